@@ -1,0 +1,81 @@
+"""The one way to read a user's text file, and the one way to write an output."""
+
+import codecs
+import os
+import re
+import uuid
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+from .errors import BadInput
+
+_MAX_BYTES = 256 << 20
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_text(path: Path) -> str:
+    """Decode a file by its byte-order mark, else as UTF-8, else as Windows-1252.
+
+    Every kind of line end comes back as a line feed.
+    """
+    try:
+        with path.open("rb") as file:
+            data = file.read(_MAX_BYTES + 1)
+    except OSError as error:
+        raise BadInput.at(
+            path, None, f"cannot read it ({error.strerror}); check the path"
+        ) from None
+    if len(data) > _MAX_BYTES:
+        raise BadInput.at(path, None, f"it is over {_MAX_BYTES >> 20} MiB; give a smaller file")
+    for encoding in _encodings(data):
+        try:
+            text = data.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+        if "\0" not in text:
+            return re.sub("\r+\n|\r", "\n", text).removesuffix("\x1a")
+    raise BadInput.at(path, None, "this is not a text file; save it as UTF-8")
+
+
+def _encodings(data: bytes) -> list[str]:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return [encoding]
+    if data[:2].count(0) == 1:
+        return ["utf-16-le" if data[0] else "utf-16-be"]
+    return ["utf-8-sig", "cp1252"]
+
+
+def content_lines(text: str) -> Iterator[tuple[int, str]]:
+    """The lines that hold more than a `#` comment, stripped of it, with their numbers."""
+    for number, line in enumerate(text.split("\n"), 1):
+        if content := line.partition("#")[0].strip():
+            yield number, content
+
+
+def write_files(contents: Mapping[Path, str | bytes]) -> None:
+    """Write files whole. None is replaced until all are safely on the disk."""
+    drafts: dict[Path, Path] = {}
+    path = None
+    try:
+        for path, content in contents.items():
+            path.parent.mkdir(parents=True, exist_ok=True)
+            draft = path.with_name(f".{uuid.uuid4().hex}.part")
+            with draft.open("xb") as file:
+                drafts[path] = draft
+                file.write(content.encode() if isinstance(content, str) else content)
+                file.flush()
+                os.fsync(file.fileno())
+        for path, draft in drafts.items():
+            draft.replace(path)
+    except OSError as error:
+        message = f"cannot write it ({error.strerror}); choose another folder with -o"
+        raise BadInput.at(str(path), None, message) from None
+    finally:
+        for draft in drafts.values():
+            draft.unlink(missing_ok=True)

@@ -1,0 +1,252 @@
+"""The gate netlist: the one description that is emitted, analysed and injected."""
+
+import operator
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from enum import Enum
+from functools import cached_property, reduce
+from typing import Any, NamedTuple, TypeVar
+
+from .cubes import Cube
+from .errors import BadInput, suggest
+from .words import bits, pack
+
+V = TypeVar("V")
+
+OPERATORS: Mapping[str, Callable[[Any, Any], Any]] = {
+    "&": operator.and_,
+    "|": operator.or_,
+    "^": operator.xor,
+}
+
+
+class Kind(Enum):
+    """A gate's function: an operator folded over its inputs, and whether that is inverted."""
+
+    AND = ("&", False, "and")
+    NAND = ("&", True, "nand")
+    OR = ("|", False, "or")
+    NOR = ("|", True, "nor")
+    XOR = ("^", False, "xor")
+    XNOR = ("^", True, "xnor")
+    BUF = ("|", False, "buf")
+    NOT = ("|", True, "not")
+    ZERO = ("|", False, "zero")
+    ONE = ("|", True, "one")
+    SOP = ("|", False, "sop")
+    NSOP = ("|", True, "nsop")
+
+    def __init__(self, symbol: str, inverted: bool, _name: str) -> None:
+        self.symbol = symbol
+        self.inverted = inverted
+
+
+class Gate(NamedTuple):
+    """A gate, or a constant if it has no fan-in.
+
+    Attributes:
+        cone: Gates of one named cone are kept apart from all others through synthesis.
+        cover: For `SOP` and `NSOP`, such as a LUT: the cubes, over the fan-in, that are summed.
+        ideal: The gate only models something else, such as a flip-flop's enable or a voter off
+            the chip, and has no errors of its own.
+    """
+
+    kind: Kind
+    fanin: tuple[int, ...]
+    cone: str = ""
+    cover: tuple[Cube, ...] = ()
+    ideal: bool = False
+
+    @property
+    def is_site(self) -> bool:
+        """Whether the gate can err. A constant is a tie, so it cannot."""
+        return bool(self.fanin) and not self.ideal
+
+    @property
+    def has_cover(self) -> bool:
+        return self.kind in (Kind.SOP, Kind.NSOP)
+
+    def apply(self, operands: Sequence[V], one: V) -> V:
+        """Evaluate on anything with `&`, `|` and `^`, in which `one` is all ones."""
+        kind, xor = self.kind, OPERATORS["^"]
+        if self.cover:
+            literals = [(xor(value, one), value) for value in operands]
+            products = [
+                [literals[index][value] for index, value in cube.literals(len(operands))]
+                for cube in self.cover
+            ]
+            operands = [reduce(OPERATORS["&"], term) if term else one for term in products]
+        elif self.has_cover:
+            operands = []
+        value: V = reduce(OPERATORS[kind.symbol], operands) if operands else xor(one, one)
+        if kind.inverted:
+            value = xor(value, one)
+        return value
+
+
+class Flop(NamedTuple):
+    """A flip-flop that loads net `d` on each clock, and `init` at power-up and if it `resets`."""
+
+    d: int
+    init: int = 0
+    resets: bool = True
+
+
+@dataclass(frozen=True)
+class Interface:
+    """A module's clock and reset, and the order of its ports if it came with one.
+
+    If the logic of such a module reads the reset too, the netlist has an input of that name.
+    """
+
+    clock: str = "clk"
+    reset: str | None = "rst"
+    falling_edge: bool = False
+    reset_low: bool = False
+    reset_async: bool = False
+    order: tuple[str, ...] = ()
+
+
+class Bus(NamedTuple):
+    """A port or a register. Its nets run from the top bit down; a scalar has no indices.
+
+    A register's `radius` is the number of wrong bits that it is built to correct.
+    """
+
+    name: str
+    nets: tuple[int, ...]
+    scalar: bool = False
+    radius: int = 0
+
+    @property
+    def width(self) -> int | None:
+        return None if self.scalar else len(self.nets)
+
+    def bit_names(self) -> list[str]:
+        return bit_names(self.name, self.width)
+
+
+def bit_names(name: str, width: int | None) -> list[str]:
+    """The names of a bus's bits from the top down, or of a scalar if it has no width."""
+    return [name] if width is None else [f"{name}[{i}]" for i in reversed(range(width))]
+
+
+@dataclass(frozen=True)
+class Netlist:
+    """A synchronous circuit with one clock.
+
+    Nets are numbered densely: the inputs, then the flip-flops, then the gates, each gate after
+    those that it reads. `names` has one unique name for each net. The buses of `input_ports`
+    and `registers` list those nets in order. `output_ports` are compared to find a failure;
+    `extra_ports`, such as an alarm, are outputs that are not.
+    """
+
+    name: str
+    names: tuple[str, ...]
+    input_ports: tuple[Bus, ...]
+    registers: tuple[Bus, ...]
+    output_ports: tuple[Bus, ...]
+    flops: tuple[Flop, ...]
+    gates: tuple[Gate, ...]
+    extra_ports: tuple[Bus, ...] = ()
+    interface: Interface = Interface()
+
+    @cached_property
+    def inputs(self) -> range:
+        return range(len(self.names) - len(self.gates) - len(self.flops))
+
+    @cached_property
+    def flop_nets(self) -> range:
+        return range(len(self.inputs), len(self.inputs) + len(self.flops))
+
+    @cached_property
+    def gate_nets(self) -> range:
+        return range(self.flop_nets.stop, len(self.names))
+
+    @cached_property
+    def outputs(self) -> tuple[int, ...]:
+        return tuple(net for port in self.output_ports for net in port.nets)
+
+    @cached_property
+    def output_names(self) -> tuple[str, ...]:
+        return tuple(name for port in self.output_ports for name in port.bit_names())
+
+    @cached_property
+    def next_nets(self) -> tuple[int, ...]:
+        """The net that each flip-flop loads."""
+        return tuple(flop.d for flop in self.flops)
+
+    @cached_property
+    def reset_word(self) -> int:
+        return pack(flop.init for flop in self.flops)
+
+    @cached_property
+    def gate_count(self) -> int:
+        """The number of gates that can err."""
+        return sum(gate.is_site for gate in self.gates)
+
+    @cached_property
+    def reset_port(self) -> Bus | None:
+        """The input through which logic reads the reset, if it does."""
+        face = self.interface
+        return next((p for p in self.input_ports if face.order and p.name == face.reset), None)
+
+    @cached_property
+    def all_output_ports(self) -> tuple[Bus, ...]:
+        return self.output_ports + self.extra_ports
+
+    @cached_property
+    def _by_name(self) -> dict[str, int]:
+        buses = (*self.input_ports, *self.registers, *self.all_output_ports)
+        known = {bus.name: bus.nets[0] for bus in buses if len(bus.nets) == 1}
+        known |= zip(self.output_names, self.outputs, strict=True)
+        return known | {name: net for net, name in enumerate(self.names)}
+
+    def has_net(self, name: str) -> bool:
+        return name in self._by_name
+
+    def find(self, name: str) -> int:
+        """The net of this name. A one-bit bus `x` answers to both `x` and `x[0]`."""
+        if name not in self._by_name:
+            raise BadInput(f"{self.name} has no net called {name}; {suggest(name, self._by_name)}")
+        return self._by_name[name]
+
+    def flop(self, net: int) -> Flop:
+        return self.flops[net - self.flop_nets.start]
+
+    def gate(self, net: int) -> Gate:
+        return self.gates[net - self.gate_nets.start]
+
+    def evaluate(
+        self, sources: Iterable[V], one: V, tamper: Callable[[int, V], V] | None = None
+    ) -> list[V]:
+        """The value of every net, given those of the inputs and then the flip-flops.
+
+        `tamper(net, value)` gives the value that a net's readers see.
+        """
+        values = [tamper(*source) for source in enumerate(sources)] if tamper else list(sources)
+        for gate in self.gates:
+            value = gate.apply([values[net] for net in gate.fanin], one)
+            values.append(tamper(len(values), value) if tamper else value)
+        return values
+
+    def step(self, word: int, inputs: int) -> tuple[int, int]:
+        """The next register word and the output word."""
+        values = self.evaluate(bits(inputs, len(self.inputs)) + bits(word, len(self.flops)), 1)
+        return pack(values[n] for n in self.next_nets), pack(values[n] for n in self.outputs)
+
+    def influence(self, nets: Iterable[int], *, through_flops: bool = True) -> set[int]:
+        """These nets and all that can affect them, in the same cycle or through flip-flops."""
+        seen = set(nets)
+        stack = list(seen)
+        while stack:
+            net = stack.pop()
+            if net in self.gate_nets:
+                fresh = set(self.gate(net).fanin) - seen
+            elif through_flops and net in self.flop_nets:
+                fresh = {self.flop(net).d} - seen
+            else:
+                continue
+            seen |= fresh
+            stack += fresh
+        return seen
