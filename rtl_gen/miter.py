@@ -1,0 +1,201 @@
+"""One clock cycle of a netlist beside its source, with faults, as clauses."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal, NamedTuple
+
+from ..hdl.builder import Builder
+from ..hdl.errors import BadInput
+from ..hdl.netlist import Kind, Netlist
+from ..hdl.passes import LAST_VOTER
+from ..hdl.table import FlowTable
+from ..hdl.words import bits
+from .claim import Built
+from .cnf import FALSE, TRUE, Cnf
+from .logic import fold, sum_of_products
+
+Grain = Literal["none", "cones", "gates"]
+"""Where faults may strike: nowhere, anywhere in a cone at once, or in single gates."""
+
+
+def one_hot(table: FlowTable) -> Netlist:
+    """A table's rows as gates, with a flip-flop for each state, and no code or minimiser."""
+    builder, inputs = Builder.like(table)
+    states = builder.register("in_state", [1] + [0] * (len(table.states) - 1))
+    sums: list[list[int]] = [[] for _ in range(len(states) + table.outputs.width)]
+    for state, flop in enumerate(states):
+        moves = table.transitions(state)
+        guards = sum_of_products(builder, inputs, [(move.inputs,) for move in moves])
+        for move, guard in zip(moves, guards, strict=True):
+            term = builder.gate(Kind.AND, [flop, guard])
+            sums[move.target].append(term)
+            for column, bit in enumerate(bits(move.outputs, table.outputs.width), len(states)):
+                sums[column] += [term] * bit
+    nets = [fold(builder, Kind.OR, terms) for terms in sums]
+    builder.load(states, nets[: len(states)])
+    builder.outputs_like(table, nets[len(states) :])
+    return builder.finish()
+
+
+class Frame(NamedTuple):
+    """The literals of one cycle. `strikes` has the fault on each gate's or flip-flop's net."""
+
+    inputs: list[int]
+    state: list[int]
+    word: list[int]
+    strikes: dict[int, int]
+    expected: list[int]
+    outputs: list[int]
+    alarm: int
+    next_state: list[int]
+    next_word: list[int]
+
+
+@dataclass
+class Miter:
+    """Adds cycles of a claim's two sides to one set of clauses."""
+
+    built: Built
+    cnf: Cnf
+
+    @cached_property
+    def source(self) -> Netlist:
+        source = self.built.claim.source
+        return one_hot(source) if isinstance(source, FlowTable) else source
+
+    @cached_property
+    def sites(self) -> list[int]:
+        """The gates that the claim lets faults strike."""
+        netlist, claim = self.built
+        return [
+            net
+            for net, gate in zip(netlist.gate_nets, netlist.gates, strict=True)
+            if claim.covers_gates and gate.is_site and not gate.cone.startswith(LAST_VOTER)
+        ]
+
+    @cached_property
+    def registers(self) -> list[tuple[list[int], int]]:
+        """Each register's flip-flops, by index, and how many of them may be wrong."""
+        netlist, claim = self.built
+        groups = [[net - netlist.flop_nets.start for net in bus.nets] for bus in netlist.registers]
+        return [(flops, claim.budget * claim.bare.isdisjoint(flops)) for flops in groups]
+
+    def any_state(self) -> list[int]:
+        """The source in any of its states."""
+        state = [self.cnf.fresh() for _ in self.source.flops]
+        if isinstance(self.built.claim.source, FlowTable):
+            self.cnf.require(*state)
+            self.cnf.require(-self.cnf.more_than(1, state))
+        return state
+
+    def word_of(self, state: Sequence[int]) -> list[int]:
+        """What the flip-flops hold in a state of the source. Those that are free may be anything."""
+        cnf = self.cnf
+        return [
+            right if cared == TRUE else cnf.parity([right, cnf.all([-cared, cnf.fresh()])])
+            for right, cared in self._meant(state)
+        ]
+
+    def errors(self, state: Sequence[int], word: Sequence[int]) -> list[int]:
+        """For each flip-flop, whether it is wrong for the source's state."""
+        pairs = zip(self._meant(state), word, strict=True)
+        return [
+            self.cnf.all([cared, self.cnf.parity([right, bit])]) for (right, cared), bit in pairs
+        ]
+
+    def beyond(self, errors: Sequence[int], faulty: bool) -> list[int]:
+        """For each register, whether it has more wrong bits than the claim allows."""
+        return [
+            self.cnf.more_than(slack * faulty, [errors[index] for index in flops])
+            for flops, slack in self.registers
+        ]
+
+    def wrong_outputs(self, frame: Frame) -> list[int]:
+        return [self.cnf.parity(pair) for pair in zip(frame.expected, frame.outputs, strict=True)]
+
+    def frame(
+        self, state: list[int], word: list[int], grain: Grain, fixed: int | None = None
+    ) -> Frame:
+        """One cycle, on any inputs, or on the source's input word `fixed`."""
+        cnf, (netlist, claim), source = self.cnf, self.built, self.source
+        inputs = [cnf.fresh() for _ in netlist.inputs]
+        driven = [self._match(source.names[net], "input") for net in source.inputs]
+        for net, bit in (
+            zip(driven, bits(fixed, len(driven)), strict=True) if fixed is not None else ()
+        ):
+            inputs[net] = TRUE if bit else FALSE
+        good = self._evaluate(source, [inputs[net] for net in driven] + state, {})
+        strikes, spent = self._strikes(grain)
+        cnf.require(-cnf.more_than(claim.budget, spent))
+        values = self._evaluate(netlist, inputs + word, strikes)
+        loaded = [
+            cnf.parity([values[d], strikes.get(q, FALSE)])
+            for q, d in zip(netlist.flop_nets, netlist.next_nets, strict=True)
+        ]
+        flags = [
+            bus for bus in netlist.extra_ports if claim.detects and bus.name.startswith("alarm")
+        ]
+        return Frame(
+            inputs,
+            state,
+            word,
+            strikes,
+            [good[net] for net in source.outputs],
+            [values[self._match(name, "output")] for name in source.output_names],
+            cnf.any(values[net] for bus in flags for net in bus.nets),
+            [good[d] for d in source.next_nets],
+            loaded,
+        )
+
+    def _meant(self, state: Sequence[int]) -> list[tuple[int, int]]:
+        cnf = self.cnf
+        # Just one of a table's state bits is 1, so their parity is their sum.
+        combine = cnf.any if isinstance(self.built.claim.source, FlowTable) else cnf.parity
+        return [
+            (
+                combine(state[i] for i in sources),
+                TRUE if when is None else cnf.any(state[i] for i in when),
+            )
+            for sources, when in self.built.claim.holds
+        ]
+
+    def _match(self, name: str, noun: str) -> int:
+        netlist = self.built.netlist
+        if noun == "output" and name in netlist.output_names:
+            return netlist.outputs[netlist.output_names.index(name)]
+        if noun == "input" and netlist.has_net(name) and netlist.find(name) in netlist.inputs:
+            return netlist.find(name)
+        raise BadInput(f"the netlist has no {noun} {name}; give the netlist of this design")
+
+    def _strikes(self, grain: Grain) -> tuple[dict[int, int], list[int]]:
+        """A flip for each net that may be struck, and a literal for each fault that is spent."""
+        cnf, (netlist, claim) = self.cnf, self.built
+        if grain == "none":
+            return {}, []
+        first = netlist.flop_nets.start
+        strikes = {net: cnf.fresh() for net in netlist.flop_nets if net - first not in claim.bare}
+        spent = list(strikes.values())
+        # Whatever happens inside a cone, the rest sees only the nets that leave it.
+        part = {
+            net: (netlist.gate(net).cone if grain == "cones" else "") or net for net in self.sites
+        }
+        leaving = {*netlist.next_nets, *(n for bus in netlist.all_output_ports for n in bus.nets)}
+        for net, gate in zip(netlist.gate_nets, netlist.gates, strict=True):
+            leaving.update(read for read in gate.fanin if part.get(read) != part.get(net))
+        flips: dict[str | int, list[int]] = {}
+        for net in self.sites:
+            if net in leaving:
+                strikes[net] = cnf.fresh()
+                flips.setdefault(part[net], []).append(strikes[net])
+        return strikes, spent + [cnf.any(group) for group in flips.values()]
+
+    def _evaluate(
+        self, netlist: Netlist, sources: list[int], strikes: Mapping[int, int]
+    ) -> list[int]:
+        values = list(sources)
+        for gate in netlist.gates:
+            value = self.cnf.gate(gate, [values[net] for net in gate.fanin])
+            strike = strikes.get(len(values))
+            values.append(self.cnf.parity([value, strike]) if strike else value)
+        return values

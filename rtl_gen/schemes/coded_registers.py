@@ -1,0 +1,107 @@
+"""`correct` and `detect` on a netlist: its flip-flops are coded in groups, with no list of states."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+from ...hdl.builder import Builder
+from ...hdl.netlist import Kind, Netlist
+from ...hdl.words import bits, pack
+from ..claim import Built, parity_holds
+from ..codes import linear_code
+from ..decoder import Decoder, build_encoder
+from ..logic import fold
+from ..options import Hardening
+from .coded_state import add_alarm_port
+from .selection import copy_bare, protected
+
+# The most data bits in a group, by distance: those of the (15, 11), (15, 7) and (15, 5) codes.
+_GROUP_BITS = {2: 15, 3: 11, 4: 11, 5: 7, 6: 7, 7: 5}
+
+
+class _Group(NamedTuple):
+    flops: list[int]
+    decoder: Decoder
+    word: tuple[int, ...]
+
+
+def correct(base: Built, options: Hardening) -> Built:
+    return _build(base, options, 2 * options.t + 1, options.t)
+
+
+def detect(base: Built, options: Hardening) -> Built:
+    """An illegal word raises `alarm`, and every flip-flop then loads its reset value."""
+    return _build(base, options, options.t + 1, 0)
+
+
+def _build(base: Built, options: Hardening, distance: int, radius: int) -> Built:
+    source = base.netlist
+    builder, inputs = Builder.like(source)
+    covered = protected(source, options)
+    bare = copy_bare(builder, source, set(covered))
+    groups = []
+    for number, flops in enumerate(_split(source, covered, _GROUP_BITS.get(distance, 2))):
+        code = linear_code(len(flops), distance)
+        init = bits(code.encode(pack(source.flop(q).init for q in flops)), code.length)
+        resets = source.flop(flops[0]).resets
+        word = builder.register(_name(source, flops, number), init, radius=radius, resets=resets)
+        groups.append(_Group(flops, Decoder(code, radius), word))
+
+    nets = dict(zip(source.inputs, inputs, strict=True)) | bare
+    for flops, decoder, word in groups:
+        nets |= zip(flops, decoder.build(builder, word), strict=True)
+    loads = dict(zip(source.flop_nets, builder.copy(source, nets, source.next_nets), strict=True))
+    builder.outputs_like(source, builder.copy(source, nets, source.outputs))
+
+    if radius == 0:
+        alarm = _any_wrong(builder, groups)
+        calm = builder.gate(Kind.NOT, [alarm])
+        for q, d in loads.items():
+            kind, force = (Kind.OR, alarm) if source.flop(q).init else (Kind.AND, calm)
+            loads[q] = builder.gate(kind, [d, force])
+        builder.output("alarm", [alarm], scalar=True, compared=False)
+    elif options.alarm:
+        with builder.cone("alarm"):
+            lost = [replace(g.decoder, strict=True).build(builder, g.word, [0])[0] for g in groups]
+            add_alarm_port(builder, _any_wrong(builder, groups), fold(builder, Kind.OR, lost))
+
+    builder.load(bare.values(), [loads[q] for q in bare])
+    held = dict(zip(source.flop_nets, base.claim.holds, strict=True))
+    holds = [held[q] for q in bare]
+    for flops, decoder, word in groups:
+        code = decoder.code
+        builder.load(word, build_encoder(builder, code, [loads[q] for q in flops]))
+        holds += [
+            parity_holds([held[flops[row]] for row in code.rows_at(position)])
+            for position in range(code.length)
+        ]
+    claim = replace(
+        base.claim,
+        holds=tuple(holds),
+        budget=options.t,
+        detects=radius == 0,
+        bare=frozenset(range(len(bare))),
+    )
+    return Built(builder.finish(), claim)
+
+
+def _any_wrong(builder: Builder, groups: list[_Group]) -> int:
+    return fold(builder, Kind.OR, [g.decoder.build_inexact(builder, g.word) for g in groups])
+
+
+def _split(netlist: Netlist, flops: list[int], most: int) -> list[list[int]]:
+    """Groups of even size. Flip-flops that reset and those that do not cannot share a word."""
+    groups = []
+    for resets in (True, False):
+        alike = [q for q in flops if netlist.flop(q).resets == resets]
+        count = -(-len(alike) // most)
+        groups += [
+            alike[len(alike) * index // count : len(alike) * (index + 1) // count]
+            for index in range(count)
+        ]
+    return groups
+
+
+def _name(netlist: Netlist, flops: list[int], number: int) -> str:
+    """A coded word is named after the registers in it."""
+    names = [bus.name for bus in netlist.registers if not set(bus.nets).isdisjoint(flops)]
+    return f"{'_'.join(names) if len(names) <= 3 else f'{names[0]}_to_{names[-1]}'}_code{number}"

@@ -1,0 +1,93 @@
+"""Schemes that copy a netlist and vote: `tmr` as a whole, `element` gate by gate."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from ...hdl.builder import Builder
+from ...hdl.netlist import Kind, Netlist
+from ...hdl.passes import LAST_VOTER
+from ..claim import Built, Claim
+from ..logic import fold, majority
+from ..options import Hardening
+from .coded_state import add_alarm_port
+from .selection import copy_bare, protected
+from .voting import vote_outputs
+
+
+def tmr(base: Built, options: Hardening) -> Built:
+    """2t+1 copies of the logic. Each reads the registers through voters of its own."""
+    source = base.netlist
+    builder, shared, replicas, claim = _registers(base, options)
+    roots = [*source.next_nets, *source.outputs]
+    results = []
+    for copy in range(2 * options.t + 1):
+        with builder.cone(f"copy{copy}"):
+            read = source.influence(roots, through_flops=False)
+            nets = shared | {q: majority(builder, replicas[q]) for q in replicas if q in read}
+            builder.copy(source, nets, roots)
+            results.append(nets)
+
+    for q, flop in zip(source.flop_nets, source.flops, strict=True):
+        loads = [nets[flop.d] for nets in results]
+        if q in replicas:
+            builder.load(replicas[q], loads)
+        else:
+            with builder.cone(LAST_VOTER + source.names[q]):
+                builder.load([shared[q]], [majority(builder, loads)])
+    vote_outputs(builder, source, [[nets[y] for nets in results] for y in source.outputs], options)
+    if options.alarm:
+        _add_alarm(builder, list(replicas.values()))
+    return Built(builder.finish(), replace(claim, budget=options.t, covers_gates=True))
+
+
+def element(base: Built, options: Hardening) -> Built:
+    """Parhami, Fig. 2: 2t+1 copies of each gate and flip-flop, and one voter after them."""
+    source = base.netlist
+    builder, nets, replicas, claim = _registers(base, options)
+    pos = options.voter == "pos"
+    nets |= {q: majority(builder, copies, product_of_sums=pos) for q, copies in replicas.items()}
+    for net, gate in zip(source.gate_nets, source.gates, strict=True):
+        twin = gate._replace(fanin=tuple(nets[read] for read in gate.fanin), cone="")
+        if not gate.is_site:
+            nets[net] = builder.add(twin, source.names[net])
+            continue
+        copies = []
+        for copy in range(2 * options.t + 1):
+            with builder.cone(f"{source.names[net]}_copy{copy}"):
+                copies.append(builder.add(twin))
+        nets[net] = majority(builder, copies, product_of_sums=pos)
+    for q, flop in zip(source.flop_nets, source.flops, strict=True):
+        flops = replicas.get(q, [nets[q]])
+        builder.load(flops, [nets[flop.d]] * len(flops))
+    builder.outputs_like(source, [nets[y] for y in source.outputs])
+    if options.alarm:
+        _add_alarm(builder, list(replicas.values()))
+    return Built(builder.finish(), claim)
+
+
+def _registers(
+    base: Built, options: Hardening
+) -> tuple[Builder, dict[int, int], dict[int, Sequence[int]], Claim]:
+    """Start a copy: its inputs and bare flip-flops, and the replicas of the other flip-flops."""
+    source, count = base.netlist, 2 * options.t + 1
+    builder, inputs = Builder.like(source)
+    covered = protected(source, options)
+    bare = copy_bare(builder, source, set(covered))
+    replicas: dict[int, Sequence[int]] = {
+        q: builder.register(
+            source.names[q], [flop.init] * count, radius=options.t, resets=flop.resets
+        )
+        for q in covered
+        for flop in [source.flop(q)]
+    }
+    order = [*bare, *(q for q in covered for _ in range(count))]
+    holds = tuple(base.claim.holds[q - source.flop_nets.start] for q in order)
+    claim = replace(base.claim, holds=holds, bare=frozenset(range(len(bare))))
+    return builder, dict(zip(source.inputs, inputs, strict=True)) | bare, replicas, claim
+
+
+def _add_alarm(builder: Builder, replicas: Sequence[Sequence[int]]) -> None:
+    """Copies that differ always have a majority, so no error is known to be beyond correction."""
+    with builder.cone("alarm"):
+        differ = [builder.gate(Kind.XOR, [nets[0], n]) for nets in replicas for n in nets[1:]]
+        add_alarm_port(builder, fold(builder, Kind.OR, differ), builder.gate(Kind.ZERO))

@@ -1,0 +1,41 @@
+"""The last layer of a masking scheme: from each output's copies to the output ports."""
+
+from collections.abc import Sequence
+
+from ...hdl.builder import Builder
+from ...hdl.netlist import Netlist
+from ...hdl.passes import LAST_VOTER
+from ...hdl.table import FlowTable
+from ..logic import majority
+from ..options import Hardening
+
+
+def vote_outputs(
+    builder: Builder,
+    design: FlowTable | Netlist,
+    copies: Sequence[Sequence[int]],
+    options: Hardening,
+) -> None:
+    """Drive a design's outputs by vote. An output that is one net in all copies has no voter.
+
+    With `unvoted` the copies become ports, and the voters are ideal ones that are not shipped.
+    """
+    if isinstance(design, FlowTable):
+        names, ports = design.outputs.names, list(design.outputs.ports)
+    else:
+        names, ports = list(design.output_names), [(p.name, p.width) for p in design.output_ports]
+    voted = []
+    for name, nets in zip(names, copies, strict=True):
+        if len(set(nets)) == 1 and not options.unvoted:
+            voted.append(nets[0])
+            continue
+        with builder.cone(LAST_VOTER + name):
+            # Chung 6.2: a product of sums errs less on an output that is mostly 0.
+            pos = options.voter == "pos" or name in options.mostly_zero
+            voted.append(majority(builder, nets, product_of_sums=pos, ideal=options.unvoted))
+    builder.outputs_like(design, voted)
+    for copy in range(2 * options.t + 1 if options.unvoted else 0):
+        rest = iter(copies)
+        for name, width in ports:
+            nets = [next(rest)[copy] for _ in range(width or 1)]
+            builder.output(f"{name}_copy{copy}", nets, scalar=width is None, compared=False)
