@@ -1,0 +1,74 @@
+"""Array types, and numbering things as they are met."""
+
+from collections.abc import Hashable, Iterable, Sequence
+from typing import Generic, TypeAlias, TypeVar
+
+import numpy as np
+import numpy.typing as npt
+from scipy.sparse import csr_array
+
+Floats: TypeAlias = npt.NDArray[np.float64]
+Ints: TypeAlias = npt.NDArray[np.int64]
+Mask: TypeAlias = npt.NDArray[np.bool_]
+Sparse: TypeAlias = "csr_array[np.float64, tuple[int, int]]"
+
+T = TypeVar("T", bound=Hashable)
+
+
+class Numbering(Generic[T]):
+    """Gives each distinct item the next free number."""
+
+    def __init__(self) -> None:
+        self.items: list[T] = []
+        self.numbers: dict[T, int] = {}
+
+    def __call__(self, item: T) -> int:
+        number = self.numbers.setdefault(item, len(self.items))
+        if number == len(self.items):
+            self.items.append(item)
+        return number
+
+    def __len__(self) -> int:
+        return len(self.items)
+
+    def many(self, items: Iterable[T]) -> Ints:
+        return ints([self(item) for item in items])
+
+
+def ints(values: Sequence[int]) -> Ints:
+    return np.array(values, dtype=np.int64)
+
+
+def sparse(
+    values: npt.ArrayLike, rows: npt.ArrayLike, columns: npt.ArrayLike, shape: tuple[int, int]
+) -> Sparse:
+    """A matrix from its entries. Those at one place add up, and zeros are dropped."""
+    where = (np.asarray(rows, dtype=np.int64), np.asarray(columns, dtype=np.int64))
+    matrix = csr_array((np.asarray(values, dtype=np.float64), where), shape=shape)
+    matrix.eliminate_zeros()
+    return matrix
+
+
+def totals(index: Ints, values: Floats, size: int) -> Floats:
+    """The sum of the values at each index."""
+    return np.bincount(index, values, size).astype(np.float64)
+
+
+def spans(starts: Ints, stops: Ints) -> tuple[Ints, Ints]:
+    """Every position in these ranges, and the range that each is from."""
+    lengths = stops - starts
+    owner = np.repeat(np.arange(len(starts)), lengths)
+    return np.arange(len(owner)) + np.repeat(starts - np.cumsum(lengths) + lengths, lengths), owner
+
+
+def more_than(count: int, chances: Sequence[float] | Floats) -> float:
+    """The chance that more than `count` of some independent events happen."""
+    if count == 0:
+        with np.errstate(divide="ignore"):
+            return float(-np.expm1(np.log1p(-np.asarray(chances, dtype=np.float64)).sum()))
+    exactly, beyond = [1.0] + [0.0] * count, 0.0
+    for chance in chances:
+        beyond += exactly[-1] * chance
+        fewer = [0.0, *exactly[:-1]]
+        exactly = [a * (1 - chance) + b * chance for a, b in zip(exactly, fewer, strict=True)]
+    return float(beyond)

@@ -1,0 +1,96 @@
+"""Chains and faulty machines as text, for checking with other tools."""
+
+import csv
+import io
+from collections.abc import Callable, Iterator
+from decimal import Decimal, localcontext
+
+from ..hdl.errors import TooLarge
+from ..hdl.faults import StuckAt
+from ..hdl.words import spell
+from .diagrams import Guard
+from .latency import pair_words
+from .plants import faulty_root
+from .reliability import Analysis
+
+_MAX_MATRIX = 3000
+_MAX_ROWS = 1_000_000
+
+
+def prism(analysis: Analysis) -> str:
+    """A PRISM program whose rows sum to exactly 1, so that rational arithmetic can check it.
+
+    The mean is `R{"cycles"}=? [F "failed"]`. A bounded chain's remainder also ends in `"failed"`,
+    which gives the lower bound.
+    """
+    chain, start = analysis.model.worst, analysis.pairs.start()
+    failed, begin = len(chain), len(chain) + 1
+    lines = ["dtmc", "", "module pair", f"  s : [0..{begin}] init {begin};"]
+    lines.append(_command(begin, {int(s): float(start[s]) for s in start.nonzero()[0]}))
+    for state in range(len(chain)):
+        own = slice(chain.moves.indptr[state], chain.moves.indptr[state + 1])
+        row = dict(
+            zip(chain.moves.indices[own].tolist(), chain.moves.data[own].tolist(), strict=True)
+        )
+        lines.append(_command(state, row | {failed: float(chain.fail[state])}))
+    lines += [_command(failed, {failed: 1.0}), "endmodule", "", f'label "failed" = s={failed};', ""]
+    return "\n".join([*lines, 'rewards "cycles"', f"  s<{failed} : 1;", "endrewards", ""])
+
+
+def _command(state: int, row: dict[int, float]) -> str:
+    chances = {target: Decimal(repr(chance)) for target, chance in sorted(row.items()) if chance}
+    largest = max(chances, key=chances.__getitem__)
+    with localcontext(prec=1000):
+        chances[largest] = 1 - sum((c for t, c in chances.items() if t != largest), Decimal(0))
+    return f"  [] s={state} -> " + " + ".join(f"{c:f}:(s'={t})" for t, c in chances.items()) + ";"
+
+
+def product_matrix(analysis: Analysis, name: Callable[[int], str]) -> str:
+    """Frenkel's Figure 1 as CSV: a row and a column for each (good, faulty) pair that is reached."""
+    chain = analysis.pairs.chain
+    if len(chain) > _MAX_MATRIX:
+        raise TooLarge(f"the product matrix has {len(chain)} rows; export it with --prism instead")
+    labels = [f"({name(good)},{name(faulty)})" for good, faulty in pair_words(analysis)]
+    if len(set(labels)) < len(labels):
+        sources = [analysis.reference.states.items[good][0] for good in analysis.pairs.good]
+        labels = [f"{label} source {source}" for label, source in zip(labels, sources, strict=True)]
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(["from", *labels, "shown"])
+    for label, row, fail in zip(labels, chain.moves.toarray(), chain.fail.tolist(), strict=True):
+        writer.writerow([label, *row.tolist(), fail])
+    writer.writerow(["shown", *[0.0] * len(labels), 1.0])
+    return text.getvalue()
+
+
+def faulty_table(
+    analysis: Analysis, faults: tuple[StuckAt, ...], name: Callable[[int], str]
+) -> str:
+    """The faulty machine in KISS2, from the words that its runs start in."""
+    reference = analysis.reference
+    netlist, diagrams = reference.netlist, reference.diagrams
+    root = faulty_root(reference, faults)
+    first = [pair_words(analysis)[state][1] for state in analysis.pairs.start().nonzero()[0]]
+    words, rows = list(dict.fromkeys(first)), []
+    seen = set(words)
+    for word in words:
+        for guard, loaded, outputs in diagrams.branches(diagrams.leaf(root, word)):
+            if loaded not in seen:
+                seen.add(loaded)
+                words.append(loaded)
+            for cube in _cubes(guard, diagrams.width, netlist.gate_nets.start):
+                fields = (cube, name(word), name(loaded), spell(outputs, len(netlist.outputs)))
+                rows.append(" ".join(fields).strip())
+                if len(rows) > _MAX_ROWS:
+                    raise TooLarge(f"the faulty machine's table has over {_MAX_ROWS:,} rows")
+    head = [f".i {len(netlist.inputs)}", f".o {len(netlist.outputs)}", f".r {name(words[0])}"]
+    return "\n".join([*head, *rows, ""])
+
+
+def _cubes(guard: Guard, level: int, end: int) -> Iterator[str]:
+    top, cofactors = guard.node_level(), guard.cofactors()
+    if top is None or cofactors is None:
+        yield from ["-" * (end - level)] * guard.valid()
+        return
+    for bit, part in zip("01", reversed(cofactors), strict=True):
+        yield from ("-" * (top - level) + bit + rest for rest in _cubes(part, top + 1, end))

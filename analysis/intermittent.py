@@ -1,0 +1,195 @@
+"""Faults that come and go (Volovnik 1968). A structure is the set of the faults that are present."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+
+from ..hdl.errors import BadInput, TooLarge
+from ..hdl.faults import Intermittent
+from .arrays import more_than
+from .lifetime import Model, Remainder
+from .pairs import PairBuilder, PairChain, Start
+from .plants import ModeChange, Switching, faulty_root
+from .reference import Reference
+from .reliability import Analysis, Question, refusing
+from .survival import Survival
+
+_Structure = frozenset[int]
+
+_MAX_CHANGES = 70_000
+_MAX_RESTARTS = 2_000
+
+
+@dataclass(frozen=True)
+class Structures:
+    """How the structure may change in a cycle.
+
+    Attributes:
+        one_event: Volovnik's simplification: at most one fault comes or goes in a cycle.
+        cap: Follow at most this many faults at once, and bound the rest. By default, as many as
+            keep the chain small.
+        hazard: A chance of failure per cycle that is known to hold whatever faults are present.
+    """
+
+    one_event: bool = False
+    cap: int | None = None
+    hazard: float = 0.0
+
+
+def analyse_intermittent(question: Question, rules: Structures = Structures()) -> Analysis:
+    """The time to first error. Its matrix is Volovnik's (2), or (7) if faults act from cycle 1."""
+    faults, netlist = question.relevant, question.netlist
+    if faults.noisy:
+        raise BadInput(
+            "faults that come and go cannot be predicted together with upsets or gate errors; "
+            "predict each kind alone, or measure them together with `unflip inject`"
+        )
+    listed = faults.intermittent
+    if rules.cap is not None and rules.cap < 1:
+        raise BadInput(f"cannot follow {rules.cap} faults at once; give 1 or more")
+    cap = min(rules.cap or _affordable_cap(len(listed)), len(listed))
+    with refusing(question.design):
+        if _changes(len(listed), cap) > 30 * _MAX_CHANGES:
+            raise TooLarge(f"{cap} of {len(listed)} faults can be present in too many ways")
+        reference = Reference(netlist, question.inputs)
+
+        def root_of(present: _Structure) -> int:
+            reference.diagrams.renew()
+            own = [listed[index].fault for index in sorted(present)]
+            return faulty_root(reference, [*faults.stuck, *own])
+
+        change = _Changes(listed, cap, rules.one_event)
+        plant = Switching[_Structure](reference, frozenset(), root_of, change)
+        starts = [[Start(0, netlist.reset_word)]]
+        clearing = _clearing_time(listed) if cap < len(listed) and not rules.hazard else math.inf
+        # A run that is lost sight of comes back, in some pair of states, when all faults have gone.
+        strict = question.fail_on == "state" and not any(r.radius for r in netlist.registers)
+        if len(reference) << (0 if strict else len(netlist.flops)) > _MAX_RESTARTS:
+            clearing = math.inf
+        for state in range(len(reference)) if clearing < math.inf else ():
+            words = [reference.word(state)] if strict else range(1 << len(netlist.flops))
+            starts += [[Start(state, word)] for word in words]
+
+        early = faults.from_first_cycle
+        pairs = PairBuilder(reference, plant, question.fail_on).build(
+            starts, by_loaded=early, early=early
+        )
+        model = Model(pairs.chain, _remainder(pairs, clearing, rules.hazard))
+        how = (
+            "every set of faults"
+            if cap == len(listed)
+            else f"up to {cap} faults at once, with the rest bounded"
+        )
+        analysis = Analysis(reference, plant, pairs, model, how)
+        _ = analysis.lifetime.mean
+        return analysis
+
+
+def parts_by_structure(
+    analysis: Analysis, listed: Sequence[Intermittent], cycle: int
+) -> dict[tuple[str, ...], float]:
+    """Volovnik's (5): P(n), split by which faults are then present."""
+    assert isinstance(analysis.plant, Switching)
+    alive = Survival(analysis.model.chain, analysis.pairs.start()).state_at(cycle)
+    if alive is None:
+        raise TooLarge(
+            f"a chain this large cannot be split at cycle {cycle}; ask for an earlier one"
+        )
+    parts: dict[tuple[int, ...], float] = {}
+    for state in np.flatnonzero(alive):
+        present = tuple(sorted(analysis.plant.states.items[analysis.pairs.faulty[state]][0]))
+        parts[present] = parts.get(present, 0.0) + float(alive[state])
+    ordered = sorted(parts, key=lambda present: (len(present), present))
+    return {tuple(str(listed[index].fault) for index in key): parts[key] for key in ordered}
+
+
+def _changes(count: int, cap: int) -> int:
+    """How many changes of structure there are."""
+    sizes = range(cap + 1)
+    return sum(
+        math.comb(count, size)
+        * 2**size
+        * sum(math.comb(count - size, n) for n in sizes[: cap - size + 1])
+        for size in sizes
+    )
+
+
+def _affordable_cap(count: int) -> int:
+    cap = 1
+    while cap < count and _changes(count, cap + 1) <= _MAX_CHANGES:
+        cap += 1
+    return cap
+
+
+@dataclass(frozen=True)
+class _Changes:
+    """A change is followed if the faults that were present, with those that appear, fit the cap."""
+
+    listed: Sequence[Intermittent]
+    cap: int
+    one_event: bool
+
+    def __call__(self, present: _Structure) -> ModeChange[_Structure]:
+        rates = [f.vanish if i in present else f.appear for i, f in enumerate(self.listed)]
+        absent = [index for index in range(len(rates)) if index not in present]
+        room = self.cap - len(present)
+        if self.one_event:
+            if (stay := 1 - math.fsum(rates)) < 0:
+                raise BadInput(
+                    "the faults' chances sum to over 1, so one event a cycle is no model"
+                )
+            movers = [*present, *(absent if room else [])]
+            chances = {present: stay} | {present ^ {index}: rates[index] for index in movers}
+            return ModeChange(chances, 0.0 if room else math.fsum(rates[i] for i in absent))
+        chances = {
+            (present - gone) | come: going * coming
+            for gone, going in _subsets(sorted(present), rates, len(present))
+            for come, coming in _subsets(absent, rates, room)
+        }
+        return ModeChange(chances, more_than(room, [rates[index] for index in absent]))
+
+
+def _subsets(
+    members: list[int], rates: list[float], most: int
+) -> Iterator[tuple[_Structure, float]]:
+    """Each set of at most `most` members, with the chance that just those change."""
+    certain = frozenset(member for member in members if rates[member] == 1)
+    possible = [member for member in members if 0 < rates[member] < 1]
+    none = math.exp(math.fsum(math.log1p(-rates[member]) for member in possible))
+    for size in range(min(most - len(certain), len(possible)) + 1):
+        for chosen in combinations(possible, size):
+            yield certain.union(chosen), none * math.prod(rates[m] / (1 - rates[m]) for m in chosen)
+
+
+def _clearing_time(listed: Sequence[Intermittent]) -> float:
+    """A bound on the mean time until no fault is present, whichever are present now."""
+    appear, vanish = np.array([(f.appear, f.vanish) for f in listed if f.appear]).reshape(-1, 2).T
+    if not vanish.all():
+        return math.inf
+    total, best = appear + vanish, math.inf
+    for cycles in (2.0**power for power in range(1, 120)):
+        # After an even number of cycles, a fault is least likely to be absent if it began present.
+        with np.errstate(divide="ignore"):
+            log = cycles * np.log1p(-np.minimum(total, 2 - total))
+        clear = float(np.prod(vanish / total * -np.expm1(log)))
+        best = min(best, cycles / clear if clear else math.inf)
+    return best
+
+
+def _remainder(pairs: PairChain, clearing: float, hazard: float) -> Remainder | None:
+    if not pairs.unknown.any():
+        return None
+    if hazard:
+        return Remainder(pairs.unknown, hazard, 1 + 1 / hazard)
+    if clearing == math.inf:
+        return Remainder(pairs.unknown)
+    # From any restart, T <= t + u (clearing + T), where u is the chance of being lost again.
+    worst = Model(pairs.chain, Remainder(pairs.unknown)).worst
+    seen = float((pairs.starts @ worst.expected(pairs.chain.fail)).min())
+    if seen == 0 or (pairs.starts @ worst.never).any():
+        return Remainder(pairs.unknown)
+    longest = float((pairs.starts @ worst.time).max())
+    return Remainder(pairs.unknown, 0.0, (longest + clearing + 1) / seen)

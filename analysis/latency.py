@@ -1,0 +1,199 @@
+"""How long a fault stays hidden (Frenkel, Pechinkin, Chaplygin and Levin 3.2)."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array, diags_array
+
+from ..hdl.errors import BadInput
+from ..hdl.faults import StuckAt
+from ..hdl.passes import running
+from ..hdl.progress import task
+from .arrays import Mask, Sparse
+from .chain import Chain
+from .lifetime import Lifetime, Model
+from .pairs import PairBuilder, PairChain, Start, beyond_repair, register_masks
+from .plants import ModeChange, Switching, faulty_root, stuck_plant
+from .reference import Reference
+from .reliability import Analysis, Question, refusing
+
+Origin = Literal["reset", "steady"] | tuple[int, int]
+"""Where a fault finds the design: at reset, in the long run, or in a (good, faulty) pair of words."""
+
+
+def _starts(question: Question, origin: Origin, flips: int = 0) -> tuple[Reference, list[Start]]:
+    """The reference over all flip-flops, and where runs start, with these bits flipped."""
+    netlist = question.whole
+    if isinstance(origin, tuple):
+        reference = Reference(netlist, question.inputs, origin[:1])
+        return reference, [Start(reference.states.numbers[0, origin[0]], origin[1] ^ flips)]
+    reference = Reference(netlist, question.inputs)
+    shares = reference.steady if origin == "steady" else np.eye(1, len(reference))[0]
+    states = np.flatnonzero(shares).tolist()
+    return reference, [Start(s, reference.word(s) ^ flips, float(shares[s])) for s in states]
+
+
+def _stuck(question: Question) -> tuple[StuckAt, ...]:
+    return question.faults.within(question.design, question.whole).stuck
+
+
+def fault_latency(question: Question, origin: Origin = "reset") -> Analysis:
+    """The time until the question's stuck-at faults first show."""
+    with refusing(question.design):
+        reference, starts = _starts(question, origin)
+        analysis = _solve(reference, _stuck(question), starts, question)
+        _ = analysis.lifetime.mean
+        return analysis
+
+
+def _solve(
+    reference: Reference, faults: Iterable[StuckAt], starts: list[Start], question: Question
+) -> Analysis:
+    plant = stuck_plant(reference, faults)
+    pairs = PairBuilder(reference, plant, question.fail_on).build([starts])
+    return Analysis(reference, plant, pairs, Model(pairs.chain), "the good and faulty machines")
+
+
+def pair_words(analysis: Analysis) -> list[tuple[int, int]]:
+    """The good and the faulty register word in each state of a latency chain."""
+    sides = zip(analysis.pairs.good.tolist(), analysis.pairs.faulty.tolist(), strict=True)
+    return [(analysis.reference.word(g), analysis.plant.loaded_word(f)) for g, f in sides]
+
+
+class ErrorLatency(NamedTuple):
+    """A fault shows either straight at an output, or after it has corrupted the state.
+
+    `lifetime` is the time from that corruption, given that it comes first.
+    """
+
+    p_direct: float
+    p_corrupts: float
+    lifetime: Lifetime | None
+
+
+def error_latency(analysis: Analysis) -> ErrorLatency:
+    masks = register_masks(analysis.reference.netlist)
+    corrupt = np.array([beyond_repair(g ^ f, masks) for g, f in pair_words(analysis)])
+    chain, start = analysis.pairs.chain, analysis.pairs.start()
+    before = _stopping_at(chain, corrupt, with_failure=True)
+    visits = before.visits(start * ~corrupt)
+    entry = (start + visits @ chain.moves) * corrupt
+    total = float(entry.sum())
+    after = Lifetime(analysis.model, entry / total) if total else None
+    return ErrorLatency(min(float(visits @ chain.fail), 1), min(total, 1), after)
+
+
+def _stopping_at(chain: Chain, stop: Mask, with_failure: bool) -> Chain:
+    """The chain that ends on entering a `stop` state, and also on failure if so asked.
+
+    Otherwise a failure leads to a `stop` state's place, where nothing more happens.
+    """
+    going = diags_array((~stop).astype(np.float64))
+    moves = (going @ chain.moves @ going).tocsr()
+    entering = going @ (chain.moves @ stop.astype(np.float64))
+    if with_failure:
+        return Chain(
+            _pruned(moves + diags_array(stop.astype(np.float64))), entering + going @ chain.fail
+        )
+    sink = np.eye(1, len(chain), int(stop.argmax()))
+    lost = csr_array((going @ chain.fail)[:, None]) @ csr_array(sink)
+    return Chain(_pruned(moves + lost + diags_array(stop.astype(np.float64))), entering)
+
+
+def _pruned(moves: Sparse) -> Sparse:
+    matrix = moves.tocsr()
+    matrix.eliminate_zeros()
+    return matrix
+
+
+@dataclass(frozen=True)
+class Transient:
+    """What becomes of a fault that goes: it `heals`, `shows`, or stays `hidden` in the state.
+
+    Both times count from the fault's first cycle, and are infinite for the other outcomes.
+    """
+
+    heals: float
+    shows: float
+    hidden: float
+    time_to_heal: Lifetime | None
+    time_to_show: Lifetime
+
+
+def transient(
+    question: Question, cycles: int, upsets: Sequence[str] = (), origin: Origin = "reset"
+) -> Transient:
+    """The question's stuck-at faults last so many cycles, and these flip-flops start flipped.
+
+    A run has healed when the faults have gone and the registers are right, bit for bit.
+    """
+    netlist = question.whole
+    if not 0 <= cycles <= 10_000:
+        raise BadInput(f"a transient cannot last {cycles} cycles; give 1 to 10000")
+    flips = 0
+    for name in upsets:
+        if question.design.find(name) not in question.design.flop_nets:
+            raise BadInput(f"{name} is not a flip-flop; name one, or give a stuck-at fault")
+        flips |= 1 << (netlist.flop_nets.stop - 1 - netlist.find(name))
+    with refusing(question.design):
+        reference, starts = _starts(question, origin, flips)
+        roots = (reference.diagrams.root, faulty_root(reference, _stuck(question)))
+        plant = Switching[int](
+            reference,
+            cycles,
+            lambda left: roots[left > 0],
+            lambda left: ModeChange({max(left - 1, 0): 1.0}),
+        )
+        pairs = PairBuilder(reference, plant, question.fail_on).build([starts])
+        sides = zip(pairs.good.tolist(), pairs.faulty.tolist(), strict=True)
+        healed = np.array([plant.states.items[f] == (0, reference.word(g)) for g, f in sides])
+        return _outcomes(pairs, healed)
+
+
+def _outcomes(pairs: PairChain, healed: Mask) -> Transient:
+    start = pairs.start()
+    showing = Lifetime(Model(pairs.chain), start)
+    shows = float(start @ pairs.chain.ever)
+    hidden = float((start * ~healed) @ _stopping_at(pairs.chain, healed, with_failure=True).never)
+    if not healed.any():
+        return Transient(0.0, shows, hidden, None, showing)
+    healing = _stopping_at(pairs.chain, healed, with_failure=False)
+    heals = float(start @ healing.ever + start @ healed)
+    return Transient(heals, shows, hidden, Lifetime(Model(healing), start), showing)
+
+
+class Ranked(NamedTuple):
+    """One fault's latency, and the cycles of random input that show it with the wanted confidence."""
+
+    fault: StuckAt
+    mean: float
+    p_never: float
+    test_length: float
+
+
+def rank_faults(
+    question: Question,
+    origin: Origin = "reset",
+    confidence: float = 0.99,
+) -> list[Ranked]:
+    """Every single stuck-at fault, the slowest to show first."""
+    design = running(question.design)
+    ties = {net for net in design.gate_nets if not design.gate(net).is_site}
+    names = [name for net, name in enumerate(design.names) if net not in ties]
+    faults = [StuckAt(name, value) for name in names for value in (0, 1)]
+    ranked = []
+    with refusing(design), task("Ranking faults") as advance:
+        reference, starts = _starts(question, origin)
+        known: dict[int, Ranked] = {}
+        for fault in faults:
+            reference.renew()
+            # Faults that leave the same logic are one question.
+            if (root := faulty_root(reference, [fault])) not in known:
+                life = _solve(reference, [fault], starts, question).lifetime
+                length = life.quantile(confidence).high
+                known[root] = Ranked(fault, life.mean.value, life.p_never.value, length)
+            ranked.append(known[root]._replace(fault=fault))
+            advance(len(ranked), len(faults))
+    return sorted(ranked, key=lambda row: (-row.p_never, -row.mean))

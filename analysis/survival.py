@@ -1,0 +1,194 @@
+"""R(k) and 1 - R(k) of a chain, each to full relative precision, for any k."""
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csgraph
+
+from .arrays import Floats, Sparse
+from .chain import Chain
+
+_STEP_WORK = 3e9
+_STEP_OVERHEAD = 2e4
+_MAX_SQUARED = 2500
+_CACHED_POWERS = 1.5e8
+_SETTLED = 1e-13
+
+
+class Curve(NamedTuple):
+    """The chances of having lasted through cycle k, and of having failed by then."""
+
+    alive: Floats
+    failed: Floats
+
+
+class _Tail(NamedTuple):
+    """From cycle `since` on, bounds on what becomes of a run in any `period` cycles.
+
+    A run that can still fail does so with a chance in the range `fail`, and moves out of harm's
+    way with a chance in the range `escape`.
+    """
+
+    since: int
+    period: int
+    fail: tuple[float, float]
+    escape: tuple[float, float]
+
+    @property
+    def settled(self) -> bool:
+        return all(most - least <= _SETTLED * most for least, most in (self.fail, self.escape))
+
+
+class Survival:
+    """Steps the chain for small k. Past that it uses the geometric tail, or repeated squaring."""
+
+    def __init__(self, chain: Chain, start: Floats) -> None:
+        self._chain = chain
+        self._start = start
+        self._forward = chain.moves.T.tocsr()
+        self._vector = start
+        self._kinds = np.tile([0.0, 1.0], (len(chain), 1))
+        self._kinds[chain.mortal] = (1, 0)
+        self._alive = [start @ self._kinds]
+        self._pmf = [0.0]
+        self._max_steps = int(_STEP_WORK / (chain.moves.nnz + _STEP_OVERHEAD))
+        self._powers: list[Floats] = []
+
+    def pmf(self, count: int) -> Floats:
+        """The chance of failing in each of cycles 1 to `count`."""
+        self._step_to(count)
+        return np.array(self._pmf[1 : count + 1])
+
+    def bounds(self, cycles: Sequence[int]) -> tuple[Curve, Curve]:
+        """The worst and the best curve at these times. They are equal unless the chain is both
+        too large to square and slow to settle."""
+        last = max(cycles, default=0)
+        if last <= min(512, self._max_steps):
+            return (self._stepped(cycles),) * 2
+        tail = self._tail
+        if tail.settled:
+            return (self._with_tail(cycles, worst=True),) * 2
+        if len(self._chain) <= _MAX_SQUARED and (last > self._max_steps or len(self._chain) < 300):
+            return (self._squared(cycles),) * 2
+        if last <= self._max_steps:
+            return (self._stepped(cycles),) * 2
+        return self._with_tail(cycles, worst=True), self._with_tail(cycles, worst=False)
+
+    def state_at(self, cycle: int) -> Floats | None:
+        """The chance of being alive in each state after a cycle, if the chain's size allows."""
+        if len(self._chain) <= _MAX_SQUARED and cycle > 512:
+            return self._rows_at([cycle])[0, :-1]
+        if cycle > self._max_steps:
+            return None
+        vector = self._start
+        for _ in range(cycle):
+            vector = self._forward @ vector
+        return vector
+
+    def _step_to(self, cycle: int) -> None:
+        while len(self._pmf) <= cycle:
+            self._pmf.append(float(self._vector @ self._chain.fail))
+            self._vector = self._forward @ self._vector
+            self._alive.append(self._vector @ self._kinds)
+
+    def _head(self, cycles: Sequence[int]) -> tuple[Floats, Floats, Floats]:
+        """By stepping: the chances of being at risk, of being safe for good, and of failure."""
+        self._step_to(max(cycles, default=0))
+        at = np.array(cycles, dtype=np.int64)
+        alive = np.array([self._alive[cycle] for cycle in cycles]).reshape(-1, 2)
+        return alive[:, 0], alive[:, 1], np.cumsum(self._pmf)[at]
+
+    def _stepped(self, cycles: Sequence[int]) -> Curve:
+        at_risk, safe, failed = self._head(cycles)
+        return _curve(at_risk + safe, failed)
+
+    @cached_property
+    def _tail(self) -> _Tail:
+        """Run backward until the hazard, after that many more cycles, is one for all states.
+
+        Whatever state the chain is in, its hazard `since` cycles later lies in the range found.
+        """
+        chain, mortal = self._chain, self._chain.mortal
+        if not len(mortal):
+            return _Tail(0, 1, (0, 0), (0, 0))
+        moves = chain.moves[mortal][:, mortal]
+        limit = min(self._max_steps // 4, 1024 if len(chain) < 300 else 8192)
+        period = min(_period(moves), max(limit, 1))
+        exits = np.column_stack([chain.fail[mortal], chain.escape[mortal]])
+        within = exits
+        for _ in range(period - 1):
+            within = exits + moves @ within
+        columns = np.column_stack([np.ones(len(mortal)), within])
+        for since in range(limit + 1):
+            if since % 32 == 0 or since == limit:
+                living = columns[columns[:, 0] > 0]
+                rates = (
+                    np.minimum(living[:, 1:] / living[:, :1], 1) if len(living) else np.eye(1, 2)
+                )
+                fail, escape = ((float(rate.min()), float(rate.max())) for rate in rates.T)
+                tail = _Tail(since, period, fail, escape)
+                if tail.settled or living[:, 0].min() < 1e-200:
+                    break
+            columns = moves @ columns
+            columns /= columns[:, 0].max() or 1
+        return tail
+
+    def _with_tail(self, cycles: Sequence[int], worst: bool) -> Curve:
+        since, period, fails, escapes = self._tail
+        laps = [max(cycle - since, 0) // period for cycle in cycles]
+        at_risk, safe, failed = self._head(
+            [k - n * period for k, n in zip(cycles, laps, strict=True)]
+        )
+        fail, escape, count = fails[worst], escapes[not worst], np.array(laps, dtype=np.float64)
+        if (leave := min(fail + escape, 1.0)) == 0:
+            return _curve(at_risk + safe, failed)
+        log = count * np.log1p(-leave) if leave < 1 else np.where(count > 0, -np.inf, 0.0)
+        left = at_risk * -np.expm1(log) / (fail + escape)
+        return _curve(safe + at_risk * np.exp(log) + left * escape, failed + left * fail)
+
+    def _squared(self, cycles: Sequence[int]) -> Curve:
+        rows = self._rows_at(cycles)
+        return _curve(rows[:, :-1].sum(axis=1), rows[:, -1])
+
+    def _rows_at(self, cycles: Sequence[int]) -> Floats:
+        rows = np.tile(np.append(self._start, 0), (len(cycles), 1))
+        for bit, power in zip(range(max(cycles).bit_length()), self._each_power(), strict=False):
+            chosen = [index for index, cycle in enumerate(cycles) if cycle >> bit & 1]
+            rows[chosen] = rows[chosen] @ power
+        return rows
+
+    def _each_power(self) -> Iterator[Floats]:
+        """The whole matrix, failed state last, to the powers 1, 2, 4 and so on."""
+        if not self._powers:
+            size = len(self._chain)
+            whole = np.eye(size + 1)
+            whole[:size] = np.column_stack([self._chain.moves.toarray(), self._chain.fail])
+            self._powers.append(whole)
+        yield from self._powers
+        power, caching = self._powers[-1], True
+        while True:
+            power = power @ power
+            # Rounding in a row's sum would otherwise double with each squaring.
+            power /= power.sum(axis=1, keepdims=True)
+            if caching := caching and len(self._powers) * power.size < _CACHED_POWERS:
+                self._powers.append(power)
+            yield power
+
+
+def _curve(alive: Floats, failed: Floats) -> Curve:
+    """The smaller of the two has the better digits, so the larger is taken from it."""
+    return Curve(
+        np.where(failed < 0.5, 1 - failed, alive), np.where(alive < 0.5, 1 - alive, failed)
+    )
+
+
+def _period(moves: Sparse) -> int:
+    """The period of the largest set of states that all lead to each other."""
+    _, part = csgraph.connected_components(moves, connection="strong")
+    members = np.flatnonzero(part == np.bincount(part).argmax())
+    inner = moves[members][:, members]
+    depth = csgraph.shortest_path(inner, unweighted=True, indices=0).astype(np.int64)
+    links = inner.tocoo()
+    return int(np.gcd.reduce(depth[links.row] + 1 - depth[links.col], initial=0)) or 1
