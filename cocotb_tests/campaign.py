@@ -1,0 +1,95 @@
+"""What to measure, and what was measured."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+import numpy.typing as npt
+
+from ..hdl.errors import BadInput
+from ..hdl.faults import FailOn, Faults
+from ..hdl.inputs import Bernoulli, Inputs
+from ..hdl.netlist import Interface, Netlist
+from ..hdl.passes import running
+
+MAX_HORIZON = 2**31 - 2
+
+
+@dataclass(frozen=True)
+class Campaign:
+    """Independent trials from reset, each to its first failure or for `horizon` cycles.
+
+    With `count_after`, a trial runs on through failures, and counts the cycles with a wrong
+    output among those after that many.
+    """
+
+    design: Netlist
+    faults: Faults
+    trials: int
+    horizon: int
+    inputs: Inputs = field(default_factory=Bernoulli)
+    fail_on: FailOn = "output"
+    seed: int = 0
+    count_after: int | None = None
+
+    def __post_init__(self) -> None:
+        if not 2 <= self.trials <= 10**12:
+            raise BadInput(f"cannot run {self.trials} trials; give 2 or more")
+        if not 1 <= self.horizon <= MAX_HORIZON:
+            raise BadInput(f"cannot run {self.horizon} cycles a trial; give 1 to {MAX_HORIZON}")
+        if self.seed < 0:
+            raise BadInput(f"the seed is {self.seed}; give 0 or more")
+        if not self.design.outputs:
+            raise BadInput(f"{self.design.name} has no output to compare; give it one")
+
+    @cached_property
+    def netlist(self) -> Netlist:
+        return restartable(self.design)
+
+
+def restartable(design: Netlist) -> Netlist:
+    """The running design with a synchronous reset on every flip-flop, to start each trial with."""
+    netlist = running(design)
+    flops = tuple(flop._replace(resets=True) for flop in netlist.flops)
+    return replace(netlist, interface=Interface(), flops=flops)
+
+
+@dataclass(frozen=True)
+class Sample:
+    """How many trials gave each result: a time of failure, 0 if cut off, or a count.
+
+    `injected` is the number of faults that struck, and `cycles` the number simulated.
+    """
+
+    results: npt.NDArray[np.int64]
+    counts: npt.NDArray[np.int64]
+    horizon: int
+    cycles: int
+    injected: int
+    seconds: float
+
+    @classmethod
+    def tally(
+        cls,
+        results: npt.NDArray[np.int64],
+        horizon: int,
+        cycles: int,
+        injected: int,
+        seconds: float,
+    ) -> "Sample":
+        values, counts = np.unique(results, return_counts=True)
+        return cls(values, counts.astype(np.int64), horizon, cycles, injected, seconds)
+
+    @property
+    def trials(self) -> int:
+        return int(self.counts.sum())
+
+    @property
+    def cut_off(self) -> int:
+        return int(self.counts[self.results == 0].sum())
+
+    def failed_by(self, cycles: npt.ArrayLike) -> npt.NDArray[np.float64]:
+        """The share of trials that had failed by each of these cycles."""
+        failed = self.results > 0
+        total = np.append(0, np.cumsum(self.counts[failed]))
+        return total[np.searchsorted(self.results[failed], cycles, side="right")] / self.trials

@@ -1,0 +1,136 @@
+"""Running campaigns and fixed stimuli on a design's Verilog, under Icarus or Verilator."""
+
+import pickle
+import random
+import tempfile
+import threading
+import time
+from collections.abc import Iterable, Mapping, Sequence
+from importlib import resources
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from ..hdl.errors import CheckFailed
+from ..hdl.inputs import Bernoulli
+from ..hdl.netlist import Netlist
+from ..hdl.progress import Advance, task
+from ..hdl.words import spell
+from . import simulators
+from .campaign import Campaign, Sample
+from .model import struck_step
+from .saboteur import Line, plan
+from .tape import EVENTS, TAPE, FixedTape, Piece, RandomTape, draw_table
+from .twin import Twin, twin
+
+_LANDING_CYCLES = (64, 512)
+
+
+class Seen(NamedTuple):
+    """One cycle as bit strings: both copies' outputs, and the sabotaged copy's registers."""
+
+    expected: str
+    outputs: str
+    word: str
+
+
+class Harness:
+    """A compiled player, with a design and its sabotaged copy in it."""
+
+    def __init__(self, simulator: str, pair: Twin, draws: Sequence[str] = ()) -> None:
+        self._widths, self._draws = pair.widths, draws
+        files = pair.files | {"player.v": resources.read_text(__package__, "player.v")}
+        sizes = {"TAPE": TAPE, "EVENTS": EVENTS, "DRAWS": max(len(draws), 1)}
+        self._model = simulators.build(simulator, "unflip_player", files, pair.widths | sizes)
+
+    def trace(self, words: Sequence[int], raised: Sequence[Sequence[int]] = ()) -> list[Seen]:
+        """One run from reset on these input words, with these lines at 1 in each cycle."""
+        tape = FixedTape(self._widths["INPUTS"], words, raised or [()] * len(words))
+        lines = self.play(tape, 1, [f"+horizon={len(words)}", "+tracing"])
+        return [Seen(*line.split()) for line in lines[:-1]]
+
+    def play(
+        self,
+        tape: Iterable[Piece],
+        trials: int,
+        plusargs: Sequence[str],
+        advance: Advance = lambda done, total: None,
+    ) -> list[str]:
+        """The lines of the player's results."""
+        with tempfile.TemporaryDirectory() as name:
+            folder, over = Path(name), threading.Event()
+            results = folder / "results.txt"
+            (folder / "tape.pickle").write_bytes(pickle.dumps(tape))
+            (folder / "draws.hex").write_text("".join(f"{line}\n" for line in self._draws))
+            results.touch()
+
+            def watch() -> None:
+                while not over.wait(0.5):
+                    advance(results.read_bytes().count(b"\n"), trials)
+
+            watcher = threading.Thread(target=watch, daemon=True)
+            watcher.start()
+            try:
+                bench = f"{__package__}.bench"
+                simulators.simulate(self._model, bench, folder, [f"+trials={trials}", *plusargs])
+            finally:
+                over.set()
+                watcher.join()
+            return results.read_text().splitlines()
+
+
+def measure(campaign: Campaign, simulator: str) -> Sample:
+    """Check that the faults land, then run the trials. A seed gives the same in both simulators."""
+    netlist = campaign.netlist
+    lines, sources, held = plan(netlist, campaign.faults)
+    if isinstance(campaign.inputs, Bernoulli):
+        ones, draws = campaign.inputs.probabilities(netlist), []
+    else:
+        ones, draws = [0.5] * 32, draw_table(campaign.inputs.source(netlist), len(netlist.inputs))
+    harness = Harness(simulator, twin(netlist, lines, held), draws)
+    check_landing(harness, netlist, lines, held)
+
+    flags = {
+        f"+horizon={campaign.horizon}": True,
+        f"+count_after={campaign.count_after}": campaign.count_after is not None,
+        "+by_state": campaign.fail_on == "state",
+        "+markov": bool(draws),
+        "+early": campaign.faults.from_first_cycle,
+    }
+    tape, began = RandomTape(ones, sources, campaign.seed), time.perf_counter()
+    with task(f"Injecting faults under {simulator}") as advance:
+        *results, totals = harness.play(
+            tape, campaign.trials, [f for f in flags if flags[f]], advance
+        )
+    cycles, injected = map(int, totals.split())
+    seconds = time.perf_counter() - began
+    return Sample.tally(
+        np.array(results, dtype=np.int64), campaign.horizon, cycles, injected, seconds
+    )
+
+
+def check_landing(
+    harness: Harness, netlist: Netlist, lines: Sequence[Line], held: Mapping[int, int]
+) -> None:
+    """Raise every line at least once, and check each cycle against the netlist's own gates."""
+    rng = random.Random(0)
+    count = min(max(2 * len(lines), _LANDING_CYCLES[0]), _LANDING_CYCLES[1])
+    words = [rng.getrandbits(len(netlist.inputs)) for _ in range(count + 1)]
+    order = rng.sample(range(len(lines)), len(lines))
+    lap = min(count, 2 * len(lines)) or 1
+    raised = [order[cycle % lap :: lap] for cycle in range(count)] + [[]]
+    seen = harness.trace(words, raised)
+
+    known = all(not (cycle.outputs + cycle.word).strip("01") for cycle in seen)
+    held_words = [int(cycle.word, 2) if known else 0 for cycle in seen]
+    wanted = struck_step(netlist, lines, held, list(zip(held_words, words, raised, strict=True)))
+    loaded = [netlist.reset_word, *(word for word, _ in wanted)]
+    for cycle, (got, word, (_, outputs)) in enumerate(zip(seen, loaded, wanted, strict=False), 1):
+        model = spell(outputs, len(netlist.outputs)), spell(word, len(got.word))
+        if (got.outputs, got.word) != model:
+            raise CheckFailed(
+                f"the faults did not land as meant: in cycle {cycle} the simulator has outputs "
+                f"{got.outputs} and state {got.word}, not {model[0]} and {model[1]}; "
+                "try the other simulator, and report this"
+            )

@@ -1,0 +1,88 @@
+"""Fixed runs of a design's Verilog: against its flow table, and through a counter-example."""
+
+import random
+import re
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+from ..hdl.errors import BadInput, CheckFailed
+from ..hdl.files import read_text
+from ..hdl.netlist import Interface, Netlist
+from ..hdl.table import FlowTable, Transition
+from ..hdl.vcd import sample_vcd
+from ..hdl.words import spell
+from .campaign import restartable
+from .harness import Harness
+from .saboteur import Line
+from .twin import twin
+
+_WALK = (500, 20_000)
+
+
+class Conformance(NamedTuple):
+    """How long a run was, and how many of the table's reachable entries it took."""
+
+    cycles: int
+    taken: int
+    entries: int
+
+
+def check_table(table: FlowTable, harness: Harness, seed: int = 0) -> Conformance:
+    """Walk the table, preferring entries not yet taken, and check the Verilog's every output."""
+    rng = random.Random(seed)
+    moves = {state: table.transitions(state) for state in table.reachable()}
+    taken: dict[tuple[int, Transition], int] = {}
+    entries = sum(map(len, moves.values()))
+    state, words, outputs = 0, [], []
+    for _ in range(min(max(4 * entries, _WALK[0]), _WALK[1])):
+        move = min(moves[state], key=lambda move: taken.get((state, move), 0) + rng.random())
+        taken[state, move] = taken.get((state, move), 0) + 1
+        words.append(rng.getrandbits(table.inputs.width) & ~move.inputs.care | move.inputs.value)
+        outputs.append(spell(move.outputs, table.outputs.width))
+        state = move.target
+    for cycle, (seen, right) in enumerate(zip(harness.trace(words), outputs, strict=True), 1):
+        if seen.expected != right:
+            raise CheckFailed(
+                f"the Verilog of {table.name} gives {seen.expected} in cycle {cycle}, where the "
+                f"table has {right}; do not use it, and report this"
+            )
+    return Conformance(len(words), len(taken), entries)
+
+
+class Replay(NamedTuple):
+    """Whether the Verilog did just what the dump says, and the first cycle with a wrong output."""
+
+    confirmed: bool
+    wrong_cycle: int | None
+
+
+def replay(design: Netlist, path: Path, simulator: str) -> Replay:
+    """Play a proof's counter-example, from its VCD file, into the design's Verilog."""
+    samples = list(sample_vcd(read_text(path), path, Interface(reset=None)))
+    if not samples or not {"inputs", "outputs", "expected", "registers", "checked"} <= set(
+        samples[0]
+    ):
+        raise BadInput.at(path, None, "this is no counter-example; give one from `unflip prove`")
+    struck = {
+        name: int(found[1]) for name in samples[0] if (found := re.match(r"strike_(\d+)_", name))
+    }
+    if any(not design.flop_nets.start <= net < len(design.names) for net in struck.values()):
+        raise BadInput.at(
+            path, None, f"this is no counter-example for {design.name}; prove it again"
+        )
+    # With its interface gone, a reset that the logic reads is one more input for the dump to drive.
+    netlist = restartable(replace(design, interface=Interface()))
+    harness = Harness(
+        simulator, twin(netlist, [Line("invert", net) for net in struck.values()], {})
+    )
+    raised = [
+        [line for line, name in enumerate(struck) if sample[name] == "1"] for sample in samples
+    ]
+    seen = harness.trace([int(sample["inputs"], 2) for sample in samples], raised)
+    pairs = list(zip(samples, seen, strict=True))
+    confirmed = all(
+        (want["outputs"], want["registers"]) == (got.outputs, got.word) for want, got in pairs
+    )
+    wrong = [want["checked"] == "1" and got.outputs != want["expected"] for want, got in pairs]
+    return Replay(confirmed, wrong.index(True) + 1 if any(wrong) else None)

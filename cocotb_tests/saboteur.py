@@ -1,0 +1,125 @@
+"""A copy of a design with an input line for each fault. What users ship has none of this."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Literal, NamedTuple
+
+from ..hdl.builder import Builder
+from ..hdl.cubes import Cube
+from ..hdl.errors import BadInput
+from ..hdl.faults import Faults, Rate, StuckAt
+from ..hdl.netlist import Gate, Kind, Netlist
+
+
+class Line(NamedTuple):
+    """While a line is 1, it inverts a gate or what a flip-flop loads, or holds a net at `value`.
+
+    An inversion with a `pattern` acts only on that pattern of the gate's inputs, or that value at
+    the flip-flop's input.
+    """
+
+    action: Literal["invert", "hold"]
+    net: int
+    pattern: int | None = None
+    value: int = 0
+
+
+class Source(NamedTuple):
+    """With chance `rate` in each cycle: raise these lines for a cycle, set them, or clear them."""
+
+    rate: float
+    lines: tuple[int, ...]
+    effect: Literal["pulse", "set", "clear"] = "pulse"
+
+
+class Injection(NamedTuple):
+    """A fault model as lines, the random sources that drive them, and the nets held throughout."""
+
+    lines: tuple[Line, ...]
+    sources: tuple[Source, ...]
+    held: Mapping[int, int]
+
+
+def plan(netlist: Netlist, faults: Faults) -> Injection:
+    if faults.diodes:
+        raise BadInput("diode errors can be predicted, but not injected; use --gate-error")
+    lines: list[Line] = []
+    sources: list[Source] = []
+
+    def add(line: Line) -> tuple[int]:
+        lines.append(line)
+        return (len(lines) - 1,)
+
+    rates: dict[int, Rate] = {
+        net: rise if rise == fall else (rise, fall)
+        for net, (rise, fall) in zip(netlist.flop_nets, faults.flop_rates(netlist), strict=True)
+    }
+    for net, rate in (rates | faults.gate_rates(netlist)).items():
+        each = list(enumerate(rate)) if isinstance(rate, tuple) else [(None, rate)]
+        sources += [Source(r, add(Line("invert", net, pattern))) for pattern, r in each if r]
+    if faults.bursts:
+        row = [add(Line("invert", net))[0] for net in netlist.flop_nets]
+        sources += [
+            Source(rate, tuple(row[first : first + size]))
+            for size, rate in faults.bursts.items()
+            for first in range(len(row) - size + 1)
+        ]
+    for item in faults.intermittent:
+        fault, net = item.fault, netlist.find(item.fault.net)
+        own = add(
+            Line("hold", net, value=fault.value)
+            if isinstance(fault, StuckAt)
+            else Line("invert", net, fault.entry)
+        )
+        sources += [Source(item.appear, own, "set"), Source(item.vanish, own, "clear")]
+    return Injection(tuple(lines), tuple(s for s in sources if s.rate), faults.held_nets(netlist))
+
+
+def sabotage(netlist: Netlist, lines: Sequence[Line], held: Mapping[int, int]) -> Netlist:
+    """The design with one more input port, the last. Line i is its bit i."""
+    builder, inputs = Builder.like(replace(netlist, name=f"{netlist.name}_victim", extra_ports=()))
+    strikes = builder.input("strike", max(len(lines), 1))[::-1]
+    flops = [
+        net
+        for bus in netlist.registers
+        for net in builder.register(
+            bus.name, [netlist.flop(q).init for q in bus.nets], scalar=bus.scalar, radius=bus.radius
+        )
+    ]
+    on_net: dict[int, list[tuple[Line, int]]] = {}
+    for line, strike in zip(lines, strikes, strict=False):
+        on_net.setdefault(line.net, []).append((line, strike))
+
+    def inverted(net: int, value: int, operands: Sequence[int]) -> int:
+        flips = [
+            strike if line.pattern is None else _on_pattern(builder, strike, operands, line.pattern)
+            for line, strike in on_net.get(net, ())
+            if line.action == "invert"
+        ]
+        return builder.gate(Kind.XOR, [value, *flips]) if flips else value
+
+    nets: list[int] = []
+    for net in range(len(netlist.names)):
+        if net in netlist.gate_nets:
+            gate = netlist.gate(net)
+            fanin = tuple(nets[read] for read in gate.fanin)
+            value = inverted(net, builder.add(gate._replace(fanin=fanin, cone="")), fanin)
+        else:
+            value = [*inputs, *flops][net]
+        if net in held:
+            value = builder.gate(Kind.ONE if held[net] else Kind.ZERO)
+        for line, strike in on_net.get(net, ()):
+            if line.action == "hold" and line.value:
+                value = builder.gate(Kind.OR, [value, strike])
+            elif line.action == "hold":
+                value = builder.gate(Kind.AND, [value, builder.gate(Kind.NOT, [strike])])
+        nets.append(value)
+    pairs = zip(netlist.flop_nets, netlist.next_nets, strict=True)
+    builder.load(flops, [inverted(q, nets[d], [nets[d]]) for q, d in pairs])
+    builder.output("seen", [nets[net] for net in netlist.outputs], compared=False)
+    return builder.finish()
+
+
+def _on_pattern(builder: Builder, strike: int, operands: Sequence[int], pattern: int) -> int:
+    cube = Cube.point(1 << len(operands) | pattern, len(operands) + 1)
+    return builder.add(Gate(Kind.SOP, (strike, *operands), cover=(cube,)))

@@ -1,0 +1,133 @@
+"""Confidence intervals, and the test of a sample against a predicted distribution."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import numpy.typing as npt
+from scipy import special
+
+from .campaign import Sample
+
+FALSE_ALARM = 1e-3
+"""The chance, at most, that a right prediction is rejected. Intervals have 1 minus this."""
+
+_BINS = 400
+
+Floats = npt.NDArray[np.float64]
+Predicted = Callable[[Sequence[int]], tuple[Sequence[float], Sequence[float]]]
+"""Gives a lower and an upper bound on the chance of failure by each of some cycles."""
+
+
+class Estimate(NamedTuple):
+    value: float
+    low: float
+    high: float
+
+
+def mean_of(values: Floats, counts: npt.NDArray[np.int64]) -> Estimate:
+    """The mean of positive values, with an interval from the gamma law of that mean and variance.
+
+    That allows for the skew of times to failure, which a normal interval does not.
+    """
+    trials = int(counts.sum())
+    mean = float(values @ counts) / trials
+    variance = float((values - mean) ** 2 @ counts) / (trials - 1)
+    if variance == 0:
+        # All trials agree, which still leaves room for rare ones that would not.
+        rare = -math.log(FALSE_ALARM) / trials
+        return Estimate(mean, mean * max(1 - rare, 0), mean * (1 + rare) if mean else rare)
+    widen = special.stdtrit(trials - 1, FALSE_ALARM / 2) / special.ndtri(FALSE_ALARM / 2)
+    shape = trials * mean**2 / variance / widen**2
+    high, low = special.gammaincinv(shape, [FALSE_ALARM / 2, 1 - FALSE_ALARM / 2])
+    return Estimate(mean, mean * shape / low, mean * shape / high if high else math.inf)
+
+
+def mean_time(sample: Sample) -> Estimate:
+    """The mean time to failure. If trials were cut off, the mean is only known to be above `low`."""
+    times = np.where(sample.results == 0, sample.horizon, sample.results).astype(np.float64)
+    mean = mean_of(times, sample.counts)
+    return mean._replace(high=math.inf) if sample.cut_off else mean
+
+
+def proportion(hits: int, trials: int, risk: float = FALSE_ALARM) -> Estimate:
+    """A share, with Clopper and Pearson's exact interval."""
+    low = special.betaincinv(hits, trials - hits + 1, risk / 2) if hits else 0.0
+    high = special.betaincinv(hits + 1, trials - hits, 1 - risk / 2) if hits < trials else 1.0
+    return Estimate(hits / trials, float(low), float(high))
+
+
+class Agreement(NamedTuple):
+    """The verdict, and the curves behind it, as chances of failure by each of `cycles`.
+
+    `p_value` is an upper bound. `band` is how far a right prediction may lie from `measured`.
+    `slack` is the widest gap between the prediction's own bounds.
+    """
+
+    agrees: bool
+    p_value: float
+    cycles: list[int]
+    measured: list[float]
+    low: list[float]
+    high: list[float]
+    band: float
+    slack: float
+
+
+def grid(horizon: int) -> list[int]:
+    """Cycles at which to compare. They depend on the cut-off alone, never on the sample."""
+    even, early = np.linspace(1, horizon, _BINS // 2), np.geomspace(1, horizon, _BINS // 2)
+    return sorted({round(cycle) for cycle in np.append(even, early).tolist()})
+
+
+def compare(sample: Sample, predicted: Predicted) -> Agreement:
+    """Three tests share the false-alarm rate. All hold at any sample size, with ties and cut-offs.
+
+    One bounds the largest gap between the curves (Dvoretzky, Kiefer and Wolfowitz). One is a
+    Chernoff bound on the sum of the times, which is what notices a wrong scale. One is the exact
+    binomial test at each cycle, which is what notices a failure that should be rare or impossible.
+    """
+    cycles, trials = grid(sample.horizon), sample.trials
+    measured = sample.failed_by(cycles)
+    low, high = (np.maximum.accumulate(np.clip(curve, 0, 1)) for curve in predicted(cycles))
+    gap = max(float((low - measured).max()), float((measured - high).max()), 0)
+    largest_gap = 2 * math.exp(-2 * trials * gap**2)
+
+    times = np.array(
+        [*cycles, 2 * cycles[-1] - (cycles[-2] if len(cycles) > 1 else 0)], dtype=np.float64
+    )
+    mean = float(_masses(measured) @ times)
+    scale = 2 * min(
+        _chernoff(times, _masses(low), mean, trials),
+        _chernoff(-times, _masses(high), -mean, trials),
+    )
+
+    failed = np.rint(measured * trials)
+    few = _at_least(trials - failed, trials, np.minimum(1 - low + 1e-12, 1))
+    many = _at_least(failed, trials, high)
+    pointwise = 2 * len(cycles) * float(min(few.min(), many.min()))
+
+    p_value = min(largest_gap / 0.25, scale / 0.5, pointwise / 0.25, 1.0)
+    band = math.sqrt(math.log(2 / (0.25 * FALSE_ALARM)) / (2 * trials))
+    curves = measured.tolist(), low.tolist(), high.tolist()
+    return Agreement(
+        p_value > FALSE_ALARM, p_value, cycles, *curves, band, float((high - low).max())
+    )
+
+
+def _at_least(hits: Floats, trials: int, chance: Floats) -> Floats:
+    return np.where(hits > 0, special.betainc(np.maximum(hits, 1), trials - hits + 1, chance), 1.0)
+
+
+def _masses(curve: Floats) -> Floats:
+    """The chance of each bin, the cut-off trials' last."""
+    return np.diff(curve, prepend=0, append=1)
+
+
+def _chernoff(values: Floats, masses: Floats, mean: float, trials: int) -> float:
+    """A bound on the chance that so many draws have this mean or more."""
+    excess = (values[masses > 0] - mean) / np.abs(values).max()
+    tilts = np.append(0, np.geomspace(1e-4, 1e7, 600))
+    logs = special.logsumexp(tilts[:, None] * (excess + 1e-12), b=masses[masses > 0], axis=1)
+    return math.exp(min(trials * float(logs.min()), 0))
