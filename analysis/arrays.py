@@ -49,6 +49,16 @@ def sparse(
     return matrix
 
 
+def times(matrix: Sparse, dense: Floats) -> Floats:
+    """The product of a sparse matrix and a dense vector or matrix."""
+    return np.asarray(matrix @ dense, dtype=np.float64)
+
+
+def widened(matrix: Sparse, columns: int) -> Sparse:
+    """The matrix with empty columns added on the right."""
+    return csr_array((matrix.data, matrix.indices, matrix.indptr), shape=(matrix.shape[0], columns))
+
+
 def totals(index: Ints, values: Floats, size: int) -> Floats:
     """The sum of the values at each index."""
     return np.bincount(index, values, size).astype(np.float64)

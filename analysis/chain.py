@@ -8,7 +8,7 @@ import numpy.typing as npt
 from scipy.sparse import csr_array
 
 from ..hdl.errors import BadInput
-from .arrays import Floats, Ints, Sparse
+from .arrays import Floats, Ints, Sparse, times
 from .solver import Solver, leading_to
 
 
@@ -46,7 +46,7 @@ class Chain:
         """Each state's chance of moving to one that cannot fail."""
         safe = np.ones(len(self))
         safe[self.mortal] = 0
-        return self.moves @ safe
+        return times(self.moves, safe)
 
     @cached_property
     def _solver(self) -> Solver:
@@ -94,7 +94,7 @@ class Chain:
         if variance > 1e-3 * mean**2:
             return variance
         # That difference cancels if the time is nearly fixed. Sum each step's variance instead.
-        links, later = self.moves.tocoo(), self.moves @ self.time
+        links, later = self.moves.tocoo(), times(self.moves, self.time)
         steps = links.data * (self.time[links.col] - later[links.row]) ** 2
         spread = np.bincount(links.row, steps, len(self)) + self.fail * later**2
         return float(start @ (self.expected(spread) + (self.time - mean) ** 2))

@@ -9,7 +9,7 @@ import numpy as np
 from ..hdl.errors import TooLarge
 from ..hdl.netlist import Gate, Kind
 from ..hdl.words import bits
-from .arrays import Floats
+from .arrays import Floats, times
 from .noisy import NoisyGate, NoisyLogic
 from .pairs import Moves, Plant
 from .reference import Reference
@@ -18,7 +18,6 @@ _MAX_TABLE_BITS = 23
 _MAX_WORK = 1.5e8
 _MAX_GATES = 1500
 _MAX_FANIN = 12
-_PLAIN = {"&": Kind.AND, "|": Kind.OR, "^": Kind.XOR}
 
 
 class _Factor(NamedTuple):
@@ -55,7 +54,7 @@ def _links(logic: NoisyLogic) -> Iterator[tuple[int, NoisyGate]]:
     for net, (gate, rate, site) in enumerate(logic.gates, logic.sources):
         fanin = gate.fanin
         while len(fanin) > 3 and not gate.has_cover and not isinstance(rate, tuple):
-            yield spare, NoisyGate(Gate(_PLAIN[gate.kind.symbol], fanin[:2]))
+            yield spare, NoisyGate(Gate(gate.kind.plain, fanin[:2]))
             fanin, spare = (spare, *fanin[2:]), spare + 1
         if len(fanin) > _MAX_FANIN:
             raise TooLarge(f"{site} has too many inputs for an exact P-matrix")
@@ -79,7 +78,10 @@ def _factor(net: int, link: NoisyGate) -> _Factor:
 
 
 def _plan(scopes: list[set[int]], kept: set[int]) -> list[int]:
-    """Sum out next whichever variable has the fewest neighbours. Refuse if that is too much work."""
+    """Sum out next whichever variable has the fewest neighbours.
+
+    Refuse if that is too much work.
+    """
     near: dict[int, set[int]] = {}
     for scope in scopes:
         for variable in scope:
@@ -130,4 +132,4 @@ class Exact(Plant):
 
     def moves(self, held: int) -> Moves:
         rows = self._table[:, held].reshape(len(self._table), -1)
-        return Moves(self._loaded, self._outputs, self._events @ rows)
+        return Moves(self._loaded, self._outputs, times(self._events, rows))

@@ -14,7 +14,7 @@ from ..hdl.cubes import Cube
 from ..hdl.errors import BadInput, TooLarge
 from ..hdl.netlist import Gate, Kind
 from ..hdl.words import bits
-from .arrays import Floats, Ints, Mask, Numbering, Sparse, ints, more_than, sparse
+from .arrays import Floats, Ints, Mask, Numbering, Sparse, ints, more_than, sparse, times, widened
 from .noisy import NoisyLogic
 from .pairs import MAX_PAIRS, Moves, Plant
 from .reference import Reference
@@ -248,7 +248,7 @@ class Expanded(Plant):
             self._spend(100 + (count + events.shape[0]) * len(used) // 20)
             by_letter = np.zeros((count, len(used)))
             by_letter[np.repeat(np.arange(count), np.diff(edges)), columns] = table.data[own]
-            moves = Moves(loaded[used], outputs[used], events @ by_letter, unknown)
+            moves = Moves(loaded[used], outputs[used], times(events, by_letter), unknown)
             self._moves[self.words(word)] = moves
             self._depth[word] = order
 
@@ -287,7 +287,7 @@ class _Tally:
         return (self._sum + sparse(self._unchanged, rows, rows * 0, self._sum.shape)).tocsr()
 
     def _flush(self, patterns: int) -> None:
-        self._sum.resize((self._size, patterns))
+        self._sum = widened(self._sum, patterns)
         if self._parts:
             rows, columns, chances = zip(*self._parts, strict=True)
             sizes = [len(part) for part in rows]

@@ -1,20 +1,21 @@
 """Chains and faulty machines as text, for checking with other tools."""
 
-import csv
-import io
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from decimal import Decimal, localcontext
 
+from ..hdl.cubes import Cube
 from ..hdl.errors import TooLarge
 from ..hdl.faults import StuckAt
-from ..hdl.words import spell
-from .diagrams import Guard
+from ..hdl.formats.sheets import to_text
+from ..hdl.table import MAX_STATES, Columns, Entry, FlowTable
+from .arrays import Numbering
+from .diagrams import Diagrams, Guard
 from .latency import pair_words
 from .plants import faulty_root
 from .reliability import Analysis
 
 _MAX_MATRIX = 3000
-_MAX_ROWS = 1_000_000
+_MAX_ROWS = 50_000
 
 
 def prism(analysis: Analysis) -> str:
@@ -54,37 +55,49 @@ def product_matrix(analysis: Analysis, name: Callable[[int], str]) -> str:
     if len(set(labels)) < len(labels):
         sources = [analysis.reference.states.items[good][0] for good in analysis.pairs.good]
         labels = [f"{label} source {source}" for label, source in zip(labels, sources, strict=True)]
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(["from", *labels, "shown"])
+    rows = [["from", *labels, "shown"]]
     for label, row, fail in zip(labels, chain.moves.toarray(), chain.fail.tolist(), strict=True):
-        writer.writerow([label, *row.tolist(), fail])
-    writer.writerow(["shown", *[0.0] * len(labels), 1.0])
-    return text.getvalue()
+        rows.append([label, *map(repr, row.tolist()), repr(fail)])
+    return to_text([*rows, ["shown", *["0.0"] * len(labels), "1.0"]], ",")
 
 
 def faulty_table(
     analysis: Analysis, faults: tuple[StuckAt, ...], name: Callable[[int], str]
-) -> str:
-    """The faulty machine in KISS2, from the words that its runs start in."""
-    reference = analysis.reference
-    netlist, diagrams = reference.netlist, reference.diagrams
-    root = faulty_root(reference, faults)
-    first = [pair_words(analysis)[state][1] for state in analysis.pairs.start().nonzero()[0]]
-    words, rows = list(dict.fromkeys(first)), []
-    seen = set(words)
-    for word in words:
+) -> FlowTable:
+    """The faulty machine's table, from the words that its runs start in."""
+    words = pair_words(analysis)
+    first = [words[state][1] for state in analysis.pairs.start().nonzero()[0]]
+    root = faulty_root(analysis.reference, faults)
+    return explore_table(analysis.reference.diagrams, root, first, name)[0]
+
+
+def explore_table(
+    diagrams: Diagrams, root: int, starts: Iterable[int], name: Callable[[int], str]
+) -> tuple[FlowTable, list[int]]:
+    """The table of all that a netlist can do from these register words, and each state's word."""
+    netlist = diagrams.netlist
+    words: Numbering[int] = Numbering()
+    words.many(starts)
+    entries, count = [], 0
+    for word in words.items:
+        own = []
         for guard, loaded, outputs in diagrams.branches(diagrams.leaf(root, word)):
-            if loaded not in seen:
-                seen.add(loaded)
-                words.append(loaded)
             for cube in _cubes(guard, diagrams.width, netlist.gate_nets.start):
-                fields = (cube, name(word), name(loaded), spell(outputs, len(netlist.outputs)))
-                rows.append(" ".join(fields).strip())
-                if len(rows) > _MAX_ROWS:
-                    raise TooLarge(f"the faulty machine's table has over {_MAX_ROWS:,} rows")
-    head = [f".i {len(netlist.inputs)}", f".o {len(netlist.outputs)}", f".r {name(words[0])}"]
-    return "\n".join([*head, *rows, ""])
+                own.append(
+                    Entry(
+                        Cube.parse(cube), words(loaded), Cube.point(outputs, len(netlist.outputs))
+                    )
+                )
+                if (count := count + 1) > _MAX_ROWS or len(words) > MAX_STATES:
+                    raise TooLarge(f"it has over {len(words) - 1} states and {count - 1} rows")
+        entries.append(tuple(own))
+    sides = (netlist.input_ports, netlist.output_ports)
+    columns = [Columns(tuple((bus.name, bus.width) for bus in side)) for side in sides]
+    states = tuple(map(name, words.items))
+    resets = all(flop.resets for flop in netlist.flops)
+    return FlowTable(
+        netlist.name, columns[0], columns[1], states, tuple(entries), netlist.interface, resets
+    ), words.items
 
 
 def _cubes(guard: Guard, level: int, end: int) -> Iterator[str]:

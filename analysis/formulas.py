@@ -3,7 +3,7 @@
 from fractions import Fraction
 from typing import Any, NamedTuple
 
-from ..hdl.errors import BadInput, ToolError, TooLarge
+from ..hdl.errors import BadInput, TooLarge, ToolError
 from ..hdl.inputs import Bernoulli, Draw
 from ..hdl.words import bits, pack
 from .arrays import Numbering

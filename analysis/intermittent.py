@@ -1,4 +1,7 @@
-"""Faults that come and go (Volovnik 1968). A structure is the set of the faults that are present."""
+"""Faults that come and go (Volovnik 1968).
+
+A structure is the set of the faults that are present.
+"""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -9,7 +12,7 @@ import numpy as np
 
 from ..hdl.errors import BadInput, TooLarge
 from ..hdl.faults import Intermittent
-from .arrays import more_than
+from .arrays import more_than, times
 from .lifetime import Model, Remainder
 from .pairs import PairBuilder, PairChain, Start
 from .plants import ModeChange, Switching, faulty_root
@@ -81,7 +84,7 @@ def analyse_intermittent(question: Question, rules: Structures = Structures()) -
         how = (
             "every set of faults"
             if cap == len(listed)
-            else f"up to {cap} faults at once, with the rest bounded"
+            else f"sets of up to {cap} of the faults, with the rest bounded"
         )
         analysis = Analysis(reference, plant, pairs, model, how)
         _ = analysis.lifetime.mean
@@ -188,8 +191,8 @@ def _remainder(pairs: PairChain, clearing: float, hazard: float) -> Remainder | 
         return Remainder(pairs.unknown)
     # From any restart, T <= t + u (clearing + T), where u is the chance of being lost again.
     worst = Model(pairs.chain, Remainder(pairs.unknown)).worst
-    seen = float((pairs.starts @ worst.expected(pairs.chain.fail)).min())
-    if seen == 0 or (pairs.starts @ worst.never).any():
+    seen = float(times(pairs.starts, worst.expected(pairs.chain.fail)).min())
+    if seen == 0 or times(pairs.starts, worst.never).any():
         return Remainder(pairs.unknown)
-    longest = float((pairs.starts @ worst.time).max())
+    longest = float(times(pairs.starts, worst.time).max())
     return Remainder(pairs.unknown, 0.0, (longest + clearing + 1) / seen)

@@ -8,10 +8,10 @@ import numpy as np
 from scipy.sparse import csr_array, diags_array
 
 from ..hdl.errors import BadInput
-from ..hdl.faults import StuckAt
+from ..hdl.faults import StuckAt, TableFlip
 from ..hdl.passes import running
 from ..hdl.progress import task
-from .arrays import Mask, Sparse
+from .arrays import Mask, Sparse, times
 from .chain import Chain
 from .lifetime import Lifetime, Model
 from .pairs import PairBuilder, PairChain, Start, beyond_repair, register_masks
@@ -20,7 +20,8 @@ from .reference import Reference
 from .reliability import Analysis, Question, refusing
 
 Origin = Literal["reset", "steady"] | tuple[int, int]
-"""Where a fault finds the design: at reset, in the long run, or in a (good, faulty) pair of words."""
+"""Where a fault finds the design: at reset, in the long run, or in a (good, faulty) pair of words.
+"""
 
 
 def _starts(question: Question, origin: Origin, flips: int = 0) -> tuple[Reference, list[Start]]:
@@ -49,7 +50,10 @@ def fault_latency(question: Question, origin: Origin = "reset") -> Analysis:
 
 
 def _solve(
-    reference: Reference, faults: Iterable[StuckAt], starts: list[Start], question: Question
+    reference: Reference,
+    faults: Iterable[StuckAt | TableFlip],
+    starts: list[Start],
+    question: Question,
 ) -> Analysis:
     plant = stuck_plant(reference, faults)
     pairs = PairBuilder(reference, plant, question.fail_on).build([starts])
@@ -92,13 +96,11 @@ def _stopping_at(chain: Chain, stop: Mask, with_failure: bool) -> Chain:
     """
     going = diags_array((~stop).astype(np.float64))
     moves = (going @ chain.moves @ going).tocsr()
-    entering = going @ (chain.moves @ stop.astype(np.float64))
+    entering, fail = times(chain.moves, stop.astype(np.float64)) * ~stop, chain.fail * ~stop
     if with_failure:
-        return Chain(
-            _pruned(moves + diags_array(stop.astype(np.float64))), entering + going @ chain.fail
-        )
+        return Chain(_pruned(moves + diags_array(stop.astype(np.float64))), entering + fail)
     sink = np.eye(1, len(chain), int(stop.argmax()))
-    lost = csr_array((going @ chain.fail)[:, None]) @ csr_array(sink)
+    lost = csr_array(fail[:, None]) @ csr_array(sink)
     return Chain(_pruned(moves + lost + diags_array(stop.astype(np.float64))), entering)
 
 
@@ -197,3 +199,16 @@ def rank_faults(
             ranked.append(known[root]._replace(fault=fault))
             advance(len(ranked), len(faults))
     return sorted(ranked, key=lambda row: (-row.p_never, -row.mean))
+
+
+def harmful(question: Question, flips: Sequence[TableFlip]) -> list[TableFlip]:
+    """Those flips that, alone and never repaired, can lead from reset to a failure."""
+    found = []
+    with refusing(question.design), task("Classifying LUT bits") as advance:
+        reference, starts = _starts(question, "reset")
+        for index, flip in enumerate(flips):
+            reference.renew()
+            pairs = _solve(reference, [flip], starts, question).pairs
+            found += [flip] * bool(pairs.chain.fail.any())
+            advance(index, len(flips))
+    return found

@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Literal, NamedTuple
 
 import numpy as np
-from scipy.sparse import block_array, csr_array, diags_array
+from scipy.sparse import csr_array, diags_array, hstack, vstack
 
 from ..hdl.errors import BadInput
 from .arrays import Floats
@@ -87,7 +87,8 @@ class Model:
         chance, hazard, _ = self.remainder
         lost = csr_array(np.column_stack([chance, np.zeros(len(chance))]))
         after = csr_array([[0, 1], [0, 1 - hazard]], dtype=np.float64)
-        moves = block_array([[self.chain.moves, lost], [None, after]]).tocsr()
+        below = hstack([csr_array((2, len(chance))), after])
+        moves = vstack([hstack([self.chain.moves, lost]), below]).tocsr()
         moves.eliminate_zeros()
         return Chain(moves, np.append(self.chain.fail, [0, hazard]))
 
@@ -167,7 +168,7 @@ class Lifetime:
             raise BadInput(f"{share} is no quantile; give one between 0 and 1")
         if self.method == "exact":
             low, high = (self._first_time(share, side) for side in (1, 2))
-            return Figure(math.sqrt(low) * math.sqrt(high) if low < high else low, low, high)
+            return Figure(self._first_time(share, 0) if low < high else low, low, high)
         return Figure(*(self._first_time(share, side) for side in range(3)))
 
     @cached_property
@@ -186,10 +187,8 @@ class Lifetime:
         """The likely, the worst and the best curve."""
         if min(cycles, default=0) < 0:
             raise BadInput("a number of cycles cannot be negative")
-        found = [survival.bounds([int(k) for k in cycles]) for survival in self._survivals]
-        low, high = found[0]
-        likely = Curve((low.alive + high.alive) / 2, (low.failed + high.failed) / 2)
-        return (likely, low, high) if len(found) == 1 else (likely, found[1][0], found[2][1])
+        found = [survival.curves([int(k) for k in cycles]) for survival in self._survivals]
+        return found[0] if len(found) == 1 else (found[0][0], found[1][1], found[2][2])
 
     def _first_time(self, share: float, side: int) -> float:
         def first_past(cycles: list[int]) -> int | None:

@@ -16,7 +16,19 @@ from scipy.sparse import vstack
 from ..hdl.errors import TooLarge
 from ..hdl.faults import FailOn
 from ..hdl.netlist import Netlist
-from .arrays import Floats, Ints, Mask, Numbering, Sparse, ints, spans, sparse, totals
+from .arrays import (
+    Floats,
+    Ints,
+    Mask,
+    Numbering,
+    Sparse,
+    ints,
+    spans,
+    sparse,
+    times,
+    totals,
+    widened,
+)
 from .chain import Chain
 from .reference import Reference
 
@@ -91,7 +103,7 @@ class PairChain:
     faulty: Ints
 
     def start(self, row: int = 0) -> Floats:
-        return self.starts[[row]].toarray()[0]
+        return np.asarray(self.starts[[row]].toarray()[0])
 
 
 class _Half:
@@ -156,7 +168,7 @@ class PairBuilder:
             before, begin, count = _stack(before, begin), _tail_rows(begin, len(fail)), shape[0]
             fail, unknown = np.append(fail, np.zeros(count)), np.append(unknown, np.zeros(count))
             good, faulty = np.append(good, [-1] * count), np.append(faulty, [-1] * count)
-            after.resize((after.shape[0], len(fail)))
+            after = widened(after, len(fail))
         widths = np.diff(after.indptr).astype(np.float64)
         self._spend(0, int(widths[before.indices].sum()) // 8)
         wrong = np.concatenate(self._wrong)
@@ -165,7 +177,7 @@ class PairBuilder:
         return PairChain(
             Chain(moves, fail + before @ np.concatenate([[], *two.fail])),
             unknown + before @ np.concatenate([[], *two.unknown]),
-            before @ wrong if by_loaded else wrong,
+            times(before, wrong) if by_loaded else wrong,
             begin,
             good,
             faulty,

@@ -20,7 +20,10 @@ _MAX_BITS = 26
 
 @dataclass(frozen=True, eq=False, init=False)
 class PMatrix:
-    """`array[i, j]` is the chance of output word j on input word i. The first name is the top bit."""
+    """`array[i, j]` is the chance of output word j on input word i.
+
+    The first name is the top bit.
+    """
 
     inputs: tuple[str, ...]
     outputs: tuple[str, ...]
@@ -60,7 +63,9 @@ class PMatrix:
 
     @classmethod
     def of_netlist(cls, netlist: Netlist, faults: Faults) -> "PMatrix":
-        """Chung's [Ps], exactly: from inputs and state to the state loaded, named `s'`, and outputs."""
+        """Chung's [Ps], exactly: from inputs and state to the state loaded, named `s'`, and
+        outputs.
+        """
         netlist = running(netlist)
         table = exact_table(NoisyLogic.of(netlist, faults))
         loaded = [f"{netlist.names[net]}'" for net in netlist.flop_nets]

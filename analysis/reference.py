@@ -9,7 +9,7 @@ from ..hdl.errors import TooLarge
 from ..hdl.inputs import Bernoulli, Inputs
 from ..hdl.netlist import Netlist
 from ..hdl.words import bits
-from .arrays import Floats, Ints, Mask, Numbering, Sparse, ints, sparse
+from .arrays import Floats, Ints, Mask, Numbering, Sparse, ints, sparse, times
 from .diagrams import Diagrams, Guard, node_limit
 from .solver import long_run
 
@@ -55,7 +55,9 @@ class Reference:
                     f"and {len(moves):,} transitions"
                 )
         self.first = ints(first)
-        self.target, self.outputs, self.event = (ints([m[i] for m in moves]) for i in range(3))
+        self.target, self.outputs, self.event = (
+            ints([n for m in moves for n in m[:3]]).reshape(-1, 3).T
+        )
         self.weight = np.array([move[3] for move in moves])
 
     def __len__(self) -> int:
@@ -115,7 +117,7 @@ class Reference:
         """For each event, the chance of that event with the inputs in `guard`."""
         if guard not in self._overlaps:
             if self.listable:
-                column = self.event_letters @ self._mask(guard).astype(np.float64)
+                column = times(self.event_letters, self._mask(guard).astype(np.float64))
                 work = len(column) // 50
             else:
                 with node_limit():
@@ -139,7 +141,7 @@ class Reference:
 
     @cached_property
     def move_chance(self) -> Floats:
-        return self.weight * self.overlap(self.diagrams.true)[self.event]
+        return np.asarray(self.weight * self.overlap(self.diagrams.true)[self.event])
 
     @cached_property
     def steady(self) -> Floats:

@@ -159,6 +159,6 @@ def long_run(moves: Sparse, start: Floats) -> Floats:
     reached = np.zeros(count)
     reached[part[anchor]] = start[anchor] + solver.visits(start[rest]) @ to_anchor
     between = np.ones(len(start))
-    between[rest] = solver.visits((anchor.astype(np.float64) @ moves)[rest])
+    between[rest] = solver.visits(moves[np.flatnonzero(anchor)].sum(axis=0)[rest])
     lap = totals(part.astype(np.int64), between, count)
     return np.where(passing, 0.0, between * reached[part] / np.where(leaky, 1.0, lap)[part])

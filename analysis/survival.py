@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csgraph
 
-from .arrays import Floats, Sparse
+from .arrays import Floats, Sparse, times
 from .chain import Chain
 
 _STEP_WORK = 3e9
@@ -15,6 +15,7 @@ _STEP_OVERHEAD = 2e4
 _MAX_SQUARED = 2500
 _CACHED_POWERS = 1.5e8
 _SETTLED = 1e-13
+_INVERSE_ITERATIONS = 6
 
 
 class Curve(NamedTuple):
@@ -61,20 +62,29 @@ class Survival:
         self._step_to(count)
         return np.array(self._pmf[1 : count + 1])
 
-    def bounds(self, cycles: Sequence[int]) -> tuple[Curve, Curve]:
-        """The worst and the best curve at these times. They are equal unless the chain is both
-        too large to square and slow to settle."""
+    def curves(self, cycles: Sequence[int]) -> tuple[Curve, Curve, Curve]:
+        """The likely, the worst and the best curve at these times.
+
+        They are equal unless the chain is both too large to square and slow to settle.
+        """
         last = max(cycles, default=0)
         if last <= min(512, self._max_steps):
-            return (self._stepped(cycles),) * 2
-        tail = self._tail
-        if tail.settled:
-            return (self._with_tail(cycles, worst=True),) * 2
+            return (self._stepped(cycles),) * 3
+        if self._tail.settled:
+            return (self._with_tail(cycles, worst=True),) * 3
         if len(self._chain) <= _MAX_SQUARED and (last > self._max_steps or len(self._chain) < 300):
-            return (self._squared(cycles),) * 2
+            return (self._squared(cycles),) * 3
         if last <= self._max_steps:
-            return (self._stepped(cycles),) * 2
-        return self._with_tail(cycles, worst=True), self._with_tail(cycles, worst=False)
+            return (self._stepped(cycles),) * 3
+        worst, best = self._with_tail(cycles, worst=True), self._with_tail(cycles, worst=False)
+        likely, least, most = self._near_equilibrium(cycles)
+        least, most = np.maximum(least, best.failed), np.minimum(most, worst.failed)
+        likely = np.clip(likely, least, most)
+        return (
+            Curve(1 - likely, likely),
+            Curve(np.maximum(1 - most, worst.alive), most),
+            Curve(np.minimum(1 - least, best.alive), least),
+        )
 
     def state_at(self, cycle: int) -> Floats | None:
         """The chance of being alive in each state after a cycle, if the chain's size allows."""
@@ -84,13 +94,13 @@ class Survival:
             return None
         vector = self._start
         for _ in range(cycle):
-            vector = self._forward @ vector
+            vector = times(self._forward, vector)
         return vector
 
     def _step_to(self, cycle: int) -> None:
         while len(self._pmf) <= cycle:
             self._pmf.append(float(self._vector @ self._chain.fail))
-            self._vector = self._forward @ self._vector
+            self._vector = times(self._forward, self._vector)
             self._alive.append(self._vector @ self._kinds)
 
     def _head(self, cycles: Sequence[int]) -> tuple[Floats, Floats, Floats]:
@@ -147,6 +157,36 @@ class Survival:
         log = count * np.log1p(-leave) if leave < 1 else np.where(count > 0, -np.inf, 0.0)
         left = at_risk * -np.expm1(log) / (fail + escape)
         return _curve(safe + at_risk * np.exp(log) + left * escape, failed + left * fail)
+
+    @cached_property
+    def _equilibrium(self) -> tuple[Floats, float]:
+        """Where the runs that are still at risk settle, and the least rate at which they dwindle."""
+        shares = self._start
+        for _ in range(_INVERSE_ITERATIONS):
+            before, visits = shares, self._chain.visits(shares)
+            shares = visits / (visits.sum() or 1)
+        return shares, float(np.min(before[visits > 0] / visits[visits > 0], initial=1))
+
+    def _near_equilibrium(self, cycles: Sequence[int]) -> tuple[Floats, Floats, Floats]:
+        """1 - R(k) and its bounds, from how far the stepped runs are from equilibrium.
+
+        This is tight for a stiff chain, whose slow states hold few of the runs.
+        """
+        self._step_to(self._tail.since)
+        since, (shares, dwindle) = len(self._pmf) - 1, self._equilibrium
+        at_risk, _, failed = self._head([min(cycle, since) for cycle in cycles])
+        actual = self._vector * self._kinds[:, 0]
+        distance = float(np.abs(actual - actual.sum() * shares).sum()) + 1e-15
+        with np.errstate(all="ignore"):
+            excess = float(np.max(actual[actual > 0] / shares[actual > 0], initial=0))
+        later = np.array([float(max(cycle - since, 0)) for cycle in cycles])
+        gone = -np.expm1(later * np.log1p(-min(dwindle, 1 - 1e-16)))
+        fail, escape = (
+            float(shares @ rate) / dwindle for rate in (self._chain.fail, self._chain.escape)
+        )
+        least = at_risk * gone * (1 - escape) - distance
+        most = np.minimum(at_risk * gone * fail + distance, min(excess, 1e300) * gone * fail)
+        return failed + at_risk * gone * fail, failed + least, failed + most
 
     def _squared(self, cycles: Sequence[int]) -> Curve:
         rows = self._rows_at(cycles)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import numpy.typing as npt
@@ -92,4 +93,13 @@ class Sample:
         """The share of trials that had failed by each of these cycles."""
         failed = self.results > 0
         total = np.append(0, np.cumsum(self.counts[failed]))
-        return total[np.searchsorted(self.results[failed], cycles, side="right")] / self.trials
+        places = np.searchsorted(self.results[failed], cycles, side="right")
+        return np.asarray(total[places] / self.trials, dtype=np.float64)
+
+
+class Seen(NamedTuple):
+    """One cycle as bit strings: both copies' outputs, and the sabotaged copy's registers."""
+
+    expected: str
+    outputs: str
+    word: str

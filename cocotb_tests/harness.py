@@ -8,7 +8,6 @@ import time
 from collections.abc import Iterable, Mapping, Sequence
 from importlib import resources
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
@@ -18,21 +17,13 @@ from ..hdl.netlist import Netlist
 from ..hdl.progress import Advance, task
 from ..hdl.words import spell
 from . import simulators
-from .campaign import Campaign, Sample
+from .campaign import Campaign, Sample, Seen
 from .model import struck_step
 from .saboteur import Line, plan
 from .tape import EVENTS, TAPE, FixedTape, Piece, RandomTape, draw_table
 from .twin import Twin, twin
 
 _LANDING_CYCLES = (64, 512)
-
-
-class Seen(NamedTuple):
-    """One cycle as bit strings: both copies' outputs, and the sabotaged copy's registers."""
-
-    expected: str
-    outputs: str
-    word: str
 
 
 class Harness:
@@ -80,22 +71,30 @@ class Harness:
             return results.read_text().splitlines()
 
 
+def harness_for(campaign: Campaign, simulator: str) -> Harness:
+    netlist, inputs = campaign.netlist, campaign.inputs
+    lines, _, held = plan(netlist, campaign.faults)
+    draws = (
+        []
+        if isinstance(inputs, Bernoulli)
+        else draw_table(inputs.source(netlist), len(netlist.inputs))
+    )
+    return Harness(simulator, twin(netlist, lines, held), draws)
+
+
 def measure(campaign: Campaign, simulator: str) -> Sample:
     """Check that the faults land, then run the trials. A seed gives the same in both simulators."""
-    netlist = campaign.netlist
+    netlist, inputs = campaign.netlist, campaign.inputs
     lines, sources, held = plan(netlist, campaign.faults)
-    if isinstance(campaign.inputs, Bernoulli):
-        ones, draws = campaign.inputs.probabilities(netlist), []
-    else:
-        ones, draws = [0.5] * 32, draw_table(campaign.inputs.source(netlist), len(netlist.inputs))
-    harness = Harness(simulator, twin(netlist, lines, held), draws)
+    ones = inputs.probabilities(netlist) if isinstance(inputs, Bernoulli) else [0.5] * 32
+    harness = harness_for(campaign, simulator)
     check_landing(harness, netlist, lines, held)
 
     flags = {
         f"+horizon={campaign.horizon}": True,
         f"+count_after={campaign.count_after}": campaign.count_after is not None,
         "+by_state": campaign.fail_on == "state",
-        "+markov": bool(draws),
+        "+markov": not isinstance(inputs, Bernoulli),
         "+early": campaign.faults.from_first_cycle,
     }
     tape, began = RandomTape(ones, sources, campaign.seed), time.perf_counter()

@@ -26,7 +26,7 @@ class Estimate(NamedTuple):
     high: float
 
 
-def mean_of(values: Floats, counts: npt.NDArray[np.int64]) -> Estimate:
+def mean_of(values: Floats, counts: npt.NDArray[np.int64], risk: float = FALSE_ALARM) -> Estimate:
     """The mean of positive values, with an interval from the gamma law of that mean and variance.
 
     That allows for the skew of times to failure, which a normal interval does not.
@@ -36,16 +36,19 @@ def mean_of(values: Floats, counts: npt.NDArray[np.int64]) -> Estimate:
     variance = float((values - mean) ** 2 @ counts) / (trials - 1)
     if variance == 0:
         # All trials agree, which still leaves room for rare ones that would not.
-        rare = -math.log(FALSE_ALARM) / trials
+        rare = -math.log(risk) / trials
         return Estimate(mean, mean * max(1 - rare, 0), mean * (1 + rare) if mean else rare)
-    widen = special.stdtrit(trials - 1, FALSE_ALARM / 2) / special.ndtri(FALSE_ALARM / 2)
+    widen = float(special.stdtrit(trials - 1, risk / 2) / special.ndtri(risk / 2))
     shape = trials * mean**2 / variance / widen**2
-    high, low = special.gammaincinv(shape, [FALSE_ALARM / 2, 1 - FALSE_ALARM / 2])
+    high, low = special.gammaincinv(shape, [risk / 2, 1 - risk / 2]).tolist()
     return Estimate(mean, mean * shape / low, mean * shape / high if high else math.inf)
 
 
 def mean_time(sample: Sample) -> Estimate:
-    """The mean time to failure. If trials were cut off, the mean is only known to be above `low`."""
+    """The mean time to failure.
+
+    If trials were cut off, the mean is only known to be above `low`.
+    """
     times = np.where(sample.results == 0, sample.horizon, sample.results).astype(np.float64)
     mean = mean_of(times, sample.counts)
     return mean._replace(high=math.inf) if sample.cut_off else mean
@@ -81,8 +84,9 @@ def grid(horizon: int) -> list[int]:
     return sorted({round(cycle) for cycle in np.append(even, early).tolist()})
 
 
-def compare(sample: Sample, predicted: Predicted) -> Agreement:
-    """Three tests share the false-alarm rate. All hold at any sample size, with ties and cut-offs.
+def compare(sample: Sample, predicted: Predicted, risk: float = FALSE_ALARM) -> Agreement:
+    """Three tests share the false-alarm rate, `risk`. All hold at any sample size, with ties and
+    cut-offs.
 
     One bounds the largest gap between the curves (Dvoretzky, Kiefer and Wolfowitz). One is a
     Chernoff bound on the sum of the times, which is what notices a wrong scale. One is the exact
@@ -109,11 +113,9 @@ def compare(sample: Sample, predicted: Predicted) -> Agreement:
     pointwise = 2 * len(cycles) * float(min(few.min(), many.min()))
 
     p_value = min(largest_gap / 0.25, scale / 0.5, pointwise / 0.25, 1.0)
-    band = math.sqrt(math.log(2 / (0.25 * FALSE_ALARM)) / (2 * trials))
+    band = math.sqrt(math.log(2 / (0.25 * risk)) / (2 * trials))
     curves = measured.tolist(), low.tolist(), high.tolist()
-    return Agreement(
-        p_value > FALSE_ALARM, p_value, cycles, *curves, band, float((high - low).max())
-    )
+    return Agreement(p_value > risk, p_value, cycles, *curves, band, float((high - low).max()))
 
 
 def _at_least(hits: Floats, trials: int, chance: Floats) -> Floats:

@@ -15,7 +15,7 @@ from .saboteur import Source
 
 TAPE = 65_536
 EVENTS = 262_144
-_EFFECTS = {"pulse": 0, "set": 1, "clear": 2}
+EFFECTS = {"pulse": 0, "set": 1, "clear": 2}
 _HEX = np.frombuffer(b"0123456789abcdef", dtype=np.uint8)
 
 Bits = npt.NDArray[np.bool_]
@@ -48,7 +48,7 @@ def _hex_lines(rows: Bits) -> bytes:
 
 
 def event(cycle: int, line: int, effect: str = "pulse") -> int:
-    return cycle << 32 | _EFFECTS[effect] << 30 | line
+    return cycle << 32 | EFFECTS[effect] << 30 | line
 
 
 @dataclass(frozen=True)
@@ -71,7 +71,7 @@ class RandomTape:
         while True:
             events = [np.zeros(0, dtype=np.int64)]
             counts = rng.binomial(length, rates)
-            for index in np.flatnonzero(counts):
+            for index in np.flatnonzero(counts).tolist():
                 cycles = rng.choice(length, counts[index], replace=False, shuffle=False) << 32
                 source = self.sources[index]
                 events += [cycles | event(0, line, source.effect) for line in source.lines]
@@ -99,13 +99,20 @@ class FixedTape:
             yield Piece(entries.reshape(len(words), self.width), np.array(events, dtype=np.uint64))
 
 
-def draw_table(source: Sequence[Sequence[Draw]], width: int) -> list[str]:
-    """A Markov source as the lines of the player's `draws`."""
+def markov_rows(source: Sequence[Sequence[Draw]]) -> list[tuple[int, int, int]]:
+    """For each draw: the last 32-bit number that picks it, the next state's first draw, its word."""
     first = [0, *accumulate(len(draws) for draws in source)]
-    lines = []
+    rows = []
     for draws in source:
         edges = [round(total * 2**32) for total in accumulate(draw.chance for draw in draws)]
         for (word, _, after), edge in zip(draws, [*edges[:-1], 2**32], strict=True):
-            last = min(max(edge, 1), 2**32) - 1
-            lines.append(f"{(last << 32 | first[after]) << max(width, 1) | word:x}")
-    return lines
+            rows.append((min(max(edge, 1), 2**32) - 1, first[after], word))
+    return rows
+
+
+def draw_table(source: Sequence[Sequence[Draw]], width: int) -> list[str]:
+    """A Markov source as the lines of the player's `draws`."""
+    return [
+        f"{(last << 32 | after) << max(width, 1) | word:x}"
+        for last, after, word in markov_rows(source)
+    ]

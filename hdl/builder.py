@@ -38,7 +38,7 @@ class Builder:
             inputs, reserved = design.inputs.ports, design.outputs.names
         else:
             inputs = tuple((port.name, port.width) for port in design.input_ports)
-            reserved = [bit for port in design.all_output_ports for bit in port.bit_names()]
+            reserved = list(design.output_names)
         fed_through = set(Columns(inputs).names)
         builder = cls(design.name, set(reserved) - fed_through, design.interface)
         return builder, [net for name, width in inputs for net in builder.input(name, width)]
@@ -114,27 +114,36 @@ class Builder:
         return [nets[net] for net in wanted]
 
     def output(
-        self, name: str, nets: Sequence[int], *, scalar: bool = False, compared: bool = True
-    ) -> None:
+        self,
+        name: str,
+        nets: Sequence[int],
+        *,
+        scalar: bool = False,
+        compared: bool = True,
+        wired: bool = False,
+    ) -> list[int]:
         """Add an output port, and name each bit's gate after it.
 
         A bit that has no gate to itself gets a buffer, so that the netlist is gate for gate what
-        BLIF can hold. A port that is not `compared` gets another name if its own is in use.
+        BLIF can hold; if the source has the bit `wired`, that buffer is ideal. A port that is not
+        `compared` gets another name if its own is in use. Returns the port's nets.
         """
         width = None if scalar else len(nets)
-        name = name if compared else self._free(name, width)
+        if not compared and [self._names[net] for net in nets] != bit_names(name, width):
+            name = self._free(name, width)
         drivers = []
         first_gate = len(self._names) - len(self._gates)
         for bit, net in zip(bit_names(name, width), nets, strict=True):
             driver = net
             if self._names[net] != bit:
                 if net < first_gate or net in self._port_gates:
-                    driver = self.gate(Kind.BUF, [net])
+                    driver = self.add(Gate(Kind.BUF, (net,), ideal=wired))
                 self._names[driver] = bit
                 self._taken.add(bit)
             self._port_gates.add(driver)
             drivers.append(driver)
         (self._outputs if compared else self._extras).append(Bus(name, tuple(drivers), scalar))
+        return drivers
 
     def outputs_like(self, design: FlowTable | Netlist, nets: Sequence[int]) -> None:
         """Add a design's compared output ports, driven by these nets."""
@@ -144,7 +153,8 @@ class Builder:
             ports = tuple((port.name, port.width) for port in design.output_ports)
         start = 0
         for name, width in ports:
-            self.output(name, nets[start : (start := start + (width or 1))], scalar=width is None)
+            own = nets[start : (start := start + (width or 1))]
+            self.output(name, own, scalar=width is None, wired=isinstance(design, Netlist))
 
     def finish(self) -> Netlist:
         assert len(set(self._names)) == len(self._names), "an output's name was not reserved"

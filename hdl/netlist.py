@@ -40,6 +40,11 @@ class Kind(Enum):
         self.symbol = symbol
         self.inverted = inverted
 
+    @property
+    def plain(self) -> "Kind":
+        """The same operator with no inversion."""
+        return {"&": Kind.AND, "|": Kind.OR, "^": Kind.XOR}[self.symbol]
+
 
 class Gate(NamedTuple):
     """A gate, or a constant if it has no fan-in.
@@ -110,13 +115,15 @@ class Interface:
 class Bus(NamedTuple):
     """A port or a register. Its nets run from the top bit down; a scalar has no indices.
 
-    A register's `radius` is the number of wrong bits that it is built to correct.
+    A register's `radius` is the number of wrong bits that it is built to correct, and its
+    `labels` are the source's names for its values.
     """
 
     name: str
     nets: tuple[int, ...]
     scalar: bool = False
     radius: int = 0
+    labels: tuple[tuple[int, str], ...] = ()
 
     @property
     def width(self) -> int | None:
@@ -199,6 +206,7 @@ class Netlist:
     def _by_name(self) -> dict[str, int]:
         buses = (*self.input_ports, *self.registers, *self.all_output_ports)
         known = {bus.name: bus.nets[0] for bus in buses if len(bus.nets) == 1}
+        known |= {f"{name}[0]": net for name, net in known.items()}
         known |= zip(self.output_names, self.outputs, strict=True)
         return known | {name: net for net, name in enumerate(self.names)}
 

@@ -3,7 +3,12 @@
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 
+from .builder import Builder
+from .cubes import Cube
 from .netlist import Bus, Gate, Kind, Netlist
+
+LAST_VOTER = "vote_"
+"""How the cone of a voter begins if nothing outvotes that voter in turn."""
 
 
 def keep(netlist: Netlist, nets: Collection[int]) -> Netlist:
@@ -49,8 +54,116 @@ def with_gates(netlist: Netlist, gates: Mapping[int, Gate]) -> Netlist:
     return replace(netlist, gates=tuple(gates.get(net, gate) for net, gate in pairs))
 
 
-LAST_VOTER = "vote_"
-"""How the cone of a voter begins if nothing outvotes that voter in turn."""
+def constants(netlist: Netlist, fixed: Mapping[int, int]) -> dict[int, int]:
+    """The nets that are constant, seen one gate at a time, when these inputs are."""
+    known = dict(fixed)
+    for net, gate in zip(netlist.gate_nets, netlist.gates, strict=True):
+        if not (gate := _restrict(gate, known)).fanin:
+            known[net] = gate.apply([], 1)
+    return known
+
+
+def fold(netlist: Netlist, fixed: Mapping[int, int]) -> Netlist:
+    """The design with these inputs gone, their values folded in, and dead gates dropped."""
+    known = constants(netlist, fixed)
+    ports = {net for bus in netlist.all_output_ports for net in bus.nets}
+    same: dict[int, int] = {}
+    gates = {net: Gate(Kind.ONE if value else Kind.ZERO, ()) for net, value in fixed.items()}
+    for net, old in zip(netlist.gate_nets, netlist.gates, strict=True):
+        gate = _restrict(old, known)
+        gates[net] = gate = gate._replace(fanin=tuple(same.get(read, read) for read in gate.fanin))
+        if len(gate.fanin) == 1 < len(old.fanin) and [gate.apply([v], 1) for v in (0, 1)] == [0, 1]:
+            gates[net] = Gate(Kind.BUF, gate.fanin, gate.cone, ideal=True)
+            same |= {} if net in ports else {net: gate.fanin[0]}
+    flops = tuple(flop._replace(d=same.get(flop.d, flop.d)) for flop in netlist.flops)
+    order = [net for net in range(netlist.gate_nets.start) if net not in fixed]
+    folded = _renumber(replace(netlist, flops=flops), [*order, *fixed, *netlist.gate_nets], gates)
+    roots = [*folded.flop_nets, *(net for bus in folded.all_output_ports for net in bus.nets)]
+    return keep(folded, folded.influence(roots))
+
+
+def _restrict(gate: Gate, known: Mapping[int, int]) -> Gate:
+    """A gate over those of its inputs that are not known."""
+    values = {index: known[net] for index, net in enumerate(gate.fanin) if net in known}
+    if not values:
+        return gate
+    rest = tuple(net for net in gate.fanin if net not in known)
+    if gate.has_cover:
+        texts = [cube.text(len(gate.fanin)) for cube in gate.cover]
+        texts = [t for t in texts if all(t[i] in ("-", str(value)) for i, value in values.items())]
+        used = [
+            i for i in range(len(gate.fanin)) if i not in values and any(t[i] != "-" for t in texts)
+        ]
+        cover = tuple(Cube.parse("".join(text[i] for i in used)) for text in texts)
+        if cover and Cube() not in cover:
+            return gate._replace(fanin=tuple(gate.fanin[i] for i in used), cover=cover)
+        result = bool(cover) != gate.kind.inverted
+    elif gate.kind.symbol == "^" and rest:
+        odd = (sum(values.values()) + gate.kind.inverted) % 2
+        return gate._replace(kind=Kind.XNOR if odd else Kind.XOR, fanin=rest)
+    elif rest and int(gate.kind.symbol == "|") not in values.values():
+        return gate._replace(fanin=rest)
+    else:
+        result = bool(gate.apply(list(values.values()), 1))
+    return Gate(Kind.ONE if result else Kind.ZERO, (), gate.cone)
+
+
+def without_covers(netlist: Netlist, most: int | None = None) -> Netlist:
+    """The design with each cover as ANDs and an OR, and no gate of more than `most` inputs."""
+    if not any(
+        gate.has_cover or len(gate.fanin) > (most or len(gate.fanin)) for gate in netlist.gates
+    ):
+        return netlist
+    builder = Builder(netlist.name)
+    nets = list(builder.input("$", netlist.gate_nets.start))
+
+    def tree(kind: Kind, reads: list[int]) -> list[int]:
+        while most and len(reads) > most:
+            reads = [*reads[most:], builder.gate(kind, reads[:most])]
+        return reads
+
+    for gate in netlist.gates:
+        kind, reads = gate.kind, [nets[read] for read in gate.fanin]
+        if gate.has_cover:
+            terms = [
+                [
+                    reads[i] if value else builder.gate(Kind.NOT, [reads[i]])
+                    for i, value in cube.literals(len(reads))
+                ]
+                for cube in gate.cover
+            ]
+            reads = [
+                builder.gate(Kind.AND if term else Kind.ONE, tree(Kind.AND, term)) for term in terms
+            ]
+            kind = (
+                (Kind.NOR if kind.inverted else Kind.OR)
+                if reads
+                else Kind.ONE
+                if kind.inverted
+                else Kind.ZERO
+            )
+        nets.append(
+            builder.add(Gate(kind, tuple(tree(kind.plain, reads)), gate.cone, ideal=gate.ideal))
+        )
+    built = builder.finish()
+    names, taken = list(built.names), set(netlist.names)
+    for net in built.gate_nets:
+        while names[net] in taken:
+            names[net] += "$"
+    for old, new in enumerate(nets):
+        names[new] = netlist.names[old]
+
+    def moved(ports: tuple[Bus, ...]) -> tuple[Bus, ...]:
+        return tuple(bus._replace(nets=tuple(nets[net] for net in bus.nets)) for bus in ports)
+
+    return replace(
+        netlist,
+        names=tuple(names),
+        gates=built.gates,
+        flops=tuple(flop._replace(d=nets[flop.d]) for flop in netlist.flops),
+        output_ports=moved(netlist.output_ports),
+        extra_ports=moved(netlist.extra_ports),
+    )
 
 
 def _renumber(netlist: Netlist, order: list[int], new_gates: Mapping[int, Gate]) -> Netlist:

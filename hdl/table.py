@@ -1,7 +1,7 @@
 """The flow table of a Mealy machine."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
@@ -11,6 +11,7 @@ from .errors import BadInput, TooLarge, suggest
 from .netlist import Interface, bit_names
 from .words import spell
 
+MAX_STATES = 4096
 _MAX_ENTRIES = 20_000
 
 
@@ -68,7 +69,8 @@ class Columns:
 class FlowTable:
     """A machine whose states are numbered from the reset state, 0.
 
-    The cubes of `entries[state]` are disjoint, and together hold every input word.
+    The cubes of `entries[state]` are disjoint, and together hold every input word. A table
+    taken from a netlist whose reset is partial does not itself `reset`: the reset is a column.
     """
 
     name: str
@@ -77,11 +79,29 @@ class FlowTable:
     states: tuple[str, ...]
     entries: tuple[tuple[Entry, ...], ...]
     interface: Interface = Interface()
+    resets: bool = True
 
     def state_number(self, name: str) -> int:
         if name not in self.states:
             raise BadInput(f"{self.name} has no state called {name}; {suggest(name, self.states)}")
         return self.states.index(name)
+
+    def running(self) -> "FlowTable":
+        """The table with its reset inactive, if the reset is one of its columns."""
+        face, width = self.interface, self.inputs.width
+        if not face.order or face.reset not in self.inputs.names:
+            return self
+        column, active = self.inputs.names.index(str(face.reset)), "0" if face.reset_low else "1"
+        entries = tuple(
+            tuple(
+                entry._replace(inputs=Cube.parse(text[:column] + text[column + 1 :]))
+                for entry in own
+                if (text := entry.inputs.text(width))[column] != active
+            )
+            for own in self.entries
+        )
+        ports = tuple(port for port in self.inputs.ports if port[0] != face.reset)
+        return replace(self, inputs=Columns(ports), entries=entries)
 
     def transitions(self, state: int) -> list[Transition]:
         return [
@@ -119,6 +139,10 @@ def tabulate(
     path: Path, inputs: Columns, outputs: Columns, states: Sequence[str], rows: Sequence[Row]
 ) -> FlowTable:
     """Merge rows that overlap and agree into a table, and refuse those that conflict."""
+    if len(states) > MAX_STATES:
+        raise TooLarge(
+            f"{path}: {len(states)} states is past the limit of {MAX_STATES}; give it as RTL"
+        )
     by_state: list[list[Row]] = [[] for _ in states]
     for row in rows:
         for state in range(len(states)) if row.state is None else [row.state]:

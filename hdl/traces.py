@@ -10,7 +10,10 @@ from .vcd import port_value, sample_vcd
 
 
 def read_trace(path: Path, netlist: Netlist) -> list[str]:
-    """A VCD is sampled just before each clock edge outside reset. A CSV has a row for each cycle."""
+    """A VCD is sampled just before each clock edge outside reset.
+
+    A CSV has a row for each cycle.
+    """
     text = read_text(path)
     words = (_vcd if "$enddefinitions" in text else _csv)(text, path, netlist)
     if not words:

@@ -64,7 +64,7 @@ def _affinity(table: FlowTable, size: int, width: int) -> npt.NDArray[np.int64]:
         asserts[state] = np.sum([bits(move.outputs, table.outputs.width) for move in moves], axis=0)
     affinity = width * (leads_to @ leads_to.T + leads_to.T @ leads_to) + 2 * asserts @ asserts.T
     np.fill_diagonal(affinity, 0)
-    return affinity
+    return np.asarray(affinity, dtype=np.int64)
 
 
 def _embed(affinity: npt.NDArray[np.int64], width: int, rng: random.Random) -> list[int]:

@@ -50,7 +50,9 @@ def decompose(table: FlowTable) -> Cascade:
 
     builder, inputs = Builder.like(table)
     widths = {name: max(values).bit_length() for name, values in stages.items()}
-    registers = {name: builder.register(name, [0] * widths[name]) for name in stages}
+    registers = {
+        name: builder.register(name, [0] * widths[name], resets=table.resets) for name in stages
+    }
 
     def logic(read: Sequence[str], result: Callable[[Transition], int], width: int) -> list[int]:
         """The nets of a word that depends on the inputs and the stages `read`."""

@@ -29,7 +29,8 @@ class Claim:
         covers_gates: Faults may strike gates, the last voters aside, as well as flip-flops.
         detects: Faults are not masked, but raise the alarm before any wrong output.
         bare: The flip-flops, by index, that faults must spare.
-        settles: The cycles in which a table's registers get from any contents to a legal state.
+        settles: The cycles in which a table's registers get from any contents to a legal state,
+            or 0 for no such claim.
     """
 
     source: FlowTable | Netlist

@@ -41,7 +41,8 @@ class Decoder:
         if count > _MAX_SYNDROMES:
             raise TooLarge(
                 f"correcting {self.radius} of {code.length} bits takes a decoder of {count} cases, "
-                f"past the limit of {_MAX_SYNDROMES}; lower -t, or try --code linear or --scheme tmr"
+                f"past the limit of {_MAX_SYNDROMES}; lower -t, "
+                "or try --code linear or --scheme tmr"
             )
         return {
             code.syndrome(leader ^ error): bits(coset, code.coset_bits) + code.pivot_bits(error)

@@ -1,6 +1,6 @@
 """Two-level minimisation, by pyeda's espresso."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
 
 from pyeda.boolalg import espresso
@@ -29,7 +29,7 @@ def minimise(
     return _run(width, len(functions), table, espresso.FTYPE | espresso.DTYPE)
 
 
-def interpolate(width: int, count: int, points: dict[int, Sequence[int]]) -> list[Cover]:
+def interpolate(width: int, count: int, points: Mapping[int, Sequence[int]]) -> list[Cover]:
     """Small covers of `count` functions that have these values on these words, and any elsewhere.
 
     The words are distinct, so the ON and OFF sets cannot overlap, which would end the process.

@@ -81,6 +81,10 @@ class Miter:
         groups = [[net - netlist.flop_nets.start for net in bus.nets] for bus in netlist.registers]
         return [(flops, claim.budget * claim.bare.isdisjoint(flops)) for flops in groups]
 
+    @cached_property
+    def _outputs(self) -> dict[str, int]:
+        return dict(zip(self.built.netlist.output_names, self.built.netlist.outputs, strict=True))
+
     def any_state(self) -> list[int]:
         """The source in any of its states."""
         state = [self.cnf.fresh() for _ in self.source.flops]
@@ -90,7 +94,10 @@ class Miter:
         return state
 
     def word_of(self, state: Sequence[int]) -> list[int]:
-        """What the flip-flops hold in a state of the source. Those that are free may be anything."""
+        """What the flip-flops hold in a state of the source.
+
+        Those that are free may be anything.
+        """
         cnf = self.cnf
         return [
             right if cared == TRUE else cnf.parity([right, cnf.all([-cared, cnf.fresh()])])
@@ -162,8 +169,8 @@ class Miter:
 
     def _match(self, name: str, noun: str) -> int:
         netlist = self.built.netlist
-        if noun == "output" and name in netlist.output_names:
-            return netlist.outputs[netlist.output_names.index(name)]
+        if noun == "output" and name in self._outputs:
+            return self._outputs[name]
         if noun == "input" and netlist.has_net(name) and netlist.find(name) in netlist.inputs:
             return netlist.find(name)
         raise BadInput(f"the netlist has no {noun} {name}; give the netlist of this design")

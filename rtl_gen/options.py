@@ -18,6 +18,7 @@ class Hardening:
             for a table and `tmr` for a netlist.
         t: The number of faults to survive in each cycle. `element` makes 2t+1 copies.
         code: The shortest known code, or the shortest linear one, which decodes with less logic.
+            By default `correct`, which is for saving logic, is linear, and the rest are shortest.
         codes: The user's own code word for each state, as a bit string.
         search: About how many seconds to search for a state assignment. It is turned into a
             count of trials, so the result does not depend on the machine's speed.
@@ -38,7 +39,7 @@ class Hardening:
 
     scheme: str | None = None
     t: int = 1
-    code: Literal["shortest", "linear"] = "shortest"
+    code: Literal["shortest", "linear"] | None = None
     codes: Mapping[str, str] = field(default_factory=dict)
     search: float = 0.5
     seed: int = 0
@@ -64,10 +65,12 @@ class Hardening:
         if self.output_group is not None and self.output_group < 1:
             raise BadInput(f"a group cannot hold {self.output_group} outputs; give 1 or more")
         choices = {
-            "code": ("shortest", "linear"),
+            "code": ("shortest", "linear", None),
             "unspecified": ("hold", "free"),
             "voter": ("sop", "pos", "auto"),
         }
         for name, allowed in choices.items():
             if getattr(self, name) not in allowed:
-                raise BadInput(f"{name} is {getattr(self, name)!r}; give {' or '.join(allowed)}")
+                raise BadInput(
+                    f"{name} is {getattr(self, name)!r}; give {' or '.join(filter(None, allowed))}"
+                )

@@ -67,7 +67,7 @@ def prove(built: Built) -> Proof:
                 return Proof(True, False, None, claim.budget, exposed, culprits, example)
             proof = replace(proof, tolerant=True)
 
-        if isinstance(claim.source, FlowTable):
+        if isinstance(claim.source, FlowTable) and claim.settles:
             stuck = _stuck_run(built)
             proof = replace(proof, recovers=stuck is None, counterexample=stuck)
     return proof

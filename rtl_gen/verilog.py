@@ -191,7 +191,10 @@ class _Writer:
         return [f"  {ports[port][1]}{port}" for port in ordered]
 
     def _declare(self, bus: Bus) -> str:
-        return f"  {self._keep(_KEEP_REGISTER, chr(10) + '  ')}reg {_range(bus)}{self.registers[bus.name]};"
+        return (
+            f"  {self._keep(_KEEP_REGISTER, chr(10) + '  ')}reg "
+            f"{_range(bus)}{self.registers[bus.name]};"
+        )
 
     def _assign(self, net: int, text: Mapping[int, str]) -> str:
         gate = self.netlist.gate(net)

@@ -1,6 +1,8 @@
-"""Design files. A new format is one module and one row of `_READERS`."""
+"""Design files. A new format is one module and one row of `_READERS` or `WRITERS`."""
 
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -8,29 +10,136 @@ from ..errors import BadInput
 from ..files import read_text
 from ..netlist import Netlist
 from ..table import FlowTable
-from . import bench, kiss2
+from . import bench, blif, blif_reader, drawn, kiss2, sheets, verilog, yosys_json
+from .cells import Elaborated
+from .reading import Reading
+from .resets import with_reset
+
+_ZIP = b"PK\x03\x04"
+_FOR_NETLISTS = ("top", "clock", "reset")
+_FOR_VERILOG = (*_FOR_NETLISTS, "sources", "parameters", "defines", "include")
 
 
 class _Reader(NamedTuple):
+    """`takes` names the fields of `Reading` that mean something for the format."""
+
     title: str
     suffixes: tuple[str, ...]
     recognises: Callable[[str], bool]
-    parse: Callable[[str, Path, list[str]], FlowTable | Netlist]
+    parse: Callable[[str, Path, Reading], FlowTable | Elaborated]
+    takes: tuple[str, ...] = ()
+
+
+def _json(text: str, path: Path, reading: Reading) -> Elaborated:
+    if yosys_json.has_word_cells(text):
+        return verilog.lower("read_json design.json\n", {"design.json": text}, path, reading)
+    return yosys_json.elaborate(text, path, reading)
+
+
+def _sheet(text: str, path: Path, reading: Reading) -> FlowTable:
+    return drawn.parse(sheets.from_text(text, path), path, reading)
+
+
+def _looks_drawn(text: str) -> bool:
+    return re.search(r"(?im)^.{0,80}\bstate\b.{0,80}[,;\t].*\n.*[,;\t]", text[:4000]) is not None
 
 
 _READERS = (
-    _Reader("a KISS2 flow table", (".kiss2", ".kiss"), kiss2.recognises, kiss2.parse),
-    _Reader("an ISCAS .bench netlist", (".bench",), bench.recognises, bench.parse),
+    _Reader("KISS2", (".kiss2", ".kiss"), kiss2.recognises, kiss2.parse),
+    _Reader("Yosys JSON", (".json",), yosys_json.recognises, _json, _FOR_NETLISTS),
+    _Reader(
+        "BLIF", (".blif", ".eblif"), blif_reader.recognises, blif_reader.elaborate, _FOR_NETLISTS
+    ),
+    _Reader("ISCAS .bench", (".bench",), bench.recognises, bench.elaborate, ("clock", "reset")),
+    _Reader("Verilog", (".v", ".sv"), verilog.recognises, verilog.elaborate, _FOR_VERILOG),
+    _Reader("CSV", (".csv", ".tsv"), _looks_drawn, _sheet),
 )
 
 
-def read_design(path: Path) -> tuple[FlowTable | Netlist, list[str]]:
-    """Read a design, by its content or else its suffix. Returns it and the warnings about it."""
+def read_elaborated(path: Path, reading: Reading) -> FlowTable | Elaborated:
+    """Read a file by its content or, where that is not clear, by its suffix."""
     text = read_text(path)
-    readers = [reader for reader in _READERS if reader.recognises(text)]
-    readers += [reader for reader in _READERS if path.suffix.lower() in reader.suffixes]
+    named = [reader for reader in _READERS if path.suffix.lower() in reader.suffixes]
+    fitting = [reader for reader in _READERS if reader.recognises(text)]
+    if kiss2.recognises(text):
+        fitting = fitting[:1]
+    readers = [reader for reader in named if reader in fitting] or fitting or named
     if not readers:
-        wanted = " or ".join(reader.title for reader in _READERS)
-        raise BadInput.at(path, None, f"unflip does not know this format; give {wanted}")
-    warnings: list[str] = []
-    return readers[0].parse(text, path, warnings), warnings
+        wanted = ", ".join(reader.title for reader in _READERS)
+        raise BadInput.at(
+            path, None, f"unflip does not know this format; give {wanted}, xlsx or file.py:Class"
+        )
+    _refuse_unused(path, reading, readers[0].title, readers[0].takes)
+    return readers[0].parse(text, path, reading)
+
+
+def split_class(source: str | Path) -> tuple[Path, str | None]:
+    """The file, and the class if this is `file.py:Class`."""
+    found = re.fullmatch(r"(.*\.py):(\w+)", str(source))
+    return (Path(found[1]), found[2]) if found else (Path(source), None)
+
+
+def read_design(source: str | Path, reading: Reading) -> FlowTable | Netlist:
+    path, name = split_class(source)
+    if path.suffix == ".py":
+        from .amaranth_source import from_file
+
+        read_text(path)
+        _refuse_unused(path, reading, "Amaranth", (*_FOR_NETLISTS, "parameters"))
+        return from_file(path, name or reading.top, replace(reading, top=None))
+    if _is_workbook(path):
+        _refuse_unused(path, reading, "a workbook", ("top",))
+        sheet, others = sheets.from_workbook(path, reading.top)
+        if others and reading.top is None:
+            reading.warn(
+                path,
+                None,
+                f"only the first sheet is read, not {', '.join(others)}; choose with --top",
+            )
+        return drawn.parse(sheet, path, reading)
+    found = read_elaborated(path, reading)
+    return found if isinstance(found, FlowTable) else with_reset(found, path, reading)
+
+
+def _is_workbook(path: Path) -> bool:
+    try:
+        if not path.is_file():
+            return False
+        with path.open("rb") as file:
+            return file.read(4) == _ZIP
+    except OSError:
+        return False
+
+
+def _refuse_unused(path: Path, reading: Reading, title: str, takes: tuple[str, ...]) -> None:
+    flags = {
+        "clock": "clock-port",
+        "sources": "source",
+        "parameters": "parameter",
+        "defines": "define",
+    }
+    for name in _FOR_VERILOG:
+        if getattr(reading, name) and name not in takes:
+            raise BadInput.at(
+                path,
+                None,
+                f"this is {title}, which has no use for --{flags.get(name, name)}; drop it",
+            )
+
+
+class Writer(NamedTuple):
+    """A format holds either tables or netlists."""
+
+    table: Callable[[FlowTable], str | bytes] | None = None
+    netlist: Callable[[Netlist], str] | None = None
+
+
+WRITERS: Mapping[str, Writer] = {
+    "kiss2": Writer(table=kiss2.write),
+    "csv": Writer(table=lambda table: sheets.to_text(drawn.rows_of(table), ",")),
+    "tsv": Writer(table=lambda table: sheets.to_text(drawn.rows_of(table), "\t")),
+    "xlsx": Writer(table=lambda table: sheets.to_workbook(drawn.rows_of(table))),
+    "blif": Writer(netlist=blif.write),
+    "bench": Writer(netlist=bench.write),
+    "json": Writer(netlist=yosys_json.write),
+}

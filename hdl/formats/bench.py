@@ -1,12 +1,14 @@
-"""The ISCAS .bench reader."""
+"""ISCAS .bench netlists."""
 
 import re
 from pathlib import Path
 
 from ..errors import BadInput, suggest
-from ..files import content_lines
-from ..netlist import Kind, Netlist
-from .cells import Cells
+from ..files import content_lines, tokens
+from ..netlist import Gate, Kind, Netlist
+from ..passes import running, without_covers
+from .cells import Cells, Clocked, Elaborated, Port
+from .reading import Reading
 
 _NAME = r"[^\s(),=]+"
 _PORT = re.compile(rf"(INPUT|OUTPUT)\s*\(\s*({_NAME})\s*\)", re.IGNORECASE)
@@ -21,11 +23,15 @@ def recognises(text: str) -> bool:
     return re.search(r"^[ \t]*OUTPUT[ \t]*\(", text, re.MULTILINE | re.IGNORECASE) is not None
 
 
-def parse(text: str, path: Path, warnings: list[str]) -> Netlist:
-    cells = Cells(path)
+def elaborate(text: str, path: Path, reading: Reading) -> Elaborated:
+    cells, started = Cells(path, path.stem), False
     for number, content in content_lines(text):
+        if not (started := started or re.search(r"(?i)=|PUT\s*\(", content) is not None):
+            reading.warn(path, number, f"{content!r} is taken as a title")
+            continue
         if port := _PORT.fullmatch(content):
-            (cells.input if port[1].upper() == "INPUT" else cells.output)(number, port[2])
+            add = cells.input if port[1].upper() == "INPUT" else cells.output
+            add(Port(port[2], (port[2],), True, number))
             continue
         cell = _CELL.fullmatch(content)
         fanin = [name.strip() for name in cell[3].split(",")] if cell and cell[3] else []
@@ -41,7 +47,32 @@ def parse(text: str, path: Path, warnings: list[str]) -> Netlist:
             message = f"this {word} has {len(fanin)} inputs; give it {wanted}"
             raise BadInput.at(path, number, message)
         if word == "DFF":
-            cells.flop(number, cell[1], fanin[0])
+            cells.flop(number, cell[1], Clocked(fanin[0]))
         else:
-            cells.gate(number, cell[1], _KINDS[word], fanin)
-    return cells.netlist(warnings)
+            cells.gate(number, cell[1], Gate(_KINDS[word], ()), fanin)
+    return cells.elaborate(reading)
+
+
+def write(netlist: Netlist) -> str:
+    """The format's flip-flops start at 0, so one that starts at 1 is stored inverted."""
+    netlist = without_covers(running(netlist))
+    extra = [f"{netlist.names[q]}{end}" for q in netlist.flop_nets for end in ("$d", "$q")]
+    taken = set(netlist.names)
+    names = tokens(
+        [*netlist.names, *(f"{name} " * (1 + (name in taken)) for name in extra)], r"[\s(),=#]"
+    )
+    lines = [f"INPUT({names[net]})" for net in netlist.inputs]
+    lines += [f"OUTPUT({names[net]})" for bus in netlist.all_output_ports for net in bus.nets]
+    for index, (q, flop) in enumerate(zip(netlist.flop_nets, netlist.flops, strict=True)):
+        d, stored = (
+            names[len(netlist.names) + 2 * index :][:2] if flop.init else (names[flop.d], names[q])
+        )
+        lines.append(f"{stored} = DFF({d})")
+        lines += [f"{d} = NOT({names[flop.d]})", f"{names[q]} = NOT({stored})"] * flop.init
+    for net, gate in zip(netlist.gate_nets, netlist.gates, strict=True):
+        if gate.fanin:
+            word = "BUFF" if gate.kind is Kind.BUF else gate.kind.name
+            lines.append(f"{names[net]} = {word}({', '.join(names[read] for read in gate.fanin)})")
+        else:
+            lines.append(f"{names[net]} = {'vdd' if gate.apply([], 1) else 'gnd'}")
+    return "\n".join([*lines, ""])

@@ -1,20 +1,22 @@
 """The BLIF writer."""
 
-import re
-
 from ..errors import TooLarge
+from ..files import tokens
 from ..netlist import Gate, Netlist
+from ..passes import running
 from ..words import spell
 
 _MAX_PARITY = 16
+_FORBIDDEN = r"[\s#\\]"
 
 
 def write(netlist: Netlist) -> str:
     """One flat model with a `.names` for each gate. Reset is the latches' initial value."""
-    names = _tokens(netlist.names)
+    netlist = running(netlist)
+    names = tokens(netlist.names, _FORBIDDEN)
     outputs = [net for port in netlist.all_output_ports for net in port.nets]
     lines = [
-        f".model {_tokens((netlist.name,))[0]}",
+        f".model {tokens([netlist.name], _FORBIDDEN)[0]}",
         " ".join([".inputs", *(names[net] for net in netlist.inputs)]),
         " ".join([".outputs", *(names[net] for net in outputs)]),
     ]
@@ -24,19 +26,6 @@ def write(netlist: Netlist) -> str:
         lines.append(" ".join([".names", *(names[source] for source in gate.fanin), names[net]]))
         lines += _cover(gate)
     return "\n".join([*lines, ".end", ""])
-
-
-def _tokens(names: tuple[str, ...]) -> list[str]:
-    """The names, with `_` for what BLIF reads as a space, a comment or a continuation."""
-    taken = set(names)
-    tokens = []
-    for name in names:
-        token = re.sub(r"[\s#\\]", "_", name)
-        while token != name and token in taken:
-            token += "_"
-        taken.add(token)
-        tokens.append(token)
-    return tokens
 
 
 def _cover(gate: Gate) -> list[str]:

@@ -1,18 +1,71 @@
 """From the named cells of a netlist file, in any order, to a checked `Netlist`."""
 
-from dataclasses import dataclass, field
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from graphlib import CycleError, TopologicalSorter
+from itertools import groupby
 from pathlib import Path
 from typing import NamedTuple
 
 from ..builder import Builder
-from ..errors import BadInput
-from ..netlist import Kind, Netlist
+from ..errors import BadInput, suggest
+from ..netlist import Gate, Interface, Kind, Netlist, bit_names
+from .reading import Reading
+
+CONSTANTS = (" 0", " 1")
+"""The names of the constant nets. No file's name for a net starts with a space."""
+
+Line = int | None
 
 
-class _Cell(NamedTuple):
-    kind: Kind
-    fanin: tuple[str, ...]
+class Port(NamedTuple):
+    """`nets` run from the top bit down."""
+
+    name: str
+    nets: tuple[str, ...]
+    scalar: bool
+    line: Line = None
+
+
+class Clocked(NamedTuple):
+    """A flip-flop. `clear` is a net that forces it at once, without the clock."""
+
+    d: str
+    init: int | None = None
+    clock: str | None = None
+    falling: bool = False
+    clear: str | None = None
+
+
+class Elaborated(NamedTuple):
+    """A netlist whose reset, if it has one, is still an ordinary input.
+
+    Attributes:
+        nets: The net of every name in the file.
+        clears: For each flip-flop's net, the input that clears it asynchronously, if any does.
+        unset: The flip-flops that the file gives no initial value.
+    """
+
+    netlist: Netlist
+    nets: Mapping[str, int]
+    clears: Mapping[int, int]
+    unset: frozenset[int]
+
+
+def buses(names: Iterable[str]) -> list[Port]:
+    """Group names such as `x[1]` and `x[0]` into buses, if they are all the bits from 0 up."""
+    groups: dict[str, list[str]] = {}
+    for name in names:
+        found = re.fullmatch(r"(.+)\[\d+\]", name)
+        groups.setdefault(found[1] if found else name, []).append(name)
+    ports = []
+    for stem, members in groups.items():
+        if set(members) == set(whole := bit_names(stem, len(members))):
+            ports.append(Port(stem, tuple(whole), False))
+        else:
+            ports += [Port(name, (name,), True) for name in members]
+    return ports
 
 
 @dataclass
@@ -20,69 +73,184 @@ class Cells:
     """Collects what a reader finds, with the line that each thing is on."""
 
     path: Path
-    _lines: dict[str, int] = field(default_factory=dict)
-    _inputs: list[str] = field(default_factory=list)
-    _outputs: dict[str, int] = field(default_factory=dict)
-    _flops: dict[str, str] = field(default_factory=dict)
-    _gates: dict[str, _Cell] = field(default_factory=dict)
+    name: str
+    order: list[str] = field(default_factory=list)
+    labels: dict[str, Mapping[int, str]] = field(default_factory=dict)
+    _lines: dict[str, Line] = field(default_factory=dict)
+    _inputs: list[Port] = field(default_factory=list)
+    _outputs: dict[str, Port] = field(default_factory=dict)
+    _flops: dict[str, Clocked] = field(default_factory=dict)
+    _gates: dict[str, tuple[Gate, tuple[str, ...]]] = field(default_factory=dict)
+    _aliases: dict[str, str] = field(default_factory=dict)
 
-    def input(self, line: int, name: str) -> None:
+    def input(self, port: Port) -> None:
+        for net in port.nets:
+            self._drive(port.line, net)
+        self._inputs.append(port)
+
+    def output(self, port: Port) -> None:
+        self._outputs.setdefault(port.name, port)
+
+    def flop(self, line: Line, name: str, flop: Clocked) -> None:
         self._drive(line, name)
-        self._inputs.append(name)
+        self._flops[name] = flop
 
-    def output(self, line: int, name: str) -> None:
-        self._outputs.setdefault(name, line)
-
-    def flop(self, line: int, name: str, d: str) -> None:
+    def gate(self, line: Line, name: str, gate: Gate, fanin: Sequence[str]) -> str:
         self._drive(line, name)
-        self._flops[name] = d
+        self._gates[name] = (gate, tuple(fanin))
+        return name
 
-    def gate(self, line: int, name: str, kind: Kind, fanin: list[str]) -> None:
+    def alias(self, line: Line, name: str, source: str) -> None:
         self._drive(line, name)
-        self._gates[name] = _Cell(kind, tuple(fanin))
+        self._aliases[name] = source
 
-    def netlist(self, warnings: list[str]) -> Netlist:
+    def elaborate(self, reading: Reading) -> Elaborated:
         if not self._outputs:
-            raise BadInput.at(self.path, None, "the netlist has no outputs; declare at least one")
-        builder = Builder(self.path.stem)
-        nets = {name: builder.input(name)[0] for name in self._inputs}
-        nets |= {name: builder.register(name, [0], scalar=True)[0] for name in self._flops}
-        floating: dict[str, tuple[str, int]] = {}
-        for name in self._order():
-            kind, fanin = self._gates[name]
-            if missing := [source for source in fanin if source not in nets]:
-                floating[name] = floating.get(missing[0], (missing[0], self._lines[name]))
-            else:
-                nets[name] = builder.gate(kind, [nets[source] for source in fanin], name)
+            raise BadInput.at(self.path, None, "the design has no outputs; declare at least one")
+        order = self._sorted()
+        face = self._clocking(reading)
+        builder = Builder(self.name, interface=face)
+        nets: dict[str, int] = {}
+        for port in self._inputs:
+            if port.name != face.clock or not face.order:
+                width = None if port.scalar else len(port.nets)
+                nets |= zip(port.nets, builder.input(port.name, width), strict=True)
+        for bus in buses(self._flops):
+            init = [self._flops[q].init or 0 for q in bus.nets]
+            flops = builder.register(bus.name, init, scalar=bus.scalar, resets=not face.order)
+            nets |= zip(bus.nets, flops, strict=True)
 
-        needed = self._outputs | {d: self._lines[q] for q, d in self._flops.items()}
-        for name, read_at in needed.items():
+        floating = self._add_gates(builder, nets, order)
+        needed = {net: port.line for port in self._outputs.values() for net in port.nets}
+        for name, read_at in (
+            needed | {f.d: self._lines[q] for q, f in self._flops.items()}
+        ).items():
             if name not in nets:
                 net, line = floating.get(name, (name, read_at))
-                message = f"nothing drives {net}, which reaches an output or a register; drive it"
+                if net == face.clock and face.order:
+                    message = f"the clock {net} is also used as data; use a clock enable instead"
+                else:
+                    message = (
+                        f"nothing drives {net}, which reaches an output or a register; drive it"
+                    )
                 raise BadInput.at(self.path, line, message)
-        warnings += [
-            f"{self.path}:{line}: nothing drives {net}; the gates that depend on it reach no "
-            "output or register, and are left out"
-            for net, line in dict.fromkeys(floating.values())
-        ]
-        builder.load([nets[q] for q in self._flops], [nets[d] for d in self._flops.values()])
-        for name in self._outputs:
-            builder.output(name, [nets[name]], scalar=True)
-        return builder.finish()
+        for net, line in dict.fromkeys(floating.values()):
+            if net not in self._lines and not net.startswith("$"):
+                message = (
+                    f"nothing drives {net}; the gates that depend on it reach no output or "
+                    "register, and are left out"
+                )
+                reading.warn(self.path, line, message)
 
-    def _drive(self, line: int, name: str) -> None:
-        if name in self._lines:
-            message = f"{name} is driven here and at line {self._lines[name]}; rename one"
+        builder.load([nets[q] for q in self._flops], [nets[f.d] for f in self._flops.values()])
+        for port in self._outputs.values():
+            builder.output(
+                port.name, [nets[net] for net in port.nets], scalar=port.scalar, wired=True
+            )
+        netlist = builder.finish()
+        registers = (
+            bus._replace(labels=tuple(self.labels.get(bus.name, {}).items()))
+            for bus in netlist.registers
+        )
+        clears = {
+            nets[q]: nets[self._port_behind(f.clear, q, "reset")[0]]
+            for q, f in self._flops.items()
+            if f.clear
+        }
+        unset = frozenset(nets[q] for q, flop in self._flops.items() if flop.init is None)
+        return Elaborated(replace(netlist, registers=tuple(registers)), nets, clears, unset)
+
+    def _add_gates(
+        self, builder: Builder, nets: dict[str, int], order: list[str]
+    ) -> dict[str, tuple[str, Line]]:
+        """Returns, for each net that cannot be built, an undriven one behind it, and its reader."""
+        floating: dict[str, tuple[str, Line]] = {}
+        for name in order:
+            if name in CONSTANTS:
+                nets[name] = builder.gate(Kind.ONE if name == CONSTANTS[1] else Kind.ZERO)
+            elif name in self._gates or name in self._aliases:
+                gate, fanin = self._gates.get(name) or (None, (self._aliases[name],))
+                if missing := [source for source in fanin if source not in nets]:
+                    floating[name] = floating.get(missing[0], (missing[0], self._lines[name]))
+                elif gate is None:
+                    nets[name] = nets[fanin[0]]
+                else:
+                    nets[name] = builder.add(
+                        gate._replace(fanin=tuple(nets[n] for n in fanin)), name
+                    )
+        return floating
+
+    def _drive(self, line: Line, name: str) -> None:
+        if name in self._lines or name in CONSTANTS:
+            other = "elsewhere" if self._lines.get(name) is None else f"at line {self._lines[name]}"
+            message = f"{name.strip()} is driven here and {other}; give each net one driver"
             raise BadInput.at(self.path, line, message)
         self._lines[name] = line
 
-    def _order(self) -> list[str]:
-        reads = {name: cell.fanin for name, cell in self._gates.items()}
+    def _sorted(self) -> list[str]:
+        reads = {name: fanin for name, (_, fanin) in self._gates.items()}
+        reads |= {name: (source,) for name, source in self._aliases.items()}
+        roots = [
+            *(f.d for f in self._flops.values()),
+            *(n for p in self._outputs.values() for n in p.nets),
+        ]
+        reads |= {name: () for name in roots if name in CONSTANTS}
         try:
-            return [name for name in TopologicalSorter(reads).static_order() if name in reads]
+            return list(TopologicalSorter(reads).static_order())
         except CycleError as error:
-            loop = error.args[1]
+            loop = [name for name in error.args[1] if "$" not in name] or error.args[1]
             shown = " -> ".join(loop[:8]) + (" -> ..." if len(loop) > 8 else "")
             message = f"combinational loop through {shown}; break it with a flip-flop"
             raise BadInput.at(self.path, self._lines[loop[0]], message) from None
+
+    def _port_behind(self, net: str, flop: str, role: str) -> tuple[str, bool]:
+        """The one-bit input that drives a net through buffers, and whether they invert it."""
+        name, inverted = net, False
+        while name in self._aliases or (name in self._gates and len(self._gates[name][1]) == 1):
+            if name in self._gates:
+                gate, (name,) = self._gates[name]
+                inverted ^= bool(gate.apply([0], 1))
+            else:
+                name = self._aliases[name]
+        if not any(port.nets == (name,) for port in self._inputs):
+            remedy = "a clock enable" if role == "clock" else "a synchronous reset"
+            message = (
+                f"the {role} of {flop} is {name.strip()}, which is no one-bit input; use {remedy}"
+            )
+            raise BadInput.at(self.path, self._lines[flop], message)
+        return name, inverted
+
+    def _clocking(self, reading: Reading) -> Interface:
+        """A file that names no clock gets `clk` and `rst`. Any other keeps its own ports."""
+        edges: dict[tuple[str, bool], str] = {}
+        for clocking, group in groupby(self._flops.items(), lambda item: item[1][2:4]):
+            if clocking[0] is not None:
+                flop = next(group)[0]
+                port, inverted = self._port_behind(clocking[0], flop, "clock")
+                edges.setdefault((port, inverted != clocking[1]), flop)
+        if len(edges) > 1:
+            shown = ", ".join(
+                f"{flop} on {'falling' if low else 'rising'} {port}"
+                for (port, low), flop in edges.items()
+            )
+            message = (
+                f"the design has several clocks ({shown}); give each domain's module with --top"
+            )
+            raise BadInput.at(self.path, None, message)
+        ports = {port.nets[0]: port.name for port in self._inputs if len(port.nets) == 1}
+        net, falling = next(iter(edges), (None, False))
+        if reading.clock is not None and reading.clock not in ports.values():
+            remedy = suggest(reading.clock, ports.values())
+            raise BadInput.at(
+                self.path, None, f"there is no one-bit input {reading.clock}; {remedy}"
+            )
+        if net is not None and reading.clock not in (None, ports[net]):
+            message = (
+                f"the flip-flops are clocked by {ports[net]}, not {reading.clock}; "
+                "drop --clock-port"
+            )
+            raise BadInput.at(self.path, None, message)
+        clock = reading.clock or (net and ports[net])
+        if not clock:
+            return Interface()
+        return Interface(clock, None, falling, order=tuple(self.order) or (clock,))

@@ -1,4 +1,4 @@
-"""The KISS2 reader."""
+"""KISS2 flow tables, bare or inside a BLIF model."""
 
 import re
 from pathlib import Path
@@ -6,11 +6,15 @@ from typing import NamedTuple
 
 from ..cubes import Cube
 from ..errors import BadInput, suggest
-from ..files import content_lines
+from ..files import directive_lines, tokens
 from ..table import Columns, FlowTable, Row, tabulate
+from .reading import Reading
 
 _DIRECTIVES = (".i", ".o", ".p", ".s", ".r", ".ilb", ".ob")
-_ENDS = (".e", ".end")
+_ENDS = (".e", ".end", ".end_kiss")
+_LABELS = {".inputs": ".ilb", ".outputs": ".ob"}
+_FRAME = (".model", ".start_kiss")
+_AFTER = (".code", ".latch_order", ".latch", ".names", ".exdc", ".clock")
 _MAX_WIDTH = 4096
 
 
@@ -23,8 +27,8 @@ def recognises(text: str) -> bool:
     return re.search(r"^[ \t]*\.i[ \t]+\d", text, re.MULTILINE | re.IGNORECASE) is not None
 
 
-def parse(text: str, path: Path, warnings: list[str]) -> FlowTable:
-    directives, lines = _split(text, path)
+def parse(text: str, path: Path, reading: Reading) -> FlowTable:
+    directives, lines = _split(text, path, reading)
     if not lines:
         message = "the table has no rows; write each as INPUTS STATE NEXT OUTPUTS"
         raise BadInput.at(path, None, message)
@@ -43,20 +47,30 @@ def parse(text: str, path: Path, warnings: list[str]) -> FlowTable:
     ]
     for key, noun, found in ((".p", "rows", len(rows)), (".s", "states", len(states))):
         if key in directives and (said := _count(path, key, directives[key])) != found:
-            where = f"{path}:{directives[key].number}"
-            warnings.append(f"{where}: {key} says {said} {noun}, but the table has {found}")
+            message = f"{key} says {said} {noun}, but the table has {found}"
+            reading.warn(path, directives[key].number, message)
     return tabulate(path, inputs, outputs, states, rows)
 
 
-def _split(text: str, path: Path) -> tuple[dict[str, _Line], list[_Line]]:
+def _split(text: str, path: Path, reading: Reading) -> tuple[dict[str, _Line], list[_Line]]:
     directives: dict[str, _Line] = {}
     rows = []
-    end = None
-    for number, content in content_lines(text):
-        first, *rest = words = content.split()
+    end, in_logic = None, False
+    for number, words in directive_lines(text, path, reading.warn):
+        first, *rest = words
         key = first.lower()
         if key in _ENDS:
             end = end or number
+        elif key in _FRAME and not end:
+            continue
+        elif key in _LABELS:
+            known = directives.get(key, _Line(number, []))
+            directives[key] = known._replace(words=known.words + rest)
+        elif key in _AFTER or (in_logic and end and not key.startswith(".")):
+            in_logic = key != ".code"
+            reading.warn(
+                path, None, "the file's own codes and logic are left out; give codes with --codes"
+            )
         elif end:
             message = f"the table ended at line {end}; remove that line, or what follows it"
             raise BadInput.at(path, number, message)
@@ -68,7 +82,7 @@ def _split(text: str, path: Path) -> tuple[dict[str, _Line], list[_Line]]:
         elif directives.setdefault(key, _Line(number, rest)).words != rest:
             message = f"{key} differs from the one at line {directives[key].number}; keep one"
             raise BadInput.at(path, number, message)
-    return directives, rows
+    return {_LABELS[k]: line for k, line in directives.items() if k in _LABELS} | directives, rows
 
 
 def _count(path: Path, key: str, line: _Line) -> int:
@@ -134,3 +148,26 @@ def _states(
         message = f".r names state {reset!r}, which is in no row; {suggest(reset, named)}"
         raise BadInput.at(path, directives[".r"].number, message)
     return list(dict.fromkeys([reset, *named]))
+
+
+def write(table: FlowTable) -> str:
+    """A row for each entry, with what is open left open."""
+    states = tokens(table.states, r"[\s#\\]|^\*$|^\.")
+    labels = tokens(table.inputs.names + table.outputs.names, r"[\s#\\]")
+    lines = [f".i {table.inputs.width}", f".o {table.outputs.width}"]
+    if table.inputs != Columns.vector("x", table.inputs.width):
+        lines.append(" ".join([".ilb", *labels[: table.inputs.width]]))
+    if table.outputs != Columns.vector("y", table.outputs.width):
+        lines.append(" ".join([".ob", *labels[table.inputs.width :]]))
+    lines += [f".p {sum(map(len, table.entries))}", f".s {len(states)}", f".r {states[0]}"]
+    for name, entries in zip(states, table.entries, strict=True):
+        for inputs, target, outputs in entries:
+            after = "*" if target is None else states[target]
+            fields = (
+                inputs.text(table.inputs.width),
+                name,
+                after,
+                outputs.text(table.outputs.width),
+            )
+            lines.append(" ".join(fields).strip())
+    return "\n".join([*lines, ".e", ""])

@@ -28,7 +28,7 @@ class Scheme(NamedTuple):
 
     summary: str
     on_table: Callable[[FlowTable, Hardening], Built] | None
-    on_netlist: Callable[[Built, Hardening], Built] | None
+    on_netlist: Callable[[Built, Hardening], Built]
     takes: tuple[str, ...] = ()
 
 
@@ -37,8 +37,8 @@ SCHEMES: Mapping[str, Scheme] = {
     "hamming": Scheme(
         "masks any {t} in flip-flops or gates, the last voters aside",
         hamming,
-        None,
-        ("alarm", "voter", "unvoted", "output_group"),
+        coded_registers.hamming,
+        (*_ON_REGISTERS, "voter", "unvoted", "output_group"),
     ),
     "tmr": Scheme(
         "masks any {t} in flip-flops or gates, the last voters aside",
@@ -76,7 +76,7 @@ def build(design: FlowTable | Netlist, options: Hardening) -> Built:
     if isinstance(design, Netlist):
         base = Built(design, Claim.of_netlist(design))
     else:
-        table, options = _prepare(design, options)
+        table, options = prepare(design, options)
         if options.front_only:
             base = decompose(table).built
             if not any(register.name == "front" for register in base.netlist.registers):
@@ -86,9 +86,6 @@ def build(design: FlowTable | Netlist, options: Hardening) -> Built:
             return scheme.on_table(table, options)
         else:
             base = shared_logic.plain(table, options)
-    if scheme.on_netlist is None:
-        others = ", ".join(other for other, row in SCHEMES.items() if row.on_netlist)
-        raise BadInput(f"{name} needs a flow table; on a netlist use one of {others}")
     if name == "element" and 4**options.t * len(base.netlist.gates) > _MAX_GATES:
         raise TooLarge(f"element would make over {_MAX_GATES} gates; lower -t, or use tmr")
     return scheme.on_netlist(base, options)
@@ -100,7 +97,7 @@ def _check_options(design: FlowTable | Netlist, options: Hardening, name: str) -
     for field in fields(options):
         if getattr(options, field.name) == getattr(default, field.name):
             continue
-        flag = "--" + field.name.replace("_", "-")
+        flag = "--register" if field.name == "only" else "--" + field.name.replace("_", "-")
         if field.name in _FOR_TABLES and isinstance(design, Netlist):
             raise BadInput(f"{flag} is for flow tables, and {design.name} is a netlist; drop it")
         if field.name in _FOR_SOME_SCHEMES and field.name not in SCHEMES[name].takes:
@@ -111,10 +108,10 @@ def _check_options(design: FlowTable | Netlist, options: Hardening, name: str) -
     ):
         raise BadInput("--front-only chooses its own registers and codes; give it alone")
     if options.codes and (options.only or options.exclude):
-        raise BadInput("--codes is for the whole state register; drop --only and --exclude")
+        raise BadInput("--codes is for the whole state register; drop --register and --exclude")
 
 
-def _prepare(table: FlowTable, options: Hardening) -> tuple[FlowTable, Hardening]:
+def prepare(table: FlowTable, options: Hardening) -> tuple[FlowTable, Hardening]:
     """Fill and reduce the table once, before anything is copied."""
     for state in options.codes:
         table.state_number(state)

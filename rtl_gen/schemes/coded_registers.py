@@ -1,4 +1,4 @@
-"""`correct` and `detect` on a netlist: its flip-flops are coded in groups, with no list of states."""
+"""Codes on a netlist: its flip-flops are coded in groups, with no list of its states."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -28,12 +28,19 @@ def correct(base: Built, options: Hardening) -> Built:
     return _build(base, options, 2 * options.t + 1, options.t)
 
 
+def hamming(base: Built, options: Hardening) -> Built:
+    """Each code bit has a cone of its own, with a decoder and a copy of the logic that it needs."""
+    return _build(base, options, 2 * options.t + 1, options.t, apart=True)
+
+
 def detect(base: Built, options: Hardening) -> Built:
     """An illegal word raises `alarm`, and every flip-flop then loads its reset value."""
     return _build(base, options, options.t + 1, 0)
 
 
-def _build(base: Built, options: Hardening, distance: int, radius: int) -> Built:
+def _build(
+    base: Built, options: Hardening, distance: int, radius: int, apart: bool = False
+) -> Built:
     source = base.netlist
     builder, inputs = Builder.like(source)
     covered = protected(source, options)
@@ -46,10 +53,20 @@ def _build(base: Built, options: Hardening, distance: int, radius: int) -> Built
         word = builder.register(_name(source, flops, number), init, radius=radius, resets=resets)
         groups.append(_Group(flops, Decoder(code, radius), word))
 
-    nets = dict(zip(source.inputs, inputs, strict=True)) | bare
-    for flops, decoder, word in groups:
-        nets |= zip(flops, decoder.build(builder, word), strict=True)
-    loads = dict(zip(source.flop_nets, builder.copy(source, nets, source.next_nets), strict=True))
+    def decoded(wanted: list[int]) -> dict[int, int]:
+        """The source's inputs, and those of its flip-flops that these nets depend on."""
+        read = source.influence(wanted, through_flops=False)
+        nets = dict(zip(source.inputs, inputs, strict=True)) | bare
+        for flops, decoder, word in groups:
+            places = [place for place, q in enumerate(flops) if q in read]
+            value = decoder.build(builder, word, places)
+            nets |= {flops[place]: value[place] for place in places}
+        return nets
+
+    shared = list(bare) if apart else list(source.flop_nets)
+    needed = [source.flop(q).d for q in shared]
+    nets = decoded([*needed, *source.outputs])
+    loads = dict(zip(shared, builder.copy(source, nets, needed), strict=True))
     builder.outputs_like(source, builder.copy(source, nets, source.outputs))
 
     if radius == 0:
@@ -67,9 +84,16 @@ def _build(base: Built, options: Hardening, distance: int, radius: int) -> Built
     builder.load(bare.values(), [loads[q] for q in bare])
     held = dict(zip(source.flop_nets, base.claim.holds, strict=True))
     holds = [held[q] for q in bare]
-    for flops, decoder, word in groups:
+    for number, (flops, decoder, word) in enumerate(groups):
         code = decoder.code
-        builder.load(word, build_encoder(builder, code, [loads[q] for q in flops]))
+        if not apart:
+            builder.load(word, build_encoder(builder, code, [loads[q] for q in flops]))
+        for position, q in enumerate(word) if apart else ():
+            summed = [source.flop(flops[row]).d for row in code.rows_at(position)]
+            with builder.cone(f"next{number}_{position}"):
+                builder.load(
+                    [q], [fold(builder, Kind.XOR, builder.copy(source, decoded(summed), summed))]
+                )
         holds += [
             parity_holds([held[flops[row]] for row in code.rows_at(position)])
             for position in range(code.length)

@@ -50,7 +50,9 @@ class CodedState:
 
     def register(self, builder: Builder) -> tuple[int, ...]:
         reset = bits(self.words[0], self.length)
-        return builder.register("state", reset, radius=self.decoder.radius)
+        return builder.register(
+            "state", reset, radius=self.decoder.radius, resets=self.encoding.table.resets
+        )
 
     def add_alarm(self, builder: Builder, word: Sequence[int]) -> None:
         """`alarm[1]`: the word is near no state's word. `alarm[0]`: it is near one, but not it."""

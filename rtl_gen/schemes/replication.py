@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ...hdl.builder import Builder
-from ...hdl.netlist import Kind, Netlist
+from ...hdl.netlist import Kind
 from ...hdl.passes import LAST_VOTER
 from ..claim import Built, Claim
 from ..logic import fold, majority

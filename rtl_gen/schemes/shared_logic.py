@@ -1,5 +1,7 @@
 """A table as one decoder and one block of logic: the schemes `none`, `correct` and `detect`."""
 
+from dataclasses import replace
+
 from ...hdl.builder import Builder
 from ...hdl.table import FlowTable
 from ..claim import Built, Claim, word_holds
@@ -14,6 +16,7 @@ def plain(table: FlowTable, options: Hardening) -> Built:
 
 
 def correct(table: FlowTable, options: Hardening) -> Built:
+    options = replace(options, code=options.code or "linear")
     state = CodedState.choose(table, options, 2 * options.t + 1, options.t)
     return _build(state, options.t, alarm=options.alarm)
 

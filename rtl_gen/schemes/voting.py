@@ -24,6 +24,15 @@ def vote_outputs(
         names, ports = design.outputs.names, list(design.outputs.ports)
     else:
         names, ports = list(design.output_names), [(p.name, p.width) for p in design.output_ports]
+    if options.unvoted:
+        drivers: list[list[int]] = [[] for _ in range(2 * options.t + 1)]
+        for copy, own in enumerate(drivers):
+            for name, width in ports:
+                bus = [nets[copy] for nets in copies[len(own) : len(own) + (width or 1)]]
+                own += builder.output(
+                    f"{name}_copy{copy}", bus, scalar=width is None, compared=False
+                )
+        copies = list(zip(*drivers, strict=True))
     voted = []
     for name, nets in zip(names, copies, strict=True):
         if len(set(nets)) == 1 and not options.unvoted:
@@ -34,8 +43,3 @@ def vote_outputs(
             pos = options.voter == "pos" or name in options.mostly_zero
             voted.append(majority(builder, nets, product_of_sums=pos, ideal=options.unvoted))
     builder.outputs_like(design, voted)
-    for copy in range(2 * options.t + 1 if options.unvoted else 0):
-        rest = iter(copies)
-        for name, width in ports:
-            nets = [next(rest)[copy] for _ in range(width or 1)]
-            builder.output(f"{name}_copy{copy}", nets, scalar=width is None, compared=False)

@@ -1,0 +1,1 @@
+"""The commands: each joins synthesis, analysis and measurement, and returns a `Result`."""

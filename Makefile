@@ -1,0 +1,59 @@
+PYTHON ?= python3
+DESIGN ?= examples/traffic.kiss2
+SCHEME ?=
+SIM    ?= verilator
+BOARD  ?= icebreaker
+ARGS   ?=
+BENCH  ?=
+
+BIN     := .venv/bin
+READY   := .venv/.ready
+OPTIONS  = "$(DESIGN)" $(if $(SCHEME),--scheme "$(SCHEME)") $(ARGS)
+LINKS   := build/lint
+
+.DEFAULT_GOAL := help
+.PHONY: help demo test lint rtl sim bitstream bench pins clean
+
+help: ## List these targets
+	@sed -n 's/^\([a-z]*\):.*## /\1|/p' Makefile | awk -F'|' '{ printf "  make %-10s %s\n", $$1, $$2 }'
+	@echo "Variables: DESIGN=$(DESIGN) SCHEME=$(SCHEME) SIM=$(SIM) BOARD=$(BOARD) ARGS=$(ARGS)"
+
+$(READY): pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e ".[dev]"
+	touch $@
+
+demo: $(READY) ## Run the whole flow on DESIGN, plain beside hardened
+	@$(BIN)/unflip run $(OPTIONS) --sim $(SIM)
+
+test: $(READY) ## Run the tests
+	$(BIN)/pytest -n 2 $(ARGS)
+
+rtl: $(READY) ## Harden DESIGN with SCHEME into Verilog and BLIF
+	@$(BIN)/unflip harden $(OPTIONS)
+
+sim: $(READY) ## Inject faults into DESIGN under SIM=icarus|verilator|native
+	@$(BIN)/unflip inject $(OPTIONS) --sim $(SIM)
+
+bitstream: $(READY) ## Build and prove DESIGN for BOARD=icebreaker|hx8k|ulx3s
+	@$(BIN)/unflip build $(OPTIONS) --board $(BOARD)
+
+# mypy and import-linter do not follow package-dir, so they see links laid out as the wheel is.
+lint: $(READY) ## Run ruff, strict mypy and the import rules
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	@rm -rf $(LINKS)/unflip && mkdir -p $(LINKS)/unflip
+	@for path in unflip/* hdl rtl_gen analysis cocotb_tests examples; do \
+		ln -s "$(CURDIR)/$$path" $(LINKS)/unflip/; done
+	cd $(LINKS) && ../../$(BIN)/mypy --config-file ../../pyproject.toml -p unflip
+	cd $(LINKS) && ../../$(BIN)/lint-imports --no-logo ../../pyproject.toml
+
+bench: $(READY) ## Measure the targets in docs/benchmarks.md; BENCH="name ..." picks some
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e ".[bench]"
+	$(BIN)/python -m benchmarks $(BENCH)
+
+pins: $(READY) ## Write the versions in .venv to constraints.txt
+	$(BIN)/python -m pip freeze --exclude-editable > constraints.txt
+
+clean: ## Remove build/
+	rm -rf build

@@ -1,0 +1,350 @@
+/* The campaign loops around a design's generated logic. Each bit of a V is one lane.
+ *
+ * logic.h defines INPUTS, OUTPUTS, FLOPS, LINES, SCRATCH, good(), bad(), RESET and REGISTERS.
+ * The vector is 512 bits on every machine, so a seed gives the same numbers on all of them.
+ */
+#include <math.h>
+#include <stdint.h>
+#include <stdlib.h>
+#include <string.h>
+
+#define LANES 512
+#define WORDS (LANES / 64)
+typedef uint64_t V __attribute__((vector_size(LANES / 8)));
+#define NONE ((V){0})
+#define PART static __attribute__((noinline))
+#define ARGS \
+  const V *restrict x, const V *restrict strike, const V *restrict q, V *restrict d, V *restrict y, V *restrict t
+#include "logic.h"
+
+#define EACH(i, n) for (int64_t i = 0; i < (n); i++)
+#define EACH_LANE(lane, mask) \
+  EACH(w_, WORDS) \
+  for (uint64_t m_ = (mask)[w_], lane; m_ && (lane = 64 * w_ + __builtin_ctzll(m_), 1); m_ &= m_ - 1)
+#define WORD(v, lane) (((uint64_t *)&(v))[(lane) / 64])
+#define BIT(lane) (1ull << (lane) % 64)
+#define NEVER INT64_MAX
+#define MOST_FAULTS 16
+
+enum { PULSE, SET, CLEAR };
+
+/* Mirrored by Job in library.py. Sources are sorted by rate, and equal ones form a class. */
+typedef struct {
+  int64_t seed, trials, horizon, by_state, early, count_after, sweep, faults, warm_up, classes, sources;
+  const int64_t *ones;         /* each input's chance of being 1, times 2^32 */
+  const int64_t *draw_last;    /* a Markov source, as in player.v; null for independent bits */
+  const int64_t *draw_next, *draw_bits;
+  const int64_t *class_first, *source_first, *source_lines, *source_effect;
+  const double *class_log;     /* log(1 - rate) */
+  const double *first_odds, *any_odds; /* running sums over the sources, for the first fault and the rest */
+  double quiet_log;            /* log of the chance of no fault in a cycle */
+  int64_t *results;
+  double *sums, *blame;
+  int64_t cycles, injected;
+} Job;
+
+typedef struct {
+  V x[INPUTS + 1], strike[LINES + 1], calm[LINES + 1], t[SCRATCH + 1];
+  V good[2][FLOPS + 1], bad[2][FLOPS + 1], pool[FLOPS + 1], want[OUTPUTS], seen[OUTPUTS];
+  V present[LINES + 1], changed[LINES + 1], random[4], spare;
+  int64_t touched[LINES + 1], touches, draw[LANES], pool_draw[LANES], spares;
+  char dirty[LINES + 1];
+} Lanes;
+
+static inline int any(V v) {
+  uint64_t total = 0;
+  EACH(w, WORDS) total |= v[w];
+  return total != 0;
+}
+
+/* Eight streams of Blackman and Vigna's xoshiro256++. */
+static inline V random_vector(Lanes *s) {
+  V *r = s->random, sum = r[0] + r[3], result = (sum << 23 | sum >> 41) + r[0], shifted = r[1] << 17;
+  r[2] ^= r[0], r[3] ^= r[1], r[1] ^= r[2], r[0] ^= r[3];
+  r[2] ^= shifted, r[3] = r[3] << 45 | r[3] >> 19;
+  return result;
+}
+
+static inline uint64_t random_word(Lanes *s) {
+  if (!s->spares) s->spare = random_vector(s), s->spares = WORDS;
+  return s->spare[--s->spares];
+}
+
+static inline double uniform(Lanes *s) { return ((random_word(s) >> 12) + 0.5) * 0x1p-52; }
+
+static Lanes *begin(uint64_t seed) {
+  Lanes *s = aligned_alloc(sizeof(V), sizeof *s);
+  if (!s) return s;
+  memset(s, 0, sizeof *s);
+  EACH(i, 4 * WORDS) { /* splitmix64 */
+    uint64_t z = seed += 0x9e3779b97f4a7c15;
+    z = (z ^ z >> 30) * 0xbf58476d1ce4e5b9, z = (z ^ z >> 27) * 0x94d049bb133111eb;
+    s->random[i / WORDS][i % WORDS] = z ^ z >> 31;
+  }
+  return s;
+}
+
+/* New inputs. A Markov source moves on, from its states in `draw`, in the lanes of `mask`. */
+static inline void stimulate(Lanes *s, const Job *job, int64_t *draw, V mask) {
+  if (job->draw_last) {
+    EACH(i, INPUTS) s->x[i] = NONE;
+    EACH_LANE(lane, mask) {
+      int64_t at = draw[lane], number = random_word(s) >> 32;
+      while (number > job->draw_last[at]) at++;
+      EACH(i, INPUTS) WORD(s->x[i], lane) |= BIT(lane) * job->draw_bits[at * INPUTS + i];
+      draw[lane] = job->draw_next[at];
+    }
+    return;
+  }
+  EACH(i, INPUTS) { /* one random bit for each binary digit of the chance, last digit first */
+    uint64_t ones = job->ones[i];
+    V bit = ones >> 32 ? ~NONE : NONE;
+    for (int digit = __builtin_ctzll(ones | 1ull << 32); digit < 32; digit++)
+      bit = ones >> digit & 1 ? bit | random_vector(s) : bit & random_vector(s);
+    s->x[i] = bit;
+  }
+}
+
+/* One cycle of both copies, from side `now` of their registers to the other. Returns the lanes
+ * that fail. */
+static inline V cycle(Lanes *s, const Job *job, int now) {
+  V *ours = s->good[!now], *theirs = s->bad[!now], wrong = NONE;
+  good(s->x, s->calm, s->good[now], ours, s->want, s->t);
+  bad(s->x, s->strike, s->bad[now], theirs, s->seen, s->t);
+  EACH(i, OUTPUTS) wrong |= s->want[i] ^ s->seen[i];
+  for (int r = 0; job->by_state && REGISTERS[r][1]; r++) { /* {first, width, radius} */
+    V over[MOST_FAULTS] = {0};
+    EACH(i, REGISTERS[r][1]) {
+      V differs = ours[REGISTERS[r][0] + i] ^ theirs[REGISTERS[r][0] + i];
+      for (int n = REGISTERS[r][2]; n; n--) over[n] |= over[n - 1] & differs;
+      over[0] |= differs;
+    }
+    wrong |= over[REGISTERS[r][2]];
+  }
+  EACH(i, s->touches) {
+    int64_t line = s->touched[i];
+    s->strike[line] = s->present[line], s->changed[line] = NONE, s->dirty[line] = 0;
+  }
+  s->touches = 0;
+  return wrong;
+}
+
+/* A source fires in a lane. Returns how many faults that makes. */
+static inline int64_t fire(Lanes *s, const Job *job, int64_t source, uint64_t lane) {
+  int64_t count = 0, effect = job->source_effect[source];
+  for (int64_t at = job->source_first[source]; at < job->source_first[source + 1]; at++) {
+    int64_t line = job->source_lines[at];
+    if (effect != PULSE) {
+      int there = (WORD(s->present[line], lane) & BIT(lane)) != 0;
+      if (WORD(s->changed[line], lane) & BIT(lane) || there != (effect == CLEAR)) continue;
+      WORD(s->present[line], lane) ^= BIT(lane), WORD(s->changed[line], lane) |= BIT(lane);
+    }
+    WORD(s->strike[line], lane) ^= BIT(lane);
+    if (!s->dirty[line]) s->dirty[line] = 1, s->touched[s->touches++] = line;
+    count += effect != CLEAR;
+  }
+  return count;
+}
+
+/* Trials from reset. Every trial that starts is run to its end, so refilling a lane favours none.
+ * With `sweep`, trial n has line n % sweep held from its first cycle. */
+int run_trials(Job *job) {
+  Lanes *s = begin(job->seed);
+  double *gap = malloc((job->classes + 1) * sizeof *gap);
+  if (!s || !gap) return free(s), free(gap), 1;
+  /* Busy lanes are linked in the order of their starts, so the oldest is always at hand. */
+  int64_t trial[LANES], began[LANES + 1], wrong_cycles[LANES], older[LANES + 1], newer[LANES + 1];
+  int64_t started = 0, lasting = job->sweep;
+  V busy = NONE, idle = ~NONE;
+  older[LANES] = newer[LANES] = LANES, began[LANES] = NEVER;
+  EACH(i, job->sources) lasting |= job->source_effect[i] != PULSE;
+  EACH(c, job->classes) gap[c] = floor(log(uniform(s)) / job->class_log[c]);
+
+  for (int64_t time = 0;; time++) {
+    int now = time & 1;
+    if (any(idle)) {
+      EACH(i, FLOPS) {
+        V init = RESET[i] ? idle : NONE;
+        s->good[now][i] = (s->good[now][i] & ~idle) | init, s->bad[now][i] = (s->bad[now][i] & ~idle) | init;
+      }
+      if (lasting) EACH(line, LINES) s->strike[line] = s->present[line] &= ~idle;
+      EACH_LANE(lane, idle) {
+        if (started == job->trials) break;
+        trial[lane] = started++, began[lane] = time, wrong_cycles[lane] = s->draw[lane] = 0;
+        older[lane] = older[LANES], newer[lane] = LANES, newer[older[LANES]] = lane, older[LANES] = lane;
+        WORD(busy, lane) |= BIT(lane);
+        if (job->sweep) {
+          int64_t line = trial[lane] % job->sweep;
+          WORD(s->present[line], lane) |= BIT(lane), WORD(s->strike[line], lane) |= BIT(lane);
+        }
+      }
+      if (newer[LANES] == LANES) break;
+    }
+
+    /* Each class is one long row of (cycle, source, lane) slots, with geometric gaps between hits. */
+    EACH(c, job->classes) {
+      double slots = (job->class_first[c + 1] - job->class_first[c]) * LANES;
+      for (; gap[c] < slots; gap[c] += 1 + floor(log(uniform(s)) / job->class_log[c])) {
+        uint64_t slot = gap[c], lane = slot % LANES, source = job->class_first[c] + slot / LANES;
+        int too_early = job->source_effect[source] == SET && !job->early && began[lane] == time;
+        if (WORD(busy, lane) & BIT(lane) && !too_early) job->injected += fire(s, job, source, lane);
+      }
+      gap[c] -= slots;
+    }
+    stimulate(s, job, s->draw, busy);
+    V wrong = cycle(s, job, now) & busy;
+
+    idle = NONE;
+    if (job->count_after < 0) idle = wrong;
+    else EACH_LANE(lane, wrong) wrong_cycles[lane] += time - began[lane] >= job->count_after;
+    for (int64_t lane = newer[LANES]; time + 1 - job->horizon >= began[lane]; lane = newer[lane])
+      WORD(idle, lane) |= BIT(lane);
+    if (any(idle)) EACH_LANE(lane, idle) {
+      int64_t age = time + 1 - began[lane];
+      job->results[trial[lane]] = job->count_after >= 0 ? wrong_cycles[lane] : WORD(wrong, lane) & BIT(lane) ? age : 0;
+      job->cycles += age;
+      newer[older[lane]] = newer[lane], older[newer[lane]] = older[lane];
+    }
+    busy &= ~idle;
+  }
+  return free(s), free(gap), 0;
+}
+
+/* The fault-free runs that episodes start from move on, in the lanes of `mask`. */
+static void advance_pool(Lanes *s, const Job *job, V mask, V *next) {
+  stimulate(s, job, s->pool_draw, mask);
+  good(s->x, s->calm, s->pool, next, s->want, s->t);
+  EACH(i, FLOPS) s->pool[i] ^= (s->pool[i] ^ next[i]) & mask;
+}
+
+static int64_t pick(Lanes *s, const double *odds, int64_t count) {
+  double point = uniform(s) * odds[count - 1];
+  int64_t low = 0, high = count - 1;
+  while (low < high) {
+    int64_t middle = (low + high) / 2;
+    if (odds[middle] > point) high = middle;
+    else low = middle + 1;
+  }
+  return low;
+}
+
+typedef struct {
+  int64_t began, done, struck, when[MOST_FAULTS], source[MOST_FAULTS];
+  double weight;
+} Episode;
+
+/* Draw an episode's faults. After the first, each comes d cycles after the last with chance
+ * 1 / ((d + 1)(d + 2)); the weight undoes that, up to a constant that the caller knows. */
+static void plan_episode(Lanes *s, const Job *job, Episode *e, int64_t time) {
+  int64_t together = 1;
+  e->began = e->when[0] = time, e->struck = 0, e->weight = 1;
+  e->source[0] = pick(s, job->first_odds, job->sources);
+  for (int64_t n = 1; n < job->faults; n++) {
+    double delay = fmin(floor(1 / uniform(s)) - 1, 1e12);
+    together = delay ? 1 : together + 1;
+    e->when[n] = e->when[n - 1] + delay, e->source[n] = pick(s, job->any_odds, job->sources);
+    e->weight *= (delay + 1) * (delay + 2) / together;
+    EACH(other, n) if (e->when[other] == e->when[n] && e->source[other] == e->source[n]) e->weight = 0;
+  }
+}
+
+/* Episodes of exactly `faults` faults, `trials` in each lane, each until it fails, heals or is cut
+ * off. A lane's start states are successive states of a run of its own that no fault touches, so
+ * they do not depend on how its episodes went. Sums, by lane: the weights of failures, of hidden
+ * faults, of cycles, and of one more fault striking meanwhile. */
+int run_episodes(Job *job) {
+  Lanes *s = begin(job->seed);
+  Episode *episodes = calloc(LANES, sizeof *episodes);
+  if (!s || !episodes) return free(s), free(episodes), 1;
+  EACH(i, FLOPS) s->pool[i] = RESET[i] ? ~NONE : NONE;
+  EACH(time, job->warm_up) advance_pool(s, job, ~NONE, s->good[0]);
+  for (int64_t steps = job->warm_up / 2; steps; steps /= 2) { /* then 0 to warm_up - 1 more */
+    V some = random_vector(s);
+    EACH(time, steps) advance_pool(s, job, some, s->good[0]);
+  }
+
+  V busy = NONE, idle = ~NONE, waiting = NONE;
+  int64_t deadline = NEVER;
+  for (int64_t time = 0;; time++) {
+    int now = time & 1;
+    /* Starting lanes costs a third run of the logic, so wait until it is shared among several. */
+    int64_t ready = 0, running = 0;
+    EACH(w, WORDS) ready += __builtin_popcountll(idle[w]), running += __builtin_popcountll(busy[w]);
+    if (!ready && !running) break;
+    if (ready && (4 * ready >= running || time % 8 == 0)) {
+      advance_pool(s, job, idle, s->good[!now]);
+      EACH(i, FLOPS) {
+        V start = s->pool[i] & idle;
+        s->good[now][i] = (s->good[now][i] & ~idle) | start, s->bad[now][i] = (s->bad[now][i] & ~idle) | start;
+      }
+      EACH_LANE(lane, idle) plan_episode(s, job, &episodes[lane], time), s->draw[lane] = s->pool_draw[lane];
+      if (deadline == NEVER) deadline = time + job->horizon;
+      busy |= idle, waiting |= idle, idle = NONE;
+    }
+    V due = waiting;
+    EACH_LANE(lane, due) {
+      Episode *e = &episodes[lane];
+      while (e->struck < job->faults && e->when[e->struck] == time) job->injected += fire(s, job, e->source[e->struck++], lane);
+      if (e->struck == job->faults) WORD(waiting, lane) &= ~BIT(lane);
+    }
+    stimulate(s, job, s->draw, busy);
+    V wrong = cycle(s, job, now) & busy, differs = NONE, late = NONE;
+    EACH(i, FLOPS) differs |= s->good[!now][i] ^ s->bad[!now][i];
+    if (time + 1 >= deadline) {
+      deadline = NEVER;
+      EACH_LANE(lane, busy) {
+        int64_t end = episodes[lane].began + job->horizon;
+        if (time + 1 >= end) WORD(late, lane) |= BIT(lane);
+        else if (end < deadline) deadline = end;
+      }
+    }
+    V ended = wrong | late | (busy & ~differs);
+    EACH_LANE(lane, ended) {
+      Episode *e = &episodes[lane];
+      int64_t length = time + 1 - e->began;
+      double weight = e->struck == job->faults ? e->weight : 0, quiet = exp(job->quiet_log * length);
+      double *sums = &job->sums[4 * lane];
+      if (WORD(wrong, lane) & BIT(lane)) {
+        sums[0] += weight * quiet;
+        EACH(n, job->faults) job->blame[e->source[n]] += weight * quiet / job->faults;
+      } else if (WORD(differs, lane) & BIT(lane)) sums[1] += weight * quiet;
+      sums[2] += weight * quiet * length, sums[3] += weight * -expm1(job->quiet_log * length);
+      job->cycles += length;
+      if (++e->done < job->trials) WORD(idle, lane) |= BIT(lane);
+    }
+    busy &= ~ended, waiting &= ~ended;
+  }
+  return free(s), free(episodes), 0;
+}
+
+/* One run on given values, each a byte: [cycle][input] and [cycle][line] in, and out
+ * [cycle][the good outputs, the faulty outputs, the faulty registers]. */
+int run_trace(int64_t cycles, const char *inputs, const char *lines, char *out) {
+  Lanes *s = begin(0);
+  Job job = {0};
+  if (!s) return 1;
+  EACH(i, FLOPS) s->good[0][i] = s->bad[0][i] = RESET[i] ? ~NONE : NONE;
+  EACH(time, cycles) {
+    EACH(i, INPUTS) s->x[i] = *inputs++ ? ~NONE : NONE;
+    EACH(i, LINES) s->strike[i] = *lines++ ? ~NONE : NONE;
+    cycle(s, &job, time & 1);
+    uint64_t lane = time % LANES;
+    EACH(i, OUTPUTS) *out++ = (WORD(s->want[i], lane) & BIT(lane)) != 0;
+    EACH(i, OUTPUTS) *out++ = (WORD(s->seen[i], lane) & BIT(lane)) != 0;
+    EACH(i, FLOPS) *out++ = (WORD(s->bad[time & 1][i], lane) & BIT(lane)) != 0;
+  }
+  return free(s), 0;
+}
+
+/* The speed limit: one or both copies' logic alone, with no faults and no books kept. */
+int run_bare(Job *job) {
+  Lanes *s = begin(job->seed);
+  if (!s) return 1;
+  EACH(time, job->horizon) {
+    EACH(i, INPUTS) s->x[i] = random_vector(s);
+    good(s->x, s->calm, s->good[time & 1], s->good[~time & 1], s->want, s->t);
+    if (job->faults) bad(s->x, s->strike, s->bad[time & 1], s->bad[~time & 1], s->seen, s->t);
+  }
+  job->cycles = job->horizon * LANES;
+  return free(s), 0;
+}

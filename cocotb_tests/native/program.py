@@ -1,0 +1,88 @@
+"""A campaign as the engine takes it: C source and flat tables, which any worker can be sent."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import accumulate, groupby
+from typing import Any
+
+import numpy as np
+
+from ...hdl import passes, tools
+from ...hdl.inputs import Bernoulli
+from ...hdl.netlist import Netlist
+from ...hdl.words import bits
+from ..campaign import Campaign
+from ..saboteur import Injection, Source, plan
+from ..tape import EFFECTS, markov_rows
+from .library import call, logic_source
+
+STREAM = 1
+"""Raised whenever a seed comes to give other numbers, so that saved chunks are never mixed."""
+
+
+@dataclass(frozen=True)
+class Program:
+    logic: str
+    fields: Mapping[str, Any]
+
+    @classmethod
+    def of(cls, campaign: Campaign, netlist: Netlist, injection: Injection) -> "Program":
+        """`injection.sources` must be sorted by rate."""
+        sources = injection.sources
+        classes = [(rate, len(list(group))) for rate, group in groupby(s.rate for s in sources)]
+        tables: dict[str, Sequence[int]] = {
+            "class_first": [0, *accumulate(size for _, size in classes)],
+            "source_first": [0, *accumulate(len(source.lines) for source in sources)],
+            "source_lines": [line for source in sources for line in source.lines],
+            "source_effect": [EFFECTS[source.effect] for source in sources],
+        }
+        if isinstance(campaign.inputs, Bernoulli):
+            tables["ones"] = [round(one * 2**32) for one in campaign.inputs.probabilities(netlist)]
+        else:
+            last, after, words = zip(*markov_rows(campaign.inputs.source(netlist)), strict=True)
+            flat = [bit for word in words for bit in bits(word, len(netlist.inputs))]
+            tables |= {"draw_last": last, "draw_next": after, "draw_bits": flat}
+        fields: dict[str, Any] = {
+            name: np.array(values, dtype=np.int64) for name, values in tables.items()
+        }
+        fields |= {
+            "class_log": np.array(
+                [math.log1p(-rate) if rate < 1 else -math.inf for rate, _ in classes]
+            ),
+            "classes": len(classes),
+            "sources": len(sources),
+            "horizon": campaign.horizon,
+            "by_state": campaign.fail_on == "state",
+            "early": campaign.faults.from_first_cycle,
+            "count_after": -1 if campaign.count_after is None else campaign.count_after,
+            "seed": campaign.seed,
+        }
+        return cls(logic_source(netlist, injection.lines, injection.held), fields)
+
+    def with_fields(self, **more: Any) -> "Program":
+        return replace(self, fields={**self.fields, **more})
+
+    @property
+    def key(self) -> str:
+        values = {k: v.tolist() if isinstance(v, np.ndarray) else v for k, v in self.fields.items()}
+        return tools.digest([str(STREAM), self.logic, repr(sorted(values.items()))])[:24]
+
+    def run(self, entry: str, chunk: int, **more: Any) -> tuple[int, int]:
+        """Each chunk has a random stream of its own.
+
+        Returns the cycles run and the faults struck.
+        """
+        streams = [self.fields["seed"], self.fields.get("faults", 0), chunk]
+        seed = int(np.random.SeedSequence(streams).generate_state(1, np.uint64).view(np.int64)[0])
+        return call(self.logic, entry, {**self.fields, **more, "seed": seed})
+
+
+def prepare(campaign: Campaign) -> tuple[Netlist, Injection]:
+    """The part of the design that can take part in a failure, and its faults, sorted by rate."""
+    faults = campaign.faults
+    whole = campaign.fail_on == "state" or faults.bursts or faults.intermittent
+    netlist = campaign.netlist if whole else passes.observable(campaign.netlist)
+    injection = plan(netlist, faults.within(campaign.design, netlist))
+    sources: list[Source] = sorted(injection.sources, key=lambda source: source.rate)
+    return netlist, injection._replace(sources=tuple(sources))

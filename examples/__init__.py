@@ -1,0 +1,1 @@
+"""Example designs. The command line finds them as `example:FILE`."""

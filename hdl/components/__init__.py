@@ -1,0 +1,1 @@
+"""Small Amaranth blocks for on-chip measurement."""

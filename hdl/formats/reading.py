@@ -1,0 +1,33 @@
+"""What a reader is told, and what it gives back besides the design."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+
+@dataclass(frozen=True, kw_only=True)
+class Reading:
+    """How to read a design. Readers add to `warnings` whatever they assume or leave out.
+
+    Attributes:
+        sources: More Verilog files.
+        top: The top module or model, or for a workbook the sheet.
+        clock: The clock's port, where it is not to be found from the flip-flops.
+        reset: The reset's port, with a leading `!` if it is active low, or `none`.
+        as_built: The file is a synthesised netlist, to be read with its hierarchy as it is.
+    """
+
+    sources: tuple[Path, ...] = ()
+    top: str | None = None
+    parameters: Mapping[str, str] = field(default_factory=dict)
+    defines: Mapping[str, str] = field(default_factory=dict)
+    include: tuple[Path, ...] = ()
+    clock: str | None = None
+    reset: str | None = None
+    as_built: bool = False
+    warnings: list[str] = field(default_factory=list)
+
+    def warn(self, path: Path, line: int | None, message: str) -> None:
+        text = f"{path}: {message}" if line is None else f"{path}:{line}: {message}"
+        if text not in self.warnings:
+            self.warnings.append(text)

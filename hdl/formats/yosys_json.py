@@ -1,0 +1,187 @@
+"""Yosys JSON netlists."""
+
+import json
+import re
+from collections.abc import Collection, Mapping
+from pathlib import Path
+from typing import Any
+
+from ..errors import BadInput
+from ..netlist import Kind, Netlist, bit_names
+from ..passes import without_covers
+from .cells import CONSTANTS, Elaborated, Port
+from .hierarchy import Module, flatten
+from .primitives import Cell
+from .reading import Reading
+
+REGISTER_MARK = "unflip_register"
+"""The attribute of a wire that was declared as the register that drives it."""
+
+
+def recognises(text: str) -> bool:
+    return text.lstrip().startswith("{") and '"modules"' in text
+
+
+def has_word_cells(text: str) -> bool:
+    """Whether Yosys has yet to break the netlist down into gates."""
+    return re.search(r'"type"\s*:\s*"\$(?!_|lut"|scopeinfo"|paramod|specify)', text) is not None
+
+
+def elaborate(text: str, path: Path, reading: Reading, library: Collection[str] = ()) -> Elaborated:
+    try:
+        found = {
+            name: data
+            for name, data in json.loads(text)["modules"].items()
+            if not any(_flag(data, mark) for mark in ("blackbox", "whitebox")) or name in library
+        }
+        used = {cell["type"] for data in found.values() for cell in data.get("cells", {}).values()}
+        tops = [name for name, data in found.items() if _flag(data, "top")]
+        tops = (
+            [reading.top] if reading.top else tops or [name for name in found if name not in used]
+        )
+        if len(tops) != 1:
+            raise BadInput.at(
+                path, None, f"the top module is not clear ({', '.join(tops)}); give --top"
+            )
+        wanted = used | {tops[0]}
+        modules = {n: _module(n, data, path, reading) for n, data in found.items() if n in wanted}
+    except json.JSONDecodeError as error:
+        raise BadInput.at(
+            path, error.lineno, f"not valid JSON ({error.msg}); write it again"
+        ) from None
+    except (KeyError, TypeError, AttributeError, ValueError, RecursionError) as error:
+        message = f"not laid out as Yosys' write_json does ({error!r}); write it again"
+        raise BadInput.at(path, None, message) from None
+    return flatten(
+        path, modules or dict.fromkeys(found, Module("")), tops[0], reading, library
+    ).elaborate(reading)
+
+
+def _flag(data: Mapping[str, Any], name: str) -> bool:
+    return "1" in str(data.get("attributes", {}).get(name, ""))
+
+
+def _text(value: object) -> str:
+    return format(value, "b") if isinstance(value, int) else str(value)
+
+
+def _module(name: str, data: Mapping[str, Any], path: Path, reading: Reading) -> Module:
+    module = Module(name, order=list(data.get("ports", {})))
+    ports, wires = data.get("ports", {}), data.get("netnames", {})
+
+    def rank(wire: str) -> tuple[bool, bool, bool, bool, int]:
+        direction = ports.get(wire, {}).get("direction")
+        plain = not _flag(wires.get(wire, {}), REGISTER_MARK)
+        return direction != "input", plain, direction is None, "$" in wire, wire.count(".")
+
+    # Each bit goes by its best name; its other names are aliases.
+    names: dict[Any, str] = {"0": CONSTANTS[0], "1": CONSTANTS[1], "x": CONSTANTS[0]}
+    taken: set[str] = set()
+    public = {
+        name
+        for name, wire in wires.items()
+        if not name.startswith("$") or "init" in wire.get("attributes", {})
+    }
+    for wire in sorted(public | set(ports), key=lambda wire: (rank(wire), wire)):
+        own = (ports.get(wire) or wires[wire])["bits"][::-1]
+        attributes = wires.get(wire, {}).get("attributes", {})
+        init = _text(attributes.get("init", "")).rjust(
+            len(own), "0" if isinstance(attributes.get("init"), int) else "x"
+        )
+        for bit, label, value in zip(own, bit_names(wire, _width(own)), init, strict=False):
+            if label in taken or bit == "z":
+                continue
+            taken.add(label)
+            if names.setdefault(bit, label) != label and (bit != "x" or wire in ports):
+                module.aliases[label] = names[bit]
+            if value in "01":
+                module.init[names[bit]] = int(value)
+        enums = (re.fullmatch("enum_value_([01]+)", key) for key in attributes)
+        if labels := {int(m[1], 2): str(attributes[m[0]]).strip("\\ ") for m in enums if m}:
+            module.labels[wire] = labels
+
+    def nets(own: list[Any], where: str) -> list[str]:
+        if "z" in own:
+            raise BadInput.at(
+                path, None, f"{where} is tri-state; bring its value and its enable out as ports"
+            )
+        if "x" in own:
+            reading.warn(path, None, "undefined values (x) are taken as 0")
+        return [names.setdefault(bit, f"$n{bit}") for bit in reversed(own)]
+
+    for label, port in ports.items():
+        if port["direction"] not in ("input", "output"):
+            raise BadInput.at(
+                path, None, f"port {label} is inout; split it into an input and an output"
+            )
+        own = nets(port["bits"], label)
+        side = module.inputs if port["direction"] == "input" else module.outputs
+        side += [Port(label, tuple(own), len(own) == 1)] * bool(own)
+    for label, cell in data.get("cells", {}).items():
+        pins = {pin: nets(own, label) for pin, own in cell.get("connections", {}).items()}
+        parameters = {key: _text(value) for key, value in cell.get("parameters", {}).items()}
+        module.cells.append(
+            Cell(
+                str(cell["type"]),
+                f"$c{len(module.cells)}" if label[:1] == "$" else label,
+                pins,
+                parameters,
+            )
+        )
+    return module
+
+
+def _width(own: list[Any]) -> int | None:
+    return None if len(own) == 1 else len(own)
+
+
+def write(netlist: Netlist) -> str:
+    """One module of Yosys' own gates."""
+    netlist, face = without_covers(netlist, most=2), netlist.interface
+    bit: list[int | str] = [net + 4 for net in range(len(netlist.names))]
+    for net in netlist.gate_nets:
+        if not netlist.gate(net).fanin:
+            bit[net] = str(netlist.gate(net).apply([], 1))
+    ports: dict[str, dict[str, object]] = {}
+
+    def add(name: str, direction: str, own: list[int | str]) -> None:
+        while name in ports:
+            name += "_"
+        ports[name] = {"direction": direction, "bits": own}
+
+    reset = [bit[netlist.reset_port.nets[0]]] if netlist.reset_port else [3]
+    for direction, own in (("input", netlist.input_ports), ("output", netlist.all_output_ports)):
+        for bus in own:
+            add(bus.name, direction, [bit[net] for net in reversed(bus.nets)])
+    add(face.clock, "input", [2])
+    if face.reset and not netlist.reset_port:
+        add(face.reset, "input", [3])
+
+    cells: dict[str, object] = {}
+    wires: dict[str, object] = {}
+    for bus in netlist.registers:
+        init = "".join(str(netlist.flop(q).init) for q in bus.nets)
+        own_bits = [bit[q] for q in reversed(bus.nets)]
+        wires[bus.name] = {"bits": own_bits, "attributes": {"init": init, REGISTER_MARK: "1"}}
+    for q, flop in zip(netlist.flop_nets, netlist.flops, strict=True):
+        kind, pins = f"DFF_{'PN'[face.falling_edge]}", {"C": [2], "D": [bit[flop.d]], "Q": [bit[q]]}
+        if flop.resets and face.reset:
+            kind = f"{'S' * (not face.reset_async)}{kind}{'PN'[face.reset_low]}{flop.init}"
+            pins["R"] = reset
+        cells[f"$flop{q}"] = {"type": f"$_{kind}_", "connections": pins}
+    for net, gate in zip(netlist.gate_nets, netlist.gates, strict=True):
+        if gate.fanin:
+            single = Kind.NOT if gate.kind.inverted else Kind.BUF
+            pins = {pin: [bit[read]] for pin, read in zip("AB", gate.fanin, strict=False)} | {
+                "Y": [bit[net]]
+            }
+            cells[f"$gate{net}"] = {
+                "type": f"$_{(gate.kind if len(gate.fanin) > 1 else single).name}_",
+                "connections": pins,
+            }
+            if net not in netlist.outputs:
+                wires.setdefault(netlist.names[net], {"bits": [bit[net]]})
+    rank = {name: index for index, name in enumerate(face.order)}
+    ordered = dict(sorted(ports.items(), key=lambda item: rank.get(item[0], len(rank))))
+    module = {"attributes": {"top": "1"}, "ports": ordered, "cells": cells, "netnames": wires}
+    return json.dumps({"creator": "unflip", "modules": {netlist.name: module}}, indent=1) + "\n"

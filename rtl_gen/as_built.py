@@ -1,0 +1,290 @@
+"""A synthesised or routed netlist, lined up with the design that it should be."""
+
+import json
+import random
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+from ..hdl.builder import Builder
+from ..hdl.errors import BadInput, CheckFailed
+from ..hdl.formats.cells import Elaborated
+from ..hdl.netlist import Bus, Gate, Kind, Netlist, bit_names
+from ..hdl.passes import LAST_VOTER, running, shipped, with_gates
+from .claim import Built
+from .cnf import FALSE, TRUE, Cnf
+from .identifiers import plain, unescaped
+from .verilog import Verilog, write_verilog
+
+_RUNS, _CYCLES = 256, 128
+
+_Twins = dict[int, tuple[int, bool]]
+"""For a flip-flop of the design: the hardware's, and whether that stores it inverted."""
+
+
+class AsBuilt(NamedTuple):
+    """The hardware with the design's claim, and the design's flip-flops that it no longer has."""
+
+    built: Built
+    lost: tuple[str, ...]
+
+
+def other_names(synthesised: Path) -> dict[str, str]:
+    """A key for each name of a bit in a Yosys netlist's top module. Names of one bit share it."""
+    modules = json.loads(synthesised.read_text())["modules"]
+    top = next(module for module in modules.values() if "top" in module["attributes"])
+    return {
+        label: str(bit)
+        for name, wire in top["netnames"].items()
+        for label, bit in zip(
+            bit_names(name, _width(wire["bits"])), reversed(wire["bits"]), strict=True
+        )
+    }
+
+
+def _width(nets: list[int] | tuple[int, ...]) -> int | None:
+    return len(nets) if len(nets) > 1 else None
+
+
+def line_up(design: Built, found: Elaborated, same: Mapping[str, str] = {}) -> AsBuilt:
+    """Match ports and flip-flops, and hold the reset inactive. Only the proof shows that they
+    agree.
+
+    `same` gives equal keys to names of one net, where routing has kept only one of them.
+    """
+    netlist, hardware = running(design.netlist), found.netlist
+    verilog = write_verilog(shipped(design.netlist))
+    driven = {
+        theirs: ours
+        for bus in netlist.input_ports
+        for ours, theirs in zip(
+            bus.nets, _port(hardware.input_ports, verilog.inputs[bus.name], bus), strict=True
+        )
+    }
+    reset = [
+        bus.nets[0]
+        for bus in hardware.input_ports
+        if verilog.reset and bus.name == unescaped(verilog.reset)
+    ]
+    if extra := [
+        hardware.names[net] for net in hardware.inputs if net not in driven and net not in reset
+    ]:
+        raise BadInput(
+            f"the netlist has an input {extra[0]} that {netlist.name} has not; "
+            "give the module alone"
+        )
+    twins = _match_by_name(netlist, verilog, found, same)
+    if len(twins) < len(hardware.flops):
+        twins |= _match_by_behaviour(netlist, hardware, driven, twins)
+
+    builder, inputs = Builder.like(netlist)
+    flops: dict[int, int] = {}
+    for bus in netlist.registers:
+        own = [q for q in bus.nets if q in twins]
+        # A flip-flop with no power-up value starts where the reset puts it.
+        init = [
+            netlist.flop(q).init if flop in found.unset else hardware.flop(flop).init ^ inverted
+            for q in own
+            for flop, inverted in [twins[q]]
+        ]
+        new = builder.register(bus.name, init, scalar=bus.scalar and bool(own), radius=bus.radius)
+        flops |= zip(own, new, strict=True)
+
+    def flipped(net: int, inverted: bool) -> int:
+        return builder.add(Gate(Kind.NOT, (net,), ideal=True)) if inverted else net
+
+    nets = {theirs: inputs[ours] for theirs, ours in driven.items()}
+    nets |= {flop: flipped(flops[q], inverted) for q, (flop, inverted) in twins.items()}
+    nets |= {
+        net: builder.gate(Kind.ONE if netlist.interface.reset_low else Kind.ZERO) for net in reset
+    }
+    for q, (flop, inverted) in twins.items():
+        builder.load(
+            [flops[q]],
+            [flipped(builder.copy(hardware, nets, [hardware.flop(flop).d])[0], inverted)],
+        )
+    _add_outputs(builder, netlist, hardware, nets, verilog.outputs)
+    wanted = {
+        f: netlist.flop(q).init ^ inverted
+        for q, (f, inverted) in twins.items()
+        if netlist.flop(q).resets
+    }
+    _check_reset(hardware, reset, netlist.interface.reset_low, wanted)
+
+    claim, source = design.claim, design.claim.source
+    kept = [q - netlist.flop_nets.start for q in flops]
+    claim = replace(
+        claim,
+        source=running(source) if isinstance(source, Netlist) else source.running(),
+        holds=tuple(claim.holds[index] for index in kept),
+        bare=frozenset(new for new, old in enumerate(kept) if old in claim.bare),
+    )
+    lost = tuple(netlist.names[q] for q in netlist.flop_nets if q not in twins)
+    return AsBuilt(Built(_mark_voters(builder.finish(), netlist), claim), lost)
+
+
+def _match_by_name(
+    design: Netlist, verilog: Verilog, found: Elaborated, same: Mapping[str, str]
+) -> _Twins:
+    keys = {same[name]: net for name, net in found.nets.items() if name in same}
+    twins: dict[int, tuple[int, bool]] = {}
+    for bus in design.registers:
+        for q, name in zip(
+            bus.nets, bit_names(verilog.registers[bus.name], _width(bus.nets)), strict=True
+        ):
+            flop, inverted = _flop_behind(
+                found.netlist, _find(found, name, keys.get(same.get(name, "")))
+            )
+            if flop is not None:
+                twins.setdefault(flop, (q, inverted))
+    return {q: (flop, inverted) for flop, (q, inverted) in twins.items()}
+
+
+def _match_by_behaviour(
+    design: Netlist, hardware: Netlist, driven: Mapping[int, int], known: _Twins
+) -> _Twins:
+    """Pair the flip-flops whose names are gone with those that take the same values in random runs."""
+    rng, one = random.Random(0), (1 << _RUNS) - 1
+    stimulus = [[rng.getrandbits(_RUNS) for _ in design.inputs] for _ in range(_CYCLES)]
+
+    def histories(
+        netlist: Netlist, inputs_of: Callable[[list[int]], list[int]]
+    ) -> dict[int, tuple[int, ...]]:
+        words = [[one * flop.init for flop in netlist.flops]]
+        for inputs in stimulus:
+            values = netlist.evaluate(inputs_of(inputs) + words[-1], one)
+            words.append([values[d] for d in netlist.next_nets])
+        return dict(zip(netlist.flop_nets, zip(*words, strict=True), strict=True))
+
+    idle = one * design.interface.reset_low
+    ours = {q: past for q, past in histories(design, list).items() if q not in known}
+    theirs = histories(
+        hardware, lambda x: [x[driven[n]] if n in driven else idle for n in hardware.inputs]
+    )
+    twins = {}
+    for flop in sorted(set(theirs) - {flop for flop, _ in known.values()}):
+        inverse = tuple(value ^ one for value in theirs[flop])
+        alike = [q for past in (theirs[flop], inverse) for q in ours if ours[q] == past]
+        if not alike:
+            raise CheckFailed(
+                f"the netlist's flip-flop {hardware.names[flop]} matches no register of "
+                f"{design.name}; "
+                "synthesise the module alone, with no retiming or recoding"
+            )
+        twins[alike[0]] = (flop, ours.pop(alike[0]) == inverse)
+    return twins
+
+
+def _port(ports: tuple[Bus, ...], identifier: str, wanted: Bus) -> tuple[int, ...]:
+    for bus in ports:
+        if bus.name == unescaped(identifier) and len(bus.nets) == len(wanted.nets):
+            return bus.nets
+    raise BadInput(
+        f"the netlist has no {len(wanted.nets)}-bit port {wanted.name}; give this design's netlist"
+    )
+
+
+def _find(found: Elaborated, name: str, otherwise: int | None) -> int | None:
+    """A register bit's net, at the top or inside one instance."""
+    for candidate in (name, f"{name}[0]"):
+        if candidate in found.nets:
+            return found.nets[candidate]
+    if otherwise is not None:
+        return otherwise
+    inner = {net for label, net in found.nets.items() if label.endswith(f".{name}")}
+    return inner.pop() if len(inner) == 1 else None
+
+
+def _flop_behind(hardware: Netlist, net: int | None) -> tuple[int | None, bool]:
+    """A flip-flop that cannot power up as 1 is stored inverted, behind a gate."""
+    inverted = False
+    while net is not None and net in hardware.gate_nets and len(hardware.gate(net).fanin) == 1:
+        inverted ^= bool(hardware.gate(net).apply([0], 1))
+        net = hardware.gate(net).fanin[0]
+    return (net if net is not None and net in hardware.flop_nets else None), inverted
+
+
+def _add_outputs(
+    builder: Builder,
+    design: Netlist,
+    hardware: Netlist,
+    nets: dict[int, int],
+    names: Mapping[str, str],
+) -> None:
+    """Outputs that the user votes get the design's ideal voters back."""
+    drivers: dict[int, int] = {}
+    for bus in design.all_output_ports:
+        if bus.name in names:
+            own = builder.copy(hardware, nets, _port(hardware.output_ports, names[bus.name], bus))
+            drivers |= zip(bus.nets, own, strict=True)
+    builder.outputs_like(design, builder.copy(design, drivers, design.outputs))
+    for bus in design.extra_ports:
+        builder.output(
+            bus.name,
+            [drivers[net] for net in bus.nets],
+            scalar=bus.scalar,
+            compared=False,
+            wired=True,
+        )
+
+
+def _check_reset(hardware: Netlist, reset: list[int], low: bool, wanted: Mapping[int, int]) -> None:
+    cnf = Cnf()
+    values = [
+        (FALSE if low else TRUE) if net in reset else cnf.fresh()
+        for net in range(hardware.gate_nets.start)
+    ]
+    for gate in hardware.gates:
+        values.append(cnf.gate(gate, [values[net] for net in gate.fanin]))
+    for flop, value in wanted.items() if reset else ():
+        if cnf.solve([values[hardware.flop(flop).d] * (1 - 2 * value)]):
+            raise CheckFailed(
+                f"in the netlist, reset does not put {hardware.names[flop]} in its reset state"
+            )
+
+
+def _mark_voters(hardware: Netlist, design: Netlist) -> Netlist:
+    """Only a real voter is exempt from faults: cells that read just as many nets as the design's.
+
+    They are the cells from that voter's instance, or else the one that drives its net.
+    """
+    cones: dict[str, list[int]] = {}
+    for net, gate in zip(hardware.gate_nets, hardware.gates, strict=True):
+        cones.setdefault(gate.cone.rpartition(".")[2], []).append(net)
+    voters: dict[str, list[int]] = {}
+    for net, gate in zip(design.gate_nets, design.gates, strict=True):
+        if gate.cone.startswith(LAST_VOTER) and not gate.ideal:
+            voters.setdefault(gate.cone, []).append(net)
+
+    changed = {
+        net: gate._replace(cone=f"cells of {gate.cone}")
+        for net, gate in zip(hardware.gate_nets, hardware.gates, strict=True)
+        if gate.cone and not (gate.ideal and gate.cone.startswith(LAST_VOTER) and not voters)
+    }
+    for cone, own in voters.items():
+        name = design.names[own[-1]]
+        driver = [hardware.find(name)] if name in design.output_names else []
+        cells = [
+            net
+            for net in cones.get(plain(f"{cone}_cone"), driver)
+            if net in hardware.gate_nets and hardware.gate(net).is_site
+        ]
+        if _inputs_of(hardware, cells) <= len(
+            {read for net in own for read in design.gate(net).fanin} - set(own)
+        ):
+            changed |= {net: hardware.gate(net)._replace(cone=cone) for net in cells}
+    return with_gates(hardware, changed)
+
+
+def _inputs_of(netlist: Netlist, cells: list[int]) -> int:
+    """How many nets these cells read from outside, seen through ideal gates."""
+    seen, stack, outside = set(cells), list(cells), set()
+    while stack:
+        for read in set(netlist.gate(stack.pop()).fanin) - seen:
+            seen.add(read)
+            if read in netlist.gate_nets and not netlist.gate(read).is_site:
+                stack.append(read)
+            else:
+                outside.add(read)
+    return len(outside)

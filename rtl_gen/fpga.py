@@ -1,0 +1,149 @@
+"""Synthesis, place and route, each cached by its input and its tool's version."""
+
+import json
+from collections import Counter
+from collections.abc import Mapping
+from pathlib import Path
+from typing import NamedTuple
+
+from ..hdl import tools
+from ..hdl.errors import BadInput
+from ..hdl.netlist import Netlist, bit_names
+from ..hdl.progress import task
+from .boards import Board, Family
+from .identifiers import unescaped
+from .verilog import Verilog
+
+
+class Synthesis(NamedTuple):
+    """`folder` has `synthesised.json` and `yosys.log`."""
+
+    folder: Path
+    luts: int
+    flops: int
+
+
+class Routing(NamedTuple):
+    """`folder` has `routed.json`, `nextpnr.log` and the layout. With no clocked path, no Fmax."""
+
+    folder: Path
+    fmax_mhz: float | None
+
+
+def run_yosys(kind: str, files: Mapping[str, str], script: str) -> Path:
+    """The folder in which Yosys has run a script on these files."""
+
+    def make(folder: Path) -> None:
+        for name, text in {**files, "script.ys": script}.items():
+            (folder / name).write_text(text, encoding="utf-8")
+        with task("Synthesising"):
+            tools.run("yosys", ["-q", "-l", "yosys.log", "-s", "script.ys"], folder, "yosys.log")
+
+    return tools.cached(kind, [tools.version("yosys"), script, *files.values()], make)
+
+
+def synthesise(
+    files: Mapping[str, str], top: str, family: Family, *, carry: bool = False
+) -> Synthesis:
+    """Without `carry`, there are no carry chains or wide LUTs, so every gate is a plain LUT."""
+    script = (
+        f"read_verilog {' '.join(files)}\n{family.synthesis} "
+        f"{'' if carry else family.plain_luts} -top {top}\n"
+        "hierarchy -purge_lib\nwrite_json synthesised.json\n"
+    )
+    folder = run_yosys("synthesis", files, script)
+    cells = count_cells(folder / "synthesised.json", top)
+    flops = sum(count for kind, count in cells.items() if kind.startswith(family.flop))
+    return Synthesis(folder, cells[family.lut], flops)
+
+
+def count_cells(path: Path, top: str) -> Counter[str]:
+    """The library cells in a Yosys netlist, through its whole hierarchy."""
+    modules = json.loads(path.read_text())["modules"]
+    own = {
+        name for name, m in modules.items() if not {"blackbox", "whitebox"} & set(m["attributes"])
+    }
+    counts: Counter[str] = Counter()
+    stack = [top]
+    while stack:
+        for cell in modules[stack.pop()]["cells"].values():
+            if cell["type"] in own:
+                stack.append(cell["type"])
+            elif cell["type"] != "$scopeinfo":
+                counts[cell["type"]] += 1
+    return counts
+
+
+def route(synthesis: Synthesis, board: Board, pins: str | None, mhz: float, seed: int) -> Routing:
+    """With no pin file, nextpnr may use any pin of the package, which suits estimates alone."""
+    family = board.family
+    arguments = [*board.device, "--json", "synthesised.json", "--write", "routed.json"]
+    arguments += [
+        family.layout_flag,
+        "layout.txt",
+        "--report",
+        "report.json",
+        "-q",
+        "-l",
+        "nextpnr.log",
+    ]
+    arguments += ["--freq", str(mhz), "--timing-allow-fail", "--seed", str(seed + 1)]
+    pin_file = f"pins.{family.pin_suffix}"
+    arguments += (
+        [f"--{family.pin_suffix}", pin_file]
+        if pins
+        else [f"--{family.pin_suffix}-allow-unconstrained"]
+    )
+    netlist = (synthesis.folder / "synthesised.json").read_text()
+
+    def make(folder: Path) -> None:
+        (folder / "synthesised.json").write_text(netlist)
+        (folder / pin_file).write_text(pins or "", encoding="utf-8")
+        with task("Placing and routing"):
+            tools.run(family.router, arguments, folder, "nextpnr.log")
+        (folder / "synthesised.json").unlink()
+
+    folder = tools.cached(
+        "routing", [tools.version(family.router), *arguments, pins or "", netlist], make
+    )
+    clocks = json.loads((folder / "report.json").read_text())["fmax"]
+    return Routing(folder, min((clock["achieved"] for clock in clocks.values()), default=None))
+
+
+def pack(routing: Routing, family: Family) -> bytes:
+    def make(folder: Path) -> None:
+        (folder / "layout.txt").write_bytes((routing.folder / "layout.txt").read_bytes())
+        tools.run(family.packer, ["layout.txt", "bitstream"], folder, "pack.log")
+        (folder / "layout.txt").unlink()
+
+    return (
+        tools.cached("bitstream", [tools.version(family.packer), routing.folder.name], make)
+        / "bitstream"
+    ).read_bytes()
+
+
+def choose_pins(netlist: Netlist, verilog: Verilog, name: str, board: Board) -> str:
+    """A pin file that puts the clock on the oscillator, and every other port on a header."""
+    ports = [unescaped(verilog.reset)] if verilog.reset and not netlist.reset_port else []
+    for buses, names in (
+        (netlist.input_ports, verilog.inputs),
+        (netlist.all_output_ports, verilog.outputs),
+    ):
+        for bus in buses:
+            ports += bit_names(
+                unescaped(names[bus.name]), len(bus.nets) if len(bus.nets) > 1 else None
+            )
+    pins = board.pins()
+    if len(ports) > len(pins.free):
+        raise BadInput(
+            f"{netlist.name} has {len(ports)} port bits besides its clock, but {name} has "
+            f"{len(pins.free)} free header pins; choose a larger board, give --pins, or put the "
+            "module in your own top level"
+        )
+    return pin_file(
+        board, {unescaped(verilog.clock): pins.clock, **dict(zip(ports, pins.free, strict=False))}
+    )
+
+
+def pin_file(board: Board, pins: Mapping[str, str]) -> str:
+    return "".join(f"{board.family.pin_line(port, pin)}\n" for port, pin in pins.items())

@@ -1,0 +1,156 @@
+"""A design as it was read."""
+
+import hashlib
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import cached_property
+from importlib import import_module
+from pathlib import Path
+from typing import Any, Unpack
+
+from .. import options as groups
+from ..hdl.errors import BadInput, TooLarge, suggest
+from ..hdl.formats import drawn, read_design, split_class
+from ..hdl.formats.reading import Reading
+from ..hdl.netlist import Netlist
+from ..hdl.table import FlowTable
+from ..hdl.words import pack, spell
+from .project import checked, read_project
+
+
+@dataclass(frozen=True)
+class Design:
+    """A flow table or a netlist, with the warnings from reading it and its project's options."""
+
+    _source: FlowTable | Netlist = field(repr=False)
+    origin: str
+    sha256: str = field(repr=False)
+    warnings: tuple[str, ...] = ()
+    _options: Mapping[str, Any] = field(default_factory=dict, repr=False)
+    _files: tuple[Path, ...] = field(default=(), repr=False)
+
+    @property
+    def name(self) -> str:
+        return self._source.name
+
+    @cached_property
+    def _explored(self) -> tuple[FlowTable, list[int]]:
+        """A netlist's flow table, found by exploring it from reset, and each state's word."""
+        from ..analysis.diagrams import Diagrams
+        from ..analysis.export import explore_table
+
+        netlist = self._source
+        assert isinstance(netlist, Netlist)
+        if netlist.interface.reset_async and not all(flop.resets for flop in netlist.flops):
+            raise BadInput(
+                f"only some of {self.name}'s flip-flops have its asynchronous reset, "
+                "which one state "
+                "register cannot copy; reset them all, or use --register, or tmr, correct or detect"
+            )
+        try:
+            diagrams = Diagrams(netlist)
+            return explore_table(diagrams, diagrams.root, [netlist.reset_word], self._state_name)
+        except TooLarge as error:
+            raise TooLarge(
+                f"{self.name} has too many states for a flow table ({error}); "
+                "use a scheme that works "
+                "on registers: tmr, correct or detect, or hamming with --register NAME"
+            ) from None
+
+    def _state_name(self, word: int) -> str:
+        """Each register's value, by the source's name for it if it has one."""
+        netlist = self._source
+        assert isinstance(netlist, Netlist)
+        if all(bus.scalar for bus in netlist.registers) and not any(
+            b.labels for b in netlist.registers
+        ):
+            return spell(word, len(netlist.flops)) or "only"
+        parts = []
+        for bus in netlist.registers:
+            value = pack(word >> (netlist.flop_nets.stop - 1 - net) & 1 for net in bus.nets)
+            parts.append(dict(bus.labels).get(value, f"{bus.name}={value}"))
+        return "+".join(sorted(parts, key=lambda part: "=" in part))
+
+
+def load(design: Any, **options: Unpack[groups.Source]) -> Design:
+    """Read a design file, a project file, `file.py:Class`, `example:FILE`, or an Amaranth
+    component.
+    """
+    source, given = design, checked(options, groups.options_of(groups.Source))
+    stored: dict[str, Any] = {}
+    origin = str(source) if isinstance(source, str | Path) else type(source).__name__
+    if isinstance(source, str) and source.startswith("example:"):
+        source = _example(source.removeprefix("example:"))
+    if isinstance(source, str | Path) and Path(source).suffix.lower() == ".toml":
+        source, stored = read_project(Path(source))
+    values = stored | given
+    reading = Reading(
+        sources=tuple(map(Path, values.get("source", ()))),
+        top=values.get("top"),
+        parameters={name: str(value) for name, value in values.get("parameter", {}).items()},
+        defines={name: str(value) for name, value in values.get("define", {}).items()},
+        include=tuple(map(Path, values.get("include", ()))),
+        clock=values.get("clock_port"),
+        reset=values.get("reset"),
+    )
+    with tool_choice(values):
+        if isinstance(source, str | Path):
+            found = read_design(source, reading)
+            files = [split_class(source)[0], *reading.sources]
+            content = b"".join(path.read_bytes() for path in files)
+        else:
+            from ..hdl.formats.amaranth_source import from_component
+
+            found = from_component(source, Path(origin), reading)
+            files, content = [], repr(found).encode()
+    return Design(
+        found,
+        origin,
+        hashlib.sha256(content).hexdigest(),
+        tuple(reading.warnings),
+        stored,
+        tuple(files),
+    )
+
+
+def _example(name: str) -> str:
+    folder = Path(str(import_module("unflip.examples").__file__)).parent
+    names = sorted(
+        path.name for path in folder.iterdir() if path.is_file() and path.stem != "__init__"
+    )
+    if name.partition(":")[0] not in names:
+        raise BadInput(f"there is no example {name}; {suggest(name, names)}")
+    return str(folder / name)
+
+
+def table(name: str, rows: Mapping[str, Mapping[str, str]]) -> Design:
+    """A flow table from Python: for each state, each input's `NEXT/OUTPUT`. The first is reset.
+
+    >>> table("counter", {"S0": {"0": "S0/0", "1": "S1/0"}, "S1": {"0": "S1/0", "1": "S0/1"}}).name
+    'counter'
+    """
+    words = list(dict.fromkeys(word for cells in rows.values() for word in cells))
+    sheet = [
+        ["state", *words],
+        *([state, *(cells.get(w, "-") for w in words)] for state, cells in rows.items()),
+    ]
+    reading = Reading()
+    found = drawn.parse(list(enumerate(sheet)), Path(f"{name}.py"), reading)
+    return Design(
+        found, name, hashlib.sha256(repr(sheet).encode()).hexdigest(), tuple(reading.warnings)
+    )
+
+
+@contextmanager
+def tool_choice(values: Mapping[str, Any]) -> Iterator[None]:
+    """The choice travels in the environment, so that worker processes have it too."""
+    if not values.get("system_tools") or "UNFLIP_TOOLS" in os.environ:
+        yield
+        return
+    os.environ["UNFLIP_TOOLS"] = "system"
+    try:
+        yield
+    finally:
+        del os.environ["UNFLIP_TOOLS"]

@@ -1,0 +1,358 @@
+"""The `predict` command."""
+
+import math
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, Unpack
+
+from .. import options as groups
+from ..analysis import export, parhami, units
+from ..analysis.intermittent import parts_by_structure
+from ..analysis.latency import harmful
+from ..analysis.lifetime import Figure
+from ..analysis.pmatrix import PMatrix
+from ..analysis.ranking import Ranking, rank_sites
+from ..hdl.errors import BadInput, TooLarge
+from ..hdl.faults import Faults, TableFlip
+from . import models
+from .forecast import CONFIDENCE, Conditioned, Forecast, Solved, condition, forecast, solve
+from .goals import Goals
+from .job import Job, start
+from .results import Check, DesignResult, Table, duration, number, optional, span
+
+_QUICK_CHAIN = 3000
+_NEEDS_CHAIN = ("each_start", "first_order", "one_event", "prism")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Point:
+    """R(k) and 1 - R(k) at one time, with Parhami's two upper bounds on the latter."""
+
+    cycles: int
+    reliability: float
+    failure: float
+    method: str
+    failure_bounds: tuple[float, float] | None = optional()
+    principal_bound: float
+    entropy_bound: float | None
+    parts: dict[str, float] | None = optional()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Prediction(DesignResult):
+    mttf: float
+    variance: float
+    p_never: float | None
+    method: str
+    how: str
+    mttf_bounds: tuple[float, float] | None = optional()
+    variance_bounds: tuple[float, float] | None = optional()
+    confidence: float | None = optional()
+    hidden: float | None = optional()
+    mttf_if_hidden_fail: float | None = optional()
+    approximation: str | None = optional()
+    upset_rate: float
+    gate_error: float
+    fail_on: str
+    faults: str
+    inputs: str
+    clock_hz: float | None = optional()
+    mttf_hours: float | None = optional()
+    mttf_years: float | None = optional()
+    fit: float | None = optional()
+    mission: Point | None = optional()
+    reliability: list[Point]
+    quantiles: dict[str, float] | None = optional()
+    starts: dict[str, dict[str, float]] | None = optional()
+    shares: dict[str, float] | None = optional()
+    shares_method: str | None = optional()
+    lut_bits: dict[str, Any] | None = optional()
+    formulas: dict[str, str] | None = optional()
+    prism: Path | None = optional()
+    meets: bool | None = optional()
+    _checks: list[Check] = field(default_factory=list, repr=False)
+
+    def checks(self) -> list[Check]:
+        return self._checks
+
+    @property
+    def headline(self) -> str:
+        if self.p_never == 1 and self.method != "sampled":
+            return "infinite: these faults cannot make this design fail"
+        if math.isinf(self.mttf) and self.p_never:
+            return f"infinite: with probability {number(self.p_never)} it never fails"
+        if not math.isfinite(self.mttf):
+            return (
+                f"above {duration(self.mttf_bounds[0] if self.mttf_bounds else 0, self.clock_hz)}"
+            )
+        return duration(self.mttf, self.clock_hz)
+
+    def rows(self) -> list[tuple[str, str]]:
+        rows = [
+            ("Faults", self.faults),
+            ("Inputs", self.inputs),
+            ("Mean time to failure", self.headline),
+        ]
+        if self.mttf_bounds:
+            level = f" with {self.confidence:.1%} confidence" if self.confidence else ""
+            rows.append(("Bounds", f"{span(self.mttf_bounds)} cycles{level}"))
+        if self.mttf_if_hidden_fail is not None:
+            worst = duration(self.mttf_if_hidden_fail, self.clock_hz)
+            rows.append(
+                (
+                    "Still hidden",
+                    f"{self.hidden:.1%} of faults; if they all fail later, "
+                    f"the mean is as low as {worst}",
+                )
+            )
+        rows += [
+            ("Standard deviation", duration(math.sqrt(self.variance), self.clock_hz))
+        ] * math.isfinite(self.variance)
+        rows += [("Failure rate", f"{number(self.fit)} FIT")] * (self.fit is not None)
+        if self.mission:
+            rows.append(
+                (
+                    "Mission",
+                    f"{duration(self.mission.cycles, self.clock_hz)}, "
+                    f"fails with probability {number(self.mission.failure)}",
+                )
+            )
+        rows.append(("Method", f"{self.method}: {self.how}"))
+        if self.lut_bits:
+            rows.append(
+                (
+                    "LUT bits",
+                    f"{len(self.lut_bits['harmful'])} harmful, {self.lut_bits['harmless']} "
+                    "harmless; routing bits are not modelled",
+                )
+            )
+        rows += [
+            (f"{float(share):.4%} fail by".replace(".0000", ""), duration(k, self.clock_hz))
+            for share, k in (self.quantiles or {}).items()
+        ]
+        rows += [(name, text) for name, text in (self.formulas or {}).items()]
+        rows += [("PRISM", str(self.prism))] * bool(self.prism)
+        return rows + [
+            ("Met" if check.passed else "NOT MET", check.detail) for check in self._checks
+        ]
+
+    def tables(self) -> list[Table]:
+        tables = [Table(self.title, (), self.rows())]
+        header = ("k", "R(k)", "1 - R(k)", "Parhami's bound", "Entropy bound")
+        points = [
+            (
+                number(p.cycles),
+                number(p.reliability, 10),
+                span(p.failure_bounds) if p.failure_bounds else number(p.failure),
+                number(p.principal_bound),
+                "undefined" if p.entropy_bound is None else number(p.entropy_bound),
+            )
+            for p in self.reliability
+        ]
+        tables += [Table("Reliability", header, points)] * bool(points)
+        for point in self.reliability:
+            parts = [
+                (name or "none", number(chance, 10))
+                for name, chance in list((point.parts or {}).items())[:12]
+            ]
+            tables += [
+                Table(f"R({point.cycles}) by the faults present", ("Present", "Chance"), parts)
+            ] * bool(parts)
+        if self.starts:
+            rows = [
+                (name, number(s["mttf"], 10), number(s["variance"], 10))
+                for name, s in list(self.starts.items())[:32]
+            ]
+            tables.append(Table("From each state", ("State", "Mean", "Variance"), rows))
+        if self.shares:
+            shares = [(name, f"{share:.2%}") for name, share in list(self.shares.items())[:12]]
+            tables.append(Table(f"Weakest sites, {self.shares_method}", ("Site", "Share"), shares))
+        return tables
+
+
+def predict(design: Any, **options: Unpack[groups.Predict]) -> Prediction:
+    """The time to first error: its mean, variance and R(k), and whatever else is asked for."""
+    with start("predict", design, options) as job:
+        Goals.of(job)
+        if any(job.options.get(name) for name in _NEEDS_CHAIN):
+            return _from_chain(job)
+        return describe(job, job.faults, forecast(job, job.faults))
+
+
+def _from_chain(job: Job) -> Prediction:
+    options, faults = job.options, job.faults
+    if options.get("one_event") and not faults.intermittent:
+        raise BadInput("--one-event is for faults that come and go; add --intermittent")
+    if faults.intermittent and (options.get("first_order") or options.get("each_start")):
+        raise BadInput(
+            "--first-order and --each-start are for upsets and gate errors; drop --intermittent"
+        )
+    words = _start_words(job) if options.get("each_start") else []
+    analysis = solve(job, faults, words, approximate=True)
+    result = describe(job, faults, Solved(analysis))
+    if words:
+        pairs = zip(words, analysis.lifetimes[1:], strict=True)
+        starts = {
+            job.state_name(w): {"mttf": life.mean.value, "variance": life.variance.value}
+            for w, life in pairs
+        }
+        result = replace(result, starts=starts)
+    if options.get("prism"):
+        path = job.folder / f"{job.stem}.prism"
+        job.write({path: export.prism(analysis)})
+        result = replace(result, prism=path)
+    if options.get("first_order") or options.get("one_event"):
+        result = _as_approximation(job, result)
+    return result
+
+
+def _start_words(job: Job) -> list[int]:
+    if job.state_codes:
+        return [job.state_word(name) for name in job.state_codes]
+    from ..analysis.reference import Reference
+    from ..analysis.reliability import refusing
+
+    with refusing(job.netlist):
+        return sorted(
+            {word for _, word in Reference(job.question().whole, job.inputs).states.items}
+        )
+
+
+def _as_approximation(job: Job, result: Prediction) -> Prediction:
+    """A paper's simplified form is never called exact. Its bounds hold the true figure too."""
+    truth = Solved(solve(job, job.faults))
+
+    def hull(value: float, true: Figure) -> tuple[float, float]:
+        return min(value, true.low), max(value, true.high)
+
+    def point(old: Point) -> Point:
+        return replace(
+            old, method="bounded", failure_bounds=hull(old.failure, truth.failure([old.cycles])[0])
+        )
+
+    checks = Goals.of(job).check(truth)
+    return replace(
+        result,
+        method="bounded",
+        approximation="first-order" if job.options.get("first_order") else "one-event",
+        how=f"{result.how}, in the paper's simplified form; the bounds take in the full model",
+        mttf_bounds=hull(result.mttf, truth.mean),
+        variance_bounds=hull(result.variance, truth.variance),
+        reliability=[point(old) for old in result.reliability],
+        mission=result.mission and point(result.mission),
+        meets=all(check.passed for check in checks) if checks else None,
+        _checks=checks,
+    )
+
+
+def describe(job: Job, faults: Faults, found: Forecast) -> Prediction:
+    options, clock, goals = job.options, job.clock, Goals.of(job)
+    mean, checks = found.mean.value, goals.check(found)
+    times = [units.cycles(text, clock, "--at") for text in options.get("at", ())]
+    if not times and math.isfinite(mean):
+        times = [10**power for power in range(int(math.log10(mean)), -1, -2)][2::-1]
+    points = _points(job, faults, found, [*times, *[goals.mission] * (goals.mission is not None)])  # type: ignore[list-item]
+    extra: dict[str, Any] = {}
+    if found.method != "exact":
+        extra |= {"mttf_bounds": found.mean[1:], "variance_bounds": found.variance[1:]}
+    if found.method == "sampled":
+        extra["confidence"] = CONFIDENCE
+    if isinstance(found, Conditioned):
+        extra["hidden"] = found.estimate.hidden
+        if found.least_mean < 0.99 * found.mean.low:
+            extra["mttf_if_hidden_fail"] = found.least_mean
+            job.warnings.append(
+                "some faults were still hidden at the cut-off, "
+                "and the mean counts only those that showed; see mttf_if_hidden_fail"
+            )
+    if clock:
+        extra |= {
+            "clock_hz": clock,
+            "mttf_hours": mean / clock / units.HOUR,
+            "mttf_years": mean / clock / units.YEAR,
+            "fit": clock / mean / units.FIT,
+        }
+    if shares := options.get("quantile"):
+        if not all(0 < share < 1 for share in shares):
+            raise BadInput("a quantile is a share of all runs; give one between 0 and 1")
+        extra["quantiles"] = {str(share): found.quantile(share).value for share in shares}
+    if options.get("rank"):
+        extra["shares"], extra["shares_method"] = weakest(job, faults, found)
+    if options.get("formula"):
+        from ..analysis.formulas import formulas
+
+        transform, formula = formulas(job.question(faults), options.get("first_order", False))
+        extra["formulas"] = {"R(z)": str(transform), "mean": str(formula)}
+    if flips := [item.fault for item in faults.intermittent if isinstance(item.fault, TableFlip)]:
+        bad = harmful(job.question(Faults()), flips)
+        extra["lut_bits"] = {"harmful": list(map(str, bad)), "harmless": len(flips) - len(bad)}
+    picked = "" if models.gives_faults(options) else " (picked, since no rate was given)"
+    return Prediction(
+        **job.identity(),
+        **extra,
+        mttf=mean,
+        variance=found.variance.value,
+        p_never=found.p_never,
+        method=found.method,
+        how=found.how,
+        upset_rate=faults.upset_rate,
+        gate_error=faults.gate_error,
+        fail_on=job.fail_on,
+        faults=models.describe_faults(faults) + picked,
+        inputs=models.describe_inputs(job.inputs),
+        reliability=points[: len(times)],
+        mission=points[-1] if goals.mission is not None else None,
+        meets=all(check.passed for check in checks) if checks else None,
+        _checks=checks,
+    )
+
+
+def _points(job: Job, faults: Faults, found: Forecast, times: list[int]) -> list[Point]:
+    points = []
+    for k, alive, failed in zip(times, found.reliability(times), found.failure(times), strict=True):
+        exact = found.method == "exact" and failed.low == failed.high
+        bounds = parhami.bounds(job.question(faults), k)
+        parts = None
+        if isinstance(found, Solved) and job.options.get("intermittent") and "at" in job.options:
+            split = parts_by_structure(found.analysis, faults.intermittent, k)
+            parts = {" ".join(present): chance for present, chance in split.items()}
+        points.append(
+            Point(
+                cycles=k,
+                reliability=alive.value,
+                failure=failed.value,
+                method="exact" if exact else "sampled" if found.method == "sampled" else "bounded",
+                failure_bounds=None if exact else (failed.low, failed.high),
+                principal_bound=bounds.principal,
+                entropy_bound=bounds.entropy,
+                parts=parts,
+            )
+        )
+    return points
+
+
+def weakest(job: Job, faults: Faults, found: Forecast) -> Ranking:
+    """The sites by their share of the failure rate: from the chain if that is quick, else sampled."""
+    if isinstance(found, Solved) and (
+        len(found.analysis.pairs.chain) <= _QUICK_CHAIN or faults.diodes or faults.intermittent
+    ):
+        try:
+            return rank_sites(job.question(faults))
+        except TooLarge:
+            if faults.diodes:
+                raise
+    if not isinstance(found, Conditioned):
+        found = condition(job, faults.scaled(min(1e-9 / (faults.peak_rate or 1), 1)))
+    return Ranking(found.estimate.shares, "sampled from rare fault episodes")
+
+
+def p_matrix(design: Any, **options: Unpack[groups.Predict]) -> PMatrix:
+    """A small design's exact P-matrix, from its inputs and state to the state loaded and its
+    outputs.
+    """
+    with start("predict", design, options) as job:
+        if job.faults.intermittent:
+            raise BadInput(
+                "a P-matrix has no memory of which faults are present; drop intermittent"
+            )
+        return PMatrix.of_netlist(job.netlist, job.faults)

@@ -1,0 +1,66 @@
+"""The self-test build: its design, and the comparison of what its UART sends with the prediction."""
+
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+
+from ..cocotb_tests import frames, simulators, statistics, uart_bench
+from ..cocotb_tests.self_test import RESOLUTION, SelfTest
+from ..hdl.errors import BadInput
+from ..hdl.faults import Faults
+from ..hdl.progress import task
+from . import models
+from .forecast import Forecast, campaign_of, forecast
+from .injection import TRIALS, Injection, compared, raise_rates
+from .job import Job
+
+BAUD = 115_200
+
+_SIMULATED_DIVISOR = 4
+_MAX_CAPTURE = 64 << 20
+
+
+def plan_self_test(job: Job, divisor: int) -> tuple[SelfTest, Faults, Forecast]:
+    """Rates are rounded to what the chip's 16-bit draws can give, and predicted as rounded."""
+    faults = job.faults if models.gives_faults(job.options) else raise_rates(job, job.faults)[0]
+    upset, gate = (
+        max(round(rate * RESOLUTION), rate > 0) / RESOLUTION
+        for rate in (faults.upset_rate, faults.gate_error)
+    )
+    if models.gives_faults(job.options) and (upset, gate) != (faults.upset_rate, faults.gate_error):
+        job.warnings.append(
+            f"the chip draws 16-bit numbers, so it runs at {max(upset, gate):.6g}, "
+            "the nearest rate that they give"
+        )
+    faults = replace(faults, upset_rate=upset, gate_error=gate)
+    found = forecast(job, faults)
+    campaign = campaign_of(job, faults, job.options.get("trials", TRIALS), found.horizon())
+    return SelfTest(campaign, divisor), faults, found
+
+
+def read_self_test(job: Job) -> Injection:
+    test, faults, found = plan_self_test(job, _SIMULATED_DIVISOR)
+    path = Path(job.options.get("uart", "the simulated UART"))
+    if "uart" not in job.options:
+        data = _simulate(test, job.options.get("sim", "verilator"))
+    else:
+        try:
+            with path.open("rb") as file:
+                # A serial port has no end, so take from it enough for one whole frame.
+                data = file.read(_MAX_CAPTURE if path.is_file() else 2 * frames.FRAME)
+        except OSError as error:
+            raise BadInput.at(
+                path, None, f"cannot read it ({error.strerror}); check the path"
+            ) from None
+    taken, unit = frames.decode(data, test.layout.tag, path)
+    return compared(job, faults, found, taken, statistics.FALSE_ALARM, unit)
+
+
+def _simulate(test: SelfTest, simulator: str) -> bytes:
+    model = simulators.build(
+        simulator, uart_bench.TOP, test.files() | {"board.v": uart_bench.BOARD}, {}
+    )
+    with task("Simulating the self-test"), tempfile.TemporaryDirectory() as name:
+        arguments = [f"+divisor={test.divisor}", f"+bytes={frames.FRAME}"]
+        simulators.simulate(model, uart_bench.__name__, Path(name), arguments)
+        return Path(name, "uart.bin").read_bytes()

@@ -1,0 +1,37 @@
+"""The report for a design review: one HTML file, made from a result's JSON alone."""
+
+import json
+import math
+from pathlib import Path
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from ..flow.results import duration, number, span
+from . import plots
+
+FORMAT = 1
+
+
+def write_report(data: dict[str, Any], path: Path) -> dict[Path, str | bytes]:
+    """The page, the same data as JSON, and each plot as SVG, by the paths to write them to."""
+    run, exploration = data.get("run", data), data if "run" in data else None
+    figures = plots.draw(run, exploration)
+    environment = Environment(
+        loader=PackageLoader(__name__, "."), autoescape=True, undefined=StrictUndefined
+    )
+    clock = run["prediction"].get("clock_hz")
+    environment.filters |= {
+        "number": number,
+        "span": lambda bounds: span([math.inf if value is None else value for value in bounds]),
+        "time": lambda cycles: duration(math.inf if cycles is None else cycles, clock),
+    }
+    inline = {name: text[text.index("<svg") :] for name, text in figures.items()}
+    page = environment.get_template("page.html").render(
+        run=run, exploration=exploration, plots=inline
+    )
+    files: dict[Path, str | bytes] = {
+        path.with_name(f"{name}.svg"): text for name, text in figures.items()
+    }
+    record = json.dumps({"format": FORMAT, **data}, indent=1, allow_nan=False)
+    return files | {path.with_suffix(".json"): record, path: page}

@@ -1,0 +1,237 @@
+"""The report's plots, as SVG."""
+
+import io
+import math
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import Circle, FancyArrowPatch
+
+Data = dict[str, Any]
+
+_MAX_DRAWN_STATES = 24
+_BLUE, _ORANGE, _GREY = "#1b5e9e", "#d1620f", "#666666"
+_STYLE: Any = {
+    "font.size": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "grid.color": "#e6e6e6",
+    "axes.axisbelow": True,
+    "legend.frameon": False,
+}
+
+
+def draw(run: Data, exploration: Data | None) -> dict[str, str]:
+    """Each plot that the data has something for, by name."""
+    variants = exploration["candidates"] if exploration else run["variants"]
+    finite = [variant for variant in variants if variant["mttf"]]
+    chosen = (exploration["recommended"] or {}).get("name") if exploration else variants[-1]["name"]
+    plots: dict[str, Callable[[Axes], None]] = {}
+    if codes := run["hardened"]["state_codes"]:
+        diagram = _ring if len(codes) <= _MAX_DRAWN_STATES else _matrix
+        plots["states"] = lambda axes: diagram(axes, codes, run["transitions"])
+    if run["injection"].get("curve"):
+        plots["survival"] = lambda axes: _curves(axes, run["injection"], survival=True)
+    if run["latency"]:
+        plots["latency"] = lambda axes: _curves(axes, run["latency"], survival=False)
+    if finite:
+        plots["rates"] = lambda axes: _rates(axes, finite, chosen)
+        plots["area"] = lambda axes: _area(axes, finite, chosen)
+    if any((run["prediction"].get("shares") or {}).values()):
+        plots["sites"] = lambda axes: _sites(axes, run["prediction"]["shares"])
+    return {
+        name: _svg(name, plot, 6.0 if name == "states" and len(codes) > 4 else 3.3)
+        for name, plot in plots.items()
+    }
+
+
+def _svg(name: str, plot: Callable[[Axes], None], height: float) -> str:
+    # The salt keeps the ids of several plots in one page apart, and the same from run to run.
+    with mpl.rc_context(_STYLE | {"svg.hashsalt": name}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")
+        figure = Figure(figsize=(6.8, height), layout="constrained")
+        plot(figure.subplots())
+        text = io.StringIO()
+        figure.savefig(
+            text, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type"))
+        )
+    return text.getvalue()
+
+
+def _short(name: str, most: int = 22) -> str:
+    """A user's name as plain text, which the plotting library must not read as mathematics."""
+    return (name if len(name) <= most else name[: most - 1] + "…").replace("$", r"\$")
+
+
+def _ring(axes: Axes, codes: dict[str, str], transitions: list[list[str]]) -> None:
+    angles = {name: math.pi - 2 * math.pi * index / len(codes) for index, name in enumerate(codes)}
+    places = {name: np.array([math.cos(angle), math.sin(angle)]) for name, angle in angles.items()}
+    radius = min(0.16, 1.1 / len(codes))
+    discs = {}
+    for index, (name, (x, y)) in enumerate(places.items()):
+        discs[name] = axes.add_patch(
+            Circle((x, y), radius, facecolor=_ORANGE if index == 0 else _BLUE, zorder=3)
+        )
+        out = 1.06 + 2.3 * radius
+        across, down = (
+            "left" if x > 0.2 else "right" if x < -0.2 else "center",
+            "bottom" if y > 0.9 else "top" if y < -0.9 else "center",
+        )
+        axes.text(
+            x * out,
+            y * out,
+            f"{_short(name)}\n{_short(codes[name], 18)}",
+            ha=across,
+            va=down,
+            size=8,
+            family="monospace",
+        )
+    for source, target in transitions:
+        if source == target:
+            x, y = places[source] * (1 + 1.3 * radius)
+            axes.add_patch(Circle((x, y), 0.8 * radius, fill=False, edgecolor=_GREY, linewidth=0.8))
+            continue
+        ends = tuple(places[source]), tuple(places[target])
+        style: Any = {
+            "arrowstyle": "-|>",
+            "connectionstyle": "arc3,rad=0.15",
+            "mutation_scale": 10,
+            "color": _GREY,
+            "linewidth": 0.7,
+        }
+        axes.add_patch(FancyArrowPatch(*ends, patchA=discs[source], patchB=discs[target], **style))
+    reach = 0.5 if len(codes) <= 2 else 1.65
+    axes.set(xlim=(-2.1, 2.1), ylim=(-reach, reach), aspect="equal")
+    axes.set_axis_off()
+
+
+def _matrix(axes: Axes, codes: dict[str, str], transitions: list[list[str]]) -> None:
+    """Too many states for arrows: a dot for each transition."""
+    number = {name: index for index, name in enumerate(codes)}
+    rows, columns = zip(
+        *((number[source], number[target]) for source, target in transitions), strict=True
+    )
+    axes.scatter(
+        columns, rows, s=max(2.0, 60_000 / len(codes) ** 2), marker="s", color=_BLUE, linewidths=0
+    )
+    axes.set(
+        xlabel="Next state, by its number in the table of codes",
+        ylabel="Present state",
+        aspect="equal",
+    )
+    axes.invert_yaxis()
+
+
+def _curves(axes: Axes, injection: Data, survival: bool) -> None:
+    curve = injection["curve"]
+    cycles, measured, low, high = (
+        np.array([0, *curve[key]]) for key in ("cycles", "measured", "low", "high")
+    )
+    last = (
+        min(int(np.searchsorted(measured, 0.998 * measured[-1])) + 2, len(cycles))
+        if measured[-1]
+        else len(cycles)
+    )
+
+    def shown(values: Any) -> Any:
+        return np.clip(1 - values if survival else values, 0, 1)[:last]
+
+    steps: Any = "post" if cycles[last - 1] < 80 else None
+    band = shown(measured - curve["band"]), shown(measured + curve["band"])
+    style = "steps-post" if steps else "default"
+    axes.fill_between(
+        cycles[:last],
+        *band,
+        step=steps,
+        color=_BLUE,
+        alpha=0.18,
+        linewidth=0,
+        label="Confidence band",
+    )
+    axes.plot(
+        cycles[:last],
+        shown(measured),
+        color=_BLUE,
+        drawstyle=style,
+        label=f"Measured, {injection['trials']:,} trials on {injection['sim']}",
+    )
+    axes.fill_between(
+        cycles[:last], shown(low), shown(high), step=steps, color=_ORANGE, alpha=0.3, linewidth=0
+    )
+    axes.plot(
+        cycles[:last],
+        shown((low + high) / 2),
+        color=_ORANGE,
+        drawstyle=style,
+        linestyle="--",
+        label=f"Predicted ({injection['method']})",
+    )
+    axes.set(
+        xlabel="Cycles",
+        ylabel="Share of runs with no failure yet"
+        if survival
+        else "Share of runs in which it has shown",
+        ylim=(-0.02, 1.04),
+    )
+    axes.set_xlim(left=0)
+    axes.legend()
+
+
+def _rates(axes: Axes, variants: list[Data], chosen: str | None) -> None:
+    for variant, marker in zip(variants, "osD^v<>PX*hp" * 4, strict=False):
+        rates, means = zip(*((rate, mean) for rate, mean in variant["curve"] if mean), strict=True)
+        axes.loglog(
+            rates,
+            means,
+            marker=marker,
+            markersize=4,
+            linewidth=2.2 if variant["name"] == chosen else 1,
+            label=variant["name"],
+        )
+    axes.set(xlabel="Fault rate, per site and cycle", ylabel="Mean time to failure, cycles")
+    axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), fontsize=8)
+
+
+def _area(axes: Axes, variants: list[Data], chosen: str | None) -> None:
+    key, unit = ("luts", "LUTs") if "luts" in variants[0] else ("gates", "Gates")
+    front = [(variant[key], variant["mttf"]) for variant in variants if variant.get("pareto")]
+    if front:
+        axes.step(
+            *zip(*front, strict=True),
+            where="post",
+            color=_GREY,
+            linewidth=0.8,
+            label="Pareto front",
+        )
+    for variant, marker in zip(variants, "osD^v<>PX*hp" * 4, strict=False):
+        picked = variant["name"] == chosen
+        axes.scatter(
+            variant[key],
+            variant["mttf"],
+            marker=marker,
+            s=90 if picked else 35,
+            edgecolors="black" if picked else "none",
+            zorder=3,
+            label=variant["name"],
+        )
+    axes.set(yscale="log", xlabel=unit, ylabel="Mean time to failure, cycles")
+    axes.margins(0.1)
+    axes.set_xlim(left=0)
+    axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), fontsize=8)
+
+
+def _sites(axes: Axes, shares: dict[str, float]) -> None:
+    names = [name for name in list(shares)[:12] if shares[name]][::-1]
+    bars = axes.barh(
+        range(len(names)), [100 * shares[name] for name in names], color=_BLUE, height=0.6
+    )
+    axes.set_yticks(range(len(names)), [_short(name, 36) for name in names], family="monospace")
+    axes.bar_label(bars, fmt="%.1f", padding=3)
+    axes.set(xlabel="Share of the failure rate, %")
+    axes.grid(axis="y", visible=False)
