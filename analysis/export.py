@@ -47,7 +47,7 @@ def _command(state: int, row: dict[int, float]) -> str:
 
 
 def product_matrix(analysis: Analysis, name: Callable[[int], str]) -> str:
-    """Frenkel's Figure 1 as CSV: a row and a column for each (good, faulty) pair that is reached."""
+    """Frenkel's Figure 1 as CSV: a row and a column for each (good, faulty) pair reached."""
     chain = analysis.pairs.chain
     if len(chain) > _MAX_MATRIX:
         raise TooLarge(f"the product matrix has {len(chain)} rows; export it with --prism instead")

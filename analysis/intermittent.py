@@ -5,6 +5,7 @@ A structure is the set of the faults that are present.
 
 import math
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import combinations
 
@@ -24,6 +25,7 @@ _Structure = frozenset[int]
 
 _MAX_CHANGES = 70_000
 _MAX_RESTARTS = 2_000
+_TIGHT = 1e-3
 
 
 @dataclass(frozen=True)
@@ -33,7 +35,7 @@ class Structures:
     Attributes:
         one_event: Volovnik's simplification: at most one fault comes or goes in a cycle.
         cap: Follow at most this many faults at once, and bound the rest. By default, as many as
-            keep the chain small.
+            make the bounds tight, while the chain stays small.
         hazard: A chance of failure per cycle that is known to hold whatever faults are present.
     """
 
@@ -44,16 +46,33 @@ class Structures:
 
 def analyse_intermittent(question: Question, rules: Structures = Structures()) -> Analysis:
     """The time to first error. Its matrix is Volovnik's (2), or (7) if faults act from cycle 1."""
-    faults, netlist = question.relevant, question.netlist
-    if faults.noisy:
+    count = len(question.faults.intermittent)
+    if question.relevant.noisy:
         raise BadInput(
             "faults that come and go cannot be predicted together with upsets or gate errors; "
             "predict each kind alone, or measure them together with `unflip inject`"
         )
-    listed = faults.intermittent
     if rules.cap is not None and rules.cap < 1:
         raise BadInput(f"cannot follow {rules.cap} faults at once; give 1 or more")
-    cap = min(rules.cap or _affordable_cap(len(listed)), len(listed))
+    if rules.cap is not None:
+        return _analyse(question, rules, min(rules.cap, count))
+    if count < 20 and _changes(count, count) <= _MAX_CHANGES:
+        with suppress(TooLarge):
+            return _analyse(question, rules, count)
+    cap, analysis = 1, _analyse(question, rules, 1)
+    with suppress(TooLarge):
+        while (
+            cap < count
+            and analysis.lifetime.mean.spread > _TIGHT
+            and _changes(count, cap := cap + 1) <= _MAX_CHANGES
+        ):
+            analysis = _analyse(question, rules, cap)
+    return analysis
+
+
+def _analyse(question: Question, rules: Structures, cap: int) -> Analysis:
+    faults, netlist = question.relevant, question.netlist
+    listed = faults.intermittent
     with refusing(question.design):
         if _changes(len(listed), cap) > 30 * _MAX_CHANGES:
             raise TooLarge(f"{cap} of {len(listed)} faults can be present in too many ways")
@@ -111,20 +130,13 @@ def parts_by_structure(
 
 def _changes(count: int, cap: int) -> int:
     """How many changes of structure there are."""
-    sizes = range(cap + 1)
+    sizes = range(min(cap, count) + 1)
     return sum(
         math.comb(count, size)
         * 2**size
         * sum(math.comb(count - size, n) for n in sizes[: cap - size + 1])
         for size in sizes
     )
-
-
-def _affordable_cap(count: int) -> int:
-    cap = 1
-    while cap < count and _changes(count, cap + 1) <= _MAX_CHANGES:
-        cap += 1
-    return cap
 
 
 @dataclass(frozen=True)

@@ -167,7 +167,7 @@ def _outcomes(pairs: PairChain, healed: Mask) -> Transient:
 
 
 class Ranked(NamedTuple):
-    """One fault's latency, and the cycles of random input that show it with the wanted confidence."""
+    """One fault's latency, and the cycles of random input that show it as surely as wanted."""
 
     fault: StuckAt
     mean: float

@@ -51,7 +51,7 @@ def _entropy(error: float) -> float:
 
 
 def _invert(rising: Callable[[float], float], value: float) -> float:
-    """The point in [0, 1/2] at which a rising function has this value, by bisecting its logarithm."""
+    """The point in [0, 1/2] at which a rising function has this value, to full precision."""
     low, high = -745.0, math.log(0.5)
     for _ in range(80):
         middle = (low + high) / 2

@@ -23,7 +23,7 @@ class Ranking(NamedTuple):
 
 
 def rank_sites(question: Question) -> Ranking:
-    """A site's share is the part of 1/MTTF that goes if that site never errs, scaled to sum to 1."""
+    """A share is the part of 1/MTTF that goes if that site never errs, scaled to sum to 1."""
     netlist, faults = question.netlist, question.relevant
     if faults.intermittent or not faults.noisy:
         raise BadInput("sites are ranked under upsets and gate errors; give a rate for those alone")

@@ -160,7 +160,7 @@ class Survival:
 
     @cached_property
     def _equilibrium(self) -> tuple[Floats, float]:
-        """Where the runs that are still at risk settle, and the least rate at which they dwindle."""
+        """Where the runs still at risk settle, and the least rate at which they dwindle."""
         shares = self._start
         for _ in range(_INVERSE_ITERATIONS):
             before, visits = shares, self._chain.visits(shares)

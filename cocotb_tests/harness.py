@@ -6,7 +6,6 @@ import tempfile
 import threading
 import time
 from collections.abc import Iterable, Mapping, Sequence
-from importlib import resources
 from pathlib import Path
 
 import numpy as np
@@ -31,7 +30,7 @@ class Harness:
 
     def __init__(self, simulator: str, pair: Twin, draws: Sequence[str] = ()) -> None:
         self._widths, self._draws = pair.widths, draws
-        files = pair.files | {"player.v": resources.read_text(__package__, "player.v")}
+        files = pair.files | {"player.v": Path(__file__).with_name("player.v").read_text()}
         sizes = {"TAPE": TAPE, "EVENTS": EVENTS, "DRAWS": max(len(draws), 1)}
         self._model = simulators.build(simulator, "unflip_player", files, pair.widths | sizes)
 

@@ -83,7 +83,7 @@ def sabotage(netlist: Netlist, lines: Sequence[Line], held: Mapping[int, int]) -
         net
         for bus in netlist.registers
         for net in builder.register(
-            bus.name, [netlist.flop(q).init for q in bus.nets], scalar=bus.scalar, radius=bus.radius
+            bus.name, [netlist.flop(q).init for q in bus.nets], scalar=bus.scalar
         )
     ]
     on_net: dict[int, list[tuple[Line, int]]] = {}

@@ -23,7 +23,7 @@ from ..hdl.progress import task
 
 
 class Simulator(NamedTuple):
-    """`product` is the one file of a build that running needs; None if it is named after the top."""
+    """`product` is the one file of a build that running needs; None if it has the top's name."""
 
     programs: tuple[str, ...]
     flags: tuple[str, ...]
@@ -124,6 +124,8 @@ def _runner(simulator: str, log: Path) -> Iterator[Runner]:
         name: value for name, value in os.environ.items() if not name.startswith(foreign)
     }
     environment["PATH"] = os.pathsep.join([str(own), os.environ.get("PATH", os.defpath)])
+    # The wheel's makefile lacks this flag, which any model that is split into files needs.
+    environment["MAKEFLAGS"] = "CFG_CXXFLAGS_PCH_I=-include"
     environment["COCOTB_REWRITE_ASSERTION_FILES"] = ""
     try:
         with patch.dict(os.environ, environment, clear=True):

@@ -100,7 +100,7 @@ class FixedTape:
 
 
 def markov_rows(source: Sequence[Sequence[Draw]]) -> list[tuple[int, int, int]]:
-    """For each draw: the last 32-bit number that picks it, the next state's first draw, its word."""
+    """Each draw's last 32-bit number that picks it, the next state's first draw, its word."""
     first = [0, *accumulate(len(draws) for draws in source)]
     rows = []
     for draws in source:

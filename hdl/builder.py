@@ -57,17 +57,20 @@ class Builder:
         init: Sequence[int],
         *,
         scalar: bool = False,
-        radius: int = 0,
+        radius: int | None = None,
         resets: bool = True,
     ) -> tuple[int, ...]:
-        """Add flip-flops, which hold their values until `load` connects them."""
+        """Add flip-flops, which hold their values until `load` connects them.
+
+        A redundant register has a `radius`, which is 0 if it only detects.
+        """
         assert not self._gates
         width = None if scalar else len(init)
         name = self._free(name, width, "_reg")
         nets = tuple(self._net(bit) for bit in bit_names(name, width))
         self._flops |= {n: Flop(n, value, resets) for n, value in zip(nets, init, strict=True)}
         if nets:
-            self._registers.append(Bus(name, nets, scalar, radius))
+            self._registers.append(Bus(name, nets, scalar, radius or 0, radius is not None))
         return nets
 
     def load(self, flops: Iterable[int], sources: Iterable[int]) -> None:

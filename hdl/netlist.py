@@ -116,13 +116,15 @@ class Bus(NamedTuple):
     """A port or a register. Its nets run from the top bit down; a scalar has no indices.
 
     A register's `radius` is the number of wrong bits that it is built to correct, and its
-    `labels` are the source's names for its values.
+    `labels` are the source's names for its values. Synthesis must keep every
+    bit of one that is `redundant`.
     """
 
     name: str
     nets: tuple[int, ...]
     scalar: bool = False
     radius: int = 0
+    redundant: bool = False
     labels: tuple[tuple[int, str], ...] = ()
 
     @property

@@ -51,7 +51,7 @@ TOOLS: Mapping[str, Tool] = {
 
 
 def _own(program: str) -> str | None:
-    """The user's own build of a tool: named as by UNFLIP_YOSYS, or on PATH if UNFLIP_TOOLS=system."""
+    """The user's own tool: named as by UNFLIP_YOSYS, or on PATH if UNFLIP_TOOLS=system."""
     named = os.environ.get("UNFLIP_" + program.upper().replace("-", "_").replace("+", "X"))
     from_path = os.environ.get("UNFLIP_TOOLS") == "system" and TOOLS[program].wheel.startswith(
         "yowasp"

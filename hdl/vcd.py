@@ -48,6 +48,8 @@ def sample_vcd(text: str, path: Path, face: Interface) -> Iterator[dict[str, str
                         yield sample
                 before |= changes
                 changes = {}
+    except ValueError as error:
+        raise BadInput.at(path, None, f"not valid VCD ({error}); export it again") from None
     except VCDParseError as error:
         raise BadInput.at(
             path, error.loc.line, f"not valid VCD ({error}); export it again"
@@ -58,7 +60,7 @@ def port_value(sample: Mapping[str, str], port: Bus, path: Path) -> str:
     """A port's bits in a sample, from one vector or from a signal for each bit."""
     if len(sample.get(port.name, "")) == len(port.nets):
         return sample[port.name]
-    if all(name in sample for name in port.bit_names()):
+    if all(len(sample.get(name, "")) == 1 for name in port.bit_names()):
         return "".join(sample[name] for name in port.bit_names())
     if port.name in sample:
         message = f"{port.name} is not {len(port.nets)} bits wide; give this design's trace"

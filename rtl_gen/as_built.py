@@ -88,7 +88,12 @@ def line_up(design: Built, found: Elaborated, same: Mapping[str, str] = {}) -> A
             for q in own
             for flop, inverted in [twins[q]]
         ]
-        new = builder.register(bus.name, init, scalar=bus.scalar and bool(own), radius=bus.radius)
+        new = builder.register(
+            bus.name,
+            init,
+            scalar=bus.scalar and bool(own),
+            radius=bus.radius if bus.redundant else None,
+        )
         flops |= zip(own, new, strict=True)
 
     def flipped(net: int, inverted: bool) -> int:
@@ -144,7 +149,7 @@ def _match_by_name(
 def _match_by_behaviour(
     design: Netlist, hardware: Netlist, driven: Mapping[int, int], known: _Twins
 ) -> _Twins:
-    """Pair the flip-flops whose names are gone with those that take the same values in random runs."""
+    """Pair nameless flip-flops with those that take the same values in random runs."""
     rng, one = random.Random(0), (1 << _RUNS) - 1
     stimulus = [[rng.getrandbits(_RUNS) for _ in design.inputs] for _ in range(_CYCLES)]
 
@@ -178,7 +183,9 @@ def _match_by_behaviour(
 
 def _port(ports: tuple[Bus, ...], identifier: str, wanted: Bus) -> tuple[int, ...]:
     for bus in ports:
-        if bus.name == unescaped(identifier) and len(bus.nets) == len(wanted.nets):
+        if bus.name.removeprefix("\\") == unescaped(identifier) and len(bus.nets) == len(
+            wanted.nets
+        ):
             return bus.nets
     raise BadInput(
         f"the netlist has no {len(wanted.nets)}-bit port {wanted.name}; give this design's netlist"
@@ -262,6 +269,10 @@ def _mark_voters(hardware: Netlist, design: Netlist) -> Netlist:
         for net, gate in zip(hardware.gate_nets, hardware.gates, strict=True)
         if gate.cone and not (gate.ideal and gate.cone.startswith(LAST_VOTER) and not voters)
     }
+    # Cells that depend on the reset alone are part of it, and it is known to be exposed.
+    changed |= {
+        net: hardware.gate(net)._replace(cone=f"{LAST_VOTER}reset") for net in _fixed(hardware)
+    }
     for cone, own in voters.items():
         name = design.names[own[-1]]
         driver = [hardware.find(name)] if name in design.output_names else []
@@ -275,6 +286,15 @@ def _mark_voters(hardware: Netlist, design: Netlist) -> Netlist:
         ):
             changed |= {net: hardware.gate(net)._replace(cone=cone) for net in cells}
     return with_gates(hardware, changed)
+
+
+def _fixed(netlist: Netlist) -> list[int]:
+    """The fault sites that read nothing but constants, such as the inactive reset."""
+    fixed: set[int] = set()
+    for net, gate in zip(netlist.gate_nets, netlist.gates, strict=True):
+        if fixed.issuperset(gate.fanin):
+            fixed.add(net)
+    return [net for net in fixed if netlist.gate(net).is_site]
 
 
 def _inputs_of(netlist: Netlist, cells: list[int]) -> int:

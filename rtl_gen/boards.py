@@ -49,7 +49,7 @@ ECP5 = Family(
 
 
 class Pins(NamedTuple):
-    """A board's oscillator, its serial output, and the header pins that nothing else is wired to."""
+    """A board's oscillator, its serial output, and the header pins that are otherwise unused."""
 
     clock: str
     mhz: float

@@ -18,6 +18,7 @@ class Holds(NamedTuple):
 
     sources: tuple[int, ...]
     when: tuple[int, ...] | None = None
+    inverted: bool = False
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,8 @@ class Claim:
             return {}
         words = [0] * len(self.source.states)
         for shift, holds in enumerate(reversed(self.holds)):
-            for state in holds.sources:
+            ones = set(holds.sources) ^ set(range(len(words) * holds.inverted))
+            for state in ones:
                 words[state] |= 1 << shift
         return {
             n: spell(w, len(self.holds)) for n, w in zip(self.source.states, words, strict=True)

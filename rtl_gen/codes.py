@@ -134,5 +134,5 @@ def _greedy_columns(candidates: Iterable[int], checks: int, count: int, distance
 def code_for(count: int, distance: int, *, linear: bool = False) -> Code:
     """The shortest known code, or linear code, with `count` words or more. Value 0 is word 0."""
     code = linear_code(max(1, (count - 1).bit_length()), distance)
-    other = None if linear else shortest_words(count, distance)
+    other = None if linear or count < 3 else shortest_words(count, distance)
     return Code.of_words(other[1], other[0]) if other and other[0] < code.length else code

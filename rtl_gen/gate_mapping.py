@@ -2,7 +2,6 @@
 
 import json
 import re
-from importlib import resources
 from pathlib import Path
 from typing import NamedTuple
 
@@ -48,7 +47,7 @@ class Mapped(NamedTuple):
 
 
 def map_to_library(verilog: Verilog, liberty: Path | None) -> Mapped:
-    library = read_text(liberty) if liberty else resources.read_text(__package__, "generic.lib")
+    library = read_text(liberty) if liberty else Path(__file__).with_name("generic.lib").read_text()
     files = {"cells.lib": library, "design.v": verilog.text}
     try:
         folder = run_yosys("mapping", files, _SCRIPT.format(top=verilog.top))

@@ -161,10 +161,10 @@ class Miter:
         combine = cnf.any if isinstance(self.built.claim.source, FlowTable) else cnf.parity
         return [
             (
-                combine(state[i] for i in sources),
+                combine(state[i] for i in sources) * (-1 if inverted else 1),
                 TRUE if when is None else cnf.any(state[i] for i in when),
             )
-            for sources, when in self.built.claim.holds
+            for sources, when, inverted in self.built.claim.holds
         ]
 
     def _match(self, name: str, noun: str) -> int:

@@ -7,7 +7,7 @@ from ..hdl.cubes import Cube
 from ..hdl.netlist import Kind
 from ..hdl.split import Split
 from ..hdl.words import bits
-from .claim import Built, Claim, Holds, word_holds
+from .claim import Built, Claim, word_holds
 from .espresso import minimise
 from .logic import fold, sum_of_products
 
@@ -103,7 +103,7 @@ def build_network(split: Split, own_patterns: bool) -> Built:
     holds = list(word_holds([owner for owner, _ in places], turn_bits))
     for block, flops in zip(split.blocks, states, strict=True):
         values = [place if state in block else 0 for state, (_, place) in enumerate(places)]
-        holds += [Holds(sources, block) for sources, _ in word_holds(values, len(flops))]
+        holds += [own._replace(when=block) for own in word_holds(values, len(flops))]
     return Built(builder.finish(), Claim(table, tuple(holds), settles=0))
 
 

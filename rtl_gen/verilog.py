@@ -15,7 +15,6 @@ _KEEP_REGISTER = (
 _KEEP_MODULE = '(* keep_hierarchy = "yes", syn_hier = "hard" *)'
 _KEEP_INSTANCE = '(* keep, dont_touch = "true" *)'
 _KEEP_WIRE = "(* keep, syn_keep = 1 *)"
-_KEEP_PROCESS = "(* keep *)"
 
 
 @dataclass(frozen=True)
@@ -236,7 +235,8 @@ class _Writer:
         face, name = self.netlist.interface, self.registers[bus.name]
         flops = [self.netlist.flop(net) for net in bus.nets]
         init = f"{len(flops)}'b{spell(pack(flop.init for flop in flops), len(flops))}"
-        load = f"{name} <= {self._value(flop.d for flop in flops)};"
+        barrier, value = self._barrier(bus)
+        load = f"{name} <= {value};"
         edges = f"{'negedge' if face.falling_edge else 'posedge'} {self.clock}"
         steps = [load]
         if self.reset and flops[0].resets:
@@ -244,8 +244,28 @@ class _Writer:
                 f" or {'negedge' if face.reset_low else 'posedge'} {self.reset}" * face.reset_async
             )
             steps = [f"if ({'!' * face.reset_low}{self.reset}) {name} <= {init};", f"else {load}"]
-        head = f"\n  initial {name} = {init};\n  {self._keep(_KEEP_PROCESS)}always @({edges})"
+        head = f"{barrier}\n  initial {name} = {init};\n  always @({edges})"
         return "\n".join([head, *("  " + _wrap(step) for step in steps)])
+
+    def _barrier(self, bus: Bus) -> tuple[str, str]:
+        """What a register loads, and any lines that this takes.
+
+        Yosys merges flip-flops that it sees loading one value, whatever their attributes. Unless
+        each has a cone of its own, they load through a kept module of wires, which costs nothing.
+        """
+        loads = [self.netlist.flop(net).d for net in bus.nets]
+        if not bus.redundant or len({self._cone_of(d) for d in loads} - {""}) == len(loads):
+            return "", self._value(loads)
+        body = (
+            f"(\n  input  wire {_range(bus)}a,\n  output wire {_range(bus)}y\n);\n  assign y = "
+            "a;\nendmodule"
+        )
+        if body not in self.modules:
+            self.modules[body] = self.module_scope.name(f"{self.top}_barrier{len(loads)}")
+        wire, name = (self.scope.name(f"{bus.name}_{end}") for end in ("next", "barrier"))
+        links = f".a({self._value(loads)}), .y({wire})"
+        instance = _wrap(f"{self._keep(_KEEP_INSTANCE)}{self.modules[body]} {name} ({links});")
+        return f"\n  wire {_range(bus)}{wire};\n{instance}", wire
 
     def _unused(self) -> list[str]:
         idle = [text for net, text in self.text.items() if net not in self.read]

@@ -80,7 +80,7 @@ def _simplify(
 def _depth_first(
     gates: dict[int, tuple[str, tuple[_Literal, ...]]], roots: list[int]
 ) -> Iterator[int]:
-    """Each gate just after those that it reads, so that values are used while still in registers."""
+    """Each gate just after those that it reads, so that values are used while in registers."""
     seen: set[int] = set()
     stack = [(net, False) for net in reversed(roots)]
     while stack:

@@ -5,7 +5,6 @@ import subprocess
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cache, lru_cache
-from importlib import resources
 from pathlib import Path
 from typing import Any
 
@@ -93,7 +92,7 @@ def _target() -> tuple[list[str], str]:
 
 @lru_cache(maxsize=8)
 def load(logic: str) -> ctypes.CDLL:
-    engine = resources.read_text(__package__, "engine.c")
+    engine = Path(__file__).with_name("engine.c").read_text()
     flags, features = _target()
 
     def make(folder: Path) -> None:

@@ -1,4 +1,4 @@
-"""Trials from reset on the engine: the same campaigns as the cocotb benches run, and a fault sweep."""
+"""Trials from reset on the engine: the cocotb benches' campaigns, and a fault sweep."""
 
 import ctypes
 import time

@@ -21,7 +21,7 @@ _FILE_NAME = re.compile(r'(`include\s*|\$readmem[hb]\s*\(\s*)"([^"\n]+)"')
 # Flip-flops are never merged, so a design is analysed with the redundancy that its author gave it.
 _LOWER = f"""\
 proc -norom
-setattr -set {yosys_json.REGISTER_MARK} 1 t:$*ff* %co:+[Q] w:* %i
+setattr -set {yosys_json.REGISTER_MARK} 1 t:$*ff* t:$*latch* %u %co:+[Q] w:* %i
 setattr -unset keep_hierarchy
 setattr -mod -unset keep_hierarchy
 flatten
@@ -43,7 +43,7 @@ def recognises(text: str) -> bool:
 
 
 def elaborate(text: str, path: Path, reading: Reading) -> Elaborated:
-    """Read Verilog. Yosys sees only copies of the files, under names that are safe in its script."""
+    """Yosys sees only copies of the files, under names that are safe in its script."""
     files: dict[str, str] = {}
     origins: dict[str, Path] = {}
     names = [_stage(source, reading, files, origins) for source in (path, *reading.sources)]
@@ -144,7 +144,11 @@ def _warn_of_losses(folder: Path, result: Elaborated, path: Path, reading: Readi
     read, used, registers = (
         (folder / f"{name}.txt").read_text() for name in ("read", "used", "registers")
     )
-    unused = [name for name in re.findall(r"^  (\S+)", read, re.MULTILINE) if name not in used]
+    unused = [
+        name
+        for name in re.findall(r"^  (\S+)", read, re.MULTILINE)
+        if not re.search(rf"(^  |\\){re.escape(name)}(\\|$)", used, re.MULTILINE)
+    ]
     if unused and reading.top is None:
         chosen = result.netlist.name
         reading.warn(

@@ -51,7 +51,10 @@ class CodedState:
     def register(self, builder: Builder) -> tuple[int, ...]:
         reset = bits(self.words[0], self.length)
         return builder.register(
-            "state", reset, radius=self.decoder.radius, resets=self.encoding.table.resets
+            "state",
+            reset,
+            radius=self.decoder.radius if self.decoder.code.checks else None,
+            resets=self.encoding.table.resets,
         )
 
     def add_alarm(self, builder: Builder, word: Sequence[int]) -> None:

@@ -15,25 +15,35 @@ from .voting import vote_outputs
 
 
 def tmr(base: Built, options: Hardening) -> Built:
-    """2t+1 copies of the logic. Each reads the registers through voters of its own."""
+    """2t+1 copies of the logic. Each reads the registers through voters of its own.
+
+    A flip-flop that starts at 1 is stored inverted. An iCE40 needs that, and synthesis would do
+    it with one inverter that all the copies read.
+    """
     source = base.netlist
-    builder, shared, replicas, claim = _registers(base, options)
+    builder, shared, replicas, claim = _registers(base, options, start_at_zero=True)
     roots = [*source.next_nets, *source.outputs]
-    results = []
+    read = source.influence(roots, through_flops=False)
+    results, stored = [], []
+
+    def turned(q: int, net: int) -> int:
+        return builder.gate(Kind.NOT, [net]) if source.flop(q).init else net
+
     for copy in range(2 * options.t + 1):
         with builder.cone(f"copy{copy}"):
-            read = source.influence(roots, through_flops=False)
-            nets = shared | {q: majority(builder, replicas[q]) for q in replicas if q in read}
+            nets = shared | {
+                q: turned(q, majority(builder, replicas[q])) for q in replicas if q in read
+            }
             builder.copy(source, nets, roots)
             results.append(nets)
+            stored.append({q: turned(q, nets[source.flop(q).d]) for q in replicas})
 
     for q, flop in zip(source.flop_nets, source.flops, strict=True):
-        loads = [nets[flop.d] for nets in results]
         if q in replicas:
-            builder.load(replicas[q], loads)
+            builder.load(replicas[q], [loads[q] for loads in stored])
         else:
             with builder.cone(LAST_VOTER + source.names[q]):
-                builder.load([shared[q]], [majority(builder, loads)])
+                builder.load([shared[q]], [majority(builder, [nets[flop.d] for nets in results])])
     vote_outputs(builder, source, [[nets[y] for nets in results] for y in source.outputs], options)
     if options.alarm:
         _add_alarm(builder, list(replicas.values()))
@@ -66,7 +76,7 @@ def element(base: Built, options: Hardening) -> Built:
 
 
 def _registers(
-    base: Built, options: Hardening
+    base: Built, options: Hardening, start_at_zero: bool = False
 ) -> tuple[Builder, dict[int, int], dict[int, Sequence[int]], Claim]:
     """Start a copy: its inputs and bare flip-flops, and the replicas of the other flip-flops."""
     source, count = base.netlist, 2 * options.t + 1
@@ -75,13 +85,21 @@ def _registers(
     bare = copy_bare(builder, source, set(covered))
     replicas: dict[int, Sequence[int]] = {
         q: builder.register(
-            source.names[q], [flop.init] * count, radius=options.t, resets=flop.resets
+            source.names[q],
+            [0 if start_at_zero else flop.init] * count,
+            radius=options.t,
+            resets=flop.resets,
         )
         for q in covered
         for flop in [source.flop(q)]
     }
     order = [*bare, *(q for q in covered for _ in range(count))]
-    holds = tuple(base.claim.holds[q - source.flop_nets.start] for q in order)
+    holds = tuple(
+        base.claim.holds[q - source.flop_nets.start]._replace(
+            inverted=start_at_zero and q in replicas and source.flop(q).init == 1
+        )
+        for q in order
+    )
     claim = replace(base.claim, holds=holds, bare=frozenset(range(len(bare))))
     return builder, dict(zip(source.inputs, inputs, strict=True)) | bare, replicas, claim
 

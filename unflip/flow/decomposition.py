@@ -17,6 +17,7 @@ from ..hdl.inputs import Bernoulli
 from ..hdl.netlist import Netlist
 from ..hdl.split import Split
 from ..rtl_gen import cascade
+from ..rtl_gen.claim import Built
 from ..rtl_gen.network import build_network
 from .forecast import Exactly
 from .hardening import write_rtl
@@ -118,11 +119,11 @@ def decompose(design: Any, **options: Unpack[groups.Decompose]) -> Decomposition
         )
 
 
-def _written(job: Job, built: Any) -> dict[str, Any]:
-    top, verilog, blif = write_rtl(job, built)
+def _written(job: Job, built: Built) -> dict[str, Any]:
+    module, verilog, blif = write_rtl(job, built)
     proof = prove_built(job, built)
     return job.identity() | {
-        "top": top,
+        "top": module.top,
         "verilog": verilog,
         "blif": blif,
         "proved": proof.proved,

@@ -165,7 +165,7 @@ def _recipes(job: Job) -> dict[str, dict[str, Any]]:
         if table is not None and t == depths[0]:
             recipes[f"hamming{tail}"] = {"scheme": "hamming", "t": t}
             if table.outputs.width > 1:
-                recipes[f"hamming, lean{tail}"] = {
+                recipes[f"hamming, outputs one by one{tail}"] = {
                     "scheme": "hamming",
                     "t": t,
                     "code": "linear",
@@ -242,7 +242,7 @@ def _evaluate(work: tuple[Job, str, Mapping[str, Any]]) -> Candidate | str:
 
 
 def _code_version() -> str:
-    """Changes with unflip's own code, so that a corrected figure is never hidden by a cached one."""
+    """Changes with unflip's own code, so that no cached figure hides a corrected one."""
     from .. import analysis, cocotb_tests, hdl, rtl_gen
 
     folders = [

@@ -27,7 +27,7 @@ _DIRECT_WORK = 2e13
 
 
 class Forecast(ABC):
-    """`method` is `exact`, `bounded` or `sampled`, and says what kind of bounds the figures have."""
+    """`method` is `exact`, `bounded` or `sampled`, and says what the figures' bounds are."""
 
     method: str
     how: str
@@ -226,7 +226,7 @@ def solve(
 
 
 def _hazard(job: Job, faults: Faults) -> float:
-    """Whatever else is wrong, a change in the addressed bit of an output's LUT inverts that output."""
+    """Whatever else is wrong, a change in the addressed bit of an output's LUT inverts it."""
     rates = {
         f.fault.net: min(f.appear, f.vanish, 1 - f.appear, 1 - f.vanish)
         for f in faults.intermittent

@@ -11,7 +11,7 @@ from .results import Check, duration, number
 
 
 def shortfall(text: float | str, what: str) -> float:
-    """One minus a reliability such as 0.9999 or 99.99%, taken in decimal so that no digit is lost."""
+    """One minus a reliability such as 0.9999 or 99.99%, taken in decimal to keep its digits."""
     try:
         value = Decimal(str(text).strip().removesuffix("%")) / (
             100 if str(text).strip().endswith("%") else 1

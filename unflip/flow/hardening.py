@@ -136,7 +136,10 @@ def design_assumptions(job: Job) -> list[str]:
 
 @dataclass(frozen=True, kw_only=True)
 class Hardened(DesignResult):
-    """A hardened design. Other commands take it in place of a design."""
+    """A hardened design. Other commands take it in place of a design.
+
+    `registers` has the width of each `reg` in the Verilog.
+    """
 
     top: str
     verilog: Path
@@ -225,26 +228,26 @@ def verilog_of(job: Job, built: Built | None = None, *, protect: bool = True) ->
     return write_verilog(shipped(built.netlist), notes, protect=protect)
 
 
-def write_rtl(job: Job, built: Built) -> tuple[str, Path, Path]:
-    """The module's name, and the paths of its Verilog and BLIF."""
+def write_rtl(job: Job, built: Built) -> tuple[Verilog, Path, Path]:
+    """The module, and the paths of its Verilog and BLIF."""
     verilog = verilog_of(job, built)
     paths = job.folder / f"{verilog.top}.v", job.folder / f"{verilog.top}.blif"
     job.write({paths[0]: verilog.text, paths[1]: blif.write(shipped(built.netlist))})
-    return verilog.top, *paths
+    return verilog, *paths
 
 
 def write_design(job: Job) -> Hardened:
     netlist, claim = job.hardened
-    top, verilog, blif_path = write_rtl(job, job.hardened)
+    verilog, verilog_path, blif_path = write_rtl(job, job.hardened)
     return Hardened(
         **job.identity(),
-        top=top,
-        verilog=verilog,
+        top=verilog.top,
+        verilog=verilog_path,
         blif=blif_path,
         state_codes=claim.state_codes(),
         flip_flops=len(netlist.flops),
         gates=netlist.gate_count,
-        registers={bus.name: len(bus.nets) for bus in netlist.registers},
+        registers={verilog.registers[bus.name]: len(bus.nets) for bus in netlist.registers},
         protection=protection(job),
         _job=job,
     )

@@ -1,4 +1,4 @@
-"""The hardware that is made of a hardened design: routed for a board, or synthesised by the user."""
+"""The hardware made of a hardened design: routed for a board, or synthesised by the user."""
 
 from pathlib import Path
 from typing import NamedTuple

@@ -157,7 +157,7 @@ def inject(design: Any, **options: Unpack[groups.Inject]) -> Injection | Coverag
 
 
 def raise_rates(job: Job, faults: Faults, known: Forecast | None = None) -> tuple[Faults, Forecast]:
-    """The same faults at a rate at which failures come soon enough to simulate, and its forecast."""
+    """The same faults at a rate that is high enough to simulate, and its forecast."""
     if known is not None and known.mean.value <= _SIMULABLE[1]:
         return faults, known
     if not faults.peak_rate:

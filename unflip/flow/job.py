@@ -1,4 +1,4 @@
-"""A design with a command's options: everything that the commands have in common, made on demand."""
+"""A design with a command's options: all that the commands share, made on demand."""
 
 import shlex
 from collections.abc import Iterator, Mapping

@@ -332,7 +332,7 @@ def _points(job: Job, faults: Faults, found: Forecast, times: list[int]) -> list
 
 
 def weakest(job: Job, faults: Faults, found: Forecast) -> Ranking:
-    """The sites by their share of the failure rate: from the chain if that is quick, else sampled."""
+    """Each site's share of the failure rate: from the chain if that is quick, else sampled."""
     if isinstance(found, Solved) and (
         len(found.analysis.pairs.chain) <= _QUICK_CHAIN or faults.diodes or faults.intermittent
     ):

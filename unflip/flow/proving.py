@@ -36,12 +36,10 @@ class Proved(DesignResult):
     def rows(self) -> list[tuple[str, str]]:
         words = {True: "proved", False: "FAILS"}
         faults = f"{self.budget} fault{'s' * (self.budget != 1)}"
+        promise = "the alarm comes first" if self.scheme == "detect" else "its outputs stay right"
         properties = {
             "With no fault, it equals its source": self.equivalent,
-            (
-                f"With {faults} in every cycle, "
-                f"{'the alarm comes first' if self.scheme == 'detect' else 'its outputs stay right'}"
-            ): self.tolerant,
+            (f"With {faults} in every cycle, {promise}"): self.tolerant,
             "From any register contents, it reaches a legal state": self.recovers,
         }
         rows = [

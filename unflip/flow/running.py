@@ -44,7 +44,7 @@ class Variant:
 
 @dataclass(frozen=True, kw_only=True)
 class Run(DesignResult):
-    """`agrees` covers both campaigns: time to first error at a raised rate, and a fault's latency."""
+    """`agrees` covers both campaigns: failures at a raised rate, and a fault's latency."""
 
     verdict: str
     agrees: bool | None

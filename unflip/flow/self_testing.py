@@ -1,4 +1,4 @@
-"""The self-test build: its design, and the comparison of what its UART sends with the prediction."""
+"""The self-test build: its design, and the test of what its UART sends."""
 
 import tempfile
 from dataclasses import replace

@@ -1,0 +1,253 @@
+"""Verilog in and out."""
+
+import random
+import subprocess
+
+import pytest
+
+import unflip
+from unflip.hdl import tools
+
+from .conftest import EXAMPLES, write
+from .samples import behaviour, random_kiss2, source_of
+
+MODULE = (
+    "module m (input [1:0] x, output [2:0] y, input {reset}, input ck, "
+    "input en);\n{body}\nendmodule\n"
+)
+STEP = "if (en) q <= q + x;"
+STYLES = {
+    "synchronous": (
+        "rst",
+        f"reg [2:0] q; assign y = q; always @(posedge ck) if (rst) q <= 5; else {STEP}",
+    ),
+    "asynchronous low": (
+        "nreset",
+        "reg [2:0] q; assign y = ~q; always @(negedge ck or negedge nreset) if (!nreset) q <= "
+        f"2; else {STEP}",
+    ),
+    "partial": (
+        "rst_n",
+        "reg [2:0] q; reg p = 1; assign y = q ^ p; always @(posedge ck) if (!rst_n) q <= 0; "
+        f"else begin p <= x[0]; {STEP} end",
+    ),
+    "gating": (
+        "i_rst",
+        "reg [2:0] q = 0; assign y = i_rst ? 7 : q; always @(posedge ck) if (i_rst) q <= 0; "
+        f"else {STEP}",
+    ),
+    "none": ("spare", f"reg [2:0] q = 3; assign y = q; always @(posedge ck) {STEP}"),
+}
+
+
+def lint(path):
+    done = subprocess.run(
+        [
+            tools.require("verilator"),
+            "--lint-only",
+            "-Wall",
+            "--default-language",
+            "1364-2005",
+            path,
+        ],
+        capture_output=True,
+        text=True,
+    )
+    assert (done.returncode, done.stderr) == (0, "")
+
+
+def simulate(path, stimulus):
+    """Ports are connected by position, and the reset also moves between clock edges."""
+    steps = "".join(
+        f"#1 {{x, r, en}} = {word}; #1 $display(y); #1 ck = !ck; #1 $display(y);\n"
+        for word in stimulus
+    )
+    write(
+        "tb.v",
+        "module tb; reg [1:0] x; reg r, en, ck = 0; wire [2:0] y; m dut (x, y, r, ck, "
+        f"en);\ninitial begin\n{steps} end endmodule",
+    )
+    subprocess.run(["iverilog", "-g2005", "-o", "tb.vvp", "tb.v", path], check=True)
+    return subprocess.run(
+        ["vvp", "-n", "tb.vvp"], capture_output=True, text=True, check=True
+    ).stdout.split()
+
+
+@pytest.mark.parametrize("scheme", ["tmr", "correct", "hamming"])
+@pytest.mark.parametrize("style", STYLES)
+def test_the_hardened_module_is_a_drop_in_replacement(icarus, style, scheme):
+    reset, body = STYLES[style]
+    source = write("m.v", MODULE.format(reset=reset, body=body))
+    hardened = unflip.harden(source, scheme=scheme, search=0)
+    rng, active = random.Random(0), int("n" not in reset)
+    stimulus = [
+        rng.getrandbits(2) << 2
+        | (active ^ (step > 3 and rng.random() > 0.1)) << 1
+        | (step > 3 and rng.random() > 0.2)
+        for step in range(400)
+    ]
+    wanted = simulate(source, stimulus)[8:]
+    assert len(set(wanted)) == 8
+    assert simulate(hardened.verilog, stimulus)[8:] == wanted
+    assert unflip.prove(hardened).proved
+    lint(hardened.verilog)
+
+
+@pytest.mark.parametrize(
+    ("style", "found"),
+    [
+        ("synchronous", ("rst", False, False)),
+        ("asynchronous low", ("nreset", True, True)),
+        ("partial", ("rst_n", True, False)),
+        ("none", (None, False, False)),
+    ],
+)
+def test_the_reset_is_found_and_is_inactive_in_analysis(style, found):
+    reset, body = STYLES[style]
+    path = write("m.v", MODULE.format(reset=reset, body=body))
+    face = source_of(path).interface
+    assert (face.clock, face.reset, face.reset_low, face.reset_async) == ("ck", *found)
+    assert unflip.info(path).inputs == 3 + (found[0] is None)
+    # Every upset in q shows in the next cycle.
+    if style != "partial":
+        assert unflip.predict(path, upset_rate=1e-9).mttf == pytest.approx(1 + 1 / 3e-9)
+
+
+def test_the_reset_can_be_overridden():
+    path = write(
+        "m.v", MODULE.format(reset="go", body=STYLES["synchronous"][1].replace("rst", "!go"))
+    )
+    assert "no reset was found" in unflip.load(path).warnings[0]
+    assert source_of(path, reset="go").interface.reset_low
+    assert (
+        unflip.info(
+            write("n.v", MODULE.format(reset="rst", body=STYLES["synchronous"][1])), reset="none"
+        ).inputs
+        == 4
+    )
+    with pytest.raises(unflip.BadInput, match="en puts no flip-flop in a fixed state"):
+        unflip.load(path, reset="en")
+
+
+def test_several_files_includes_defines_and_parameters_in_paths_with_spaces(tmp_path):
+    write("my inc/width's.vh", "`define WIDTH (`BASE + 1)\n")
+    top = (
+        '`include "width\'s.vh"\nmodule top #(parameter MORE = 0) (input clk, rst, '
+        "output logic [`WIDTH+MORE-1:0] n);\ncount #(`WIDTH+MORE) c (.*);\nendmodule\n"
+    )
+    (tmp_path / "my top; x.sv").write_bytes(top.replace("\n", "\r\n").encode("utf-16"))
+    write(
+        "a b/count.v",
+        "module count #(parameter W = 1) (input clk, rst, output reg [W-1:0] n);\nalways "
+        "@(posedge clk) n <= rst ? 0 : n + 1;\nendmodule\nmodule other (output y); "
+        "assign y = 0; endmodule\n",
+    )
+    design = unflip.load(
+        "my top; x.sv",
+        source=["a b/count.v"],
+        include=["my inc"],
+        define={"BASE": 2},
+        parameter={"MORE": 1},
+    )
+    assert behaviour(design._source, 20) == [n % 16 for n in range(20)]
+    assert unflip.info(design).registers == {"c.n": 4}
+    assert "other left out" in design.warnings[0]
+    with pytest.raises(unflip.BadInput, match="cannot set"):
+        unflip.load("a b/count.v", parameter={"W": "1; shell"})
+
+
+def test_systemverilog_enum_names_survive():
+    body = (
+        "typedef enum logic [2:0] {OFF, WARM = 5, ON = 6} s_t; s_t s; assign y = s;\nalways_ff "
+        "@(posedge ck) if (rst) s <= OFF; else if (en) s <= s == OFF ? WARM : ON;"
+    )
+    assert list(
+        unflip.harden(
+            write("m.sv", MODULE.format(reset="rst", body=body)), scheme="hamming"
+        ).state_codes
+    ) == ["OFF", "WARM", "ON"]
+
+
+@pytest.mark.parametrize(
+    ("body", "message"),
+    [
+        ("reg [2:0] q; assign y = q; always @* if (en) q = x;", r"q\[\d\] is a latch"),
+        (
+            "reg a, b; assign y = {a, b}; always @(posedge ck) a <= en; "
+            "always @(posedge rst) b <= a;",
+            "several clocks",
+        ),
+        (
+            "reg a; wire gated = ck & en; assign y = a; always @(posedge gated) a <= x[0];",
+            "the clock of a is gated",
+        ),
+        ("vendor_ip ip (.a(x), .b(y));", "ip is a vendor_ip, which is a black box"),
+        (
+            "wire p, q; assign p = q ^ en; assign q = p & x[0]; assign y = p;",
+            "combinational loop through .*q",
+        ),
+        (
+            "reg [2:0] ram [0:4095]; reg [11:0] a; assign y = ram[a]; "
+            "always @(posedge ck) begin a <= a + 1; ram[a] <= x; end",
+            "ram is a memory of over 256 words",
+        ),
+        ("assign y = en ? x : 3'bz;", "tri-state"),
+        (
+            "reg a; assign y = a & ck; always @(posedge ck) a <= en;",
+            "the clock ck is also used as data",
+        ),
+        ("wire lost; assign y = lost & en;", "nothing drives lost"),
+        ("\nassign y = = x;", r"m.v:3: syntax error"),
+    ],
+)
+def test_what_cannot_be_hardened_is_refused_by_name(body, message):
+    with pytest.raises(unflip.BadInput, match=message):
+        unflip.load(write("m.v", MODULE.format(reset="rst", body=body)))
+
+
+def test_small_memories_and_unread_registers():
+    body = (
+        "reg [2:0] ram [0:3]; reg idle; assign y = ram[x]; "
+        "always @(posedge ck) begin idle <= en; if (en) ram[~x] <= x; end"
+    )
+    found = unflip.info(write("m.v", MODULE.format(reset="rst", body=body)))
+    assert found.flip_flops == 12
+    assert any("no output reads the registers idle" in text for text in found.warnings)
+
+
+def test_too_many_states_names_the_schemes_that_work_and_one_register_can_be_hardened():
+    write("big.v", (EXAMPLES / "uart_rx.v").read_text().replace("= 4", "= 104"))
+    with pytest.raises(unflip.TooLarge, match=r"too many states.*tmr, correct or detect"):
+        unflip.harden("big.v", scheme="hamming")
+    hardened = unflip.harden("big.v", scheme="hamming", register="state")
+    assert hardened.flip_flops == unflip.info("big.v").flip_flops + 3
+    assert unflip.prove(hardened).proved
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"scheme": "none"},
+        {"alarm": True},
+        {"scheme": "tmr", "unvoted": True},
+        {"scheme": "correct", "alarm": True},
+        {"scheme": "detect"},
+        {"scheme": "element"},
+        {"scheme": "tmr", "front_only": True},
+    ],
+)
+def test_the_verilog_lints_clean(options):
+    lint(unflip.harden(random_kiss2(1), **options).verilog)
+
+
+def test_awkward_names_stay_text(icarus):
+    write(
+        "end module; `x.kiss2",
+        ".i 4\n.o 3\n.ilb wire clk a[0] é`*/\n.ob state 1st module\n1--- */ \\n` 101\n---1 \\n` "
+        "*/ 010\n",
+    )
+    hardened = unflip.harden("end module; `x.kiss2")
+    lint(hardened.verilog)
+    assert hardened.verilog.parent.parent.name == hardened.top == "end_module_x"
+    assert unflip.inject(hardened, sim=icarus, upset_rate=0.1, trials=200).agrees
+    assert unflip.build(hardened).proved
