@@ -110,6 +110,24 @@ def route(synthesis: Synthesis, board: Board, pins: str | None, mhz: float, seed
     return Routing(folder, min((clock["achieved"] for clock in clocks.values()), default=None))
 
 
+def routed_netlist(routing: Routing, synthesis: Synthesis) -> str:
+    """The routed design as Yosys JSON, with the ports that it was synthesised with.
+
+    nextpnr gathers one-bit ports called a[0], a[1] and so on into a vector.
+    """
+    modules = json.loads((synthesis.folder / "synthesised.json").read_text())["modules"]
+    wanted = next(module for module in modules.values() if "top" in module["attributes"])["ports"]
+    routed = json.loads((routing.folder / "routed.json").read_text())
+    (top,) = routed["modules"].values()
+    for name in set(top["ports"]) - set(wanted):
+        port = top["ports"].pop(name)
+        top["netnames"].pop(name, None)
+        for index, bit in enumerate(port["bits"], port.get("offset", 0)):
+            if f"{name}[{index}]" in wanted:
+                top["ports"][f"{name}[{index}]"] = {"direction": port["direction"], "bits": [bit]}
+    return json.dumps(routed)
+
+
 def pack(routing: Routing, family: Family) -> bytes:
     def make(folder: Path) -> None:
         (folder / "layout.txt").write_bytes((routing.folder / "layout.txt").read_bytes())

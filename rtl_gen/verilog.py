@@ -190,10 +190,12 @@ class _Writer:
         return [f"  {ports[port][1]}{port}" for port in ordered]
 
     def _declare(self, bus: Bus) -> str:
-        return (
-            f"  {self._keep(_KEEP_REGISTER, chr(10) + '  ')}reg "
-            f"{_range(bus)}{self.registers[bus.name]};"
-        )
+        # For iCE40, Yosys stores bits that start at 1 inverted. If their wire is kept, it shorts
+        # the inverters' outputs together. The barrier or the cones keep such a register whole.
+        ones = any(self.netlist.flop(net).init for net in bus.nets)
+        attribute = _KEEP_REGISTER.replace("keep, ", "", ones)
+        declared = f"reg {_range(bus)}{self.registers[bus.name]};"
+        return f"  {self._keep(attribute, chr(10) + '  ')}{declared}"
 
     def _assign(self, net: int, text: Mapping[int, str]) -> str:
         gate = self.netlist.gate(net)

@@ -251,3 +251,12 @@ def test_awkward_names_stay_text(icarus):
     assert hardened.verilog.parent.parent.name == hardened.top == "end_module_x"
     assert unflip.inject(hardened, sim=icarus, upset_rate=0.1, trials=200).agrees
     assert unflip.build(hardened).proved
+
+
+def test_ports_named_like_bits_of_a_vector_are_found_after_routing():
+    write(
+        "bits.kiss2",
+        ".i 3\n.o 2\n.ilb a[3] b[2] a[1]\n.ob q[1] q[4]\n"
+        "1-0 s t 10\n0-- s s 00\n1-1 s s 01\n-1- t s 01\n-0- t t 11\n",
+    )
+    assert unflip.build("bits.kiss2").proved

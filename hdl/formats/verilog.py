@@ -59,9 +59,7 @@ def elaborate(text: str, path: Path, reading: Reading) -> Elaborated:
         top = reading.top
         if reading.parameters and top is None:
             top = lower(read, files, path, Reading(), origins).netlist.name
-        return lower(
-            read + _parameters(reading, top), files, path, replace(reading, top=top), origins
-        )
+        return lower(read + _parameters(reading, top), files, path, reading, origins, top)
 
     # Each dialect has keywords that are names in the other, so the file's suffix only picks the
     # first.
@@ -87,11 +85,12 @@ def lower(
     path: Path,
     reading: Reading,
     origins: Mapping[str, Path] = {},
+    found_top: str | None = None,
 ) -> Elaborated:
     """Run Yosys on these files, with this command to read them."""
     if reading.top is not None and not re.fullmatch(_IDENTIFIER, reading.top):
         raise BadInput(f"{reading.top!r} is no module name; give a plain Verilog identifier")
-    top = f"-top {reading.top}" if reading.top else "-auto-top"
+    top = f"-top {name}" if (name := reading.top or found_top) else "-auto-top"
     listing = "tee -q -o {}.txt ls\n"
     script = (
         f"{read}{listing.format('read')}hierarchy "
@@ -134,8 +133,8 @@ def lower(
             and (warning := own_names(line.replace("Warning: ", ""))) not in reading.warnings
         ):
             reading.warnings.append(warning)
-    found_top = replace(reading, top=None)
-    result = yosys_json.elaborate((folder / "netlist.json").read_text(), path, found_top)
+    text = (folder / "netlist.json").read_text()
+    result = yosys_json.elaborate(text, path, replace(reading, top=None))
     _warn_of_losses(folder, result, path, reading)
     return result
 

@@ -69,7 +69,8 @@ def place(job: Job, board: boards.Board, synthesis: fpga.Synthesis, pins: str) -
 
 def read_back(job: Job, routed: Routed) -> AsBuilt:
     path = routed.routing.folder / "routed.json"
-    found = yosys_json.elaborate(path.read_text(), path, Reading())
+    text = fpga.routed_netlist(routed.routing, routed.synthesis)
+    found = yosys_json.elaborate(text, path, Reading())
     return line_up(job.hardened, found, other_names(routed.synthesis.folder / "synthesised.json"))
 
 
