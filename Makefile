@@ -45,7 +45,8 @@ lint: $(READY) ## Run ruff, strict mypy and the import rules
 	@rm -rf $(LINKS)/unflip && mkdir -p $(LINKS)/unflip
 	@for path in unflip/* hdl rtl_gen analysis cocotb_tests examples; do \
 		ln -s "$(CURDIR)/$$path" $(LINKS)/unflip/; done
-	cd $(LINKS) && ../../$(BIN)/mypy --config-file ../../pyproject.toml -p unflip
+	@ln -sfn "$(CURDIR)/benchmarks" $(LINKS)/benchmarks
+	cd $(LINKS) && ../../$(BIN)/mypy --config-file ../../pyproject.toml -p unflip -p benchmarks
 	cd $(LINKS) && ../../$(BIN)/lint-imports --no-logo ../../pyproject.toml
 
 bench: $(READY) ## Measure the targets in docs/benchmarks.md; BENCH="name ..." picks some

@@ -50,11 +50,10 @@ class Diagrams:
             raise TooLarge(f"it has more than {_MAX_VARIABLES} inputs and flip-flops")
         manager = BDDManager(_MAX_NODES, 1 << 18, 1)
         variables = [manager.var(index) for index in manager.add_vars(netlist.gate_nets.start)]
+        self.sources = variables[self.width :] + variables[: self.width]
         self.true, self.false = manager.true(), manager.false()
         with node_limit():
-            self._values = netlist.evaluate(
-                variables[self.width :] + variables[: self.width], self.true
-            )
+            self._values = netlist.evaluate(self.sources, self.true)
         self._nodes: Numbering[tuple[Guard, ...]] = Numbering()
         self._children: dict[tuple[int, int], tuple[int, int]] = {}
         self._branches: dict[int, list[Branch]] = {}
@@ -93,6 +92,14 @@ class Diagrams:
         for level, bit in enumerate(bits(word, self.width)):
             root = self.children(root, level)[bit]
         return root
+
+    def on_word(self, function: Guard, word: int) -> Guard:
+        """The inputs on which a function is true, given the register word."""
+        while (level := function.node_level()) is not None and level < self.width:
+            cofactors = function.cofactors()
+            assert cofactors is not None
+            function = cofactors[~word >> (self.width - 1 - level) & 1]
+        return function
 
     def limit_classes(self, root: int, most: int) -> None:
         """Refuse if the register words act in more than this many ways."""

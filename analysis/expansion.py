@@ -6,7 +6,7 @@ All register words and input letters are simulated at once, each as one bit of a
 import heapq
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from typing import NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from ..hdl.errors import BadInput, TooLarge
 from ..hdl.netlist import Gate, Kind
 from ..hdl.words import bits
 from .arrays import Floats, Ints, Mask, Numbering, Sparse, ints, more_than, sparse, times, widened
+from .diagrams import Guard
 from .noisy import NoisyLogic
 from .pairs import MAX_PAIRS, Moves, Plant
 from .reference import Reference
@@ -22,6 +23,9 @@ from .reference import Reference
 _MAX_ROWS = 1 << 23
 _MAX_WORDS = 40_000
 _MAX_WORK = 40_000_000
+
+Signal = TypeVar("Signal", int, Guard)
+"""The cases in which a net is 1: bits of an integer, or a BDD."""
 
 
 class Site(NamedTuple):
@@ -53,32 +57,62 @@ class Effect(NamedTuple):
     flips: int
 
 
-class Batch:
-    """The logic on some words. Row `w * letters + l` is word number w with letter l."""
+class Evaluated(Generic[Signal]):
+    """The logic on many cases at once. `one` is true in all of them."""
 
-    def __init__(self, logic: NoisyLogic, letters: Mask, words: Sequence[int]) -> None:
+    def __init__(self, logic: NoisyLogic, sources: Sequence[Signal], one: Signal) -> None:
         self._logic = logic
-        self.size = len(words) * letters.shape[1]
-        if self.size > _MAX_ROWS:
-            raise TooLarge(f"errors in it must be tried on {self.size:,} pairs of state and input")
-        self.work = 0
-        self._unit = 1 + self.size // 20_000
-        self._one = (1 << self.size) - 1
-        columns = np.array([bits(word, logic.flops) for word in words], dtype=bool).T
-        self._values = [_pack(np.tile(row, len(words))) for row in letters]
-        self._values += [_pack(np.repeat(row, letters.shape[1])) for row in columns]
+        self._one: Signal = one
+        self.values: list[Signal] = list(sources)
+        self.evaluations = 0
         self._readers: list[list[int]] = [[] for _ in range(logic.sources + len(logic.gates))]
         for net, (gate, _, _) in enumerate(logic.gates, logic.sources):
-            self._values.append(gate.apply([self._values[n] for n in gate.fanin], self._one))
+            self.values.append(gate.apply([self.values[n] for n in gate.fanin], one))
             for read in set(gate.fanin):
                 self._readers[read].append(net)
         self._shifts: dict[int, int] = {}
         for shift, root in enumerate(reversed(logic.roots)):
             self._shifts[root] = self._shifts.get(root, 0) | 1 << shift
 
+    def strike(self, struck: Sequence[Site]) -> list[tuple[int, Signal]]:
+        """For each root that these errors change: its bits in the result, and the cases."""
+        changed: dict[int, Signal] = {}
+        queue, seen = sorted({site.net for site in struck}), {site.net for site in struck}
+        while queue:
+            net = heapq.heappop(queue)
+            gate = self._logic.gates[net - self._logic.sources].gate
+            operands = [changed.get(read, self.values[read]) for read in gate.fanin]
+            value = gate.apply(operands, self._one)
+            self.evaluations += 1 + len(operands) // 8
+            for site in struck:
+                if site.net == net:
+                    value ^= site.when.apply(operands, self._one) if site.when else self._one
+            if value != self.values[net]:
+                changed[net] = value
+                for reader in self._readers[net]:
+                    if reader not in seen:
+                        seen.add(reader)
+                        heapq.heappush(queue, reader)
+        roots = sorted(changed.keys() & self._shifts.keys())
+        return [(self._shifts[net], changed[net] ^ self.values[net]) for net in roots]
+
+
+class Batch(Evaluated[int]):
+    """The logic on some words. Row `w * letters + l` is word number w with letter l."""
+
+    def __init__(self, logic: NoisyLogic, letters: Mask, words: Sequence[int]) -> None:
+        self.size = len(words) * letters.shape[1]
+        if self.size > _MAX_ROWS:
+            raise TooLarge(f"errors in it must be tried on {self.size:,} pairs of state and input")
+        self.work = 0
+        columns = np.array([bits(word, logic.flops) for word in words], dtype=bool).T
+        sources = [_pack(np.tile(row, len(words))) for row in letters]
+        sources += [_pack(np.repeat(row, letters.shape[1])) for row in columns]
+        super().__init__(logic, sources, (1 << self.size) - 1)
+
     def nominal(self) -> tuple[list[int], Ints]:
         """The distinct words that the roots have with no error, and which of them each row has."""
-        columns = [self._unpack(self._values[root]) for root in self._logic.roots]
+        columns = [self._unpack(self.values[root]) for root in self._logic.roots]
         spare = np.zeros((8 - len(columns) % 8, self.size), dtype=bool)
         packed = np.packbits(np.vstack([spare, *columns]), axis=0).T.copy()
         kinds, where = np.unique(packed.view(f"V{packed.shape[1]}").ravel(), return_inverse=True)
@@ -89,45 +123,22 @@ class Batch:
     ) -> Iterator[Effect]:
         """What each set of up to `order` more errors does. Sets that do nothing are included."""
         for index in range(chosen[-1] + 1 if chosen else 0, len(sites)) if order else ():
-            yield from self._effects(
-                (*chosen, index), self._strike([sites[i] for i in (*chosen, index)])
-            )
+            yield from self._effects((*chosen, index), sites)
             yield from self.effects(sites, order - 1, (*chosen, index))
 
-    def _effects(self, chosen: tuple[int, ...], changed: dict[int, int]) -> Iterator[Effect]:
-        parts = [(self._one, 0)]
-        for net in changed.keys() & self._shifts.keys():
-            hit, bit = changed[net] ^ self._values[net], self._shifts[net]
+    def _effects(self, chosen: tuple[int, ...], sites: Sequence[Site]) -> Iterator[Effect]:
+        parts, self.evaluations = [(self._one, 0)], 0
+        for bit, hit in self.strike([sites[index] for index in chosen]):
             parts = [
                 part
                 for rows, flips in parts
                 for part in ((rows & hit, flips | bit), (rows & ~hit, flips))
                 if part[0]
             ]
+        self.work += self.evaluations * (1 + self.size // 20_000)
         self.work += len(parts) * (10 + self.size // 1000)
         for rows, flips in parts:
             yield Effect(chosen, np.flatnonzero(self._unpack(rows)), flips)
-
-    def _strike(self, struck: list[Site]) -> dict[int, int]:
-        """The nets that these errors change, and their new values."""
-        changed: dict[int, int] = {}
-        queue, seen = sorted({site.net for site in struck}), {site.net for site in struck}
-        while queue:
-            net = heapq.heappop(queue)
-            gate = self._logic.gates[net - self._logic.sources].gate
-            operands = [changed.get(read, self._values[read]) for read in gate.fanin]
-            value = gate.apply(operands, self._one)
-            self.work += self._unit * (1 + len(operands) // 8)
-            for site in struck:
-                if site.net == net:
-                    value ^= site.when.apply(operands, self._one) if site.when else self._one
-            if value != self._values[net]:
-                changed[net] = value
-                for reader in self._readers[net]:
-                    if reader not in seen:
-                        seen.add(reader)
-                        heapq.heappush(queue, reader)
-        return changed
 
     def _unpack(self, value: int) -> Mask:
         data = np.frombuffer(value.to_bytes(-(-self.size // 8), "little"), dtype=np.uint8)
@@ -161,7 +172,13 @@ class Expanded(Plant):
             raise BadInput("the error rates sum to over 1, so there is no first-order form")
         if max(self._rates, default=0) > 0.5 and not first_order:
             raise TooLarge("errors at a rate above 0.5 cannot be expanded by number")
+        if first_order:
+            self._quiet, self._odds = 1 - math.fsum(self._rates), self._rates
+        else:
+            self._quiet = math.exp(sum(math.log1p(-rate) for rate in self._rates))
+            self._odds = [rate / (1 - rate) for rate in self._rates]
         self.words: Numbering[int] = Numbering()
+        self._astray: dict[int, Moves] = {}
         self._moves: dict[int, Moves] = {}
         self.work = 0
 
@@ -174,7 +191,20 @@ class Expanded(Plant):
             if level == order:
                 words = [w for w in self._closure(words) if self._depth.get(w, -1) < order]
             for word, depth in self._expand(words, level).items():
-                wanted[word] = max(wanted.get(word, 0), order if first_order else order - depth)
+                # Earlier errors count too, but fault-free logic loads a word that lasts.
+                left = level - depth if depth and not first_order else order
+                wanted[word] = max(wanted.get(word, 0), left)
+
+    def follow_errors_astray(self, follow: bool) -> None:
+        """If not, an error while the state is already wrong goes to the remainder.
+
+        That leaves the many pairs of two different states with few links.
+        """
+        self._astray, self.knows_astray = {}, not follow
+        if not follow:
+            whole, self._moves = self._moves, self._astray
+            self._expand(list(self._depth), 0)
+            self._moves = whole
 
     def hold(self, word: int) -> int:
         return self.words(word)
@@ -184,6 +214,9 @@ class Expanded(Plant):
 
     def moves(self, held: int) -> Moves:
         return self._moves[held]
+
+    def moves_astray(self, held: int) -> Moves:
+        return self._astray[held]
 
     def _closure(self, words: list[int]) -> list[int]:
         """These words, and all that the logic leads to from them with no error."""
@@ -203,19 +236,13 @@ class Expanded(Plant):
         """Record these words' moves. Returns the fewest errors that load each word."""
         batch = Batch(self.logic, self._reference.letters, words)
         results, nominal = batch.nominal()
-        if self._first_order:
-            quiet, odds = 1 - math.fsum(self._rates), self._rates
-        else:
-            quiet = math.exp(sum(math.log1p(-rate) for rate in self._rates))
-            odds = [rate / (1 - rate) for rate in self._rates]
         patterns: Numbering[int] = Numbering()
         fewest = {patterns(0): 0}
-        tally = _Tally(batch.size, quiet)
+        tally = _Tally(batch.size, self._quiet)
         for chosen, rows, flips in batch.effects(self.sites, order):
             pattern = patterns(flips)
             fewest[pattern] = min(fewest.get(pattern, order), len(chosen))
-            weight = math.prod(odds[index] for index in chosen)
-            tally.add(rows, pattern, weight if self._first_order else weight * quiet)
+            tally.add(rows, pattern, self._chance(chosen))
             self._spend(batch.work)
             batch.work = 0
 
@@ -231,14 +258,21 @@ class Expanded(Plant):
             depths[word] = min(depths.get(word, order), fewest[key & 0xFFFFFFFF])
         table = sparse(entries.data, entries.row, ints(numbers)[kind], (batch.size, len(outcomes)))
         self._record(words, order, table, outcomes.items)
-        # The errors that led to these words count too, but fault-free logic loads a lasting word.
-        return {word: depth and depth + self._order - order for word, depth in depths.items()}
+        return depths
+
+    def _chance(self, chosen: Sequence[int]) -> float:
+        """Of errors at these sites, and at no other."""
+        odds = math.prod(self._odds[index] for index in chosen)
+        return odds if self._first_order and chosen else odds * self._quiet
+
+    def _unknown(self, order: int) -> float:
+        return 0.0 if self._first_order else more_than(order, self._rates)
 
     def _record(self, words: list[int], order: int, table: Sparse, outcomes: list[int]) -> None:
         parts = [divmod(result, 1 << self.logic.outputs) for result in outcomes]
         loaded = self.words.many(word for word, _ in parts)
         outputs = self._reference.output_words.many(output for _, output in parts)
-        unknown = 0.0 if self._first_order else more_than(order, self._rates)
+        unknown = self._unknown(order)
         events = self._reference.event_letters
         count = events.shape[1]
         for index, word in enumerate(words):

@@ -64,6 +64,9 @@ class Plant(ABC):
     judges_in_channel = False
     """Whether the channel, and not the logic, finds out that a wrong state is loaded."""
 
+    knows_astray = False
+    """Whether it has other moves for when it holds another word than the fault-free design."""
+
     @abstractmethod
     def hold(self, word: int) -> int:
         """The number of this register word, held at the start of a run."""
@@ -73,6 +76,9 @@ class Plant(ABC):
 
     @abstractmethod
     def loaded_word(self, loaded: int) -> int: ...
+
+    def moves_astray(self, held: int) -> Moves:
+        return self.moves(held)
 
     def channel(self, good: Ints, loaded: Ints) -> Step:
         rows = np.arange(len(loaded))
@@ -184,15 +190,18 @@ class PairBuilder:
         )
 
     def _run_logic(self) -> None:
-        reference, half = self._reference, self._held
+        reference, plant, half = self._reference, self._plant, self._held
         good, faulty = half.sides(half.done)
         fail, wrong, unknown = np.zeros((3, len(good)))
-        order = np.argsort(faulty, kind="stable")
+        astray = np.zeros(len(good), dtype=bool)
+        if plant.knows_astray:
+            pairs = zip(good.tolist(), faulty.tolist(), strict=True)
+            astray[:] = [plant.hold(reference.word(state)) != held for state, held in pairs]
+        group = 2 * faulty + astray
+        order = np.argsort(group, kind="stable")
         found = []
-        for rows in (
-            np.split(order, np.flatnonzero(np.diff(faulty[order])) + 1) if len(good) else ()
-        ):
-            moves = self._plant.moves(int(faulty[rows[0]]))
+        for rows in np.split(order, np.flatnonzero(np.diff(group[order])) + 1) if len(good) else ():
+            moves = (plant.moves_astray if astray[rows[0]] else plant.moves)(int(faulty[rows[0]]))
             own, owner = spans(reference.first[good[rows]], reference.first[good[rows] + 1])
             self._spend(0, len(own) * len(moves.loaded) + _GROUP_WORK)
             chance = moves.chance[reference.event[own]] * reference.weight[own, None]

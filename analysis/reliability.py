@@ -20,8 +20,10 @@ from .noisy import NoisyLogic
 from .pairs import PairBuilder, PairChain, Plant, Start
 from .plants import Upsets, stuck_plant
 from .reference import Reference
+from .unlisted import Unlisted
 
 _TIGHT = 1e-3
+_MANY_PAIRS = 20_000
 _NEXT_ORDER_WORK = 12_000_000
 _SMALLEST_CHANCE = 1e-140
 
@@ -178,10 +180,24 @@ class _Task:
         return analysis
 
     def expanded(self, order: int, first_order: bool = False) -> Analysis:
-        plant = Expanded(self.reference, self.logic, self.words, order, first_order)
-        how = f"up to {order} error{'s' * (order > 1)} at a time, with the rest bounded"
-        analysis = self.solve(plant, "Chung's first-order form" if first_order else how)
-        _ = analysis.lifetime.mean
+        kind = Expanded if self.reference.listable else Unlisted
+        plant = kind(self.reference, self.logic, self.words, order, first_order)
+        how = f"up to {order} error{'s' * (order > 1)} at a time"
+        lean = None
+        if not first_order and len(self.reference) * len(plant.words) > _MANY_PAIRS:
+            plant.follow_errors_astray(False)
+            lean = self.solve(plant, f"{how} from a right state, with the rest bounded")
+            if lean.lifetime.mean.spread <= _TIGHT:
+                return lean
+            plant.follow_errors_astray(True)
+        how = "Chung's first-order form" if first_order else f"{how}, with the rest bounded"
+        try:
+            analysis = self.solve(plant, how)
+            _ = analysis.lifetime.mean
+        except TooLarge:
+            if lean is None:
+                raise
+            return lean
         return analysis
 
     @staticmethod

@@ -9,9 +9,10 @@ import pytest
 from pytest import approx
 
 import unflip
-from unflip.analysis import reference
+from unflip.analysis import reference, reliability
 from unflip.analysis.reliability import Question, expand
 from unflip.hdl.faults import Faults
+from unflip.hdl.inputs import Bernoulli
 
 from . import oracle
 from .conftest import write
@@ -142,6 +143,34 @@ def test_bounds_by_number_of_errors_hold_the_truth_and_tighten(seed, order):
     ):
         assert figure.low * (1 - 1e-12) <= truth <= figure.high * (1 + 1e-12)
     assert life.mean.spread < (0.05, 0.01)[order - 1]
+
+
+@pytest.mark.parametrize("shortcut", ["inputs as BDDs", "no error in a wrong state"])
+@pytest.mark.parametrize("seed", range(6))
+def test_the_shortcuts_for_large_designs_hold_the_truth(seed, shortcut, monkeypatch):
+    if shortcut == "inputs as BDDs":
+        monkeypatch.setattr(reference, "MAX_LISTED_INPUTS", 0)
+    else:
+        monkeypatch.setattr(reliability, "_MANY_PAIRS", 0)
+        monkeypatch.setattr(reliability, "_TIGHT", 1)
+    path, rate = random_bench(seed + 40), 1e-7
+    truth, _ = oracle.pair_chain(circuit_of(path, scheme="none"), rate, rate, ones=0.3).moments()
+    faults = Faults(upset_rate=rate, gate_error=rate)
+    found = expand(Question(source_of(path), faults, Bernoulli(0.3)), 1)
+    assert ("right state" in found.how) == ("wrong state" in shortcut)
+    assert found.reference.listable == ("wrong state" in shortcut)
+    assert found.lifetime.mean.low <= truth <= found.lifetime.mean.high
+    assert found.lifetime.mean.spread < 1e-3
+
+
+def test_gate_errors_with_forty_inputs():
+    """An AND of 40 inputs feeds an OR, whose other input is 0 half of the time."""
+    names = [f"i{n}" for n in range(40)]
+    ports = "".join(f"INPUT({name})\n" for name in [*names, "mask"])
+    text = f"{ports}OUTPUT(y)\nall = AND({', '.join(names)})\ny = OR(all, mask)\n"
+    found = unflip.predict(write("wide.bench", text), gate_error=1e-9)
+    assert found.method == "bounded"
+    assert found.mttf_bounds == approx((1 / 1.5e-9,) * 2, rel=1e-8)
 
 
 def test_bounds_hold_the_exact_answer_on_a_hardened_design():

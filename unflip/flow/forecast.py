@@ -9,7 +9,7 @@ import numpy as np
 
 from ..analysis.intermittent import Structures, analyse_intermittent
 from ..analysis.lifetime import Figure, Lifetime
-from ..analysis.reliability import Analysis, analyse
+from ..analysis.reliability import Analysis, analyse, refusing
 from ..cocotb_tests import statistics
 from ..cocotb_tests.campaign import MAX_HORIZON, Campaign, Sample
 from ..cocotb_tests.native import rare, trials
@@ -217,12 +217,17 @@ def solve(
     """
     question = job.question(faults)
     with task("Solving the Markov chain"):
-        if not faults.intermittent:
-            return analyse(question, words, approximate and job.options.get("first_order", False))
-        one_event = approximate and job.options.get("one_event", False)
-        return analyse_intermittent(
-            question, Structures(one_event, job.options.get("max_present"), _hazard(job, faults))
-        )
+        if faults.intermittent:
+            one_event = approximate and job.options.get("one_event", False)
+            structures = Structures(one_event, job.options.get("max_present"), _hazard(job, faults))
+            analysis = analyse_intermittent(question, structures)
+        else:
+            first_order = approximate and job.options.get("first_order", False)
+            analysis = analyse(question, words, first_order)
+        # Its bounds take a chain of their own, which may be the one that is too large.
+        with refusing(job.netlist):
+            _ = analysis.lifetime.variance
+        return analysis
 
 
 def _hazard(job: Job, faults: Faults) -> float:

@@ -252,6 +252,7 @@ def describe(job: Job, faults: Faults, found: Forecast) -> Prediction:
     if not times and math.isfinite(mean):
         times = [10**power for power in range(int(math.log10(mean)), -1, -2)][2::-1]
     points = _points(job, faults, found, [*times, *[goals.mission] * (goals.mission is not None)])  # type: ignore[list-item]
+    as_built = job.built is not job.hardened
     extra: dict[str, Any] = {}
     if found.method != "exact":
         extra |= {"mttf_bounds": found.mean[1:], "variance_bounds": found.variance[1:]}
@@ -294,7 +295,7 @@ def describe(job: Job, faults: Faults, found: Forecast) -> Prediction:
         variance=found.variance.value,
         p_never=found.p_never,
         method=found.method,
-        how=found.how,
+        how=found.how + ", for the netlist as built" * as_built,
         upset_rate=faults.upset_rate,
         gate_error=faults.gate_error,
         fail_on=job.fail_on,

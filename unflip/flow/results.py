@@ -144,5 +144,8 @@ def span(bounds: Sequence[float] | None) -> str:
 
 
 def listing(names: Sequence[str], most: int = 8) -> str:
+    """The first few names, and fewer if they are as long as synthesis makes them."""
+    while most > 1 and sum(map(len, names[:most])) > 200:
+        most -= 1
     rest = f", and {len(names) - most} more" if len(names) > most else ""
     return ", ".join(names[:most]) + rest or "none"

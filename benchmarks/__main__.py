@@ -1,0 +1,46 @@
+"""Run the benchmarks that are named, or all. The exit status is 1 if a target is missed."""
+
+import os
+import sys
+from contextlib import redirect_stdout
+from importlib import import_module
+from io import StringIO
+
+from unflip.hdl.files import write_files
+
+from .common import CORPUS, RESULTS, hardware
+
+NAMES = (
+    "flow", "accuracy", "prediction", "storm", "proofs", "area", "builds", "scale", "engine",
+    "waits", "explore",
+)  # fmt: skip
+
+
+class _Tee(StringIO):
+    def write(self, text: str) -> int:
+        print(text, end="", file=sys.__stdout__, flush=True)
+        return super().write(text)
+
+
+def main(names: list[str]) -> int:
+    if unknown := set(names) - set(NAMES):
+        print(f"there is no benchmark {min(unknown)}; choose from {' '.join(NAMES)}")
+        return 2
+    if not (CORPUS / "kiss2").is_dir():
+        print(f"there is no corpus at {CORPUS}; name its folder with UNFLIP_CORPUS")
+        return 2
+    RESULTS.mkdir(parents=True, exist_ok=True)
+    os.chdir(RESULTS)
+    missed = 0
+    for name in names or NAMES:
+        with redirect_stdout(_Tee()) as log:
+            print(f"\n== {name}, on {hardware()}")
+            for target in import_module(f"{__package__}.{name}").measure():
+                print(target)
+                missed += target.met is False
+        write_files({RESULTS / f"{name}.txt": log.getvalue()})
+    return int(missed > 0)
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))

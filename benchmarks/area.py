@@ -1,0 +1,32 @@
+"""Each scheme's iCE40 LUTs against `tmr`'s."""
+
+from collections.abc import Iterator
+from statistics import geometric_mean
+
+import unflip
+from unflip.options import Harden
+from unflip.rtl_gen import boards, fpga
+
+from .common import Target, machines
+
+DESIGNS: dict[str, Harden] = {
+    "tmr": {"scheme": "tmr"},
+    "none": {"scheme": "none"},
+    "correct": {"scheme": "correct"},
+    "hamming": {"scheme": "hamming"},
+    "hamming with linear codes": {"scheme": "hamming", "code": "linear"},
+}
+
+
+def measure() -> Iterator[Target]:
+    luts: dict[str, list[int]] = {name: [] for name in DESIGNS}
+    for path in machines():
+        for name, counts in luts.items():
+            design = unflip.harden(path, **DESIGNS[name])
+            files = {"design.v": design.verilog.read_text()}
+            counts.append(fpga.synthesise(files, design.top, boards.ICE40).luts)
+        print(path.stem, [counts[-1] for counts in luts.values()])
+    for scheme in list(DESIGNS)[1:]:
+        ratio = geometric_mean(a / b for a, b in zip(luts[scheme], luts["tmr"], strict=True))
+        met = ratio <= 0.4 if scheme == "correct" else None
+        yield Target(f"LUTs of {scheme} over tmr's, geometric mean", f"{ratio:.3f}", met)

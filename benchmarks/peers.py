@@ -1,0 +1,70 @@
+"""Verilator and kyupy, each set up to run as fast as it can."""
+
+import os
+import subprocess
+import time
+from pathlib import Path
+
+from kyupy import bench as kyupy_bench
+from kyupy.logic_sim import LogicSim
+
+from unflip.cocotb_tests.saboteur import Injection
+from unflip.cocotb_tests.twin import twin
+from unflip.hdl import tools
+from unflip.hdl.formats import bench
+from unflip.hdl.netlist import Netlist
+from unflip.hdl.passes import without_covers
+
+# With its inputs in registers, Verilator evaluates the logic once a cycle, not twice.
+_TOP = """\
+module top (input clk, rst, input [{words}*64-1:0] x, input [{LINES}-1:0] strike, output wrong);
+  reg [{INPUTS}-1:0] held_x;
+  reg [{LINES}-1:0] held_strike;
+  wire [{OUTPUTS}-1:0] expected, seen;
+  always @(posedge clk) begin held_x <= x; held_strike <= strike; end
+  unflip_twin pair (.clk(clk), .rst(rst), .x(held_x), .strike(held_strike),
+    .expected(expected), .seen(seen), .word(), .wrong_state());
+  assign wrong = expected != seen;
+endmodule
+"""
+
+
+def verilator(netlist: Netlist, injection: Injection, seconds: float) -> tuple[float, float, int]:
+    """Cycles a second, the mean time to failure and the trials, under upsets at one rate."""
+    pair = twin(netlist, injection.lines, {}, probes=False)
+    files = pair.files | {
+        "top.v": _TOP.format(words=-(-pair.widths["INPUTS"] // 64), **pair.widths),
+        "harness.cpp": Path(__file__).with_name("harness.cpp").read_text(),
+    }
+    speed = "-O3 -march=native"
+    flags = [
+        *("--cc", "--exe", "--build", "--top-module", "top", "-O3", "--no-assert", "--no-timing"),
+        *("--x-assign", "fast", "--x-initial", "fast", "-Wno-fatal", "-Wno-lint", "-Wno-style"),
+        *("-CFLAGS", f"-DLINES={pair.widths['LINES']}", "-MAKEFLAGS", f"OPT_FAST='{speed}'"),
+        *("-MAKEFLAGS", f"OPT_GLOBAL='{speed}'", "-MAKEFLAGS", "CFG_CXXFLAGS_PCH_I=-include"),
+    ]
+
+    def make(folder: Path) -> None:
+        for name, text in files.items():
+            (folder / name).write_text(text)
+        tools.run("verilator", [*flags, *files], folder, "build.log")
+
+    folder = tools.cached("peers", [*flags, *files.values()], make)
+    command = [os.fspath(folder / "obj_dir" / "Vtop"), str(injection.sources[0].rate), str(seconds)]
+    cycles, trials, took = map(float, subprocess.check_output(command).split())
+    return cycles / took, cycles / trials, int(trials)
+
+
+def kyupy(netlist: Netlist) -> float:
+    """Fault-free cycles a second at its best batch size. It is not asked to draw any inputs."""
+    circuit = kyupy_bench.parse(bench.write(without_covers(netlist, most=4)))
+    speeds = []
+    for lanes in (2**12, 2**15, 2**18):
+        simulator = LogicSim(circuit, sims=lanes, m=2, c_reuse=True, strip_forks=True)
+        simulator.cycle(1)
+        began, cycles = time.perf_counter(), 0
+        while (seconds := time.perf_counter() - began) < 1:
+            simulator.cycle(2)
+            cycles += 2 * lanes
+        speeds.append(cycles / seconds)
+    return max(speeds)
