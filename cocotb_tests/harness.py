@@ -34,10 +34,12 @@ class Harness:
         sizes = {"TAPE": TAPE, "EVENTS": EVENTS, "DRAWS": max(len(draws), 1)}
         self._model = simulators.build(simulator, "unflip_player", files, pair.widths | sizes)
 
-    def trace(self, words: Sequence[int], raised: Sequence[Sequence[int]] = ()) -> list[Seen]:
-        """One run from reset on these input words, with these lines at 1 in each cycle."""
+    def trace(
+        self, words: Sequence[int], raised: Sequence[Sequence[int]] = (), runs: int = 1
+    ) -> list[Seen]:
+        """Runs of even length from reset, on these input words, with these lines at 1."""
         tape = FixedTape(self._widths["INPUTS"], words, raised or [()] * len(words))
-        lines = self.play(tape, 1, [f"+horizon={len(words)}", "+tracing"])
+        lines = self.play(tape, runs, [f"+horizon={len(words) // runs}", "+tracing"])
         return [Seen(*line.split()) for line in lines[:-1]]
 
     def play(

@@ -28,25 +28,54 @@ class Conformance(NamedTuple):
     entries: int
 
 
+def walk(table: FlowTable, rng: random.Random) -> list[list[Transition]]:
+    """Runs of even length from reset, which keep heading for the nearest entry not yet taken."""
+    left = {state: list(table.transitions(state)) for state in table.reachable()}
+    runs: list[list[Transition]] = []
+    while any(left.values()) and len(runs) * max(map(len, runs), default=0) < _WALK[1]:
+        runs.append([])
+        state = 0
+        while len(runs[-1]) < _WALK[1] and (path := _to_nearest(table, state, left)):
+            runs[-1] += path
+            state = path[-1].target
+    length = max(*map(len, runs), -(-_WALK[0] // len(runs)))
+    for run in runs:
+        while len(run) < length:
+            run.append(rng.choice(table.transitions(run[-1].target)))
+    return runs
+
+
+def _to_nearest(
+    table: FlowTable, start: int, left: dict[int, list[Transition]]
+) -> list[Transition]:
+    """A shortest path through an entry that is `left`, which it takes out; or none."""
+    paths: dict[int, list[Transition]] = {start: []}
+    for state in (queue := [start]):
+        if left[state]:
+            return [*paths[state], left[state].pop()]
+        for move in table.transitions(state):
+            if move.target not in paths:
+                paths[move.target] = [*paths[state], move]
+                queue.append(move.target)
+    return []
+
+
 def check_table(table: FlowTable, harness: Harness, seed: int = 0) -> Conformance:
-    """Walk the table, preferring entries not yet taken, and check the Verilog's every output."""
+    """Check the Verilog's every output, on a walk over the table's entries."""
     rng = random.Random(seed)
-    moves = {state: table.transitions(state) for state in table.reachable()}
-    taken: dict[tuple[int, Transition], int] = {}
-    entries = sum(map(len, moves.values()))
-    state, words, outputs = 0, [], []
-    for _ in range(min(max(4 * entries, _WALK[0]), _WALK[1])):
-        move = min(moves[state], key=lambda move: taken.get((state, move), 0) + rng.random())
-        taken[state, move] = taken.get((state, move), 0) + 1
-        words.append(rng.getrandbits(table.inputs.width) & ~move.inputs.care | move.inputs.value)
-        outputs.append(spell(move.outputs, table.outputs.width))
-        state = move.target
-    for cycle, (seen, right) in enumerate(zip(harness.trace(words), outputs, strict=True), 1):
+    runs = walk(table, rng)
+    moves = [move for run in runs for move in run]
+    words = [rng.getrandbits(table.inputs.width) & ~m.inputs.care | m.inputs.value for m in moves]
+    outputs = [spell(move.outputs, table.outputs.width) for move in moves]
+    trace = harness.trace(words, runs=len(runs))
+    for cycle, (seen, right) in enumerate(zip(trace, outputs, strict=True), 1):
         if seen.expected != right:
             raise CheckFailed(
                 f"the Verilog of {table.name} gives {seen.expected} in cycle {cycle}, where the "
                 f"table has {right}; do not use it, and report this"
             )
+    taken = {pair for run in runs for pair in zip([0, *(m.target for m in run)], run, strict=False)}
+    entries = sum(len(table.transitions(state)) for state in table.reachable())
     return Conformance(len(words), len(taken), entries)
 
 

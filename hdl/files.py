@@ -18,7 +18,7 @@ _MARKS = (
 )
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path, warn: Callable[[Path, None, str], None] | None = None) -> str:
     """Decode a file by its byte-order mark, else as UTF-8, else as Windows-1252.
 
     Every kind of line end comes back as a line feed.
@@ -38,8 +38,12 @@ def read_text(path: Path) -> str:
         except UnicodeDecodeError:
             continue
         if "\0" not in text:
+            if warn and encoding == "cp1252":
+                warn(
+                    path, None, "it is read as Windows-1252; if names look wrong, save it as UTF-8"
+                )
             return re.sub("\r+\n|\r", "\n", text).removesuffix("\x1a")
-    raise BadInput.at(path, None, "this is not a text file; save it as UTF-8")
+    raise BadInput.at(path, None, "this is not a text file in a known encoding; save it as UTF-8")
 
 
 def _encodings(data: bytes) -> list[str]:

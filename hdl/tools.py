@@ -135,7 +135,7 @@ def failure(program: str, log: Path) -> ToolError:
     errors = [line for line in lines if "error:" in line.lower() or line.startswith("%Error")]
     kept = cache_folder() / "failed" / f"{program}-{digest([text])[:8]}.log"
     kept.parent.mkdir(exist_ok=True)
-    kept.write_text(text)
+    kept.write_text(text, "utf-8")
     return ToolFailed(program, (errors[:1] or lines[-1:] or ["it printed nothing"])[0], kept)
 
 

@@ -32,7 +32,7 @@ class AsBuilt(NamedTuple):
 
 def other_names(synthesised: Path) -> dict[str, str]:
     """A key for each name of a bit in a Yosys netlist's top module. Names of one bit share it."""
-    modules = json.loads(synthesised.read_text())["modules"]
+    modules = json.loads(synthesised.read_text("utf-8"))["modules"]
     top = next(module for module in modules.values() if "top" in module["attributes"])
     return {
         label: str(bit)

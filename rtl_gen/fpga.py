@@ -59,7 +59,7 @@ def synthesise(
 
 def count_cells(path: Path, top: str) -> Counter[str]:
     """The library cells in a Yosys netlist, through its whole hierarchy."""
-    modules = json.loads(path.read_text())["modules"]
+    modules = json.loads(path.read_text("utf-8"))["modules"]
     own = {
         name for name, m in modules.items() if not {"blackbox", "whitebox"} & set(m["attributes"])
     }
@@ -94,10 +94,10 @@ def route(synthesis: Synthesis, board: Board, pins: str | None, mhz: float, seed
         if pins
         else [f"--{family.pin_suffix}-allow-unconstrained"]
     )
-    netlist = (synthesis.folder / "synthesised.json").read_text()
+    netlist = (synthesis.folder / "synthesised.json").read_text("utf-8")
 
     def make(folder: Path) -> None:
-        (folder / "synthesised.json").write_text(netlist)
+        (folder / "synthesised.json").write_text(netlist, "utf-8")
         (folder / pin_file).write_text(pins or "", encoding="utf-8")
         with task("Placing and routing"):
             tools.run(family.router, arguments, folder, "nextpnr.log")
@@ -106,7 +106,7 @@ def route(synthesis: Synthesis, board: Board, pins: str | None, mhz: float, seed
     folder = tools.cached(
         "routing", [tools.version(family.router), *arguments, pins or "", netlist], make
     )
-    clocks = json.loads((folder / "report.json").read_text())["fmax"]
+    clocks = json.loads((folder / "report.json").read_text("utf-8"))["fmax"]
     return Routing(folder, min((clock["achieved"] for clock in clocks.values()), default=None))
 
 
@@ -115,9 +115,9 @@ def routed_netlist(routing: Routing, synthesis: Synthesis) -> str:
 
     nextpnr gathers one-bit ports called a[0], a[1] and so on into a vector.
     """
-    modules = json.loads((synthesis.folder / "synthesised.json").read_text())["modules"]
+    modules = json.loads((synthesis.folder / "synthesised.json").read_text("utf-8"))["modules"]
     wanted = next(module for module in modules.values() if "top" in module["attributes"])["ports"]
-    routed = json.loads((routing.folder / "routed.json").read_text())
+    routed = json.loads((routing.folder / "routed.json").read_text("utf-8"))
     (top,) = routed["modules"].values()
     for name in set(top["ports"]) - set(wanted):
         port = top["ports"].pop(name)

@@ -47,7 +47,11 @@ class Mapped(NamedTuple):
 
 
 def map_to_library(verilog: Verilog, liberty: Path | None) -> Mapped:
-    library = read_text(liberty) if liberty else Path(__file__).with_name("generic.lib").read_text()
+    library = (
+        read_text(liberty)
+        if liberty
+        else Path(__file__).with_name("generic.lib").read_text("utf-8")
+    )
     files = {"cells.lib": library, "design.v": verilog.text}
     try:
         folder = run_yosys("mapping", files, _SCRIPT.format(top=verilog.top))
@@ -59,10 +63,10 @@ def map_to_library(verilog: Verilog, liberty: Path | None) -> Mapped:
             "buffers and gates"
         )
         raise BadInput.at(liberty, None, message) from None
-    text = (folder / "mapped.json").read_text()
+    text = (folder / "mapped.json").read_text("utf-8")
     names = [n for n, m in json.loads(text)["modules"].items() if "library_cell" in m["attributes"]]
     found = yosys_json.elaborate(text, folder / "mapped.json", Reading(), names)
-    total = json.loads(re.sub(r"^[^{]*", "", (folder / "area.json").read_text()))["design"]
+    total = json.loads(re.sub(r"^[^{]*", "", (folder / "area.json").read_text("utf-8")))["design"]
     cells = {
         kind: count for kind, count in sorted(total["num_cells_by_type"].items()) if kind in names
     }

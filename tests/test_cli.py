@@ -209,3 +209,18 @@ def test_help_and_completion_load_nothing_heavy():
         [sys.executable, "-m", "unflip"], env=os.environ | asking, capture_output=True, text=True
     )
     assert done.stdout.split() == ["plain,--upset-rate"]
+
+
+def test_keywords_take_any_letter_case_but_cannot_be_empty():
+    project = 'design = "a.csv"\nscheme = "{}"\nunspecified = "Free"\n'
+    write("a.csv", "state,0,1\nS0,S0/0,S1/0\nS1,S1/0,S0/1\n")
+    assert cli("harden", write("a.toml", project.format("TMR")), "--json")["scheme"] == "tmr"
+    assert "a.toml:2" in cli("harden", write("a.toml", project.format("")), status=2).stderr
+
+
+def test_names_that_the_terminal_cannot_show_are_escaped():
+    design = write("a.csv", "state,0,1\n開始,開始/0,停止/0\n停止,停止/0,開始/1\n")
+    ascii_only = {**os.environ, "LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    for more in ([], ["--json"]):
+        command = [sys.executable, "-m", "unflip", "harden", design, *more]
+        assert b"\\u958b" in subprocess.check_output(command, env=ascii_only)

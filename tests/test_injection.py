@@ -156,3 +156,11 @@ def test_the_injector_works_in_a_users_own_bench(simulator, scheme, failures):
     assert done.returncode == failures, done.stdout + done.stderr
     assert f"PASS={1 - failures} FAIL={failures}" in done.stdout
     assert ("assert received == sent" in done.stdout) == bool(failures)
+
+
+def test_the_table_check_takes_entries_that_chance_would_miss(icarus):
+    """A combination lock, in which any wrong input is final."""
+    rows = {f"s{n}": {"0": "dead/0", "1": f"s{(n + 1) % 20}/{n % 2}"} for n in range(20)}
+    lock = unflip.table("lock", rows | {"dead": {"0": "dead/1", "1": "dead/0"}})
+    found = unflip.run(lock, scheme="none", sim=icarus, trials=100).conformance
+    assert found["taken"] == found["entries"] == 42

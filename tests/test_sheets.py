@@ -105,3 +105,20 @@ def test_names_that_a_spreadsheet_would_run_stay_text():
         == source_of(unflip.convert("t.kiss2", to="xlsx").path).states
         == ("=cmd|x", "@y")
     )
+
+
+def test_exported_bits_are_read_and_a_stray_value_among_them_is_not():
+    text = "state,go,next state,out\na,0,a,0\na,1,b,0\nb,0,b,1\nb,1,a,1\n"
+    wanted = behaviour(write("plain.csv", text))
+    for zero, one in (("0.0", "1.0"), ("\uff10", "\uff11")):
+        exported = text.replace("0", "Z").replace("1", one).replace("Z", zero)
+        assert behaviour(write("exported.csv", exported)) == wanted
+    with pytest.raises(unflip.BadInput, match=r"stray.csv:3: .*#N/A.* among bits"):
+        unflip.load(write("stray.csv", text.replace("a,1,b", "a,#N/A,b")))
+
+
+def test_a_guessed_code_page_is_said(tmp_path):
+    (tmp_path / "old.csv").write_bytes("state,0,1\nprêt,prêt/0,prêt/1\n".encode("cp1252"))
+    found = unflip.info("old.csv")
+    assert found.reset_state == "prêt"
+    assert "Windows-1252" in found.warnings[0]

@@ -58,7 +58,7 @@ _READERS = (
 
 def read_elaborated(path: Path, reading: Reading) -> FlowTable | Elaborated:
     """Read a file by its content or, where that is not clear, by its suffix."""
-    text = read_text(path)
+    text = read_text(path, reading.warn)
     named = [reader for reader in _READERS if path.suffix.lower() in reader.suffixes]
     fitting = [reader for reader in _READERS if reader.recognises(text)]
     if kiss2.recognises(text):

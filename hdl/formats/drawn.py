@@ -1,6 +1,7 @@
 """Flow tables as textbooks draw them: a row for each state, or a row for each transition."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -207,6 +208,7 @@ class _Reader:
 
     def _words(self, name: str, cells: list[tuple[int, str]]) -> list[str]:
         """A column's cells as cubes of one width. Symbols are numbered in the order they appear."""
+        cells = [(number, _as_typed(cell)) for number, cell in cells]
         given = {cell: number for number, cell in reversed(cells) if cell not in _OPEN}
         if any(cell.strip("01-") for cell in given) and not all(
             re.fullmatch("[01xX-]+", c) for c in given
@@ -221,8 +223,11 @@ class _Reader:
                 )
                 raise BadInput.at(self.path, given[odd[0]], message)
             numeric = all(re.fullmatch("[0-9]{1,9}", symbol) for symbol in symbols)
-            if not numeric and any(re.fullmatch("[01]{2,}", symbol) for symbol in symbols):
-                wrong = next(symbol for symbol in symbols if symbol.strip("01-"))
+            # Among 0 and 1, a symbol that is used just once is more likely a slip.
+            strays = [cell for _, cell in cells if cell in given and cell.strip("01-")]
+            wide = any(re.fullmatch("[01]{2,}", symbol) for symbol in symbols)
+            if not numeric and (wide or (len(strays) == 1 and {"0", "1"} < set(symbols))):
+                wrong = strays[0]
                 raise BadInput.at(
                     self.path,
                     given[wrong],
@@ -258,6 +263,11 @@ class _Reader:
                 )
                 self.reading.warn(self.path, None, message)
         return [codes[cell].zfill(width) if cell in codes else "-" * width for _, cell in cells]
+
+
+def _as_typed(cell: str) -> str:
+    """Undo what exports do to bits: full-width digits, and 1.0 for 1."""
+    return re.sub(r"^([01]+)[.,]0+$", r"\1", unicodedata.normalize("NFKC", cell))
 
 
 def rows_of(table: FlowTable) -> list[list[str]]:

@@ -133,7 +133,7 @@ def lower(
             and (warning := own_names(line.replace("Warning: ", ""))) not in reading.warnings
         ):
             reading.warnings.append(warning)
-    text = (folder / "netlist.json").read_text()
+    text = (folder / "netlist.json").read_text("utf-8")
     result = yosys_json.elaborate(text, path, replace(reading, top=None))
     _warn_of_losses(folder, result, path, reading)
     return result
@@ -141,7 +141,7 @@ def lower(
 
 def _warn_of_losses(folder: Path, result: Elaborated, path: Path, reading: Reading) -> None:
     read, used, registers = (
-        (folder / f"{name}.txt").read_text() for name in ("read", "used", "registers")
+        (folder / f"{name}.txt").read_text("utf-8") for name in ("read", "used", "registers")
     )
     unused = [
         name

@@ -39,6 +39,8 @@ def elaborate(text: str, path: Path, reading: Reading, library: Collection[str] 
         tops = (
             [reading.top] if reading.top else tops or [name for name in found if name not in used]
         )
+        if not found:
+            raise BadInput.at(path, None, "there is no module with any logic in it; give a design")
         if len(tops) != 1:
             raise BadInput.at(
                 path, None, f"the top module is not clear ({', '.join(tops)}); give --top"

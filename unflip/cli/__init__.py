@@ -1,5 +1,6 @@
 """The command line. Each command's flags are made from its group in `options`."""
 
+import io
 import json
 import sys
 from collections.abc import Mapping
@@ -172,7 +173,7 @@ def _option(option: groups.Option) -> click.Option:
         return click.Option(names, is_flag=True, default=None, help=option.help)
     kind: Any = str
     if get_origin(option.kind) is Literal:
-        kind = click.Choice(get_args(option.kind))
+        kind = click.Choice(get_args(option.kind), case_sensitive=False)
     elif option.shape is not dict:
         kind = {int: _Count(), float: float, groups.File: click.Path()}.get(option.kind, str)
     return click.Option(
@@ -225,6 +226,8 @@ def _execute(
     from ..hdl.files import write_files
     from . import terminal
 
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         function = getattr(import_module("unflip"), name)
         options = {key: _value(*pair) for key, pair in given.items()}

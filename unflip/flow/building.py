@@ -250,7 +250,7 @@ def _gates(job: Job) -> Build:
     found = line_up(job.hardened, mapped.found)
     proof, netlist = prove_built(job, found.built), shipped(found.built.netlist)
     texts = {
-        "verilog": ("v", (mapped.folder / "mapped.v").read_text()),
+        "verilog": ("v", (mapped.folder / "mapped.v").read_text("utf-8")),
         "blif": ("blif", blif.write(netlist)),
         "bench": ("bench", bench.write(netlist)),
     }

@@ -44,6 +44,9 @@ def checked(values: Mapping[str, Any], known: Mapping[str, Option]) -> dict[str,
 
 
 def _one(option: Option, value: Any) -> Any:
+    keyword = get_origin(option.kind) is Literal or option.name in ("scheme", "board")
+    if keyword and isinstance(value, str) and not (value := value.strip().lower()):
+        raise BadInput(f"{option.name} is empty; give a value, or leave it out")
     if get_origin(option.kind) is Literal:
         if value not in get_args(option.kind):
             raise BadInput(
@@ -70,7 +73,9 @@ def read_project(path: Path) -> tuple[str, dict[str, Any]]:
         line = int(found[1]) if (found := re.search(r"line (\d+)", str(error))) else None
         raise BadInput.at(path, line, f"not valid TOML ({error}); write key = value") from None
     if (version := values.pop("format", FORMAT)) != FORMAT:
-        raise BadInput.at(path, None, f"it has format {version!r}, not {FORMAT}; upgrade unflip")
+        raise BadInput.at(
+            path, None, f"it has format {version!r}; write format = {FORMAT}, or upgrade unflip"
+        )
     # Where commands differ over an option, the widest meaning is checked here.
     known = {n: o for group in reversed([*COMMANDS.values()]) for n, o in options_of(group).items()}
     known["design"] = Option("design", None, str, "", "")
