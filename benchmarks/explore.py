@@ -14,7 +14,8 @@ def measure() -> Iterator[Target]:
 
     areas, lives = [], []
     for path in machines():
-        run = timed("explore", path, trials=500)
+        # No design for t = 2 is ever the smallest, so those are left out.
+        run = timed("explore", path, t=1, trials=500)
         chosen = run.data.get("recommended")
         if not chosen:
             yield Target(f"{path.stem} gets a recommendation", run.error or "none", False)

@@ -1,5 +1,6 @@
 """Storm in rational arithmetic beside `predict`, on s1488 at an upset rate of 1e-15."""
 
+import sys
 import time
 from collections import Counter
 from collections.abc import Iterator
@@ -66,7 +67,8 @@ def solve(path: Path) -> tuple[float, float, float]:
     model = stormpy.build_model[stormpy.Rational](parsed, question)
     built = time.perf_counter()
     result = stormpy.model_checking(model, question[0], environment=stormpy.environments.exact())
-    mean = Fraction(str(result.at(model.initial_states[0])))
+    sys.set_int_max_str_digits(0)
+    mean = Fraction(str(result.get_value(model.initial_states[0])))
     return float(mean), built - began, time.perf_counter() - built
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
+from itertools import chain
 
 from pyeda.boolalg import espresso
 
@@ -11,6 +12,7 @@ Cover = tuple[Cube, ...]
 
 _LITERALS = {"0": 1, "1": 2, "-": 3}
 _OFF, _ON, _FREE = 0, 1, 2
+_MAX_CUBES, _PART = 5000, 1000
 
 
 def minimise(
@@ -25,8 +27,17 @@ def minimise(
         for index, cubes in enumerate(covers):
             for cube in cubes:
                 rows.setdefault((cube, mark), [_OFF] * len(functions))[index] = mark
-    table = tuple(sorted((cube, tuple(marks)) for (cube, _), marks in rows.items()))
-    return _run(width, len(functions), table, espresso.FTYPE | espresso.DTYPE)
+    table = [(cube, tuple(marks)) for (cube, _), marks in rows.items()]
+    parts = [table]
+    if len(table) > _MAX_CUBES:
+        # Espresso's time grows as the square of the cubes. The last variables are the state's,
+        # so this order keeps each state's cubes in one part.
+        ones = sorted((row for row in table if _ON in row[1]), key=lambda r: r[0].text(width)[::-1])
+        open_rows = [row for row in table if _FREE in row[1]]
+        parts = [ones[at : at + _PART] + open_rows for at in range(0, len(ones) + 1, _PART)]
+    intype = espresso.FTYPE | espresso.DTYPE
+    found = [_run(width, len(functions), tuple(sorted(part)), intype) for part in parts]
+    return [tuple(dict.fromkeys(chain(*covers))) for covers in zip(*found, strict=True)]
 
 
 def interpolate(width: int, count: int, points: Mapping[int, Sequence[int]]) -> list[Cover]:

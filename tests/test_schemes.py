@@ -8,6 +8,8 @@ from itertools import combinations, product
 import pytest
 
 import unflip
+from unflip.hdl.cubes import Cube
+from unflip.rtl_gen import espresso
 from unflip.rtl_gen.codes import code_for, errors
 from unflip.rtl_gen.decoder import Decoder
 
@@ -253,3 +255,18 @@ def test_the_same_input_gives_the_same_bytes(tmp_path):
 def test_an_option_with_no_effect_is_refused():
     with pytest.raises(unflip.BadInput, match="scheme correct has no use for --unvoted"):
         unflip.harden("example:mod4.kiss2", scheme="correct", unvoted=True)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_large_cover_is_minimised_in_parts(seed, monkeypatch):
+    monkeypatch.setattr(espresso, "_MAX_CUBES", 10)
+    monkeypatch.setattr(espresso, "_PART", 7)
+    rng = random.Random(seed)
+    values = [[rng.choice("011-") for _ in range(64)] for _ in range(3)]
+    ones, free = (
+        [[Cube.point(word, 6) for word in range(64) if own[word] == mark] for own in values]
+        for mark in "1-"
+    )
+    for own, cover in zip(values, espresso.minimise(6, ones, free), strict=True):
+        for word, value in enumerate(own):
+            assert value in ("-", str(int(any(word & c.care == c.value for c in cover))))

@@ -12,7 +12,7 @@ from ..hdl.faults import Faults, StuckAt
 from ..hdl.passes import running
 from ..hdl.table import FlowTable
 from . import models
-from .forecast import Forecast, Solved, campaign_of, forecast, solve
+from .forecast import Forecast, Solved, campaign_of, forecast, sample, solve
 from .goals import Goals
 from .hardening import Hardened, design_assumptions, write_design
 from .injection import Injection, measure, raise_rates
@@ -22,6 +22,7 @@ from .proving import Proved, prove_built
 from .records import versions
 from .results import Check, DesignResult, Table, duration, listing, number, optional
 
+_ROUGH_RATE = 1e-3
 _QUICK_CHAIN = 1500
 _CURVE_RATES = (1e-18, 1e-15, 1e-12, 1e-9, 1e-6, 1e-4, 1e-3, 1e-2)
 _LATENCY_RANGE = (1.5, 300)
@@ -209,7 +210,13 @@ def unhardened(job: Job) -> Job:
 def _plain(job: Job) -> tuple[Prediction, Variant]:
     plain = unhardened(job)
     found = forecast(plain, plain.faults)
-    return describe(plain, plain.faults, found), variant(plain, found)
+    own = variant(plain, found)
+    if len(own.curve) == 1 and found.method == "sampled" and math.isfinite(own.mttf):
+        # One point draws no line, and the plain design is quick to sample at a high rate.
+        rough = plain.changed(precision=0.05, cycles=None).sharing(plain)
+        raised = plain.faults.scaled(_ROUGH_RATE / plain.faults.peak_rate)
+        own = variant(plain, found, [(_ROUGH_RATE, sample(rough, raised).mean.value)])
+    return describe(plain, plain.faults, found), own
 
 
 def variant(
