@@ -11,8 +11,8 @@ from unflip.hdl.files import write_files
 from .common import CORPUS, RESULTS, hardware
 
 NAMES = (
-    "flow", "accuracy", "prediction", "storm", "proofs", "area", "builds", "scale", "engine",
-    "waits", "explore",
+    "flow", "agreement", "accuracy", "prediction", "storm", "proofs", "area", "builds", "scale",
+    "engine", "waits", "explore",
 )  # fmt: skip
 
 

@@ -13,7 +13,7 @@ DESIGNS = (
     ("counter", "hamming", 1),
     ("counter", "hamming", 2),
     ("counter", "tmr", 1),
-    ("mod4", "correct", 1),
+    ("mod4", "detect", 1),
 )
 
 

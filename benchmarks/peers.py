@@ -6,6 +6,7 @@ import time
 from pathlib import Path
 
 from kyupy import bench as kyupy_bench
+from kyupy.circuit import Line, Node
 from kyupy.logic_sim import LogicSim
 
 from unflip.cocotb_tests.saboteur import Injection
@@ -58,6 +59,12 @@ def verilator(netlist: Netlist, injection: Injection, seconds: float) -> tuple[f
 def kyupy(netlist: Netlist) -> float:
     """Fault-free cycles a second at its best batch size. It is not asked to draw any inputs."""
     circuit = kyupy_bench.parse(bench.write(without_covers(netlist, most=4)))
+    # It reads inputs as forks with no driver, which it then cannot strip.
+    for node in list(circuit.io_nodes):
+        if not node.ins:
+            port = Node(circuit, f"port {node.name}", "input")
+            Line(circuit, port, node)
+            circuit.io_nodes[circuit.io_nodes.index(node)] = port
     speeds = []
     for lanes in (2**12, 2**15, 2**18):
         simulator = LogicSim(circuit, sims=lanes, m=2, c_reuse=True, strip_forks=True)
