@@ -1,6 +1,7 @@
 """Verilator and kyupy, each set up to run as fast as it can."""
 
 import os
+import re
 import subprocess
 import time
 from pathlib import Path
@@ -58,7 +59,9 @@ def verilator(netlist: Netlist, injection: Injection, seconds: float) -> tuple[f
 
 def kyupy(netlist: Netlist) -> float:
     """Fault-free cycles a second at its best batch size. It is not asked to draw any inputs."""
-    circuit = kyupy_bench.parse(bench.write(without_covers(netlist, most=4)))
+    text = bench.write(without_covers(netlist, most=4))
+    # Its names cannot hold brackets or dots.
+    circuit = kyupy_bench.parse(re.sub(r"[][.]", "_", text))
     # It reads inputs as forks with no driver, which it then cannot strip.
     for node in list(circuit.io_nodes):
         if not node.ins:
