@@ -60,15 +60,19 @@ def hardware() -> str:
 
 def timed(command: str, design: Path | str, **options: Any) -> Timed:
     """The time leaves out Python's start-up. The memory is the process's peak."""
-    getattr(unflip, command)
-    with ProcessPoolExecutor(1, get_context("fork")) as pool:
-        return pool.submit(_call, command, design, options).result()
+    # Workers of a fork server start small, however large this process has grown.
+    with ProcessPoolExecutor(1, get_context("forkserver")) as pool:
+        return pool.submit(_call, command, design, options, dict(os.environ)).result()
 
 
-def _call(command: str, design: Path | str, options: dict[str, Any]) -> Timed:
-    began = time.perf_counter()
+def _call(
+    command: str, design: Path | str, options: dict[str, Any], environment: dict[str, str]
+) -> Timed:
+    os.environ.clear()
+    os.environ.update(environment)
+    function, began = getattr(unflip, command), time.perf_counter()
     try:
-        data, error = getattr(unflip, command)(design, **options).to_json(), ""
+        data, error = function(design, **options).to_json(), ""
     except unflip.UnflipError as failure:
         data, error = {}, str(failure)
     # A forked process waits for its workers before it ends.

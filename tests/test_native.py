@@ -3,12 +3,15 @@
 import math
 import random
 
+import numpy as np
 import pytest
 from pytest import approx
 
 import unflip
+from unflip.cocotb_tests.campaign import Campaign
 from unflip.cocotb_tests.harness import Harness
-from unflip.cocotb_tests.native import trials
+from unflip.cocotb_tests.native import library, trials
+from unflip.cocotb_tests.native.chunks import Workers
 from unflip.cocotb_tests.saboteur import plan
 from unflip.cocotb_tests.twin import twin
 from unflip.hdl.faults import Faults, Intermittent, StuckAt, TableFlip
@@ -38,6 +41,38 @@ def test_it_matches_the_simulators_cycle_for_cycle(simulator, seed, gates):
     wanted = Harness(simulator, twin(netlist, lines, held)).trace(words, raised)
     assert any(cycle.expected != cycle.outputs for cycle in wanted)
     assert trials.trace(netlist, lines, held, words, raised) == wanted
+
+
+def delay_line(length):
+    """An upset in flip-flop i shows i + 1 cycles later, unless a second one undoes it."""
+    flops = "".join(
+        f"q{i} = DFF({f'q{i + 1}' if i + 1 < length else 'a'})\n" for i in range(length)
+    )
+    return source_of(write("line.bench", f"INPUT(a)\nOUTPUT(q0)\n{flops}"))
+
+
+@pytest.mark.parametrize("rate", [1, 0.7, 0.3, 0.01, 1e-4])
+def test_the_gaps_between_faults_are_geometric(rate):
+    campaign = Campaign(delay_line(1), Faults(upset_rate=rate), 200_000, 10**7)
+    sample = trials.measure(campaign, Workers(1), 1 / rate)
+    cycles = np.unique(np.ceil(np.geomspace(0.1, 10, 30) / rate)).astype(int)
+    # The Dvoretzky-Kiefer-Wolfowitz band, at a risk of one in a million.
+    band = math.sqrt(math.log(2e6) / 2 / sample.trials)
+    assert sample.failed_by(cycles + 1) == approx(1 - (1 - rate) ** cycles, abs=band)
+    assert sample.injected == approx(rate * sample.cycles, abs=5 * math.sqrt(sample.injected))
+
+
+@pytest.mark.parametrize("length", [3, 40])
+def test_a_seed_gives_the_same_numbers_with_no_vector_unit(length, monkeypatch):
+    faults = Faults(upset_rate=0.01, site_rates={"q1": 0.05})
+    campaign = Campaign(delay_line(length), faults, 20_000, 10**6)
+    fast = trials.measure(campaign, Workers(1), 50)
+    monkeypatch.setattr(library, "_target", lambda: ([], "none"))
+    library.load.cache_clear()
+    plain = trials.measure(campaign, Workers(1), 50)
+    library.load.cache_clear()
+    assert (plain.cycles, plain.injected) == (fast.cycles, fast.injected)
+    assert fast.injected == approx((0.01 * length + 0.04) * fast.cycles, rel=0.02)
 
 
 @pytest.mark.parametrize("count", [600, 400_000])

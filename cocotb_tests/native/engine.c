@@ -11,6 +11,8 @@
 #define LANES 512
 #define WORDS (LANES / 64)
 typedef uint64_t V __attribute__((vector_size(LANES / 8)));
+typedef long long Signed __attribute__((vector_size(LANES / 8)));
+typedef double Reals __attribute__((vector_size(LANES / 8)));
 #define NONE ((V){0})
 #define PART static __attribute__((noinline))
 #define ARGS \
@@ -19,23 +21,26 @@ typedef uint64_t V __attribute__((vector_size(LANES / 8)));
 
 #define EACH(i, n) for (int64_t i = 0; i < (n); i++)
 #define EACH_LANE(lane, mask) \
-  EACH(w_, WORDS) \
-  for (uint64_t m_ = (mask)[w_], lane; m_ && (lane = 64 * w_ + __builtin_ctzll(m_), 1); m_ &= m_ - 1)
+  for (unsigned words_ = any(mask), w_; words_ && (w_ = __builtin_ctz(words_), 1); words_ &= words_ - 1) \
+    for (uint64_t m_ = (mask)[w_], lane; m_ && (lane = 64 * w_ + __builtin_ctzll(m_), 1); m_ &= m_ - 1)
+#define INLINE static inline __attribute__((always_inline))
 #define WORD(v, lane) (((uint64_t *)&(v))[(lane) / 64])
 #define BIT(lane) (1ull << (lane) % 64)
 #define NEVER INT64_MAX
 #define MOST_FAULTS 16
+#define STEPS 128
+#define FEW_LINES (LINES <= 16) /* then clearing them all beats listing those that were struck */
 
 enum { PULSE, SET, CLEAR };
 
 /* Mirrored by Job in library.py. Sources are sorted by rate, and equal ones form a class. */
 typedef struct {
   int64_t seed, trials, horizon, by_state, early, count_after, sweep, faults, warm_up, classes, sources;
-  const int64_t *ones;         /* each input's chance of being 1, times 2^32 */
+  const int64_t *ones;         /* each input's chance of being 1, times 2^32; null if all are fair */
   const int64_t *draw_last;    /* a Markov source, as in player.v; null for independent bits */
   const int64_t *draw_next, *draw_bits;
   const int64_t *class_first, *source_first, *source_lines, *source_effect;
-  const double *class_log;     /* log(1 - rate) */
+  const double *class_scale;   /* -1 / log(1 - rate) */
   const double *first_odds, *any_odds; /* running sums over the sources, for the first fault and the rest */
   double quiet_log;            /* log of the chance of no fault in a cycle */
   int64_t *results;
@@ -51,19 +56,30 @@ typedef struct {
   char dirty[LINES + 1];
 } Lanes;
 
-static inline int any(V v) {
-  uint64_t total = 0;
-  EACH(w, WORDS) total |= v[w];
-  return total != 0;
+/* A bit for each word that has a lane set. */
+INLINE unsigned any(V v) {
+#ifdef __AVX512F__
+  return __builtin_ia32_ucmpq512_mask((Signed)v, (Signed)NONE, 4 /* not equal */, 0xff);
+#else
+  return !!v[0] | !!v[1] << 1 | !!v[2] << 2 | !!v[3] << 3 | !!v[4] << 4 | !!v[5] << 5 | !!v[6] << 6 | !!v[7] << 7;
+#endif
 }
 
 /* Eight streams of Blackman and Vigna's xoshiro256++. */
-static inline V random_vector(Lanes *s) {
-  V *r = s->random, sum = r[0] + r[3], result = (sum << 23 | sum >> 41) + r[0], shifted = r[1] << 17;
-  r[2] ^= r[0], r[3] ^= r[1], r[1] ^= r[2], r[0] ^= r[3];
-  r[2] ^= shifted, r[3] = r[3] << 45 | r[3] >> 19;
+INLINE V xoshiro(V *a, V *b, V *c, V *d) {
+  V sum = *a + *d, result = (sum << 23 | sum >> 41) + *a, shifted = *b << 17;
+  *c ^= *a, *d ^= *b, *b ^= *c, *a ^= *d;
+  *c ^= shifted, *d = *d << 45 | *d >> 19;
   return result;
 }
+
+static inline void random_vectors(Lanes *s, V *into, int64_t count) {
+  V a = s->random[0], b = s->random[1], c = s->random[2], d = s->random[3];
+  EACH(i, count) into[i] = xoshiro(&a, &b, &c, &d);
+  s->random[0] = a, s->random[1] = b, s->random[2] = c, s->random[3] = d;
+}
+
+static inline V random_vector(Lanes *s) { return xoshiro(s->random, s->random + 1, s->random + 2, s->random + 3); }
 
 static inline uint64_t random_word(Lanes *s) {
   if (!s->spares) s->spare = random_vector(s), s->spares = WORDS;
@@ -71,6 +87,34 @@ static inline uint64_t random_word(Lanes *s) {
 }
 
 static inline double uniform(Lanes *s) { return ((random_word(s) >> 12) + 0.5) * 0x1p-52; }
+
+/* A class is one long row of (cycle, source, lane) slots, with geometric steps between its hits. */
+typedef struct {
+  V steps[STEPS / WORDS];
+  uint64_t slot, left; /* the next hit, counted from this cycle's first slot; and the unused steps */
+} Hits;
+
+/* Each step is 1 + floor(-scale log u). With u = m 2^e, and m within a factor of root 2 of 1,
+ * log m is 2 atanh((m - 1) / (m + 1)), whose series reaches full precision in ten terms. */
+static void draw_steps(Lanes *s, V *steps, double scale) {
+  const uint64_t one = 0x3ff0000000000000, root_half = 0x3fe6a09e667f3bcd, two_to_52 = 0x4330000000000000;
+  random_vectors(s, steps, STEPS / WORDS);
+  EACH(i, STEPS / WORDS) {
+    V u = (V)((Reals)(steps[i] >> 12 | one) - (1 - 0x1p-53)) + (one - root_half);
+    Reals e = (Reals)(u >> 52 | two_to_52) - (0x1p52 + 1023), m = (Reals)((u << 12 >> 12) + root_half);
+    Reals z = (m - 1) / (m + 1), w = z * z, ww = w * w;
+    Reals even = 1 + ww * (1. / 5 + ww * (1. / 9 + ww * (1. / 13 + ww * (1. / 17))));
+    Reals odd = 1. / 3 + ww * (1. / 7 + ww * (1. / 11 + ww * (1. / 15 + ww * (1. / 19))));
+    Reals gap = -scale * (M_LN2 * e + 2 * z * (even + w * odd));
+    V fits = (V)(gap < 0x1p62); /* no run is that long */
+    steps[i] = (V)__builtin_convertvector((Reals)((V)gap & fits), Signed) + 1 + (~fits & 1ull << 62);
+  }
+}
+
+INLINE uint64_t step(Lanes *s, V *steps, uint64_t *left, double scale) {
+  if (__builtin_expect(!*left, 0)) draw_steps(s, steps, scale), *left = STEPS;
+  return ((uint64_t *)steps)[--*left];
+}
 
 static Lanes *begin(uint64_t seed) {
   Lanes *s = aligned_alloc(sizeof(V), sizeof *s);
@@ -85,7 +129,7 @@ static Lanes *begin(uint64_t seed) {
 }
 
 /* New inputs. A Markov source moves on, from its states in `draw`, in the lanes of `mask`. */
-static inline void stimulate(Lanes *s, const Job *job, int64_t *draw, V mask) {
+INLINE void stimulate(Lanes *s, const Job *job, int64_t *draw, V mask) {
   if (job->draw_last) {
     EACH(i, INPUTS) s->x[i] = NONE;
     EACH_LANE(lane, mask) {
@@ -96,6 +140,7 @@ static inline void stimulate(Lanes *s, const Job *job, int64_t *draw, V mask) {
     }
     return;
   }
+  if (!job->ones) return random_vectors(s, s->x, INPUTS);
   EACH(i, INPUTS) { /* one random bit for each binary digit of the chance, last digit first */
     uint64_t ones = job->ones[i];
     V bit = ones >> 32 ? ~NONE : NONE;
@@ -105,15 +150,12 @@ static inline void stimulate(Lanes *s, const Job *job, int64_t *draw, V mask) {
   }
 }
 
-/* One cycle of both copies, from side `now` of their registers to the other. Returns the lanes
- * that fail. */
-static inline V cycle(Lanes *s, const Job *job, int now) {
-  V *ours = s->good[!now], *theirs = s->bad[!now], wrong = NONE;
-  good(s->x, s->calm, s->good[now], ours, s->want, s->t);
-  bad(s->x, s->strike, s->bad[now], theirs, s->seen, s->t);
-  EACH(i, OUTPUTS) wrong |= s->want[i] ^ s->seen[i];
-  for (int r = 0; job->by_state && REGISTERS[r][1]; r++) { /* {first, width, radius} */
-    V over[MOST_FAULTS] = {0};
+/* The lanes in which a register has more wrong bits than it corrects. */
+static V wrong_state(const V *ours, const V *theirs) {
+  V wrong = NONE;
+  for (int r = 0; REGISTERS[r][1]; r++) { /* {first, width, radius} */
+    V over[MOST_FAULTS];
+    EACH(n, REGISTERS[r][2] + 1) over[n] = NONE;
     EACH(i, REGISTERS[r][1]) {
       V differs = ours[REGISTERS[r][0] + i] ^ theirs[REGISTERS[r][0] + i];
       for (int n = REGISTERS[r][2]; n; n--) over[n] |= over[n - 1] & differs;
@@ -121,12 +163,28 @@ static inline V cycle(Lanes *s, const Job *job, int now) {
     }
     wrong |= over[REGISTERS[r][2]];
   }
+  return wrong;
+}
+
+/* One cycle of both copies, from side `now` of their registers to the other. Returns the lanes
+ * that fail. */
+INLINE V cycle(Lanes *s, const Job *job, int now) {
+  good(s->x, s->calm, s->good[now], s->good[!now], s->want, s->t);
+  bad(s->x, s->strike, s->bad[now], s->bad[!now], s->seen, s->t);
+  V wrong = job->by_state ? wrong_state(s->good[!now], s->bad[!now]) : NONE;
+#pragma GCC unroll 8
+  EACH(i, OUTPUTS) wrong |= s->want[i] ^ s->seen[i];
+  if (FEW_LINES) EACH(line, LINES) s->strike[line] = s->present[line];
   EACH(i, s->touches) {
     int64_t line = s->touched[i];
     s->strike[line] = s->present[line], s->changed[line] = NONE, s->dirty[line] = 0;
   }
   s->touches = 0;
   return wrong;
+}
+
+INLINE void touch(Lanes *s, int64_t line) {
+  s->touched[s->touches] = line, s->touches += !s->dirty[line], s->dirty[line] = 1;
 }
 
 /* A source fires in a lane. Returns how many faults that makes. */
@@ -140,9 +198,20 @@ static inline int64_t fire(Lanes *s, const Job *job, int64_t source, uint64_t la
       WORD(s->present[line], lane) ^= BIT(lane), WORD(s->changed[line], lane) |= BIT(lane);
     }
     WORD(s->strike[line], lane) ^= BIT(lane);
-    if (!s->dirty[line]) s->dirty[line] = 1, s->touched[s->touches++] = line;
+    touch(s, line);
     count += effect != CLEAR;
   }
+  return count;
+}
+
+/* A class's hits in this cycle, if each of its sources pulses one of these `lines`. */
+PART int64_t pulse(Lanes *s, Hits *hits, uint64_t slots, const int64_t *lines, double scale) {
+  uint64_t slot = hits->slot, left = hits->left, count = 0;
+  for (; slot < slots; slot += step(s, hits->steps, &left, scale), count++) {
+    WORD(s->strike[lines[slot / LANES]], slot % LANES) ^= BIT(slot);
+    if (!FEW_LINES) touch(s, lines[slot / LANES]);
+  }
+  hits->slot = slot, hits->left = left;
   return count;
 }
 
@@ -150,15 +219,16 @@ static inline int64_t fire(Lanes *s, const Job *job, int64_t source, uint64_t la
  * With `sweep`, trial n has line n % sweep held from its first cycle. */
 int run_trials(Job *job) {
   Lanes *s = begin(job->seed);
-  double *gap = malloc((job->classes + 1) * sizeof *gap);
-  if (!s || !gap) return free(s), free(gap), 1;
+  Hits *hits = aligned_alloc(sizeof(V), (job->classes + 1) * sizeof *hits);
+  if (!s || !hits) return free(s), free(hits), 1;
   /* Busy lanes are linked in the order of their starts, so the oldest is always at hand. */
   int64_t trial[LANES], began[LANES + 1], wrong_cycles[LANES], older[LANES + 1], newer[LANES + 1];
   int64_t started = 0, lasting = job->sweep;
   V busy = NONE, idle = ~NONE;
   older[LANES] = newer[LANES] = LANES, began[LANES] = NEVER;
   EACH(i, job->sources) lasting |= job->source_effect[i] != PULSE;
-  EACH(c, job->classes) gap[c] = floor(log(uniform(s)) / job->class_log[c]);
+  int plain = !lasting && job->source_first[job->sources] == job->sources; /* each pulses one line */
+  EACH(c, job->classes) hits[c].left = 0, hits[c].slot = step(s, hits[c].steps, &hits[c].left, job->class_scale[c]) - 1;
 
   for (int64_t time = 0;; time++) {
     int now = time & 1;
@@ -181,15 +251,17 @@ int run_trials(Job *job) {
       if (newer[LANES] == LANES) break;
     }
 
-    /* Each class is one long row of (cycle, source, lane) slots, with geometric gaps between hits. */
     EACH(c, job->classes) {
-      double slots = (job->class_first[c + 1] - job->class_first[c]) * LANES;
-      for (; gap[c] < slots; gap[c] += 1 + floor(log(uniform(s)) / job->class_log[c])) {
-        uint64_t slot = gap[c], lane = slot % LANES, source = job->class_first[c] + slot / LANES;
+      Hits *h = &hits[c];
+      uint64_t first = job->class_first[c], slots = (job->class_first[c + 1] - first) * LANES;
+      if (h->slot < slots && plain && started < job->trials) /* so every lane is busy */
+        job->injected += pulse(s, h, slots, job->source_lines + first, job->class_scale[c]);
+      for (; h->slot < slots; h->slot += step(s, h->steps, &h->left, job->class_scale[c])) {
+        uint64_t lane = h->slot % LANES, source = first + h->slot / LANES;
         int too_early = job->source_effect[source] == SET && !job->early && began[lane] == time;
         if (WORD(busy, lane) & BIT(lane) && !too_early) job->injected += fire(s, job, source, lane);
       }
-      gap[c] -= slots;
+      h->slot -= slots;
     }
     stimulate(s, job, s->draw, busy);
     V wrong = cycle(s, job, now) & busy;
@@ -199,7 +271,7 @@ int run_trials(Job *job) {
     else EACH_LANE(lane, wrong) wrong_cycles[lane] += time - began[lane] >= job->count_after;
     for (int64_t lane = newer[LANES]; time + 1 - job->horizon >= began[lane]; lane = newer[lane])
       WORD(idle, lane) |= BIT(lane);
-    if (any(idle)) EACH_LANE(lane, idle) {
+    EACH_LANE(lane, idle) {
       int64_t age = time + 1 - began[lane];
       job->results[trial[lane]] = job->count_after >= 0 ? wrong_cycles[lane] : WORD(wrong, lane) & BIT(lane) ? age : 0;
       job->cycles += age;
@@ -207,7 +279,7 @@ int run_trials(Job *job) {
     }
     busy &= ~idle;
   }
-  return free(s), free(gap), 0;
+  return free(s), free(hits), 0;
 }
 
 /* The fault-free runs that episodes start from move on, in the lanes of `mask`. */
@@ -341,7 +413,7 @@ int run_bare(Job *job) {
   Lanes *s = begin(job->seed);
   if (!s) return 1;
   EACH(time, job->horizon) {
-    EACH(i, INPUTS) s->x[i] = random_vector(s);
+    random_vectors(s, s->x, INPUTS);
     good(s->x, s->calm, s->good[time & 1], s->good[~time & 1], s->want, s->t);
     if (job->faults) bad(s->x, s->strike, s->bad[time & 1], s->bad[~time & 1], s->seen, s->t);
   }

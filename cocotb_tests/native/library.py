@@ -32,7 +32,7 @@ _FLAGS = [
 _NUMBERS = "seed trials horizon by_state early count_after sweep faults warm_up classes sources"
 _ARRAYS = (
     "ones draw_last draw_next draw_bits class_first source_first source_lines source_effect "
-    "class_log first_odds any_odds"
+    "class_scale first_odds any_odds"
 )
 
 

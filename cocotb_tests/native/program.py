@@ -38,7 +38,9 @@ class Program:
             "source_effect": [EFFECTS[source.effect] for source in sources],
         }
         if isinstance(campaign.inputs, Bernoulli):
-            tables["ones"] = [round(one * 2**32) for one in campaign.inputs.probabilities(netlist)]
+            ones = campaign.inputs.probabilities(netlist)
+            if any(one != 0.5 for one in ones):
+                tables["ones"] = [round(one * 2**32) for one in ones]
         else:
             last, after, words = zip(*markov_rows(campaign.inputs.source(netlist)), strict=True)
             flat = [bit for word in words for bit in bits(word, len(netlist.inputs))]
@@ -47,8 +49,8 @@ class Program:
             name: np.array(values, dtype=np.int64) for name, values in tables.items()
         }
         fields |= {
-            "class_log": np.array(
-                [math.log1p(-rate) if rate < 1 else -math.inf for rate, _ in classes]
+            "class_scale": np.array(
+                [-1 / math.log1p(-rate) if rate < 1 else 0.0 for rate, _ in classes]
             ),
             "classes": len(classes),
             "sources": len(sources),
