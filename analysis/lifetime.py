@@ -145,6 +145,18 @@ class Lifetime:
         ever = float(self.start @ chain.ever)
         return float(self.start @ chain.time) / ever if ever else math.nan
 
+    @property
+    def least_mean(self) -> float:
+        """The low end of the mean.
+
+        If only some runs fail, the mean is infinite however soon they do. This is then their own
+        mean over their share: the mean of a steady rate that fails as many in as long.
+        """
+        chain = self.model.worst
+        if math.isfinite(self.mean.low) or not (ever := float(self.start @ chain.ever)):
+            return self.mean.low
+        return float(self.start @ chain.time) / ever / ever
+
     def pmf(self, count: int) -> list[float]:
         """The chance of failing in each of cycles 1 to `count`."""
         return [float(chance) for chance in self._survivals[0].pmf(count)]
@@ -190,13 +202,23 @@ class Lifetime:
         found = [survival.curves([int(k) for k in cycles]) for survival in self._survivals]
         return found[0] if len(found) == 1 else (found[0][0], found[1][1], found[2][2])
 
+    def _last_failure(self) -> float:
+        """Runs can fail ever later just if one can after as many cycles as there are states."""
+        chain = self.model.likely
+        reached, last = (self.start > 0) & (chain.ever > 0), 0
+        while reached.any() and last <= len(chain):
+            reached, last = (reached @ chain.moves > 0) & (chain.ever > 0), last + 1
+        return math.inf if reached.any() or not last else float(last)
+
     def _first_time(self, share: float, side: int) -> float:
         def first_past(cycles: list[int]) -> int | None:
             curve = self._curves(cycles)[side]
             past = curve.failed >= share if share <= 0.5 else curve.alive <= 1 - share
             return int(past.argmax()) if past.any() else None
 
-        if self.p_never.low >= 1 - share and self.p_never.low > 0:
+        if self.p_never.low > 0 and math.isclose(self.p_never.low, 1 - share, rel_tol=_ROUNDING):
+            return self._last_failure()
+        if self.p_never.low > 1 - share:
             return math.inf
         before, by = 0, 256
         while first_past([by]) is None:

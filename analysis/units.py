@@ -58,7 +58,7 @@ def hertz(text: str | float) -> float:
 
 
 def cycles(text: str | float, clock: float | None, what: str = "the time") -> int:
-    """A time such as `5y` or `100ms`, in cycles. A bare number is in cycles."""
+    """A time such as `5y` or `100ms`, in cycles, rounded up. A bare number is in cycles."""
     if re.fullmatch(r"[0-9]{1,300}", str(text)):
         return int(text)
     value, unit = _split(text, what, ["", "cycles", *_DURATIONS])
@@ -66,7 +66,7 @@ def cycles(text: str | float, clock: float | None, what: str = "the time") -> in
         value *= _DURATIONS[unit] * _need_clock(clock, what, text)
     if value > 1e300:
         raise BadInput(f"{what} is {text}, which is too long; give a shorter one")
-    return round(value)
+    return round(value) if math.isclose(value, round(value), rel_tol=1e-12) else math.ceil(value)
 
 
 def per_cycle(text: str | float, clock: float | None, what: str = "the rate") -> float:

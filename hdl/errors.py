@@ -38,7 +38,7 @@ class ToolError(UnflipError):
 
 def suggest(name: str, known: Iterable[str]) -> str:
     """A remedy for an unknown name: the nearest known ones, or else the first few."""
-    names = list(known)
+    names = list(dict.fromkeys(known))
     if close := get_close_matches(name, names):
         return f"did you mean {' or '.join(close)}?"
     if not names:

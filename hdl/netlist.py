@@ -97,6 +97,21 @@ class Flop(NamedTuple):
     resets: bool = True
 
 
+class Range(NamedTuple):
+    """How the source declares a port that is not plain `[width - 1:0]`."""
+
+    port: str
+    left: int
+    right: int
+    signed: bool
+
+    @property
+    def indices(self) -> range:
+        """From the top bit down."""
+        step = 1 if self.left < self.right else -1
+        return range(self.left, self.right + step, step)
+
+
 @dataclass(frozen=True)
 class Interface:
     """A module's clock and reset, and the order of its ports if it came with one.
@@ -110,6 +125,12 @@ class Interface:
     reset_low: bool = False
     reset_async: bool = False
     order: tuple[str, ...] = ()
+    ranges: tuple[Range, ...] = ()
+
+    def range_of(self, port: "Bus") -> Range:
+        width = len(port.nets)
+        own = (r for r in self.ranges if r.port == port.name and len(r.indices) == width)
+        return next(own, Range(port.name, width - 1, 0, False))
 
 
 class Bus(NamedTuple):

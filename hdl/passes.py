@@ -48,6 +48,37 @@ def running(netlist: Netlist) -> Netlist:
     return _renumber(netlist, [*order, *reset, *netlist.gate_nets], {reset[0]: inactive})
 
 
+def reset_as_logic(netlist: Netlist) -> Netlist:
+    """The design with its synchronous reset as an ordinary input, and no flip-flop that resets."""
+    face = netlist.interface
+    builder = Builder(
+        netlist.name, set(netlist.output_names) - set(netlist.names[: len(netlist.inputs)]), face
+    )
+    inputs = [net for bus in netlist.input_ports for net in builder.input(bus.name, bus.width)]
+    (reset,) = netlist.reset_port.nets if netlist.reset_port else builder.input(str(face.reset))
+    flops = [
+        net
+        for bus in netlist.registers
+        for net in builder.register(
+            bus.name, [netlist.flop(q).init for q in bus.nets], scalar=bus.scalar, resets=False
+        )
+    ]
+    nets = dict(enumerate(inputs + flops))
+    inverse = builder.gate(Kind.NOT, [reset])
+    active, idle = (inverse, reset) if face.reset_low else (reset, inverse)
+    for q, flop in zip(flops, netlist.flops, strict=True):
+        (d,) = builder.copy(netlist, nets, [flop.d])
+        if flop.resets:
+            d = (
+                builder.gate(Kind.OR, [d, active])
+                if flop.init
+                else builder.gate(Kind.AND, [d, idle])
+            )
+        builder.load([q], [d])
+    builder.outputs_like(netlist, builder.copy(netlist, nets, netlist.outputs))
+    return builder.finish()
+
+
 def with_gates(netlist: Netlist, gates: Mapping[int, Gate]) -> Netlist:
     """The design with the gates of these nets replaced."""
     pairs = zip(netlist.gate_nets, netlist.gates, strict=True)
@@ -55,7 +86,7 @@ def with_gates(netlist: Netlist, gates: Mapping[int, Gate]) -> Netlist:
 
 
 def constants(netlist: Netlist, fixed: Mapping[int, int]) -> dict[int, int]:
-    """The nets that are constant, seen one gate at a time, when these inputs are."""
+    """The nets that are constant, seen one gate at a time, when these sources are."""
     known = dict(fixed)
     for net, gate in zip(netlist.gate_nets, netlist.gates, strict=True):
         if not (gate := _restrict(gate, known)).fanin:

@@ -93,6 +93,7 @@ def line_up(design: Built, found: Elaborated, same: Mapping[str, str] = {}) -> A
             init,
             scalar=bus.scalar and bool(own),
             radius=bus.radius if bus.redundant else None,
+            resets=netlist.flop(bus.nets[0]).resets,
         )
         flops |= zip(own, new, strict=True)
 

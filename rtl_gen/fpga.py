@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 from ..hdl import tools
 from ..hdl.errors import BadInput
-from ..hdl.netlist import Netlist, bit_names
+from ..hdl.formats.yosys_json import range_of
+from ..hdl.netlist import Netlist
 from ..hdl.progress import task
 from .boards import Board, Family
 from .identifiers import unescaped
@@ -113,18 +114,22 @@ def route(synthesis: Synthesis, board: Board, pins: str | None, mhz: float, seed
 def routed_netlist(routing: Routing, synthesis: Synthesis) -> str:
     """The routed design as Yosys JSON, with the ports that it was synthesised with.
 
-    nextpnr gathers one-bit ports called a[0], a[1] and so on into a vector.
+    nextpnr makes a pin of each bit, and then gathers the pins by name, in its own order.
     """
     modules = json.loads((synthesis.folder / "synthesised.json").read_text("utf-8"))["modules"]
     wanted = next(module for module in modules.values() if "top" in module["attributes"])["ports"]
     routed = json.loads((routing.folder / "routed.json").read_text("utf-8"))
     (top,) = routed["modules"].values()
-    for name in set(top["ports"]) - set(wanted):
-        port = top["ports"].pop(name)
+    pins = {}
+    for name, port in top["ports"].items():
         top["netnames"].pop(name, None)
-        for index, bit in enumerate(port["bits"], port.get("offset", 0)):
-            if f"{name}[{index}]" in wanted:
-                top["ports"][f"{name}[{index}]"] = {"direction": port["direction"], "bits": [bit]}
+        pins[name] = port["bits"][0]
+        pins |= {f"{name}[{i}]": bit for i, bit in enumerate(port["bits"], port.get("offset", 0))}
+    top["ports"] = {}
+    for name, port in wanted.items():
+        own = [f"{name}[{index}]" for index in reversed(range_of(name, port).indices)]
+        own = [name] if len(own) == 1 and name in pins else own
+        top["ports"][name] = {"direction": port["direction"], "bits": [pins[pin] for pin in own]}
     return json.dumps(routed)
 
 
@@ -148,9 +153,8 @@ def choose_pins(netlist: Netlist, verilog: Verilog, name: str, board: Board) -> 
         (netlist.all_output_ports, verilog.outputs),
     ):
         for bus in buses:
-            ports += bit_names(
-                unescaped(names[bus.name]), len(bus.nets) if len(bus.nets) > 1 else None
-            )
+            port, indices = unescaped(names[bus.name]), netlist.interface.range_of(bus).indices
+            ports += [f"{port}[{index}]" for index in indices] if len(indices) > 1 else [port]
     pins = board.pins()
     if len(ports) > len(pins.free):
         raise BadInput(

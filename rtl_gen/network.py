@@ -26,9 +26,9 @@ def build_network(split: Split, own_patterns: bool) -> Built:
     ]
     turn_bits = (count - 1).bit_length()
     local_bits = max(len(block) - 1 for block in split.blocks).bit_length()
-    supervisor = builder.register("supervisor", [0] * turn_bits)
+    supervisor = builder.register("supervisor", [0] * turn_bits, resets=table.resets)
     states = [
-        builder.register(f"state{i}", [0] * (len(b) - 1).bit_length())
+        builder.register(f"state{i}", [0] * (len(b) - 1).bit_length(), resets=table.resets)
         for i, b in enumerate(split.blocks)
     ]
 

@@ -52,6 +52,8 @@ def prove(built: Built) -> Proof:
         step = _Step(built, "none")
         if not step.starts_right():
             return replace(proof, counterexample=step.from_power_up())
+        if not _resets_alike(built):
+            return replace(proof, counterexample=Counterexample((Cycle(0),), "a lost reset", True))
         if step.can_fail():
             return replace(proof, counterexample=step.counterexample())
         proof = replace(proof, equivalent=True)
@@ -136,6 +138,18 @@ class _Step:
             found |= dict.fromkeys(net for net, _ in struck)
             goal += [-literal for _, literal in struck] or [FALSE]
         return sorted(found)
+
+
+def _resets_alike(built: Built) -> bool:
+    """A reset keeps the invariant if each flip-flop resets just when what it holds does."""
+    netlist, source = built.netlist, built.claim.source
+    if isinstance(source, FlowTable):
+        return all(flop.resets == source.resets for flop in netlist.flops)
+    return all(
+        flop.resets == source.flops[index].resets
+        for flop, holds in zip(netlist.flops, built.claim.holds, strict=True)
+        for index in holds.sources
+    )
 
 
 def _initial(netlist: Netlist) -> list[int]:

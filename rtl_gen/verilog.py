@@ -4,7 +4,7 @@ import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
-from ..hdl.netlist import Bus, Gate, Netlist
+from ..hdl.netlist import Bus, Gate, Interface, Netlist, bit_names
 from ..hdl.words import pack, spell
 from .identifiers import Scope, plain
 
@@ -67,6 +67,15 @@ def _range(bus: Bus) -> str:
     return "" if bus.scalar else f"[{len(bus.nets) - 1}:0] "
 
 
+def _port_type(bus: Bus, face: Interface) -> str:
+    _, left, right, signed = face.range_of(bus)
+    return "wire " + "signed " * signed + f"[{left}:{right}] " * (not bus.scalar)
+
+
+def _port_bits(name: str, bus: Bus, face: Interface) -> list[str]:
+    return [name] if bus.scalar else [f"{name}[{index}]" for index in face.range_of(bus).indices]
+
+
 def _join(parts: Sequence[str]) -> str:
     return parts[0] if len(parts) == 1 else "{" + ", ".join(parts) + "}"
 
@@ -98,13 +107,10 @@ class _Writer:
         self.registers = {bus.name: self.scope.name(bus.name) for bus in netlist.registers}
 
         self.text: dict[int, str] = {}
-        for buses, names in (
-            (netlist.input_ports, self.ports),
-            (netlist.registers, self.registers),
-        ):
-            for bus in buses:
-                for index, net in enumerate(reversed(bus.nets)):
-                    self.text[net] = names[bus.name] + ("" if bus.scalar else f"[{index}]")
+        for bus in netlist.input_ports:
+            self.text |= zip(bus.nets, _port_bits(self.ports[bus.name], bus, face), strict=True)
+        for bus in netlist.registers:
+            self.text |= zip(bus.nets, bit_names(self.registers[bus.name], bus.width), strict=True)
         self.cones: dict[str, list[int]] = {}
         self.read: set[int] = {*netlist.next_nets}
         self.read |= {net for bus in netlist.all_output_ports for net in bus.nets}
@@ -144,6 +150,8 @@ class _Writer:
             "`default_nettype none",
             "/* verilator lint_off DECLFILENAME */",
             "/* verilator lint_off SYMRSVDWORD */",
+            *["/* verilator lint_off ASCRANGE */"]
+            * any(r.left < r.right for r in netlist.interface.ranges),
             "",
             f"module {self.top} (",
             ",\n".join(self._port_list()),
@@ -182,9 +190,9 @@ class _Writer:
         if self.reset and face.reset:
             ports[self.reset] = (face.reset, "input  wire ")
         for bus in self.netlist.input_ports:
-            ports[self.ports[bus.name]] = (bus.name, "input  wire " + _range(bus))
+            ports[self.ports[bus.name]] = (bus.name, "input  " + _port_type(bus, face))
         for bus in self.netlist.all_output_ports:
-            ports[self.out_ports[bus.name]] = (bus.name, "output wire " + _range(bus))
+            ports[self.out_ports[bus.name]] = (bus.name, "output " + _port_type(bus, face))
         rank = {name: index for index, name in enumerate(face.order)}
         ordered = sorted(ports, key=lambda port: rank.get(ports[port][0], len(rank)))
         return [f"  {ports[port][1]}{port}" for port in ordered]

@@ -3,7 +3,7 @@
 import random
 
 import pytest
-from amaranth.hdl import Module, signed
+from amaranth.hdl import ClockDomain, Module, Signal, signed
 from amaranth.lib import stream, wiring
 from amaranth.sim import Simulator
 
@@ -69,6 +69,60 @@ def test_hardening_a_component_keeps_its_signature_and_behaviour(scheme):
         for c in (plain, hardened)
     )
     assert seen == wanted
+
+
+class Clocked(wiring.Component):
+    """A counter, in one of the ways that a component can get its clock and reset."""
+
+    def __init__(self, style):
+        self.style = style
+        ins = dict.fromkeys(["x", "tick", "reset"], wiring.In(1))
+        super().__init__({**ins, "y": wiring.Out(3)})
+
+    def elaborate(self, platform):
+        m, style = Module(), self.style
+        domain = style if style in ("pix", "own") else "sync"
+        if style == "own":
+            m.domains.own = own = ClockDomain(clk_edge="neg", async_reset=True, local=True)
+            m.d.comb += [own.clk.eq(self.tick), own.rst.eq(~self.reset)]
+        count = Signal(2, init=1, reset_less=style == "no reset")
+        last = Signal(reset_less=style in ("no reset", "partial"))
+        m.d[domain] += [count.eq(count + 1), last.eq(self.x)]
+        if style == "soft reset":
+            with m.If(self.reset):
+                m.d.sync += [count.eq(0), last.eq(1)]
+        m.d.comb += self.y.eq(count << 1 | last)
+        return m
+
+
+def under_random_clocks(component):
+    m, rng, seen = Module(), random.Random(0), []
+    m.domains.sync, m.domains.pix = sync, pix = ClockDomain("sync"), ClockDomain("pix")
+    m.submodules.inner = component
+    wires = [sync.clk, pix.clk, component.tick, component.x] * 5
+    resets = [sync.rst, pix.rst, component.reset]
+
+    async def bench(ctx):
+        for _ in range(1500):
+            wire = rng.choice(wires + resets)
+            ctx.set(wire, 1 - ctx.get(wire))
+            await ctx.delay(1e-6)
+            seen.append(ctx.get(component.y))
+
+    simulator = Simulator(m)
+    simulator.add_testbench(bench)
+    simulator.run()
+    return seen
+
+
+@pytest.mark.parametrize("scheme", ["tmr", "hamming"])
+@pytest.mark.parametrize("style", ["pix", "own", "no reset", "partial", "soft reset"])
+def test_a_hardened_component_keeps_its_clock_and_reset(style, scheme):
+    wanted = under_random_clocks(Clocked(style))
+    hardened = unflip.harden(Clocked(style), scheme=scheme, search=0)
+    assert len(set(wanted)) == 8
+    assert list(hardened.signature.members) == ["x", "tick", "reset", "y"]
+    assert under_random_clocks(hardened) == wanted
 
 
 def test_an_alarm_is_one_more_member():

@@ -224,3 +224,9 @@ def test_names_that_the_terminal_cannot_show_are_escaped():
     for more in ([], ["--json"]):
         command = [sys.executable, "-m", "unflip", "harden", design, *more]
         assert b"\\u958b" in subprocess.check_output(command, env=ascii_only)
+
+
+def test_a_command_that_stops_still_writes_its_junit_file():
+    write("old.xml", "an earlier run's")
+    assert cli("run", "missing.v", "--junit", "old.xml", "--json", status=2).stdout == ""
+    assert 'failures="1"' in Path("old.xml").read_text()

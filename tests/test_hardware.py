@@ -263,3 +263,12 @@ def test_the_self_test_builds():
     assert (found.passed, found.pins.read_text()) == (True, "set_io clk 35\nset_io tx 9\n")
     assert "--upset-rate 0.125" in found.read_with
     assert found.bitstream.stat().st_size > 100_000
+
+
+def test_a_users_netlist_with_a_broken_reset_fails_in_json_too():
+    text = unflip.harden("example:counter.kiss2", scheme="tmr").verilog.read_text()
+    write("broken.v", text.replace("if (rst)", "if (rst & x)"))
+    words = ["prove", "example:counter.kiss2", "--scheme", "tmr", "--netlist", "broken.v"]
+    found = cli(*words, "--json", status=1)
+    assert found["proved"] is False
+    assert "reset does not put" in found["error"]

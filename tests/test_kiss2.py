@@ -24,6 +24,8 @@ def table(text):
         HEAD + ".r a\n" + "".join(reversed(ROWS.splitlines(keepends=True))),
         HEAD + ROWS + "1 a * -\n- a * 0\n0 * * 0\n",
         HEAD + ROWS.replace("a", "état*1").replace("b", "01"),
+        HEAD + ".type fr\n1 a b 0\n1 b a 1\n0 a ANY 0\n0 b - 0\n",
+        HEAD + ROWS.replace("b", "ANY"),
         HEAD + "1 a b -\n1 b a 1\n",
         ".model m\n.inputs \\\n go\n.outputs done\n.start_kiss\n"
         + HEAD
@@ -104,3 +106,8 @@ def test_bad_tables_get_one_message_and_no_output(tmp_path, text, message):
     assert result.stderr.startswith(f"unflip: {message}")
     assert result.stderr.count("\n") == 1
     assert [path.name for path in tmp_path.iterdir()] == ["t.kiss2"]
+
+
+def test_a_state_with_no_row_is_warned_of():
+    design = unflip.load(write("t.kiss2", HEAD + "0 idle idle 0\n1 idle idel 1\n"))
+    assert design.warnings == ("t.kiss2:4: state idel has no row, so it is never left",)

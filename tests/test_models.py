@@ -210,3 +210,33 @@ def test_the_faulty_table_and_product_matrix_can_be_read_back():
 def test_too_large_a_design_is_refused_with_its_size_and_a_remedy(corpus):
     with pytest.raises(unflip.TooLarge, match=r"179 flip-flops.*--sim native"):
         unflip.predict(corpus / "iscas89" / "s5378.bench", method="chain")
+
+
+ONCE = "INPUT(x)\nOUTPUT(y)\nnd = NOT(d)\none = OR(d, nd)\nd = DFF(one)\ny = AND(x, nd)\n"
+"""A stuck x shows in the first cycle, or never."""
+
+
+def test_an_infinite_mean_meets_no_requirement_if_many_runs_fail():
+    options = {"fault": "x/0", "clock": "50MHz", "quantile": [0.25, 0.5, 0.75]}
+    path = write("once.bench", ONCE)
+    found = unflip.predict(path, require_mttf="1000y", require_fit=1, **options)
+    assert (found.mttf, found.p_never, found.fit) == (math.inf, 0.5, None)
+    assert [check.passed for check in found.checks()] == [False, False]
+    assert list(found.quantiles.values()) == [1, 1, math.inf]
+
+
+def test_a_simplified_model_never_says_that_a_design_cannot_fail():
+    path = write("two.bench", "INPUT(x)\nOUTPUT(y)\na = BUFF(x)\nb = BUFF(x)\ny = OR(a, b)\n")
+    options = {"intermittent": ["a/0:0.01:0.5", "b/0:0.01:0.5"], "quantile": [0.5]}
+    exact, capped = unflip.predict(path, **options), unflip.predict(path, max_present=1, **options)
+    assert (exact.p_never, capped.p_never) == (0, None)
+    assert capped.headline.startswith("above")
+    low, high = capped.quantile_bounds["0.5"]
+    assert low <= exact.quantiles["0.5"] <= high
+    first = unflip.predict("example:counter.bench", scheme="tmr", first_order=True, clock="1MHz")
+    assert (first.p_never, first.fit) == (0, None)
+
+
+def test_part_of_a_cycle_counts_as_a_mission():
+    found = unflip.predict("example:counter.bench", clock="1Hz", mission="400ms", at=["3s"])
+    assert (found.mission.cycles, found.reliability[0].cycles) == (1, 3)

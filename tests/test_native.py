@@ -113,16 +113,18 @@ def test_refilling_lanes_does_not_favour_short_trials(count):
     ],
 )
 def test_sampled_intervals_cover_the_exact_answer(design, options):
-    exact = unflip.predict(design, **options)
-    found = [
-        unflip.predict(design, method="sampled", precision=0.04, seed=seed, jobs=1, **options)
-        for seed in range(12)
-    ]
-    assert (exact.method, found[0].method) == ("exact", "sampled")
-    assert all(
-        f.mttf_bounds[0] < exact.mttf < f.mttf_bounds[1] < 1.1 * f.mttf_bounds[0] for f in found
-    )
-    assert sum(f.mttf for f in found) / len(found) == approx(exact.mttf, rel=0.015)
+    ratios = []
+    for seed in range(12):
+        # The seed also picks the state assignment, and so the gates.
+        exact = unflip.predict(design, seed=seed, **options)
+        found = unflip.predict(
+            design, method="sampled", precision=0.04, seed=seed, jobs=1, **options
+        )
+        low, high = found.mttf_bounds
+        assert (exact.method, found.method) == ("exact", "sampled")
+        assert low < exact.mttf < high < 1.1 * low
+        ratios.append(found.mttf / exact.mttf)
+    assert sum(ratios) / len(ratios) == approx(1, rel=0.015)
 
 
 def test_faults_in_different_cycles_can_combine():
@@ -170,6 +172,43 @@ def test_hidden_faults_are_reported_and_count_against_a_requirement():
     )
     assert found.mttf_if_hidden_fail < exact
     assert (found.meets, "still hidden" in found.warnings[0]) == (False, True)
+
+
+def test_episodes_start_from_every_phase_of_a_long_timer():
+    """An upset in the timer always shows, and one in `r` only in the second half of its period."""
+    write(
+        "slot.v",
+        "module slot (input clk, input [15:0] x, output [15:0] y, output late);\n"
+        "reg [16:0] n = 0; reg [15:0] r = 0; assign late = n[16], y = late ? r : 0;\n"
+        "always @(posedge clk) begin n <= n + 1; r <= x; end\nendmodule\n",
+    )
+    options = {"site_rate": {"r[0]": 1e-15}, "method": "sampled", "precision": 0.1, "jobs": 1}
+    found = unflip.predict("slot.v", **options)
+    assert found.mttf_bounds[0] < 2e15 < found.mttf_bounds[1]
+    assert found.unsettled is None
+
+
+def test_behaviour_that_was_not_seen_is_named_and_counts_against_a_requirement():
+    """`m` is set for good after about a million cycles. Only then does an upset in `r` show."""
+    lines = (
+        "INPUT(x) INPUT(go) OUTPUT(y) n=OR(m,go) m=DFF(n) r=DFF(x) k=DFF(k) y=XOR(k,s) s=AND(m,r)"
+    )
+    options = {"site_rate": {"r": 1e-15}, "input_bit": {"go": 1e-6}, "require_mttf": 2e15}
+    path = write("late.bench", lines.replace(" ", "\n"))
+    found = unflip.predict(path, method="sampled", precision=0.2, jobs=1, **options)
+    assert (found.unsettled, found.meets) == (["m"], False)
+    assert found.mttf_at_worst == approx(unflip.predict(path, **options).mttf, rel=1e-6)
+
+
+def test_a_sampled_curve_allows_for_the_first_cycles():
+    path = write("gate.bench", "INPUT(x)\nOUTPUT(y)\nr = DFF(x)\ny = AND(x, r)\n")
+    exact, found = (
+        unflip.predict(path, upset_rate=1e-15, at=[1, 2, 10**12], method=method, jobs=1).reliability
+        for method in ("chain", "sampled")
+    )
+    for truth, point in zip(exact, found, strict=True):
+        assert point.failure_bounds[0] <= truth.failure <= point.failure_bounds[1]
+    assert found[-1].failure_bounds[1] < 1.05 * found[-1].failure_bounds[0]
 
 
 def test_a_design_too_large_for_a_chain_is_sampled_and_ranked():

@@ -17,6 +17,7 @@ GRID = [
     ["S2", "S2/00", "S3/00"],
     ["S3", "S3/00", "S0/11"],
 ]
+SPLIT = "S0,S0,S1,00,00\nS1,S1,S2,00,10\nS2,S2,S3,00,00\nS3,S3,S0,00,11\n"
 
 
 def text_of(rows, mark=","):
@@ -39,6 +40,18 @@ def workbook(rows):
         "Pulse marker;;\n;;\n" + text_of(GRID, " ; ").replace("state", "STATE") + ";;\n",
         text_of([["", "x=0", "x=1"], *GRID[2:], ["-> S0", *GRID[1][1:]]]),
         text_of([["state", "idle", "pulse"], *GRID[1:]]),
+        "Pulse marker, rev 2\n" + text_of(GRID),
+        "| "
+        + text_of([GRID[0], ["---"] * 3, *GRID[1:]], " | ")
+        .replace("\nS", "\n| S")
+        .replace("\n-", "\n| -"),
+        text_of([["PS", "NS (x=1)", "NS (x=0)"], *([s, b, a] for s, a, b in GRID[1:])]),
+        "Present State,Next State,,Output,\n,x=0,x=1,x=0,x=1\n" + SPLIT,
+        ",Next state,,Output\nPresent state,0,1,0,1\n" + SPLIT,
+        "Present state,Next state x=0,Next state x=1,Output x=0,Output x=1\n" + SPLIT,
+        "PS,NS/z\n,x=0,x=1\n" + text_of(GRID[1:]),
+        "state,go,next state,half,full,Notes\nS0,TRUE,S1,no,FALSE,first pulse\n"
+        "S1,TRUE,S2,yes,FALSE\nS2,TRUE,S3,no,FALSE\nS3,TRUE,S0,yes,TRUE,wraps\n",
         "State,Input,Next State,Output\nS0,1,S1,0\nS1,1,S2,10\nS2,1,S3,0\nS3,1,S0,11\n",
         "go,from,to,half,full\n1,S0,S1,0,0\n1,S1,S2,1,0\n1,S2,S3,0,0\n1,S3,S0,1,1\n0,*,-,0,0\n",
     ],
@@ -47,11 +60,28 @@ def test_forms_of_one_table(text):
     assert behaviour(write("t.csv", text)) == behaviour("example:mod4.kiss2")
 
 
-def test_a_moore_column_and_the_python_form():
+@pytest.mark.parametrize(
+    "text",
+    [
+        "state,0,1,output\na,a,b,01\nb,b,a,10\n",
+        "state,0,1,z1,z2\na,a,b,0,1\nb,b,a,1,0\n",
+        "state,0,1,output,busy\n0,0,1,0,1\n1,1,0,1,0\n",
+        "state,stay,go,high,low\na,a,b,0,1\nb,b,a,1,0\n",
+        "Present State,Next State,,Output\n,w=0,w=1,z\na,a,b,01\nb,b,a,10\n",
+        "state,x,z,next state\na,0,01,a\na,1,01,b\nb,0,10,b\nb,1,10,a\n",
+    ],
+)
+def test_moore_columns_and_the_python_form(text):
     mealy = unflip.table("m", {"a": {"0": "a/01", "1": "b/01"}, "b": {"0": "b/10", "1": "a/10"}})
-    assert behaviour(write("t.csv", "state,0,1,output\na,a,b,01\nb,b,a,10\n")) == behaviour(
-        mealy._source
+    assert behaviour(write("t.csv", text)) == behaviour(mealy._source)
+
+
+def test_columns_that_name_several_inputs():
+    table = source_of(
+        write("t.csv", "state,a=0,a=1 b=1,b=0 a=1\nA,A/00,A/11,A/10\n".replace("a=0", "a=0 b=-"))
     )
+    assert table.inputs.names == ["a", "b"]
+    assert [table.step(0, word)[1] for word in range(4)] == [0, 0, 2, 3]
 
 
 def test_a_spreadsheets_lost_zeros_are_recovered_or_reported():

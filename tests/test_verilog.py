@@ -2,11 +2,14 @@
 
 import random
 import subprocess
+from dataclasses import replace
 
 import pytest
 
 import unflip
 from unflip.hdl import tools
+from unflip.rtl_gen import proof
+from unflip.rtl_gen.claim import Built
 
 from .conftest import EXAMPLES, write
 from .samples import behaviour, random_kiss2, source_of
@@ -30,6 +33,11 @@ STYLES = {
         "rst_n",
         "reg [2:0] q; reg p = 1; assign y = q ^ p; always @(posedge ck) if (!rst_n) q <= 0; "
         f"else begin p <= x[0]; {STEP} end",
+    ),
+    "beside a register that ignores it": (
+        "rst",
+        "reg [2:0] q; reg p = 0; assign y = q ^ p; always @(posedge ck) begin p <= x[0]; "
+        f"if (rst) q <= 6; else {STEP} end",
     ),
     "gating": (
         "i_rst",
@@ -56,7 +64,7 @@ def lint(path):
     assert (done.returncode, done.stderr) == (0, "")
 
 
-def simulate(path, stimulus):
+def simulate(path, stimulus, more_ports=0):
     """Ports are connected by position, and the reset also moves between clock edges."""
     steps = "".join(
         f"#1 {{x, r, en}} = {word}; #1 $display(y); #1 ck = !ck; #1 $display(y);\n"
@@ -65,7 +73,7 @@ def simulate(path, stimulus):
     write(
         "tb.v",
         "module tb; reg [1:0] x; reg r, en, ck = 0; wire [2:0] y; m dut (x, y, r, ck, "
-        f"en);\ninitial begin\n{steps} end endmodule",
+        f"en{', ' * more_ports});\ninitial begin\n{steps} end endmodule",
     )
     subprocess.run(["iverilog", "-g2005", "-o", "tb.vvp", "tb.v", path], check=True)
     return subprocess.run(
@@ -73,12 +81,30 @@ def simulate(path, stimulus):
     ).stdout.split()
 
 
-@pytest.mark.parametrize("scheme", ["tmr", "correct", "hamming"])
+def test_a_proof_fails_if_the_reset_is_lost():
+    reset, body = STYLES["beside a register that ignores it"]
+    netlist, claim = unflip.harden(write("m.v", MODULE.format(reset=reset, body=body)))._job.built
+    assert proof.prove(Built(netlist, claim)).proved
+    for resets in (False, True):
+        flops = tuple(flop._replace(resets=resets) for flop in netlist.flops)
+        assert not proof.prove(Built(replace(netlist, flops=flops), claim)).equivalent
+
+
+@pytest.mark.parametrize("scheme", ["tmr", "correct", "hamming", "front", "components"])
 @pytest.mark.parametrize("style", STYLES)
 def test_the_hardened_module_is_a_drop_in_replacement(icarus, style, scheme):
     reset, body = STYLES[style]
     source = write("m.v", MODULE.format(reset=reset, body=body))
-    hardened = unflip.harden(source, scheme=scheme, search=0)
+    if scheme == "components" and style not in ("synchronous", "asynchronous low", "none"):
+        with pytest.raises(unflip.BadInput, match="cannot copy m's reset"):
+            unflip.decompose(source, components=2)
+        return
+    if scheme in ("front", "components"):
+        hardened = unflip.decompose(source, **{"components": 2} if scheme == "components" else {})
+        assert hardened.proved
+    else:
+        hardened = unflip.harden(source, scheme=scheme, search=0)
+        assert unflip.prove(hardened).proved
     rng, active = random.Random(0), int("n" not in reset)
     stimulus = [
         rng.getrandbits(2) << 2
@@ -88,8 +114,7 @@ def test_the_hardened_module_is_a_drop_in_replacement(icarus, style, scheme):
     ]
     wanted = simulate(source, stimulus)[8:]
     assert len(set(wanted)) == 8
-    assert simulate(hardened.verilog, stimulus)[8:] == wanted
-    assert unflip.prove(hardened).proved
+    assert simulate(hardened.verilog, stimulus, 3 * (scheme == "components"))[8:] == wanted
     lint(hardened.verilog)
 
 
@@ -260,3 +285,95 @@ def test_ports_named_like_bits_of_a_vector_are_found_after_routing():
         "1-0 s t 10\n0-- s s 00\n1-1 s s 01\n-1- t s 01\n-0- t t 11\n",
     )
     assert unflip.build("bits.kiss2").proved
+
+
+RANGES = """\
+module r (input clk, rst, input [0:2] up, input [5:4] mid,
+  output reg signed [2:1] s, output [1:3] z);
+always @(posedge clk) s <= rst ? 0 : s + up[0:1] + mid[4];
+assign z = {up[2] ^ s[1], mid[5] & s[2], up[0] | s[2]};
+endmodule
+"""
+
+
+def test_ports_keep_their_signs_and_ranges(icarus):
+    hardened = unflip.harden(write("r.v", RANGES))
+    assert "up[0:2] is up[2:0], so its bit 2 is called up[0]" in "".join(hardened.warnings)
+    lint(hardened.verilog)
+    write(
+        "tb.v",
+        "module tb; reg clk = 0, rst = 1; reg [4:0] x = 0; wire signed [7:0] s; wire [2:0] z;\n"
+        "r dut (clk, rst, x[4:2], x[1:0], s, z); initial repeat (64) begin\n"
+        '#1 clk = 1; #1 clk = 0; rst = 0; $display("%0d %b %b", s, z, dut.z[1]); x = x + 7;\n'
+        "end endmodule",
+    )
+    seen = []
+    for path in ("r.v", hardened.verilog):
+        subprocess.run(["iverilog", "-o", "tb.vvp", "tb.v", path], check=True, capture_output=True)
+        seen.append(subprocess.check_output(["vvp", "-n", "tb.vvp"], text=True))
+    assert "-2" in seen[0]
+    assert seen[1] == seen[0]
+    again = source_of(unflip.convert("r.v", to="json").path)
+    assert again.interface.ranges == source_of("r.v").interface.ranges
+
+
+@pytest.mark.parametrize("board", ["icebreaker", "ulx3s"])
+def test_pins_go_by_the_declared_ranges(board):
+    built = unflip.build(write("r.v", RANGES), board=board)
+    assert built.proved
+    assert all(pin in built.pins.read_text() for pin in ("mid[5]", "s[2]", "z[3]"))
+
+
+@pytest.mark.parametrize("name", ["rst_n", "HRESETn", "iRst", "i_reset_n", "aresetn", "coreReset"])
+def test_reset_names(name):
+    body = STYLES["synchronous"][1].replace("rst", name)
+    assert source_of(write("m.v", MODULE.format(reset=name, body=body))).interface.reset == name
+
+
+def test_the_plainest_name_is_the_reset_and_the_other_is_named():
+    body = (
+        "reg a; reg [1:0] b; assign y = {a, b}; "
+        "always @(posedge ck) begin a <= rst_n & ~a; b <= cnt_reset ? 0 : b + x; end"
+    )
+    design = unflip.load(write("m.v", MODULE.format(reset="rst_n, cnt_reset", body=body)))
+    assert "rst_n is taken as the reset, and cnt_reset as ordinary" in design.warnings[0]
+
+
+def test_a_power_up_flag_is_not_taken_for_a_reset_register():
+    body = (
+        "reg up = 0; reg [1:0] q; assign y = {up, q}; "
+        "always @(posedge ck) begin up <= 1; q <= rst ? 0 : q; end"
+    )
+    assert behaviour(write("m.v", MODULE.format(reset="rst", body=body)), 3) == [0, 4, 4]
+
+
+@pytest.mark.parametrize(("last", "warnings"), [("0", 0), ("3'bx", 1)])
+def test_only_the_authors_own_x_is_warned_of(last, warnings):
+    body = (
+        "reg [2:0] q, n; assign y = q; always @(posedge ck) q <= rst ? 0 : n; "
+        f"always @* begin n = q; case (q) 0: if (en) n = 1; 1: n = 2; default: n = {last}; "
+        "endcase end"
+    )
+    design = unflip.load(write("m.v", MODULE.format(reset="rst", body=body)))
+    assert len(design.warnings) == warnings
+
+
+def test_a_package_in_a_later_file_and_a_rom_named_by_a_parameter():
+    write("rtl/p.sv", "package p; localparam W = 2; endpackage\n")
+    write("rtl/next.hex", "2\n0\n3\n1\n")
+    write("rtl/other.hex", "1\n2\n3\n0\n")
+    top = write(
+        "rtl/top.sv",
+        'module top #(parameter F = "next.hex") (input clk, rst, output logic [p::W-1:0] s);\n'
+        "logic [1:0] rom [0:3]; initial $readmemh(F, rom);\n"
+        "always @(posedge clk) s <= rst ? 0 : rom[s];\nendmodule\n",
+    )
+    assert behaviour(source_of(top, source=["rtl/p.sv"]), 5) == [0, 2, 3, 1, 0]
+    other = source_of(top, source=["rtl/p.sv"], parameter={"F": '"other.hex"'})
+    assert behaviour(other, 5) == [0, 1, 2, 3, 0]
+
+
+def test_a_port_that_cannot_keep_its_name_is_warned_of():
+    body = STYLES["synchronous"][1].replace("rst", "\\rst! ")
+    hardened = unflip.harden(write("m.v", MODULE.format(reset="\\rst! ", body=body)))
+    assert "port rst! is called rst_ in the Verilog" in hardened.warnings

@@ -289,6 +289,26 @@ static void advance_pool(Lanes *s, const Job *job, V mask, V *next) {
   EACH(i, FLOPS) s->pool[i] ^= (s->pool[i] ^ next[i]) & mask;
 }
 
+/* Fault-free runs from reset. A flip-flop's result is the first power of two of cycles by which it
+ * has changed in nine lanes out of ten, or stays 0. Ends when `trials` of them have. */
+int run_probe(Job *job) {
+  Lanes *s = begin(job->seed);
+  if (!s) return 1;
+  V *changed = s->bad[0];
+  EACH(i, FLOPS) s->pool[i] = RESET[i] ? ~NONE : NONE;
+  for (int64_t time = 1, found = 0; time <= job->horizon && found < job->trials; time++) {
+    stimulate(s, job, s->pool_draw, ~NONE);
+    good(s->x, s->calm, s->pool, s->good[0], s->want, s->t);
+    EACH(i, FLOPS) changed[i] |= s->pool[i] ^ s->good[0][i], s->pool[i] = s->good[0][i];
+    if (!(time & (time - 1))) EACH(i, FLOPS) {
+      int lanes = 0;
+      EACH(w, WORDS) lanes += __builtin_popcountll(changed[i][w]);
+      if (!job->results[i] && 10 * lanes >= 9 * LANES) job->results[i] = time, found++;
+    }
+  }
+  return free(s), 0;
+}
+
 static int64_t pick(Lanes *s, const double *odds, int64_t count) {
   double point = uniform(s) * odds[count - 1];
   int64_t low = 0, high = count - 1;
@@ -329,8 +349,9 @@ int run_episodes(Job *job) {
   Episode *episodes = calloc(LANES, sizeof *episodes);
   if (!s || !episodes) return free(s), free(episodes), 1;
   EACH(i, FLOPS) s->pool[i] = RESET[i] ? ~NONE : NONE;
-  EACH(time, job->warm_up) advance_pool(s, job, ~NONE, s->good[0]);
-  for (int64_t steps = job->warm_up / 2; steps; steps /= 2) { /* then 0 to warm_up - 1 more */
+  EACH(time, job->warm_up / 2) advance_pool(s, job, ~NONE, s->good[0]);
+  /* Then twice 0 to warm_up - 1 more. One even spread would favour part of a long period. */
+  EACH(twice, 2) for (int64_t steps = job->warm_up / 2; steps; steps /= 2) {
     V some = random_vector(s);
     EACH(time, steps) advance_pool(s, job, some, s->good[0]);
   }

@@ -7,7 +7,7 @@ them. Each j is a stratum that is sampled with its faults forced, and weighted b
 
 import math
 from collections.abc import Collection
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import NamedTuple
 
@@ -24,14 +24,15 @@ from ..statistics import FALSE_ALARM, Estimate
 from .chunks import Chunk, Workers
 from .library import LANES
 from .program import Program, prepare
+from .settling import settling
 
-WARM_UP = 1 << 14
 MAX_OVERLAP = 0.05
 """Episodes are for faults that are rare: at most this chance of one in a cycle."""
 
 _ROUNDS = 40
 _ROUND_WORK = 1.5e12
 _MAX_FAULTS = 12
+_MOST_PER_LANE = 1024
 _FAIL, _HIDDEN, _CYCLES, _MORE = range(4)
 
 
@@ -52,6 +53,9 @@ class RareEstimate:
             the cut-off, or had more faults in them than were followed.
         hidden: The share of episodes that were still hidden, among those with the fewest faults.
         shares: Each site's share of `rate`.
+        ceiling: The rate of all faults that are not proved to be masked. It needs no sampling.
+        settles: The cycles from reset in which the rate may not be steady yet.
+        unsettled: Flip-flops whose behaviour was not seen. With any, only `ceiling` is sure.
     """
 
     rate: Estimate
@@ -60,6 +64,9 @@ class RareEstimate:
     episodes: int
     cycles: int
     shares: dict[str, float]
+    ceiling: float = 0.0
+    settles: int = 0
+    unsettled: tuple[str, ...] = ()
 
     @property
     def precision(self) -> float:
@@ -150,9 +157,9 @@ def estimate_rate(
         not masking.budget or "+" in name or name in masking.exposed for name in sites
     ]
     quiet = math.fsum(math.log1p(-source.rate) for source in injection.sources)
-    program = Program.of(campaign, netlist, injection).with_fields(
-        any_odds=np.cumsum(odds), quiet_log=quiet, warm_up=WARM_UP
-    )
+    program = Program.of(campaign, netlist, injection)
+    settles, warm_up, unsettled = settling(program, netlist)
+    program = program.with_fields(any_odds=np.cumsum(odds), quiet_log=quiet, warm_up=warm_up)
 
     def stratum(faults: int) -> _Stratum:
         first = exposed if faults == 1 else odds
@@ -172,7 +179,8 @@ def estimate_rate(
             if beyond and (faults := top.program.fields["faults"]) < _MAX_FAULTS:
                 strata.append(stratum(faults + 1))
                 continue
-            spent = sum(s.cycles + 20 * s.episodes for s in strata) * (len(netlist.gates) + 200)
+            steps = sum(s.cycles + 20 * s.episodes + s.chunks * LANES * warm_up for s in strata)
+            spent = steps * (len(netlist.gates) + 200)
             worst = max(strata, key=lambda s: s.variance(_FAIL) + s.unseen() ** 2)
             allowed = _ROUND_WORK * (0.02 / precision) ** 2 * (8 if worst.rate(_FAIL) else 0.02)
             if found.precision <= precision or spent > allowed:
@@ -181,12 +189,16 @@ def estimate_rate(
             advance(found.episodes, int(wanted))
             # Give the stratum that widens the interval most about as much again as it needs.
             more = worst.episodes * min(max((found.precision / precision) ** 2 * 1.1 - 1, 0.25), 8)
-            cost = (worst.cycles / worst.episodes + 20) * (len(netlist.gates) + 200)
-            worst.per_lane = int(
-                min(max(more / 2 / LANES, 4), max(_ROUND_WORK / 2 / cost / LANES, 16))
-            )
+            # Long episodes tell little about where they start, so a chunk has at most as many
+            # as take a few warm-ups, and more chunks bring more starts.
+            fitting = 4 * warm_up / (worst.cycles / worst.episodes + 20)
+            worst.per_lane = int(min(max(more / 2 / LANES, 4), max(fitting, 16), _MOST_PER_LANE))
             worst.extend(workers, max(2, min(int(more / LANES / worst.per_lane), 64)))
-    return _combine(strata, sites, quiet)
+    ceiling = float(exposed.sum())
+    if masking.budget:
+        ceiling += float(odds.sum()) ** (masking.budget + 1) / math.factorial(masking.budget + 1)
+    found = _combine(strata, sites, quiet)
+    return replace(found, ceiling=ceiling, settles=settles, unsettled=unsettled)
 
 
 def _site_names(netlist: Netlist, injection: Injection) -> list[str]:

@@ -48,7 +48,9 @@ def from_component(component: Any, path: Path, reading: Reading) -> Netlist:
             Fragment.get(component, None), ports, name, emit_src=False
         )
     found = lower("read_rtlil design.il\n", {"design.il": text}, path, replace(reading, top=None))
-    netlist = with_reset(found, path, reading)
+    # A domain from outside brings its clock and its reset as ports that the signature has not.
+    brought = [bus for bus in found.netlist.input_ports if bus.name not in ports]
+    netlist = with_reset(found, path, reading, brought[0] if len(brought) == 1 else None)
 
     labels = {}
     for signal, place in signals.items():

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from ..builder import Builder
 from ..errors import BadInput, suggest
-from ..netlist import Gate, Interface, Kind, Netlist, bit_names
+from ..netlist import Gate, Interface, Kind, Netlist, Range, bit_names
 from .reading import Reading
 
 CONSTANTS = (" 0", " 1")
@@ -75,6 +75,7 @@ class Cells:
     path: Path
     name: str
     order: list[str] = field(default_factory=list)
+    ranges: list[Range] = field(default_factory=list)
     labels: dict[str, Mapping[int, str]] = field(default_factory=dict)
     _lines: dict[str, Line] = field(default_factory=dict)
     _inputs: list[Port] = field(default_factory=list)
@@ -213,7 +214,11 @@ class Cells:
             else:
                 name = self._aliases[name]
         if not any(port.nets == (name,) for port in self._inputs):
-            remedy = "a clock enable" if role == "clock" else "a synchronous reset"
+            remedy = (
+                "a clock enable"
+                if role == "clock"
+                else "a synchronous reset, or make the reset outside and give the rest with --top"
+            )
             message = (
                 f"the {role} of {flop} is {name.strip()}, which is no one-bit input; use {remedy}"
             )
@@ -252,5 +257,7 @@ class Cells:
             raise BadInput.at(self.path, None, message)
         clock = reading.clock or (net and ports[net])
         if not clock:
-            return Interface()
-        return Interface(clock, None, falling, order=tuple(self.order) or (clock,))
+            return Interface(ranges=tuple(self.ranges))
+        return Interface(
+            clock, None, falling, order=tuple(self.order) or (clock,), ranges=tuple(self.ranges)
+        )

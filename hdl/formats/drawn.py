@@ -1,7 +1,6 @@
 """Flow tables as textbooks draw them: a row for each state, or a row for each transition."""
 
 import re
-import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,16 +9,13 @@ from typing import NamedTuple
 from ..cubes import Cube
 from ..errors import BadInput, suggest
 from ..table import Columns, FlowTable, Row, tabulate
-from ..words import spell
+from .column_words import OPEN, column_words
+from .headers import INPUT, NEXT, OUTPUT, PRESENT, Heading, heading, split_header
 from .reading import Reading
 from .sheets import Sheet
 
-_PRESENT = re.compile(r"(?i)((present|current|old)[ _-]?)?states?|present|current|from|ps|s|q")
-_NEXT = re.compile(r"(?i)(next|new)([ _-]?state)?|to|ns|target")
-_INPUT = re.compile(r"(?i)inputs?|in|x")
-_OUTPUT = re.compile(r"(?i)(moore[ _-]?)?(outputs?|out|y|z)(\s*[(:].*)?")
+_REMARKS = re.compile(r"(?i)(comment|note|remark|description)s?")
 _RESET_MARK = re.compile(r"(->|→|=>)\s*")
-_OPEN = ("", "-", "*", "\N{EN DASH}", "\N{EM DASH}")
 
 
 class _Line(NamedTuple):
@@ -33,17 +29,7 @@ class _Line(NamedTuple):
 
 
 def parse(sheet: Sheet, path: Path, reading: Reading) -> FlowTable:
-    headers = (i for i, (_, cells) in enumerate(sheet) if len(cells) > 1 and (i + 1 < len(sheet)))
-    first = next(headers, None)
-    if first is None:
-        message = (
-            "there is no table; write a header, such as state,0,1 and then rows such as "
-            "S0,S0/0,S1/0"
-        )
-        raise BadInput.at(path, None, message)
-    for number, cells in sheet[:first]:
-        reading.warn(path, number, f"{cells[0]!r} is taken as a title")
-    (number, header), body = sheet[first], sheet[first + 1 :]
+    (number, header), body = split_header(sheet, path, reading)
     for at, cells in body:
         if len(cells) > len(header) or len(cells) < 2:
             message = (
@@ -52,9 +38,14 @@ def parse(sheet: Sheet, path: Path, reading: Reading) -> FlowTable:
             )
             raise BadInput.at(path, at, message)
     body = [(at, cells + [""] * (len(header) - len(cells))) for at, cells in body]
+    for index in reversed(range(1, len(header))):
+        if _REMARKS.fullmatch(header[index]) and any(c[index].strip("01-/") for _, c in body):
+            reading.warn(path, number, f"column {header[index]} is left out")
+            header = header[:index] + header[index + 1 :]
+            body = [(at, cells[:index] + cells[index + 1 :]) for at, cells in body]
     reader = _Reader(path, reading, number)
-    listed = any(_NEXT.fullmatch(cell) for cell in header) and any(
-        _PRESENT.fullmatch(cell) for cell in header
+    listed = any(NEXT.fullmatch(cell) for cell in header) and any(
+        PRESENT.fullmatch(cell) for cell in header
     )
     return reader.table(*(reader.by_transition if listed else reader.by_state)(header, body))
 
@@ -69,16 +60,21 @@ class _Reader:
         self, header: list[str], body: Sheet
     ) -> tuple[list[str], list[str], list[_Line]]:
         """Columns before the next state are inputs, and those after it outputs, unless so named."""
-        target = next(i for i, cell in enumerate(header) if _NEXT.fullmatch(cell))
-        states = [i for i, cell in enumerate(header) if _PRESENT.fullmatch(cell)]
+        target = next(i for i, cell in enumerate(header) if NEXT.fullmatch(cell))
+        states = [i for i, cell in enumerate(header) if PRESENT.fullmatch(cell)]
         state = max(states, key=lambda i: len(header[i]))
         others = [i for i in range(len(header)) if i not in (state, target)]
         named = {
-            i: bool(_INPUT.fullmatch(header[i]))
+            i: bool(INPUT.fullmatch(header[i]))
             for i in others
-            if len(header[i]) > 1 and (_INPUT.fullmatch(header[i]) or _OUTPUT.fullmatch(header[i]))
+            if len(header[i]) > 1 and (INPUT.fullmatch(header[i]) or OUTPUT.fullmatch(header[i]))
         }
         inputs = [i for i in others if named.get(i, i < target)]
+        if inputs == others:
+            inputs = [i for i in others if header[i].lower() != "z"]
+        if inputs == others:
+            message = "no column is an output; put the outputs after the next state"
+            self.reading.warn(self.path, self.header_line, message)
         outputs = [i for i in others if i not in inputs]
         lines, last = [], ""
         for number, cells in body:
@@ -95,26 +91,26 @@ class _Reader:
         return [header[i] for i in inputs], [header[i] for i in outputs], lines
 
     def by_state(self, header: list[str], body: Sheet) -> tuple[list[str], list[str], list[_Line]]:
-        columns = range(1, len(header))
-        mealy = any("/" in cell or "," in cell for _, cells in body for cell in cells[1:])
-        moore = [
-            i
-            for i in columns
-            if _OUTPUT.fullmatch(header[i]) and not any("/" in c[i] for _, c in body)
-        ]
-        # A lone y or z after other letters may be an input symbol; then its cells are states.
-        states = {_RESET_MARK.sub("", cells[0]) for _, cells in body}
-        moore = [
-            i
-            for i in moore
-            if len(header[i]) > 1
-            or any(c[i] not in states for _, c in body)
-            or (i == columns[-1] and not mealy)
-        ]
-        if not mealy and not moore:
+        columns = dict(enumerate(map(heading, header[1:]), 1))
+        moore = _moore_columns(columns, body)
+        shown = {columns[i].inputs: i for i in columns if columns[i].output and i not in moore}
+        moves = [i for i in columns if i not in moore and i not in shown.values()]
+        mealy = any(re.search("[/,]", cells[i]) for _, cells in body for i in moves)
+        if shown and (mealy or sorted(shown) != sorted(columns[i].inputs for i in moves)):
+            message = (
+                "the inputs over the outputs differ from those over the next states; list the same"
+            )
+            raise BadInput.at(self.path, self.header_line, message)
+        if not (mealy or moore or shown):
             message = (
                 "the table has no outputs; write cells as NEXT/OUTPUT, "
                 "or add a column called output"
+            )
+            raise BadInput.at(self.path, self.header_line, message)
+        names = list(dict.fromkeys(name for i in moves for name, _ in columns[i].inputs))
+        if "input" in names and len(names) > 1:
+            message = (
+                f"only some columns name their inputs; write each as in {names[0]}=0 {names[1]}=1"
             )
             raise BadInput.at(self.path, self.header_line, message)
         lines, seen = [], dict[str, int]()
@@ -123,20 +119,23 @@ class _Reader:
                 raise BadInput.at(
                     self.path, number, f"this row needs a state name of its own, not {cells[0]!r}"
                 )
-            for index in (i for i in columns if i not in moore):
+            for index in moves:
                 target, *output = (
                     part.strip() for part in re.split("[/,]", cells[index], maxsplit=1)
                 )
-                if mealy and not output and target not in _OPEN:
+                if mealy and not output and target not in OPEN:
                     message = (
                         f"the cell {cells[index]!r} has no output; write NEXT/OUTPUT, "
                         "as text and not as a date"
                     )
                     raise BadInput.at(self.path, number, message)
-                word = re.sub(r"^[^=]*=\s*", "", header[index])
-                outputs = (output or [""]) * mealy + [cells[i] for i in moore]
-                lines.append(_Line(number, [word], cells[0], target, outputs))
-        return ["input"], ["output"] * mealy + [header[i] for i in moore], lines
+                given = columns[index].inputs
+                output = [cells[shown[given]]] if shown else (output or [""]) * mealy
+                words = [dict(given).get(name, "-") for name in names]
+                lines.append(
+                    _Line(number, words, cells[0], target, output + [cells[i] for i in moore])
+                )
+        return names, ["output"] * bool(mealy or shown) + [columns[i].name for i in moore], lines
 
     def table(
         self, input_names: list[str], output_names: list[str], lines: list[_Line]
@@ -156,7 +155,7 @@ class _Reader:
             for state, line in zip(present, lines, strict=True)
             if _RESET_MARK.match(line.state)
         ]
-        states = {name: name for name in [*marked[:1], *present] if name not in _OPEN}
+        states = {name: name for name in [*marked[:1], *present] if name not in OPEN}
         if len(set(marked)) > 1 or not states:
             raise BadInput.at(
                 self.path, None, "mark one state as the reset state with ->, or none for the first"
@@ -169,7 +168,7 @@ class _Reader:
             if name.isdigit() and len(set(digits)) == len(digits)
         }
         for line in lines:
-            if line.target not in states and line.target not in _OPEN:
+            if line.target not in states and line.target not in OPEN:
                 states[line.target] = short.get(line.target.lstrip("0"), line.target)
                 if states[line.target] == line.target:
                     remedy = suggest(line.target, present)
@@ -189,11 +188,12 @@ class _Reader:
         self, names: list[str], rows: list[tuple[int, Sequence[str]]], port: str
     ) -> tuple[Columns, list[Cube]]:
         """The ports of the input or output columns, and each row's cube over them."""
-        generic = _INPUT if port == "x" else _OUTPUT
+        generic = INPUT if port == "x" else OUTPUT
         ports: list[tuple[str, int | None]] = []
         texts = [""] * len(rows)
         for index, name in enumerate(names):
-            words = self._words(name, [(number, cells[index]) for number, cells in rows])
+            own = [(number, cells[index]) for number, cells in rows]
+            words = column_words(name, own, self.path, self.reading)
             width = len(words[0])
             plain = (
                 (len(names) == 1 or name.lower() in ("input", "output"))
@@ -206,68 +206,25 @@ class _Reader:
             texts = [text + word for text, word in zip(texts, words, strict=True)]
         return Columns(tuple(ports)), [Cube.parse(text) for text in texts]
 
-    def _words(self, name: str, cells: list[tuple[int, str]]) -> list[str]:
-        """A column's cells as cubes of one width. Symbols are numbered in the order they appear."""
-        cells = [(number, _as_typed(cell)) for number, cell in cells]
-        given = {cell: number for number, cell in reversed(cells) if cell not in _OPEN}
-        if any(cell.strip("01-") for cell in given) and not all(
-            re.fullmatch("[01xX-]+", c) for c in given
-        ):
-            symbols = list(dict.fromkeys(cell for _, cell in cells if cell in given))
-            if odd := [
-                cell for cell in symbols if re.fullmatch(r"[\d.,]+[eE][+-]?\d+|\d+[.,]\d+", cell)
-            ]:
-                message = (
-                    f"column {name} holds {odd[0]}, a number that has lost its bits; "
-                    "format the cells as text"
-                )
-                raise BadInput.at(self.path, given[odd[0]], message)
-            numeric = all(re.fullmatch("[0-9]{1,9}", symbol) for symbol in symbols)
-            # Among 0 and 1, a symbol that is used just once is more likely a slip.
-            strays = [cell for _, cell in cells if cell in given and cell.strip("01-")]
-            wide = any(re.fullmatch("[01]{2,}", symbol) for symbol in symbols)
-            if not numeric and (wide or (len(strays) == 1 and {"0", "1"} < set(symbols))):
-                wrong = strays[0]
-                raise BadInput.at(
-                    self.path,
-                    given[wrong],
-                    f"column {name} holds {wrong!r} among bits; use only 0, 1 and -",
-                )
-            values = [int(symbol) for symbol in symbols] if numeric else list(range(len(symbols)))
-            width = max(max(values).bit_length(), 1)
-            codes = {
-                symbol: spell(value, width) for symbol, value in zip(symbols, values, strict=True)
-            }
-            shown = ", ".join(f"{symbol} = {code}" for symbol, code in list(codes.items())[:16])
-            self.reading.warn(self.path, None, f"the symbols of column {name} are coded as {shown}")
-            return [codes.get(cell, "-" * width) for _, cell in cells]
 
-        codes = {cell: re.sub("[xX]", "-", cell) for cell in given}
-        width = max(map(len, codes), default=1)
-        for cell in (cell for cell in codes if len(cell) < width):
-            if not re.fullmatch("0|1[01]*", cell):
-                message = (
-                    f"column {name} holds {cell}, but is {width} bits wide elsewhere; "
-                    "write all its bits"
-                )
-                raise BadInput.at(self.path, given[cell], message)
-            if (
-                not any(
-                    len(other) == width and not re.fullmatch("1[01]*", other) for other in codes
-                )
-                and len(codes) < 1 << width
-            ):
-                message = (
-                    f"column {name} has lost its leading zeros; "
-                    f"it is taken as {width} bits wide, but may be wider: format it as text"
-                )
-                self.reading.warn(self.path, None, message)
-        return [codes[cell].zfill(width) if cell in codes else "-" * width for _, cell in cells]
+def _moore_columns(columns: dict[int, Heading], body: Sheet) -> list[int]:
+    """The columns that hold a state's outputs, and not where an input leads."""
+    states = {_RESET_MARK.sub("", cells[0]) for _, cells in body}
+    others_are_bits = any(column.bits for column in columns.values())
+    mealy = any(re.search("[/,]", cell) for _, cells in body for cell in cells[1:])
 
+    def is_moore(index: int, column: Heading) -> bool:
+        own = {cells[index] for _, cells in body} - set(OPEN)
+        if column.bits or column.conditional or any("/" in cell for cell in own):
+            return False
+        if column.output or OUTPUT.fullmatch(column.name):
+            # A lone y or z after other letters may be an input symbol; then its cells are states.
+            last = index == max(columns) and not mealy
+            return column.output or others_are_bits or last or not own <= states
+        all_bits = bool(own) and all(re.fullmatch("[01xX-]+", cell) for cell in own)
+        return all_bits and (others_are_bits or own.isdisjoint(states))
 
-def _as_typed(cell: str) -> str:
-    """Undo what exports do to bits: full-width digits, and 1.0 for 1."""
-    return re.sub(r"^([01]+)[.,]0+$", r"\1", unicodedata.normalize("NFKC", cell))
+    return [index for index, column in columns.items() if is_moore(index, column)]
 
 
 def rows_of(table: FlowTable) -> list[list[str]]:

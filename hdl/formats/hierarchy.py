@@ -6,7 +6,7 @@ from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 
 from ..errors import BadInput, TooLarge, suggest
-from ..netlist import Gate, Kind
+from ..netlist import Gate, Kind, Range
 from .cells import CONSTANTS, Cells, Port
 from .primitives import Cell, emit
 from .reading import Reading
@@ -23,6 +23,7 @@ class Module:
     inputs: list[Port] = field(default_factory=list)
     outputs: list[Port] = field(default_factory=list)
     order: list[str] = field(default_factory=list)
+    ranges: list[Range] = field(default_factory=list)
     cells: list[Cell] = field(default_factory=list)
     aliases: dict[str, str] = field(default_factory=dict)
     init: dict[str, int] = field(default_factory=dict)
@@ -40,7 +41,7 @@ def flatten(
     if top not in modules:
         raise BadInput.at(path, None, f"there is no module {top}; {suggest(top, modules)}")
     _check_size(path, modules, top)
-    cells = Cells(path, top, modules[top].order)
+    cells = Cells(path, top, modules[top].order, modules[top].ranges)
     for port in modules[top].inputs:
         cells.input(port)
     for port in modules[top].outputs:

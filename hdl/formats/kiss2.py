@@ -38,13 +38,20 @@ def parse(text: str, path: Path, reading: Reading) -> FlowTable:
         message = f"{shared[0]} labels both an input and an output; rename one"
         raise BadInput.at(path, (directives.get(".ob") or directives[".ilb"]).number, message)
 
-    fields = [_fields(path, line, inputs.width, outputs.width) for line in lines]
+    fields = _with_stars([_fields(path, line, inputs.width, outputs.width) for line in lines])
     states = _states(path, directives, fields)
     number = {name: index for index, name in enumerate(states)}
     rows = [
         Row(line.number, Cube.parse(x), number.get(state), number.get(target), Cube.parse(y))
         for line, (x, state, target, y) in zip(lines, fields, strict=True)
     ]
+    present = {row.state for row in rows}
+    for row in rows if None not in present else ():
+        if row.target is not None and row.target not in present:
+            present.add(row.target)
+            reading.warn(
+                path, row.line, f"state {states[row.target]} has no row, so it is never left"
+            )
     for key, noun, found in ((".p", "rows", len(rows)), (".s", "states", len(states))):
         if key in directives and (said := _count(path, key, directives[key])) != found:
             message = f"{key} says {said} {noun}, but the table has {found}"
@@ -61,7 +68,7 @@ def _split(text: str, path: Path, reading: Reading) -> tuple[dict[str, _Line], l
         key = first.lower()
         if key in _ENDS:
             end = end or number
-        elif key in _FRAME and not end:
+        elif (key in _FRAME or (key, rest) == (".type", ["fr"])) and not end:
             continue
         elif key in _LABELS:
             known = directives.get(key, _Line(number, []))
@@ -133,6 +140,12 @@ def _fields(path: Path, line: _Line, inputs: int, outputs: int) -> tuple[str, st
     return x, state, target, y
 
 
+def _with_stars(fields: list[tuple[str, str, str, str]]) -> list[tuple[str, str, str, str]]:
+    """Some files write `*` as `-`, or as `ANY` unless that is both entered and left."""
+    stars = {"-", "ANY"} - ({row[1] for row in fields} & {row[2] for row in fields} - {"-"})
+    return [(x, "*" if a in stars else a, "*" if b in stars else b, y) for x, a, b, y in fields]
+
+
 def _states(
     path: Path, directives: dict[str, _Line], fields: list[tuple[str, str, str, str]]
 ) -> list[str]:
@@ -152,7 +165,7 @@ def _states(
 
 def write(table: FlowTable) -> str:
     """A row for each entry, with what is open left open."""
-    states = tokens(table.states, r"[\s#\\]|^\*$|^\.")
+    states = tokens(table.states, r"[\s#\\]|^(\*|-|ANY)$|^\.")
     labels = tokens(table.inputs.names + table.outputs.names, r"[\s#\\]")
     lines = [f".i {table.inputs.width}", f".o {table.outputs.width}"]
     if table.inputs != Columns.vector("x", table.inputs.width):

@@ -10,17 +10,22 @@ from ..passes import constants, fold
 from .cells import Elaborated
 from .reading import Reading
 
-_RESET_NAME = re.compile(r"(?i)(^|_)(sys|[asnp]|[as]n)?(rst|reset)_?[nbl]?i?($|_)")
+_WORD = r"(sys|hw|[ahnps]|[as]n|n[as])?_?(rst|reset)_?[nbl]?"
+_JUST_RESET = re.compile(rf"(?i)(i|in|io)?_?{_WORD}_?(i|in)?")
+_RESET_NAME = re.compile(rf"(?i:(^|_){_WORD}i?($|_))|[a-z](Rst|Reset)|^(rst|reset)[A-Z]")
 
 
-def with_reset(found: Elaborated, path: Path, reading: Reading) -> Netlist:
+def with_reset(
+    found: Elaborated, path: Path, reading: Reading, known: Bus | None = None
+) -> Netlist:
     """Flip-flops that the reset forces are marked, and start at that value.
 
     If nothing else depends on the reset, it is taken out of the logic. Else it stays an input too.
+    A `known` reset is active high, and is the reset even if it forces nothing.
     """
     # Cones are unflip's own marks; the source's hierarchy is flattened.
     netlist = replace(found.netlist, gates=tuple(g._replace(cone="") for g in found.netlist.gates))
-    choice = _choose(found, path, reading)
+    choice = (known, 1) if known and reading.reset is None else _choose(found, path, reading)
     if choice is None:
         if netlist.interface.order and netlist.flops and reading.reset is None:
             reading.warn(
@@ -28,7 +33,7 @@ def with_reset(found: Elaborated, path: Path, reading: Reading) -> Netlist:
             )
         return netlist
     port, level = choice
-    forced = _forced(netlist, port, level)
+    forced = _forced(found, port, level)
     if loose := [q for q in found.clears if q not in forced or found.clears[q] != port.nets[0]]:
         message = (
             f"{netlist.names[loose[0]]} is cleared at once by something other than the reset "
@@ -65,12 +70,23 @@ def with_reset(found: Elaborated, path: Path, reading: Reading) -> Netlist:
     return fold(netlist, {port.nets[0]: 1 - level})
 
 
-def _forced(netlist: Netlist, port: Bus, level: int) -> dict[int, int]:
-    """The flip-flops that load a constant because this input is at this level."""
+def _forced(found: Elaborated, port: Bus, level: int) -> dict[int, int]:
+    """The flip-flops that load a constant while this input is at this level.
+
+    One that always loads it counts too, unless it powers up as the other value to mark that.
+    """
+    netlist = found.netlist
     always, known = constants(netlist, {}), constants(netlist, {port.nets[0]: level})
-    pairs = list(zip(netlist.flop_nets, netlist.next_nets, strict=True))
-    forced = {q: known[d] for q, d in pairs if d in known}
-    return forced if any(d in known and d not in always for _, d in pairs) else {}
+    pairs = [
+        (q, d) for q, d in zip(netlist.flop_nets, netlist.next_nets, strict=True) if d in known
+    ]
+    if all(d in always for _, d in pairs):
+        return {}
+    return {
+        q: known[d]
+        for q, d in pairs
+        if d not in always or q in found.unset or netlist.flop(q).init == known[d]
+    }
 
 
 def _choose(found: Elaborated, path: Path, reading: Reading) -> tuple[Bus, int] | None:
@@ -89,15 +105,29 @@ def _choose(found: Elaborated, path: Path, reading: Reading) -> tuple[Bus, int] 
     elif found.clears:
         candidates = [port for port in ports.values() if port.nets[0] == min(found.clears.values())]
     elif netlist.interface.order:
-        candidates = [port for name, port in ports.items() if _RESET_NAME.search(name)]
+        candidates = [
+            port
+            for name, port in ports.items()
+            if _JUST_RESET.fullmatch(name) or _RESET_NAME.search(name)
+        ]
     else:
         return None
 
-    counts = [
-        (len(_forced(netlist, port, level)), port, level) for port in candidates for level in levels
+    # A port called just rst_n beats one called cnt_reset, however much that one clears.
+    choices = [
+        (bool(_JUST_RESET.fullmatch(port.name)), count, port, level)
+        for port in candidates
+        for level in levels
+        if (count := len(_forced(found, port, level)))
     ]
-    count, port, level = max(counts, key=lambda entry: entry[0], default=(0, None, 0))
-    if port is not None and count:
+    if choices:
+        *_, port, level = max(choices, key=lambda choice: choice[:2])
+        if others := sorted({other.name for *_, other, _ in choices} - {port.name}):
+            message = (
+                f"{port.name} is taken as the reset, and {', '.join(others)} as ordinary input; "
+                "choose with --reset, and hold the other idle with --input-bit"
+            )
+            reading.warn(path, None, message)
         return port, level
     if reading.reset not in (None, "none") or found.clears:
         message = (

@@ -14,7 +14,7 @@ from ..errors import BadInput, TooLarge, suggest
 MAX_CELLS = 2_000_000
 
 Sheet = list[tuple[int, list[str]]]
-"""The rows that are not blank, each with its number."""
+"""The rows that are not blank or a ruled line, each with its number."""
 
 
 def from_text(text: str, path: Path) -> Sheet:
@@ -89,7 +89,8 @@ def _tidy(rows: Iterable[tuple[int, Sequence[str]]]) -> Sheet:
             raise TooLarge(f"the sheet has over {MAX_CELLS:,} cells; split the machine")
         while cells and not cells[-1]:
             cells.pop()
-        if cells and not cells[0].startswith("#"):
+        ruled = all(re.fullmatch("(:?-{3,}:?)?", cell) for cell in cells)
+        if not ruled and not cells[0].startswith("#"):
             sheet.append((number, cells))
     margin = min((next(i for i, cell in enumerate(cells) if cell) for _, cells in sheet), default=0)
     return [(number, cells[margin:]) for number, cells in sheet]

@@ -17,10 +17,13 @@ _SECONDS = 60
 _IDENTIFIER = r"[A-Za-z_][A-Za-z0-9_$]*"
 _VALUE = r"""-?[0-9][0-9_]*|[0-9]*'[sS]?[bodhBODH][0-9a-fA-F_]+|"[^"\\\n;#]*\""""
 _FILE_NAME = re.compile(r'(`include\s*|\$readmem[hb]\s*\(\s*)"([^"\n]+)"')
+# With $readmem, a file's name may come through a parameter.
+_DATA_NAME = re.compile(r'()"([^"\n]+\.(?:hex|mem[hb]?|vmem|bin|dat|data|txt|init|list|rom))"')
+_OPEN_VALUE = re.compile(r"(?i)'s?[bodh]?\s*[0-9a-f_]*x|full_case|\b(unique|priority)\s+(case|if)")
+_UNIT = re.compile(r"^\s*(package|module)\b", re.MULTILINE)
 
 # Flip-flops are never merged, so a design is analysed with the redundancy that its author gave it.
 _LOWER = f"""\
-proc -norom
 setattr -set {yosys_json.REGISTER_MARK} 1 t:$*ff* t:$*latch* %u %co:+[Q] w:* %i
 setattr -unset keep_hierarchy
 setattr -mod -unset keep_hierarchy
@@ -35,7 +38,7 @@ opt_expr -keepdc
 opt_clean
 write_json netlist.json
 """
-_KEEP = "proc -norom\ntechmap\ntee -q -o registers.txt log\nwrite_json netlist.json\n"
+_KEEP = "techmap\ntee -q -o registers.txt log\nwrite_json netlist.json\n"
 
 
 def recognises(text: str) -> bool:
@@ -47,6 +50,16 @@ def elaborate(text: str, path: Path, reading: Reading) -> Elaborated:
     files: dict[str, str] = {}
     origins: dict[str, Path] = {}
     names = [_stage(source, reading, files, origins) for source in (path, *reading.sources)]
+    # Packages, and files of nothing but macros, must be read before their users.
+    names.sort(key=lambda name: set(_UNIT.findall(files[name])) == {"module"})
+    if any("$readmem" in content for content in files.values()):
+        for name in list(files):
+            files[name] = _follow(_DATA_NAME, files[name], origins[name], reading, files, origins)
+        given = {
+            name: _follow(_DATA_NAME, value, path, reading, files, origins)
+            for name, value in reading.parameters.items()
+        }
+        reading = replace(reading, parameters=given)
     for name, value in reading.defines.items():
         if not re.fullmatch(_IDENTIFIER, name) or "\n" in value:
             raise BadInput(
@@ -92,9 +105,11 @@ def lower(
         raise BadInput(f"{reading.top!r} is no module name; give a plain Verilog identifier")
     top = f"-top {name}" if (name := reading.top or found_top) else "-auto-top"
     listing = "tee -q -o {}.txt ls\n"
+    # proc puts x on branches that are never taken. Only an author's own x is worth a warning.
+    tidy = "setundef -zero c:$procmux$*\n" * (not any(map(_OPEN_VALUE.search, files.values())))
     script = (
-        f"{read}{listing.format('read')}hierarchy "
-        f"{top}\n{listing.format('used')}{_KEEP if reading.as_built else _LOWER}"
+        f"{read}{listing.format('read')}hierarchy {top}\n{listing.format('used')}"
+        f"proc -norom\n{tidy}{_KEEP if reading.as_built else _LOWER}"
     )
 
     def make(folder: Path) -> None:
@@ -120,10 +135,9 @@ def lower(
         if "ERROR:" not in failed.reason:
             raise
         where, _, cause = own_names(failed.reason).partition("ERROR:")
-        error = _Rejected(
-            f"{where.strip() or f'{path}:'} {cause.strip().rstrip('.!')}; "
-            "correct the source or the options"
-        )
+        missing = re.search("Can('t| not) open", cause)
+        remedy = "give its folder with -I" if missing else "correct the source or the options"
+        error = _Rejected(f"{where.strip() or f'{path}:'} {cause.strip().rstrip('.!')}; {remedy}")
         error.line = int(found[1]) if (found := re.search(r":(\d+)", where)) else 10**9
         raise error from None
 
@@ -194,11 +208,23 @@ def _stage(path: Path, reading: Reading, files: dict[str, str], origins: dict[st
         raise TooLarge(f"{path}: the design has over 200 files; give a smaller part")
     name = f"source{len(origins)}.v"
     origins[name] = path
+    files[name] = _follow(_FILE_NAME, read_text(path), path, reading, files, origins)
+    return name
 
-    def follow(found: re.Match[str]) -> str:
+
+def _follow(
+    pattern: re.Pattern[str],
+    text: str,
+    path: Path,
+    reading: Reading,
+    files: dict[str, str],
+    origins: dict[str, Path],
+) -> str:
+    """The text of `path`, with each file that it names staged and renamed."""
+
+    def staged(found: re.Match[str]) -> str:
         places = [folder / found[2] for folder in (path.parent, *reading.include, Path())]
         target = next((place for place in places if place.is_file()), None)
         return f'{found[1]}"{_stage(target, reading, files, origins)}"' if target else found[0]
 
-    files[name] = _FILE_NAME.sub(follow, read_text(path))
-    return name
+    return pattern.sub(staged, text)

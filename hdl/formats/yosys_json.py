@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import BadInput
-from ..netlist import Kind, Netlist, bit_names
+from ..netlist import Kind, Netlist, Range, bit_names
 from ..passes import without_covers
 from .cells import CONSTANTS, Elaborated, Port
 from .hierarchy import Module, flatten
@@ -98,6 +98,17 @@ def _module(name: str, data: Mapping[str, Any], path: Path, reading: Reading) ->
                 module.aliases[label] = names[bit]
             if value in "01":
                 module.init[names[bit]] = int(value)
+        if (
+            _renumbered(wires.get(wire, {}))
+            and not reading.as_built
+            and (wire in ports or not rank(wire)[1])
+        ):
+            _, left, right, _ = range_of(wire, wires[wire])
+            message = (
+                f"in options and reports, {wire}[{left}:{right}] is {wire}[{len(own) - 1}:0], "
+                f"so its bit {right} is called {wire}[0]"
+            )
+            reading.warn(path, None, message)
         enums = (re.fullmatch("enum_value_([01]+)", key) for key in attributes)
         if labels := {int(m[1], 2): str(attributes[m[0]]).strip("\\ ") for m in enums if m}:
             module.labels[wire] = labels
@@ -119,6 +130,8 @@ def _module(name: str, data: Mapping[str, Any], path: Path, reading: Reading) ->
         own = nets(port["bits"], label)
         side = module.inputs if port["direction"] == "input" else module.outputs
         side += [Port(label, tuple(own), len(own) == 1)] * bool(own)
+        if own and (port.get("signed") or _renumbered(port)):
+            module.ranges.append(range_of(label, port))
     for label, cell in data.get("cells", {}).items():
         pins = {pin: nets(own, label) for pin, own in cell.get("connections", {}).items()}
         parameters = {key: _text(value) for key, value in cell.get("parameters", {}).items()}
@@ -131,6 +144,17 @@ def _module(name: str, data: Mapping[str, Any], path: Path, reading: Reading) ->
             )
         )
     return module
+
+
+def range_of(name: str, wire: Mapping[str, Any]) -> Range:
+    low = int(wire.get("offset", 0))
+    ends = (low + len(wire["bits"]) - 1, low)
+    left, right = reversed(ends) if wire.get("upto") else ends
+    return Range(name, left, right, bool(wire.get("signed")))
+
+
+def _renumbered(wire: Mapping[str, Any]) -> bool:
+    return len(wire.get("bits", ())) > 1 and bool(wire.get("offset") or wire.get("upto"))
 
 
 def _width(own: list[Any]) -> int | None:
@@ -146,15 +170,19 @@ def write(netlist: Netlist) -> str:
             bit[net] = str(netlist.gate(net).apply([], 1))
     ports: dict[str, dict[str, object]] = {}
 
-    def add(name: str, direction: str, own: list[int | str]) -> None:
+    def add(name: str, direction: str, own: list[int | str]) -> dict[str, object]:
         while name in ports:
             name += "_"
         ports[name] = {"direction": direction, "bits": own}
+        return ports[name]
 
     reset = [bit[netlist.reset_port.nets[0]]] if netlist.reset_port else [3]
     for direction, own in (("input", netlist.input_ports), ("output", netlist.all_output_ports)):
         for bus in own:
-            add(bus.name, direction, [bit[net] for net in reversed(bus.nets)])
+            _, left, right, signed = face.range_of(bus)
+            marks = {"offset": min(left, right), "upto": int(left < right), "signed": int(signed)}
+            wire = add(bus.name, direction, [bit[net] for net in reversed(bus.nets)])
+            wire |= {key: value for key, value in marks.items() if value}
     add(face.clock, "input", [2])
     if face.reset and not netlist.reset_port:
         add(face.reset, "input", [3])

@@ -4,6 +4,7 @@ import io
 import json
 import sys
 from collections.abc import Mapping
+from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, get_args, get_origin
@@ -11,7 +12,7 @@ from typing import Any, Literal, NamedTuple, get_args, get_origin
 import click
 
 from .. import options as groups
-from ..hdl.errors import BadInput, UnflipError
+from ..hdl.errors import BadInput, CheckFailed, UnflipError
 
 
 class _Help(NamedTuple):
@@ -216,6 +217,22 @@ def _value(option: groups.Option, given: Any) -> Any:
     return pairs
 
 
+def _record_stop(
+    name: str, design: str | None, error: UnflipError, as_json: bool, junit: str | None
+) -> None:
+    """A command that stops leaves no earlier run's JUnit file to be taken for its own."""
+    from ..flow import results
+    from ..hdl.files import write_files
+
+    if as_json and isinstance(error, CheckFailed):
+        verdict = "proved" if name in ("prove", "build") else "agrees"
+        click.echo(json.dumps({verdict: False, "error": str(error), "warnings": []}))
+    if junit:
+        with suppress(UnflipError):
+            failed = results.Check(name, False, str(error))
+            write_files({Path(junit): results.junit(Path(design or "tools").stem, [failed])})
+
+
 def _execute(
     name: str,
     design: str | None,
@@ -237,6 +254,7 @@ def _execute(
             write_files({Path(junit): result.junit()})
     except UnflipError as error:
         click.echo(f"unflip: {error}", err=True)
+        _record_stop(name, design, error, as_json, junit)
         return error.exit_status
     except MemoryError:
         click.echo("unflip: out of memory; give a smaller design, or more memory", err=True)

@@ -134,7 +134,12 @@ def _written(job: Job, built: Built) -> dict[str, Any]:
 def _network(job: Job) -> Decomposition:
     if job.scheme != "none":
         raise BadInput("a network finds faults, and is not hardened as well; drop --scheme")
-    table, own = job.table.running(), job.options.get("own_patterns", False)
+    table, own = job.table, job.options.get("own_patterns", False)
+    if table.running() is not table:
+        raise BadInput(
+            f"a network cannot copy {table.name}'s reset, which spares some flip-flops or feeds "
+            "logic; convert the design to kiss2, and split that"
+        )
     split = Split.of(table, job.options["components"])
     built = build_network(split, own)
     latency = None

@@ -15,6 +15,7 @@ from ..hdl.errors import BadInput, TooLarge, suggest
 from ..hdl.formats import drawn, read_design, split_class
 from ..hdl.formats.reading import Reading
 from ..hdl.netlist import Netlist
+from ..hdl.passes import reset_as_logic
 from ..hdl.table import FlowTable
 from ..hdl.words import pack, spell
 from .project import checked, read_project
@@ -36,19 +37,27 @@ class Design:
         return self._source.name
 
     @cached_property
+    def _as_one_register(self) -> Netlist:
+        """The netlist with all flip-flops reset or none, as a table's one register must be."""
+        netlist = self._source
+        assert isinstance(netlist, Netlist)
+        if len({flop.resets for flop in netlist.flops}) < 2:
+            return netlist
+        if netlist.interface.reset_async:
+            raise BadInput(
+                f"only some of {self.name}'s flip-flops have its asynchronous reset, which one "
+                "state register cannot copy; reset them all, or use --register, or tmr, correct "
+                "or detect"
+            )
+        return reset_as_logic(netlist)
+
+    @cached_property
     def _explored(self) -> tuple[FlowTable, list[int]]:
         """A netlist's flow table, found by exploring it from reset, and each state's word."""
         from ..analysis.diagrams import Diagrams
         from ..analysis.export import explore_table
 
-        netlist = self._source
-        assert isinstance(netlist, Netlist)
-        if netlist.interface.reset_async and not all(flop.resets for flop in netlist.flops):
-            raise BadInput(
-                f"only some of {self.name}'s flip-flops have its asynchronous reset, "
-                "which one state "
-                "register cannot copy; reset them all, or use --register, or tmr, correct or detect"
-            )
+        netlist = self._as_one_register
         try:
             diagrams = Diagrams(netlist)
             return explore_table(diagrams, diagrams.root, [netlist.reset_word], self._state_name)

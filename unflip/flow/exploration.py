@@ -41,6 +41,7 @@ class Candidate(Variant):
     proved: bool
     meets: bool | None
     pareto: bool = False
+    _least_mttf: float = field(repr=False)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -279,16 +280,13 @@ def _figures(job: Job, name: str, recipe: Mapping[str, Any]) -> Candidate:
         fmax_mhz=fmax,
         proved=job.proof.proved,
         meets=meets if checks else None,
+        _least_mttf=found.least_mean,
     )
 
 
 def _worth(candidate: Candidate) -> float:
     """The MTTF that can be counted on."""
-    return (
-        candidate.mttf_bounds[0]
-        if candidate.mttf_bounds and not math.isfinite(candidate.mttf)
-        else candidate.mttf
-    )
+    return candidate.mttf if math.isfinite(candidate.mttf) else candidate._least_mttf
 
 
 def _beats(one: Candidate, other: Candidate) -> bool:

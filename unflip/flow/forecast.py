@@ -75,11 +75,13 @@ class Exactly(Forecast):
 
     def __init__(self, lifetime: Lifetime, how: str) -> None:
         self.lifetime, self.how = lifetime, how
-        self.method, self.mean, self.p_never = (
-            lifetime.method,
-            lifetime.mean,
-            lifetime.p_never.value,
-        )
+        self.method, self.mean = lifetime.method, lifetime.mean
+        value, low, high = lifetime.p_never
+        self.p_never = value if high - low <= 1e-6 and (value < 1 or low == 1) else None
+
+    @property
+    def least_mean(self) -> float:
+        return self.lifetime.least_mean
 
     @property
     def variance(self) -> Figure:
@@ -194,18 +196,32 @@ class Conditioned(Forecast):
         return Figure(*(part**2 for part in self.mean))
 
     @property
-    def least_mean(self) -> float:
-        worst = self.estimate.rate.high + self.estimate.unresolved
+    def mean_if_hidden_fail(self) -> float:
+        worst = min(self.estimate.rate.high + self.estimate.unresolved, self.estimate.ceiling)
         return 1 / worst if worst else math.inf
 
+    @property
+    def least_mean(self) -> float:
+        return 1 / self.estimate.ceiling if self.estimate.unsettled else self.mean_if_hidden_fail
+
     def worst_failure(self, cycles: int) -> float:
-        return -math.expm1(-cycles / self.least_mean)
+        return max(-math.expm1(-cycles / self.least_mean), self.failure([cycles])[0].high)
 
     def failure(self, cycles: Sequence[int]) -> list[Figure]:
-        return [Figure(*(-math.expm1(-rate * k) for rate in self.estimate.rate)) for k in cycles]
+        """The rate is not yet steady while the design settles and faults take time to show."""
+        (value, low, high), ceiling = self.estimate.rate, self.estimate.ceiling
+        early = self.estimate.settles
+        exposures = (
+            (value * k, low * max(k - early - self.cut_off, 0), high * k + ceiling * min(k, early))
+            for k in cycles
+        )
+        return [Figure(*(-math.expm1(-part) for part in parts)) for parts in exposures]
 
     def quantile(self, share: float) -> Figure:
-        return Figure(*(-math.log1p(-share) * part for part in self.mean))
+        value, low, high = (-math.log1p(-share) * part for part in self.mean)
+        early = self.estimate.settles
+        head_start = early * self.estimate.ceiling * self.mean.low if early else 0
+        return Figure(value, max(low - head_start, 0), high + early + self.cut_off)
 
 
 def solve(
@@ -310,9 +326,13 @@ def condition(job: Job, faults: Faults, store: bool = False) -> Conditioned:
         exposed |= _unobserved(job) if job.fail_on == "state" else set()
         masking = rare.Masking(claim.budget, exposed)
     campaign = campaign_of(job, faults, 2, cut_off)
-    return Conditioned(
-        rare.estimate_rate(campaign, masking, job.workers(store), precision_of(job)), cut_off
-    )
+    estimate = rare.estimate_rate(campaign, masking, job.workers(store), precision_of(job))
+    if estimate.unsettled:
+        job.warnings.append(
+            "some flip-flops seldom or never changed in the fault-free runs, so the sampled "
+            "figure covers only the behaviour that was seen; see mttf_at_worst"
+        )
+    return Conditioned(estimate, cut_off)
 
 
 def _unobserved(job: Job) -> set[str]:

@@ -11,6 +11,7 @@ from ..hdl.netlist import Netlist
 from ..hdl.passes import running, shipped
 from ..hdl.table import FlowTable
 from ..rtl_gen.claim import Built
+from ..rtl_gen.identifiers import unescaped
 from ..rtl_gen.schemes import SCHEMES, prepare
 from ..rtl_gen.verilog import Verilog, write_verilog
 from .design import Design
@@ -231,6 +232,16 @@ def verilog_of(job: Job, built: Built | None = None, *, protect: bool = True) ->
 def write_rtl(job: Job, built: Built) -> tuple[Verilog, Path, Path]:
     """The module, and the paths of its Verilog and BLIF."""
     verilog = verilog_of(job, built)
+    face = built.netlist.interface
+    names = [(face.clock, verilog.clock), (face.reset, verilog.reset)]
+    names += [*verilog.inputs.items(), *verilog.outputs.items()]
+    job.warnings.extend(
+        f"port {name} is called {unescaped(given)} in the Verilog"
+        for name, given in names
+        if given and unescaped(given) != name
+    )
+    if face.order and (added := [bus.name for bus in built.netlist.extra_ports]):
+        job.warnings.append(f"the module has ports that the source has not: {listing(added)}")
     paths = job.folder / f"{verilog.top}.v", job.folder / f"{verilog.top}.blif"
     job.write({paths[0]: verilog.text, paths[1]: blif.write(shipped(built.netlist))})
     return verilog, *paths
@@ -291,6 +302,10 @@ def _table_of(job: Job) -> FlowTable:
     if job.scheme != "none":
         raise BadInput(
             f"a flow table cannot hold the gates of {job.scheme}; convert to blif, bench, json or v"
+        )
+    if job.table.running() is not job.table:
+        job.warnings.append(
+            "a flow table's reset only puts it in its first state; the source's differs"
         )
     return prepare(job.table, job.hardening)[0].running()
 

@@ -18,7 +18,7 @@ from . import models
 from .forecast import CONFIDENCE, Conditioned, Forecast, Solved, condition, forecast, solve
 from .goals import Goals
 from .job import Job, start
-from .results import Check, DesignResult, Table, duration, number, optional, span
+from .results import Check, DesignResult, Table, duration, listing, number, optional, span
 
 _QUICK_CHAIN = 3000
 _NEEDS_CHAIN = ("each_start", "first_order", "one_event", "prism")
@@ -50,6 +50,8 @@ class Prediction(DesignResult):
     confidence: float | None = optional()
     hidden: float | None = optional()
     mttf_if_hidden_fail: float | None = optional()
+    unsettled: list[str] | None = optional()
+    mttf_at_worst: float | None = optional()
     approximation: str | None = optional()
     upset_rate: float
     gate_error: float
@@ -63,6 +65,7 @@ class Prediction(DesignResult):
     mission: Point | None = optional()
     reliability: list[Point]
     quantiles: dict[str, float] | None = optional()
+    quantile_bounds: dict[str, tuple[float, float]] | None = optional()
     starts: dict[str, dict[str, float]] | None = optional()
     shares: dict[str, float] | None = optional()
     shares_method: str | None = optional()
@@ -105,6 +108,12 @@ class Prediction(DesignResult):
                     f"the mean is as low as {worst}",
                 )
             )
+        if self.unsettled and self.mttf_at_worst is not None:
+            worst = duration(self.mttf_at_worst, self.clock_hz)
+            unseen = f"{listing(self.unsettled, 4)} seldom or never changed"
+            rows.append(
+                ("Not settled", f"{unseen}; whatever they do, the mean is at least {worst}")
+            )
         rows += [
             ("Standard deviation", duration(math.sqrt(self.variance), self.clock_hz))
         ] * math.isfinite(self.variance)
@@ -126,10 +135,10 @@ class Prediction(DesignResult):
                     "harmless; routing bits are not modelled",
                 )
             )
-        rows += [
-            (f"{float(share):.4%} fail by".replace(".0000", ""), duration(k, self.clock_hz))
-            for share, k in (self.quantiles or {}).items()
-        ]
+        for share, k in (self.quantiles or {}).items():
+            within = f", within {span(self.quantile_bounds[share])}" if self.quantile_bounds else ""
+            label = f"{float(share):.4%} fail by".replace(".0000", "")
+            rows.append((label, duration(k, self.clock_hz) + within))
         rows += [(name, text) for name, text in (self.formulas or {}).items()]
         rows += [("PRISM", str(self.prism))] * bool(self.prism)
         return rows + [
@@ -236,6 +245,13 @@ def _as_approximation(job: Job, result: Prediction) -> Prediction:
         method="bounded",
         approximation="first-order" if job.options.get("first_order") else "one-event",
         how=f"{result.how}, in the paper's simplified form; the bounds take in the full model",
+        p_never=truth.p_never,
+        fit=result.fit if math.isfinite(result.mttf) or truth.p_never == 1 else None,
+        quantile_bounds={
+            share: hull(k, truth.quantile(float(share)))
+            for share, k in (result.quantiles or {}).items()
+        }
+        or None,
         mttf_bounds=hull(result.mttf, truth.mean),
         variance_bounds=hull(result.variance, truth.variance),
         reliability=[point(old) for old in result.reliability],
@@ -260,23 +276,33 @@ def describe(job: Job, faults: Faults, found: Forecast) -> Prediction:
         extra["confidence"] = CONFIDENCE
     if isinstance(found, Conditioned):
         extra["hidden"] = found.estimate.hidden
-        if found.least_mean < 0.99 * found.mean.low:
-            extra["mttf_if_hidden_fail"] = found.least_mean
+        if unsettled := found.estimate.unsettled:
+            extra |= {"unsettled": list(unsettled), "mttf_at_worst": found.least_mean}
+        if found.mean_if_hidden_fail < 0.99 * found.mean.low:
+            extra["mttf_if_hidden_fail"] = found.mean_if_hidden_fail
             job.warnings.append(
                 "some faults were still hidden at the cut-off, "
                 "and the mean counts only those that showed; see mttf_if_hidden_fail"
             )
+    if found.p_never and found.p_never < 1 and (goals.mttf or goals.fit):
+        job.warnings.append(
+            "only some runs ever fail, so the requirement is held against the mean of those, "
+            "over their share; --mission with --require-reliability says more"
+        )
     if clock:
         extra |= {
             "clock_hz": clock,
             "mttf_hours": mean / clock / units.HOUR,
             "mttf_years": mean / clock / units.YEAR,
-            "fit": clock / mean / units.FIT,
+            "fit": clock / mean / units.FIT if math.isfinite(mean) or found.p_never == 1 else None,
         }
     if shares := options.get("quantile"):
         if not all(0 < share < 1 for share in shares):
             raise BadInput("a quantile is a share of all runs; give one between 0 and 1")
-        extra["quantiles"] = {str(share): found.quantile(share).value for share in shares}
+        figures = {str(share): found.quantile(share) for share in shares}
+        extra["quantiles"] = {share: figure.value for share, figure in figures.items()}
+        if found.method != "exact":
+            extra["quantile_bounds"] = {share: figure[1:] for share, figure in figures.items()}
     if options.get("rank"):
         extra["shares"], extra["shares_method"] = weakest(job, faults, found)
     if options.get("formula"):

@@ -117,7 +117,8 @@ def _stands_for_design(job: Job, claim: Claim) -> bool:
     if isinstance(job.source, FlowTable):
         return True
     holds = word_holds(job.design._explored[1], len(job.source.flops))
-    return proofs.prove(Built(job.source, Claim(job.table, holds, settles=0))).proved
+    claim = Claim(job.table, holds, settles=0)
+    return proofs.prove(Built(job.design._as_one_register, claim)).proved
 
 
 def _replay(job: Job, netlist: Netlist, path: Path) -> bool | None:

@@ -54,18 +54,7 @@ class Result:
         return all(check.passed for check in self.checks())
 
     def junit(self) -> str:
-        checks, name = self.checks(), f"unflip.{getattr(self, 'design', 'tools')}"
-        failures = sum(not check.passed for check in checks)
-        root = ElementTree.Element("testsuites")
-        suite = ElementTree.SubElement(
-            root, "testsuite", name=name, tests=str(len(checks)), failures=str(failures), errors="0"
-        )
-        for check in checks:
-            case = ElementTree.SubElement(suite, "testcase", classname=name, name=check.name)
-            if not check.passed:
-                ElementTree.SubElement(case, "failure", message=check.detail)
-            ElementTree.SubElement(case, "system-out").text = check.detail
-        return ElementTree.tostring(root, encoding="unicode", xml_declaration=True) + "\n"
+        return junit(getattr(self, "design", "tools"), self.checks())
 
     def _repr_html_(self) -> str:
         def row(cells: Sequence[str], tag: str) -> str:
@@ -149,3 +138,17 @@ def listing(names: Sequence[str], most: int = 8) -> str:
         most -= 1
     rest = f", and {len(names) - most} more" if len(names) > most else ""
     return ", ".join(names[:most]) + rest or "none"
+
+
+def junit(design: str, checks: Sequence[Check]) -> str:
+    name, failures = f"unflip.{design}", sum(not check.passed for check in checks)
+    root = ElementTree.Element("testsuites")
+    suite = ElementTree.SubElement(
+        root, "testsuite", name=name, tests=str(len(checks)), failures=str(failures), errors="0"
+    )
+    for check in checks:
+        case = ElementTree.SubElement(suite, "testcase", classname=name, name=check.name)
+        if not check.passed:
+            ElementTree.SubElement(case, "failure", message=check.detail)
+        ElementTree.SubElement(case, "system-out").text = check.detail
+    return ElementTree.tostring(root, encoding="unicode", xml_declaration=True) + "\n"

@@ -97,7 +97,7 @@ class Run(DesignResult):
         rows += [
             row
             for row in self.prediction.rows()
-            if row[0] in ("Still hidden", "Mission", "Met", "NOT MET")
+            if row[0] in ("Still hidden", "Not settled", "Mission", "Met", "NOT MET")
         ]
         raised = self.injection.faults != self.prediction.faults.partition(" (picked")[0]
         title = (
@@ -306,6 +306,11 @@ def _verdict(proof: Proved, ours: Prediction, plain: Prediction, agrees: bool | 
         text += (
             " If the faults that were still hidden fail later, "
             f"it is as low as {duration(ours.mttf_if_hidden_fail, ours.clock_hz)}."
+        )
+    if ours.mttf_at_worst is not None:
+        text += (
+            " The sampling did not see all that the design does; "
+            f"at worst it is {duration(ours.mttf_at_worst, ours.clock_hz)}."
         )
     if ours.meets is not None:
         text += " It meets the requirement." if ours.meets else " IT DOES NOT MEET THE REQUIREMENT."

@@ -1,0 +1,49 @@
+"""How long a design takes to show its long-run behaviour, and what of it is never seen."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...hdl.netlist import Netlist
+from ...hdl.passes import constants
+from .program import Program
+
+_LEAST = 1 << 12
+_WORK = 1e9
+_MARGIN = 8
+
+
+class Settling(NamedTuple):
+    """Times are in cycles from reset.
+
+    Attributes:
+        cycles: By then, every flip-flop that is seen to change has done so.
+        warm_up: The scale of the times at which episodes start.
+        unsettled: The flip-flops that may change, but seldom or never do by those times.
+    """
+
+    cycles: int
+    warm_up: int
+    unsettled: tuple[str, ...]
+
+
+def settling(program: Program, netlist: Netlist) -> Settling:
+    most = max(1 << int(math.log2(_WORK / (len(netlist.gates) + 200))), _LEAST)
+    free = _may_change(netlist)
+    times = np.zeros(len(netlist.flops), dtype=np.int64)
+    program.run("run_probe", 0, horizon=most // _MARGIN, trials=len(free), results=times)
+    unseen = tuple(netlist.names[q] for q in free if not times[q - netlist.flop_nets.start])
+    cycles = int(times.max(initial=1))
+    return Settling(cycles, max(_MARGIN * cycles, _LEAST), unseen)
+
+
+def _may_change(netlist: Netlist) -> list[int]:
+    """All flip-flops but those that hold each other at their reset values, whatever the inputs."""
+    held = {q: netlist.flop(q).init for q in netlist.flop_nets}
+    while True:
+        known = constants(netlist, held)
+        kept = {q: value for q, value in held.items() if known.get(netlist.flop(q).d) == value}
+        if len(kept) == len(held):
+            return [q for q in netlist.flop_nets if q not in held]
+        held = kept
