@@ -18,6 +18,7 @@ from . import peers
 from .common import CORPUS, Target, circuit, timed
 
 SECONDS = 1.5
+CAMPAIGN_SECONDS = 6
 ROUNDS = 3
 # At these upset rates a trial lasts some thousands of cycles.
 CASES = (
@@ -46,12 +47,12 @@ def _bare(logic: str, copies: int) -> float:
 
 
 def _campaign(path: Path, scheme: str, rate: float) -> tuple[Campaign, float]:
-    """A campaign that takes a few seconds, and its mean time to failure."""
+    """A campaign of at least `CAMPAIGN_SECONDS` on one core, and its mean time to failure."""
     netlist = unflip.harden(path, scheme=scheme)._job.netlist
     campaign = Campaign(netlist, Faults(upset_rate=rate), 8 * LANES, 10**8)
     trials.measure(campaign, Workers(1), 1)
     first = trials.measure(replace(campaign, trials=64 * LANES), Workers(1), 1)
-    count = 2 ** math.ceil(math.log2(first.trials * 2 * SECONDS / first.seconds))
+    count = 2 ** math.ceil(math.log2(first.trials * CAMPAIGN_SECONDS / first.seconds))
     return replace(campaign, trials=count), first.cycles / first.trials
 
 

@@ -13,14 +13,11 @@ from ..hdl.formats.cells import Elaborated
 from ..hdl.netlist import Bus, Gate, Kind, Netlist, bit_names
 from ..hdl.passes import LAST_VOTER, running, shipped, with_gates
 from .claim import Built
-from .cnf import FALSE, TRUE, Cnf
+from .clocking import Twins, check_clocking
 from .identifiers import plain, unescaped
 from .verilog import Verilog, write_verilog
 
 _RUNS, _CYCLES = 256, 128
-
-_Twins = dict[int, tuple[int, bool]]
-"""For a flip-flop of the design: the hardware's, and whether that stores it inverted."""
 
 
 class AsBuilt(NamedTuple):
@@ -111,12 +108,8 @@ def line_up(design: Built, found: Elaborated, same: Mapping[str, str] = {}) -> A
             [flipped(builder.copy(hardware, nets, [hardware.flop(flop).d])[0], inverted)],
         )
     _add_outputs(builder, netlist, hardware, nets, verilog.outputs)
-    wanted = {
-        f: netlist.flop(q).init ^ inverted
-        for q, (f, inverted) in twins.items()
-        if netlist.flop(q).resets
-    }
-    _check_reset(hardware, reset, netlist.interface.reset_low, wanted)
+    if hardware.interface.order:
+        _check_clocking(design.netlist, verilog, found, reset, twins)
 
     claim, source = design.claim, design.claim.source
     kept = [q - netlist.flop_nets.start for q in flops]
@@ -132,7 +125,7 @@ def line_up(design: Built, found: Elaborated, same: Mapping[str, str] = {}) -> A
 
 def _match_by_name(
     design: Netlist, verilog: Verilog, found: Elaborated, same: Mapping[str, str]
-) -> _Twins:
+) -> Twins:
     keys = {same[name]: net for name, net in found.nets.items() if name in same}
     twins: dict[int, tuple[int, bool]] = {}
     for bus in design.registers:
@@ -148,8 +141,8 @@ def _match_by_name(
 
 
 def _match_by_behaviour(
-    design: Netlist, hardware: Netlist, driven: Mapping[int, int], known: _Twins
-) -> _Twins:
+    design: Netlist, hardware: Netlist, driven: Mapping[int, int], known: Twins
+) -> Twins:
     """Pair nameless flip-flops with those that take the same values in random runs."""
     rng, one = random.Random(0), (1 << _RUNS) - 1
     stimulus = [[rng.getrandbits(_RUNS) for _ in design.inputs] for _ in range(_CYCLES)]
@@ -183,11 +176,12 @@ def _match_by_behaviour(
 
 
 def _port(ports: tuple[Bus, ...], identifier: str, wanted: Bus) -> tuple[int, ...]:
-    for bus in ports:
-        if bus.name.removeprefix("\\") == unescaped(identifier) and len(bus.nets) == len(
-            wanted.nets
-        ):
-            return bus.nets
+    """A port, whole or bit by bit."""
+    nets = {bus.name.removeprefix("\\"): bus.nets for bus in ports}
+    for names in ([unescaped(identifier)], bit_names(unescaped(identifier), len(wanted.nets))):
+        found = tuple(net for name in names for net in nets.get(name, ()))
+        if len(found) == len(wanted.nets):
+            return found
     raise BadInput(
         f"the netlist has no {len(wanted.nets)}-bit port {wanted.name}; give this design's netlist"
     )
@@ -237,19 +231,24 @@ def _add_outputs(
         )
 
 
-def _check_reset(hardware: Netlist, reset: list[int], low: bool, wanted: Mapping[int, int]) -> None:
-    cnf = Cnf()
-    values = [
-        (FALSE if low else TRUE) if net in reset else cnf.fresh()
-        for net in range(hardware.gate_nets.start)
+def _check_clocking(
+    design: Netlist, verilog: Verilog, found: Elaborated, reset: list[int], flops: Twins
+) -> None:
+    """`flops` are numbered as in the design without its reset input."""
+    design, hardware = shipped(design), found.netlist
+    twins = {q + bool(design.reset_port): twin for q, twin in flops.items()}
+    for bus in design.input_ports:
+        if bus is not design.reset_port:
+            theirs = _port(hardware.input_ports, verilog.inputs[bus.name], bus)
+            twins |= {net: (twin, False) for net, twin in zip(bus.nets, theirs, strict=True)}
+    outputs = [
+        pair
+        for bus in design.all_output_ports
+        for pair in zip(
+            bus.nets, _port(hardware.output_ports, verilog.outputs[bus.name], bus), strict=True
+        )
     ]
-    for gate in hardware.gates:
-        values.append(cnf.gate(gate, [values[net] for net in gate.fanin]))
-    for flop, value in wanted.items() if reset else ():
-        if cnf.solve([values[hardware.flop(flop).d] * (1 - 2 * value)]):
-            raise CheckFailed(
-                f"in the netlist, reset does not put {hardware.names[flop]} in its reset state"
-            )
+    check_clocking(design, found, next(iter(reset), None), twins, outputs)
 
 
 def _mark_voters(hardware: Netlist, design: Netlist) -> Netlist:

@@ -93,7 +93,9 @@ def test_the_users_pins_and_clock_target():
     pins = "set_io clk 35\nset_io rst 10\nset_io x 4\nset_io y[0] 11\nset_io y[1] 37\n"
     found = unflip.build(DESIGN, pins=write("my pins.pcf", pins), clock="20MHz")
     assert (found.passed, found.target_mhz, found.warnings) == (True, 20, [])
-    assert "timing: it runs at" in cli("build", DESIGN, "--clock", "900MHz", status=1).stderr
+    late = cli("build", DESIGN, "--clock", "900MHz", status=1).stderr
+    assert "timing: it runs at" in late
+    assert "mod4.bin is left from an earlier build" in late
     with pytest.raises(unflip.BadInput, match=r"short.pcf: IO 'rst' is unconstrained"):
         unflip.build(DESIGN, pins=write("short.pcf", pins.replace("set_io rst 10\n", "")))
     with pytest.raises(
@@ -272,3 +274,49 @@ def test_a_users_netlist_with_a_broken_reset_fails_in_json_too():
     found = cli(*words, "--json", status=1)
     assert found["proved"] is False
     assert "reset does not put" in found["error"]
+
+
+PARTLY_RESET = """module m (input clk, rst, a, output y, z);
+  reg p = 0, q = 0;
+  always @(%s) if (rst) p <= 0; else p <= p ^ a;
+  always @(%s clk) q <= a ^ p;
+  assign y = q, z = p & ~rst;
+endmodule
+"""
+
+
+@pytest.mark.parametrize(
+    ("events", "old", "new", "message"),
+    [
+        ("posedge clk", "posedge clk", "negedge clk", "not clocked on the rising edge"),
+        ("posedge clk", "(posedge clk) if", "(posedge clk, posedge rst) if", "has an asynchronous"),
+        ("posedge clk, posedge rst", ", posedge rst", "", "lacks the asynchronous reset"),
+        ("posedge clk", "if (rst) p <= 0; else", "", "reset does not put p"),
+        ("posedge clk", "q <= a ^ p", "q <= ~rst & (a ^ p)", "during reset, the netlist's"),
+        ("posedge clk", "p & ~rst", "p", "during reset, the netlist's"),
+    ],
+)
+def test_a_netlist_must_be_clocked_and_reset_as_its_design_is(events, old, new, message):
+    text = PARTLY_RESET % (events, "posedge")
+    design = write("m.v", text)
+    assert unflip.prove(design, scheme="none", netlist=design).proved
+    with pytest.raises(unflip.CheckFailed, match=message):
+        unflip.prove(design, scheme="none", netlist=write("other.v", text.replace(old, new)))
+
+
+@pytest.mark.parametrize(
+    ("events", "options"),
+    [
+        ("negedge clk", {"scheme": "hamming", "board": "ulx3s"}),
+        ("negedge clk, posedge rst", {"scheme": "tmr", "board": "icebreaker"}),
+    ],
+)
+def test_a_falling_clock_and_a_partial_reset_survive_routing(events, options):
+    assert unflip.build(write("m.v", PARTLY_RESET % (events, "negedge")), **options).proved
+
+
+def test_a_netlist_that_names_no_clock_is_proved_with_a_warning():
+    netlist = unflip.build(DESIGN, gates=True).bench
+    found = unflip.prove(DESIGN, netlist=netlist)
+    assert found.equivalent
+    assert "clock and reset are not checked" in found.warnings[0]

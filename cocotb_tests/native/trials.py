@@ -18,7 +18,6 @@ from ...hdl.progress import task
 from ...hdl.words import bits
 from ..campaign import Campaign, Sample, Seen
 from ..saboteur import Injection, Line
-from ..statistics import mean_time
 from .chunks import Chunk, Workers
 from .library import LANES, load, logic_source
 from .program import Program, prepare
@@ -48,6 +47,9 @@ def measure(
 
     With a `precision`, stop after the first chunk at which the mean's interval is that tight.
     """
+    # Each worker imports this module, and would wait longer for SciPy than for all the rest.
+    from ..statistics import mean_time
+
     netlist, injection = prepare(campaign)
     program = Program.of(campaign, netlist, injection)
     fitting = _CHUNK_WORK / (len(netlist.gates) + 200) / max(min(typical, campaign.horizon), 1)

@@ -169,6 +169,14 @@ def _copy_logs(job: Job, *logs: Path) -> list[Path]:
     return [job.folder / log.name for log in logs]
 
 
+def _warn_of_earlier(job: Job, *paths: Path) -> None:
+    job.warnings.extend(
+        f"{path} is left from an earlier build, and is not this one's"
+        for path in paths
+        if path.exists()
+    )
+
+
 def _fpga(
     job: Job, routed: Routed, found: AsBuilt | None, plain: dict[str, Any] | None, **more: Any
 ) -> Build:
@@ -189,6 +197,8 @@ def _fpga(
     if passed:
         files[bitstream] = fpga.pack(routed.routing, family)
     job.write(files)
+    if not passed:
+        _warn_of_earlier(job, bitstream)
     return Build(
         **job.identity(),
         **more,
@@ -255,11 +265,10 @@ def _gates(job: Job) -> Build:
         "bench": ("bench", bench.write(netlist)),
     }
     proved = proof.proved and not found.lost
-    paths = {
-        key: job.folder / f"{job.stem}.mapped.{suffix}"
-        for key, (suffix, _) in texts.items()
-        if proved
-    }
+    paths = {key: job.folder / f"{job.stem}.mapped.{suffix}" for key, (suffix, _) in texts.items()}
+    if not proved:
+        _warn_of_earlier(job, *paths.values())
+        paths = {}
     job.write({path: texts[key][1] for key, path in paths.items()})
     return Build(
         **job.identity(),

@@ -82,4 +82,6 @@ def hardware_of(job: Job) -> AsBuilt:
     if isinstance(found, FlowTable):
         raise BadInput.at(path, None, "this is a flow table; give the netlist that synthesis wrote")
     job.warnings.extend(reading.warnings)
+    if found.netlist.flops and not found.netlist.interface.order:
+        job.warnings.append(f"{path} names no clock, so its clock and reset are not checked")
     return line_up(job.hardened, found)
