@@ -1,4 +1,4 @@
-"""Mapping a design to the cells of a Liberty library, cone by cone."""
+"""Mapping a design to the cells of a Liberty library, and reading a netlist of such cells."""
 
 import json
 import re
@@ -14,7 +14,7 @@ from ..hdl.formats.reading import Reading
 from .fpga import run_yosys
 from .verilog import Verilog
 
-_SCRIPT = """\
+_MAP = """\
 read_liberty -lib -ignore_miss_dir cells.lib
 read_verilog design.v
 synth -flatten -nofsm -top {top}
@@ -24,11 +24,12 @@ setattr -unset init
 opt_clean
 write_verilog -noexpr mapped.v
 tee -q -o area.json stat -json -liberty cells.lib -top {top}
-design -reset
+"""
+_READ = """\
 read_liberty -ignore_miss_func -ignore_miss_dir -ignore_miss_data_latch cells.lib
 setattr -mod -set library_cell 1
 read_verilog mapped.v
-hierarchy -top {top}
+hierarchy {top}
 proc
 techmap
 opt_merge -share_all A:library_cell
@@ -53,8 +54,10 @@ def map_to_library(verilog: Verilog, liberty: Path | None) -> Mapped:
         else Path(__file__).with_name("generic.lib").read_text("utf-8")
     )
     files = {"cells.lib": library, "design.v": verilog.text}
+    script = f"{_MAP.format(top=verilog.top)}design -reset\n"
+    script += _READ.format(top=f"-top {verilog.top}")
     try:
-        folder = run_yosys("mapping", files, _SCRIPT.format(top=verilog.top))
+        folder = run_yosys("mapping", files, script)
     except tools.ToolFailed as failed:
         if liberty is None or "ERROR:" not in failed.reason:
             raise
@@ -63,11 +66,30 @@ def map_to_library(verilog: Verilog, liberty: Path | None) -> Mapped:
             "buffers and gates"
         )
         raise BadInput.at(liberty, None, message) from None
-    text = (folder / "mapped.json").read_text("utf-8")
-    names = [n for n, m in json.loads(text)["modules"].items() if "library_cell" in m["attributes"]]
-    found = yosys_json.elaborate(text, folder / "mapped.json", Reading(), names)
+    names, found = _elaborate(folder, folder / "mapped.json")
     total = json.loads(re.sub(r"^[^{]*", "", (folder / "area.json").read_text("utf-8")))["design"]
     cells = {
         kind: count for kind, count in sorted(total["num_cells_by_type"].items()) if kind in names
     }
     return Mapped(folder, cells, float(total.get("area", 0)), found)
+
+
+def read_mapped(path: Path, liberty: Path) -> Elaborated:
+    """Structural Verilog whose cells are the library's."""
+    files = {"cells.lib": read_text(liberty), "mapped.v": read_text(path)}
+    try:
+        folder = run_yosys("mapping", files, _READ.format(top="-auto-top"))
+    except tools.ToolFailed as failed:
+        if "ERROR:" not in failed.reason:
+            raise
+        reason = failed.reason.replace("mapped.v", str(path))
+        message = f"cannot read it with {liberty} ({reason}); give Verilog and its Liberty file"
+        raise BadInput.at(path, None, message) from None
+    return _elaborate(folder, path)[1]
+
+
+def _elaborate(folder: Path, path: Path) -> tuple[list[str], Elaborated]:
+    """The library's cells that are used, and the netlist."""
+    text = (folder / "mapped.json").read_text("utf-8")
+    names = [n for n, m in json.loads(text)["modules"].items() if "library_cell" in m["attributes"]]
+    return names, yosys_json.elaborate(text, path, Reading(), names)

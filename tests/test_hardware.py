@@ -229,6 +229,15 @@ def test_the_users_own_liberty_file():
         sum({"INV": 0.67, "DFF": 4.67}.get(name, 1) * n for name, n in found.cells.items())
     )
     assert "my_nand" in found.verilog.read_text()
+    assert unflip.prove(DESIGN, netlist=found.verilog, liberty="my cells.lib").proved
+    # Upsets do not depend on the gates, but gate errors do.
+    for rate, same in (("upset_rate", True), ("gate_error", False)):
+        mapped = unflip.predict(DESIGN, liberty="my cells.lib", **{rate: 1e-9}).mttf
+        assert (mapped == approx(unflip.predict(DESIGN, **{rate: 1e-9}).mttf)) == same
+    wrong = write("wrong.v", found.verilog.read_text().replace("my_nand", "NOR2"))
+    assert not unflip.prove(DESIGN, netlist=wrong, liberty="my cells.lib").equivalent
+    with pytest.raises(unflip.BadInput, match=r"cannot read it with my cells\.lib"):
+        unflip.prove(DESIGN, netlist=found.bench, liberty="my cells.lib")
     assert not unflip.build(DESIGN, liberty="my cells.lib", no_protection=True).proved
     with pytest.raises(unflip.BadInput, match="cannot map to it"):
         unflip.build(DESIGN, liberty=write("empty.lib", "library (x) { }"))

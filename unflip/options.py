@@ -110,6 +110,7 @@ class Hardware(TypedDict, total=False):
     board: A[str, "NAME", "icebreaker, hx8k or ulx3s: use the design as routed for this board."]
     pins: A[File, "FILE", "Your PCF or LPF pin file."]
     netlist: A[File, "FILE", "Use this netlist, which you synthesised from the hardened Verilog."]
+    liberty: A[File, "FILE", "Use the design as mapped to these cells, or --netlist is of them."]
 
 
 class Configuration(TypedDict, total=False):

@@ -1,4 +1,4 @@
-"""The hardware made of a hardened design: routed for a board, or synthesised by the user."""
+"""The hardware made of a hardened design: routed, mapped to cells, or synthesised by the user."""
 
 from pathlib import Path
 from typing import NamedTuple
@@ -12,6 +12,7 @@ from ..hdl.table import FlowTable
 from ..hdl.tools import ToolFailed
 from ..rtl_gen import boards, fpga
 from ..rtl_gen.as_built import AsBuilt, line_up, other_names
+from ..rtl_gen.gate_mapping import map_to_library, read_mapped
 from .hardening import verilog_of
 from .job import Job
 
@@ -75,9 +76,16 @@ def read_back(job: Job, routed: Routed) -> AsBuilt:
 
 
 def hardware_of(job: Job) -> AsBuilt:
+    liberty = Path(job.options["liberty"]) if "liberty" in job.options else None
     if "netlist" not in job.options:
-        return read_back(job, route_design(job))
+        if liberty is None:
+            return read_back(job, route_design(job))
+        if "board" in job.options:
+            raise BadInput("--liberty maps to cells, not to a board; keep one target")
+        return line_up(job.hardened, map_to_library(verilog_of(job), liberty).found)
     path, reading = Path(job.options["netlist"]), Reading(as_built=True)
+    if liberty:
+        return line_up(job.hardened, read_mapped(path, liberty))
     found = read_elaborated(path, reading)
     if isinstance(found, FlowTable):
         raise BadInput.at(path, None, "this is a flow table; give the netlist that synthesis wrote")

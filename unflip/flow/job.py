@@ -144,7 +144,9 @@ class Job:
             from ..analysis.steady import steady_state
 
             ones = steady_state(
-                self.rehardened(scheme="none").changed(board=None, netlist=None).question(Faults()),
+                self.rehardened(scheme="none")
+                .changed(board=None, netlist=None, liberty=None)
+                .question(Faults()),
                 {},
             ).ones
             options = replace(
@@ -155,9 +157,7 @@ class Job:
     @cached_property
     def built(self) -> Built:
         """What is proved, analysed and injected: the emitted design, or the hardware made of it."""
-        if "netlist" not in self.options and (
-            "board" not in self.options or self.command == "explore"
-        ):
+        if self.command == "explore" or not {"netlist", "board", "liberty"} & set(self.options):
             return self.hardened
         from .hardware import hardware_of
 
