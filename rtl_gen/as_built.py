@@ -64,9 +64,9 @@ def line_up(design: Built, found: Elaborated, same: Mapping[str, str] = {}) -> A
         for bus in hardware.input_ports
         if verilog.reset and bus.name == unescaped(verilog.reset)
     ]
-    if extra := [
-        hardware.names[net] for net in hardware.inputs if net not in driven and net not in reset
-    ]:
+    # With no flip-flop left to show it, the clock is read as an input.
+    idle = [bus.nets[0] for bus in hardware.input_ports if bus.name == unescaped(verilog.clock)]
+    if extra := [hardware.names[n] for n in hardware.inputs if n not in {*driven, *reset, *idle}]:
         raise BadInput(
             f"the netlist has an input {extra[0]} that {netlist.name} has not; "
             "give the module alone"
@@ -102,6 +102,8 @@ def line_up(design: Built, found: Elaborated, same: Mapping[str, str] = {}) -> A
     nets |= {
         net: builder.gate(Kind.ONE if netlist.interface.reset_low else Kind.ZERO) for net in reset
     }
+    if hardware.influence([*hardware.outputs, *hardware.next_nets]) & set(idle):
+        raise CheckFailed(f"the netlist uses the clock {verilog.clock} as data")
     for q, (flop, inverted) in twins.items():
         builder.load(
             [flops[q]],

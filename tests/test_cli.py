@@ -9,9 +9,11 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
+from rich.progress import Progress
 
 import unflip
 from unflip import options
+from unflip.cli.terminal import time_left
 
 from .conftest import EXAMPLES, cli, write
 
@@ -230,3 +232,14 @@ def test_a_command_that_stops_still_writes_its_junit_file():
     write("old.xml", "an earlier run's")
     assert cli("run", "missing.v", "--junit", "old.xml", "--json", status=2).stdout == ""
     assert 'failures="1"' in Path("old.xml").read_text()
+
+
+def test_the_time_left_is_not_taken_from_a_burst():
+    """Two of eight parts end together after 20 s, so the other six need a minute."""
+    now = [0.0]
+    display = Progress(get_time=lambda: now[0], disable=True)
+    number = display.add_task("work", total=8)
+    assert time_left(display.tasks[0]) == ""
+    for now[0] in (19.9, 20.0):
+        display.advance(number)
+    assert time_left(display.tasks[0]) == "about 60 s left"

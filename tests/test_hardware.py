@@ -329,3 +329,11 @@ def test_a_netlist_that_names_no_clock_is_proved_with_a_warning():
     found = unflip.prove(DESIGN, netlist=netlist)
     assert found.equivalent
     assert "clock and reset are not checked" in found.warnings[0]
+
+
+def test_a_module_with_no_flip_flop_builds():
+    found = unflip.build(
+        write("m.v", "module m (input a, b, output y); assign y = a ^ b; endmodule")
+    )
+    assert (found.proved, found.luts, found.fmax_mhz) == (True, 4, None)
+    assert "gains unused clock and reset ports" in found.warnings[0]

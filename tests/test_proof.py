@@ -162,3 +162,9 @@ def test_element_reports_all_its_gates_as_exposed():
     found = unflip.prove(path, scheme="element")
     assert (found.proved, found.tolerant) == (True, None)
     assert set(circuit_of(path, scheme="element").outputs) < set(found.unprotected)
+
+
+def test_an_output_that_repeats_an_input_is_a_wire_and_cannot_fail():
+    table = write("wire.kiss2", ".i 1\n.o 1\n0 a b 0\n1 a a 1\n0 b a 0\n1 b b 1\n")
+    assert unflip.prove(table).proved
+    assert unflip.predict(table, gate_error=0.01).mttf == float("inf")

@@ -169,6 +169,13 @@ def _warn_of_losses(folder: Path, result: Elaborated, path: Path, reading: Readi
             None,
             f"{chosen} is taken as the top, and {', '.join(unused)} left out; choose with --top",
         )
+    if not (result.netlist.interface.order or result.netlist.flops or reading.as_built):
+        reading.warn(
+            path,
+            None,
+            "there is no flip-flop, so the hardened module gains unused clock and reset ports; "
+            "if it has a clock, name that with --clock-port",
+        )
     kept = {
         re.sub(r"\[\d+\]$", "", name)
         for name, net in result.nets.items()

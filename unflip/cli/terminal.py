@@ -38,6 +38,19 @@ def show(tables: Sequence[Table]) -> None:
             console.print(text, soft_wrap=True)
 
 
+def time_left(task: bars.Task) -> str:
+    """The slower of the recent pace and the overall one, since either can be a burst."""
+    if not (task.total and task.elapsed and 0 < task.completed < task.total):
+        return ""
+    overall = task.elapsed * (task.total / task.completed - 1)
+    return f"about {max(overall, task.time_remaining or 0, 1):.0f} s left"
+
+
+class _TimeLeft(bars.ProgressColumn):
+    def render(self, task: bars.Task) -> Text:
+        return Text(time_left(task))
+
+
 @contextmanager
 def progress() -> Iterator[None]:
     """Show each step once it has taken two seconds: as a bar on a terminal, else as lines."""
@@ -47,7 +60,7 @@ def progress() -> Iterator[None]:
         bars.TextColumn("{task.description}", markup=False),
         bars.BarColumn(),
         bars.TimeElapsedColumn(),
-        bars.TimeRemainingColumn(),
+        _TimeLeft(),
     )
     display = bars.Progress(
         *columns,
@@ -68,7 +81,7 @@ def progress() -> Iterator[None]:
                 display.update(number, visible=True)
                 own = next(item for item in display.tasks if item.id == number)
                 if not console.is_terminal:
-                    left = f", about {own.time_remaining:.0f} s left" if own.time_remaining else ""
+                    left = f", {words}" if (words := time_left(own)) else ""
                     done = f": {own.percentage:.0f}%{left}" if own.total else "..."
                     console.print(
                         f"unflip: {title}{done}", markup=False, highlight=False, soft_wrap=True

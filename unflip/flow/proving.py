@@ -82,7 +82,7 @@ def prove_built(job: Job, built: Built) -> Proved:
         job.write({path: example.vcd(built.netlist)})
         replayed = _replay(job, built.netlist, path)
         origin = "from reset" if example.from_reset else "from forced register contents"
-        detail = f"{path} shows {example.shows} after {len(example.cycles)} cycles {origin}"
+        detail = f"{path} shows {example.shows} in cycle {len(example.cycles)} {origin}"
         detail += {
             True: "; simulation confirms it",
             False: "; simulation DOES NOT confirm it",
