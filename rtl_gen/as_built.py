@@ -12,7 +12,7 @@ from ..hdl.errors import BadInput, CheckFailed
 from ..hdl.formats.cells import Elaborated
 from ..hdl.netlist import Bus, Gate, Kind, Netlist, bit_names
 from ..hdl.passes import LAST_VOTER, running, shipped, with_gates
-from .claim import Built
+from .claim import Built, Claim, parity_holds
 from .clocking import Twins, check_clocking
 from .identifiers import plain, unescaped
 from .verilog import Verilog, write_verilog
@@ -21,7 +21,7 @@ _RUNS, _CYCLES = 256, 128
 
 
 class AsBuilt(NamedTuple):
-    """The hardware with the design's claim, and the design's flip-flops that it no longer has."""
+    """The hardware with the design's claim, and the redundant flip-flops that it no longer has."""
 
     built: Built
     lost: tuple[str, ...]
@@ -120,9 +120,24 @@ def line_up(design: Built, found: Elaborated, same: Mapping[str, str] = {}) -> A
         source=running(source) if isinstance(source, Netlist) else source.running(),
         holds=tuple(claim.holds[index] for index in kept),
         bare=frozenset(new for new, old in enumerate(kept) if old in claim.bare),
+        maybe_fixed=_why_removed(netlist, claim, twins),
     )
-    lost = tuple(netlist.names[q] for q in netlist.flop_nets if q not in twins)
+    redundant = [q for bus in netlist.registers if bus.redundant for q in bus.nets]
+    lost = tuple(netlist.names[q] for q in redundant if q not in twins)
     return AsBuilt(Built(_mark_voters(builder.finish(), netlist), claim), lost)
+
+
+def _why_removed(design: Netlist, claim: Claim, twins: Twins) -> tuple[tuple[int, ...], ...]:
+    """Synthesis may drop an unprotected flip-flop that is constant, or that repeats another."""
+    holds = dict(zip(design.flop_nets, claim.holds, strict=True))
+    bare = [q for bus in design.registers if not bus.redundant for q in bus.nets]
+    return tuple(
+        parity_holds([holds[net] for net in {q, other}]).sources
+        for q in bare
+        if q not in twins
+        for other in bare
+        if design.flop(other).resets == design.flop(q).resets
+    )
 
 
 def _match_by_name(

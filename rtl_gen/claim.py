@@ -32,6 +32,8 @@ class Claim:
         bare: The flip-flops, by index, that faults must spare.
         settles: The cycles in which a table's registers get from any contents to a legal state,
             or 0 for no such claim.
+        maybe_fixed: Sets of the source's state bits whose parity may never change. The proof
+            finds out which those are, and leaves out the states in which they have changed.
     """
 
     source: FlowTable | Netlist
@@ -41,6 +43,7 @@ class Claim:
     detects: bool = False
     bare: frozenset[int] = field(default_factory=frozenset)
     settles: int = 1
+    maybe_fixed: tuple[tuple[int, ...], ...] = ()
 
     @classmethod
     def of_netlist(cls, netlist: Netlist) -> "Claim":

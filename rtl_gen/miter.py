@@ -86,12 +86,31 @@ class Miter:
         return dict(zip(self.built.netlist.output_names, self.built.netlist.outputs, strict=True))
 
     def any_state(self) -> list[int]:
-        """The source in any of its states."""
+        """The source in any of its states, but for some that it is shown never to reach."""
         state = [self.cnf.fresh() for _ in self.source.flops]
         if isinstance(self.built.claim.source, FlowTable):
             self.cnf.require(*state)
             self.cnf.require(-self.cnf.more_than(1, state))
+        for literal in self._unchanged(state) if self.built.claim.maybe_fixed else ():
+            self.cnf.require(literal)
         return state
+
+    def _unchanged(self, state: list[int]) -> list[int]:
+        """The most of the claim's parities that, if all are as at reset, stay so for a cycle."""
+        cnf, source = self.cnf, self.source
+        values = self._evaluate(source, [cnf.fresh() for _ in source.inputs] + state, {})
+
+        def as_at_reset(now: Sequence[int], own: Sequence[int]) -> int:
+            return -cnf.parity(now[i] * (1 - 2 * source.flops[i].init) for i in own)
+
+        after = [values[d] for d in source.next_nets]
+        left = [
+            (as_at_reset(state, own), as_at_reset(after, own))
+            for own in self.built.claim.maybe_fixed
+        ]
+        while cnf.solve([*(now for now, _ in left), cnf.any(-then for _, then in left)]):
+            left = [pair for pair in left if cnf.value(pair[1])]
+        return [now for now, _ in left]
 
     def word_of(self, state: Sequence[int]) -> list[int]:
         """What the flip-flops hold in a state of the source.

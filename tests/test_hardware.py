@@ -337,3 +337,16 @@ def test_a_module_with_no_flip_flop_builds():
     )
     assert (found.proved, found.luts, found.fmax_mhz) == (True, 4, None)
     assert "gains unused clock and reset ports" in found.warnings[0]
+
+
+def test_synthesis_may_remove_flip_flops_that_protect_nothing():
+    """s1 and s3 are never reached, so one state bit is constant. Then `b` repeats `a`, or not."""
+    table = write("t.kiss2", ".i 0\n.o 1\ns0 s2 0\ns1 s1 0\ns2 s2 0\ns3 s2 1\n")
+    codes = {"s0": "00", "s1": "11", "s2": "01", "s3": "10"}
+    found = unflip.build(table, scheme="none", codes=codes, gates=True)
+    assert (found.proved, found.flip_flops, found.lost) == (True, 1, [])
+
+    hardware = write("hardware.bench", "INPUT(d)\nOUTPUT(y)\na = DFF(d)\ny = BUF(a)\n")
+    for source, same in (("d", True), ("a", False)):
+        text = f"INPUT(d)\nOUTPUT(y)\na = DFF(d)\nb = DFF({source})\ny = AND(a, b)\n"
+        assert unflip.prove(write("m.bench", text), scheme="none", netlist=hardware).proved == same
