@@ -27,6 +27,8 @@ def measure() -> Iterator[Target]:
             counts.append(fpga.synthesise(files, design.top, boards.ICE40).luts)
         print(path.stem, [counts[-1] for counts in luts.values()])
     for scheme in list(DESIGNS)[1:]:
-        ratio = geometric_mean(a / b for a, b in zip(luts[scheme], luts["tmr"], strict=True))
+        # A plain shift register has no LUT at all, and is counted as having one.
+        pairs = zip(luts[scheme], luts["tmr"], strict=True)
+        ratio = geometric_mean(max(a, 1) / b for a, b in pairs)
         met = ratio <= 0.4 if scheme == "correct" else None
         yield Target(f"LUTs of {scheme} over tmr's, geometric mean", f"{ratio:.3f}", met)

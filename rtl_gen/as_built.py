@@ -1,10 +1,7 @@
 """A synthesised or routed netlist, lined up with the design that it should be."""
 
-import json
-import random
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
-from pathlib import Path
 from typing import NamedTuple
 
 from ..hdl.builder import Builder
@@ -13,8 +10,9 @@ from ..hdl.formats.cells import Elaborated
 from ..hdl.netlist import Bus, Gate, Kind, Netlist, bit_names
 from ..hdl.passes import LAST_VOTER, running, shipped, with_gates
 from .claim import Built, Claim, parity_holds
-from .clocking import Twins, check_clocking
+from .clocking import check_clocking
 from .identifiers import plain, unescaped
+from .twins import Twins, match_flops
 from .verilog import Verilog, write_verilog
 
 _RUNS, _CYCLES = 256, 128
@@ -25,23 +23,6 @@ class AsBuilt(NamedTuple):
 
     built: Built
     lost: tuple[str, ...]
-
-
-def other_names(synthesised: Path) -> dict[str, str]:
-    """A key for each name of a bit in a Yosys netlist's top module. Names of one bit share it."""
-    modules = json.loads(synthesised.read_text("utf-8"))["modules"]
-    top = next(module for module in modules.values() if "top" in module["attributes"])
-    return {
-        label: str(bit)
-        for name, wire in top["netnames"].items()
-        for label, bit in zip(
-            bit_names(name, _width(wire["bits"])), reversed(wire["bits"]), strict=True
-        )
-    }
-
-
-def _width(nets: list[int] | tuple[int, ...]) -> int | None:
-    return len(nets) if len(nets) > 1 else None
 
 
 def line_up(design: Built, found: Elaborated, same: Mapping[str, str] = {}) -> AsBuilt:
@@ -71,9 +52,7 @@ def line_up(design: Built, found: Elaborated, same: Mapping[str, str] = {}) -> A
             f"the netlist has an input {extra[0]} that {netlist.name} has not; "
             "give the module alone"
         )
-    twins = _match_by_name(netlist, verilog, found, same)
-    if len(twins) < len(hardware.flops):
-        twins |= _match_by_behaviour(netlist, hardware, driven, twins)
+    twins = match_flops(netlist, verilog, found, driven, same)
 
     builder, inputs = Builder.like(netlist)
     flops: dict[int, int] = {}
@@ -140,58 +119,6 @@ def _why_removed(design: Netlist, claim: Claim, twins: Twins) -> tuple[tuple[int
     )
 
 
-def _match_by_name(
-    design: Netlist, verilog: Verilog, found: Elaborated, same: Mapping[str, str]
-) -> Twins:
-    keys = {same[name]: net for name, net in found.nets.items() if name in same}
-    twins: dict[int, tuple[int, bool]] = {}
-    for bus in design.registers:
-        for q, name in zip(
-            bus.nets, bit_names(verilog.registers[bus.name], _width(bus.nets)), strict=True
-        ):
-            flop, inverted = _flop_behind(
-                found.netlist, _find(found, name, keys.get(same.get(name, "")))
-            )
-            if flop is not None:
-                twins.setdefault(flop, (q, inverted))
-    return {q: (flop, inverted) for flop, (q, inverted) in twins.items()}
-
-
-def _match_by_behaviour(
-    design: Netlist, hardware: Netlist, driven: Mapping[int, int], known: Twins
-) -> Twins:
-    """Pair nameless flip-flops with those that take the same values in random runs."""
-    rng, one = random.Random(0), (1 << _RUNS) - 1
-    stimulus = [[rng.getrandbits(_RUNS) for _ in design.inputs] for _ in range(_CYCLES)]
-
-    def histories(
-        netlist: Netlist, inputs_of: Callable[[list[int]], list[int]]
-    ) -> dict[int, tuple[int, ...]]:
-        words = [[one * flop.init for flop in netlist.flops]]
-        for inputs in stimulus:
-            values = netlist.evaluate(inputs_of(inputs) + words[-1], one)
-            words.append([values[d] for d in netlist.next_nets])
-        return dict(zip(netlist.flop_nets, zip(*words, strict=True), strict=True))
-
-    idle = one * design.interface.reset_low
-    ours = {q: past for q, past in histories(design, list).items() if q not in known}
-    theirs = histories(
-        hardware, lambda x: [x[driven[n]] if n in driven else idle for n in hardware.inputs]
-    )
-    twins = {}
-    for flop in sorted(set(theirs) - {flop for flop, _ in known.values()}):
-        inverse = tuple(value ^ one for value in theirs[flop])
-        alike = [q for past in (theirs[flop], inverse) for q in ours if ours[q] == past]
-        if not alike:
-            raise CheckFailed(
-                f"the netlist's flip-flop {hardware.names[flop]} matches no register of "
-                f"{design.name}; "
-                "synthesise the module alone, with no retiming or recoding"
-            )
-        twins[alike[0]] = (flop, ours.pop(alike[0]) == inverse)
-    return twins
-
-
 def _port(ports: tuple[Bus, ...], identifier: str, wanted: Bus) -> tuple[int, ...]:
     """A port, whole or bit by bit."""
     nets = {bus.name.removeprefix("\\"): bus.nets for bus in ports}
@@ -202,26 +129,6 @@ def _port(ports: tuple[Bus, ...], identifier: str, wanted: Bus) -> tuple[int, ..
     raise BadInput(
         f"the netlist has no {len(wanted.nets)}-bit port {wanted.name}; give this design's netlist"
     )
-
-
-def _find(found: Elaborated, name: str, otherwise: int | None) -> int | None:
-    """A register bit's net, at the top or inside one instance."""
-    for candidate in (name, f"{name}[0]"):
-        if candidate in found.nets:
-            return found.nets[candidate]
-    if otherwise is not None:
-        return otherwise
-    inner = {net for label, net in found.nets.items() if label.endswith(f".{name}")}
-    return inner.pop() if len(inner) == 1 else None
-
-
-def _flop_behind(hardware: Netlist, net: int | None) -> tuple[int | None, bool]:
-    """A flip-flop that cannot power up as 1 is stored inverted, behind a gate."""
-    inverted = False
-    while net is not None and net in hardware.gate_nets and len(hardware.gate(net).fanin) == 1:
-        inverted ^= bool(hardware.gate(net).apply([0], 1))
-        net = hardware.gate(net).fanin[0]
-    return (net if net is not None and net in hardware.flop_nets else None), inverted
 
 
 def _add_outputs(
@@ -290,6 +197,10 @@ def _mark_voters(hardware: Netlist, design: Netlist) -> Netlist:
     changed |= {
         net: hardware.gate(net)._replace(cone=f"{LAST_VOTER}reset") for net in _fixed(hardware)
     }
+    changed |= {
+        net: hardware.gate(net)._replace(cone=f"{LAST_VOTER}inverter")
+        for net in _inverters(hardware)
+    }
     for cone, own in voters.items():
         name = design.names[own[-1]]
         driver = [hardware.find(name)] if name in design.output_names else []
@@ -312,6 +223,23 @@ def _fixed(netlist: Netlist) -> list[int]:
         if fixed.issuperset(gate.fanin):
             fixed.add(net)
     return [net for net in fixed if netlist.gate(net).is_site]
+
+
+def _inverters(netlist: Netlist) -> list[int]:
+    """The cells that store an unprotected flip-flop inverted. They are as exposed as it is."""
+    bare = [q for bus in netlist.registers if not bus.redundant for q in bus.nets]
+    found, stack = set(bare), [netlist.flop(q).d for q in bare]
+    for net, gate in zip(netlist.gate_nets, netlist.gates, strict=True):
+        if len(gate.fanin) == 1 and gate.fanin[0] in found:
+            found.add(net)
+    while stack:
+        if (net := stack.pop()) in netlist.gate_nets and net not in found:
+            gate = netlist.gate(net)
+            if len(gate.fanin) == 1 or not gate.is_site:
+                found.add(net)
+                stack += gate.fanin
+    cells = (net for net in found if net in netlist.gate_nets)
+    return [net for net in cells if netlist.gate(net).is_site and not netlist.gate(net).cone]
 
 
 def _inputs_of(netlist: Netlist, cells: list[int]) -> int:

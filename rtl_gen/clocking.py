@@ -1,14 +1,12 @@
 """That hardware is clocked and reset as its design is. The proof itself holds the reset idle."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 from ..hdl.errors import CheckFailed
 from ..hdl.formats.cells import Elaborated
 from ..hdl.netlist import Netlist
 from .cnf import FALSE, TRUE, Cnf
-
-Twins = dict[int, tuple[int, bool]]
-"""For a net of the design: the hardware's, and whether that carries it inverted."""
+from .twins import Twins
 
 
 def check_clocking(
@@ -35,9 +33,9 @@ def check_clocking(
 
     cnf, active = Cnf(), FALSE if face.reset_low else TRUE
     own_reset = design.reset_port.nets[0] if design.reset_port else None
-    ours = _evaluate(cnf, design, {own_reset: active})
+    ours = cnf.evaluate(design, {} if own_reset is None else {own_reset: active})
     shared = {twin: ours[net] * (1 - 2 * inverted) for net, (twin, inverted) in twins.items()}
-    theirs = _evaluate(cnf, hardware, {**shared, reset: active})
+    theirs = cnf.evaluate(hardware, shared if reset is None else {**shared, reset: active})
     pairs = [(net, twin, False, hardware.names[twin]) for net, twin in outputs]
     for q, (flop, inverted) in flops.items():
         d, name = hardware.flop(flop).d, hardware.names[flop]
@@ -54,13 +52,6 @@ def check_clocking(
             differs = cnf.parity([ours[net], theirs[twin] * (1 - 2 * inverted)])
             if cnf.solve([differs]):
                 raise CheckFailed(f"during reset, the netlist's {name} differs from {design.name}")
-
-
-def _evaluate(cnf: Cnf, netlist: Netlist, known: Mapping[int | None, int]) -> list[int]:
-    values = [known.get(net) or cnf.fresh() for net in range(netlist.gate_nets.start)]
-    for gate in netlist.gates:
-        values.append(cnf.gate(gate, [values[net] for net in gate.fanin]))
-    return values
 
 
 def _readers(netlist: Netlist, nets: set[int | None]) -> set[int | None]:

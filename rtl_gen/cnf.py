@@ -1,10 +1,10 @@
 """Circuits as clauses for CaDiCaL. Equal gates over equal literals get one literal."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from pysat.solvers import Solver
 
-from ..hdl.netlist import Gate
+from ..hdl.netlist import Gate, Netlist
 
 TRUE, FALSE = 1, -1
 
@@ -86,6 +86,13 @@ class Cnf:
             ]
         value = {"&": self.all, "|": self.any, "^": self.parity}[gate.kind.symbol](operands)
         return -value if gate.kind.inverted else value
+
+    def evaluate(self, netlist: Netlist, known: Mapping[int, int]) -> list[int]:
+        """A literal for each net. Inputs and flip-flops that are not `known` are free."""
+        values = [known.get(net) or self.fresh() for net in range(netlist.gate_nets.start)]
+        for gate in netlist.gates:
+            values.append(self.gate(gate, [values[net] for net in gate.fanin]))
+        return values
 
     def more_than(self, count: int, literals: Sequence[int]) -> int:
         """A literal that says that more than `count` of these hold."""

@@ -98,7 +98,7 @@ class Miter:
     def _unchanged(self, state: list[int]) -> list[int]:
         """The most of the claim's parities that, if all are as at reset, stay so for a cycle."""
         cnf, source = self.cnf, self.source
-        values = self._evaluate(source, [cnf.fresh() for _ in source.inputs] + state, {})
+        values = cnf.evaluate(source, dict(zip(source.flop_nets, state, strict=True)))
 
         def as_at_reset(now: Sequence[int], own: Sequence[int]) -> int:
             return -cnf.parity(now[i] * (1 - 2 * source.flops[i].init) for i in own)

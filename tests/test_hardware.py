@@ -350,3 +350,19 @@ def test_synthesis_may_remove_flip_flops_that_protect_nothing():
     for source, same in (("d", True), ("a", False)):
         text = f"INPUT(d)\nOUTPUT(y)\na = DFF(d)\nb = DFF({source})\ny = AND(a, b)\n"
         assert unflip.prove(write("m.bench", text), scheme="none", netlist=hardware).proved == same
+
+
+def test_a_timers_flip_flops_are_told_apart_without_their_names():
+    """Yosys renames a register that resets to ones, and the top bits change only after ages."""
+    design = write(
+        "timer.v",
+        """module timer (input clk, rst, go, output reg busy);
+          reg [15:0] left;
+          always @(posedge clk)
+            if (rst) begin busy <= 0; left <= 50000; end
+            else if (busy) begin left <= left - 1; busy <= left != 0; end
+            else begin left <= 50000; busy <= go; end
+        endmodule""",
+    )
+    found = unflip.build(design, scheme="tmr", register="busy", board="icebreaker")
+    assert (found.proved, found.flip_flops) == (True, 19)

@@ -161,7 +161,7 @@ def build(design: Any, **options: Unpack[groups.Build]) -> Build:
 
 
 def _plain_job(job: Job) -> Job:
-    return job.rehardened(scheme="none").changed(no_protection=None)
+    return job.rehardened(scheme="none").changed(no_protection=None, board=None, liberty=None)
 
 
 def _copy_logs(job: Job, *logs: Path) -> list[Path]:

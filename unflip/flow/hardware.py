@@ -11,8 +11,9 @@ from ..hdl.passes import shipped
 from ..hdl.table import FlowTable
 from ..hdl.tools import ToolFailed
 from ..rtl_gen import boards, fpga
-from ..rtl_gen.as_built import AsBuilt, line_up, other_names
+from ..rtl_gen.as_built import AsBuilt, line_up
 from ..rtl_gen.gate_mapping import map_to_library, read_mapped
+from ..rtl_gen.twins import other_names
 from .hardening import verilog_of
 from .job import Job
 
