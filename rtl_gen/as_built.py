@@ -1,6 +1,6 @@
 """A synthesised or routed netlist, lined up with the design that it should be."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -9,10 +9,10 @@ from ..hdl.errors import BadInput, CheckFailed
 from ..hdl.formats.cells import Elaborated
 from ..hdl.netlist import Bus, Gate, Kind, Netlist, bit_names
 from ..hdl.passes import LAST_VOTER, running, shipped, with_gates
-from .claim import Built, Claim, parity_holds
+from .claim import Built, parity_holds
 from .clocking import check_clocking
 from .identifiers import plain, unescaped
-from .twins import Twins, match_flops
+from .twins import Matching, match_flops
 from .verilog import Verilog, write_verilog
 
 _RUNS, _CYCLES = 256, 128
@@ -33,13 +33,8 @@ def line_up(design: Built, found: Elaborated, same: Mapping[str, str] = {}) -> A
     """
     netlist, hardware = running(design.netlist), found.netlist
     verilog = write_verilog(shipped(design.netlist))
-    driven = {
-        theirs: ours
-        for bus in netlist.input_ports
-        for ours, theirs in zip(
-            bus.nets, _port(hardware.input_ports, verilog.inputs[bus.name], bus), strict=True
-        )
-    }
+    paired = _pairs(netlist.input_ports, hardware.input_ports, verilog.inputs)
+    driven = {theirs: ours for ours, theirs in paired}
     reset = [
         bus.nets[0]
         for bus in hardware.input_ports
@@ -52,7 +47,8 @@ def line_up(design: Built, found: Elaborated, same: Mapping[str, str] = {}) -> A
             f"the netlist has an input {extra[0]} that {netlist.name} has not; "
             "give the module alone"
         )
-    twins = match_flops(netlist, verilog, found, driven, same)
+    matching = match_flops(netlist, verilog, found, driven, same)
+    twins = matching.twins
 
     builder, inputs = Builder.like(netlist)
     flops: dict[int, int] = {}
@@ -90,33 +86,23 @@ def line_up(design: Built, found: Elaborated, same: Mapping[str, str] = {}) -> A
         )
     _add_outputs(builder, netlist, hardware, nets, verilog.outputs)
     if hardware.interface.order:
-        _check_clocking(design.netlist, verilog, found, reset, twins)
+        _check_clocking(design.netlist, verilog, found, reset, matching)
 
     claim, source = design.claim, design.claim.source
     kept = [q - netlist.flop_nets.start for q in flops]
+    holds = dict(zip(netlist.flop_nets, claim.holds, strict=True))
+    related = [[q] for q in matching.fixed]
+    related += [[group[0], q] for group in matching.alike for q in group[1:]]
     claim = replace(
         claim,
         source=running(source) if isinstance(source, Netlist) else source.running(),
-        holds=tuple(claim.holds[index] for index in kept),
+        holds=tuple(holds[q] for q in flops),
         bare=frozenset(new for new, old in enumerate(kept) if old in claim.bare),
-        maybe_fixed=_why_removed(netlist, claim, twins),
+        maybe_fixed=tuple(parity_holds([holds[q] for q in own]).sources for own in related),
     )
     redundant = [q for bus in netlist.registers if bus.redundant for q in bus.nets]
     lost = tuple(netlist.names[q] for q in redundant if q not in twins)
     return AsBuilt(Built(_mark_voters(builder.finish(), netlist), claim), lost)
-
-
-def _why_removed(design: Netlist, claim: Claim, twins: Twins) -> tuple[tuple[int, ...], ...]:
-    """Synthesis may drop an unprotected flip-flop that is constant, or that repeats another."""
-    holds = dict(zip(design.flop_nets, claim.holds, strict=True))
-    bare = [q for bus in design.registers if not bus.redundant for q in bus.nets]
-    return tuple(
-        parity_holds([holds[net] for net in {q, other}]).sources
-        for q in bare
-        if q not in twins
-        for other in bare
-        if design.flop(other).resets == design.flop(q).resets
-    )
 
 
 def _port(ports: tuple[Bus, ...], identifier: str, wanted: Bus) -> tuple[int, ...]:
@@ -156,23 +142,30 @@ def _add_outputs(
 
 
 def _check_clocking(
-    design: Netlist, verilog: Verilog, found: Elaborated, reset: list[int], flops: Twins
+    design: Netlist, verilog: Verilog, found: Elaborated, reset: list[int], matching: Matching
 ) -> None:
-    """`flops` are numbered as in the design without its reset input."""
-    design, hardware = shipped(design), found.netlist
-    twins = {q + bool(design.reset_port): twin for q, twin in flops.items()}
-    for bus in design.input_ports:
-        if bus is not design.reset_port:
-            theirs = _port(hardware.input_ports, verilog.inputs[bus.name], bus)
-            twins |= {net: (twin, False) for net, twin in zip(bus.nets, theirs, strict=True)}
-    outputs = [
+    """`matching` numbers the flip-flops as in the design without its reset input."""
+    design, hardware, shift = shipped(design), found.netlist, bool(design.reset_port)
+    matching = Matching(
+        {q + shift: twin for q, twin in matching.twins.items()},
+        [[q + shift for q in group] for group in matching.alike],
+        [q + shift for q in matching.fixed],
+    )
+    given = [bus for bus in design.input_ports if bus is not design.reset_port]
+    inputs = dict(_pairs(given, hardware.input_ports, verilog.inputs))
+    outputs = _pairs(design.all_output_ports, hardware.output_ports, verilog.outputs)
+    check_clocking(design, found, matching, inputs, outputs, next(iter(reset), None))
+
+
+def _pairs(
+    ours: Sequence[Bus], theirs: tuple[Bus, ...], names: Mapping[str, str]
+) -> list[tuple[int, int]]:
+    """Each bit of these ports of the design, with the hardware's."""
+    return [
         pair
-        for bus in design.all_output_ports
-        for pair in zip(
-            bus.nets, _port(hardware.output_ports, verilog.outputs[bus.name], bus), strict=True
-        )
+        for bus in ours
+        for pair in zip(bus.nets, _port(theirs, names[bus.name], bus), strict=True)
     ]
-    check_clocking(design, found, next(iter(reset), None), twins, outputs)
 
 
 def _mark_voters(hardware: Netlist, design: Netlist) -> Netlist:

@@ -1,60 +1,63 @@
 """That hardware is clocked and reset as its design is. The proof itself holds the reset idle."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from ..hdl.errors import CheckFailed
 from ..hdl.formats.cells import Elaborated
 from ..hdl.netlist import Netlist
 from .cnf import FALSE, TRUE, Cnf
-from .twins import Twins
+from .twins import Matching, at_once
 
 
 def check_clocking(
     design: Netlist,
     found: Elaborated,
-    reset: int | None,
-    twins: Twins,
+    matching: Matching,
+    inputs: Mapping[int, int],
     outputs: Sequence[tuple[int, int]],
+    reset: int | None,
 ) -> None:
-    """`twins` pairs inputs and flip-flops. In each of `outputs`, the design's net is first."""
+    """`inputs` and `outputs` pair the design's nets with the hardware's."""
     face, hardware = design.interface, found.netlist
-    flops = {q: twin for q, twin in twins.items() if q in design.flop_nets}
-    if flops and hardware.interface.falling_edge != face.falling_edge:
+    if matching.twins and hardware.interface.falling_edge != face.falling_edge:
         edge = "falling" if face.falling_edge else "rising"
         raise CheckFailed(f"the netlist is not clocked on the {edge} edge, as {design.name} is")
-    for q, (flop, _) in flops.items():
-        at_once = face.reset_async and design.flop(q).resets
-        if (flop in found.clears) != at_once or found.clears.get(flop, reset) != reset:
-            raise CheckFailed(
-                f"in the netlist, {hardware.names[flop]} "
-                f"{'lacks the' if at_once else 'has an'} asynchronous reset"
-                f"{' of' if at_once else ', unlike'} {design.name}"
+    for q, (flop, _) in matching.twins.items():
+        if found.clears.get(flop, -1) != (reset if at_once(design, q) else -1):
+            fault = (
+                "lacks the asynchronous reset of"
+                if at_once(design, q)
+                else "has an asynchronous reset, unlike"
             )
+            raise CheckFailed(f"in the netlist, {hardware.names[flop]} {fault} {design.name}")
 
     cnf, active = Cnf(), FALSE if face.reset_low else TRUE
-    own_reset = design.reset_port.nets[0] if design.reset_port else None
-    ours = cnf.evaluate(design, {} if own_reset is None else {own_reset: active})
-    shared = {twin: ours[net] * (1 - 2 * inverted) for net, (twin, inverted) in twins.items()}
-    theirs = cnf.evaluate(hardware, shared if reset is None else {**shared, reset: active})
+    moved = dict.fromkeys(matching.fixed, FALSE)
+    for group in matching.alike:
+        moved |= dict.fromkeys(group, cnf.fresh())
+    known = {q: literal * (1 - 2 * design.flop(q).init) for q, literal in moved.items()}
+    resets = design.reset_port.nets if design.reset_port else (), () if reset is None else (reset,)
+    ours = cnf.evaluate(design, known | dict.fromkeys(resets[0], active))
+    known = {twin: ours[net] for net, twin in inputs.items()}
+    known |= {flop: ours[q] * (1 - 2 * inverted) for q, (flop, inverted) in matching.twins.items()}
+    theirs = cnf.evaluate(hardware, known | dict.fromkeys(resets[1], active))
+
     pairs = [(net, twin, False, hardware.names[twin]) for net, twin in outputs]
-    for q, (flop, inverted) in flops.items():
+    for q, (flop, inverted) in matching.twins.items():
         d, name = hardware.flop(flop).d, hardware.names[flop]
         if not design.flop(q).resets:
             pairs.append((design.flop(q).d, d, inverted, name))
         elif cnf.solve([theirs[d] * (1 - 2 * (design.flop(q).init ^ inverted))]):
             raise CheckFailed(f"in the netlist, reset does not put {name} in its reset state")
-
-    reach = _readers(design, {own_reset}), _readers(hardware, {reset})
-    # What reads a flip-flop that synthesis removed has no counterpart, and is reported as lost.
-    unmatched = _readers(design, {q for q in design.flop_nets if q not in flops})
+    reach = _readers(design, resets[0]), _readers(hardware, resets[1])
     for net, twin, inverted, name in pairs:
-        if net not in unmatched and (net in reach[0] or twin in reach[1]):
-            differs = cnf.parity([ours[net], theirs[twin] * (1 - 2 * inverted)])
-            if cnf.solve([differs]):
-                raise CheckFailed(f"during reset, the netlist's {name} differs from {design.name}")
+        if (net in reach[0] or twin in reach[1]) and cnf.solve(
+            [cnf.parity([ours[net], theirs[twin] * (1 - 2 * inverted)])]
+        ):
+            raise CheckFailed(f"during reset, the netlist's {name} differs from {design.name}")
 
 
-def _readers(netlist: Netlist, nets: set[int | None]) -> set[int | None]:
+def _readers(netlist: Netlist, nets: Sequence[int]) -> set[int]:
     """These nets, and the gates that depend on them within a cycle."""
     found = set(nets)
     for net, gate in zip(netlist.gate_nets, netlist.gates, strict=True):

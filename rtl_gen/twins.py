@@ -3,6 +3,7 @@
 import json
 from collections.abc import Mapping
 from pathlib import Path
+from typing import NamedTuple
 
 from ..hdl.errors import CheckFailed
 from ..hdl.formats.cells import Elaborated
@@ -12,6 +13,16 @@ from .verilog import Verilog
 
 Twins = dict[int, tuple[int, bool]]
 """For a net of the design: the hardware's, and whether that carries it inverted."""
+
+
+class Matching(NamedTuple):
+    """Flip-flops of the design that are `alike` always leave their first values together, and
+    those that are `fixed` never do. Synthesis may have merged or removed them, and any one's twin
+    may be another's. Both are empty where names say it all."""
+
+    twins: Twins
+    alike: list[list[int]]
+    fixed: list[int]
 
 
 def other_names(synthesised: Path) -> dict[str, str]:
@@ -37,12 +48,12 @@ def match_flops(
     found: Elaborated,
     driven: Mapping[int, int],
     same: Mapping[str, str],
-) -> Twins:
+) -> Matching:
     """`driven` gives the design's input for each of the hardware's, but the clock and reset."""
     twins = _match_by_name(design, verilog, found, same)
-    if len(twins) < len(found.netlist.flops):
-        twins |= _match_by_behaviour(design, found.netlist, driven, twins)
-    return twins
+    if len(twins) == len(found.netlist.flops) == len(design.flops):
+        return Matching(twins, [], [])
+    return _match_by_behaviour(design, found, driven, twins)
 
 
 def _match_by_name(
@@ -83,14 +94,14 @@ def _flop_behind(hardware: Netlist, net: int | None) -> tuple[int | None, bool]:
 
 
 def _match_by_behaviour(
-    design: Netlist, hardware: Netlist, driven: Mapping[int, int], known: Twins
-) -> Twins:
+    design: Netlist, found: Elaborated, driven: Mapping[int, int], known: Twins
+) -> Matching:
     """Pair nameless flip-flops with those that always change with them, from power-up on.
 
     Random runs could not tell a timer's top bits apart, so this is van Eijk's method: assume that
     all flip-flops are alike, and split them whenever SAT finds a cycle after which they differ.
     """
-    cnf = Cnf()
+    cnf, hardware = Cnf(), found.netlist
     ours = cnf.evaluate(design, {})
     idle = TRUE if design.interface.reset_low else FALSE
     theirs = cnf.evaluate(
@@ -100,9 +111,9 @@ def _match_by_behaviour(
     # For each flip-flop, whether it has left its first value, now and after the cycle.
     moved = {("constant", 0): (FALSE, FALSE)}
     for side, netlist, values in (("ours", design, ours), ("theirs", hardware, theirs)):
-        for q, own in zip(netlist.flop_nets, netlist.flops, strict=True):
-            sign = 1 - 2 * (named.get(q, own.init) if netlist is hardware else own.init)
-            moved[side, q] = (values[q] * sign, values[own.d] * sign)
+        for q, cell in zip(netlist.flop_nets, netlist.flops, strict=True):
+            sign = 1 - 2 * (named.get(q, cell.init) if netlist is hardware else cell.init)
+            moved[side, q] = (values[q] * sign, values[cell.d] * sign)
 
     groups = [list(moved)]
 
@@ -115,15 +126,26 @@ def _match_by_behaviour(
         parts = ([m for m in g if cnf.value(moved[m][1]) == v] for g in groups for v in (0, 1))
         groups = [part for part in parts if part]
 
-    twins = {}
+    twins, alike = dict(known), []
+    fixed: list[int] = []
     for group in groups:
-        free = [q for side, q in group if side == "ours" and q not in known]
+        own = [q for side, q in group if side == "ours"]
+        if ("constant", 0) in group:
+            fixed = own
+        elif len(own) > 1:
+            alike.append(own)
         for flop in (q for side, q in group if side == "theirs" and q not in named):
-            if not free:
+            if not (free := [q for q in own if q not in twins]):
                 raise CheckFailed(
                     f"the netlist's flip-flop {hardware.names[flop]} matches no register of "
                     f"{design.name}; synthesise the module alone, with no retiming or recoding"
                 )
-            q = free.pop(0)
+            cleared = [q for q in free if at_once(design, q) == (flop in found.clears)]
+            q = (cleared or free)[0]
             twins[q] = (flop, hardware.flop(flop).init != design.flop(q).init)
-    return twins
+    return Matching(twins, alike, fixed)
+
+
+def at_once(design: Netlist, flop: int) -> bool:
+    """Whether the reset clears this flip-flop without the clock."""
+    return design.interface.reset_async and design.flop(flop).resets

@@ -366,3 +366,15 @@ def test_a_timers_flip_flops_are_told_apart_without_their_names():
     )
     found = unflip.build(design, scheme="tmr", register="busy", board="icebreaker")
     assert (found.proved, found.flip_flops) == (True, 19)
+
+
+def test_nameless_flip_flops_that_always_agree_may_be_matched_either_way():
+    design = write(
+        "m.v",
+        """module m (input clk, a, b, output y, z);
+          reg [2:0] r = 7;
+          always @(posedge clk) r <= {r[0], r[0], (b & r[0]) ^ (r[1] ? r[2] : a)};
+          assign y = r[0], z = b ? r[0] : r[2];
+        endmodule""",
+    )
+    assert unflip.build(design, scheme="detect").proved
