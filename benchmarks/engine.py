@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 
@@ -20,6 +21,7 @@ from .common import CORPUS, Target, circuit, timed
 SECONDS = 1.5
 CAMPAIGN_SECONDS = 6
 ROUNDS = 3
+TURNS = 4
 # At these upset rates a trial lasts some thousands of cycles.
 CASES = (
     (circuit("s1488"), "none", 1e-4),
@@ -31,7 +33,6 @@ RATIOS = (
     ("one core", "Verilator", 100),
     ("fault-free", "kyupy", 20),
     ("one core", "limit", 0.5),
-    ("two cores", "one core", 1.7),
 )
 
 
@@ -59,18 +60,35 @@ def _campaign(path: Path, scheme: str, rate: float) -> tuple[Campaign, float]:
 def _round(campaign: Campaign, typical: float) -> dict[str, float]:
     """Each one's cycles a second, taken back to back."""
     netlist, injection = prepare(campaign)
-    one, two = (trials.measure(campaign, Workers(jobs), typical) for jobs in (1, 2))
+    one = trials.measure(campaign, Workers(1), typical)
     theirs, their_mean, their_trials = peers.verilator(netlist, injection, SECONDS)
     if abs(their_mean / (one.cycles / one.trials) - 1) > 4 / math.sqrt(their_trials):
         raise RuntimeError("Verilator's mean time to failure differs, so its campaign does too")
     return {
         "one core": one.cycles / one.seconds,
-        "two cores": two.cycles / two.seconds,
         "Verilator": theirs,
         "limit": _bare(Program.of(campaign, netlist, injection).logic, 2),
         "fault-free": _bare(logic_source(netlist, (), {}), 1),
         "kyupy": peers.kyupy(netlist),
     }
+
+
+def _two_cores(campaign: Campaign, typical: float) -> tuple[float, float]:
+    """The gain from a second core, for the campaign and for two runs of the bare logic.
+
+    One core and two take turns, so that a machine's slow spells fall on both.
+    """
+    logic = Program.of(campaign, *prepare(campaign)).logic
+    one = two = alone = together = 0.0
+    for _ in range(TURNS):
+        one += trials.measure(campaign, Workers(1), typical).seconds
+        # This starts the workers, which takes a fixed time however long the campaign is.
+        trials.measure(replace(campaign, trials=campaign.trials // 8), Workers(2), typical)
+        two += trials.measure(campaign, Workers(2), typical).seconds
+        alone += _bare(logic, 2)
+        with ThreadPoolExecutor(2) as pool:
+            together += sum(pool.map(_bare, [logic] * 2, [2] * 2))
+    return one / two, together / alone
 
 
 def measure() -> Iterator[Target]:
@@ -85,6 +103,12 @@ def measure() -> Iterator[Target]:
                 f"{ratio:.3g} times; {best[ours]:.2e} against {best[theirs]:.2e} cycles/s",
                 ratio >= least,
             )
+        gain, bare = _two_cores(campaign, typical)
+        yield Target(
+            f"{path.stem} {scheme}: two cores are 1.7 times one",
+            f"{gain:.2f} times; the bare logic gains {bare:.2f}",
+            gain >= 1.7,
+        )
 
     few, many = (
         timed("inject", circuit("s1488"), sim="native", upset_rate=0.01, trials=n, jobs=1).megabytes
