@@ -148,8 +148,10 @@ class Builder:
         (self._outputs if compared else self._extras).append(Bus(name, tuple(drivers), scalar))
         return drivers
 
-    def outputs_like(self, design: FlowTable | Netlist, nets: Sequence[int]) -> None:
-        """Add a design's compared output ports, driven by these nets."""
+    def outputs_like(
+        self, design: FlowTable | Netlist, nets: Sequence[int], *, wired: bool = False
+    ) -> None:
+        """Add a design's compared output ports, driven by these nets. A netlist's are `wired`."""
         if isinstance(design, FlowTable):
             ports = design.outputs.ports
         else:
@@ -157,7 +159,7 @@ class Builder:
         start = 0
         for name, width in ports:
             own = nets[start : (start := start + (width or 1))]
-            self.output(name, own, scalar=width is None, wired=isinstance(design, Netlist))
+            self.output(name, own, scalar=width is None, wired=wired or isinstance(design, Netlist))
 
     def finish(self) -> Netlist:
         assert len(set(self._names)) == len(self._names), "an output's name was not reserved"

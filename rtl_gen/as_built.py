@@ -15,8 +15,6 @@ from .identifiers import plain, unescaped
 from .twins import Matching, match_flops
 from .verilog import Verilog, write_verilog
 
-_RUNS, _CYCLES = 256, 128
-
 
 class AsBuilt(NamedTuple):
     """The hardware with the design's claim, and the redundant flip-flops that it no longer has."""
@@ -42,9 +40,9 @@ def line_up(design: Built, found: Elaborated, same: Mapping[str, str] = {}) -> A
     ]
     # With no flip-flop left to show it, the clock is read as an input.
     idle = [bus.nets[0] for bus in hardware.input_ports if bus.name == unescaped(verilog.clock)]
-    if extra := [hardware.names[n] for n in hardware.inputs if n not in {*driven, *reset, *idle}]:
+    if extra := sorted(set(hardware.inputs) - {*driven, *reset, *idle}):
         raise BadInput(
-            f"the netlist has an input {extra[0]} that {netlist.name} has not; "
+            f"the netlist has an input {hardware.names[extra[0]]} that {netlist.name} has not; "
             "give the module alone"
         )
     matching = match_flops(netlist, verilog, found, driven, same)
@@ -77,7 +75,7 @@ def line_up(design: Built, found: Elaborated, same: Mapping[str, str] = {}) -> A
     nets |= {
         net: builder.gate(Kind.ONE if netlist.interface.reset_low else Kind.ZERO) for net in reset
     }
-    if hardware.influence([*hardware.outputs, *hardware.next_nets]) & set(idle):
+    if idle and hardware.influence([*hardware.outputs, *hardware.next_nets]) & set(idle):
         raise CheckFailed(f"the netlist uses the clock {verilog.clock} as data")
     for q, (flop, inverted) in twins.items():
         builder.load(

@@ -87,11 +87,18 @@ class Cnf:
         value = {"&": self.all, "|": self.any, "^": self.parity}[gate.kind.symbol](operands)
         return -value if gate.kind.inverted else value
 
-    def evaluate(self, netlist: Netlist, known: Mapping[int, int]) -> list[int]:
-        """A literal for each net. Inputs and flip-flops that are not `known` are free."""
+    def evaluate(
+        self, netlist: Netlist, known: Mapping[int, int], flips: Mapping[int, int] = {}
+    ) -> list[int]:
+        """A literal for each net. Inputs and flip-flops that are not `known` are free.
+
+        A gate's value is inverted while its literal in `flips` holds.
+        """
         values = [known.get(net) or self.fresh() for net in range(netlist.gate_nets.start)]
         for gate in netlist.gates:
-            values.append(self.gate(gate, [values[net] for net in gate.fanin]))
+            value = self.gate(gate, [values[net] for net in gate.fanin])
+            flip = flips.get(len(values))
+            values.append(self.parity([value, flip]) if flip else value)
         return values
 
     def more_than(self, count: int, literals: Sequence[int]) -> int:

@@ -4,7 +4,7 @@ import json
 from collections import Counter
 from collections.abc import Mapping
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ..hdl import tools
 from ..hdl.errors import BadInput
@@ -22,6 +22,11 @@ class Synthesis(NamedTuple):
     folder: Path
     luts: int
     flops: int
+
+    def top(self) -> Any:
+        """The top module, as Yosys JSON."""
+        modules = json.loads((self.folder / "synthesised.json").read_text("utf-8"))["modules"]
+        return next(module for module in modules.values() if "top" in module["attributes"])
 
 
 class Routing(NamedTuple):
@@ -116,8 +121,7 @@ def routed_netlist(routing: Routing, synthesis: Synthesis) -> str:
 
     nextpnr makes a pin of each bit, and then gathers the pins by name, in its own order.
     """
-    modules = json.loads((synthesis.folder / "synthesised.json").read_text("utf-8"))["modules"]
-    wanted = next(module for module in modules.values() if "top" in module["attributes"])["ports"]
+    wanted = synthesis.top()["ports"]
     routed = json.loads((routing.folder / "routed.json").read_text("utf-8"))
     (top,) = routed["modules"].values()
     pins = {}

@@ -1,6 +1,6 @@
 """One clock cycle of a netlist beside its source, with faults, as clauses."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal, NamedTuple
@@ -151,10 +151,10 @@ class Miter:
             zip(driven, bits(fixed, len(driven)), strict=True) if fixed is not None else ()
         ):
             inputs[net] = TRUE if bit else FALSE
-        good = self._evaluate(source, [inputs[net] for net in driven] + state, {})
+        good = cnf.evaluate(source, dict(enumerate([inputs[net] for net in driven] + state)))
         strikes, spent = self._strikes(grain)
         cnf.require(-cnf.more_than(claim.budget, spent))
-        values = self._evaluate(netlist, inputs + word, strikes)
+        values = cnf.evaluate(netlist, dict(enumerate(inputs + word)), strikes)
         loaded = [
             cnf.parity([values[d], strikes.get(q, FALSE)])
             for q, d in zip(netlist.flop_nets, netlist.next_nets, strict=True)
@@ -215,13 +215,3 @@ class Miter:
                 strikes[net] = cnf.fresh()
                 flips.setdefault(part[net], []).append(strikes[net])
         return strikes, spent + [cnf.any(group) for group in flips.values()]
-
-    def _evaluate(
-        self, netlist: Netlist, sources: list[int], strikes: Mapping[int, int]
-    ) -> list[int]:
-        values = list(sources)
-        for gate in netlist.gates:
-            value = self.cnf.gate(gate, [values[net] for net in gate.fanin])
-            strike = strikes.get(len(values))
-            values.append(self.cnf.parity([value, strike]) if strike else value)
-        return values

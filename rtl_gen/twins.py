@@ -1,9 +1,7 @@
 """Which flip-flop of the hardware is which of the design: by name, or else by behaviour."""
 
-import json
 from collections.abc import Mapping
-from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ..hdl.errors import CheckFailed
 from ..hdl.formats.cells import Elaborated
@@ -12,7 +10,7 @@ from .cnf import FALSE, TRUE, Cnf
 from .verilog import Verilog
 
 Twins = dict[int, tuple[int, bool]]
-"""For a net of the design: the hardware's, and whether that carries it inverted."""
+"""For a flip-flop of the design: the hardware's, and whether that stores it inverted."""
 
 
 class Matching(NamedTuple):
@@ -25,10 +23,8 @@ class Matching(NamedTuple):
     fixed: list[int]
 
 
-def other_names(synthesised: Path) -> dict[str, str]:
+def other_names(top: Mapping[str, Any]) -> dict[str, str]:
     """A key for each name of a bit in a Yosys netlist's top module. Names of one bit share it."""
-    modules = json.loads(synthesised.read_text("utf-8"))["modules"]
-    top = next(module for module in modules.values() if "top" in module["attributes"])
     return {
         label: str(bit)
         for name, wire in top["netnames"].items()

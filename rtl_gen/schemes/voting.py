@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from ...hdl.builder import Builder
-from ...hdl.netlist import Gate, Kind, Netlist
+from ...hdl.netlist import Netlist
 from ...hdl.passes import LAST_VOTER
 from ...hdl.table import FlowTable
 from ..logic import majority
@@ -36,12 +36,10 @@ def vote_outputs(
     voted = []
     for name, nets in zip(names, copies, strict=True):
         if len(set(nets)) == 1 and not options.unvoted:
-            # Otherwise a table's output that repeats an input would get a buffer that can fail.
-            wire = isinstance(design, FlowTable) and nets[0] < design.inputs.width
-            voted.append(builder.add(Gate(Kind.BUF, (nets[0],), ideal=True)) if wire else nets[0])
+            voted.append(nets[0])
             continue
         with builder.cone(LAST_VOTER + name):
             # Chung 6.2: a product of sums errs less on an output that is mostly 0.
             pos = options.voter == "pos" or name in options.mostly_zero
             voted.append(majority(builder, nets, product_of_sums=pos, ideal=options.unvoted))
-    builder.outputs_like(design, voted)
+    builder.outputs_like(design, voted, wired=True)

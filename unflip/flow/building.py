@@ -103,7 +103,7 @@ def _checks(
         detail = (
             f"synthesis merged or removed {listing(lost)}"
             if lost
-            else "every flip-flop is still there"
+            else "every redundant flip-flop is still there"
         )
         checks = [*proof.checks(), Check("flip-flops", not lost, detail)]
     if fmax is not None and target is not None:

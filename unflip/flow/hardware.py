@@ -73,7 +73,7 @@ def read_back(job: Job, routed: Routed) -> AsBuilt:
     path = routed.routing.folder / "routed.json"
     text = fpga.routed_netlist(routed.routing, routed.synthesis)
     found = yosys_json.elaborate(text, path, Reading())
-    return line_up(job.hardened, found, other_names(routed.synthesis.folder / "synthesised.json"))
+    return line_up(job.hardened, found, other_names(routed.synthesis.top()))
 
 
 def hardware_of(job: Job) -> AsBuilt:
