@@ -9,7 +9,6 @@ BENCH  ?=
 BIN     := .venv/bin
 READY   := .venv/.ready
 OPTIONS  = "$(DESIGN)" $(if $(SCHEME),--scheme "$(SCHEME)") $(ARGS)
-LINKS   := build/lint
 
 .DEFAULT_GOAL := help
 .PHONY: help demo test lint rtl sim bitstream bench pins clean
@@ -38,16 +37,11 @@ sim: $(READY) ## Inject faults into DESIGN under SIM=icarus|verilator|native
 bitstream: $(READY) ## Build and prove DESIGN for BOARD=icebreaker|hx8k|ulx3s
 	@$(BIN)/unflip build $(OPTIONS) --board $(BOARD)
 
-# mypy and import-linter do not follow package-dir, so they see links laid out as the wheel is.
 lint: $(READY) ## Run ruff, strict mypy and the import rules
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	@rm -rf $(LINKS)/unflip && mkdir -p $(LINKS)/unflip
-	@for path in unflip/* hdl rtl_gen analysis cocotb_tests examples; do \
-		ln -s "$(CURDIR)/$$path" $(LINKS)/unflip/; done
-	@ln -sfn "$(CURDIR)/benchmarks" $(LINKS)/benchmarks
-	cd $(LINKS) && ../../$(BIN)/mypy --config-file ../../pyproject.toml -p unflip -p benchmarks
-	cd $(LINKS) && ../../$(BIN)/lint-imports --no-logo ../../pyproject.toml
+	$(BIN)/mypy -p unflip -p benchmarks
+	$(BIN)/lint-imports --no-logo
 
 bench: $(READY) ## Measure the targets in docs/benchmarks.md; BENCH="name ..." picks some
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e ".[bench]"

@@ -90,11 +90,15 @@ class Gate(NamedTuple):
 
 
 class Flop(NamedTuple):
-    """A flip-flop that loads net `d` on each clock, and `init` at power-up and if it `resets`."""
+    """A flip-flop that loads net `d` on each clock, and `init` at power-up and if it `resets`.
+
+    An `ideal` one only models something else, and is never upset.
+    """
 
     d: int
     init: int = 0
     resets: bool = True
+    ideal: bool = False
 
 
 class Range(NamedTuple):
