@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
-from .netlist import Bus, Flop, Gate, Interface, Kind, Netlist, bit_names
+from .netlist import Bus, Flop, Gate, Interface, Kind, Netlist, Role, bit_names
 from .table import Columns, FlowTable
 
 
@@ -28,6 +28,7 @@ class Builder:
         self._flops: dict[int, Flop] = {}
         self._gates: list[Gate] = []
         self._cone = ""
+        self._role = Role.LOGIC
         self._counts: dict[str, int] = {}
         self._port_gates: set[int] = set()
 
@@ -78,13 +79,14 @@ class Builder:
             self._flops[flop] = self._flops[flop]._replace(d=d)
 
     @contextmanager
-    def cone(self, name: str) -> Iterator[None]:
-        """Put the gates made inside this block in a cone of their own."""
-        outer, self._cone = self._cone, name
+    def cone(self, name: str, role: Role = Role.LOGIC) -> Iterator[None]:
+        """Put the gates made inside this block in a cone of their own, and give them this role."""
+        outer = self._cone, self._role
+        self._cone, self._role = name, role
         try:
             yield
         finally:
-            self._cone = outer
+            self._cone, self._role = outer
 
     def gate(self, kind: Kind, fanin: Iterable[int] = (), name: str | None = None) -> int:
         return self.add(Gate(kind, tuple(fanin)), name)
@@ -96,7 +98,9 @@ class Builder:
             stem = gate.kind.name.lower()
             count = self._counts[prefix + stem] = self._counts.get(prefix + stem, -1) + 1
             name = f"{stem}{count}"
-        self._gates.append(gate._replace(cone=self._cone) if self._cone else gate)
+        if self._cone:
+            gate = gate._replace(cone=self._cone, role=self._role)
+        self._gates.append(gate)
         return self._net(self._free(prefix + name, None))
 
     def copy(self, source: Netlist, nets: dict[int, int], wanted: Iterable[int]) -> list[int]:
@@ -147,6 +151,11 @@ class Builder:
             drivers.append(driver)
         (self._outputs if compared else self._extras).append(Bus(name, tuple(drivers), scalar))
         return drivers
+
+    def alarm(self, nets: Sequence[int], name: str = "alarm", *, wired: bool = False) -> None:
+        """Add the alarm, an output that is not compared. The proof checks it against the claim."""
+        self.output(name, nets, scalar=len(nets) == 1, compared=False, wired=wired)
+        self._extras[-1] = self._extras[-1]._replace(alarm=True)
 
     def outputs_like(
         self, design: FlowTable | Netlist, nets: Sequence[int], *, wired: bool = False

@@ -46,6 +46,19 @@ class Kind(Enum):
         return {"&": Kind.AND, "|": Kind.OR, "^": Kind.XOR}[self.symbol]
 
 
+class Role(Enum):
+    """What a gate is for. No scheme masks a fault in a gate of any role but `LOGIC`.
+
+    A scheme gives its gates their roles, and a built netlist's cells get theirs from what they
+    compute. No file can set one.
+    """
+
+    LOGIC = "logic"
+    LAST_VOTER = "part of a voter that nothing outvotes in turn"
+    RESET_TREE = "carries the reset, and is as exposed as its pin"
+    POLARITY = "inverts or buffers an unprotected flip-flop, and is as exposed as that is"
+
+
 class Gate(NamedTuple):
     """A gate, or a constant if it has no fan-in.
 
@@ -54,6 +67,7 @@ class Gate(NamedTuple):
         cover: For `SOP` and `NSOP`, such as a LUT: the cubes, over the fan-in, that are summed.
         ideal: The gate only models something else, such as a flip-flop's enable or a voter off
             the chip, and has no errors of its own.
+        role: Whether a proof spares the gate, and why.
     """
 
     kind: Kind
@@ -61,6 +75,7 @@ class Gate(NamedTuple):
     cone: str = ""
     cover: tuple[Cube, ...] = ()
     ideal: bool = False
+    role: Role = Role.LOGIC
 
     @property
     def is_site(self) -> bool:
@@ -142,7 +157,7 @@ class Bus(NamedTuple):
 
     A register's `radius` is the number of wrong bits that it is built to correct, and its
     `labels` are the source's names for its values. Synthesis must keep every
-    bit of one that is `redundant`.
+    bit of one that is `redundant`. An `alarm` is the port on which a scheme reports errors.
     """
 
     name: str
@@ -151,6 +166,7 @@ class Bus(NamedTuple):
     radius: int = 0
     redundant: bool = False
     labels: tuple[tuple[int, str], ...] = ()
+    alarm: bool = False
 
     @property
     def width(self) -> int | None:
@@ -224,6 +240,11 @@ class Netlist:
         """The input through which logic reads the reset, if it does."""
         face = self.interface
         return next((p for p in self.input_ports if face.order and p.name == face.reset), None)
+
+    @cached_property
+    def alarm_nets(self) -> tuple[int, ...]:
+        """The alarm's bits from the top down; none if there is no alarm."""
+        return next((port.nets for port in self.extra_ports if port.alarm), ())
 
     @cached_property
     def all_output_ports(self) -> tuple[Bus, ...]:

@@ -5,10 +5,7 @@ from dataclasses import replace
 
 from .builder import Builder
 from .cubes import Cube
-from .netlist import Bus, Gate, Kind, Netlist
-
-LAST_VOTER = "vote_"
-"""How the cone of a voter begins if nothing outvotes that voter in turn."""
+from .netlist import Bus, Gate, Kind, Netlist, Role
 
 
 def keep(netlist: Netlist, nets: Collection[int]) -> Netlist:
@@ -33,7 +30,7 @@ def shipped(netlist: Netlist) -> Netlist:
     outside = {
         net
         for net, gate in zip(netlist.gate_nets, netlist.gates, strict=True)
-        if gate.ideal and gate.cone.startswith(LAST_VOTER)
+        if gate.ideal and gate.role is Role.LAST_VOTER
     }
     return keep(netlist, set(range(len(netlist.names))) - outside) if outside else netlist
 
@@ -104,7 +101,7 @@ def fold(netlist: Netlist, fixed: Mapping[int, int]) -> Netlist:
         gate = _restrict(old, known)
         gates[net] = gate = gate._replace(fanin=tuple(same.get(read, read) for read in gate.fanin))
         if len(gate.fanin) == 1 < len(old.fanin) and [gate.apply([v], 1) for v in (0, 1)] == [0, 1]:
-            gates[net] = Gate(Kind.BUF, gate.fanin, gate.cone, ideal=True)
+            gates[net] = gate._replace(kind=Kind.BUF, cover=(), ideal=True)
             same |= {} if net in ports else {net: gate.fanin[0]}
     flops = tuple(flop._replace(d=same.get(flop.d, flop.d)) for flop in netlist.flops)
     order = [net for net in range(netlist.gate_nets.start) if net not in fixed]
@@ -173,9 +170,8 @@ def without_covers(netlist: Netlist, most: int | None = None) -> Netlist:
                 if kind.inverted
                 else Kind.ZERO
             )
-        nets.append(
-            builder.add(Gate(kind, tuple(tree(kind.plain, reads)), gate.cone, ideal=gate.ideal))
-        )
+        fanin = tuple(tree(kind.plain, reads))
+        nets.append(builder.add(gate._replace(kind=kind, fanin=fanin, cover=())))
     built = builder.finish()
     names, taken = list(built.names), set(netlist.names)
     for net in built.gate_nets:

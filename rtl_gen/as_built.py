@@ -7,8 +7,8 @@ from typing import NamedTuple
 from ..hdl.builder import Builder
 from ..hdl.errors import BadInput, CheckFailed
 from ..hdl.formats.cells import Elaborated
-from ..hdl.netlist import Bus, Gate, Kind, Netlist, bit_names
-from ..hdl.passes import LAST_VOTER, running, shipped, with_gates
+from ..hdl.netlist import Bus, Gate, Kind, Netlist, Role, bit_names
+from ..hdl.passes import running, shipped, with_gates
 from .claim import Built, parity_holds
 from .clocking import check_clocking
 from .identifiers import plain, unescaped
@@ -130,13 +130,11 @@ def _add_outputs(
             drivers |= zip(bus.nets, own, strict=True)
     builder.outputs_like(design, builder.copy(design, drivers, design.outputs))
     for bus in design.extra_ports:
-        builder.output(
-            bus.name,
-            [drivers[net] for net in bus.nets],
-            scalar=bus.scalar,
-            compared=False,
-            wired=True,
-        )
+        own = [drivers[net] for net in bus.nets]
+        if bus.alarm:
+            builder.alarm(own, bus.name, wired=True)
+        else:
+            builder.output(bus.name, own, scalar=bus.scalar, compared=False, wired=True)
 
 
 def _check_clocking(
@@ -176,21 +174,18 @@ def _mark_voters(hardware: Netlist, design: Netlist) -> Netlist:
         cones.setdefault(gate.cone.rpartition(".")[2], []).append(net)
     voters: dict[str, list[int]] = {}
     for net, gate in zip(design.gate_nets, design.gates, strict=True):
-        if gate.cone.startswith(LAST_VOTER) and not gate.ideal:
+        if gate.role is Role.LAST_VOTER and not gate.ideal:
             voters.setdefault(gate.cone, []).append(net)
 
     changed = {
         net: gate._replace(cone=f"cells of {gate.cone}")
         for net, gate in zip(hardware.gate_nets, hardware.gates, strict=True)
-        if gate.cone and not (gate.ideal and gate.cone.startswith(LAST_VOTER) and not voters)
+        if gate.cone and not (gate.ideal and gate.role is Role.LAST_VOTER)
     }
     # Cells that depend on the reset alone are part of it, and it is known to be exposed.
+    changed |= {net: hardware.gate(net)._replace(role=Role.RESET_TREE) for net in _fixed(hardware)}
     changed |= {
-        net: hardware.gate(net)._replace(cone=f"{LAST_VOTER}reset") for net in _fixed(hardware)
-    }
-    changed |= {
-        net: hardware.gate(net)._replace(cone=f"{LAST_VOTER}inverter")
-        for net in _inverters(hardware)
+        net: hardware.gate(net)._replace(role=Role.POLARITY) for net in _inverters(hardware)
     }
     for cone, own in voters.items():
         name = design.names[own[-1]]
@@ -203,7 +198,9 @@ def _mark_voters(hardware: Netlist, design: Netlist) -> Netlist:
         if _inputs_of(hardware, cells) <= len(
             {read for net in own for read in design.gate(net).fanin} - set(own)
         ):
-            changed |= {net: hardware.gate(net)._replace(cone=cone) for net in cells}
+            changed |= {
+                net: hardware.gate(net)._replace(cone=cone, role=Role.LAST_VOTER) for net in cells
+            }
     return with_gates(hardware, changed)
 
 

@@ -8,7 +8,11 @@ from ..hdl.errors import BadInput, suggest
 
 
 class Family(NamedTuple):
-    """The commands for a family."""
+    """The commands for a family, and its cells.
+
+    `takes_logic_cell` says whether a cell of the routed netlist uses up one logic cell: a LUT,
+    with the flip-flop that it feeds.
+    """
 
     synthesis: str
     plain_luts: str
@@ -20,6 +24,14 @@ class Family(NamedTuple):
     pin_line: Callable[[str, str], str]
     lut: str
     flop: str
+    takes_logic_cell: Callable[[Mapping[str, Any]], bool]
+
+
+def _takes_ecp5_cell(cell: Mapping[str, Any]) -> bool:
+    """A flip-flop that is packed with its LUT has SD = 1. Any other counts for itself."""
+    if cell["type"] == "TRELLIS_FF":
+        return bool(cell["parameters"]["SD"].strip() == "0")
+    return bool(cell["type"] == "TRELLIS_COMB")
 
 
 ICE40 = Family(
@@ -33,6 +45,7 @@ ICE40 = Family(
     lambda port, pin: f"set_io {port} {pin}",
     "SB_LUT4",
     "SB_DFF",
+    lambda cell: cell["type"] == "ICESTORM_LC",
 )
 ECP5 = Family(
     "synth_ecp5",
@@ -45,6 +58,7 @@ ECP5 = Family(
     lambda port, pin: f'LOCATE COMP "{port}" SITE "{pin}";\nIOBUF PORT "{port}" IO_TYPE=LVCMOS33;',
     "LUT4",
     "TRELLIS_FF",
+    _takes_ecp5_cell,
 )
 
 

@@ -30,10 +30,14 @@ class Synthesis(NamedTuple):
 
 
 class Routing(NamedTuple):
-    """`folder` has `routed.json`, `nextpnr.log` and the layout. With no clocked path, no Fmax."""
+    """`folder` has `routed.json`, `nextpnr.log` and the layout. With no clocked path, no Fmax.
+
+    `logic_cells` counts the pairs of a LUT and a flip-flop of which either or both are used.
+    """
 
     folder: Path
     fmax_mhz: float | None
+    logic_cells: int
 
 
 def run_yosys(kind: str, files: Mapping[str, str], script: str) -> Path:
@@ -113,7 +117,9 @@ def route(synthesis: Synthesis, board: Board, pins: str | None, mhz: float, seed
         "routing", [tools.version(family.router), *arguments, pins or "", netlist], make
     )
     clocks = json.loads((folder / "report.json").read_text("utf-8"))["fmax"]
-    return Routing(folder, min((clock["achieved"] for clock in clocks.values()), default=None))
+    fmax = min((clock["achieved"] for clock in clocks.values()), default=None)
+    (top,) = json.loads((folder / "routed.json").read_text("utf-8"))["modules"].values()
+    return Routing(folder, fmax, sum(map(family.takes_logic_cell, top["cells"].values())))
 
 
 def routed_netlist(routing: Routing, synthesis: Synthesis) -> str:

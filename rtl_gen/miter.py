@@ -7,8 +7,7 @@ from typing import Literal, NamedTuple
 
 from ..hdl.builder import Builder
 from ..hdl.errors import BadInput
-from ..hdl.netlist import Kind, Netlist
-from ..hdl.passes import LAST_VOTER
+from ..hdl.netlist import Kind, Netlist, Role
 from ..hdl.table import FlowTable
 from ..hdl.words import bits
 from .claim import Built
@@ -71,7 +70,7 @@ class Miter:
         return [
             net
             for net, gate in zip(netlist.gate_nets, netlist.gates, strict=True)
-            if claim.covers_gates and gate.is_site and not gate.cone.startswith(LAST_VOTER)
+            if claim.covers_gates and gate.is_site and gate.role is Role.LOGIC
         ]
 
     @cached_property
@@ -159,9 +158,6 @@ class Miter:
             cnf.parity([values[d], strikes.get(q, FALSE)])
             for q, d in zip(netlist.flop_nets, netlist.next_nets, strict=True)
         ]
-        flags = [
-            bus for bus in netlist.extra_ports if claim.detects and bus.name.startswith("alarm")
-        ]
         return Frame(
             inputs,
             state,
@@ -169,7 +165,7 @@ class Miter:
             strikes,
             [good[net] for net in source.outputs],
             [values[self._match(name, "output")] for name in source.output_names],
-            cnf.any(values[net] for bus in flags for net in bus.nets),
+            cnf.any(values[net] for net in netlist.alarm_nets if claim.detects),
             [good[d] for d in source.next_nets],
             loaded,
         )

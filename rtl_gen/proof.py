@@ -7,8 +7,7 @@ present state. It is true at reset; SAT shows that a cycle keeps it, and that th
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
-from ..hdl.netlist import Netlist
-from ..hdl.passes import LAST_VOTER
+from ..hdl.netlist import Netlist, Role
 from ..hdl.progress import task
 from ..hdl.table import FlowTable
 from .claim import Built
@@ -182,7 +181,7 @@ def _unprotected(built: Built) -> tuple[str, ...]:
         if net in netlist.flop_nets:
             return not claim.budget or net - first in claim.bare
         gate = netlist.gate(net)
-        return gate.is_site and (not claim.covers_gates or gate.cone.startswith(LAST_VOTER))
+        return gate.is_site and (not claim.covers_gates or gate.role is not Role.LOGIC)
 
     reach = sorted(netlist.influence(netlist.outputs))
     names: Iterable[str | None] = [

@@ -48,6 +48,8 @@ def test_a_bitstream_keeps_its_redundancy(board, scheme, flops):
         result["plain"]["flip_flops"],
     ) == (True, flops, [], 2)
     assert result["luts"] >= result["plain"]["luts"] > 0
+    # A cell holds a LUT, a flip-flop or both. nextpnr adds up to two, to drive constants.
+    assert max(result["luts"], flops) <= result["logic_cells"] <= result["luts"] + flops + 2
     assert result["fmax_mhz"] > result["target_mhz"]
     assert SYNC_WORDS[board] in Path(result["bitstream"]).read_bytes()[:100]
     assert result["program"].endswith(result["bitstream"])

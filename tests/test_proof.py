@@ -8,7 +8,7 @@ import unflip
 from unflip.cocotb_tests.replay import replay
 from unflip.flow.job import start
 from unflip.flow.proving import prove_built
-from unflip.hdl.netlist import Gate, Kind
+from unflip.hdl.netlist import Kind
 from unflip.hdl.passes import with_gates
 from unflip.rtl_gen.proof import refines
 
@@ -83,7 +83,7 @@ def test_a_dropped_voter_fails(scheme):
     def drop(built):
         netlist = built.netlist
         voter = netlist.gate(netlist.outputs[0])
-        wire = Gate(Kind.BUF, netlist.gate(voter.fanin[0]).fanin[:1], voter.cone)
+        wire = voter._replace(kind=Kind.BUF, fanin=netlist.gate(voter.fanin[0]).fanin[:1])
         return built._replace(netlist=with_gates(netlist, {netlist.outputs[0]: wire}))
 
     found, _ = prove_changed(drop, scheme=scheme)

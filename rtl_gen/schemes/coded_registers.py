@@ -75,7 +75,7 @@ def _build(
         for q, d in loads.items():
             kind, force = (Kind.OR, alarm) if source.flop(q).init else (Kind.AND, calm)
             loads[q] = builder.gate(kind, [d, force])
-        builder.output("alarm", [alarm], scalar=True, compared=False)
+        builder.alarm([alarm])
     elif options.alarm:
         with builder.cone("alarm"):
             lost = [replace(g.decoder, strict=True).build(builder, g.word, [0])[0] for g in groups]

@@ -69,7 +69,7 @@ class CodedState:
 def add_alarm_port(builder: Builder, wrong: int, lost: int) -> None:
     """The two-bit alarm, from nets that say that a word is wrong, and that it is beyond repair."""
     corrected = builder.gate(Kind.AND, [wrong, builder.gate(Kind.NOT, [lost])])
-    builder.output("alarm", [lost, corrected], compared=False)
+    builder.alarm([lost, corrected])
 
 
 def _own_code(table: FlowTable, options: Hardening, distance: int) -> tuple[Code, tuple[int, ...]]:

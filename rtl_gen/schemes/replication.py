@@ -4,8 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ...hdl.builder import Builder
-from ...hdl.netlist import Kind
-from ...hdl.passes import LAST_VOTER
+from ...hdl.netlist import Kind, Role
 from ..claim import Built, Claim
 from ..logic import fold, majority
 from ..options import Hardening
@@ -42,7 +41,7 @@ def tmr(base: Built, options: Hardening) -> Built:
         if q in replicas:
             builder.load(replicas[q], [loads[q] for loads in stored])
         else:
-            with builder.cone(LAST_VOTER + source.names[q]):
+            with builder.cone(f"vote_{source.names[q]}", Role.LAST_VOTER):
                 builder.load([shared[q]], [majority(builder, [nets[flop.d] for nets in results])])
     vote_outputs(builder, source, [[nets[y] for nets in results] for y in source.outputs], options)
     if options.alarm:

@@ -41,7 +41,7 @@ def _build(state: CodedState, budget: int, *, alarm: bool) -> Built:
     detects = budget > state.decoder.radius
     if detects:
         illegal = sum_of_products(builder, value, [encoding.unused])
-        builder.output("alarm", illegal, scalar=True, compared=False)
+        builder.alarm(illegal)
     if alarm:
         state.add_alarm(builder, word)
     holds = word_holds(state.words, code.length)

@@ -3,8 +3,7 @@
 from collections.abc import Sequence
 
 from ...hdl.builder import Builder
-from ...hdl.netlist import Netlist
-from ...hdl.passes import LAST_VOTER
+from ...hdl.netlist import Netlist, Role
 from ...hdl.table import FlowTable
 from ..logic import majority
 from ..options import Hardening
@@ -38,7 +37,7 @@ def vote_outputs(
         if len(set(nets)) == 1 and not options.unvoted:
             voted.append(nets[0])
             continue
-        with builder.cone(LAST_VOTER + name):
+        with builder.cone(f"vote_{name}", Role.LAST_VOTER):
             # Chung 6.2: a product of sums errs less on an output that is mostly 0.
             pos = options.voter == "pos" or name in options.mostly_zero
             voted.append(majority(builder, nets, product_of_sums=pos, ideal=options.unvoted))

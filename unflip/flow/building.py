@@ -34,6 +34,7 @@ class Build(DesignResult):
     board: str | None = optional()
     bitstream: Path | None
     luts: int | None
+    logic_cells: int | None
     fmax_mhz: float | None
     target_mhz: float | None = optional()
     pins: Path | None = optional()
@@ -51,12 +52,14 @@ class Build(DesignResult):
     def tables(self) -> list[Table]:
         ours = {
             "luts": self.luts,
+            "logic_cells": self.logic_cells,
             "area": self.area,
             "flip_flops": self.flip_flops,
             "fmax_mhz": self.fmax_mhz,
         }
         titles = {
             "luts": "LUTs",
+            "logic_cells": "Logic cells",
             "area": "Area",
             "flip_flops": "Flip-flops",
             "fmax_mhz": "Fmax, MHz",
@@ -148,6 +151,7 @@ def build(design: Any, **options: Unpack[groups.Build]) -> Build:
             other = beside.result()
         sizes = {
             "luts": other.synthesis.luts,
+            "logic_cells": other.routing.logic_cells,
             "flip_flops": other.synthesis.flops,
             "fmax_mhz": other.routing.fmax_mhz,
         }
@@ -213,6 +217,7 @@ def _fpga(
         board=job.options.get("board", "icebreaker"),
         bitstream=bitstream if passed else None,
         luts=routed.synthesis.luts,
+        logic_cells=routed.routing.logic_cells,
         fmax_mhz=routed.routing.fmax_mhz,
         target_mhz=routed.mhz,
         pins=pins if pins in files else Path(job.options["pins"]),
@@ -285,6 +290,7 @@ def _gates(job: Job) -> Build:
         logs=_copy_logs(job, mapped.folder / "yosys.log"),
         bitstream=None,
         luts=None,
+        logic_cells=None,
         fmax_mhz=None,
         cells=mapped.cells,
         area=mapped.area,
