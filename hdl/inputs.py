@@ -80,23 +80,18 @@ class Markov:
     def fit(cls, trace: Sequence[str], order: int = 1) -> "Markov":
         """The chain of this order with a trace's own frequencies.
 
-        If the trace's last history occurs nowhere else, the trace is taken to repeat.
+        The trace is taken to repeat. Each history is then left as often as it is entered, so the
+        chain's long-run shares are the trace's own, and no ending can become absorbing.
         """
         if not 0 <= order < len(trace):
             raise BadInput(
                 f"cannot fit order {order} to a trace of {len(trace)} cycles; "
                 "give an order from 0 up, and a longer trace"
             )
-
-        def count(words: Sequence[str]) -> dict[tuple[str, ...], Counter[str]]:
-            counts: dict[tuple[str, ...], Counter[str]] = {}
-            for end in range(order, len(words)):
-                counts.setdefault(tuple(words[end - order : end]), Counter())[words[end]] += 1
-            return counts
-
-        counts = count(trace)
-        if tuple(trace[len(trace) - order :]) not in counts:
-            counts = count([*trace, *trace[:order]])
+        words = [*trace, *trace[:order]]
+        counts: dict[tuple[str, ...], Counter[str]] = {}
+        for end in range(order, len(words)):
+            counts.setdefault(tuple(words[end - order : end]), Counter())[words[end]] += 1
         totals = {history: seen.total() for history, seen in counts.items()}
         return cls({h: {w: n / totals[h] for w, n in seen.items()} for h, seen in counts.items()})
 

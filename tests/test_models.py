@@ -1,6 +1,8 @@
 """P-matrices, Parhami's bounds and sizing, users' units, and traces."""
 
 import math
+import random
+from collections import Counter
 
 import numpy as np
 import pytest
@@ -12,7 +14,7 @@ from unflip.analysis import parhami, units
 from unflip.hdl.inputs import Markov
 from unflip.hdl.traces import read_trace
 
-from .conftest import cli, write
+from .conftest import ROOT, cli, write
 from .samples import source_of
 
 COUNTER = "example:counter.bench"
@@ -166,7 +168,7 @@ def test_bad_quantities(option, message):
 
 def test_a_trace_is_fitted_by_its_own_frequencies():
     assert Markov.fit("0010110", 1).transitions == {
-        ("0",): {"0": 1 / 3, "1": 2 / 3},
+        ("0",): {"0": 1 / 2, "1": 1 / 2},
         ("1",): {"0": 2 / 3, "1": 1 / 3},
     }
     assert Markov.fit("001", 1).transitions[("1",)] == {"0": 1}
@@ -174,12 +176,47 @@ def test_a_trace_is_fitted_by_its_own_frequencies():
         "trace.csv",
         "recorded today\ntime;x\n" + "".join(f"{i};{bit}\n" for i, bit in enumerate("0010110")),
     )
-    given = {"0:0": 1 / 3, "0:1": 2 / 3, "1:0": 2 / 3, "1:1": 1 / 3}
+    given = {"0:0": 1 / 2, "0:1": 1 / 2, "1:0": 2 / 3, "1:1": 1 / 3}
     fitted, stated = (
         unflip.predict(COUNTER, gate_error=1e-3, **more).mttf
         for more in ({"trace": "trace.csv"}, {"markov": given})
     )
     assert fitted == approx(stated, rel=1e-13)
+
+
+@pytest.mark.parametrize("order", range(5))
+@pytest.mark.parametrize("seed", range(6))
+def test_a_fitted_trace_keeps_its_own_long_run_shares(seed, order):
+    rng = random.Random(seed)
+    # A start-up phase and an ending that occur nowhere else, around random words.
+    trace = ["11"] * rng.randrange(8) + rng.choices(["00", "01"], [1, 3], k=40)
+    trace += ["10"] * rng.randrange(1, 8)
+    transitions = Markov.fit(trace, order).transitions
+    histories = list(transitions)
+    # Staying put half of the time leaves the long-run shares as they are, and ends any period.
+    step = np.eye(len(histories)) / 2
+    for row, history in enumerate(histories):
+        for word, chance in transitions[history].items():
+            step[row, histories.index((*history, word)[1:])] += chance / 2
+    long_run = np.linalg.matrix_power(step, 1 << 16)[0]
+    for word, count in Counter(trace).items():
+        chances = [transitions[history].get(word, 0) for history in histories]
+        assert long_run @ chances == approx(count / len(trace), rel=1e-9)
+
+
+@pytest.mark.parametrize("order", range(4))
+def test_a_trace_that_ends_idle_does_not_hide_the_busy_time(order):
+    cases = ROOT / "tests/cases/figures"
+    found = unflip.predict(
+        cases / "pipe.v",
+        scheme="tmr",
+        exclude=["line"],
+        trace=cases / "busy_then_idle.csv",
+        order=order,
+        upset_rate=1e-15,
+    )
+    # An upset in any of the six bare flip-flops shows if `valid` is 1 when it arrives.
+    assert found.mttf == approx(1 / (6e-15 * 1000 / 1002), rel=1e-6)
 
 
 def test_a_vcd_is_sampled_before_each_edge_outside_reset(tmp_path):
