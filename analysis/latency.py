@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse import csr_array, diags_array
 
 from ..hdl.errors import BadInput
-from ..hdl.faults import StuckAt, TableFlip
+from ..hdl.faults import StuckAt, TableFlip, real_flops
 from ..hdl.passes import running
 from ..hdl.progress import task
 from .arrays import Mask, Sparse, times
@@ -136,7 +136,7 @@ def transient(
         raise BadInput(f"a transient cannot last {cycles} cycles; give 1 to 10000")
     flips = 0
     for name in upsets:
-        if question.design.find(name) not in question.design.flop_nets:
+        if question.design.find(name) not in real_flops(question.design):
             raise BadInput(f"{name} is not a flip-flop; name one, or give a stuck-at fault")
         flips |= 1 << (netlist.flop_nets.stop - 1 - netlist.find(name))
     with refusing(question.design):
@@ -183,6 +183,7 @@ def rank_faults(
     """Every single stuck-at fault, the slowest to show first."""
     design = running(question.design)
     ties = {net for net in design.gate_nets if not design.gate(net).is_site}
+    ties |= {net for net in design.flop_nets if design.flop(net).ideal}
     names = [name for net, name in enumerate(design.names) if net not in ties]
     faults = [StuckAt(name, value) for name in names for value in (0, 1)]
     ranked = []

@@ -75,11 +75,11 @@ class NoisyLogic:
             if rise or fall:
                 rate = rise if rise == fall else (rise, fall)
                 loads[index] = add(Gate(Kind.BUF, (loads[index],)), rate, names[index])
-        for size, chance in faults.bursts.items():
-            for first in range(len(loads) - size + 1):
-                strike = add(Gate(Kind.ZERO, ()), chance, "+".join(names[first : first + size]))
-                for index in range(first, first + size):
-                    loads[index] = add(Gate(Kind.XOR, (loads[index], strike)))
+        for chance, struck in faults.burst_sites(netlist):
+            strike = add(Gate(Kind.ZERO, ()), chance, "+".join(netlist.names[q] for q in struck))
+            for q in struck:
+                index = q - netlist.flop_nets.start
+                loads[index] = add(Gate(Kind.XOR, (loads[index], strike)))
         roots = (*loads, *(nets[net] for net in netlist.outputs))
         return cls(len(netlist.inputs), len(netlist.flops), tuple(gates), roots)
 

@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from typing import Literal, NamedTuple
 
 from ..hdl.errors import BadInput
-from ..hdl.faults import peak
+from ..hdl.faults import peak, real_flops
 from .noisy import NoisyLogic
 from .reliability import Question
 
@@ -33,7 +33,7 @@ def bounds(question: Question, cycles: int) -> Bounds:
     if question.faults.stuck or max(rates, default=0) == 1:
         return Bounds(1.0, 1.0, None)
     rates += [fault.appear for fault in question.faults.intermittent]
-    return bounds_from(rates, 1 << len(netlist.flops), cycles)
+    return bounds_from(rates, 1 << len(real_flops(netlist)), cycles)
 
 
 def bounds_from(rates: Sequence[float], states: int, cycles: int) -> Bounds:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..hdl.cubes import Cube
 from ..hdl.errors import BadInput, TooLarge
-from ..hdl.faults import Faults, StuckAt, TableFlip
+from ..hdl.faults import Faults, StuckAt, TableFlip, net_to_hold
 from ..hdl.netlist import Gate, Kind
 from ..hdl.words import bits
 from .arrays import Floats, Ints, Numbering, ints, sparse, totals
@@ -26,10 +26,10 @@ def faulty_root(reference: Reference, faults: Iterable[StuckAt | TableFlip]) -> 
     for fault in faults:
         if not netlist.has_net(fault.net):
             continue
-        net = netlist.find(fault.net)
         if isinstance(fault, StuckAt):
-            held[net] = fault.value
+            held[net_to_hold(netlist, fault.net)] = fault.value
             continue
+        net = netlist.find(fault.net)
         if net not in netlist.gate_nets or fault.entry >> len(netlist.gate(net).fanin):
             raise BadInput(f"{fault} is no entry of a gate's truth table")
         gate = gates.get(net) or netlist.gate(net)
@@ -125,7 +125,11 @@ class Upsets(Plant):
         self._reference, self._strict = reference, strict
         self._root = faulty_root(reference, faults.stuck)
         self._rates = faults.flop_rates(reference.netlist)
-        self._bursts = faults.bursts
+        # By the flip-flop at which they start: each burst's rate, and its flips from there on.
+        self._bursts: list[list[tuple[float, int]]] = [[] for _ in self._rates]
+        for rate, nets in faults.burst_sites(reference.netlist):
+            flips = sum(1 << (net - nets[0]) for net in nets)
+            self._bursts[nets[0] - reference.netlist.flop_nets.start].append((rate, flips))
         self._words: Numbering[int] = Numbering()
         self._classes: Numbering[int] = Numbering()
         self._moves: dict[int, Moves] = {}
@@ -182,11 +186,10 @@ class Upsets(Plant):
         for level, ((rise, fall), (radius, last)) in enumerate(
             zip(self._rates, registers, strict=True)
         ):
-            for size, rate in self._bursts.items():
-                if level + size <= width and rate:
-                    row, node, wrong = (np.tile(part, 2) for part in (row, node, wrong))
-                    pending = np.concatenate([pending, pending ^ ((1 << size) - 1)])
-                    chance = np.concatenate([chance * (1 - rate), chance * rate])
+            for rate, flips in self._bursts[level]:
+                row, node, wrong = (np.tile(part, 2) for part in (row, node, wrong))
+                pending = np.concatenate([pending, pending ^ flips])
+                chance = np.concatenate([chance * (1 - rate), chance * rate])
             flip = np.where(meant[row, level], fall, rise)
             value = meant[row, level] ^ pending & 1
             value, chance = (

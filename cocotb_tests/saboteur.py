@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 from ..hdl.builder import Builder
 from ..hdl.cubes import Cube
 from ..hdl.errors import BadInput
-from ..hdl.faults import Faults, Rate, StuckAt
+from ..hdl.faults import Faults, Rate, StuckAt, net_to_hold, real_flops
 from ..hdl.netlist import Gate, Kind, Netlist
 
 
@@ -58,19 +58,15 @@ def plan(netlist: Netlist, faults: Faults) -> Injection:
         each = list(enumerate(rate)) if isinstance(rate, tuple) else [(None, rate)]
         sources += [Source(r, add(Line("invert", net, pattern))) for pattern, r in each if r]
     if faults.bursts:
-        row = [add(Line("invert", net))[0] for net in netlist.flop_nets]
-        sources += [
-            Source(rate, tuple(row[first : first + size]))
-            for size, rate in faults.bursts.items()
-            for first in range(len(row) - size + 1)
-        ]
+        line_of = {net: add(Line("invert", net))[0] for net in real_flops(netlist)}
+        for rate, nets in faults.burst_sites(netlist):
+            sources.append(Source(rate, tuple(line_of[net] for net in nets)))
     for item in faults.intermittent:
-        fault, net = item.fault, netlist.find(item.fault.net)
-        own = add(
-            Line("hold", net, value=fault.value)
-            if isinstance(fault, StuckAt)
-            else Line("invert", net, fault.entry)
-        )
+        fault = item.fault
+        if isinstance(fault, StuckAt):
+            own = add(Line("hold", net_to_hold(netlist, fault.net), value=fault.value))
+        else:
+            own = add(Line("invert", netlist.find(fault.net), fault.entry))
         sources += [Source(item.appear, own, "set"), Source(item.vanish, own, "clear")]
     return Injection(tuple(lines), tuple(s for s in sources if s.rate), faults.held_nets(netlist))
 

@@ -28,6 +28,27 @@ def peak(rate: Rate) -> float:
     return max(rate) if isinstance(rate, tuple) else rate
 
 
+def real_flops(netlist: Netlist) -> list[int]:
+    """The nets of the flip-flops that faults can strike: all but the ideal ones."""
+    return [net for net in netlist.flop_nets if not netlist.flop(net).ideal]
+
+
+def net_to_hold(netlist: Netlist, name: str) -> int:
+    """The net that a stuck-at fault of this name holds.
+
+    A flip-flop whose first value depends on the inputs is read through a gate that also reads an
+    ideal flip-flop (see `power_up`). Holding that gate makes the fault act in cycle 1 too.
+    """
+    net = netlist.find(name)
+    if net in netlist.flop_nets and netlist.flops[-1].ideal:
+        if netlist.flop(net).ideal:
+            raise BadInput(f"{name} only models the reset, so it cannot be stuck; name another net")
+        for reader, gate in zip(netlist.gate_nets, netlist.gates, strict=True):
+            if gate.fanin[:2] == (net, netlist.flop_nets[-1]):
+                return reader
+    return net
+
+
 @dataclass(frozen=True)
 class StuckAt:
     """A whole net held at 0 or 1."""
@@ -103,7 +124,7 @@ class Faults:
         site_rates: Rates that override those two, by gate type (`AND`, `DFF`) or, above that, by
             net name. A flip-flop's two patterns are its 0-to-1 and its 1-to-0 rate.
         bursts: For a width, the rate at which each run of that many neighbouring flip-flops
-            flips together.
+            flips together. See `burst_sites`.
         diodes: Errors at the gates' inputs.
         stuck: Faults that are present from cycle 1.
         intermittent: Faults that come and go (Volovnik 1968). Where several hold one net, the
@@ -178,8 +199,25 @@ class Faults:
         """Each flip-flop's chance to load 1 for 0, and 0 for 1."""
         named = self._named(netlist)
         default = self.site_rates.get(_FLOP_TYPE, self.upset_rate)
-        rates = [_fit(netlist, net, named.get(net, default), 1) for net in netlist.flop_nets]
+        rates = [
+            0.0 if flop.ideal else _fit(netlist, net, named.get(net, default), 1)
+            for net, flop in zip(netlist.flop_nets, netlist.flops, strict=True)
+        ]
         return [(r[0], r[1]) if isinstance(r, tuple) else (r, r) for r in rates]
+
+    def burst_sites(self, netlist: Netlist) -> list[tuple[float, tuple[int, ...]]]:
+        """Each burst that can strike: its rate, and the nets of the flip-flops that it flips.
+
+        A burst that is wider than the design flips all of it.
+        """
+        flops = real_flops(netlist)
+        sites = []
+        for width, rate in self.bursts.items():
+            size = min(width, len(flops))
+            if rate and size:
+                for first in range(len(flops) - size + 1):
+                    sites.append((rate, tuple(flops[first : first + size])))
+        return sites
 
     def gate_rates(self, netlist: Netlist) -> dict[int, Rate]:
         """The rate of each gate that can err, by its net."""
@@ -195,7 +233,7 @@ class Faults:
         """The value of each net that is stuck from cycle 1."""
         held: dict[int, int] = {}
         for fault in self.stuck:
-            if held.setdefault(netlist.find(fault.net), fault.value) != fault.value:
+            if held.setdefault(net_to_hold(netlist, fault.net), fault.value) != fault.value:
                 raise BadInput(f"{fault.net} cannot be stuck at both 0 and 1; keep one fault")
         return held
 
@@ -215,6 +253,8 @@ class Faults:
                 raise BadInput(
                     f"{site} is an input or a tie, so it cannot err; name a gate or a flip-flop"
                 )
+            if net in netlist.flop_nets and netlist.flop(net).ideal:
+                raise BadInput(f"{site} only models the reset, so it cannot err; name another net")
             named[net] = rate
         return named
 

@@ -103,6 +103,35 @@ def test_neighbouring_upsets_defeat_distance_three():
     assert found.mttf < 1e18
 
 
+@pytest.mark.parametrize("gate", [0, 1e-30])
+@pytest.mark.parametrize("width", [3, 4, 8])
+def test_a_burst_wider_than_the_design_flips_all_of_it(width, gate):
+    plain = unflip.harden("example:traffic.kiss2", scheme="none")
+    circuit, rate = circuit_of(plain), oracle.exact(1e-12)
+    assert len(circuit.latches) == 3
+
+    def successors(pair):
+        for word, chance in circuit.words():
+            (good, right), (loaded, seen) = (circuit.step(state, word) for state in pair)
+            if seen == right:
+                yield (good, loaded), chance * (1 - rate)
+                yield (good, tuple(1 - bit for bit in loaded)), chance * rate
+
+    wanted, _ = oracle.Chain((circuit.reset, circuit.reset), successors).moments()
+    found = unflip.predict(plain, burst={str(width): 1e-12}, gate_error=gate, require_mttf=1e30)
+    assert found.mttf == approx(wanted, rel=1e-9)
+    assert found.meets is False
+
+
+def test_a_burst_of_seven_flips_a_code_word_of_six():
+    # This decoder happens to undo six flips, so only the state rule sees each burst.
+    design, options = "example:traffic.kiss2", {"fail_on": "state"}
+    assert unflip.predict(design, burst={"7": 1e-12}, **options).mttf == approx(1e12, rel=1e-9)
+    found = unflip.inject(design, burst={"7": 1e-3}, sim="native", trials=20_000, **options)
+    # The standard error is 0.7%.
+    assert found.measured == approx(1e3, rel=0.04)
+
+
 def test_rates_by_type_instance_and_pattern():
     """Chung's Fig. 4.7 with every error its own: under the state rule the means solve a 2 x 2
     system.
