@@ -107,7 +107,7 @@ def test_only_what_must_change_does(strap):
     assert after_reset(mixed, pin_at(0.5)) is mixed
 
 
-@pytest.mark.parametrize("scheme", ["none", "tmr", "element"])
+@pytest.mark.parametrize("scheme", ["none", "tmr", "local", "element"])
 def test_the_reset_reaches_the_flip_flops_behind_it_and_no_others(scheme):
     netlist = schemes.build(source_of(write("chain.v", CHAIN)), Hardening(scheme=scheme)).netlist
     for high, low in product((0, 1), repeat=2):

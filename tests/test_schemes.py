@@ -16,7 +16,7 @@ from unflip.rtl_gen.decoder import Decoder
 from .conftest import write
 from .samples import behaviour, circuit_of, follow_rows, random_bench, random_kiss2, random_rows
 
-SCHEMES = ("none", "hamming", "tmr", "correct", "detect", "element")
+SCHEMES = ("none", "hamming", "tmr", "local", "correct", "detect", "element")
 
 # The most words that codes are known to have, by distance and length (Brouwer's tables).
 KNOWN = {
@@ -104,7 +104,7 @@ def test_hamming_cones_share_no_gate_not_even_an_inverter():
     assert all(a.isdisjoint(b) for a, b in combinations(cones, 2))
 
 
-@pytest.mark.parametrize("scheme", SCHEMES[:5])
+@pytest.mark.parametrize("scheme", SCHEMES[:-1])
 def test_no_register_stays_in_an_illegal_word(scheme):
     hardened = unflip.harden(random_kiss2(2, states=5, inputs=1), scheme=scheme)
     circuit, legal = circuit_of(hardened), set(map(as_bits, hardened.state_codes.values()))
@@ -132,6 +132,8 @@ def test_illegal_words_raise_the_alarm_and_lead_to_the_safe_state(scheme, t):
     [
         ("tmr", 1),
         ("tmr", 2),
+        ("local", 1),
+        ("local", 2),
         ("correct", 1),
         ("correct", 2),
         ("detect", 1),
@@ -158,7 +160,7 @@ def test_schemes_on_netlists_survive_upsets_in_every_cycle(scheme, t):
     assert unflip.prove(path, scheme=scheme, t=t).proved
 
 
-@pytest.mark.parametrize("scheme", ["tmr", "correct", "hamming"])
+@pytest.mark.parametrize("scheme", ["tmr", "local", "correct", "hamming"])
 def test_registers_can_be_left_out_by_name(scheme):
     found = unflip.prove("example:uart_rx.v", scheme=scheme, exclude=["data", "count[0]"])
     assert found.proved

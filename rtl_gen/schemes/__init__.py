@@ -13,6 +13,7 @@ from ..options import Hardening
 from ..reduction import fill_freely, merge_states
 from . import coded_registers, replication, shared_logic
 from .hamming import hamming
+from .local_tmr import local
 
 _MAX_GATES = 2_000_000
 _FOR_TABLES = ("codes", "unspecified", "minimise_states", "safe_state", "front_only")
@@ -46,6 +47,7 @@ SCHEMES: Mapping[str, Scheme] = {
         replication.tmr,
         (*_ON_REGISTERS, "voter", "unvoted"),
     ),
+    "local": Scheme("masks any {t} in flip-flops", None, local, _ON_REGISTERS),
     "correct": Scheme(
         "masks any {t} in flip-flops", shared_logic.correct, coded_registers.correct, _ON_REGISTERS
     ),
