@@ -13,7 +13,14 @@ from .campaign import Sample
 FALSE_ALARM = 1e-3
 """The chance, at most, that a right prediction is rejected. Intervals have 1 minus this."""
 
+WRONG_BY = 2.0
+"""Agreement counts only if a prediction that is off by this factor would have been rejected."""
+
 _BINS = 400
+# A prediction whose own bounds are further apart than this, in probability, is too vague to test.
+_VAGUE = 0.05
+# With so many failures and no cut-off, the test of the largest gap alone has that power.
+_AMPLE_FAILURES = 100
 
 Floats = npt.NDArray[np.float64]
 Predicted = Callable[[Sequence[int]], tuple[Sequence[float], Sequence[float]]]
@@ -64,18 +71,17 @@ def proportion(hits: int, trials: int, risk: float = FALSE_ALARM) -> Estimate:
 class Agreement(NamedTuple):
     """The verdict, and the curves behind it, as chances of failure by each of `cycles`.
 
-    `p_value` is an upper bound. `band` is how far a right prediction may lie from `measured`.
-    `slack` is the widest gap between the prediction's own bounds.
+    `agrees` is None if the sample neither rejects the prediction nor could have rejected a wrong
+    one. `p_value` is an upper bound. `band` is how far a right prediction may lie from `measured`.
     """
 
-    agrees: bool
+    agrees: bool | None
     p_value: float
     cycles: list[int]
     measured: list[float]
     low: list[float]
     high: list[float]
     band: float
-    slack: float
 
 
 def grid(horizon: int) -> list[int]:
@@ -85,16 +91,48 @@ def grid(horizon: int) -> list[int]:
 
 
 def compare(sample: Sample, predicted: Predicted, risk: float = FALSE_ALARM) -> Agreement:
-    """Three tests share the false-alarm rate, `risk`. All hold at any sample size, with ties and
-    cut-offs.
+    """Test a sample against a prediction, and against ones that are wrong by `WRONG_BY`."""
+    cycles, trials = grid(sample.horizon), sample.trials
+    measured = sample.failed_by(cycles)
+    low, high = (np.maximum.accumulate(np.clip(curve, 0, 1)) for curve in predicted(cycles))
+    p_value = _p_value(cycles, measured, low, high, trials)
+
+    def rejects(factor: float) -> bool:
+        """Whether it would reject the same prediction at so many times the failure rate."""
+        with np.errstate(divide="ignore"):
+            wrong = [-np.expm1(factor * np.log1p(-curve)) for curve in (low, high)]
+        return _p_value(cycles, measured, wrong[0], wrong[1], trials) <= risk
+
+    ample = sample.cut_off == 0 and trials >= _AMPLE_FAILURES
+    powerful = ample or (rejects(WRONG_BY) and rejects(1 / WRONG_BY))
+    agrees = None
+    if p_value <= risk:
+        agrees = False
+    elif powerful and float((high - low).max()) <= _VAGUE:
+        agrees = True
+    band = math.sqrt(math.log(2 / (0.25 * risk)) / (2 * trials))
+    return Agreement(agrees, p_value, cycles, measured.tolist(), low.tolist(), high.tolist(), band)
+
+
+def intervals_agree(one: Sequence[float], other: Sequence[float]) -> bool | None:
+    """Whether two intervals, each a low and a high end, are for the same positive value.
+
+    None if they overlap, but leave room for values that differ by `WRONG_BY`.
+    """
+    if max(one[0], other[0]) > min(one[1], other[1]):
+        return False
+    if max(one[1], other[1]) < WRONG_BY * min(one[0], other[0]):
+        return True
+    return None
+
+
+def _p_value(cycles: list[int], measured: Floats, low: Floats, high: Floats, trials: int) -> float:
+    """Three tests share the false-alarm rate. All hold at any sample size, with ties and cut-offs.
 
     One bounds the largest gap between the curves (Dvoretzky, Kiefer and Wolfowitz). One is a
     Chernoff bound on the sum of the times, which is what notices a wrong scale. One is the exact
     binomial test at each cycle, which is what notices a failure that should be rare or impossible.
     """
-    cycles, trials = grid(sample.horizon), sample.trials
-    measured = sample.failed_by(cycles)
-    low, high = (np.maximum.accumulate(np.clip(curve, 0, 1)) for curve in predicted(cycles))
     gap = max(float((low - measured).max()), float((measured - high).max()), 0)
     largest_gap = 2 * math.exp(-2 * trials * gap**2)
 
@@ -112,10 +150,7 @@ def compare(sample: Sample, predicted: Predicted, risk: float = FALSE_ALARM) -> 
     many = _at_least(failed, trials, high)
     pointwise = 2 * len(cycles) * float(min(few.min(), many.min()))
 
-    p_value = min(largest_gap / 0.25, scale / 0.5, pointwise / 0.25, 1.0)
-    band = math.sqrt(math.log(2 / (0.25 * risk)) / (2 * trials))
-    curves = measured.tolist(), low.tolist(), high.tolist()
-    return Agreement(p_value > risk, p_value, cycles, *curves, band, float((high - low).max()))
+    return min(largest_gap / 0.25, scale / 0.5, pointwise / 0.25, 1.0)
 
 
 def _at_least(hits: Floats, trials: int, chance: Floats) -> Floats:

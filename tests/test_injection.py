@@ -13,7 +13,7 @@ from unflip.cocotb_tests.replay import check_table
 from unflip.cocotb_tests.saboteur import plan
 from unflip.cocotb_tests.tape import RandomTape
 from unflip.cocotb_tests.twin import twin
-from unflip.flow.forecast import forecast
+from unflip.flow.estimation import forecast
 from unflip.flow.injection import measure
 from unflip.flow.job import start
 from unflip.hdl.faults import Faults

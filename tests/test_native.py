@@ -141,12 +141,18 @@ def test_faults_in_different_cycles_can_combine():
         "lines.bench", "\n".join(lines + [f"{c}0 = DFF(x)\n{c}1 = DFF({c}0)" for c in "abc"])
     )
     exact, found = (
-        unflip.predict(path, upset_rate=1e-9, method=method, jobs=1)
+        unflip.predict(path, upset_rate=1e-4, method=method, precision=0.2, jobs=1)
         for method in ("chain", "sampled")
     )
-    assert exact.mttf == approx(1 / 12e-18)
-    assert found.mttf == approx(exact.mttf, rel=0.1)
+    assert exact.mttf == approx(1 / 12e-8, rel=1e-3)
+    assert "episodes" in found.how
+    assert found.mttf == approx(exact.mttf, rel=0.25)
     assert found.mttf_bounds[0] < exact.mttf < found.mttf_bounds[1]
+
+    # At a real rate no episode meets a second upset. Nothing proves that one alone is masked.
+    found = unflip.predict(path, upset_rate=1e-12, method="sampled", precision=0.2, jobs=1)
+    assert (found.mttf_is_bound, found.mttf) == (True, found.mttf_bounds[0])
+    assert found.mttf_at_worst < found.mttf < 1 / 12e-24 < found.mttf_bounds[1]
 
 
 def test_hidden_faults_are_reported_and_count_against_a_requirement():
@@ -185,10 +191,10 @@ def test_episodes_start_from_every_phase_of_a_long_timer():
     options = {"site_rate": {"r[0]": 1e-15}, "method": "sampled", "precision": 0.1, "jobs": 1}
     found = unflip.predict("slot.v", **options)
     assert found.mttf_bounds[0] < 2e15 < found.mttf_bounds[1]
-    assert found.unsettled is None
+    assert (found.window, found.unsettled) == (None, None)
 
 
-def test_behaviour_that_was_not_seen_is_named_and_counts_against_a_requirement():
+def test_a_mode_that_comes_late_is_found_from_the_designs_own_chain():
     """`m` is set for good after about a million cycles. Only then does an upset in `r` show."""
     lines = (
         "INPUT(x) INPUT(go) OUTPUT(y) n=OR(m,go) m=DFF(n) r=DFF(x) k=DFF(k) y=XOR(k,s) s=AND(m,r)"
@@ -196,7 +202,7 @@ def test_behaviour_that_was_not_seen_is_named_and_counts_against_a_requirement()
     options = {"site_rate": {"r": 1e-15}, "input_bit": {"go": 1e-6}, "require_mttf": 2e15}
     path = write("late.bench", lines.replace(" ", "\n"))
     found = unflip.predict(path, method="sampled", precision=0.2, jobs=1, **options)
-    assert (found.unsettled, found.meets) == (["m"], False)
+    assert (found.meets, found.requirement) == (False, "not met")
     assert found.mttf_at_worst == approx(unflip.predict(path, **options).mttf, rel=1e-6)
 
 

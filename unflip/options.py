@@ -30,7 +30,7 @@ class Source(TypedDict, total=False):
 class Common(Source, total=False):
     """Every command"""
 
-    scheme: A[str, "NAME", "none, hamming, tmr, correct, detect or element."]
+    scheme: A[str, "NAME", "none, hamming, tmr, local, correct, detect or element."]
     t: A[int, "N", "Faults to survive in each cycle. Default: 1."]
     output: A[File, "DIR", "Where to write. Default: under build/."]
     seed: A[int, "N", "Seeds everything that is random. Default: 0."]
@@ -164,7 +164,9 @@ class Predict(
     """Predicting"""
 
     method: A[
-        Literal["auto", "chain", "sampled"], "", "Default: a chain if one fits, else sampled."
+        Literal["auto", "chain", "sampled", "floor"],
+        "",
+        "Default: a chain if one fits, else sampled. floor gives only the certain bounds, at once.",
     ]
     at: A[Sequence[Quantity], "TIME", "Give R(k) at this time."]
     quantile: A[Sequence[float], "SHARE", "Give the time by which this share of runs has failed."]

@@ -32,21 +32,23 @@ typedef double Reals __attribute__((vector_size(LANES / 8)));
 #define FEW_LINES (LINES <= 16) /* then clearing them all beats listing those that were struck */
 
 enum { PULSE, SET, CLEAR };
+enum { HEALED, FAILED, HIDDEN };
 
-/* Mirrored by Job in library.py. Sources are sorted by rate, and equal ones form a class. */
+/* Mirrored in library.py, which checks the size. Sources are sorted by rate, and equal ones form a class. */
 typedef struct {
-  int64_t seed, trials, horizon, by_state, early, count_after, sweep, faults, warm_up, classes, sources;
+  int64_t seed, trials, horizon, by_state, early, count_after, sweep, faults, classes, sources;
   const int64_t *ones;         /* each input's chance of being 1, times 2^32; null if all are fair */
   const int64_t *draw_last;    /* a Markov source, as in player.v; null for independent bits */
   const int64_t *draw_next, *draw_bits;
   const int64_t *class_first, *source_first, *source_lines, *source_effect;
   const double *class_scale;   /* -1 / log(1 - rate) */
-  const double *first_odds, *any_odds; /* running sums over the sources, for the first fault and the rest */
-  double quiet_log;            /* log of the chance of no fault in a cycle */
-  int64_t *results;
-  double *sums, *blame;
+  const int64_t *events;       /* [episode][MOST_FAULTS]: the sources that start it, then -1 */
+  uint64_t *states;            /* [batch][flip-flop][word]: fault-free states, 512 to a batch */
+  int64_t *draws;              /* the Markov source's place in each of those */
+  int64_t *results, *lengths;
   int64_t cycles, injected;
 } Job;
+const int64_t job_size = sizeof(Job);
 
 typedef struct {
   V x[INPUTS + 1], strike[LINES + 1], calm[LINES + 1], t[SCRATCH + 1];
@@ -282,11 +284,27 @@ int run_trials(Job *job) {
   return free(s), free(hits), 0;
 }
 
-/* The fault-free runs that episodes start from move on, in the lanes of `mask`. */
-static void advance_pool(Lanes *s, const Job *job, V mask, V *next) {
-  stimulate(s, job, s->pool_draw, mask);
-  good(s->x, s->calm, s->pool, next, s->want, s->t);
-  EACH(i, FLOPS) s->pool[i] ^= (s->pool[i] ^ next[i]) & mask;
+/* One batch of fault-free `states` moves on, in place, by each lane's number of cycles in `lengths`. */
+int run_fault_free(Job *job) {
+  Lanes *s = begin(job->seed);
+  if (!s) return 1;
+  memcpy(s->pool, job->states, FLOPS * sizeof(V));
+  V moving = ~NONE;
+  for (int64_t time = 0, next_stop = 0;; time++) {
+    if (time == next_stop) {
+      next_stop = NEVER;
+      EACH(lane, LANES) {
+        if (job->lengths[lane] <= time) WORD(moving, lane) &= ~BIT(lane);
+        else if (job->lengths[lane] < next_stop) next_stop = job->lengths[lane];
+      }
+      if (next_stop == NEVER) break;
+    }
+    stimulate(s, job, job->draws, moving);
+    good(s->x, s->calm, s->pool, s->good[0], s->want, s->t);
+    EACH(i, FLOPS) s->pool[i] ^= (s->pool[i] ^ s->good[0][i]) & moving;
+  }
+  memcpy(job->states, s->pool, FLOPS * sizeof(V));
+  return free(s), 0;
 }
 
 /* Fault-free runs from reset. A flip-flop's result is the first power of two of cycles by which it
@@ -309,105 +327,65 @@ int run_probe(Job *job) {
   return free(s), 0;
 }
 
-static int64_t pick(Lanes *s, const double *odds, int64_t count) {
-  double point = uniform(s) * odds[count - 1];
-  int64_t low = 0, high = count - 1;
-  while (low < high) {
-    int64_t middle = (low + high) / 2;
-    if (odds[middle] > point) high = middle;
-    else low = middle + 1;
+/* Put both copies of a lane in an episode's fault-free state, and strike its first faults. */
+static void start_episode(Lanes *s, Job *job, int now, uint64_t lane, int64_t episode) {
+  const uint64_t *from = job->states + episode / LANES * FLOPS * WORDS + episode % LANES / 64;
+  EACH(i, FLOPS) {
+    uint64_t bit = (from[i * WORDS] >> episode % 64 & 1) << lane % 64;
+    WORD(s->good[now][i], lane) = (WORD(s->good[now][i], lane) & ~BIT(lane)) | bit;
+    WORD(s->bad[now][i], lane) = (WORD(s->bad[now][i], lane) & ~BIT(lane)) | bit;
   }
-  return low;
+  s->draw[lane] = job->draws[episode];
+  const int64_t *sources = job->events + episode * MOST_FAULTS;
+  for (int n = 0; n < MOST_FAULTS && sources[n] >= 0; n++) job->injected += fire(s, job, sources[n], lane);
 }
 
-typedef struct {
-  int64_t began, done, struck, when[MOST_FAULTS], source[MOST_FAULTS];
-  double weight;
-} Episode;
-
-/* Draw an episode's faults. After the first, each comes d cycles after the last with chance
- * 1 / ((d + 1)(d + 2)); the weight undoes that, up to a constant that the caller knows. */
-static void plan_episode(Lanes *s, const Job *job, Episode *e, int64_t time) {
-  int64_t together = 1;
-  e->began = e->when[0] = time, e->struck = 0, e->weight = 1;
-  e->source[0] = pick(s, job->first_odds, job->sources);
-  for (int64_t n = 1; n < job->faults; n++) {
-    double delay = fmin(floor(1 / uniform(s)) - 1, 1e12);
-    together = delay ? 1 : together + 1;
-    e->when[n] = e->when[n - 1] + delay, e->source[n] = pick(s, job->any_odds, job->sources);
-    e->weight *= (delay + 1) * (delay + 2) / together;
-    EACH(other, n) if (e->when[other] == e->when[n] && e->source[other] == e->source[n]) e->weight = 0;
-  }
-}
-
-/* Episodes of exactly `faults` faults, `trials` in each lane, each until it fails, heals or is cut
- * off. A lane's start states are successive states of a run of its own that no fault touches, so
- * they do not depend on how its episodes went. Sums, by lane: the weights of failures, of hidden
- * faults, of cycles, and of one more fault striking meanwhile. */
+/* `trials` episodes, each from its own state and first faults, until it fails, heals or is cut off.
+ * From its second cycle on, more faults strike it at their true rates. */
 int run_episodes(Job *job) {
   Lanes *s = begin(job->seed);
-  Episode *episodes = calloc(LANES, sizeof *episodes);
-  if (!s || !episodes) return free(s), free(episodes), 1;
-  EACH(i, FLOPS) s->pool[i] = RESET[i] ? ~NONE : NONE;
-  EACH(time, job->warm_up / 2) advance_pool(s, job, ~NONE, s->good[0]);
-  /* Then twice 0 to warm_up - 1 more. One even spread would favour part of a long period. */
-  EACH(twice, 2) for (int64_t steps = job->warm_up / 2; steps; steps /= 2) {
-    V some = random_vector(s);
-    EACH(time, steps) advance_pool(s, job, some, s->good[0]);
-  }
+  Hits *hits = aligned_alloc(sizeof(V), (job->classes + 1) * sizeof *hits);
+  if (!s || !hits) return free(s), free(hits), 1;
+  EACH(c, job->classes) hits[c].left = 0, hits[c].slot = step(s, hits[c].steps, &hits[c].left, job->class_scale[c]) - 1;
+  int64_t episode[LANES], began[LANES], started = 0, deadline = NEVER;
+  V busy = NONE;
 
-  V busy = NONE, idle = ~NONE, waiting = NONE;
-  int64_t deadline = NEVER;
-  for (int64_t time = 0;; time++) {
+  for (int64_t time = 0; started < job->trials || any(busy); time++) {
     int now = time & 1;
-    /* Starting lanes costs a third run of the logic, so wait until it is shared among several. */
-    int64_t ready = 0, running = 0;
-    EACH(w, WORDS) ready += __builtin_popcountll(idle[w]), running += __builtin_popcountll(busy[w]);
-    if (!ready && !running) break;
-    if (ready && (4 * ready >= running || time % 8 == 0)) {
-      advance_pool(s, job, idle, s->good[!now]);
-      EACH(i, FLOPS) {
-        V start = s->pool[i] & idle;
-        s->good[now][i] = (s->good[now][i] & ~idle) | start, s->bad[now][i] = (s->bad[now][i] & ~idle) | start;
-      }
-      EACH_LANE(lane, idle) plan_episode(s, job, &episodes[lane], time), s->draw[lane] = s->pool_draw[lane];
+    EACH(c, job->classes) {
+      Hits *h = &hits[c];
+      uint64_t first = job->class_first[c], slots = (job->class_first[c + 1] - first) * LANES;
+      for (; h->slot < slots; h->slot += step(s, h->steps, &h->left, job->class_scale[c]))
+        if (WORD(busy, h->slot % LANES) & BIT(h->slot)) job->injected += fire(s, job, first + h->slot / LANES, h->slot % LANES);
+      h->slot -= slots;
+    }
+    V idle = started < job->trials ? ~busy : NONE;
+    EACH_LANE(lane, idle) {
+      if (started == job->trials) break;
+      start_episode(s, job, now, lane, episode[lane] = started++);
+      began[lane] = time, WORD(busy, lane) |= BIT(lane);
       if (deadline == NEVER) deadline = time + job->horizon;
-      busy |= idle, waiting |= idle, idle = NONE;
     }
-    V due = waiting;
-    EACH_LANE(lane, due) {
-      Episode *e = &episodes[lane];
-      while (e->struck < job->faults && e->when[e->struck] == time) job->injected += fire(s, job, e->source[e->struck++], lane);
-      if (e->struck == job->faults) WORD(waiting, lane) &= ~BIT(lane);
-    }
+
     stimulate(s, job, s->draw, busy);
     V wrong = cycle(s, job, now) & busy, differs = NONE, late = NONE;
     EACH(i, FLOPS) differs |= s->good[!now][i] ^ s->bad[!now][i];
     if (time + 1 >= deadline) {
       deadline = NEVER;
       EACH_LANE(lane, busy) {
-        int64_t end = episodes[lane].began + job->horizon;
+        int64_t end = began[lane] + job->horizon;
         if (time + 1 >= end) WORD(late, lane) |= BIT(lane);
         else if (end < deadline) deadline = end;
       }
     }
     V ended = wrong | late | (busy & ~differs);
     EACH_LANE(lane, ended) {
-      Episode *e = &episodes[lane];
-      int64_t length = time + 1 - e->began;
-      double weight = e->struck == job->faults ? e->weight : 0, quiet = exp(job->quiet_log * length);
-      double *sums = &job->sums[4 * lane];
-      if (WORD(wrong, lane) & BIT(lane)) {
-        sums[0] += weight * quiet;
-        EACH(n, job->faults) job->blame[e->source[n]] += weight * quiet / job->faults;
-      } else if (WORD(differs, lane) & BIT(lane)) sums[1] += weight * quiet;
-      sums[2] += weight * quiet * length, sums[3] += weight * -expm1(job->quiet_log * length);
-      job->cycles += length;
-      if (++e->done < job->trials) WORD(idle, lane) |= BIT(lane);
+      job->results[episode[lane]] = WORD(wrong, lane) & BIT(lane) ? FAILED : WORD(differs, lane) & BIT(lane) ? HIDDEN : HEALED;
+      job->cycles += job->lengths[episode[lane]] = time + 1 - began[lane];
     }
-    busy &= ~ended, waiting &= ~ended;
+    busy &= ~ended;
   }
-  return free(s), free(episodes), 0;
+  return free(s), free(hits), 0;
 }
 
 /* One run on given values, each a byte: [cycle][input] and [cycle][line] in, and out

@@ -29,19 +29,19 @@ _FLAGS = [
     "-shared",
     "-w",
 ]
-_NUMBERS = "seed trials horizon by_state early count_after sweep faults warm_up classes sources"
+_NUMBERS = "seed trials horizon by_state early count_after sweep faults classes sources"
 _ARRAYS = (
     "ones draw_last draw_next draw_bits class_first source_first source_lines source_effect "
-    "class_scale first_odds any_odds"
+    "class_scale events states draws results lengths"
 )
 
 
 class _Job(ctypes.Structure):
+    """The struct `Job` of engine.c."""
+
     _fields_ = (
         *((name, ctypes.c_int64) for name in _NUMBERS.split()),
         *((name, ctypes.c_void_p) for name in _ARRAYS.split()),
-        ("quiet_log", ctypes.c_double),
-        *((name, ctypes.c_void_p) for name in ("results", "sums", "blame")),
         *((name, ctypes.c_int64) for name in ("cycles", "injected")),
     )
 
@@ -92,20 +92,31 @@ def _target() -> tuple[list[str], str]:
 
 @lru_cache(maxsize=8)
 def load(logic: str) -> ctypes.CDLL:
-    engine = Path(__file__).with_name("engine.c").read_text()
+    """The engine, compiled around a design's `logic.h`."""
+    engine = _compile(Path(__file__).with_name("engine.c"), logic, _FLAGS)
+    assert ctypes.c_int64.in_dll(engine, "job_size").value == ctypes.sizeof(_Job)
+    return engine
+
+
+@cache
+def compiled(source: Path) -> ctypes.CDLL:
+    """A C file that is the same for every design, and so is worth optimising in full."""
+    return _compile(source, "", [*_FLAGS, "-O3"])
+
+
+def _compile(source: Path, logic: str, options: list[str]) -> ctypes.CDLL:
+    text = source.read_text()
     flags, features = _target()
 
     def make(folder: Path) -> None:
         (folder / "logic.h").write_text(logic)
-        (folder / "engine.c").write_text(engine)
+        (folder / "engine.c").write_text(text)
         with task("Compiling the engine"):
-            tools.run(
-                "cc", [*_FLAGS, *flags, "engine.c", "-o", "engine.so", "-lm"], folder, "cc.log"
-            )
+            arguments = [*options, *flags, "engine.c", "-o", "engine.so", "-lm"]
+            tools.run("cc", arguments, folder, "cc.log")
 
-    return ctypes.CDLL(
-        str(tools.cached("engines", [*_FLAGS, features, engine, logic], make) / "engine.so")
-    )
+    folder = tools.cached("engines", [*options, features, text, logic], make)
+    return ctypes.CDLL(str(folder / "engine.so"))
 
 
 def call(logic: str, entry: str, fields: Mapping[str, Any]) -> tuple[int, int]:

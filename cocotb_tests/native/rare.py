@@ -1,253 +1,275 @@
 """The failure rate at real fault rates, by conditioning on faults having struck.
 
-An episode begins with a fault in a fault-free run, and ends when the design fails or has healed.
-The rate of failure is the sum, over j, of the rate of episodes that fail with exactly j faults in
-them. Each j is a stratum that is sampled with its faults forced, and weighted by their true chance.
+An episode begins when a set of faults that is not proved to be masked strikes a fault-free run. It
+ends when the design fails or has healed. The rate of those sets is known, so only the share of
+episodes that fail is sampled. Each kind of set is a stratum, with an interval of its own.
 """
 
 import math
-from collections.abc import Collection
+from collections import Counter
 from dataclasses import dataclass, field, replace
-from functools import partial
-from typing import NamedTuple
+from itertools import accumulate
 
 import numpy as np
-import numpy.typing as npt
 from scipy import special
 
-from ...hdl.errors import BadInput
+from ...hdl.fault_sets import Family, Masking, Strike, unmasked_families, watched_nets
+from ...hdl.inputs import Bernoulli
 from ...hdl.netlist import Netlist
 from ...hdl.progress import task
 from ..campaign import Campaign
 from ..saboteur import Injection
 from ..statistics import FALSE_ALARM, Estimate
-from .chunks import Chunk, Workers
+from .chunks import Workers
+from .episodes import Episodes
 from .library import LANES
-from .program import Program, prepare
+from .program import Program
 from .settling import settling
+from .starts import Ints, LongRun, Starts
 
-MAX_OVERLAP = 0.05
-"""Episodes are for faults that are rare: at most this chance of one in a cycle."""
-
-_ROUNDS = 40
-_ROUND_WORK = 1.5e12
-_MAX_FAULTS = 12
-_MOST_PER_LANE = 1024
-_FAIL, _HIDDEN, _CYCLES, _MORE = range(4)
-
-
-class Masking(NamedTuple):
-    """What is proved: an episode with at most `budget` faults, none at an `exposed` site, heals."""
-
-    budget: int = 0
-    exposed: Collection[str] = ()
+# Work is gates times steps of all 512 lanes, at some tenths of a nanosecond each. This much is
+# allowed for the usual precision, and a small part of it for a stratum that has shown no failure.
+_USUAL_PRECISION = 0.02
+_WORK = 2e10
+_FRUITLESS_SHARE = 0.1
+# Drawing and starting an episode takes as long as so many gates, and one more for each flip-flop.
+_EPISODE_WORK = 1000
+# Below this, starting other processes takes longer than the work.
+_PARALLEL_WORK = 3e9
+_CHUNK_WORK = 2e9
+_MOST_BATCHES = 128
+_MOST_STATE_BYTES = 64 << 20
+# Standard errors to allow on the mean length of episodes, which only matters at high rates.
+_LENGTH_MARGIN = 4
+_ZERO = Estimate(0, 0, 0)
 
 
 @dataclass(frozen=True)
 class RareEstimate:
-    """Rates are per cycle, with intervals at 1 - FALSE_ALARM.
+    """Rates are per cycle outside episodes. Bounds hold together at 1 - FALSE_ALARM.
 
     Attributes:
-        rate: Of episodes that were seen to fail.
-        unresolved: An upper bound on the rate of those that may yet: they were still hidden at
-            the cut-off, or had more faults in them than were followed.
-        hidden: The share of episodes that were still hidden, among those with the fewest faults.
-        shares: Each site's share of `rate`.
-        ceiling: The rate of all faults that are not proved to be masked. It needs no sampling.
-        settles: The cycles from reset in which the rate may not be steady yet.
-        unsettled: Flip-flops whose behaviour was not seen. With any, only `ceiling` is sure.
+        rate: Of episodes that fail before the cut-off. A stratum in which none was seen to fail
+            counts with its upper bound, never as 0.
+        unseen: That part of `rate.value`.
+        worst: An upper bound on the rate of episodes that fail, or are still hidden at the cut-off.
+        hidden: The share of episodes that are still hidden then.
+        busy: The cycles spent in episodes, for each cycle outside them.
+        shares: Each site's share of the failures that were seen.
+        window: The cycles from reset in which episodes started; None if they had the long run.
+        unsettled: Flip-flops that may change, but seldom or never did before the window.
     """
 
     rate: Estimate
-    unresolved: float
-    hidden: float
-    episodes: int
-    cycles: int
-    shares: dict[str, float]
-    ceiling: float = 0.0
-    settles: int = 0
+    unseen: float = 0.0
+    worst: float = 0.0
+    hidden: float = 0.0
+    busy: Estimate = _ZERO
+    episodes: int = 0
+    failures: int = 0
+    injected: int = 0
+    cycles: int = 0
+    shares: dict[str, float] = field(default_factory=dict)
+    window: tuple[int, int] | None = None
     unsettled: tuple[str, ...] = ()
-
-    @property
-    def precision(self) -> float:
-        return (
-            (self.rate.high - self.rate.low) / 2 / self.rate.value if self.rate.value else math.inf
-        )
 
 
 @dataclass
 class _Stratum:
-    """Lanes are independent of each other, so their means are the sample."""
+    """The totals of the chunks that were run. `risk` is its share of the false alarms."""
 
-    program: Program
-    scale: float
-    per_lane: int = 4
+    episodes: Episodes
+    size: int
+    risk: float
     chunks: int = 0
-    episodes: int = 0
-    cycles: int = 0
-    sums: npt.NDArray[np.float64] = field(default_factory=lambda: np.zeros(4))
-    spread: npt.NDArray[np.float64] = field(default_factory=lambda: np.zeros((3, 4)))
-    blame: npt.NDArray[np.float64] = field(default_factory=lambda: np.zeros(1))
+    totals: Counter[str] = field(default_factory=Counter)
+    clusters: list[int] = field(default_factory=lambda: [0, 0, 0])
+    blame: dict[int, float] = field(default_factory=dict)
 
-    def extend(self, workers: Workers, count: int) -> None:
-        program = self.program.with_fields(trials=self.per_lane)
-        numbers = range(self.chunks, self.chunks + count)
-        for chunk in workers.chunks(partial(_episode_chunk, program), program.key, numbers):
-            sums = np.array(chunk["sums"])
-            self.sums = self.sums + sums.sum(axis=0)
-            # Moments from which the variance about any overall mean follows.
-            moments = [
-                (sums**2).sum(axis=0),
-                self.per_lane * sums.sum(axis=0),
-                [LANES * self.per_lane**2] * 4,
-            ]
-            self.spread = self.spread + np.array(moments)
-            self.blame = self.blame + np.array(chunk["blame"])
-            self.episodes += LANES * self.per_lane
-            self.cycles += chunk["cycles"]
-        self.chunks += count
+    @property
+    def weight(self) -> float:
+        """The rate at which its episodes start."""
+        return math.fsum(family.rate for family in self.episodes.families)
 
-    def rate(self, column: int) -> float:
-        return self.scale * float(self.sums[column]) / self.episodes
+    @property
+    def work(self) -> float:
+        each = _EPISODE_WORK + len(self.episodes.reset)
+        return self.totals["steps"] * self.size + self.totals["episodes"] * each
 
-    def variance(self, column: int) -> float:
-        mean = self.sums[column] / self.episodes
-        squares, cross, sizes = self.spread[:, column]
-        return (
-            self.scale**2
-            * max(float(squares - 2 * mean * cross + mean**2 * sizes), 0)
-            / self.episodes**2
-        )
+    def extend(self, workers: Workers, episodes: float) -> None:
+        """Run whole chunks, with at least so many more episodes."""
+        last, planned = self.chunks, 0
+        while planned < episodes:
+            planned += self.episodes.batches(last) * LANES
+            last += 1
+        if planned * self.work / max(self.totals["episodes"], 1) < _PARALLEL_WORK:
+            workers = replace(workers, jobs=1)
+        for chunk in workers.chunks(self.episodes.run, self.episodes.key, range(self.chunks, last)):
+            self.totals.update({key: n for key, n in chunk.items() if isinstance(n, int)})
+            self.clusters = [a + b for a, b in zip(self.clusters, chunk["clusters"], strict=True)]
+            for source, share in zip(chunk["blamed"], chunk["blame"], strict=True):
+                self.blame[source] = self.blame.get(source, 0.0) + share
+        self.chunks = last
 
-    def unseen(self) -> float:
-        """The rate that one episode more would add: the room to leave for what was never seen."""
-        return math.ldexp(self.scale / self.episodes, self.program.fields["faults"] - 1)
+    def share(self, hits: int) -> Estimate:
+        """Clopper and Pearson's interval. Where episodes share runs, it is for as many independent
+        ones as would vary as much (Korn and Graubard 1998)."""
+        count, failed = self.totals["episodes"], self.totals["failed"]
+        effective = float(count)
+        if self.episodes.shared_runs and 0 < failed < count:
+            mean, (squares, products, sizes) = failed / count, self.clusters
+            variance = (squares - 2 * mean * products + mean**2 * sizes) / count**2
+            effective = min(effective, mean * (1 - mean) / max(variance, 1e-300))
+        elif self.episodes.shared_runs:
+            effective = self.chunks * LANES
+        yes, no = effective * hits / count, effective * (count - hits) / count
+        low = special.betaincinv(yes, no + 1, self.risk / 2) if yes else 0.0
+        high = special.betaincinv(yes + 1, no, 1 - self.risk / 2) if no else 1.0
+        return Estimate(hits / count, float(low), float(high))
 
-
-def _episode_chunk(program: Program, number: int) -> Chunk:
-    sums, blame = np.zeros((LANES, 4)), np.zeros(program.fields["sources"])
-    cycles, _ = program.run("run_episodes", number, sums=sums, blame=blame)
-    return {"sums": sums.tolist(), "blame": blame.tolist(), "cycles": cycles}
-
-
-def fault_chance(campaign: Campaign) -> float:
-    """The chance that some fault strikes in a cycle, where it can matter."""
-    rates = [source.rate for source in prepare(campaign)[1].sources if source.effect != "clear"]
-    return 1.0 if 1 in rates else -math.expm1(math.fsum(math.log1p(-rate) for rate in rates))
+    @property
+    def width(self) -> float:
+        """What it adds to the width of the rate's interval."""
+        failing = self.share(self.totals["failed"])
+        return self.weight * (failing.high - failing.low)
 
 
 def estimate_rate(
-    campaign: Campaign, masking: Masking, workers: Workers, precision: float
+    campaign: Campaign,
+    netlist: Netlist,
+    injection: Injection,
+    masking: Masking,
+    long_run: LongRun | None,
+    workers: Workers,
+    precision: float,
 ) -> RareEstimate:
     """Sample until the rate is known to this relative precision, or the work allowed is spent.
 
-    `campaign.horizon` is the cut-off of an episode.
+    `campaign.horizon` is the cut-off of an episode. With no `long_run`, episodes start in a window
+    of cycles after reset, and the estimate describes that window alone.
     """
-    if campaign.faults.intermittent or campaign.faults.stuck:
-        raise BadInput(
-            "stuck-at faults and those that come and go cannot be sampled at real rates; "
-            "raise the rates"
-        )
-    netlist, injection = prepare(campaign)
-    if not injection.sources:
-        return RareEstimate(Estimate(0, 0, 0), 0, 0, 0, 0, {})
-    sites = _site_names(netlist, injection)
-    odds = np.array([source.rate / (1 - source.rate) for source in injection.sources])
-    exposed = odds * [
-        not masking.budget or "+" in name or name in masking.exposed for name in sites
+    strikes = [
+        Strike(source.rate, tuple(injection.lines[line].net for line in source.lines))
+        for source in injection.sources
     ]
-    quiet = math.fsum(math.log1p(-source.rate) for source in injection.sources)
-    program = Program.of(campaign, netlist, injection)
-    settles, warm_up, unsettled = settling(program, netlist)
-    program = program.with_fields(any_odds=np.cumsum(odds), quiet_log=quiet, warm_up=warm_up)
+    watched = watched_nets(netlist, campaign.fail_on == "state")
+    kinds: dict[str, list[Family]] = {}
+    for family in unmasked_families(netlist, strikes, masking, watched):
+        kinds.setdefault(family.kind, []).append(family)
+    if not kinds:
+        return RareEstimate(_ZERO)
 
-    def stratum(faults: int) -> _Stratum:
-        first = exposed if faults == 1 else odds
-        own = program.with_fields(faults=faults, first_odds=np.cumsum(first))
-        new = _Stratum(own, float(first.sum() * odds.sum() ** (faults - 1)))
-        new.extend(workers, 2)
-        return new
+    program = Program.of(campaign, netlist, injection)
+    if long_run:
+        starts, unsettled = long_run.starts, None
+    else:
+        scale, unsettled = settling(program, netlist)
+        starts = Starts.at_reset(span=2 * scale, warm_up=scale // 2)
+    size = len(netlist.gates) + 3 * len(netlist.flops) + 100
+    template = Episodes(
+        program,
+        (),
+        starts,
+        np.array([flop.init for flop in netlist.flops], dtype=np.uint8),
+        _first_draws(campaign, netlist),
+        shared_runs=long_run is None,
+        most_batches=_most_batches(netlist, size * starts.cycles if long_run else 0),
+    )
+    # A fifth of the risk is left for the claim that the starts have the long run.
+    risk = 0.8 * FALSE_ALARM / len(kinds)
+    strata = [_Stratum(replace(template, families=own), size, risk) for own in kinds.values()]
+    _sample(strata, workers, precision)
+
+    sites = ["+".join(netlist.names[net] for net in strike.nets) for strike in strikes]
+    families = [family for own in kinds.values() for family in own]
+    error = _crowding(netlist, strikes, families) + (long_run.error if long_run else 0.0)
+    found = _combine(strata, sites, error)
+    if unsettled is None:
+        return found
+    window = (starts.warm_up + 1, starts.cycles + 1)
+    return replace(found, window=window, unsettled=unsettled)
+
+
+def _crowding(netlist: Netlist, strikes: list[Strike], families: list[Family]) -> float:
+    """The probability that more faults matter at an episode's start than are drawn for it."""
+    if any(strike.nets[0] in netlist.gate_nets for strike in strikes):
+        # A gate's error can meet any fault of its own cycle, or an upset of the one before.
+        return 2 * math.fsum(strike.rate for strike in strikes)
+    in_one_register = max(math.fsum(family.threshold.rates) for family in families)
+    return in_one_register + math.fsum(family.rate for family in families)
+
+
+def _first_draws(campaign: Campaign, netlist: Netlist) -> Ints:
+    if isinstance(campaign.inputs, Bernoulli):
+        return np.zeros(1, dtype=np.int64)
+    counts = (len(draws) for draws in campaign.inputs.source(netlist))
+    return np.array([0, *accumulate(counts)], dtype=np.int64)
+
+
+def _most_batches(netlist: Netlist, warm_up_work: int) -> int:
+    in_memory = _MOST_STATE_BYTES // (LANES // 8 * (len(netlist.flops) + 1))
+    in_time = int(_CHUNK_WORK / (warm_up_work + 1))
+    return max(min(_MOST_BATCHES, in_memory, in_time), 1)
+
+
+def _sample(strata: list[_Stratum], workers: Workers, precision: float) -> None:
+    """Give the stratum that widens the interval most about as many episodes as it still needs."""
+    allowed = _WORK * (_USUAL_PRECISION / precision) ** 2
+
+    def work_left(stratum: _Stratum) -> float:
+        return allowed * (1 if stratum.totals["failed"] else _FRUITLESS_SHARE) - stratum.work
 
     with task("Sampling fault episodes") as advance:
-        least = 1 if exposed.any() else masking.budget + 1
-        strata = [stratum(faults) for faults in range(least, masking.budget + 2)]
-        for _ in range(_ROUNDS):
-            found = _combine(strata, sites, quiet)
-            top = strata[-1]
-            beyond = top.rate(_MORE) > max(found.rate.value, top.unseen()) * precision / 8
-            beyond |= not found.rate.value and len(strata) < 3
-            if beyond and (faults := top.program.fields["faults"]) < _MAX_FAULTS:
-                strata.append(stratum(faults + 1))
-                continue
-            steps = sum(s.cycles + 20 * s.episodes + s.chunks * LANES * warm_up for s in strata)
-            spent = steps * (len(netlist.gates) + 200)
-            worst = max(strata, key=lambda s: s.variance(_FAIL) + s.unseen() ** 2)
-            allowed = _ROUND_WORK * (0.02 / precision) ** 2 * (8 if worst.rate(_FAIL) else 0.02)
-            if found.precision <= precision or spent > allowed:
-                break
-            wanted = found.episodes * min(found.precision / precision, 100) ** 2
-            advance(found.episodes, int(wanted))
-            # Give the stratum that widens the interval most about as much again as it needs.
-            more = worst.episodes * min(max((found.precision / precision) ** 2 * 1.1 - 1, 0.25), 8)
-            # Long episodes tell little about where they start, so a chunk has at most as many
-            # as take a few warm-ups, and more chunks bring more starts.
-            fitting = 4 * warm_up / (worst.cycles / worst.episodes + 20)
-            worst.per_lane = int(min(max(more / 2 / LANES, 4), max(fitting, 16), _MOST_PER_LANE))
-            worst.extend(workers, max(2, min(int(more / LANES / worst.per_lane), 64)))
-    ceiling = float(exposed.sum())
-    if masking.budget:
-        ceiling += float(odds.sum()) ** (masking.budget + 1) / math.factorial(masking.budget + 1)
-    found = _combine(strata, sites, quiet)
-    return replace(found, ceiling=ceiling, settles=settles, unsettled=unsettled)
+        for stratum in strata:
+            stratum.extend(workers, LANES)
+        while True:
+            seen = sum(s.weight * s.totals["failed"] / s.totals["episodes"] for s in strata)
+            width = sum(stratum.width for stratum in strata)
+            widest = max(strata, key=lambda stratum: stratum.width)
+            if width <= 2 * precision * seen or work_left(widest) <= 0:
+                return
+            done = widest.totals["episodes"]
+            too_wide = width / (2 * precision * seen) if seen else math.inf
+            needed = done * (1.05 * too_wide**2 - 1)
+            affordable = done * work_left(widest) / widest.work
+            advance(done, done + int(min(needed, affordable)))
+            widest.extend(workers, min(max(needed, done / 8), affordable, 8 * done))
 
 
-def _site_names(netlist: Netlist, injection: Injection) -> list[str]:
-    return [
-        "+".join(netlist.names[injection.lines[i].net] for i in s.lines) for s in injection.sources
-    ]
-
-
-def _combine(strata: list[_Stratum], sites: list[str], quiet: float) -> RareEstimate:
-    # The strata's rates are per cycle spent outside episodes, and an episode's first cycle is one.
-    outside = math.exp(quiet) + sum(stratum.rate(_CYCLES) for stratum in strata)
-    outside += (
-        0 if strata[0].program.fields["faults"] == 1 and _whole(strata[0]) else -math.expm1(quiet)
-    )
-    rate, hidden = (_interval(strata, column, outside) for column in (_FAIL, _HIDDEN))
-    blame: dict[str, float] = {}
+def _combine(strata: list[_Stratum], sites: list[str], start_error: float) -> RareEstimate:
+    """`start_error` is how far the episodes' beginnings may be off, and so each share too."""
+    value = low = high = unseen = worst = hidden = busy = busy_error = 0.0
+    blame: dict[str, float] = dict.fromkeys(sites, 0.0)
+    totals: Counter[str] = Counter()
     for stratum in strata:
-        for name, weight in zip(sites, stratum.blame.tolist(), strict=True):
-            blame[name] = blame.get(name, 0.0) + weight * stratum.scale / stratum.episodes
-    total = sum(blame.values()) or 1
-    first = strata[0]
+        weight, counts = stratum.weight, stratum.totals
+        failing = stratum.share(counts["failed"])
+        most = weight * min(failing.high + start_error, 1)
+        value += weight * failing.value or most
+        unseen += 0 if failing.value else most
+        low += weight * max(failing.low - start_error, 0)
+        high += most
+        unhealed = stratum.share(counts["failed"] + counts["hidden"])
+        worst += weight * min(unhealed.high + start_error, 1)
+        hidden += weight * counts["hidden"] / counts["episodes"]
+        length = counts["cycles"] / counts["episodes"]
+        variance = max(counts["squared_cycles"] / counts["episodes"] - length**2, 0)
+        busy += weight * length
+        busy_error += weight * _LENGTH_MARGIN * math.sqrt(variance / counts["episodes"])
+        for source, share in stratum.blame.items():
+            blame[sites[source]] += weight * share / counts["episodes"]
+        totals += counts
+    seen = sum(blame.values()) or 1
+    ranked = sorted(blame.items(), key=lambda item: -item[1])
     return RareEstimate(
-        rate,
-        (hidden.high if hidden.value else 0) + strata[-1].rate(_MORE) / outside,
-        min(float(first.sums[_HIDDEN]) / first.episodes, 1),
-        sum(stratum.episodes for stratum in strata),
-        sum(stratum.cycles for stratum in strata),
-        {name: weight / total for name, weight in sorted(blame.items(), key=lambda item: -item[1])},
+        Estimate(value, low, high),
+        unseen,
+        max(worst, high),
+        hidden / sum(stratum.weight for stratum in strata),
+        Estimate(busy, max(busy - busy_error, 0), busy + busy_error),
+        totals["episodes"],
+        totals["failed"],
+        totals["injected"],
+        totals["cycles"],
+        {name: rate / seen for name, rate in ranked},
     )
-
-
-def _whole(stratum: _Stratum) -> bool:
-    fields = stratum.program.fields
-    return bool(fields["first_odds"][-1] == fields["any_odds"][-1])
-
-
-def _interval(strata: list[_Stratum], column: int, per: float) -> Estimate:
-    """Fay and Feuer's gamma interval for a weighted sum of counts, which holds for few or none."""
-    mean, variance = (
-        sum(part)
-        for part in zip(*((s.rate(column), s.variance(column)) for s in strata), strict=True)
-    )
-    unseen = max(stratum.unseen() for stratum in strata)
-
-    def quantile(centre: float, spread: float, share: float) -> float:
-        if not spread:
-            return centre
-        return float(special.gammaincinv(centre / spread * centre, share)) * (spread / centre)
-
-    low = quantile(mean, variance + (mean > 0) * unseen**2, FALSE_ALARM / 2)
-    high = quantile(mean + unseen, variance + unseen**2, 1 - FALSE_ALARM / 2)
-    return Estimate(mean / per, low / per, high / per)

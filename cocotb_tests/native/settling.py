@@ -1,4 +1,7 @@
-"""How long a design takes to show its long-run behaviour, and what of it is never seen."""
+"""How long a design's flip-flops take to change, which sizes a window to sample in.
+
+It is a guide, and no evidence: a down-counter changes every bit in its first cycle.
+"""
 
 import math
 from typing import NamedTuple
@@ -18,12 +21,10 @@ class Settling(NamedTuple):
     """Times are in cycles from reset.
 
     Attributes:
-        cycles: By then, every flip-flop that is seen to change has done so.
         warm_up: The scale of the times at which episodes start.
         unsettled: The flip-flops that may change, but seldom or never do by those times.
     """
 
-    cycles: int
     warm_up: int
     unsettled: tuple[str, ...]
 
@@ -35,7 +36,7 @@ def settling(program: Program, netlist: Netlist) -> Settling:
     program.run("run_probe", 0, horizon=most // _MARGIN, trials=len(free), results=times)
     unseen = tuple(netlist.names[q] for q in free if not times[q - netlist.flop_nets.start])
     cycles = int(times.max(initial=1))
-    return Settling(cycles, max(_MARGIN * cycles, _LEAST), unseen)
+    return Settling(max(_MARGIN * cycles, _LEAST), unseen)
 
 
 def _may_change(netlist: Netlist) -> list[int]:

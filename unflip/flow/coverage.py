@@ -11,7 +11,8 @@ from ..cocotb_tests.native import trials
 from ..hdl.errors import BadInput
 from ..hdl.faults import Faults
 from . import models
-from .forecast import CONFIDENCE, campaign_of
+from .estimation import campaign_of
+from .forecast import CONFIDENCE
 from .job import Job
 from .records import save_results
 from .results import DesignResult, Table, listing, number, span

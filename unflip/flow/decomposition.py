@@ -24,7 +24,7 @@ from .hardening import write_rtl
 from .injection import TRIALS, Injection, compared, simulate
 from .job import Job, start
 from .proving import Proved, prove_built
-from .results import Check, DesignResult, Table, listing, number, optional, span
+from .results import Check, DesignResult, Table, agreement_word, listing, number, optional, span
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,7 +76,7 @@ class Decomposition(DesignResult):
             Table(self.title, (), [*rows, *self.proof.rows()[:-1], ("Verilog", str(self.verilog))])
         ]
         latencies = [
-            (name, number(f.predicted), span(f.ci), "yes" if f.agrees else "NO")
+            (name, number(f.predicted), span(f.ci), agreement_word(f.agrees))
             for name, f in (self.latency or {}).items()
         ]
         return tables + [

@@ -1,6 +1,5 @@
 """The `explore` command: build the candidates, and recommend one."""
 
-import math
 import pickle
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -16,13 +15,13 @@ from ..hdl.progress import task
 from ..hdl.table import FlowTable
 from ..rtl_gen import boards, cascade, fpga
 from ..rtl_gen.codes import code_for
-from .forecast import forecast
-from .goals import Goals
+from .estimation import forecast
+from .goals import Goals, Requirement, requirement_of
 from .hardening import verilog_of
 from .hardware import route_design
 from .job import HARDENING_OPTIONS, Job, start
 from .prediction import weakest
-from .results import Check, Result, Table, duration, listing, number
+from .results import Check, Result, Table, listing, mean_text, number
 from .running import Run, Variant, run_job, variant
 
 _FAIR_SHARE = 0.1
@@ -37,11 +36,16 @@ class Candidate(Variant):
 
     options: dict[str, Any]
     luts: int
+    logic_cells: int | None
+    fits: bool
     fmax_mhz: float | None
     proved: bool
     meets: bool | None
+    requirement: Requirement | None
     pareto: bool = False
     _least_mttf: float = field(repr=False)
+    _most_mttf: float = field(repr=False)
+    _meets_clock: bool = field(repr=False)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -70,8 +74,8 @@ class Exploration(Result):
         rows = [
             (
                 c.name,
-                *map(number, (c.luts, c.flip_flops, c.fmax_mhz)),
-                duration(c.mttf, clock).partition(" (")[0],
+                *map(number, (c.luts, c.logic_cells, c.flip_flops, c.fmax_mhz)),
+                mean_text(c.mttf, c.mttf_bounds, clock),
                 "yes" if c.proved else "NO",
                 "recommended" if c == self.recommended else "Pareto" * c.pareto,
             )
@@ -82,7 +86,7 @@ class Exploration(Result):
             ("Rule", self.rule),
             *(("Skipped", f"{n}: {why}") for n, why in self.skipped.items()),
         ]
-        header = ("Candidate", "LUTs", "FFs", "MHz", "MTTF", "Proved", "")
+        header = ("Candidate", "LUTs", "Cells", "FFs", "MHz", "MTTF", "Proved", "")
         return [
             Table(f"{self.design} under {self.run.prediction.faults}", header, rows),
             Table("", (), [*notes, ("Report", str(self.report))]),
@@ -121,7 +125,7 @@ def explore(design: Any, **options: Unpack[groups.Explore]) -> Exploration:
         best, rule = _recommend(candidates, bool(goals))
         shown = best or max(candidates, key=lambda c: (c.proved, _worth(c)))
         result = run_job(job.rehardened(**shown.options, sim=job.options.get("sim", "native")))
-        limit = None if best else _limit(result)
+        limit = None if best else _limit(result, shown)
         outcome_ = Exploration(
             warnings=result.warnings,
             design=job.design.name,
@@ -151,7 +155,8 @@ def _recipes(job: Job) -> dict[str, dict[str, Any]]:
     )
     for t in depths:
         tail = f", t = {t}" * (t > 1)
-        recipes |= {f"{scheme}{tail}": {"scheme": scheme, "t": t} for scheme in ("correct", "tmr")}
+        for scheme in ("correct", "local", "tmr"):
+            recipes[f"{scheme}{tail}"] = {"scheme": scheme, "t": t}
         if isinstance(job.source, FlowTable):
             count, distance = len(job.source.states), 2 * t + 1
             if (
@@ -265,28 +270,36 @@ def _figures(job: Job, name: str, recipe: Mapping[str, Any]) -> Candidate:
     try:
         routed = route_design(job, any_pins=True)
         luts, fmax = routed.synthesis.luts, routed.routing.fmax_mhz
+        cells: int | None = routed.routing.logic_cells
     except BadInput:
         # It does not fit the device, so it has a size but no speed.
         verilog, family = verilog_of(job), boards.board(job.options.get("board", "hx8k")).family
         luts, fmax = fpga.synthesise({"design.v": verilog.text}, verilog.top, family).luts, None
+        cells = None
     checks = Goals.of(job).check(found)
-    meets = all(check.passed for check in checks) and (
-        job.clock is None or fmax is None or fmax * 1e6 >= job.clock
-    )
+    # A design that fits and has no speed has no path from one flip-flop to another.
+    fast_enough = cells is not None and (fmax is None or fmax * 1e6 >= (job.clock or 0))
+    meets_clock = job.clock is None or fast_enough
+    requirement = requirement_of(checks) if meets_clock or not checks else "not met"
     return Candidate(
         **vars(variant(job, found, name=name)),
         options=dict(recipe),
         luts=luts,
         fmax_mhz=fmax,
         proved=job.proof.proved,
-        meets=meets if checks else None,
+        logic_cells=cells,
+        fits=cells is not None,
+        meets=requirement == "met" if checks else None,
+        requirement=requirement,
+        _meets_clock=meets_clock,
+        _most_mttf=found.most_mean,
         _least_mttf=found.least_mean,
     )
 
 
 def _worth(candidate: Candidate) -> float:
     """The MTTF that can be counted on."""
-    return candidate.mttf if math.isfinite(candidate.mttf) else candidate._least_mttf
+    return candidate._least_mttf
 
 
 def _beats(one: Candidate, other: Candidate) -> bool:
@@ -296,27 +309,29 @@ def _beats(one: Candidate, other: Candidate) -> bool:
 
 def _recommend(candidates: list[Candidate], has_goal: bool) -> tuple[Candidate | None, str]:
     """The candidates come smallest first."""
-    proved = [candidate for candidate in candidates if candidate.proved]
+    proved = [candidate for candidate in candidates if candidate.proved and candidate._meets_clock]
     if has_goal:
         return (
             next((c for c in proved if c.meets), None),
-            "the fewest LUTs among proved designs that meet the requirement, "
+            "the fewest LUTs among proved designs that are shown to meet the requirement, "
             "at the clock if one is given",
         )
     least_t = min((c.t for c in proved if c.t), default=0)
     bar = max((_worth(c) for c in proved if c.t <= least_t), default=0) * _FAIR_SHARE
     rule = (
         "with no requirement given: the fewest LUTs among proved designs with at least a tenth "
-        f"of the best MTTF at t = {least_t}"
+        f"of the best MTTF at t = {least_t}, by its low bound, and at the clock if one is given"
     )
     return next((c for c in proved if _worth(c) >= bar), None), rule
 
 
-def _limit(result: Run) -> str:
+def _limit(result: Run, shown: Candidate) -> str:
     shares, exposed = result.prediction.shares or {}, set(result.proof.unprotected)
     bare = [name for name, share in shares.items() if name in exposed and share > 0]
-    if result.prediction.meets:
-        return "its speed: it is reliable enough, but does not reach the clock"
+    if result.prediction.meets is not False and not shown.fits:
+        return "its size: it does not fit the device, so it is not shown to reach the clock"
+    if result.prediction.meets is not False:
+        return "its speed: it does not reach the clock"
     if (total := sum(shares[name] for name in bare)) < 0.5:
         return (
             f"more than {result.proof.budget} faults at once, or one that hits several bits; "
@@ -335,9 +350,12 @@ def _verdict(
     limit: str | None,
 ) -> str:
     if best is None:
+        undecided = any(candidate.requirement == "undecided" for candidate in candidates)
+        outcome = "is shown to meet" if undecided else "meets"
         text = (
-            f"No candidate meets the requirement. The most reliable is {shown.name}, with a mean "
-            f"time to failure of {result.prediction.headline}. It is limited by {limit}."
+            f"No candidate {outcome} the requirement. The most reliable is {shown.name}, with a "
+            f"mean time to failure of {result.prediction.headline}. It is limited by {limit}. "
+            f"{result.scope.sentences()}"
         )
     else:
         text = (
@@ -346,7 +364,7 @@ def _verdict(
         )
     plain = next(candidate for candidate in candidates if candidate.scheme == "none")
     if worse := [
-        c.name for c in candidates if _worth(c) < 0.9 * _worth(plain) and c.scheme != "detect"
+        c.name for c in candidates if c._most_mttf < 0.9 * _worth(plain) and c.scheme != "detect"
     ]:
         text += f" Hardening makes things worse with: {'; '.join(worse)}."
     return text

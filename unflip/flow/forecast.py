@@ -1,38 +1,37 @@
-"""A time to failure by the best method that fits: a Markov chain, or else the native engine."""
+"""A time to failure as each method gives it: from a chain, trials, episodes, or the proof alone."""
 
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from ..analysis.intermittent import Structures, analyse_intermittent
+from ..analysis.floor import CertainBounds
 from ..analysis.lifetime import Figure, Lifetime
-from ..analysis.reliability import Analysis, analyse, refusing
+from ..analysis.reliability import Analysis
 from ..cocotb_tests import statistics
-from ..cocotb_tests.campaign import MAX_HORIZON, Campaign, Sample
-from ..cocotb_tests.native import rare, trials
-from ..hdl.errors import BadInput, TooLarge
-from ..hdl.faults import Faults, TableFlip
-from ..hdl.progress import task
-from .job import Job
+from ..cocotb_tests.campaign import MAX_HORIZON, Sample
+from ..cocotb_tests.native.rare import RareEstimate
+from ..cocotb_tests.native.starts import LongRun
 
-PRECISION = 0.02
 CONFIDENCE = 1 - statistics.FALSE_ALARM
 
-_LOOSE = 2 * PRECISION
-_PILOT_WORK = 2e8
-_DIRECT_WORK = 2e13
+# Once strata with no failure seen make up this share of the rate, it is a bound, not an estimate.
+_MOSTLY_UNSEEN = 0.1
 
 
 class Forecast(ABC):
-    """`method` is `exact`, `bounded` or `sampled`, and says what the figures' bounds are."""
+    """`method` is `exact`, `bounded` or `sampled`, and says what the figures' bounds are.
+
+    All bounds hold for the whole mission. If `is_bound`, the mean's value is only its low bound.
+    """
 
     method: str
     how: str
     mean: Figure
     p_never: float | None
+    is_bound = False
 
     @property
     @abstractmethod
@@ -53,8 +52,15 @@ class Forecast(ABC):
         """What a requirement is held against."""
         return self.mean.low
 
-    def worst_failure(self, cycles: int) -> float:
-        return self.failure([cycles])[0].high
+    @property
+    def most_mean(self) -> float:
+        """A requirement above this is missed."""
+        return self.mean.high
+
+    @property
+    @abstractmethod
+    def to_decide(self) -> str:
+        """What would narrow the bounds, if a requirement falls between them."""
 
     def envelope(self, cycles: Sequence[int]) -> tuple[list[float], list[float]]:
         """Bounds on 1 - R(k) that hold at all these times together."""
@@ -82,6 +88,14 @@ class Exactly(Forecast):
     @property
     def least_mean(self) -> float:
         return self.lifetime.least_mean
+
+    @property
+    def most_mean(self) -> float:
+        return self.least_mean if self.method == "exact" else self.mean.high
+
+    @property
+    def to_decide(self) -> str:
+        return "--method sampled with a fine --precision may decide it"
 
     @property
     def variance(self) -> Figure:
@@ -127,11 +141,15 @@ class Tried(Forecast):
     """From trials that were run to their first failure."""
 
     sample: Sample
+    certain: CertainBounds
     method = "sampled"
     p_never = None
 
     def __post_init__(self) -> None:
-        self.mean = Figure(*statistics.mean_time(self.sample))
+        value, low, high = statistics.mean_time(self.sample)
+        low = max(low, self.certain.floor)
+        high = max(min(high, self.certain.ceiling), low)
+        self.mean = Figure(min(max(value, low), high), low, high)
         self.how = f"{self.sample.trials:,} trials on the native engine"
         if self.sample.cut_off:
             self.mean = self.mean._replace(value=math.nan)
@@ -139,6 +157,10 @@ class Tried(Forecast):
                 f", of which {self.sample.cut_off:,} had not failed after "
                 f"{self.sample.horizon:,} cycles"
             )
+
+    @property
+    def to_decide(self) -> str:
+        return f"{'more --cycles' if self.sample.cut_off else 'a finer --precision'} may decide it"
 
     @property
     def variance(self) -> Figure:
@@ -155,10 +177,11 @@ class Tried(Forecast):
             Figure(*statistics.proportion(round(s * sample.trials), sample.trials, risk))
             for s in shares
         ]
-        return [
-            f._replace(high=1.0) if k > sample.horizon else f
-            for k, f in zip(cycles, found, strict=True)
-        ]
+        figures = []
+        for cycle, (value, low, high) in zip(cycles, found, strict=True):
+            high = min(1.0 if cycle > sample.horizon else high, self.certain.most_failure(cycle))
+            figures.append(Figure(min(value, high), min(low, high), high))
+        return figures
 
     def envelope(self, cycles: Sequence[int]) -> tuple[list[float], list[float]]:
         figures = self.failure(cycles, statistics.FALSE_ALARM / 10 / len(cycles))
@@ -175,167 +198,139 @@ class Tried(Forecast):
 
 
 @dataclass
-class Conditioned(Forecast):
-    """From episodes in which faults were forced. Failures then come at a steady rate."""
+class FromProof(Forecast):
+    """The certain bounds alone, with no sampling. Each value is its bounds' unfavourable end."""
 
-    estimate: rare.RareEstimate
-    cut_off: int
-    method = "sampled"
-    p_never = None
+    certain: CertainBounds
+    method = "bounded"
+    how = "every set of faults that the proof does not show to be masked counts as a failure"
 
     def __post_init__(self) -> None:
-        value, low, high = (1 / rate if rate else math.inf for rate in self.estimate.rate)
-        self.mean = Figure(value, high, low)
+        self.mean = Figure(self.certain.floor, self.certain.floor, self.certain.ceiling)
+        self.p_never = None if self.certain.most_hazard else 1.0
+        self.is_bound = bool(self.certain.most_hazard)
+
+    @property
+    def to_decide(self) -> str:
+        return "a chain or sampling may decide it, so drop --method floor"
+
+    @property
+    def variance(self) -> Figure:
+        return Figure(math.nan, 0, math.inf)
+
+    def failure(self, cycles: Sequence[int]) -> list[Figure]:
+        least, most = self.certain.least_failure, self.certain.most_failure
+        return [Figure(most(k), least(k), most(k)) for k in cycles]
+
+    def quantile(self, share: float) -> Figure:
+        earliest, latest = self.certain.quantile(share)
+        return Figure(earliest, earliest, latest)
+
+
+@dataclass
+class FromEpisodes(Forecast):
+    """From episodes in which faults were forced.
+
+    They speak for the whole mission only if they started in the design's `long_run`. Otherwise
+    they give an estimate for one window of cycles, and the bounds are the certain ones.
+    """
+
+    estimate: RareEstimate
+    certain: CertainBounds
+    long_run: LongRun | None
+    cut_off: int
+    method = "sampled"
+
+    def __post_init__(self) -> None:
+        self.p_never = None if self.certain.most_hazard else 1.0
         self.how = (
             f"{self.estimate.episodes:,} fault episodes on the native engine, "
             f"each cut off at {self.cut_off:,} cycles"
         )
+        low, high = self.certain.floor, self.certain.ceiling
+        if self.long_run:
+            self.how += f"; they start in the long run ({self.long_run.basis})"
+            low = max(low, self.sampled_mean.low * (1 - self._start_up))
+            if self.long_run.single_mode:
+                high = min(high, self.sampled_mean.high * (1 + self._start_up))
+            else:
+                # By Jensen's inequality, the modes' average rate gives only a low bound.
+                self.how += ", averaged over modes that a run never leaves"
+        elif window := self.estimate.window:
+            self.how += f"; they start in cycles {window[0]:,} to {window[1]:,} after reset"
+        self.is_bound = bool(self.long_run and not self.long_run.single_mode)
+        if self.estimate.unseen > _MOSTLY_UNSEEN * self.estimate.rate.value:
+            self.is_bound = True
+            self.how += "; no failure was seen from some faults that could still dominate"
+        value = low if self.is_bound else self.sampled_mean.value
+        self.mean = Figure(min(max(value, low), max(low, high)), low, max(low, high))
+
+    @property
+    def sampled_mean(self) -> Figure:
+        """The mean if the design always behaved as where the episodes started.
+
+        Its low end counts the faults that were still hidden as failures.
+        """
+        rate, busy = self.estimate.rate, self.estimate.busy
+        return Figure(
+            _ratio(1 + busy.value, rate.value),
+            _ratio(1 + busy.low, self.estimate.worst),
+            _ratio(1 + busy.high, rate.low),
+        )
+
+    @property
+    def hidden_faults_matter(self) -> bool:
+        return self.estimate.worst > 1.01 * self.estimate.rate.high
+
+    @property
+    def to_decide(self) -> str:
+        if self.long_run is None:
+            return (
+                "no sample can decide it, since the design's long run is not known; raise the "
+                "floor by hardening more, or analyse it with shorter timers"
+            )
+        if self.hidden_faults_matter:
+            return "following the hidden faults for more --cycles may decide it"
+        return "a finer --precision may decide it"
+
+    @property
+    def _start_up(self) -> float:
+        """The most failures that a run can gain or lose because it starts from reset."""
+        return self.certain.most_hazard * self.long_run.lead if self.long_run else math.inf
+
+    @property
+    def _steady(self) -> bool:
+        """Whether failures are shown to come at one steady rate."""
+        return self.long_run is not None and self.long_run.single_mode
 
     @property
     def variance(self) -> Figure:
-        return Figure(*(part**2 for part in self.mean))
-
-    @property
-    def mean_if_hidden_fail(self) -> float:
-        worst = min(self.estimate.rate.high + self.estimate.unresolved, self.estimate.ceiling)
-        return 1 / worst if worst else math.inf
-
-    @property
-    def least_mean(self) -> float:
-        return 1 / self.estimate.ceiling if self.estimate.unsettled else self.mean_if_hidden_fail
-
-    def worst_failure(self, cycles: int) -> float:
-        return max(-math.expm1(-cycles / self.least_mean), self.failure([cycles])[0].high)
+        if self._steady:
+            return Figure(*(part * part for part in self.mean))
+        return Figure(self.mean.value * self.mean.value, 0, math.inf)
 
     def failure(self, cycles: Sequence[int]) -> list[Figure]:
-        """The rate is not yet steady while the design settles and faults take time to show."""
-        (value, low, high), ceiling = self.estimate.rate, self.estimate.ceiling
-        early = self.estimate.settles
-        exposures = (
-            (value * k, low * max(k - early - self.cut_off, 0), high * k + ceiling * min(k, early))
-            for k in cycles
-        )
-        return [Figure(*(-math.expm1(-part) for part in parts)) for parts in exposures]
+        return [self._failure(k) for k in cycles]
+
+    def _failure(self, cycles: int) -> Figure:
+        low, high = self.certain.least_failure(cycles), self.certain.most_failure(cycles)
+        if self.long_run:
+            high = min(high, -math.expm1(-cycles * self.estimate.worst - self._start_up))
+        if self._steady:
+            expected = (cycles - self.cut_off) / self.sampled_mean.high - self._start_up
+            low = max(low, -math.expm1(-max(expected, 0)))
+        low = min(low, high)
+        return Figure(min(max(-math.expm1(-cycles / self.mean.value), low), high), low, high)
 
     def quantile(self, share: float) -> Figure:
-        value, low, high = (-math.log1p(-share) * part for part in self.mean)
-        early = self.estimate.settles
-        head_start = early * self.estimate.ceiling * self.mean.low if early else 0
-        return Figure(value, max(low - head_start, 0), high + early + self.cut_off)
+        exposure = -math.log1p(-share)
+        low, high = self.certain.quantile(share)
+        if self.long_run:
+            low = max(low, _ratio(exposure - self._start_up, self.estimate.worst))
+        if self._steady:
+            high = min(high, (exposure + self._start_up) * self.sampled_mean.high + self.cut_off)
+        return Figure(min(max(exposure * self.mean.value, low), high), low, high)
 
 
-def solve(
-    job: Job, faults: Faults, words: Sequence[int] = (), approximate: bool = False
-) -> Analysis:
-    """The chain for these faults.
-
-    If `approximate`, in the papers' simplified forms that were asked for.
-    """
-    question = job.question(faults)
-    with task("Solving the Markov chain"):
-        if faults.intermittent:
-            one_event = approximate and job.options.get("one_event", False)
-            structures = Structures(one_event, job.options.get("max_present"), _hazard(job, faults))
-            analysis = analyse_intermittent(question, structures)
-        else:
-            first_order = approximate and job.options.get("first_order", False)
-            analysis = analyse(question, words, first_order)
-        # Its bounds take a chain of their own, which may be the one that is too large.
-        with refusing(job.netlist):
-            _ = analysis.lifetime.variance
-        return analysis
-
-
-def _hazard(job: Job, faults: Faults) -> float:
-    """Whatever else is wrong, a change in the addressed bit of an output's LUT inverts it."""
-    rates = {
-        f.fault.net: min(f.appear, f.vanish, 1 - f.appear, 1 - f.vanish)
-        for f in faults.intermittent
-        if isinstance(f.fault, TableFlip)
-    }
-    if faults.stuck or not all(isinstance(item.fault, TableFlip) for item in faults.intermittent):
-        return 0.0
-    names = {job.netlist.names[net] for net in job.netlist.outputs}
-    return -math.expm1(math.fsum(math.log1p(-rates.get(name, 0.0)) for name in names))
-
-
-def forecast(job: Job, faults: Faults) -> Forecast:
-    method = job.options.get("method", "auto")
-    if method == "sampled":
-        return sample(job, faults)
-    can_sample = method == "auto" and not faults.diodes
-    try:
-        solved = Solved(solve(job, faults))
-    except TooLarge:
-        if can_sample and (not faults.intermittent or faults.peak_rate > 1e-7):
-            return sample(job, faults)
-        raise
-    loose = solved.mean.spread > _LOOSE and not faults.intermittent and not faults.stuck
-    return sample(job, faults) if can_sample and loose else solved
-
-
-def campaign_of(job: Job, faults: Faults, count: int, horizon: int) -> Campaign:
-    return Campaign(job.netlist, faults, count, horizon, job.inputs, job.fail_on, job.seed)
-
-
-def precision_of(job: Job) -> float:
-    precision = float(job.options.get("precision", PRECISION))
-    if not 1e-5 <= precision < 1:
-        raise BadInput(f"--precision is {precision}; give a share of the mean, as in 0.02")
-    return precision
-
-
-def sample(job: Job, faults: Faults) -> Forecast:
-    """Run whole trials if a pilot shows that they end soon enough, and otherwise episodes."""
-    size, precision = len(job.netlist.gates) + 200, precision_of(job)
-    # A seed of its own keeps this forecast independent of a measurement that it is compared with.
-    pilot = replace(
-        campaign_of(job, faults, 512, int(max(_PILOT_WORK / size, 1000))), seed=job.seed + 2**40
-    )
-    chance = rare.fault_chance(pilot)
-    episodic = chance <= rare.MAX_OVERLAP and not faults.stuck and not faults.intermittent
-    if episodic and chance * pilot.horizon < 1:
-        return condition(job, faults)
-    first = trials.measure(pilot, replace(job.workers(), jobs=1, cluster=None), pilot.horizon)
-    if episodic and first.cut_off > 0.02 * first.trials:
-        return condition(job, faults)
-    typical = first.cycles / first.trials
-    horizon = job.options.get(
-        "cycles", pilot.horizon if first.cut_off == first.trials else 20 * pilot.horizon
-    )
-    affordable = (
-        _DIRECT_WORK
-        * (PRECISION / precision) ** 2
-        / size
-        / (typical + horizon * first.cut_off / first.trials)
-    )
-    count = max(int(min(affordable, 100 / precision**2)), 4096)
-    return Tried(
-        trials.measure(
-            replace(pilot, trials=count, horizon=horizon), job.workers(), typical, precision
-        )
-    )
-
-
-def condition(job: Job, faults: Faults, store: bool = False) -> Conditioned:
-    cut_off = job.options.get("cycles", int(min(max(1e8 / (len(job.netlist.gates) + 1), 1e4), 1e5)))
-    masking = rare.Masking()
-    claim = job.built.claim
-    if claim.budget and not claim.detects and job.proof.proved:
-        exposed = set(job.proof.unprotected)
-        exposed |= _unobserved(job) if job.fail_on == "state" else set()
-        masking = rare.Masking(claim.budget, exposed)
-    campaign = campaign_of(job, faults, 2, cut_off)
-    estimate = rare.estimate_rate(campaign, masking, job.workers(store), precision_of(job))
-    if estimate.unsettled:
-        job.warnings.append(
-            "some flip-flops seldom or never changed in the fault-free runs, so the sampled "
-            "figure covers only the behaviour that was seen; see mttf_at_worst"
-        )
-    return Conditioned(estimate, cut_off)
-
-
-def _unobserved(job: Job) -> set[str]:
-    """The proof lists only what can reach an output, but the state rule counts the rest too."""
-    seen = job.netlist.influence(job.netlist.outputs)
-    return {name for net, name in enumerate(job.netlist.names) if net not in seen}
+def _ratio(cycles: float, rate: float) -> float:
+    return cycles / rate if rate else math.inf

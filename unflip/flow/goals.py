@@ -1,13 +1,18 @@
 """What the user requires of a design's reliability."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Decimal, InvalidOperation
+from typing import Literal
 
 from ..analysis import units
 from ..hdl.errors import BadInput
 from .forecast import Forecast
 from .job import Job
 from .results import Check, duration, number
+
+Requirement = Literal["met", "not met", "undecided"]
 
 
 def shortfall(text: float | str, what: str) -> float:
@@ -56,29 +61,78 @@ class Goals:
     def __bool__(self) -> bool:
         return (self.mttf, self.fit, self.failure) != (None, None, None)
 
-    def check(self, found: Forecast) -> list[Check]:
-        checks, least = [], found.least_mean
-        if self.mttf is not None:
-            detail = (
-                f"the MTTF is at least {duration(least, self.clock)}, "
-                f"and {duration(self.mttf, self.clock)} is required"
-            )
-            checks.append(Check("mttf", least >= self.mttf, detail))
+    @property
+    def allowed_rate(self) -> float:
+        """The highest steady rate of failure, per cycle, that meets them all."""
+        rates = [math.inf]
+        if self.mttf:
+            rates.append(1 / self.mttf)
         if self.fit is not None and self.clock:
-            fit = self.clock / least / units.FIT if least else float("inf")
+            rates.append(self.fit * units.FIT / self.clock)
+        if self.failure is not None and self.mission:
+            rates.append(-math.log1p(-self.failure) / self.mission)
+        return min(rates)
+
+    def check(self, found: Forecast) -> list[Check]:
+        """Met if even the unfavourable bound meets it, and missed if even the other misses it."""
+        checks = []
+        least, most = found.least_mean, found.most_mean
+
+        def judged(name: str, met: bool, missed: bool, worst: str, best: str, limit: str) -> Check:
+            if met:
+                return Check(name, True, f"{worst}, and {limit}")
+            if missed:
+                return Check(name, False, f"{best}, and {limit}")
+            return Check(name, False, f"{worst}, and {limit}; {found.to_decide}", undecided=True)
+
+        if self.mttf is not None:
             checks.append(
-                Check(
+                judged(
+                    "mttf",
+                    least >= self.mttf,
+                    most < self.mttf,
+                    f"the MTTF is at least {duration(least, self.clock)}",
+                    f"the MTTF is at most {duration(most, self.clock)}",
+                    f"{duration(self.mttf, self.clock)} is required",
+                )
+            )
+        if self.fit is not None and self.clock:
+            highest, lowest = (fit_of(mean, self.clock) for mean in (least, most))
+            checks.append(
+                judged(
                     "fit",
-                    fit <= self.fit,
-                    f"the failure rate is at most {number(fit)} FIT, "
-                    f"and {number(self.fit)} is allowed",
+                    highest <= self.fit,
+                    lowest > self.fit,
+                    f"the failure rate is at most {number(highest)} FIT",
+                    f"the failure rate is at least {number(lowest)} FIT",
+                    f"{number(self.fit)} is allowed",
                 )
             )
         if self.failure is not None and self.mission is not None:
-            worst = found.worst_failure(self.mission)
-            detail = (
-                f"the chance of a failure in the mission is at most {number(worst)}, "
-                f"and {number(self.failure)} is allowed"
+            _, lowest, highest = found.failure([self.mission])[0]
+            subject = "the probability of a failure in the mission"
+            checks.append(
+                judged(
+                    "reliability",
+                    highest <= self.failure,
+                    lowest > self.failure,
+                    f"{subject} is at most {number(highest)}",
+                    f"{subject} is at least {number(lowest)}",
+                    f"{number(self.failure)} is allowed",
+                )
             )
-            checks.append(Check("reliability", worst <= self.failure, detail))
         return checks
+
+
+def fit_of(mean: float, clock: float) -> float:
+    """Failures in 1e9 hours, for a mean in cycles."""
+    return clock / mean / units.FIT if mean else math.inf
+
+
+def requirement_of(checks: Sequence[Check]) -> Requirement | None:
+    """All of a design's checks as one verdict; None if nothing was required."""
+    if not checks:
+        return None
+    if all(check.passed for check in checks):
+        return "met"
+    return "undecided" if all(check.passed or check.undecided for check in checks) else "not met"

@@ -6,26 +6,28 @@ from pathlib import Path
 from typing import Any, Unpack
 
 from .. import options as groups
+from ..analysis.floor import rate_for
 from ..cocotb_tests import statistics
 from ..cocotb_tests.campaign import Campaign, Sample
-from ..cocotb_tests.native import rare, trials
+from ..cocotb_tests.native import trials
 from ..hdl.errors import BadInput, TooLarge
 from ..hdl.faults import Faults
 from . import models
 from .coverage import Coverage, sweep_faults
-from .forecast import (
-    CONFIDENCE,
-    Forecast,
-    Solved,
+from .estimation import (
+    MAX_HAZARD,
+    bounds_of,
     campaign_of,
-    condition,
     forecast,
     precision_of,
     sample,
+    sample_episodes,
+    suits_episodes,
 )
+from .forecast import CONFIDENCE, Forecast, FromEpisodes, Solved
 from .job import Job, start
 from .records import results_path, save_results
-from .results import Check, DesignResult, Table, number, optional, span
+from .results import Check, DesignResult, Table, mean_text, number, optional, span
 
 TRIALS = 5000
 
@@ -33,14 +35,22 @@ _WANTED_MEAN = 100
 _SIMULABLE = (10, 600)
 _MAX_RATE = 0.25
 _MAX_CYCLES = {"icarus": 2e9, "verilator": 2e10, "native": 1e14}
-_VAGUE = 0.05
+# Up to here, episodes run on the hardened gates themselves, even if the source could stand in.
+_MAX_GATES_AS_BUILT = 20_000
+# The check of episodes: gates times cycles of a trial, the range of its mean, its cut-off in
+# means, and its trials.
+_CHECK_WORK = 5e8
+_CHECK_MEANS = (500, 50_000)
+_CHECK_HORIZON = 20
+_CHECK_TRIALS = 1024
 
 
 @dataclass(frozen=True, kw_only=True)
 class Injection(DesignResult):
     """`measured` is the mean time to failure; it is not a number if any trial was cut off.
 
-    `agrees` is None if there is no prediction. `cycles` is the number simulated.
+    `agrees` is None if there is no prediction, or too little evidence. `cycles` is the number
+    simulated.
     """
 
     sim: str
@@ -62,24 +72,28 @@ class Injection(DesignResult):
     gate_error: float
     faults: str
     seed: int
+    predicted_bounds: tuple[float, float] | None = optional()
     hidden: float | None = optional()
+    window: tuple[int, int] | None = optional()
+    mttf_at_worst: float | None = optional()
     results: Path | None = optional()
     curve: dict[str, Any] | None = field(default=None, repr=False, metadata={"optional": True})
 
     @property
     def verdict(self) -> str:
+        if self.method is None:
+            return "undecided: no chain fits this design, so no prediction is independent of it"
+        if self.agrees is None and self.cut_off == self.trials:
+            return "undecided: no failure was seen, which would fit other predictions too"
         if self.agrees is None:
-            return "no chain fits this design, so there is no prediction to compare with"
-        if not self.agrees:
-            return "the measurement DISAGREES with the prediction" + (
-                f" (p < {self.p_value:.1g})" if self.p_value else ""
+            return (
+                "undecided: a prediction that was twice too high or too low might have passed too; "
+                "more trials or --cycles, or a higher rate, may decide it"
             )
-        text = f"the measurement agrees with the {self.method} prediction"
-        return (
-            text
-            if self.decisive
-            else f"{text}, whose bounds are too wide at this rate for a sharp test"
-        )
+        if not self.agrees:
+            significance = f" (p < {self.p_value:.1g})" if self.p_value else ""
+            return f"the measurement DISAGREES with the prediction{significance}"
+        return f"the measurement agrees with the {self.method} prediction"
 
     def checks(self) -> list[Check]:
         return (
@@ -100,6 +114,8 @@ class Injection(DesignResult):
             measured = (
                 f"{number(self.measured)} cycles ({self.confidence:.1%} interval: {span(self.ci)})"
             )
+        if not self.cut_off and self.measured <= self.ci[0] < self.ci[1]:
+            measured = f"only a bound: {mean_text(self.measured, self.ci, None)}"
         struck = f", {self.injected:,} faults" * bool(self.injected)
         rows = [
             ("Faults", self.faults),
@@ -107,11 +123,12 @@ class Injection(DesignResult):
             ("Measured", measured),
         ]
         if self.predicted is not None:
-            rows.append(
-                ("Predicted", number(self.predicted) + " cycles" * math.isfinite(self.predicted))
-            )
+            rows.append(("Predicted", mean_text(self.predicted, self.predicted_bounds, None)))
+        if self.window:
+            cycles = f"cycles {self.window[0]:,} to {self.window[1]:,}"
+            rows.append(("Window", f"the estimate is for {cycles}; the interval is for all time"))
         rows += (
-            [("Still hidden", f"{self.hidden:.1%} of faults, which the mean leaves out")]
+            [("Still hidden", f"{self.hidden:.1%} of faults, which the low bound counts")]
             if self.hidden
             else []
         )
@@ -219,7 +236,7 @@ def measure(
     ):
         if (
             simulator == "native"
-            and rare.fault_chance(campaign_of(job, faults, 2, 1)) <= rare.MAX_OVERLAP
+            and suits_episodes(faults, bounds_of(job, faults))
             and guide.mean.value > 1e5
         ):
             return _conditioned(job, faults, found)
@@ -268,7 +285,7 @@ def compared(
         agrees=test and test.agrees,
         p_value=test and test.p_value,
         false_alarm=risk,
-        decisive=bool(test and test.slack <= _VAGUE),
+        decisive=test is not None and test.agrees is not None,
         cycles=taken.cycles,
         horizon=taken.horizon * unit,
         cut_off=taken.cut_off,
@@ -279,31 +296,85 @@ def compared(
 
 def _conditioned(job: Job, faults: Faults, found: Forecast | None) -> Injection:
     """At a real rate only the mean is measured, so only the means are compared."""
-    rate = condition(job, faults, store=True)
+    large = job.netlist.gate_count > _MAX_GATES_AS_BUILT
+    episodes = sample_episodes(job, faults, store=True, on_source=large)
+    estimate = episodes.estimate
+    seen = estimate.rate.value - estimate.unseen
     rows: dict[str, list[Any]] = {
-        "site": list(rate.estimate.shares),
-        "failure_rate": [s * rate.estimate.rate.value for s in rate.estimate.shares.values()],
+        "site": list(estimate.shares),
+        "failure_rate": [share * seen for share in estimate.shares.values()],
     }
+    agrees = None if found is None else means_agree(episodes, found.mean[1:])
     return Injection(
         **_common(job, faults, found),
-        trials=rate.estimate.episodes,
-        measured=rate.mean.value,
-        ci=(rate.mean.low, rate.mean.high),
-        agrees=None
-        if found is None
-        else rate.least_mean <= found.mean.high and found.mean.low <= rate.mean.high,
+        trials=estimate.episodes,
+        measured=episodes.mean.value,
+        ci=(episodes.mean.low, episodes.mean.high),
+        agrees=agrees,
         p_value=None,
         false_alarm=statistics.FALSE_ALARM,
-        decisive=bool(
-            found and found.mean.spread <= _VAGUE and rate.least_mean > 0.9 * rate.mean.low
-        ),
-        cycles=rate.estimate.cycles,
-        horizon=rate.cut_off,
+        decisive=agrees is not None,
+        cycles=estimate.cycles,
+        horizon=episodes.cut_off,
         cut_off=0,
-        injected=0,
-        hidden=rate.estimate.hidden,
+        injected=estimate.injected,
+        hidden=estimate.hidden,
+        window=estimate.window,
+        mttf_at_worst=episodes.certain.floor,
         results=save_results(job, rows),
     )
+
+
+def means_agree(episodes: FromEpisodes, other: tuple[float, float]) -> bool | None:
+    """A window's estimate can agree with a mean, but only bounds for all time can contradict it."""
+    if statistics.intervals_agree(episodes.mean[1:], other) is False:
+        return False
+    if episodes.is_bound or not episodes.estimate.failures:
+        return None
+    return statistics.intervals_agree(episodes.sampled_mean[1:], other) or None
+
+
+def check_episodes(
+    job: Job, faults: Faults, found: FromEpisodes, risk: float
+) -> tuple[Faults, Injection]:
+    """Set episodes against whole trials of the hardened gates, at a rate at which both can run.
+
+    Trials assume nothing about masking or the long run, so this tests what episodes do assume.
+    """
+    size = len(job.netlist.gates) + 3 * len(job.netlist.flops) + 100
+    wanted = min(max(_CHECK_WORK / size, _CHECK_MEANS[0]), _CHECK_MEANS[1])
+    rough = job.changed(precision=0.05, cycles=int(_CHECK_HORIZON * wanted)).sharing(job)
+    rough = rough.changed(seed=job.seed + 2**40).sharing(job)
+    raised, episodes = faults, found
+    for _ in range(3):
+        # Suppose that the same share of the unmasked faults fails at the next rate.
+        hazard = min(episodes.mean.value / episodes.certain.floor / wanted, MAX_HAZARD / 5)
+        factor = rate_for(
+            lambda factor: bounds_of(job, _scaled(faults, factor)).most_hazard,
+            hazard,
+            _MAX_RATE / faults.peak_rate,
+        )
+        raised = _scaled(faults, factor or _MAX_RATE / faults.peak_rate)
+        episodes = sample_episodes(rough, raised)
+        if episodes.is_bound or wanted / 4 < episodes.mean.value < 4 * wanted:
+            break
+    horizon = int(_CHECK_HORIZON * min(episodes.mean.value, 4 * wanted))
+    campaign = campaign_of(job, raised, job.options.get("trials", _CHECK_TRIALS), horizon)
+    taken = trials.measure(campaign, replace(job.workers(), jobs=1), wanted)
+    result = compared(job.changed(sim="native").sharing(job), raised, None, taken, risk)
+    agrees = means_agree(episodes, result.ci)
+    return raised, replace(
+        result,
+        predicted=episodes.mean.value,
+        predicted_bounds=(episodes.sampled_mean.low, episodes.sampled_mean.high),
+        method=episodes.method,
+        agrees=agrees,
+        decisive=agrees is not None,
+    )
+
+
+def _scaled(faults: Faults, factor: float) -> Faults:
+    return faults.scaled(max(factor, 1))
 
 
 def _common(job: Job, faults: Faults, found: Forecast | None) -> dict[str, Any]:
@@ -314,6 +385,7 @@ def _common(job: Job, faults: Faults, found: Forecast | None) -> dict[str, Any]:
         "sim": "the chip" if "uart" in job.options else job.options.get("sim", "verilator"),
         "confidence": CONFIDENCE,
         "predicted": found and found.mean.value,
+        "predicted_bounds": found.mean[1:] if found and found.method != "exact" else None,
         "method": found and found.method,
         "upset_rate": faults.upset_rate,
         "gate_error": faults.gate_error,

@@ -11,11 +11,13 @@ from typing import TYPE_CHECKING, Any
 from .. import options as groups
 from ..analysis import units
 from ..hdl.errors import BadInput, suggest
+from ..hdl.fault_sets import Masking
 from ..hdl.faults import FailOn, Faults
 from ..hdl.files import write_files
 from ..hdl.inputs import Inputs
 from ..hdl.netlist import Netlist
 from ..hdl.passes import running
+from ..hdl.power_up import after_reset
 from ..hdl.table import FlowTable
 from ..hdl.words import spell
 from ..rtl_gen import schemes
@@ -34,6 +36,7 @@ if TYPE_CHECKING:
 _HARDENS = ("run", "harden", "prove", "build", "explore")
 _AS_WRITTEN = ("convert", "size", "decompose", "info")
 _NEEDS_TABLE = ("codes", "safe_state", "minimise_states", "front_only", "output_group")
+_PROVED = ("proof", "masking")
 HARDENING_OPTIONS = frozenset(groups.options_of(groups.Harden)) - (
     frozenset(groups.options_of(groups.Common)) - {"scheme", "t"}
 )
@@ -56,7 +59,7 @@ class Job:
     def sharing(self, other: "Job") -> "Job":
         """This job with the netlists and proof of another, whose options give the same ones."""
         vars(self).update({name: getattr(other, name) for name in ("hardened", "built")})
-        vars(self).update({name: value for name, value in vars(other).items() if name == "proof"})
+        vars(self).update({name: value for name, value in vars(other).items() if name in _PROVED})
         return self
 
     def write(self, contents: Mapping[Path, str | bytes]) -> None:
@@ -179,6 +182,18 @@ class Job:
         return prove(self.built)
 
     @cached_property
+    def masking(self) -> Masking:
+        from .masking import masking_of
+
+        protects = self.built.claim.budget or any(bus.radius for bus in self.netlist.registers)
+        return masking_of(self.built, self.proof) if protects else Masking()
+
+    @cached_property
+    def analysed(self) -> Netlist:
+        """The netlist, starting from what its reset loads under these inputs."""
+        return after_reset(self.netlist, self.inputs)
+
+    @cached_property
     def faults(self) -> Faults:
         return models.faults_of(self.options, running(self.netlist), self.clock)
 
@@ -190,7 +205,7 @@ class Job:
         from ..analysis.reliability import Question
 
         return Question(
-            self.netlist, self.faults if faults is None else faults, self.inputs, self.fail_on
+            self.analysed, self.faults if faults is None else faults, self.inputs, self.fail_on
         )
 
     def workers(self, store: bool = False) -> "Workers":
@@ -204,8 +219,13 @@ class Job:
         return self.built.claim.state_codes()
 
     def state_name(self, word: int) -> str:
-        text = spell(word, len(self.netlist.flops))
+        text = spell(word >> self._marker_bits, len(self.netlist.flops))
         return self._names.get(text, text or "only")
+
+    @property
+    def _marker_bits(self) -> int:
+        """The analysed netlist may end in a flip-flop that marks the first cycle."""
+        return len(self.analysed.flops) - len(self.netlist.flops)
 
     @cached_property
     def _names(self) -> dict[str, str]:
@@ -220,7 +240,7 @@ class Job:
                 else f"give {len(self.netlist.flops)} bits"
             )
             raise BadInput(f"{self.design.name} has no state {name}; {remedy}")
-        return int(text or "0", 2)
+        return int(text or "0", 2) << self._marker_bits
 
     def identity(self) -> dict[str, Any]:
         """The fields that every result has."""

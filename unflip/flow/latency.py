@@ -15,7 +15,8 @@ from ..hdl.errors import BadInput, TooLarge
 from ..hdl.faults import Faults
 from ..hdl.formats import kiss2
 from . import models
-from .forecast import CONFIDENCE, Tried, sample
+from .estimation import sample
+from .forecast import CONFIDENCE, Tried
 from .job import Job, start
 from .results import DesignResult, Table, listing, number, optional, span
 

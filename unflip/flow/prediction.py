@@ -15,10 +15,22 @@ from ..analysis.ranking import Ranking, rank_sites
 from ..hdl.errors import BadInput, TooLarge
 from ..hdl.faults import Faults, TableFlip
 from . import models
-from .forecast import CONFIDENCE, Conditioned, Forecast, Solved, condition, forecast, solve
-from .goals import Goals
+from .estimation import forecast, sample_episodes, solve
+from .forecast import CONFIDENCE, Forecast, FromEpisodes, FromProof, Solved, Tried
+from .goals import Goals, Requirement, fit_of, requirement_of
 from .job import Job, start
-from .results import Check, DesignResult, Table, duration, listing, number, optional, span
+from .results import (
+    Check,
+    DesignResult,
+    Table,
+    duration,
+    listing,
+    mean_text,
+    number,
+    optional,
+    span,
+    time_span,
+)
 
 _QUICK_CHAIN = 3000
 _NEEDS_CHAIN = ("each_start", "first_order", "one_event", "prism")
@@ -52,6 +64,9 @@ class Prediction(DesignResult):
     mttf_if_hidden_fail: float | None = optional()
     unsettled: list[str] | None = optional()
     mttf_at_worst: float | None = optional()
+    mttf_is_bound: bool | None = optional()
+    window: tuple[int, int] | None = optional()
+    window_bounds: tuple[float, float] | None = optional()
     approximation: str | None = optional()
     upset_rate: float
     gate_error: float
@@ -62,6 +77,7 @@ class Prediction(DesignResult):
     mttf_hours: float | None = optional()
     mttf_years: float | None = optional()
     fit: float | None = optional()
+    fit_bounds: tuple[float, float] | None = optional()
     mission: Point | None = optional()
     reliability: list[Point]
     quantiles: dict[str, float] | None = optional()
@@ -73,6 +89,7 @@ class Prediction(DesignResult):
     formulas: dict[str, str] | None = optional()
     prism: Path | None = optional()
     meets: bool | None = optional()
+    requirement: Requirement | None = optional()
     _checks: list[Check] = field(default_factory=list, repr=False)
 
     def checks(self) -> list[Check]:
@@ -80,15 +97,46 @@ class Prediction(DesignResult):
 
     @property
     def headline(self) -> str:
-        if self.p_never == 1 and self.method != "sampled":
+        """The mean, with all that must be said beside it."""
+        clock, bounds = self.clock_hz, self.mttf_bounds
+        if self.p_never == 1:
             return "infinite: these faults cannot make this design fail"
         if math.isinf(self.mttf) and self.p_never:
             return f"infinite: with probability {number(self.p_never)} it never fails"
-        if not math.isfinite(self.mttf):
+        if bounds is None:
+            return duration(self.mttf, clock)
+        if self.mttf_is_bound or not math.isfinite(self.mttf):
+            return time_span(bounds, clock)
+        if self.window and self.window_bounds:
+            sampled = mean_text(self.mttf, self.window_bounds, clock)
             return (
-                f"above {duration(self.mttf_bounds[0] if self.mttf_bounds else 0, self.clock_hz)}"
+                f"{time_span(bounds, clock)} for certain, and {sampled} if it always behaves as "
+                f"in cycles {self.window[0]:,} to {self.window[1]:,}"
             )
-        return duration(self.mttf, self.clock_hz)
+        return mean_text(self.mttf, bounds, clock)
+
+    def caveat_rows(self) -> list[tuple[str, str]]:
+        """What sampling could not see."""
+        rows = []
+        if self.mttf_at_worst is not None and self.method == "sampled":
+            floor = duration(self.mttf_at_worst, self.clock_hz)
+            rows.append(("At worst", f"{floor}, if all that is not proved to be masked fails"))
+        if self.mttf_if_hidden_fail is not None:
+            rows.append(("Still hidden", f"{self.hidden:.1%} of faults, at the cut-off"))
+        if self.unsettled:
+            rows.append(("Not settled", f"{listing(self.unsettled, 4)} seldom or never changed"))
+        return rows
+
+    def requirement_rows(self) -> list[tuple[str, str]]:
+        rows = []
+        if self.mission:
+            chance = _within(self.mission.failure, self.mission.failure_bounds)
+            length = duration(self.mission.cycles, self.clock_hz)
+            rows.append(("Mission", f"{length}, fails with probability {chance}"))
+        for check in self._checks:
+            label = "Met" if check.passed else "UNDECIDED" if check.undecided else "NOT MET"
+            rows.append((label, check.detail))
+        return rows
 
     def rows(self) -> list[tuple[str, str]]:
         rows = [
@@ -96,36 +144,15 @@ class Prediction(DesignResult):
             ("Inputs", self.inputs),
             ("Mean time to failure", self.headline),
         ]
-        if self.mttf_bounds:
-            level = f" with {self.confidence:.1%} confidence" if self.confidence else ""
-            rows.append(("Bounds", f"{span(self.mttf_bounds)} cycles{level}"))
-        if self.mttf_if_hidden_fail is not None:
-            worst = duration(self.mttf_if_hidden_fail, self.clock_hz)
-            rows.append(
-                (
-                    "Still hidden",
-                    f"{self.hidden:.1%} of faults; if they all fail later, "
-                    f"the mean is as low as {worst}",
-                )
-            )
-        if self.unsettled and self.mttf_at_worst is not None:
-            worst = duration(self.mttf_at_worst, self.clock_hz)
-            unseen = f"{listing(self.unsettled, 4)} seldom or never changed"
-            rows.append(
-                ("Not settled", f"{unseen}; whatever they do, the mean is at least {worst}")
-            )
-        rows += [
-            ("Standard deviation", duration(math.sqrt(self.variance), self.clock_hz))
-        ] * math.isfinite(self.variance)
-        rows += [("Failure rate", f"{number(self.fit)} FIT")] * (self.fit is not None)
-        if self.mission:
-            rows.append(
-                (
-                    "Mission",
-                    f"{duration(self.mission.cycles, self.clock_hz)}, "
-                    f"fails with probability {number(self.mission.failure)}",
-                )
-            )
+        if self.confidence:
+            rows.append(("Confidence", f"{self.confidence:.1%}, for each interval"))
+        rows += self.caveat_rows()
+        if math.isfinite(self.variance) and not self.mttf_is_bound and not self.window:
+            bounds = self.variance_bounds and [math.sqrt(end) for end in self.variance_bounds]
+            deviation = mean_text(math.sqrt(self.variance), bounds, self.clock_hz)
+            rows.append(("Standard deviation", deviation))
+        if self.fit is not None:
+            rows.append(("Failure rate, FIT", _within(self.fit, self.fit_bounds)))
         rows.append(("Method", f"{self.method}: {self.how}"))
         if self.lut_bits:
             rows.append(
@@ -141,9 +168,7 @@ class Prediction(DesignResult):
             rows.append((label, duration(k, self.clock_hz) + within))
         rows += [(name, text) for name, text in (self.formulas or {}).items()]
         rows += [("PRISM", str(self.prism))] * bool(self.prism)
-        return rows + [
-            ("Met" if check.passed else "NOT MET", check.detail) for check in self._checks
-        ]
+        return rows + self.requirement_rows()
 
     def tables(self) -> list[Table]:
         tables = [Table(self.title, (), self.rows())]
@@ -151,7 +176,7 @@ class Prediction(DesignResult):
         points = [
             (
                 number(p.cycles),
-                number(p.reliability, 10),
+                _reliability_text(p),
                 span(p.failure_bounds) if p.failure_bounds else number(p.failure),
                 number(p.principal_bound),
                 "undefined" if p.entropy_bound is None else number(p.entropy_bound),
@@ -177,6 +202,18 @@ class Prediction(DesignResult):
             shares = [(name, f"{share:.2%}") for name, share in list(self.shares.items())[:12]]
             tables.append(Table(f"Weakest sites, {self.shares_method}", ("Site", "Share"), shares))
         return tables
+
+
+def _within(value: float, bounds: tuple[float, float] | None) -> str:
+    if bounds is None or bounds[0] == bounds[1]:
+        return number(value)
+    return f"{number(value)} ({span(bounds)})" if bounds[0] < value < bounds[1] else span(bounds)
+
+
+def _reliability_text(point: Point) -> str:
+    if point.failure_bounds is None:
+        return number(point.reliability, 10)
+    return span([1 - end for end in reversed(point.failure_bounds)])
 
 
 def predict(design: Any, **options: Unpack[groups.Predict]) -> Prediction:
@@ -253,10 +290,12 @@ def _as_approximation(job: Job, result: Prediction) -> Prediction:
         }
         or None,
         mttf_bounds=hull(result.mttf, truth.mean),
+        fit_bounds=None,
         variance_bounds=hull(result.variance, truth.variance),
         reliability=[point(old) for old in result.reliability],
         mission=result.mission and point(result.mission),
         meets=all(check.passed for check in checks) if checks else None,
+        requirement=requirement_of(checks),
         _checks=checks,
     )
 
@@ -274,21 +313,19 @@ def describe(job: Job, faults: Faults, found: Forecast) -> Prediction:
         extra |= {"mttf_bounds": found.mean[1:], "variance_bounds": found.variance[1:]}
     if found.method == "sampled":
         extra["confidence"] = CONFIDENCE
-    if isinstance(found, Conditioned):
-        extra["hidden"] = found.estimate.hidden
-        if unsettled := found.estimate.unsettled:
-            extra |= {"unsettled": list(unsettled), "mttf_at_worst": found.least_mean}
-        if found.mean_if_hidden_fail < 0.99 * found.mean.low:
-            extra["mttf_if_hidden_fail"] = found.mean_if_hidden_fail
-            job.warnings.append(
-                "some faults were still hidden at the cut-off, "
-                "and the mean counts only those that showed; see mttf_if_hidden_fail"
-            )
+    if isinstance(found, Tried | FromEpisodes | FromProof):
+        extra["mttf_at_worst"] = found.certain.floor
+    if found.is_bound:
+        extra["mttf_is_bound"] = True
+    if isinstance(found, FromEpisodes):
+        extra |= _episode_fields(job, found)
     if found.p_never and found.p_never < 1 and (goals.mttf or goals.fit):
         job.warnings.append(
-            "only some runs ever fail, so the requirement is held against the mean of those, "
-            "over their share; --mission with --require-reliability says more"
+            "only some runs ever fail, so the requirement is held against the mean time of those "
+            "runs divided by their share; --mission with --require-reliability says more"
         )
+    if clock and found.method != "exact":
+        extra["fit_bounds"] = (fit_of(found.most_mean, clock), fit_of(found.least_mean, clock))
     if clock:
         extra |= {
             "clock_hz": clock,
@@ -330,8 +367,25 @@ def describe(job: Job, faults: Faults, found: Forecast) -> Prediction:
         reliability=points[: len(times)],
         mission=points[-1] if goals.mission is not None else None,
         meets=all(check.passed for check in checks) if checks else None,
+        requirement=requirement_of(checks),
         _checks=checks,
     )
+
+
+def _episode_fields(job: Job, found: FromEpisodes) -> dict[str, Any]:
+    estimate = found.estimate
+    fields: dict[str, Any] = {"hidden": estimate.hidden, "window": estimate.window}
+    if estimate.window:
+        fields["window_bounds"] = found.sampled_mean[1:]
+    if estimate.unsettled:
+        fields["unsettled"] = list(estimate.unsettled)
+    if found.hidden_faults_matter:
+        fields["mttf_if_hidden_fail"] = max(found.sampled_mean.low, found.certain.floor)
+        job.warnings.append(
+            "some faults were still hidden at the cut-off; the estimate counts only those that "
+            "showed, and its low bound counts them all"
+        )
+    return fields
 
 
 def _points(job: Job, faults: Faults, found: Forecast, times: list[int]) -> list[Point]:
@@ -368,8 +422,8 @@ def weakest(job: Job, faults: Faults, found: Forecast) -> Ranking:
         except TooLarge:
             if faults.diodes:
                 raise
-    if not isinstance(found, Conditioned):
-        found = condition(job, faults.scaled(min(1e-9 / (faults.peak_rate or 1), 1)))
+    if not isinstance(found, FromEpisodes):
+        found = sample_episodes(job, faults.scaled(min(1e-9 / (faults.peak_rate or 1), 1)))
     return Ranking(found.estimate.shares, "sampled from rare fault episodes")
 
 

@@ -1,7 +1,7 @@
 """What every command returns: data for JSON, a few tables for people, and checks for CI."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, is_dataclass
 from html import escape
 from pathlib import Path
@@ -19,9 +19,12 @@ def optional() -> Any:
 
 
 class Check(NamedTuple):
+    """Only evidence passes a check. One that is `undecided` has none either way."""
+
     name: str
     passed: bool
     detail: str
+    undecided: bool = False
 
 
 class Table(NamedTuple):
@@ -100,6 +103,18 @@ def jsonable(value: Any) -> Any:
     return str(value) if isinstance(value, Path) else value
 
 
+def all_agree(verdicts: Iterable[bool | None]) -> bool | None:
+    """False if any comparison disagrees, True if all agree, and else undecided."""
+    seen = set(verdicts)
+    if False in seen:
+        return False
+    return True if seen == {True} else None
+
+
+def agreement_word(agrees: bool | None) -> str:
+    return {True: "agrees", False: "DISAGREES", None: "undecided"}[agrees]
+
+
 def number(value: float | None, digits: int = 4) -> str:
     if value is None or math.isnan(value):
         return "-"
@@ -116,12 +131,18 @@ def duration(cycles: float | None, clock: float | None) -> str:
         return number(cycles)
     if clock is None:
         return f"{number(cycles)} cycles"
-    seconds = cycles / clock
-    unit, size = next(
-        ((u, s) for u, s in (("years", units.YEAR), ("hours", units.HOUR)) if seconds >= s),
-        ("s", 1),
-    )
-    return f"{number(seconds / size)} {unit} ({number(cycles)} cycles)"
+    unit, size = _unit_for(cycles, clock)
+    return f"{number(cycles / size)} {unit} ({number(cycles)} cycles)"
+
+
+def _unit_for(cycles: float, clock: float | None) -> tuple[str, float]:
+    """The unit that suits a time, and its length in cycles."""
+    if clock is None:
+        return "cycles", 1
+    for unit, seconds in (("years", units.YEAR), ("hours", units.HOUR)):
+        if cycles >= seconds * clock:
+            return unit, seconds * clock
+    return "s", clock
 
 
 def span(bounds: Sequence[float] | None) -> str:
@@ -130,6 +151,35 @@ def span(bounds: Sequence[float] | None) -> str:
         return "-"
     digits = next((d for d in range(4, 13) if number(bounds[0], d) != number(bounds[1], d)), 12)
     return f"{number(bounds[0], digits)} to {number(bounds[1], digits)}"
+
+
+def time_span(bounds: Sequence[float], clock: float | None) -> str:
+    """Bounds in cycles, in the one unit that suits the lower if the clock is known."""
+    unit, size = _unit_for(bounds[0], clock)
+    if math.isinf(bounds[1]):
+        return f"at least {number(bounds[0] / size)} {unit}"
+    if is_tight(bounds):
+        return f"{number(bounds[0] / size)} {unit} (within 0.1%)"
+    return f"{span([bound / size for bound in bounds])} {unit}"
+
+
+def mean_text(value: float, bounds: Sequence[float] | None, clock: float | None) -> str:
+    """A mean time in a few words, and never without its bounds if it has any."""
+    unit, size = _unit_for(value, clock)
+    if bounds is None or bounds[0] == bounds[1]:
+        return f"{number(value / size)} {unit}" if math.isfinite(value) else number(value)
+    if is_tight(bounds):
+        return f"{number(bounds[0] / size)} {unit} (within 0.1%)"
+    if not math.isfinite(value) or value <= bounds[0]:
+        return time_span(bounds, clock)
+    if math.isinf(bounds[1]):
+        return f"{number(value / size)} {unit} (at least {number(bounds[0] / size)})"
+    return f"{number(value / size)} {unit} ({span([bound / size for bound in bounds])})"
+
+
+def is_tight(bounds: Sequence[float]) -> bool:
+    """Whether bounds are too close together to be worth printing apart."""
+    return bounds[1] < 1.001 * bounds[0]
 
 
 def listing(names: Sequence[str], most: int = 8) -> str:

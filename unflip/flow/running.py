@@ -12,15 +12,29 @@ from ..hdl.faults import Faults, StuckAt
 from ..hdl.passes import running
 from ..hdl.table import FlowTable
 from . import models
-from .forecast import Forecast, Solved, campaign_of, forecast, sample, solve
+from .break_even import FaultScope, fault_scope
+from .estimation import campaign_of, forecast, sample, solve
+from .forecast import Forecast, FromEpisodes, Solved
 from .goals import Goals
 from .hardening import Hardened, design_assumptions, write_design
-from .injection import Injection, measure, raise_rates
+from .injection import Injection, check_episodes, measure, raise_rates
 from .job import Job, start
 from .prediction import Prediction, describe, weakest
 from .proving import Proved, prove_built
 from .records import versions
-from .results import Check, DesignResult, Table, duration, listing, number, optional
+from .results import (
+    Check,
+    DesignResult,
+    Table,
+    agreement_word,
+    all_agree,
+    is_tight,
+    listing,
+    mean_text,
+    number,
+    optional,
+    span,
+)
 
 _ROUGH_RATE = 1e-3
 _QUICK_CHAIN = 1500
@@ -45,20 +59,24 @@ class Variant:
 
 @dataclass(frozen=True, kw_only=True)
 class Run(DesignResult):
-    """`agrees` covers both campaigns: failures at a raised rate, and a fault's latency."""
+    """`agrees` covers all campaigns: failures at a raised rate, episodes, and a fault's latency."""
 
     verdict: str
     agrees: bool | None
     proved: bool
     mttf: float
     method: str
+    mttf_bounds: tuple[float, float] | None = optional()
     gain: float
+    gain_bounds: tuple[float, float] | None = optional()
+    scope: FaultScope
     report: Path
     hardened: Hardened
     proof: Proved
     prediction: Prediction
     plain: Prediction
     injection: Injection
+    episode_check: Injection | None = optional()
     latency: Injection | None
     conformance: dict[str, int] | None
     variants: list[Variant] = field(repr=False)
@@ -69,13 +87,19 @@ class Run(DesignResult):
     command: str
 
     def checks(self) -> list[Check]:
-        parts = (self.proof, self.prediction, self.injection, self.latency)
+        parts = (self.proof, self.prediction, self.injection, self.episode_check, self.latency)
         return [check for part in parts if part for check in part.checks()]
 
     def tables(self) -> list[Table]:
         ours, clock = self.variants[-1], self.prediction.clock_hz
         sides = [
-            (v.name, str(v.flip_flops), str(v.gates), duration(v.mttf, clock), v.method)
+            (
+                v.name,
+                str(v.flip_flops),
+                str(v.gates),
+                mean_text(v.mttf, v.mttf_bounds, clock),
+                v.method,
+            )
             for v in self.variants
         ]
         rows = [
@@ -94,12 +118,8 @@ class Run(DesignResult):
                 )
             )
         rows.append(("Prediction", f"{ours.method}: {self.prediction.how}"))
-        rows += [
-            row
-            for row in self.prediction.rows()
-            if row[0] in ("Still hidden", "Not settled", "Mission", "Met", "NOT MET")
-        ]
-        raised = self.injection.faults != self.prediction.faults.partition(" (picked")[0]
+        rows += self.prediction.caveat_rows() + self.prediction.requirement_rows()
+        raised = self.injection.faults != self.scope.covers
         title = (
             "Check at a raised rate, since the real one is too low to simulate"
             if raised
@@ -112,16 +132,16 @@ class Run(DesignResult):
                 sides,
             )
         ]
-        tables += [Table("", (), rows), Table(title, (), self.injection.rows())]
-        if self.latency:
-            summary = (
-                f"measured {number(self.latency.measured)} cycles, predicted "
-                f"{number(self.latency.predicted)}: "
-                f"{'agrees' if self.latency.agrees else 'DISAGREES'}"
-            )
-            tables[-1] = tables[-1]._replace(
-                rows=[*tables[-1].rows, (f"Latency of {self.latency.faults.split()[0]}", summary)]
-            )
+        checks = self.injection.rows()
+        for label, other in (("Episodes", self.episode_check), ("Latency", self.latency)):
+            if other and other.predicted is not None:
+                summary = (
+                    f"under {other.faults}: measured {mean_text(other.measured, other.ci, None)}, "
+                    f"predicted {mean_text(other.predicted, other.predicted_bounds, None)}: "
+                    f"{agreement_word(other.agrees)}"
+                )
+                checks.append((label, summary))
+        tables += [Table("", (), rows), Table(title, (), checks)]
         return [*tables, Table("", (), [("Result", self.verdict), ("Report", str(self.report))])]
 
 
@@ -146,21 +166,26 @@ def run_job(job: Job) -> Run:
         shares, how = weakest(job, faults, found)
         prediction = replace(prediction, shares=shares, shares_method=how)
 
-    raised, check = raise_rates(job, faults, found)
     measuring = job.changed(precision=None, cycles=None).sharing(job)
-    injection = measure(measuring, raised, check, risk=statistics.FALSE_ALARM / 2)
+    raised, injection, episode_check = _campaigns(measuring, faults, found)
     latency = _latency(measuring)
-    variants, plain = [variant(job, found, [(raised.peak_rate, check.mean.value)])], prediction
+    checked = [(raised.peak_rate, injection.predicted)] if injection.predicted else []
+    variants, plain = [variant(job, found, checked)], prediction
     if job.scheme != "none":
         plain, other = _plain(job)
         variants.insert(0, other)
 
     source = job.hardened.claim.source
     table = source.running() if isinstance(source, FlowTable) else None
-    agrees = injection.agrees and (latency is None or latency.agrees)
+    agrees = all_agree(check.agrees for check in (injection, episode_check, latency) if check)
+    scope = fault_scope(job, models.describe_faults(faults), found, Goals.of(job))
     return Run(
         **job.identity(),
-        verdict=_verdict(proof, prediction, plain, agrees),
+        verdict=_verdict(proof, prediction, plain, scope, agrees),
+        scope=scope,
+        episode_check=episode_check,
+        mttf_bounds=prediction.mttf_bounds,
+        gain_bounds=_gain_bounds(prediction, plain),
         agrees=agrees,
         proved=proof.proved,
         mttf=prediction.mttf,
@@ -181,6 +206,31 @@ def run_job(job: Job) -> Run:
         tools=tools,
         command=job.command_line(),
     )
+
+
+def _campaigns(
+    job: Job, faults: Faults, found: Forecast
+) -> tuple[Faults, Injection, Injection | None]:
+    """The raised faults, the main campaign, and the check of episodes if that is another one."""
+    native, risk = job.options.get("sim") == "native", statistics.FALSE_ALARM / 2
+    episode_check = None
+    if isinstance(found, FromEpisodes) and found.certain.most_hazard:
+        raised, episode_check = check_episodes(job, faults, found, risk)
+        if native:
+            return raised, episode_check, None
+    raised, check = raise_rates(job, faults, found)
+    if native and check.method == "sampled":
+        # The engine against itself would be a check that cannot fail.
+        return raised, measure(job, raised, None, risk=risk), episode_check
+    return raised, measure(job, raised, check, risk=risk), episode_check
+
+
+def _gain_bounds(ours: Prediction, plain: Prediction) -> tuple[float, float] | None:
+    if ours is plain or not (ours.mttf_bounds or plain.mttf_bounds):
+        return None
+    low, high = ours.mttf_bounds or (ours.mttf, ours.mttf)
+    plain_low, plain_high = plain.mttf_bounds or (plain.mttf, plain.mttf)
+    return low / plain_high, high / plain_low
 
 
 def unhardened(job: Job) -> Job:
@@ -282,7 +332,17 @@ def _transitions(table: FlowTable) -> list[tuple[str, str]]:
     return list(dict.fromkeys(moves))
 
 
-def _verdict(proof: Proved, ours: Prediction, plain: Prediction, agrees: bool | None) -> str:
+_REQUIREMENT = {
+    "met": " It meets the requirement.",
+    "not met": " IT DOES NOT MEET THE REQUIREMENT.",
+    "undecided": " IT IS NOT SHOWN TO MEET THE REQUIREMENT, which is undecided.",
+    None: "",
+}
+
+
+def _verdict(
+    proof: Proved, ours: Prediction, plain: Prediction, scope: FaultScope, agrees: bool | None
+) -> str:
     if not proof.proved:
         return f"Do not use this design: its proof fails. {proof.detail}."
     if agrees is False:
@@ -290,35 +350,24 @@ def _verdict(proof: Proved, ours: Prediction, plain: Prediction, agrees: bool | 
     if ours.p_never == 1:
         text = "These faults cannot make this design fail: none of them ever changes an output."
     else:
-        text = f"The mean time to failure is {ours.headline}"
-        gain = ours.mttf / plain.mttf
-        if ours is not plain and math.isfinite(gain) and gain > 0:
-            text += (
-                f", {number(gain, 3)} times the plain design's"
-                if gain >= 1
-                else (
-                    f". Hardening makes it worse: the plain design lasts {number(1 / gain, 3)} "
-                    "times as long"
-                )
-            )
-        text += "."
-    if ours.mttf_if_hidden_fail is not None:
-        text += (
-            " If the faults that were still hidden fail later, "
-            f"it is as low as {duration(ours.mttf_if_hidden_fail, ours.clock_hz)}."
-        )
-    if ours.mttf_at_worst is not None:
-        text += (
-            " The sampling did not see all that the design does; "
-            f"at worst it is {duration(ours.mttf_at_worst, ours.clock_hz)}."
-        )
-    if ours.meets is not None:
-        text += " It meets the requirement." if ours.meets else " IT DOES NOT MEET THE REQUIREMENT."
-    return (
-        text
-        + (" The protection is proved" if proof.budget else " It is proved equal to its source")
-        + (", and fault injection agrees." if agrees else ".")
-    )
+        text = f"The mean time to failure is {ours.headline}{_gain_text(ours, plain)}."
+    proved = "The protection is proved" if proof.budget else "It is proved equal to its source"
+    checked = "and fault injection agrees" if agrees else "but the check by injection is undecided"
+    return f"{text}{_REQUIREMENT[ours.requirement]} {scope.sentences()} {proved}, {checked}."
+
+
+def _gain_text(ours: Prediction, plain: Prediction) -> str:
+    gain = ours.mttf / plain.mttf
+    low, high = _gain_bounds(ours, plain) or (gain, gain)
+    if ours is plain or not (math.isfinite(low) and low > 0):
+        return ""
+    if high < 1:
+        factor = number(1 / gain, 3) if low == high else f"at least {number(1 / high, 3)}"
+        return f". Hardening makes it worse: the plain design lasts {factor} times as long"
+    if is_tight((low, high)):
+        return f", {number(gain, 3)} times the plain design's"
+    factor = f"at least {number(low, 3)}" if math.isinf(high) else span((low, high))
+    return f". That is {factor} times the plain design's"
 
 
 def _assumptions(job: Job, prediction: Prediction) -> list[str]:
@@ -339,9 +388,9 @@ def _assumptions(job: Job, prediction: Prediction) -> list[str]:
         found.append("No single particle flips two bits of one register. If one can, give --burst.")
     if job.built.claim.detects:
         found.append("A wrong output counts as a failure even when the alarm flags it.")
-    if prediction.hidden is not None:
+    if prediction.window:
         found.append(
-            "Faults strike a design that has settled into its long-run behaviour, "
-            "and episodes do not interact."
+            "The design's long-run behaviour is not known, so the estimate describes one window of "
+            "cycles. The bounds, and any requirement, rest on the proof alone."
         )
     return found + design_assumptions(job)

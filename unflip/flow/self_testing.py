@@ -10,7 +10,8 @@ from ..hdl.errors import BadInput
 from ..hdl.faults import Faults
 from ..hdl.progress import task
 from . import models
-from .forecast import Forecast, campaign_of, forecast
+from .estimation import campaign_of, forecast
+from .forecast import Forecast
 from .injection import TRIALS, Injection, compared, raise_rates
 from .job import Job
 

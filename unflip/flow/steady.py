@@ -9,10 +9,10 @@ from .. import options as groups
 from ..analysis.steady import steady_state
 from ..cocotb_tests import statistics
 from ..hdl.faults import Faults, StuckAt
-from .forecast import campaign_of
+from .estimation import campaign_of
 from .injection import simulate
 from .job import Job, start
-from .results import Check, DesignResult, Table, number, optional, span
+from .results import Check, DesignResult, Table, agreement_word, all_agree, number, optional, span
 
 # The window is a multiple of every period up to 10, and of 12, 14, 15, 16 and many more.
 _WARM_UP, _WINDOW = 1000, 5040
@@ -38,6 +38,7 @@ class SteadyState(DesignResult):
                 f"measured {span(found['ci'])}, predicted {number(self.errors[fault])}",
             )
             for fault, found in (self.measured or {}).items()
+            if found["agrees"] is not None
         ]
 
     def tables(self) -> list[Table]:
@@ -55,7 +56,7 @@ class SteadyState(DesignResult):
             ),
         ]
         measured = {
-            fault: span(found["ci"]) + " (DISAGREES)" * (not found["agrees"])
+            fault: f"{span(found['ci'])}: {agreement_word(found['agrees'])}"
             for fault, found in (self.measured or {}).items()
         }
         rows = [(fault, number(p, 6), measured.get(fault, "-")) for fault, p in self.errors.items()]
@@ -96,9 +97,7 @@ def steady(design: Any, **options: Unpack[groups.Steady]) -> SteadyState:
             errors={str(fault): share for fault, share in found.errors.items()},
             error=found.error,
             measured=measured,
-            agrees=None
-            if measured is None
-            else all(entry["agrees"] for entry in measured.values()),
+            agrees=all_agree(entry["agrees"] for entry in (measured or {}).values()),
         )
 
 
@@ -110,4 +109,5 @@ def _measure(job: Job, fault: StuckAt, predicted: float, risk: float) -> dict[st
     value, low, high = statistics.mean_of(
         sample.results.astype(np.float64) / _WINDOW, sample.counts, risk
     )
-    return {"value": value, "ci": (low, min(high, 1)), "agrees": bool(low <= predicted <= high)}
+    agrees = statistics.intervals_agree((low, high), (predicted, predicted))
+    return {"value": value, "ci": (low, min(high, 1)), "agrees": agrees}

@@ -7,10 +7,15 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from ..flow.results import duration, number, span
+from ..flow.results import duration, mean_text, number, span
 from . import plots
 
 FORMAT = 1
+
+
+def _from_json(values: list[float | None]) -> list[float]:
+    """JSON has null for an infinite value."""
+    return [math.inf if value is None else value for value in values]
 
 
 def write_report(data: dict[str, Any], path: Path) -> dict[Path, str | bytes]:
@@ -23,7 +28,12 @@ def write_report(data: dict[str, Any], path: Path) -> dict[Path, str | bytes]:
     clock = run["prediction"].get("clock_hz")
     environment.filters |= {
         "number": number,
-        "span": lambda bounds: span([math.inf if value is None else value for value in bounds]),
+        "span": lambda bounds: span(_from_json(bounds)),
+        "mean": lambda figure: mean_text(
+            _from_json([figure["mttf"]])[0],
+            _from_json(figure["mttf_bounds"]) if "mttf_bounds" in figure else None,
+            clock,
+        ),
         "time": lambda cycles: duration(math.inf if cycles is None else cycles, clock),
     }
     inline = {name: text[text.index("<svg") :] for name, text in figures.items()}

@@ -198,9 +198,13 @@ def _rates(axes: Axes, variants: list[Data], chosen: str | None) -> None:
     axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), fontsize=8)
 
 
+def _least(variant: Data) -> float:
+    return float(variant.get("mttf_bounds", [variant["mttf"]])[0])
+
+
 def _area(axes: Axes, variants: list[Data], chosen: str | None) -> None:
     key, unit = ("luts", "LUTs") if "luts" in variants[0] else ("gates", "Gates")
-    front = [(variant[key], variant["mttf"]) for variant in variants if variant.get("pareto")]
+    front = [(variant[key], _least(variant)) for variant in variants if variant.get("pareto")]
     if front:
         axes.step(
             *zip(*front, strict=True),
@@ -211,6 +215,8 @@ def _area(axes: Axes, variants: list[Data], chosen: str | None) -> None:
         )
     for variant, marker in zip(variants, "osD^v<>PX*hp" * 4, strict=False):
         picked = variant["name"] == chosen
+        if bounds := variant.get("mttf_bounds"):
+            axes.vlines(variant[key], bounds[0], bounds[1] or variant["mttf"], _GREY, linewidth=1)
         axes.scatter(
             variant[key],
             variant["mttf"],
