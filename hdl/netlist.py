@@ -68,6 +68,7 @@ class Gate(NamedTuple):
         ideal: The gate only models something else, such as a flip-flop's enable or a voter off
             the chip, and has no errors of its own.
         role: Whether a proof spares the gate, and why.
+        lut: In a built netlist, the gate is a look-up table, held in configuration memory.
     """
 
     kind: Kind
@@ -76,6 +77,7 @@ class Gate(NamedTuple):
     cover: tuple[Cube, ...] = ()
     ideal: bool = False
     role: Role = Role.LOGIC
+    lut: bool = False
 
     @property
     def is_site(self) -> bool:
@@ -107,13 +109,15 @@ class Gate(NamedTuple):
 class Flop(NamedTuple):
     """A flip-flop that loads net `d` on each clock, and `init` at power-up and if it `resets`.
 
-    An `ideal` one only models something else, and is never upset.
+    An `ideal` one only models something else, and is never upset. The file gave one that is
+    `unset` no power-up value, so its `init` is the reset's, or else assumed.
     """
 
     d: int
     init: int = 0
     resets: bool = True
     ideal: bool = False
+    unset: bool = False
 
 
 class Range(NamedTuple):

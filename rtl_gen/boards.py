@@ -5,6 +5,7 @@ from importlib import import_module
 from typing import Any, NamedTuple
 
 from ..hdl.errors import BadInput, suggest
+from .pin_files import Constraints, read_lpf, read_pcf
 
 
 class Family(NamedTuple):
@@ -22,6 +23,7 @@ class Family(NamedTuple):
     bitstream: str
     pin_suffix: str
     pin_line: Callable[[str, str], str]
+    read_pins: Callable[[str], Constraints]
     lut: str
     flop: str
     takes_logic_cell: Callable[[Mapping[str, Any]], bool]
@@ -43,6 +45,7 @@ ICE40 = Family(
     "bin",
     "pcf",
     lambda port, pin: f"set_io {port} {pin}",
+    read_pcf,
     "SB_LUT4",
     "SB_DFF",
     lambda cell: cell["type"] == "ICESTORM_LC",
@@ -56,6 +59,7 @@ ECP5 = Family(
     "bit",
     "lpf",
     lambda port, pin: f'LOCATE COMP "{port}" SITE "{pin}";\nIOBUF PORT "{port}" IO_TYPE=LVCMOS33;',
+    read_lpf,
     "LUT4",
     "TRELLIS_FF",
     _takes_ecp5_cell,

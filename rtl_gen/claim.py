@@ -1,12 +1,12 @@
 """What a scheme promises about the netlist that it builds. The proof checks exactly this."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from ..hdl.netlist import Netlist
 from ..hdl.table import FlowTable
-from ..hdl.words import bits, spell
+from ..hdl.words import bits, pack, spell
 
 
 class Holds(NamedTuple):
@@ -19,6 +19,25 @@ class Holds(NamedTuple):
     sources: tuple[int, ...]
     when: tuple[int, ...] | None = None
     inverted: bool = False
+
+
+class LegalWords(NamedTuple):
+    """The words that some flip-flops, given by index, may hold: these, or if the code is `linear`
+    all their sums. The alarm reports any word that is over `radius` bits from all of them."""
+
+    flops: tuple[int, ...]
+    words: tuple[int, ...]
+    radius: int
+    linear: bool = False
+
+    def within(self, number: Mapping[int, int]) -> "LegalWords":
+        """The words of only those flip-flops that have a new number."""
+        places = [place for place, index in enumerate(self.flops) if index in number]
+        spelt = (bits(word, len(self.flops)) for word in self.words)
+        return self._replace(
+            flops=tuple(number[self.flops[place]] for place in places),
+            words=tuple(pack(word[place] for place in places) for word in spelt),
+        )
 
 
 @dataclass(frozen=True)
@@ -34,6 +53,8 @@ class Claim:
             or 0 for no such claim.
         maybe_fixed: Sets of the source's state bits whose parity may never change. The proof
             finds out which those are, and leaves out the states in which they have changed.
+        legal: For the alarm, each register that can hold a word beyond correction. One of 2t+1
+            plain copies cannot.
     """
 
     source: FlowTable | Netlist
@@ -44,6 +65,7 @@ class Claim:
     bare: frozenset[int] = field(default_factory=frozenset)
     settles: int = 1
     maybe_fixed: tuple[tuple[int, ...], ...] = ()
+    legal: tuple[LegalWords, ...] = ()
 
     @classmethod
     def of_netlist(cls, netlist: Netlist) -> "Claim":

@@ -1,66 +1,109 @@
-"""That hardware is clocked and reset as its design is. The proof itself holds the reset idle."""
+"""That each flip-flop of the hardware is clocked, cleared and powered up as the design's is.
 
-from collections.abc import Mapping, Sequence
+The proof sees only what the flip-flops load from one cycle to the next, so these are checked here.
+"""
 
 from ..hdl.errors import CheckFailed
 from ..hdl.formats.cells import Elaborated
 from ..hdl.netlist import Netlist
+from ..hdl.table import FlowTable
+from .claim import Built
 from .cnf import FALSE, TRUE, Cnf
-from .twins import Matching, at_once
+from .twins import Twins, at_once, forced_values
 
 
 def check_clocking(
-    design: Netlist,
-    found: Elaborated,
-    matching: Matching,
-    inputs: Mapping[int, int],
-    outputs: Sequence[tuple[int, int]],
-    reset: int | None,
+    design: Netlist, found: Elaborated, twins: Twins, clock: str, reset: int | None
 ) -> None:
-    """`inputs` and `outputs` pair the design's nets with the hardware's."""
+    """`clock` is the port that must clock the hardware, and `reset` is its reset input."""
     face, hardware = design.interface, found.netlist
-    if matching.twins and hardware.interface.falling_edge != face.falling_edge:
-        edge = "falling" if face.falling_edge else "rising"
-        raise CheckFailed(f"the netlist is not clocked on the {edge} edge, as {design.name} is")
-    for q, (flop, _) in matching.twins.items():
-        if found.clears.get(flop, -1) != (reset if at_once(design, q) else -1):
-            fault = (
-                "lacks the asynchronous reset of"
-                if at_once(design, q)
-                else "has an asynchronous reset, unlike"
+    if twins and hardware.interface.order:
+        theirs = hardware.interface.clock.removeprefix("\\")
+        if theirs != clock:
+            raise CheckFailed(f"the netlist is clocked by {theirs}, and {design.name} by {clock}")
+        if hardware.interface.falling_edge != face.falling_edge:
+            edge = "falling" if face.falling_edge else "rising"
+            raise CheckFailed(f"the netlist is not clocked on the {edge} edge, as {design.name} is")
+        for q, (flop, _) in twins.items():
+            _check_clear(design, q, found, flop, reset)
+    if reset is None:
+        return
+    # The proof starts from contents that are nearly right. A reset must work from any at all.
+    forced = forced_values(hardware, reset, face.reset_low)
+    for q, (flop, inverted) in twins.items():
+        if design.flop(q).resets and forced.get(flop) != design.flop(q).init ^ inverted:
+            raise CheckFailed(
+                f"in the netlist, reset does not put {hardware.names[flop]} in its reset state"
             )
-            raise CheckFailed(f"in the netlist, {hardware.names[flop]} {fault} {design.name}")
-
-    cnf, active = Cnf(), FALSE if face.reset_low else TRUE
-    moved = dict.fromkeys(matching.fixed, FALSE)
-    for group in matching.alike:
-        moved |= dict.fromkeys(group, cnf.fresh())
-    known = {q: literal * (1 - 2 * design.flop(q).init) for q, literal in moved.items()}
-    resets = design.reset_port.nets if design.reset_port else (), () if reset is None else (reset,)
-    ours = cnf.evaluate(design, known | dict.fromkeys(resets[0], active))
-    known = {twin: ours[net] for net, twin in inputs.items()}
-    known |= {flop: ours[q] * (1 - 2 * inverted) for q, (flop, inverted) in matching.twins.items()}
-    theirs = cnf.evaluate(hardware, known | dict.fromkeys(resets[1], active))
-
-    pairs = [(net, twin, False, hardware.names[twin]) for net, twin in outputs]
-    for q, (flop, inverted) in matching.twins.items():
-        d, name = hardware.flop(flop).d, hardware.names[flop]
-        if not design.flop(q).resets:
-            pairs.append((design.flop(q).d, d, inverted, name))
-        elif cnf.solve([theirs[d] * (1 - 2 * (design.flop(q).init ^ inverted))]):
-            raise CheckFailed(f"in the netlist, reset does not put {name} in its reset state")
-    reach = _readers(design, resets[0]), _readers(hardware, resets[1])
-    for net, twin, inverted, name in pairs:
-        if (net in reach[0] or twin in reach[1]) and cnf.solve(
-            [cnf.parity([ours[net], theirs[twin] * (1 - 2 * inverted)])]
-        ):
-            raise CheckFailed(f"during reset, the netlist's {name} differs from {design.name}")
 
 
-def _readers(netlist: Netlist, nets: Sequence[int]) -> set[int]:
-    """These nets, and the gates that depend on them within a cycle."""
-    found = set(nets)
-    for net, gate in zip(netlist.gate_nets, netlist.gates, strict=True):
-        if not found.isdisjoint(gate.fanin):
-            found.add(net)
-    return found
+def _check_clear(design: Netlist, q: int, found: Elaborated, flop: int, reset: int | None) -> None:
+    name = found.netlist.names[flop]
+    if not at_once(design, q):
+        if flop in found.clears:
+            raise CheckFailed(
+                f"in the netlist, {name} has an asynchronous reset, unlike {design.name}"
+            )
+    elif flop not in found.clears or found.clears[flop] != reset:
+        raise CheckFailed(f"in the netlist, {name} lacks the asynchronous reset of {design.name}")
+
+
+def check_power_up(design: Built, found: Elaborated, twins: Twins, reset: int | None) -> list[str]:
+    """A flip-flop with no power-up value must get its first value from the reset.
+
+    Returns those that get none and are excused, because the source gives them none either.
+    """
+    hardware, reset_low = found.netlist, design.netlist.interface.reset_low
+    if not found.unset:
+        return []
+    forced = {} if reset is None else forced_values(hardware, reset, reset_low)
+    needed = _given_a_value(design)
+    excused = []
+    for q, (flop, inverted) in twins.items():
+        if flop not in found.unset or forced.get(flop) == design.netlist.flop(q).init ^ inverted:
+            continue
+        if q in needed:
+            raise CheckFailed(
+                f"in the netlist, {hardware.names[flop]} has no power-up value and no reset forces "
+                f"it, but {design.netlist.name} relies on its first value; give it a reset, or "
+                "build for a device whose flip-flops power up in a known state"
+            )
+        excused.append(hardware.names[flop])
+    if reset is None:
+        return excused
+
+    # In the first cycle of reset, a value that is still unknown may spread to one that was known.
+    cnf = Cnf()
+    known = {net: cnf.fresh() for net in hardware.inputs}
+    known[reset] = FALSE if reset_low else TRUE
+    unknown = {}
+    for q, (flop, inverted) in twins.items():
+        known[flop] = TRUE if design.netlist.flop(q).init ^ inverted else FALSE
+        if q in needed and flop in found.unset and flop not in found.clears:
+            unknown[flop] = cnf.fresh()
+    meant, possible = cnf.evaluate(hardware, known), cnf.evaluate(hardware, known | unknown)
+    for q, (flop, _) in twins.items():
+        d = hardware.flop(flop).d
+        if q in needed and flop not in forced and cnf.solve([cnf.parity([meant[d], possible[d]])]):
+            raise CheckFailed(
+                f"in the netlist, {hardware.names[flop]} is not reset, and loads from flip-flops "
+                "that have no power-up value; give it a reset, or give them their values"
+            )
+    return excused
+
+
+def _given_a_value(design: Built) -> set[int]:
+    """The flip-flops whose first value the source states. A table states its first state."""
+    netlist, source = design.netlist, design.claim.source
+    if isinstance(source, FlowTable):
+        return set(netlist.flop_nets)
+    given = {
+        q
+        for q, holds in zip(netlist.flop_nets, design.claim.holds, strict=True)
+        if not all(source.flops[index].unset for index in holds.sources)
+    }
+    # An unknown bit of a code word could get the known ones miscorrected.
+    for bus in netlist.registers:
+        if bus.redundant and not given.isdisjoint(bus.nets):
+            given.update(bus.nets)
+    return given

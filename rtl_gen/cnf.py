@@ -101,6 +101,32 @@ class Cnf:
             values.append(self.parity([value, flip]) if flip else value)
         return values
 
+    def cycle(
+        self, netlist: Netlist, known: Mapping[int, int], resetting: int
+    ) -> tuple[list[int], list[int]]:
+        """A literal for each net, and for what each flip-flop loads.
+
+        The reset is active while the literal `resetting` holds.
+        """
+        if netlist.reset_port:
+            level = -resetting if netlist.interface.reset_low else resetting
+            values = self.evaluate(netlist, {**known, netlist.reset_port.nets[0]: level})
+            return values, [values[d] for d in netlist.next_nets]
+        values = self.evaluate(netlist, known)
+        return values, self.reset(netlist, [values[d] for d in netlist.next_nets], resetting)
+
+    def reset(self, netlist: Netlist, word: Sequence[int], resetting: int) -> list[int]:
+        """A word, with the flip-flops that reset at their reset values while `resetting` holds."""
+        result = []
+        for flop, bit in zip(netlist.flops, word, strict=True):
+            if not flop.resets:
+                result.append(bit)
+            elif flop.init:
+                result.append(self.any([bit, resetting]))
+            else:
+                result.append(self.all([bit, -resetting]))
+        return result
+
     def more_than(self, count: int, literals: Sequence[int]) -> int:
         """A literal that says that more than `count` of these hold."""
         if count == 0:

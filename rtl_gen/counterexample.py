@@ -1,7 +1,7 @@
 """From a failed induction step to a run, from reset if one can be found, that shows the failure."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from ..hdl.netlist import Netlist
@@ -41,6 +41,10 @@ class Counterexample:
     cycles: tuple[Cycle, ...]
     shows: str
     from_reset: bool
+
+    def unjudged(self) -> "Counterexample":
+        """The run with no outputs expected, as when the registers stand for no state."""
+        return replace(self, cycles=tuple(c._replace(expected=None) for c in self.cycles))
 
     def vcd(self, netlist: Netlist) -> str:
         """Signals `inputs`, `registers`, `outputs`, `expected`, `checked` and `strike_NET_NAME`."""

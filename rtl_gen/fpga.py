@@ -33,11 +33,13 @@ class Routing(NamedTuple):
     """`folder` has `routed.json`, `nextpnr.log` and the layout. With no clocked path, no Fmax.
 
     `logic_cells` counts the pairs of a LUT and a flip-flop of which either or both are used.
+    `wanted_mhz` is the clock that nextpnr aimed at, which a pin file may have set.
     """
 
     folder: Path
     fmax_mhz: float | None
     logic_cells: int
+    wanted_mhz: float
 
 
 def run_yosys(kind: str, files: Mapping[str, str], script: str) -> Path:
@@ -101,7 +103,7 @@ def route(synthesis: Synthesis, board: Board, pins: str | None, mhz: float, seed
     pin_file = f"pins.{family.pin_suffix}"
     arguments += (
         [f"--{family.pin_suffix}", pin_file]
-        if pins
+        if pins is not None
         else [f"--{family.pin_suffix}-allow-unconstrained"]
     )
     netlist = (synthesis.folder / "synthesised.json").read_text("utf-8")
@@ -119,7 +121,8 @@ def route(synthesis: Synthesis, board: Board, pins: str | None, mhz: float, seed
     clocks = json.loads((folder / "report.json").read_text("utf-8"))["fmax"]
     fmax = min((clock["achieved"] for clock in clocks.values()), default=None)
     (top,) = json.loads((folder / "routed.json").read_text("utf-8"))["modules"].values()
-    return Routing(folder, fmax, sum(map(family.takes_logic_cell, top["cells"].values())))
+    wanted = max((clock["constraint"] for clock in clocks.values()), default=mhz)
+    return Routing(folder, fmax, sum(map(family.takes_logic_cell, top["cells"].values())), wanted)
 
 
 def routed_netlist(routing: Routing, synthesis: Synthesis) -> str:
@@ -155,8 +158,8 @@ def pack(routing: Routing, family: Family) -> bytes:
     ).read_bytes()
 
 
-def choose_pins(netlist: Netlist, verilog: Verilog, name: str, board: Board) -> str:
-    """A pin file that puts the clock on the oscillator, and every other port on a header."""
+def port_bits(netlist: Netlist, verilog: Verilog) -> list[str]:
+    """Each bit of the module's ports but the clock, as a pin file names it."""
     ports = [unescaped(verilog.reset)] if verilog.reset and not netlist.reset_port else []
     for buses, names in (
         (netlist.input_ports, verilog.inputs),
@@ -165,7 +168,12 @@ def choose_pins(netlist: Netlist, verilog: Verilog, name: str, board: Board) -> 
         for bus in buses:
             port, indices = unescaped(names[bus.name]), netlist.interface.range_of(bus).indices
             ports += [f"{port}[{index}]" for index in indices] if len(indices) > 1 else [port]
-    pins = board.pins()
+    return ports
+
+
+def choose_pins(netlist: Netlist, verilog: Verilog, name: str, board: Board) -> str:
+    """A pin file that puts the clock on the oscillator, and every other port on a header."""
+    ports, pins = port_bits(netlist, verilog), board.pins()
     if len(ports) > len(pins.free):
         raise BadInput(
             f"{netlist.name} has {len(ports)} port bits besides its clock, but {name} has "

@@ -9,6 +9,7 @@ from ..hdl import tools
 from ..hdl.errors import BadInput
 from ..hdl.files import read_text
 from ..hdl.formats import yosys_json
+from ..hdl.formats.built import with_buffer_cells
 from ..hdl.formats.cells import Elaborated
 from ..hdl.formats.reading import Reading
 from .fpga import run_yosys
@@ -28,9 +29,9 @@ tee -q -o area.json stat -json -liberty cells.lib -top {top}
 _READ = """\
 read_liberty -ignore_miss_func -ignore_miss_dir -ignore_miss_data_latch cells.lib
 setattr -mod -set library_cell 1
-read_verilog mapped.v
+read_verilog -icells mapped.v
 hierarchy {top}
-proc
+proc -noopt
 techmap
 opt_merge -share_all A:library_cell
 opt_clean A:library_cell
@@ -76,7 +77,7 @@ def map_to_library(verilog: Verilog, liberty: Path | None) -> Mapped:
 
 def read_mapped(path: Path, liberty: Path) -> Elaborated:
     """Structural Verilog whose cells are the library's."""
-    files = {"cells.lib": read_text(liberty), "mapped.v": read_text(path)}
+    files = {"cells.lib": read_text(liberty), "mapped.v": with_buffer_cells(read_text(path))}
     try:
         folder = run_yosys("mapping", files, _READ.format(top="-auto-top"))
     except tools.ToolFailed as failed:
@@ -92,4 +93,4 @@ def _elaborate(folder: Path, path: Path) -> tuple[list[str], Elaborated]:
     """The library's cells that are used, and the netlist."""
     text = (folder / "mapped.json").read_text("utf-8")
     names = [n for n, m in json.loads(text)["modules"].items() if "library_cell" in m["attributes"]]
-    return names, yosys_json.elaborate(text, path, Reading(), names)
+    return names, yosys_json.elaborate(text, path, Reading(as_built=True), names)

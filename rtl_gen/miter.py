@@ -21,7 +21,7 @@ Grain = Literal["none", "cones", "gates"]
 def one_hot(table: FlowTable) -> Netlist:
     """A table's rows as gates, with a flip-flop for each state, and no code or minimiser."""
     builder, inputs = Builder.like(table)
-    states = builder.register("in_state", [1] + [0] * (len(table.states) - 1))
+    states = builder.register("in_state", [1] + [0] * (len(table.states) - 1), resets=table.resets)
     sums: list[list[int]] = [[] for _ in range(len(states) + table.outputs.width)]
     for state, flop in enumerate(states):
         moves = table.transitions(state)
@@ -38,7 +38,10 @@ def one_hot(table: FlowTable) -> Netlist:
 
 
 class Frame(NamedTuple):
-    """The literals of one cycle. `strikes` has the fault on each gate's or flip-flop's net."""
+    """The literals of one cycle. `strikes` has the fault on each gate's or flip-flop's net.
+
+    `alarm` excuses a wrong output, so it is false unless the claim is only to detect.
+    """
 
     inputs: list[int]
     state: list[int]
@@ -49,6 +52,7 @@ class Frame(NamedTuple):
     alarm: int
     next_state: list[int]
     next_word: list[int]
+    alarm_bits: list[int]
 
 
 @dataclass
@@ -95,16 +99,21 @@ class Miter:
         return state
 
     def _unchanged(self, state: list[int]) -> list[int]:
-        """The most of the claim's parities that, if all are as at reset, stay so for a cycle."""
+        """The most of the claim's parities that, if all are as at reset, stay so for a cycle.
+
+        That may be a cycle of reset, which can load some flip-flops and leave others alone.
+        """
         cnf, source = self.cnf, self.source
-        values = cnf.evaluate(source, dict(zip(source.flop_nets, state, strict=True)))
+        resetting = cnf.fresh()
+        _, after = cnf.cycle(source, dict(zip(source.flop_nets, state, strict=True)), resetting)
+        # An asynchronous reset makes a state of its own, before the clock's edge.
+        between = cnf.reset(source, state, resetting) if source.interface.reset_async else state
 
         def as_at_reset(now: Sequence[int], own: Sequence[int]) -> int:
             return -cnf.parity(now[i] * (1 - 2 * source.flops[i].init) for i in own)
 
-        after = [values[d] for d in source.next_nets]
         left = [
-            (as_at_reset(state, own), as_at_reset(after, own))
+            (as_at_reset(state, own), cnf.all([as_at_reset(between, own), as_at_reset(after, own)]))
             for own in self.built.claim.maybe_fixed
         ]
         while cnf.solve([*(now for now, _ in left), cnf.any(-then for _, then in left)]):
@@ -142,7 +151,10 @@ class Miter:
     def frame(
         self, state: list[int], word: list[int], grain: Grain, fixed: int | None = None
     ) -> Frame:
-        """One cycle, on any inputs, or on the source's input word `fixed`."""
+        """One cycle, on any inputs, or on the source's input word `fixed`.
+
+        If the netlist has its reset as an input, that is as free as the rest.
+        """
         cnf, (netlist, claim), source = self.cnf, self.built, self.source
         inputs = [cnf.fresh() for _ in netlist.inputs]
         driven = [self._match(source.names[net], "input") for net in source.inputs]
@@ -150,7 +162,15 @@ class Miter:
             zip(driven, bits(fixed, len(driven)), strict=True) if fixed is not None else ()
         ):
             inputs[net] = TRUE if bit else FALSE
-        good = cnf.evaluate(source, dict(enumerate([inputs[net] for net in driven] + state)))
+        resetting = FALSE
+        if netlist.reset_port:
+            (reset,) = netlist.reset_port.nets
+            idle = TRUE if netlist.interface.reset_low else FALSE
+            if fixed is not None and reset not in driven:
+                inputs[reset] = idle
+            resetting = cnf.parity([inputs[reset], idle])
+        known = dict(enumerate([inputs[net] for net in driven] + state))
+        good, next_state = cnf.cycle(source, known, resetting)
         strikes, spent = self._strikes(grain)
         cnf.require(-cnf.more_than(claim.budget, spent))
         values = cnf.evaluate(netlist, dict(enumerate(inputs + word)), strikes)
@@ -166,8 +186,9 @@ class Miter:
             [good[net] for net in source.outputs],
             [values[self._match(name, "output")] for name in source.output_names],
             cnf.any(values[net] for net in netlist.alarm_nets if claim.detects),
-            [good[d] for d in source.next_nets],
+            next_state,
             loaded,
+            [values[net] for net in netlist.alarm_nets],
         )
 
     def _meant(self, state: Sequence[int]) -> list[tuple[int, int]]:

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from ..hdl.netlist import Netlist, Role
 from ..hdl.progress import task
 from ..hdl.table import FlowTable
+from .alarm import alarm_failure
 from .claim import Built
 from .cnf import FALSE, TRUE, Cnf
 from .counterexample import Counterexample, Cycle, fewest, search, staged
@@ -29,6 +30,7 @@ class Proof:
         recovers: From any register contents, a table's machine reaches a legal state.
         unprotected: The sites that the claim does not cover, and that can affect an output.
         culprits: If `tolerant` is False, sites whose faults break it. There may be more.
+        alarm: The alarm is silent with no wrong bit, and reports each kind of error as it should.
     """
 
     equivalent: bool
@@ -38,10 +40,11 @@ class Proof:
     unprotected: tuple[str, ...]
     culprits: tuple[str, ...] = ()
     counterexample: Counterexample | None = None
+    alarm: bool | None = None
 
     @property
     def proved(self) -> bool:
-        return self.equivalent and self.tolerant is not False and self.recovers is not False
+        return self.equivalent and False not in (self.tolerant, self.recovers, self.alarm)
 
 
 def prove(built: Built) -> Proof:
@@ -67,6 +70,11 @@ def prove(built: Built) -> Proof:
                 exposed = tuple(dict.fromkeys(culprits + proof.unprotected))
                 return Proof(True, False, None, claim.budget, exposed, culprits, example)
             proof = replace(proof, tolerant=True)
+
+        if netlist.alarm_nets:
+            if failure := alarm_failure(built):
+                return replace(proof, alarm=False, counterexample=failure)
+            proof = replace(proof, alarm=True)
 
         if isinstance(claim.source, FlowTable) and claim.settles:
             stuck = _stuck_run(built)
@@ -169,8 +177,7 @@ def _stuck_run(built: Built) -> Counterexample | None:
         cnf.require(*miter.errors(alone, word) or [FALSE])
     if not built.netlist.flops or not cnf.solve([]):
         return None
-    run = staged(miter, frames, "an illegal register word")
-    return replace(run, cycles=tuple(cycle._replace(expected=None) for cycle in run.cycles))
+    return staged(miter, frames, "an illegal register word").unjudged()
 
 
 def _unprotected(built: Built) -> tuple[str, ...]:
@@ -183,7 +190,9 @@ def _unprotected(built: Built) -> tuple[str, ...]:
         gate = netlist.gate(net)
         return gate.is_site and (not claim.covers_gates or gate.role is not Role.LOGIC)
 
-    reach = sorted(netlist.influence(netlist.outputs))
+    # A gate that the proof spares for its role is listed even if it reaches only a register.
+    spared = {net for net in netlist.gate_nets if netlist.gate(net).role is not Role.LOGIC}
+    reach = sorted(netlist.influence(netlist.outputs) | spared)
     names: Iterable[str | None] = [
         *(netlist.names[net] for net in reach if net not in netlist.inputs and exposed(net)),
         face.clock,

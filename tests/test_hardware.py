@@ -303,8 +303,6 @@ endmodule
         ("posedge clk", "(posedge clk) if", "(posedge clk, posedge rst) if", "has an asynchronous"),
         ("posedge clk, posedge rst", ", posedge rst", "", "lacks the asynchronous reset"),
         ("posedge clk", "if (rst) p <= 0; else", "", "reset does not put p"),
-        ("posedge clk", "q <= a ^ p", "q <= ~rst & (a ^ p)", "during reset, the netlist's"),
-        ("posedge clk", "p & ~rst", "p", "during reset, the netlist's"),
     ],
 )
 def test_a_netlist_must_be_clocked_and_reset_as_its_design_is(events, old, new, message):
@@ -313,6 +311,15 @@ def test_a_netlist_must_be_clocked_and_reset_as_its_design_is(events, old, new, 
     assert unflip.prove(design, scheme="none", netlist=design).proved
     with pytest.raises(unflip.CheckFailed, match=message):
         unflip.prove(design, scheme="none", netlist=write("other.v", text.replace(old, new)))
+
+
+@pytest.mark.parametrize(("old", "new"), [("q <= a ^ p", "q <= ~rst & (a ^ p)"), ("p & ~rst", "p")])
+def test_a_netlist_that_differs_only_during_reset_has_a_counter_example(old, new):
+    text = PARTLY_RESET % ("posedge clk", "posedge")
+    other = write("other.v", text.replace(old, new))
+    found = unflip.prove(write("m.v", text), scheme="none", netlist=other)
+    assert (found.equivalent, found.replayed) == (False, True)
+    assert "from reset" in found.detail
 
 
 @pytest.mark.parametrize(

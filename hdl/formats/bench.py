@@ -50,7 +50,7 @@ def elaborate(text: str, path: Path, reading: Reading) -> Elaborated:
             cells.flop(number, cell[1], Clocked(fanin[0]))
         else:
             cells.gate(number, cell[1], Gate(_KINDS[word], ()), fanin)
-    return cells.elaborate(reading)
+    return cells.elaborate(reading)._replace(starts_at_zero=True)
 
 
 def write(netlist: Netlist) -> str:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ..builder import Builder
-from ..errors import BadInput, suggest
+from ..errors import BadInput, CheckFailed, suggest
 from ..netlist import Gate, Interface, Kind, Netlist, Range, bit_names
 from .reading import Reading
 
@@ -45,12 +45,14 @@ class Elaborated(NamedTuple):
         nets: The net of every name in the file.
         clears: For each flip-flop's net, the input that clears it asynchronously, if any does.
         unset: The flip-flops that the file gives no initial value.
+        starts_at_zero: The format has no initial values, and by its custom all are 0.
     """
 
     netlist: Netlist
     nets: Mapping[str, int]
     clears: Mapping[int, int]
     unset: frozenset[int]
+    starts_at_zero: bool = False
 
 
 def buses(names: Iterable[str]) -> list[Port]:
@@ -70,13 +72,17 @@ def buses(names: Iterable[str]) -> list[Port]:
 
 @dataclass
 class Cells:
-    """Collects what a reader finds, with the line that each thing is on."""
+    """Collects what a reader finds, with the line that each thing is on.
+
+    While `in_lut` is set, the gates that are added are look-up tables.
+    """
 
     path: Path
     name: str
     order: list[str] = field(default_factory=list)
     ranges: list[Range] = field(default_factory=list)
     labels: dict[str, Mapping[int, str]] = field(default_factory=dict)
+    in_lut: bool = False
     _lines: dict[str, Line] = field(default_factory=dict)
     _inputs: list[Port] = field(default_factory=list)
     _outputs: dict[str, Port] = field(default_factory=dict)
@@ -98,6 +104,8 @@ class Cells:
 
     def gate(self, line: Line, name: str, gate: Gate, fanin: Sequence[str]) -> str:
         self._drive(line, name)
+        if self.in_lut and not gate.ideal:
+            gate = gate._replace(lut=True)
         self._gates[name] = (gate, tuple(fanin))
         return name
 
@@ -109,6 +117,8 @@ class Cells:
         if not self._outputs:
             raise BadInput.at(self.path, None, "the design has no outputs; declare at least one")
         order = self._sorted()
+        if reading.as_built:
+            self._check_one_clock()
         face = self._clocking(reading)
         builder = Builder(self.name, interface=face)
         nets: dict[str, int] = {}
@@ -159,7 +169,9 @@ class Cells:
             if f.clear
         }
         unset = frozenset(nets[q] for q, flop in self._flops.items() if flop.init is None)
-        return Elaborated(replace(netlist, registers=tuple(registers)), nets, clears, unset)
+        marked = tuple(netlist.flop(q)._replace(unset=q in unset) for q in netlist.flop_nets)
+        netlist = replace(netlist, registers=tuple(registers), flops=marked)
+        return Elaborated(netlist, nets, clears, unset)
 
     def _add_gates(
         self, builder: Builder, nets: dict[str, int], order: list[str]
@@ -204,15 +216,42 @@ class Cells:
             message = f"combinational loop through {shown}; break it with a flip-flop"
             raise BadInput.at(self.path, self._lines[loop[0]], message) from None
 
-    def _port_behind(self, net: str, flop: str, role: str) -> tuple[str, bool]:
-        """The one-bit input that drives a net through buffers, and whether they invert it."""
+    def _behind_buffers(self, net: str) -> tuple[str, bool]:
+        """The net that drives another through buffers, and whether they invert it."""
         name, inverted = net, False
         while name in self._aliases or (name in self._gates and len(self._gates[name][1]) == 1):
             if name in self._gates:
-                gate, (name,) = self._gates[name]
+                gate, (source,) = self._gates[name]
+                if gate.apply([0], 1) == gate.apply([1], 1):
+                    break
+                name = source
                 inverted ^= bool(gate.apply([0], 1))
             else:
                 name = self._aliases[name]
+        return name, inverted
+
+    def _check_one_clock(self) -> None:
+        """Hardware in which flip-flops are not all clocked alike, from a port, is no design's."""
+        ports = {net for port in self._inputs for net in port.nets}
+        clocks: dict[str, str] = {}
+        for name, flop in self._flops.items():
+            clock = "no clock"
+            if flop.clock is not None:
+                net, inverted = self._behind_buffers(flop.clock)
+                if net not in ports:
+                    raise CheckFailed(
+                        f"{self.path}: {name} is clocked by {net.strip()}, which is no input; "
+                        "synthesise the design with no clock gating"
+                    )
+                clock = f"{'falling' if inverted != flop.falling else 'rising'} {net}"
+            clocks.setdefault(clock, name)
+        if len(clocks) > 1:
+            shown = ", ".join(f"{name} on {clock}" for clock, name in clocks.items())
+            raise CheckFailed(f"{self.path}: the flip-flops are not all clocked alike ({shown})")
+
+    def _port_behind(self, net: str, flop: str, role: str) -> tuple[str, bool]:
+        """The one-bit input that drives a net through buffers, and whether they invert it."""
+        name, inverted = self._behind_buffers(net)
         if not any(port.nets == (name,) for port in self._inputs):
             remedy = (
                 "a clock enable"

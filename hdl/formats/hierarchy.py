@@ -14,6 +14,9 @@ from .reading import Reading
 MAX_CELLS = 1_000_000
 MAX_DEPTH = 200
 
+# The cells whose function an FPGA holds in configuration memory. A cover is how BLIF writes one.
+_LUTS = ("$lut", ".names", "SB_LUT4", "ICESTORM_LC", "LUT4", "TRELLIS_COMB", "CCU2C")
+
 
 @dataclass
 class Module:
@@ -57,6 +60,7 @@ def flatten(
         for cell in module.cells:
             pins = {pin: [scoped(net) for net in nets] for pin, nets in cell.pins.items()}
             placed = cell._replace(name=prefix + cell.name, pins=pins, ideal=module.name in library)
+            cells.in_lut = reading.as_built and cell.type in _LUTS
             if cell.type in modules:
                 _connect(cells, placed, modules[cell.type], cell.type in library)
                 stack.append((f"{placed.name}.", modules[cell.type]))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from ...hdl.builder import Builder
 from ...hdl.netlist import Kind, Netlist
 from ...hdl.words import bits, pack
-from ..claim import Built, parity_holds
+from ..claim import Built, LegalWords, parity_holds
 from ..codes import linear_code
 from ..decoder import Decoder, build_encoder
 from ..logic import fold
@@ -84,8 +84,11 @@ def _build(
     builder.load(bare.values(), [loads[q] for q in bare])
     held = dict(zip(source.flop_nets, base.claim.holds, strict=True))
     holds = [held[q] for q in bare]
+    legal = []
     for number, (flops, decoder, word) in enumerate(groups):
         code = decoder.code
+        indices = tuple(range(len(holds), len(holds) + code.length))
+        legal.append(LegalWords(indices, code.basis, radius, linear=True))
         if not apart:
             builder.load(word, build_encoder(builder, code, [loads[q] for q in flops]))
         for position, q in enumerate(word) if apart else ():
@@ -104,6 +107,7 @@ def _build(
         budget=options.t,
         detects=radius == 0,
         bare=frozenset(range(len(bare))),
+        legal=tuple(legal),
     )
     return Built(builder.finish(), claim)
 

@@ -11,6 +11,7 @@ from ...hdl.netlist import Kind
 from ...hdl.table import FlowTable
 from ...hdl.words import bits
 from ..assignment import assign
+from ..claim import LegalWords
 from ..codes import Code, closest_pair, code_for
 from ..decoder import Decoder
 from ..encoding import Encoding
@@ -47,6 +48,11 @@ class CodedState:
     @cached_property
     def words(self) -> list[int]:
         return [self.decoder.code.encode(value) for value in self.encoding.values]
+
+    @property
+    def legal(self) -> tuple[LegalWords, ...]:
+        """For the claim of a design whose one register this is."""
+        return (LegalWords(tuple(range(self.length)), tuple(self.words), self.decoder.radius),)
 
     def register(self, builder: Builder) -> tuple[int, ...]:
         reset = bits(self.words[0], self.length)

@@ -67,7 +67,8 @@ def hamming(table: FlowTable, options: Hardening) -> Built:
     vote_outputs(builder, table, [copies[column] for column in range(width)], options)
     if options.alarm:
         state.add_alarm(builder, word)
-    claim = Claim(table, word_holds(state.words, state.length), t, covers_gates=True)
+    holds = word_holds(state.words, state.length)
+    claim = Claim(table, holds, t, covers_gates=True, legal=state.legal)
     return Built(builder.finish(), claim)
 
 

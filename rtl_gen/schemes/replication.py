@@ -99,7 +99,7 @@ def _registers(
         )
         for q in order
     )
-    claim = replace(base.claim, holds=holds, bare=frozenset(range(len(bare))))
+    claim = replace(base.claim, holds=holds, bare=frozenset(range(len(bare))), legal=())
     return builder, dict(zip(source.inputs, inputs, strict=True)) | bare, replicas, claim
 
 

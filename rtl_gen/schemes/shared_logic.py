@@ -45,4 +45,6 @@ def _build(state: CodedState, budget: int, *, alarm: bool) -> Built:
     if alarm:
         state.add_alarm(builder, word)
     holds = word_holds(state.words, code.length)
-    return Built(builder.finish(), Claim(encoding.table, holds, budget, detects=detects))
+    legal = state.legal if budget else ()
+    claim = Claim(encoding.table, holds, budget, detects=detects, legal=legal)
+    return Built(builder.finish(), claim)

@@ -11,11 +11,11 @@ from ..hdl.errors import BadInput
 from ..hdl.formats import bench, blif
 from ..hdl.passes import shipped
 from ..rtl_gen import boards, fpga
-from ..rtl_gen.as_built import AsBuilt, line_up
+from ..rtl_gen.as_built import AsBuilt
 from ..rtl_gen.gate_mapping import map_to_library
 from . import models
 from .hardening import verilog_of
-from .hardware import Routed, place, read_back, route_design
+from .hardware import Routed, lined_up, place, read_back, route_design
 from .job import Job, start
 from .proving import Proved, prove_built
 from .results import Check, DesignResult, Table, listing, number, optional
@@ -110,7 +110,9 @@ def _checks(
         )
         checks = [*proof.checks(), Check("flip-flops", not lost, detail)]
     if fmax is not None and target is not None:
-        remedy = "; lower --clock, or use a smaller scheme" * (fmax < target)
+        remedy = ""
+        if fmax < target:
+            remedy = "; ask for less in --clock and the pin file, or use a smaller scheme"
         checks.append(
             Check(
                 "timing",
@@ -262,7 +264,7 @@ def _gates(job: Job) -> Build:
     liberty = Path(job.options["liberty"]) if "liberty" in job.options else None
     mapped = map_to_library(verilog_of(job, protect=not job.options.get("no_protection")), liberty)
     plain = map_to_library(verilog_of(_plain_job(job)), liberty)
-    found = line_up(job.hardened, mapped.found)
+    found = lined_up(job, mapped.found)
     proof, netlist = prove_built(job, found.built), shipped(found.built.netlist)
     texts = {
         "verilog": ("v", (mapped.folder / "mapped.v").read_text("utf-8")),

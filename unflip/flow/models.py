@@ -14,6 +14,9 @@ from ..hdl.passes import running
 
 DEFAULT_UPSET_RATE = 1e-12
 
+# No FPGA has a wider look-up table.
+_MAX_LUT_INPUTS = 8
+
 _FAULT_OPTIONS = (
     *("upset_rate", "gate_error", "upset_rise", "upset_fall", "site_rate", "burst"),
     *("diode_short", "diode_open", "intermittent", "fault", "config_rate"),
@@ -87,10 +90,18 @@ def _lut_bits(
     wait = units.cycles(options["scrub"], clock, "--scrub")
     if wait < 2:
         raise BadInput(f"--scrub is {wait} cycles; give 2 or more")
+    pairs = zip(netlist.gate_nets, netlist.gates, strict=True)
+    luts = {net: gate for net, gate in pairs if gate.lut and gate.is_site}
+    widest = max((len(gate.fanin) for gate in luts.values()), default=0)
+    if not 0 < widest <= _MAX_LUT_INPUTS:
+        cause = f"a gate of {widest} inputs, which is no LUT" if luts else "no LUTs"
+        raise BadInput(
+            f"--config-rate upsets the bits of LUTs, and this netlist has {cause}; give one that "
+            "is mapped to an FPGA, or use --board"
+        )
     return [
         Intermittent(TableFlip(netlist.names[net], entry), rate, 1 / wait)
-        for net, gate in zip(netlist.gate_nets, netlist.gates, strict=True)
-        if gate.is_site and gate.has_cover
+        for net, gate in luts.items()
         for entry in range(1 << len(gate.fanin))
     ]
 

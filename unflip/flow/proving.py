@@ -17,12 +17,13 @@ from .results import Check, DesignResult, Table, listing
 
 @dataclass(frozen=True, kw_only=True)
 class Proved(DesignResult):
-    """Each of the three properties is None where it does not apply, or was not reached."""
+    """Each of the four properties is None where it does not apply, or was not reached."""
 
     proved: bool
     equivalent: bool
     tolerant: bool | None
     recovers: bool | None
+    alarm_works: bool | None
     budget: int
     unprotected: list[str]
     culprits: list[str]
@@ -40,6 +41,9 @@ class Proved(DesignResult):
         properties = {
             "With no fault, it equals its source": self.equivalent,
             (f"With {faults} in every cycle, {promise}"): self.tolerant,
+            "The alarm is silent with no wrong bit, and reports those that there are": (
+                self.alarm_works
+            ),
             "From any register contents, it reaches a legal state": self.recovers,
         }
         rows = [
@@ -95,6 +99,7 @@ def prove_built(job: Job, built: Built) -> Proved:
         equivalent=proof.equivalent and faithful,
         tolerant=proof.tolerant,
         recovers=proof.recovers,
+        alarm_works=proof.alarm,
         budget=proof.budget,
         unprotected=list(proof.unprotected),
         culprits=list(proof.culprits),
