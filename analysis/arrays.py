@@ -1,5 +1,6 @@
 """Array types, and numbering things as they are met."""
 
+import itertools
 from collections.abc import Hashable, Iterable, Sequence
 from typing import Generic, TypeAlias, TypeVar
 
@@ -32,7 +33,11 @@ class Numbering(Generic[T]):
         return len(self.items)
 
     def many(self, items: Iterable[T]) -> Ints:
-        return ints([self(item) for item in items])
+        listed = list(items)
+        fresh = [item for item in dict.fromkeys(listed) if item not in self.numbers]
+        self.numbers.update(zip(fresh, itertools.count(len(self.items)), strict=False))
+        self.items += fresh
+        return ints([self.numbers[item] for item in listed])
 
 
 def ints(values: Sequence[int]) -> Ints:

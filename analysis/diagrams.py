@@ -13,7 +13,7 @@ from ..hdl.words import bits
 from .arrays import Numbering
 
 _MAX_NODES = 2_000_000
-_MAX_VARIABLES = 600
+MAX_VARIABLES = 600
 _MAX_WORK = 5_000_000
 
 Guard = BDDFunction
@@ -46,8 +46,8 @@ class Diagrams:
     def __init__(self, netlist: Netlist) -> None:
         self.netlist = netlist
         self.width = len(netlist.flops)
-        if netlist.gate_nets.start > _MAX_VARIABLES:
-            raise TooLarge(f"it has more than {_MAX_VARIABLES} inputs and flip-flops")
+        if netlist.gate_nets.start > MAX_VARIABLES:
+            raise TooLarge(f"it has more than {MAX_VARIABLES} inputs and flip-flops")
         manager = BDDManager(_MAX_NODES, 1 << 18, 1)
         variables = [manager.var(index) for index in manager.add_vars(netlist.gate_nets.start)]
         self.sources = variables[self.width :] + variables[: self.width]
@@ -101,13 +101,14 @@ class Diagrams:
             function = cofactors[~word >> (self.width - 1 - level) & 1]
         return function
 
-    def limit_classes(self, root: int, most: int) -> None:
-        """Refuse if the register words act in more than this many ways."""
+    def limit_classes(self, root: int, most: int) -> int:
+        """The number of ways in which the register words act. More than `most` are refused."""
         nodes = {root}
         for level in range(self.width):
             nodes = {child for node in nodes for child in self.children(node, level)}
         if len(nodes) > most:
             raise TooLarge(f"upsets lead to {len(nodes):,} classes of register words")
+        return len(nodes)
 
     def branches(self, leaf: int) -> list[Branch]:
         """The inputs, split by what the logic makes of them."""

@@ -24,6 +24,9 @@ _MAX_ROWS = 1 << 23
 _MAX_WORDS = 40_000
 _MAX_WORK = 40_000_000
 
+MAX_EXPANDED_PAIRS = 4 * MAX_PAIRS
+"""The most pairs of a fault-free state and a register word that errors lead to."""
+
 Signal = TypeVar("Signal", int, Guard)
 """The cases in which a net is 1: bits of an integer, or a BDD."""
 
@@ -287,7 +290,7 @@ class Expanded(Plant):
             self._depth[word] = order
 
     def _check_size(self, words: int) -> None:
-        if words > _MAX_WORDS or words * len(self._reference) > 4 * MAX_PAIRS:
+        if words > _MAX_WORDS or words * len(self._reference) > MAX_EXPANDED_PAIRS:
             raise TooLarge(f"errors lead to {words:,} or more register words")
 
     def _spend(self, work: int) -> None:

@@ -31,11 +31,16 @@ from .arrays import (
 )
 from .chain import Chain
 from .reference import Reference
+from .solver import MAX_DENSE
 
 MAX_PAIRS = 1_000_000
 MAX_ENTRIES = 40_000_000
 _MAX_WORK = 600_000_000
 _GROUP_WORK = 8_000
+# The solver thins a chain only while it can take out one state in 200 at a time, which it cannot
+# when each has this many links. It is allowed the luck to shrink such a chain fourfold.
+_TANGLED_LINKS = 200
+_MAX_TANGLED = 4 * MAX_DENSE
 
 
 class Moves(NamedTuple):
@@ -79,6 +84,10 @@ class Plant(ABC):
 
     def moves_astray(self, held: int) -> Moves:
         return self.moves(held)
+
+    def scatter(self) -> int:
+        """If the channel is known to lead to all that can be held, how many that is; else 0."""
+        return 0
 
     def channel(self, good: Ints, loaded: Ints) -> Step:
         rows = np.arange(len(loaded))
@@ -154,6 +163,7 @@ class PairBuilder:
         The channel acts after each cycle; if `early`, before the first one too. That needs
         `by_loaded`, and a plant that numbers held and loaded alike.
         """
+        self._refuse_tangle()
         rows = [(row, *start) for row, group in enumerate(starts) for start in group]
         faulty = ints([self._plant.hold(word) for _, _, word, _ in rows])
         first = (self._loaded if early else self._held).number(ints([r[1] for r in rows]), faulty)
@@ -188,6 +198,21 @@ class PairBuilder:
             good,
             faulty,
         )
+
+    def _refuse_tangle(self) -> None:
+        """Size a chain in which every pair occurs from its logic alone, before any link is made."""
+        reference, links = self._reference, self._plant.scatter()
+        if links < _TANGLED_LINKS:
+            return
+        good = np.unique(reference.target)
+        if len(good) * links <= MAX_DENSE:
+            return
+        probe = PairBuilder(reference, self._plant, self._fail_on)
+        probe._held.number(np.repeat(good, links), np.tile(np.arange(links), len(good)))
+        probe._run_logic()
+        size = len(probe._loaded.pairs)
+        if size > _MAX_TANGLED or size * links > MAX_ENTRIES:
+            raise TooLarge(f"its chain has {size:,} states, each with {links:,} transitions")
 
     def _run_logic(self) -> None:
         reference, plant, half = self._reference, self._plant, self._held

@@ -14,8 +14,12 @@ from ..hdl.words import bits
 from .arrays import Floats, Ints, Numbering, ints, sparse, totals
 from .pairs import MAX_ENTRIES, MAX_PAIRS, Moves, Plant, Step
 from .reference import Reference
+from .solver import MAX_DENSE
 
 M = TypeVar("M", bound=Hashable)
+
+MAX_UPSET_PAIRS = MAX_PAIRS // 4
+"""The most pairs of a fault-free state and a class of register words under upsets."""
 
 
 def faulty_root(reference: Reference, faults: Iterable[StuckAt | TableFlip]) -> int:
@@ -135,8 +139,10 @@ class Upsets(Plant):
         self._moves: dict[int, Moves] = {}
         self._rows: dict[tuple[int, int], tuple[Ints, Floats, float]] = {}
         self._work = 0
+        self._class_count = None
         if not strict:
-            reference.diagrams.limit_classes(self._root, MAX_PAIRS // 4 // len(reference))
+            most = MAX_UPSET_PAIRS // len(reference)
+            self._class_count = reference.diagrams.limit_classes(self._root, most)
 
     def hold(self, word: int) -> int:
         return self._classes(self._reference.diagrams.leaf(self._root, word))
@@ -148,6 +154,16 @@ class Upsets(Plant):
         if held not in self._moves:
             self._moves[held] = _moves(self._reference, self._classes.items[held], self._words)
         return self._moves[held]
+
+    def scatter(self) -> int:
+        reference = self._reference
+        if self._class_count is None or self._root != reference.diagrams.root:
+            return 0
+        if len(reference) * self._class_count <= MAX_DENSE:
+            return 0
+        key = (reference.netlist.reset_word, 0)
+        self._spread([key])
+        return self._class_count if len(self._rows[key][0]) == self._class_count else 0
 
     def channel(self, good: Ints, loaded: Ints) -> Step:
         keys = [

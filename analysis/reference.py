@@ -14,7 +14,7 @@ from .diagrams import Diagrams, Guard, node_limit
 from .solver import long_run
 
 MAX_LISTED_INPUTS = 14
-_MAX_STATES = 20_000
+MAX_STATES = 20_000
 _MAX_MOVES = 2_000_000
 _MAX_CONJUNCTIONS = 1_500_000
 
@@ -27,8 +27,10 @@ class Reference:
     `target[m]`. An event is a set of input words; a Markov source's events are single words.
     """
 
-    def __init__(self, netlist: Netlist, inputs: Inputs, words: Iterable[int] = ()) -> None:
-        """Explore from reset, and from these other register words."""
+    def __init__(
+        self, netlist: Netlist, inputs: Inputs, words: Iterable[int] = (), most: int = MAX_STATES
+    ) -> None:
+        """Explore from reset, and from these other register words. Refuse past `most` states."""
         self.netlist = netlist
         self.diagrams = Diagrams(netlist)
         self.states: Numbering[tuple[int, int]] = Numbering()
@@ -49,7 +51,12 @@ class Reference:
         for source, word in self.states.items:
             moves += self._moves(source, word)
             first.append(len(moves))
-            if len(self.states) > _MAX_STATES or len(moves) > _MAX_MOVES:
+            if most < len(self.states) <= MAX_STATES:
+                raise TooLarge(
+                    f"it has over {most:,} states with no fault, too many to pair with all the "
+                    "register words that faults lead to"
+                )
+            if len(self.states) > MAX_STATES or len(moves) > _MAX_MOVES:
                 raise TooLarge(
                     f"with no fault it already has over {len(self.states):,} states "
                     f"and {len(moves):,} transitions"

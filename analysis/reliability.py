@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 from ..hdl import passes
 from ..hdl.errors import BadInput, TooLarge
@@ -13,13 +14,15 @@ from ..hdl.inputs import Bernoulli, Inputs
 from ..hdl.netlist import Netlist
 from ..hdl.words import bits, pack
 from .arrays import more_than
+from .classes import least_classes
 from .contraction import Exact
-from .expansion import Expanded
+from .diagrams import MAX_VARIABLES
+from .expansion import MAX_EXPANDED_PAIRS, Expanded
 from .lifetime import Lifetime, Model, Remainder
 from .noisy import NoisyLogic
 from .pairs import PairBuilder, PairChain, Plant, Start
-from .plants import Upsets, stuck_plant
-from .reference import Reference
+from .plants import MAX_UPSET_PAIRS, Upsets, stuck_plant
+from .reference import MAX_STATES, Reference
 from .unlisted import Unlisted
 
 _TIGHT = 1e-3
@@ -99,6 +102,28 @@ class Analysis:
         return self.lifetimes[0]
 
 
+class _Room(NamedTuple):
+    """The most fault-free states with which the exact chain of upsets can fit, and any method."""
+
+    upsets: int = MAX_STATES
+    any_method: int = MAX_STATES
+
+
+def _room(question: Question) -> _Room:
+    """Limits that are known at once, so that a chain that cannot fit is refused early."""
+    netlist, faults = question.netlist, question.relevant
+    only_upsets = faults.noisy and not (faults.gate_rates(netlist) or faults.diodes or faults.stuck)
+    if not only_upsets or question.fail_on == "state" or netlist.gate_nets.start > MAX_VARIABLES:
+        return _Room()
+    upsets = min(MAX_UPSET_PAIRS // least_classes(netlist), MAX_STATES)
+    if not NoisyLogic.of(netlist, faults).hazard_floor(False):
+        return _Room(upsets, upsets)
+    if isinstance(question.inputs, Bernoulli):
+        # The expansion has a register word for each fault-free state, at least.
+        return _Room(upsets, max(upsets, math.isqrt(MAX_EXPANDED_PAIRS)))
+    return _Room(upsets)
+
+
 def analyse(question: Question, words: Sequence[int] = (), first_order: bool = False) -> Analysis:
     """The time to first error from reset, and then from each of these register words."""
     netlist, faults = question.netlist, question.relevant
@@ -110,7 +135,8 @@ def analyse(question: Question, words: Sequence[int] = (), first_order: bool = F
         )
     with refusing(question.design):
         begin = [netlist.reset_word, *map(question.narrow, words)]
-        reference = Reference(netlist, question.inputs, begin)
+        room = _Room() if first_order else _room(question)
+        reference = Reference(netlist, question.inputs, begin, room.any_method)
         task = _Task(question, reference, begin)
         if first_order:
             analysis = task.expanded(1, first_order=True)
@@ -119,7 +145,7 @@ def analyse(question: Question, words: Sequence[int] = (), first_order: bool = F
                 stuck_plant(reference, faults.stuck), "the good and faulty machines"
             )
         else:
-            analysis = task.noisy()
+            analysis = task.noisy(room)
         # Solve now, so that a refusal is worded here.
         _ = analysis.lifetime.mean
         return analysis
@@ -154,12 +180,14 @@ class _Task:
             remainder = Remainder(pairs.unknown, hazard, 1 + 1 / hazard if hazard else math.inf)
         return Analysis(self.reference, plant, pairs, Model(pairs.chain, remainder), how)
 
-    def noisy(self) -> Analysis:
+    def noisy(self, room: _Room) -> Analysis:
         netlist, faults = self.question.netlist, self.question.relevant
         in_gates = bool(faults.gate_rates(netlist) or faults.diodes)
         try:
             if in_gates:
                 analysis = self.solve(Exact(self.reference, self.logic), "every set of errors")
+            elif len(self.reference) > room.upsets:
+                raise TooLarge("upsets lead to too many classes of register words")
             else:
                 strict = self.question.fail_on == "state"
                 plant = Upsets(self.reference, faults, strict)

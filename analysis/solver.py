@@ -4,13 +4,15 @@ A state's chance of leaving is always the sum of its ways out, never 1 minus its
 staying. Every operation then adds or multiplies positive numbers, and loses no digits.
 """
 
+from collections.abc import Callable, Iterator
+from graphlib import TopologicalSorter
 from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csgraph, diags_array
 
 from ..hdl.errors import TooLarge
-from .arrays import Floats, Ints, Mask, Sparse, sparse, totals
+from .arrays import Floats, Ints, Mask, Sparse, ints, sparse, times, totals
 
 MAX_DENSE = 12_000
 _SMALL = 400
@@ -27,6 +29,14 @@ class _Stage(NamedTuple):
     into: "Sparse | Floats"
 
 
+class _Part(NamedTuple):
+    """States that no run comes back to: their own stages, and their moves to the other states."""
+
+    members: Ints
+    stages: list[_Stage]
+    onward: Sparse
+
+
 class Solver:
     """Multiplies by N = (I - Q)^-1, for a chain that every state leaves sooner or later.
 
@@ -35,6 +45,7 @@ class Solver:
 
     def __init__(self, moves: Sparse, leaving: Floats) -> None:
         self._stages: list[_Stage] = []
+        self._parts: list[_Part] = []
         with np.errstate(all="ignore"):
             moves, leaving = self._thin(moves, leaving)
             if len(leaving) > MAX_DENSE:
@@ -42,31 +53,37 @@ class Solver:
                     f"the chain has a core of {len(leaving)} tightly linked states, "
                     f"past the limit of {MAX_DENSE}"
                 )
-            self._dense(moves.toarray(), leaving)
+            # Dense work grows as the cube of the size, so the core is solved part by part.
+            for members in _one_way_parts(moves):
+                rows = moves[members]
+                outside = np.ones(len(leaving))
+                outside[members] = 0
+                onward = (rows @ diags_array(outside)).tocsr()
+                stages = _dense(rows[:, members].toarray(), leaving[members] + onward.sum(axis=1))
+                self._parts.append(_Part(members, stages, onward))
 
     def expected(self, gain: Floats) -> Floats:
         """N @ gain: from each state, the total of a gain that is earned on each visit."""
-        return self._solve(gain, self._stages)
+
+        def in_core(gain: Floats) -> Floats:
+            total = np.zeros(len(gain))
+            for members, stages, onward in reversed(self._parts):
+                total[members] = _solve(gain[members] + onward @ total, stages)
+            return total
+
+        return _solve(gain, self._stages, in_core)
 
     def visits(self, start: Floats) -> Floats:
         """start @ N: how often each state is visited."""
-        stages = [_Stage(s.gone, s.kept, s.visits.T, s.into.T, s.out.T) for s in self._stages]  # type: ignore[arg-type]
-        return self._solve(start, stages)
 
-    def _solve(self, vector: Floats, stages: list[_Stage]) -> Floats:
-        partial = []
-        with np.errstate(all="ignore"):
-            for stage in stages:
-                partial.append(stage.visits @ vector[stage.gone])
-                vector = vector[stage.kept] + stage.into @ partial[-1]
-            for stage, own in zip(reversed(stages), reversed(partial), strict=True):
-                whole = np.empty(len(stage.gone) + len(stage.kept))
-                whole[stage.gone] = own + stage.visits @ (stage.out @ vector)
-                whole[stage.kept] = vector
-                vector = whole
-        if not np.isfinite(vector).all():
-            raise TooLarge("the result is beyond the range of floating point; use a higher rate")
-        return vector
+        def in_core(start: Floats) -> Floats:
+            total, entering = np.zeros(len(start)), start.astype(np.float64)
+            for members, stages, onward in self._parts:
+                total[members] = _solve(entering[members], _transposed(stages))
+                entering += times(onward.T.tocsr(), total[members])
+            return total
+
+        return _solve(start, _transposed(self._stages), in_core)
 
     def _thin(self, moves: Sparse, leaving: Floats) -> tuple[Sparse, Floats]:
         """While it pays, take out many states at once that do not lead to each other."""
@@ -87,17 +104,69 @@ class Solver:
             leaving = leaving[kept] + into @ (visits @ leaving[gone])
         return moves, leaving
 
-    def _dense(self, moves: Floats, leaving: Floats) -> None:
-        while size := len(leaving):
-            cut = min(size, _BLOCK)
-            out, into = moves[:cut, cut:], moves[cut:, :cut]
-            visits = _invert(moves[:cut, :cut], leaving[:cut] + out.sum(axis=1))
-            self._stages.append(_Stage(np.arange(cut), np.arange(cut, size), visits, out, into))
-            onward = visits @ out
-            moves = moves[cut:, cut:]
-            for top in range(0, size - cut, 8 * _BLOCK):
-                moves[top : top + 8 * _BLOCK] += into[top : top + 8 * _BLOCK] @ onward
-            leaving = leaving[cut:] + into @ (visits @ leaving[:cut])
+
+def _transposed(stages: list[_Stage]) -> list[_Stage]:
+    return [_Stage(s.gone, s.kept, s.visits.T, s.into.T, s.out.T) for s in stages]  # type: ignore[arg-type]
+
+
+def _solve(
+    vector: Floats, stages: list[_Stage], rest: Callable[[Floats], Floats] | None = None
+) -> Floats:
+    """Go down through the stages and up again. `rest` solves for any states that they all keep."""
+    partial = []
+    with np.errstate(all="ignore"):
+        for stage in stages:
+            partial.append(stage.visits @ vector[stage.gone])
+            vector = vector[stage.kept] + stage.into @ partial[-1]
+        if rest:
+            vector = rest(vector)
+        for stage, own in zip(reversed(stages), reversed(partial), strict=True):
+            whole = np.empty(len(stage.gone) + len(stage.kept))
+            whole[stage.gone] = own + stage.visits @ (stage.out @ vector)
+            whole[stage.kept] = vector
+            vector = whole
+    if not np.isfinite(vector).all():
+        raise TooLarge("the result is beyond the range of floating point; use a higher rate")
+    return vector
+
+
+def _dense(moves: Floats, leaving: Floats) -> list[_Stage]:
+    """Take out every state, a block at a time."""
+    stages = []
+    while size := len(leaving):
+        cut = min(size, _BLOCK)
+        out, into = moves[:cut, cut:], moves[cut:, :cut]
+        visits = _invert(moves[:cut, :cut], leaving[:cut] + out.sum(axis=1))
+        stages.append(_Stage(np.arange(cut), np.arange(cut, size), visits, out, into))
+        onward = visits @ out
+        moves = moves[cut:, cut:]
+        for top in range(0, size - cut, 8 * _BLOCK):
+            moves[top : top + 8 * _BLOCK] += into[top : top + 8 * _BLOCK] @ onward
+        leaving = leaving[cut:] + into @ (visits @ leaving[:cut])
+    return stages
+
+
+def _one_way_parts(moves: Sparse) -> Iterator[Ints]:
+    """The states in sets, none of which leads to an earlier one. Small sets are joined."""
+    size = moves.shape[0]
+    if size <= _SMALL:
+        yield np.arange(size)
+        return
+    count, component = csgraph.connected_components(moves, connection="strong")
+    members = sparse(np.ones(size), component, np.arange(size), (count, size))
+    links = (members @ moves @ members.T).tocoo()
+    before: dict[int, list[int]] = {number: [] for number in range(count)}
+    for source, target in zip(links.row.tolist(), links.col.tolist(), strict=True):
+        if source != target:
+            before[target].append(source)
+    part: list[int] = []
+    for number in TopologicalSorter(before).static_order():
+        part += members.indices[members.indptr[number] : members.indptr[number + 1]].tolist()
+        if len(part) >= _BLOCK // 2:
+            yield ints(part)
+            part = []
+    if part:
+        yield ints(part)
 
 
 def _cheap_independent(source: Ints, target: Ints, size: int) -> Mask:

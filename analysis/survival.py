@@ -50,9 +50,10 @@ class Survival:
         self._start = start
         self._forward = chain.moves.T.tocsr()
         self._vector = start
-        self._kinds = np.tile([0.0, 1.0], (len(chain), 1))
-        self._kinds[chain.mortal] = (1, 0)
-        self._alive = [start @ self._kinds]
+        self._at_risk = np.zeros(len(chain))
+        self._at_risk[chain.mortal] = 1
+        self._safe = np.flatnonzero(self._at_risk == 0)
+        self._alive = [self._split(start)]
         self._pmf = [0.0]
         self._max_steps = int(_STEP_WORK / (chain.moves.nnz + _STEP_OVERHEAD))
         self._powers: list[Floats] = []
@@ -99,9 +100,13 @@ class Survival:
 
     def _step_to(self, cycle: int) -> None:
         while len(self._pmf) <= cycle:
-            self._pmf.append(float(self._vector @ self._chain.fail))
+            self._pmf.append(_dot(self._vector, self._chain.fail))
             self._vector = times(self._forward, self._vector)
-            self._alive.append(self._vector @ self._kinds)
+            self._alive.append(self._split(self._vector))
+
+    def _split(self, vector: Floats) -> tuple[float, float]:
+        """The chances of being at risk, and of being safe for good."""
+        return _dot(vector, self._at_risk), float(vector[self._safe].sum())
 
     def _head(self, cycles: Sequence[int]) -> tuple[Floats, Floats, Floats]:
         """By stepping: the chances of being at risk, of being safe for good, and of failure."""
@@ -130,10 +135,12 @@ class Survival:
         within = exits
         for _ in range(period - 1):
             within = exits + moves @ within
-        columns = np.column_stack([np.ones(len(mortal)), within])
+        # Vectors are multiplied faster one at a time than as a matrix. One of zeros stays so.
+        columns = [np.ones(len(mortal)), *within.T]
+        moving = [index for index, column in enumerate(columns) if column.any()]
         for since in range(limit + 1):
             if since % 32 == 0 or since == limit:
-                living = columns[columns[:, 0] > 0]
+                living = np.column_stack(columns)[columns[0] > 0]
                 rates = (
                     np.minimum(living[:, 1:] / living[:, :1], 1) if len(living) else np.eye(1, 2)
                 )
@@ -141,8 +148,11 @@ class Survival:
                 tail = _Tail(since, period, fail, escape)
                 if tail.settled or living[:, 0].min() < 1e-200:
                     break
-            columns = moves @ columns
-            columns /= columns[:, 0].max() or 1
+            for index in moving:
+                columns[index] = times(moves, columns[index])
+            scale = columns[0].max() or 1
+            for index in moving:
+                columns[index] /= scale
         return tail
 
     def _with_tail(self, cycles: Sequence[int], worst: bool) -> Curve:
@@ -175,7 +185,7 @@ class Survival:
         self._step_to(self._tail.since)
         since, (shares, dwindle) = len(self._pmf) - 1, self._equilibrium
         at_risk, _, failed = self._head([min(cycle, since) for cycle in cycles])
-        actual = self._vector * self._kinds[:, 0]
+        actual = self._vector * self._at_risk
         distance = float(np.abs(actual - actual.sum() * shares).sum()) + 1e-15
         with np.errstate(all="ignore"):
             excess = float(np.max(actual[actual > 0] / shares[actual > 0], initial=0))
@@ -215,6 +225,11 @@ class Survival:
             if caching := caching and len(self._powers) * power.size < _CACHED_POWERS:
                 self._powers.append(power)
             yield power
+
+
+def _dot(left: Floats, right: Floats) -> float:
+    """Not by BLAS, which would wake its threads in each cycle, at many times the cost."""
+    return float(np.einsum("i,i", left, right))
 
 
 def _curve(alive: Floats, failed: Floats) -> Curve:

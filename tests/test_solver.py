@@ -2,7 +2,9 @@
 
 import math
 import re
+import time
 from fractions import Fraction
+from itertools import product
 
 import numpy as np
 import pytest
@@ -10,8 +12,12 @@ from pytest import approx
 
 import unflip
 from unflip.analysis.arrays import more_than, sparse
+from unflip.analysis.classes import least_classes
+from unflip.analysis.solver import Solver
 
 from . import oracle
+from .conftest import ROOT, write
+from .samples import circuit_of, random_bench, source_of
 
 
 def ring(size, forward, fail):
@@ -40,6 +46,66 @@ def test_a_dense_chain_past_one_block():
     assert life.mean.value == approx(
         np.linalg.solve(np.eye(700) - matrix, np.ones(700))[5], rel=1e-11
     )
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_chain_of_parts_that_lead_one_way(seed):
+    rng = np.random.default_rng(seed)
+    part = rng.permutation(np.repeat(np.arange(44), [300, 150, 90, 20, *[1] * 40]))
+    matrix = rng.random((600, 600)) * (part[:, None] <= part)
+    matrix *= rng.uniform(0.9, 0.99, (600, 1)) / matrix.sum(axis=1, keepdims=True)
+    chain, vector = unflip.Chain.of_matrix(matrix), rng.random(600)
+    solver, inverse = Solver(chain.moves, chain.fail), np.linalg.inv(np.eye(600) - matrix)
+    assert solver.expected(vector) == approx(inverse @ vector, rel=1e-11)
+    assert solver.visits(vector) == approx(vector @ inverse, rel=1e-11)
+
+
+def test_a_long_wait_for_the_hazard_to_settle_is_not_cut_short():
+    """From a hub, a rare step onto a line that fails 3,000 cycles later."""
+    size, go = 3001, 1e-15
+    line = np.arange(1, size - 1)
+    moves = sparse([1 - go, go, *[1.0] * len(line)], [0, 0, *line], [0, 1, *line + 1], (size, size))
+    life = unflip.Lifetime.of_chain(unflip.Chain(moves, np.eye(1, size, size - 1)[0]))
+    wanted = -math.expm1(-(10**9 - 3000) * go)
+    assert life.failure([10**9])[0] == approx((wanted,) * 3, rel=1e-10)
+
+
+def test_counters_that_fall_out_of_step_are_solved_in_seconds():
+    design = unflip.load(ROOT / "tests/cases/figures/slow_chain.v")
+    began = time.thread_time()
+    found = unflip.predict(design, upset_rate=1e-12, at=[10**7])
+    # Several times what it takes, and half of what it takes as one dense block.
+    assert time.thread_time() - began < 20
+    # An upset in any of the nine flip-flops shows, some tens of cycles later.
+    assert found.mttf_bounds == approx((1 / 9e-12,) * 2, rel=1e-8)
+    assert found.reliability[0].failure == approx(-math.expm1(-9e-5), rel=1e-5)
+
+
+@pytest.mark.parametrize("scheme", ["none", "tmr"])
+def test_a_chain_that_cannot_fit_is_refused_at_once(scheme):
+    text = """
+    module line(input clk, input rst, input d, input show, output y);
+      reg [%d:0] q;
+      always @(posedge clk) q <= rst ? 0 : {q, d};
+      assign y = q[%d] & show;
+    endmodule"""
+    for top in (8, 63):
+        design = unflip.load(write(f"line{top}.v", text % (top, top)))
+        began = time.thread_time()
+        with pytest.raises(unflip.TooLarge):
+            unflip.predict(design, scheme=scheme, upset_rate=1e-15, method="chain")
+        assert time.thread_time() - began < 3
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_quick_count_of_classes_is_never_too_high(seed):
+    path = random_bench(seed, flops=5, gates=12)
+    circuit = circuit_of(path, scheme="none")
+    inputs = [word for word, _ in circuit.words()]
+    classes = {
+        tuple(circuit.step(state, word) for word in inputs) for state in product((0, 1), repeat=5)
+    }
+    assert len(classes) / 4 <= least_classes(source_of(path)) <= len(classes)
 
 
 def test_a_large_periodic_chain_fails_once_a_lap():
