@@ -12,10 +12,9 @@ from importlib import metadata
 from pathlib import Path
 from subprocess import CalledProcessError
 from typing import NamedTuple
-from unittest.mock import patch
 
 from cocotb_tools.check_results import get_results
-from cocotb_tools.runner import Runner, get_runner
+from cocotb_tools.runner import Icarus, Runner, Verilator
 
 from ..hdl import tools
 from ..hdl.errors import BadInput, suggest
@@ -68,8 +67,7 @@ def build(
             folder = Path(name)
             for file, text in files.items():
                 (folder / file).write_text(text)
-            runtime = tools.cache_folder() / "runtime" / tools.digest(setup)[:32]
-            _reuse_runtime(runtime, folder)
+            reuse_runtime(setup, folder)
             with _runner(simulator, folder / "build.log") as runner:
                 runner.build(
                     sources=[folder / file for file in files],
@@ -81,16 +79,22 @@ def build(
                     log_file=folder / "build.log",
                 )
             shutil.copy2(folder / (product or top), kept)
-            tools.cached(
-                "runtime", setup, lambda to: [shutil.copy(o, to) for o in folder.glob("verilat*.o")]
-            )
+            keep_runtime(setup, folder)
 
     key = [*setup, top, repr(sorted(parameters.items())), *files.values()]
     return Model(simulator, top, tools.cached("models", key, make))
 
 
-def _reuse_runtime(runtime: Path, folder: Path) -> None:
+def keep_runtime(setup: Sequence[str], folder: Path) -> None:
     """Verilator's own library is most of a small build, and is the same for every design."""
+    tools.cached(
+        "runtime", setup, lambda to: [shutil.copy(o, to) for o in folder.glob("verilat*.o")]
+    )
+
+
+def reuse_runtime(setup: Sequence[str], folder: Path) -> None:
+    """Put what `keep_runtime` kept in a build folder, dated so that make leaves it alone."""
+    runtime = tools.cache_folder() / "runtime" / tools.digest(setup)[:32]
     later = time.time() + 86_400
     for built in runtime.glob("*.o"):
         os.utime(shutil.copy(built, folder), (later, later))
@@ -115,22 +119,50 @@ def simulate(model: Model, bench: str, folder: Path, plusargs: Sequence[str] = (
         raise tools.failure(model.simulator, log)
 
 
+class _Isolated(Runner):
+    """cocotb's runner takes its tools from PATH, and lets the environment override its arguments.
+
+    This one gives its commands an environment of their own. The process's is shared by all
+    threads, so it is never changed.
+    """
+
+    program: str
+
+    def _simulator_in_path(self) -> None:
+        tools.require(self.program)
+
+    def _set_env_common(self) -> None:
+        arguments = dict(self.env)
+        self.env.setdefault("PATH", os.defpath)
+        super()._set_env_common()
+        for name in list(self.env):
+            if name.startswith(("COCOTB_", "PYTEST_")) or name in (*tools.FOREIGN, "WAVES", "GUI"):
+                del self.env[name]
+        self.env |= arguments
+        own = Path(tools.require(self.program)).parent
+        self.env["PATH"] = os.pathsep.join([str(own), self.env["PATH"]])
+        # The wheel's makefile lacks this flag, which any model that is split into files needs.
+        self.env["MAKEFLAGS"] = "CFG_CXXFLAGS_PCH_I=-include"
+        self.env["COCOTB_REWRITE_ASSERTION_FILES"] = ""
+        self.waves = self.gui = False
+
+
+class _Icarus(_Isolated, Icarus):
+    program = "iverilog"
+
+
+class _Verilator(_Isolated, Verilator):
+    program = "verilator"
+
+    def _simulator_in_path_build_only(self) -> None:
+        self.executable = tools.require(self.program)
+
+
 @contextmanager
 def _runner(simulator: str, log: Path) -> Iterator[Runner]:
-    """The runner takes its tools from PATH, and lets the environment override its arguments."""
-    own = Path(tools.require(SIMULATORS[simulator].programs[0])).parent
-    foreign = ("COCOTB_", "PYTEST_", "VERILATOR_ROOT", "MAKEFLAGS", "MFLAGS", "WAVES", "GUI")
-    environment = {
-        name: value for name, value in os.environ.items() if not name.startswith(foreign)
-    }
-    environment["PATH"] = os.pathsep.join([str(own), os.environ.get("PATH", os.defpath)])
-    # The wheel's makefile lacks this flag, which any model that is split into files needs.
-    environment["MAKEFLAGS"] = "CFG_CXXFLAGS_PCH_I=-include"
-    environment["COCOTB_REWRITE_ASSERTION_FILES"] = ""
+    runner = _Icarus() if simulator == "icarus" else _Verilator()
+    runner.log.setLevel(logging.ERROR)
     try:
-        with patch.dict(os.environ, environment, clear=True):
-            runner = get_runner(simulator)
-            runner.log.setLevel(logging.ERROR)
-            yield runner
+        yield runner
     except (RuntimeError, SystemExit, OSError, CalledProcessError):
         raise tools.failure(simulator, log) from None
