@@ -12,6 +12,7 @@ from ..netlist import Netlist
 from ..table import FlowTable
 from . import bench, blif, blif_reader, drawn, kiss2, sheets, verilog, yosys_json
 from .cells import Elaborated
+from .original import Original
 from .reading import Reading
 from .resets import with_reset
 
@@ -32,8 +33,31 @@ class _Reader(NamedTuple):
 
 def _json(text: str, path: Path, reading: Reading) -> Elaborated:
     if yosys_json.has_word_cells(text):
-        return verilog.lower("read_json design.json\n", {"design.json": text}, path, reading)
-    return yosys_json.elaborate(text, path, reading)
+        found = verilog.lower("read_json design.json\n", {"design.json": text}, path, reading).found
+    else:
+        found = yosys_json.elaborate(text, path, reading)
+    reading.originals.append(Original.of_file("json", text, found.netlist))
+    return found
+
+
+def _blif(text: str, path: Path, reading: Reading) -> Elaborated:
+    found = blif_reader.elaborate(text, path, reading)
+    # The netlist's name may be a tidied form of the model's.
+    first = re.search(r"(?m)^\s*\.model[ \t]+(\S+)", text)
+    if first:
+        top = reading.top or first[1]
+    else:
+        top, text = "top", f".model top\n{text}"
+    original = Original.of_file("blif", text, found.netlist)
+    reading.originals.append(replace(original, top=top, bitwise_ports=True))
+    return found
+
+
+def _bench(text: str, path: Path, reading: Reading) -> Elaborated:
+    found = bench.elaborate(text, path, reading)
+    original = Original.of_file("bench", text, found.netlist)
+    reading.originals.append(replace(original, top="top", bitwise_ports=True))
+    return found
 
 
 def _sheet(text: str, path: Path, reading: Reading) -> FlowTable:
@@ -47,10 +71,8 @@ def _looks_drawn(text: str) -> bool:
 _READERS = (
     _Reader("KISS2", (".kiss2", ".kiss"), kiss2.recognises, kiss2.parse),
     _Reader("Yosys JSON", (".json",), yosys_json.recognises, _json, _FOR_NETLISTS),
-    _Reader(
-        "BLIF", (".blif", ".eblif"), blif_reader.recognises, blif_reader.elaborate, _FOR_NETLISTS
-    ),
-    _Reader("ISCAS .bench", (".bench",), bench.recognises, bench.elaborate, ("clock", "reset")),
+    _Reader("BLIF", (".blif", ".eblif"), blif_reader.recognises, _blif, _FOR_NETLISTS),
+    _Reader("ISCAS .bench", (".bench",), bench.recognises, _bench, ("clock", "reset")),
     _Reader("Verilog", (".v", ".sv"), verilog.recognises, verilog.elaborate, _FOR_VERILOG),
     _Reader("CSV", (".csv", ".tsv"), _looks_drawn, _sheet),
 )

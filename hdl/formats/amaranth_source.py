@@ -18,6 +18,7 @@ from amaranth.lib import wiring
 
 from ..errors import BadInput, UnflipError, suggest
 from ..netlist import Netlist
+from .original import Original
 from .reading import Reading
 from .resets import with_reset
 from .verilog import lower
@@ -47,7 +48,10 @@ def from_component(component: Any, path: Path, reading: Reading) -> Netlist:
         text, signals = rtlil.convert_fragment(
             Fragment.get(component, None), ports, name, emit_src=False
         )
-    found = lower("read_rtlil design.il\n", {"design.il": text}, path, replace(reading, top=None))
+    found, _ = lower(
+        "read_rtlil design.il\n", {"design.il": text}, path, replace(reading, top=None)
+    )
+    reading.originals.append(Original.of_file("amaranth", text, found.netlist))
     # A domain from outside brings its clock and its reset as ports that the signature has not.
     brought = [bus for bus in found.netlist.input_ports if bus.name not in ports]
     netlist = with_reset(found, path, reading, brought[0] if len(brought) == 1 else None)

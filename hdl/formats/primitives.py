@@ -12,6 +12,8 @@ from ..words import bits, pack
 from .cells import CONSTANTS, Cells, Clocked, Line
 from .reading import Reading
 
+_WIDEST_LUT = 12  # The most that Yosys' read_blif makes. The work doubles with each input.
+
 
 class Cell(NamedTuple):
     """`pins` have their nets from the top bit down. A BLIF cover comes as its `gate`."""
@@ -28,6 +30,10 @@ class Cell(NamedTuple):
     def cone(self) -> str:
         """The path of the instance that the cell is in."""
         return self.name.rpartition(".")[0]
+
+
+class Latch(BadInput):
+    """The design has a latch."""
 
 
 @dataclass
@@ -224,9 +230,23 @@ def _ecp5_carry(p: _Placer, _: re.Match[str]) -> None:
 
 
 def _ecp5_pad(p: _Placer, _: re.Match[str]) -> None:
-    if p.text("DIR") == "BIDIR":
+    direction = p.text("DIR", "INPUT")
+    if direction == "BIDIR" or (direction == "OUTPUT" and p.net("T") != CONSTANTS[0]):
         raise p.refuse("a tri-state pad", "give the module inside the pads")
-    p.wire(*(("O", p.net("B")) if p.text("DIR") == "INPUT" else ("B", p.net("I"))))
+    p.wire(*(("O", p.net("B")) if direction == "INPUT" else ("B", p.net("I"))))
+
+
+def _yosys_lut(p: _Placer, _: re.Match[str]) -> None:
+    inputs = p.cell.pins.get("A", ())
+    if len(inputs) > _WIDEST_LUT:
+        raise p.refuse(f"a LUT of over {_WIDEST_LUT} inputs", "run `lut2mux` in Yosys")
+    if p.text("WIDTH") and p.number("WIDTH") != len(inputs):
+        raise p.refuse("a LUT whose WIDTH is not its number of inputs", "write the netlist again")
+    p.lut("Y", p.number("LUT"), inputs)
+
+
+def _latch(p: _Placer, _: re.Match[str]) -> None:
+    raise Latch(str(p.refuse("a latch", "assign it on every path, or make it a flip-flop")))
 
 
 def _majority(a: int, b: int, c: int) -> int:
@@ -263,7 +283,7 @@ _PRIMITIVES: Mapping[str, _Emitter] = {
     r"\$_OAI3_": _function("Y", "A B C", lambda a, b, c: ~((a | b) & c)),
     r"\$_AOI4_": _function("Y", "A B C D", lambda a, b, c, d: ~(a & b | c & d)),
     r"\$_OAI4_": _function("Y", "A B C D", lambda a, b, c, d: ~((a | b) & (c | d))),
-    r"\$lut": lambda p, _: p.lut("Y", p.number("LUT"), p.cell.pins.get("A", ())[-8:]),
+    r"\$lut": _yosys_lut,
     r"\$_(S?DFFE?|SDFFCE)_([NP])(?:([NP])([01]))?([NP])?_": _yosys_flop,
     r"SB_LUT4": lambda p, _: p.lut(
         "O", p.number("LUT_INIT"), [p.net(f"I{i}") for i in (3, 2, 1, 0)]
@@ -281,7 +301,7 @@ _PRIMITIVES: Mapping[str, _Emitter] = {
     r"TRELLIS_IO": _ecp5_pad,
     r"DCCA": lambda p, _: p.wire("CLKO", p.net("CLKI")),
     r"\$scopeinfo": lambda p, _: None,
-    r"\$_(DLATCH|SR).*": _refusal("a latch", "assign it on every path, or make it a flip-flop"),
+    r"\$_(DLATCH|SR).*": _latch,
     r"\$_(DFFSR|ALDFF).*": _refusal(
         "set, cleared or loaded asynchronously in several ways", "keep one reset, to a constant"
     ),
@@ -290,7 +310,48 @@ _PRIMITIVES: Mapping[str, _Emitter] = {
         "a memory of over 256 words", "move it outside the module, and give it ECC"
     ),
 }
+_BITS, _FLAG = "[01x]+", "0*[01]"
+_ANY = ".*"  # For a parameter that has no bearing on the logic that we accept.
+# The parameters that each cell may have, and the values of them that are understood.
+_PARAMETERS: Mapping[str, Mapping[str, str]] = {
+    "$lut": {"LUT": _BITS, "WIDTH": _BITS},
+    "$scopeinfo": {"TYPE": _ANY},
+    "SB_LUT4": {"LUT_INIT": _BITS},
+    "SB_IO": {"PIN_TYPE": _BITS, "PULLUP": _ANY, "NEG_TRIGGER": _ANY, "IO_STANDARD": _ANY},
+    "ICESTORM_LC": {
+        "LUT_INIT": _BITS,
+        **dict.fromkeys(("NEG_CLK", "DFF_ENABLE", "SET_NORESET", "ASYNC_SR"), _FLAG),
+        **dict.fromkeys(("CARRY_ENABLE", "CIN_CONST", "CIN_SET"), _FLAG),
+    },
+    "LUT4": {"INIT": _BITS},
+    "TRELLIS_COMB": {
+        "INITVAL": _BITS,
+        **dict.fromkeys(("MODE", "CCU2_INJECT1", "WREMUX", "IS_Z1"), _ANY),
+    },
+    "CCU2C": {"INIT0": _BITS, "INIT1": _BITS, "INJECT1_0": "YES|NO", "INJECT1_1": "YES|NO"},
+    "TRELLIS_FF": {
+        "GSR": "ENABLED|DISABLED|AUTO",
+        "CEMUX": "0|1|CE|INV",
+        "CLKMUX": "CLK|INV",
+        "LSRMUX": "LSR|INV",
+        "SRMODE": "LSR_OVER_CE|ASYNC",
+        "REGSET": "SET|RESET",
+        "LSRMODE": "LSR|PRLD",
+        "SD": "0|1",
+    },
+    "TRELLIS_IO": {"DIR": "INPUT|OUTPUT|BIDIR", "DATAMUX_MDDR": "PADDO", "DATAMUX_ODDR": "PADDO"},
+}
 _CHECKS = re.compile(r"\$(print|check|assert|assume|cover|live|fair|specify2|specify3|specrule)")
+
+
+def _check_parameters(p: _Placer) -> None:
+    known = _PARAMETERS.get(p.cell.type, {})
+    for name in p.cell.parameters:
+        if name not in known or not re.fullmatch(known[name], p.text(name)):
+            raise p.refuse(
+                f"a {p.cell.type} with {name} = {p.text(name)}, which unflip does not understand",
+                "remove that parameter, or give the source from before synthesis",
+            )
 
 
 def emit(cells: Cells, cell: Cell, init: Mapping[str, int], reading: Reading) -> None:
@@ -306,7 +367,9 @@ def emit(cells: Cells, cell: Cell, init: Mapping[str, int], reading: Reading) ->
     else:
         for pattern, emitter in _PRIMITIVES.items():
             if found := re.fullmatch(pattern, cell.type):
+                # A cell that is refused outright has the better message, so it comes first.
                 emitter(placer, found)
+                _check_parameters(placer)
                 return
         message = (
             f"{cell.name} is a {cell.type}, which is a black box; give its source, "

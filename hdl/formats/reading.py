@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from .original import Original
+
 
 @dataclass(frozen=True, kw_only=True)
 class Reading:
@@ -15,6 +17,8 @@ class Reading:
         clock: The clock's port, where it is not to be found from the flip-flops.
         reset: The reset's port, with a leading `!` if it is active low, or `none`.
         as_built: The file is a synthesised netlist, to be read with its hierarchy as it is.
+        x_places: Where the source assigns x, for the warning that x is taken as 0.
+        originals: A netlist's reader adds the text that it read, for a simulator to check.
     """
 
     sources: tuple[Path, ...] = ()
@@ -25,7 +29,9 @@ class Reading:
     clock: str | None = None
     reset: str | None = None
     as_built: bool = False
+    x_places: str = ""
     warnings: list[str] = field(default_factory=list)
+    originals: list[Original] = field(default_factory=list)
 
     def warn(self, path: Path, line: int | None, message: str) -> None:
         text = f"{path}: {message}" if line is None else f"{path}:{line}: {message}"

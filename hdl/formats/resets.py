@@ -1,5 +1,6 @@
 """Finding which input of an imported netlist is its reset."""
 
+import random
 import re
 from dataclasses import replace
 from pathlib import Path
@@ -13,6 +14,13 @@ from .reading import Reading
 _WORD = r"(sys|hw|[ahnps]|[as]n|n[as])?_?(rst|reset)_?[nbl]?"
 _JUST_RESET = re.compile(rf"(?i)(i|in|io)?_?{_WORD}_?(i|in)?")
 _RESET_NAME = re.compile(rf"(?i:(^|_){_WORD}i?($|_))|[a-z](Rst|Reset)|^(rst|reset)[A-Z]")
+
+# An input acts as a reset if it erases this many flip-flops, or else this share and two or more.
+_ERASED, _ERASED_SHARE = 8, 0.25
+_WIDEST_CONTROL = 8  # The bits of a wider port are taken for data.
+_SAMPLES = 128  # Random states and inputs, on all of which a forced flip-flop loads one value.
+_CHANGED = 16  # Samples that the input must change. Fewer may be a rare condition, not a reset.
+_INPUTS_AT_ONCE = 16  # Bounds the memory that one evaluation takes.
 
 
 def with_reset(
@@ -40,6 +48,13 @@ def with_reset(
             f"{port.name}; make that synchronous"
         )
         raise BadInput.at(path, None, message)
+    for name, active in _second_resets(netlist, port, level):
+        message = (
+            f"{port.name} is taken as the reset, and {name} as ordinary input, though it also "
+            "resets flip-flops; driven at random it wipes out upsets and flatters the figures, so "
+            f"hold it idle with --input-bit {name}={1 - active}, or choose it with --reset"
+        )
+        reading.warn(path, None, message)
     for q, value in forced.items():
         if q not in found.unset and netlist.flop(q).init != value:
             reading.warn(
@@ -89,6 +104,72 @@ def _forced(found: Elaborated, port: Bus, level: int) -> dict[int, int]:
     }
 
 
+def _named_as_reset(name: str) -> bool:
+    return bool(_JUST_RESET.fullmatch(name) or _RESET_NAME.search(name))
+
+
+def _second_resets(netlist: Netlist, reset: Bus, level: int) -> list[tuple[str, int]]:
+    """The other inputs that act as resets, and the level at which each does."""
+    controls = [
+        net
+        for bus in netlist.input_ports
+        if bus != reset and len(bus.nets) <= _WIDEST_CONTROL
+        for net in bus.nets
+    ]
+    enough = min(_ERASED, max(2, _ERASED_SHARE * len(netlist.flops)))
+    found = []
+    for start in range(0, len(controls), _INPUTS_AT_ONCE):
+        group = controls[start : start + _INPUTS_AT_ONCE]
+        for net, effects in _effects(netlist, group, {reset.nets[0]: 1 - level}).items():
+            active = int(effects[1] > effects[0])
+            erased, forced = effects[active]
+            if erased >= enough or (forced and _named_as_reset(netlist.names[net])):
+                found.append((netlist.names[net], active))
+    return found
+
+
+def _effects(
+    netlist: Netlist, inputs: list[int], fixed: dict[int, int]
+) -> dict[int, list[tuple[int, int]]]:
+    """For each input at 0 and at 1: how many flip-flops it erases, and how many it forces.
+
+    A forced flip-flop loads a constant at that level alone. It is also erased if, at the other
+    level, what it loads depends on the state. The bits of an integer hold four blocks of samples
+    for each input: at each level, two that differ only in the state.
+    """
+    rng, block = random.Random(0), (1 << _SAMPLES) - 1
+    blocks = 4 * len(inputs)
+    ones = (1 << blocks * _SAMPLES) - 1
+    pair = (1 << 2 * _SAMPLES) - 1
+    # Multiplying by these repeats a block, or a pair of blocks, all along the integer.
+    every_block, every_pair = ones // block, ones // pair
+    sources = [rng.getrandbits(_SAMPLES) * every_block for _ in netlist.inputs]
+    sources += [rng.getrandbits(2 * _SAMPLES) * every_pair for _ in netlist.flops]
+    for net, value in fixed.items():
+        sources[net] = ones * value
+    for index, net in enumerate(inputs):
+        sources[net] &= ~(pair << 4 * index * _SAMPLES)
+        sources[net] |= pair << (4 * index + 2) * _SAMPLES
+    values = netlist.evaluate(sources, ones)
+
+    effects: dict[int, list[tuple[int, int]]] = {}
+    for index, net in enumerate(inputs):
+        low, high = (
+            [values[d] >> (4 * index + offset) * _SAMPLES & pair for d in netlist.next_nets]
+            for offset in (0, 2)
+        )
+        effects[net] = []
+        for here, there in ((low, high), (high, low)):
+            forced = [
+                other
+                for own, other in zip(here, there, strict=True)
+                if own in (0, pair) and (own ^ other).bit_count() >= _CHANGED
+            ]
+            erased = [loaded for loaded in forced if loaded & block != loaded >> _SAMPLES]
+            effects[net].append((len(erased), len(forced)))
+    return effects
+
+
 def _choose(found: Elaborated, path: Path, reading: Reading) -> tuple[Bus, int] | None:
     netlist = found.netlist
     ports = {port.name: port for port in netlist.input_ports if len(port.nets) == 1}
@@ -105,11 +186,7 @@ def _choose(found: Elaborated, path: Path, reading: Reading) -> tuple[Bus, int] 
     elif found.clears:
         candidates = [port for port in ports.values() if port.nets[0] == min(found.clears.values())]
     elif netlist.interface.order:
-        candidates = [
-            port
-            for name, port in ports.items()
-            if _JUST_RESET.fullmatch(name) or _RESET_NAME.search(name)
-        ]
+        candidates = [port for name, port in ports.items() if _named_as_reset(name)]
     else:
         return None
 
@@ -122,12 +199,6 @@ def _choose(found: Elaborated, path: Path, reading: Reading) -> tuple[Bus, int] 
     ]
     if choices:
         *_, port, level = max(choices, key=lambda choice: choice[:2])
-        if others := sorted({other.name for *_, other, _ in choices} - {port.name}):
-            message = (
-                f"{port.name} is taken as the reset, and {', '.join(others)} as ordinary input; "
-                "choose with --reset, and hold the other idle with --input-bit"
-            )
-            reading.warn(path, None, message)
         return port, level
     if reading.reset not in (None, "none") or found.clears:
         message = (

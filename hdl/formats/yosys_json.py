@@ -46,6 +46,7 @@ def elaborate(text: str, path: Path, reading: Reading, library: Collection[str] 
                 path, None, f"the top module is not clear ({', '.join(tops)}); give --top"
             )
         wanted = used | {tops[0]}
+        _refuse_overrides(found, wanted, path)
         modules = {n: _module(n, data, path, reading) for n, data in found.items() if n in wanted}
     except json.JSONDecodeError as error:
         raise BadInput.at(
@@ -57,6 +58,18 @@ def elaborate(text: str, path: Path, reading: Reading, library: Collection[str] 
     return flatten(
         path, modules or dict.fromkeys(found, Module("")), tops[0], reading, library
     ).elaborate(reading)
+
+
+def _refuse_overrides(modules: Mapping[str, Any], wanted: Collection[str], path: Path) -> None:
+    """A module of the file has its parameters fixed, so an instance cannot give it others."""
+    for name in modules.keys() & wanted:
+        for label, cell in modules[name].get("cells", {}).items():
+            if cell["type"] in modules and cell.get("parameters"):
+                message = (
+                    f"{label} sets the parameter {next(iter(cell['parameters']))} of "
+                    f"{cell['type']}; run `hierarchy -top` in Yosys before write_json"
+                )
+                raise BadInput.at(path, None, message)
 
 
 def _flag(data: Mapping[str, Any], name: str) -> bool:
@@ -119,7 +132,8 @@ def _module(name: str, data: Mapping[str, Any], path: Path, reading: Reading) ->
                 path, None, f"{where} is tri-state; bring its value and its enable out as ports"
             )
         if "x" in own:
-            reading.warn(path, None, "undefined values (x) are taken as 0")
+            places = f"; x is assigned at {reading.x_places}" if reading.x_places else ""
+            reading.warn(path, None, f"undefined values (x) are taken as 0{places}")
         return [names.setdefault(bit, f"$n{bit}") for bit in reversed(own)]
 
     for label, port in ports.items():

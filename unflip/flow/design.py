@@ -1,9 +1,8 @@
 """A design as it was read."""
 
 import hashlib
-import os
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from functools import cached_property
 from importlib import import_module
@@ -11,8 +10,10 @@ from pathlib import Path
 from typing import Any, Unpack
 
 from .. import options as groups
+from ..hdl import tools
 from ..hdl.errors import BadInput, TooLarge, suggest
 from ..hdl.formats import drawn, read_design, split_class
+from ..hdl.formats.original import Original
 from ..hdl.formats.reading import Reading
 from ..hdl.netlist import Netlist
 from ..hdl.passes import reset_as_logic
@@ -31,6 +32,7 @@ class Design:
     warnings: tuple[str, ...] = ()
     _options: Mapping[str, Any] = field(default_factory=dict, repr=False)
     _files: tuple[Path, ...] = field(default=(), repr=False)
+    _original: Original | None = field(default=None, repr=False)
 
     @property
     def name(self) -> str:
@@ -121,6 +123,7 @@ def load(design: Any, **options: Unpack[groups.Source]) -> Design:
         tuple(reading.warnings),
         stored,
         tuple(files),
+        next(iter(reading.originals), None),
     )
 
 
@@ -152,14 +155,6 @@ def table(name: str, rows: Mapping[str, Mapping[str, str]]) -> Design:
     )
 
 
-@contextmanager
-def tool_choice(values: Mapping[str, Any]) -> Iterator[None]:
-    """The choice travels in the environment, so that worker processes have it too."""
-    if not values.get("system_tools") or "UNFLIP_TOOLS" in os.environ:
-        yield
-        return
-    os.environ["UNFLIP_TOOLS"] = "system"
-    try:
-        yield
-    finally:
-        del os.environ["UNFLIP_TOOLS"]
+def tool_choice(values: Mapping[str, Any]) -> AbstractContextManager[None]:
+    """The choice is a context variable, so a new thread must enter it again."""
+    return tools.from_system(bool(values.get("system_tools")))

@@ -1,6 +1,6 @@
 """The commands that read and write designs: `info`, `harden` and `convert`."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack, overload
 
@@ -16,7 +16,9 @@ from ..rtl_gen.schemes import SCHEMES, prepare
 from ..rtl_gen.verilog import Verilog, write_verilog
 from .design import Design
 from .job import Job, start
-from .results import DesignResult, Table, listing, optional
+from .lost_checks import lost_checks
+from .results import Check, DesignResult, Table, listing, optional
+from .source_check import SourceCheck, check_source
 
 if TYPE_CHECKING:
     from amaranth.lib.wiring import Component
@@ -139,7 +141,8 @@ def design_assumptions(job: Job) -> list[str]:
 class Hardened(DesignResult):
     """A hardened design. Other commands take it in place of a design.
 
-    `registers` has the width of each `reg` in the Verilog.
+    `registers` has the width of each `reg` in the Verilog. `source_check` is from simulating the
+    source beside it.
     """
 
     top: str
@@ -150,6 +153,7 @@ class Hardened(DesignResult):
     gates: int
     registers: dict[str, int]
     protection: str
+    source_check: SourceCheck | None = optional()
     _job: Job = field(repr=False)
 
     def component(self) -> "Component":
@@ -158,11 +162,16 @@ class Hardened(DesignResult):
 
         return HardenedComponent(shipped(self._job.hardened.netlist))
 
+    def checks(self) -> list[Check]:
+        return self.source_check.checks() if self.source_check else []
+
     def tables(self) -> list[Table]:
         rows = [
             ("Protection", self.protection),
             ("Size", f"{self.flip_flops} flip-flops, {self.gates} gates"),
         ]
+        if self.source_check and isinstance(self._job.source, Netlist):
+            rows.append(("Source check", self.source_check.detail))
         if self.state_codes:
             rows.append(
                 (
@@ -196,7 +205,11 @@ def harden(design: Any, **options: Unpack[groups.Harden]) -> Any:
     """
     with start("harden", design, options) as job:
         if isinstance(design, str | Path | Design | Hardened):
-            return write_design(job)
+            written = write_design(job)
+            check = check_source(
+                job.design, verilog_of(job), job.hardened.netlist, job.seed, quick=True
+            )
+            return replace(written, source_check=check)
         from ..hdl.formats.amaranth_source import port_paths
         from ..rtl_gen.component import HardenedComponent
 
@@ -242,6 +255,8 @@ def write_rtl(job: Job, built: Built) -> tuple[Verilog, Path, Path]:
     )
     if face.order and (added := [bus.name for bus in built.netlist.extra_ports]):
         job.warnings.append(f"the module has ports that the source has not: {listing(added)}")
+    if isinstance(job.source, Netlist) and isinstance(built.claim.source, FlowTable):
+        job.warnings.extend(lost_checks(job.source, job.table))
     paths = job.folder / f"{verilog.top}.v", job.folder / f"{verilog.top}.blif"
     job.write({paths[0]: verilog.text, paths[1]: blif.write(shipped(built.netlist))})
     return verilog, *paths
