@@ -28,7 +28,7 @@ def test_a_right_prediction_is_rejected_no_more_often_than_stated(mean, trials, 
     """At a stated rate of 10%, so that a few hundred samples can tell."""
     rng = np.random.default_rng(0)
     rejected = [
-        not statistics.compare(draw(rng, mean, trials, horizon), geometric(mean), 0.1).agrees
+        statistics.compare(draw(rng, mean, trials, horizon), geometric(mean), 0.1).agrees is False
         for _ in range(200)
     ]
     assert np.mean(rejected) <= 0.1
@@ -38,7 +38,7 @@ def test_a_right_prediction_is_rejected_no_more_often_than_stated(mean, trials, 
 def test_a_prediction_that_is_ten_percent_off_is_rejected(factor):
     rng = np.random.default_rng(0)
     rejected = [
-        not statistics.compare(draw(rng, 100, TRIALS, 1700), geometric(100 * factor)).agrees
+        statistics.compare(draw(rng, 100, TRIALS, 1700), geometric(100 * factor)).agrees is False
         for _ in range(100)
     ]
     assert np.mean(rejected) >= 0.95
@@ -46,7 +46,7 @@ def test_a_prediction_that_is_ten_percent_off_is_rejected(factor):
 
 def test_the_right_mean_with_the_wrong_shape_is_rejected():
     times = np.random.default_rng(0).integers(1, 200, 2000)
-    assert not statistics.compare(Sample.tally(times, 2000, 0, 0, 0), geometric(100)).agrees
+    assert statistics.compare(Sample.tally(times, 2000, 0, 0, 0), geometric(100)).agrees is False
 
 
 def test_one_failure_refutes_a_prediction_of_none():
@@ -54,13 +54,14 @@ def test_one_failure_refutes_a_prediction_of_none():
         return [0.0] * len(cycles), [0.0] * len(cycles)
 
     quiet = np.zeros(5000, dtype=np.int64)
-    assert statistics.compare(Sample.tally(quiet, 200, 0, 0, 0), never).agrees
-    assert not statistics.compare(Sample.tally(np.append(quiet, 200), 200, 0, 0, 0), never).agrees
+    assert statistics.compare(Sample.tally(quiet, 200, 0, 0, 0), never).agrees is None
+    one_failure = Sample.tally(np.append(quiet, 200), 200, 0, 0, 0)
+    assert statistics.compare(one_failure, never).agrees is False
 
 
-def test_bounds_are_accepted_if_they_hold_the_truth():
+def test_bounds_are_accepted_if_they_hold_the_truth_and_are_narrow():
     sample = draw(np.random.default_rng(0), 100, 5000, 2000)
-    for slow, fast, agrees in ((150, 70, True), (150, 120, False)):
+    for slow, fast, agrees in ((104, 97, True), (150, 70, None), (150, 120, False)):
         found = statistics.compare(
             sample, lambda k, slow=slow, fast=fast: (geometric(slow)(k)[0], geometric(fast)(k)[0])
         )

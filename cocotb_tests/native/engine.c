@@ -327,8 +327,9 @@ int run_probe(Job *job) {
   return free(s), 0;
 }
 
-/* Put both copies of a lane in an episode's fault-free state, and strike its first faults. */
-static void start_episode(Lanes *s, Job *job, int now, uint64_t lane, int64_t episode) {
+/* Put both copies of a lane in an episode's fault-free state, and strike its first faults. Returns
+ * the last of their sources. */
+static int64_t start_episode(Lanes *s, Job *job, int now, uint64_t lane, int64_t episode) {
   const uint64_t *from = job->states + episode / LANES * FLOPS * WORDS + episode % LANES / 64;
   EACH(i, FLOPS) {
     uint64_t bit = (from[i * WORDS] >> episode % 64 & 1) << lane % 64;
@@ -337,34 +338,43 @@ static void start_episode(Lanes *s, Job *job, int now, uint64_t lane, int64_t ep
   }
   s->draw[lane] = job->draws[episode];
   const int64_t *sources = job->events + episode * MOST_FAULTS;
-  for (int n = 0; n < MOST_FAULTS && sources[n] >= 0; n++) job->injected += fire(s, job, sources[n], lane);
+  int64_t last = 0;
+  for (int n = 0; n < MOST_FAULTS && sources[n] >= 0; n++) {
+    job->injected += fire(s, job, sources[n], lane);
+    if (sources[n] > last) last = sources[n];
+  }
+  return last;
 }
 
 /* `trials` episodes, each from its own state and first faults, until it fails, heals or is cut off.
- * From its second cycle on, more faults strike it at their true rates. */
+ * More faults strike it at their true rates. Its first faults are the first in the sources' order,
+ * so in that cycle only later sources can add to them. */
 int run_episodes(Job *job) {
   Lanes *s = begin(job->seed);
   Hits *hits = aligned_alloc(sizeof(V), (job->classes + 1) * sizeof *hits);
   if (!s || !hits) return free(s), free(hits), 1;
   EACH(c, job->classes) hits[c].left = 0, hits[c].slot = step(s, hits[c].steps, &hits[c].left, job->class_scale[c]) - 1;
-  int64_t episode[LANES], began[LANES], started = 0, deadline = NEVER;
+  int64_t episode[LANES], began[LANES], last_drawn[LANES], started = 0, deadline = NEVER;
   V busy = NONE;
 
   for (int64_t time = 0; started < job->trials || any(busy); time++) {
     int now = time & 1;
-    EACH(c, job->classes) {
-      Hits *h = &hits[c];
-      uint64_t first = job->class_first[c], slots = (job->class_first[c + 1] - first) * LANES;
-      for (; h->slot < slots; h->slot += step(s, h->steps, &h->left, job->class_scale[c]))
-        if (WORD(busy, h->slot % LANES) & BIT(h->slot)) job->injected += fire(s, job, first + h->slot / LANES, h->slot % LANES);
-      h->slot -= slots;
-    }
     V idle = started < job->trials ? ~busy : NONE;
     EACH_LANE(lane, idle) {
       if (started == job->trials) break;
-      start_episode(s, job, now, lane, episode[lane] = started++);
+      last_drawn[lane] = start_episode(s, job, now, lane, episode[lane] = started++);
       began[lane] = time, WORD(busy, lane) |= BIT(lane);
       if (deadline == NEVER) deadline = time + job->horizon;
+    }
+    EACH(c, job->classes) {
+      Hits *h = &hits[c];
+      uint64_t first = job->class_first[c], slots = (job->class_first[c + 1] - first) * LANES;
+      for (; h->slot < slots; h->slot += step(s, h->steps, &h->left, job->class_scale[c])) {
+        int64_t lane = h->slot % LANES, source = first + h->slot / LANES;
+        if (WORD(busy, lane) & BIT(lane) && (began[lane] < time || source > last_drawn[lane]))
+          job->injected += fire(s, job, source, lane);
+      }
+      h->slot -= slots;
     }
 
     stimulate(s, job, s->draw, busy);
