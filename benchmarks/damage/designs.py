@@ -45,7 +45,7 @@ def _netlist(rng: Random, style: str) -> Design:
             flop.clear = (*reset, init)
         else:
             flop.d = circuit.add_reset(flop.d, *reset, init)
-    circuit.outputs = {"y": [mixed_with(flops[-1])], "z": [rng.choice(flops[1:])]}
+    circuit.outputs = {"y": [mixed_with(flops[-1])], "z": [circuit.add("BUF", rng.choice(flops))]}
     return Design("design.json", to_json(circuit), circuit, reset)
 
 
