@@ -12,7 +12,7 @@ from .common import CORPUS, RESULTS, hardware
 
 NAMES = (
     "flow", "agreement", "accuracy", "prediction", "storm", "proofs", "area", "builds", "scale",
-    "engine", "waits", "explore", "damaged_netlists", "sampled_verdicts", "local_tmr",
+    "engine", "waits", "explore", "damaged_netlists", "sampled_verdicts", "real_rates", "local_tmr",
 )  # fmt: skip
 
 

@@ -1,4 +1,4 @@
-"""Sampling at real rates: how soon it converges on 10,000 flip-flops, and how tight the floor is."""
+"""Sampling at real rates: how soon it converges on a large design, and how tight the floor is."""
 
 import math
 import time
@@ -16,7 +16,7 @@ CIRCUITS = ("s1423", "s5378", "s15850")
 
 
 def _half_hidden_lines() -> Path:
-    """Delay lines of 100 stages. Each is seen when a fair input is 1, so half of all upsets show."""
+    """Delay lines of 100 stages. Each is seen when a fair input is 1, so half the upsets show."""
     lines = ["INPUT(a)", "INPUT(open)"]
     for row in range(FLIP_FLOPS // 100):
         lines += [f"OUTPUT(y{row})", f"y{row} = AND(q{row}_99, open)", f"q{row}_0 = DFF(a)"]

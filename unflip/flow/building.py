@@ -2,6 +2,7 @@
 
 import shlex
 from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Unpack
@@ -143,6 +144,7 @@ def build(design: Any, **options: Unpack[groups.Build]) -> Build:
             # Both builds wait on outside tools. The netlists are made first, by this thread.
             _ = job.hardened, plain.hardened
             beside = helper.submit(
+                copy_context().run,
                 route_design,
                 plain.changed(pins=None, board=job.options.get("board", "icebreaker")).sharing(
                     plain

@@ -11,8 +11,10 @@ from ..hdl.netlist import Netlist
 from ..hdl.table import FlowTable
 from ..rtl_gen import proof as proofs
 from ..rtl_gen.claim import Built, Claim, word_holds
+from .hardening import verilog_of
 from .job import Job, start
-from .results import Check, DesignResult, Table, listing
+from .results import Check, DesignResult, Table, listing, optional
+from .source_check import SourceCheck, check_source
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,6 +32,7 @@ class Proved(DesignResult):
     counterexample: Path | None
     replayed: bool | None
     detail: str
+    source_check: SourceCheck | None = optional()
 
     def checks(self) -> list[Check]:
         return [Check("proof", self.proved, self.detail)]
@@ -51,6 +54,8 @@ class Proved(DesignResult):
             for text, held in properties.items()
             if held is not None
         ]
+        if self.source_check:
+            rows.append(("Source check", self.source_check.detail))
         rows += [("To blame", listing(self.culprits))] * bool(self.culprits)
         rows += [("Counter-example", self.detail)] * (not self.proved)
         return [*rows, ("Still exposed", listing(self.unprotected, 12))]
@@ -67,13 +72,13 @@ def prove(design: Any, **options: Unpack[groups.Prove]) -> Proved:
             if not 1 <= budget <= 8:
                 raise BadInput(f"cannot prove against {budget} faults a cycle; give 1 to 8")
             built = built._replace(claim=replace(built.claim, budget=budget))
-        return prove_built(job, built)
+        return prove_built(job, built, quick=True)
 
 
-def prove_built(job: Job, built: Built) -> Proved:
+def prove_built(job: Job, built: Built, *, quick: bool = False) -> Proved:
     """Prove a claim, and that its source stands for the user's design.
 
-    Replay any counter-example.
+    Replay any counter-example. If `quick`, a slow simulation of the source is left out.
     """
     proof = job.proof if built is job.__dict__.get("built") else proofs.prove(built)
     faithful = _stands_for_design(job, built.claim)
@@ -81,6 +86,12 @@ def prove_built(job: Job, built: Built) -> Proved:
     detail = (
         "all properties hold" if faithful else "the table that was hardened differs from the design"
     )
+    simulated = None
+    if isinstance(job.source, Netlist):
+        emitted = job.hardened.netlist
+        simulated = check_source(job.design, verilog_of(job), emitted, job.seed, quick=quick)
+        if simulated.matches is False:
+            faithful, detail = False, simulated.detail
     if (example := proof.counterexample) is not None:
         path = job.folder / "counterexample.vcd"
         job.write({path: example.vcd(built.netlist)})
@@ -106,6 +117,7 @@ def prove_built(job: Job, built: Built) -> Proved:
         counterexample=path,
         replayed=replayed,
         detail=detail,
+        source_check=simulated,
     )
 
 

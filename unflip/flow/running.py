@@ -110,6 +110,8 @@ class Run(DesignResult):
             )
         ]
         rows.append(("Still exposed", listing(self.proof.unprotected, 6)))
+        if self.proof.source_check:
+            rows.append(("Source check", self.proof.source_check.detail))
         if self.conformance:
             rows.append(
                 (
@@ -352,6 +354,8 @@ def _verdict(
     else:
         text = f"The mean time to failure is {ours.headline}{_gain_text(ours, plain)}."
     proved = "The protection is proved" if proof.budget else "It is proved equal to its source"
+    if proof.source_check and proof.source_check.matches is None:
+        proved += " (against a reading of the source that simulation has not checked)"
     checked = "and fault injection agrees" if agrees else "but the check by injection is undecided"
     return f"{text}{_REQUIREMENT[ours.requirement]} {scope.sentences()} {proved}, {checked}."
 
