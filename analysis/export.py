@@ -4,15 +4,15 @@ from collections.abc import Callable, Iterable, Iterator
 from decimal import Decimal, localcontext
 
 from ..hdl.cubes import Cube
-from ..hdl.errors import TooLarge
 from ..hdl.faults import StuckAt
-from ..hdl.formats.sheets import to_text
+from ..hdl.formats.spreadsheet.workbook import to_text
+from ..hdl.host.errors import TooLarge
 from ..hdl.table import MAX_STATES, Columns, Entry, FlowTable
-from .arrays import Numbering
-from .diagrams import Diagrams, Guard
 from .latency import pair_words
-from .plants import faulty_root
-from .reliability import Analysis
+from .markov.arrays import Numbering
+from .mttf import Analysis
+from .product.bdd import Diagrams, Guard
+from .product.faulty import faulty_root
 
 _MAX_MATRIX = 3000
 _MAX_ROWS = 50_000

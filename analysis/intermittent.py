@@ -11,15 +11,15 @@ from itertools import combinations
 
 import numpy as np
 
-from ..hdl.errors import BadInput, TooLarge
 from ..hdl.faults import Intermittent
-from .arrays import more_than, times
-from .lifetime import Model, Remainder
-from .pairs import PairBuilder, PairChain, Start
-from .plants import ModeChange, Switching, faulty_root
-from .reference import Reference
-from .reliability import Analysis, Question, refusing
-from .survival import Survival
+from ..hdl.host.errors import BadInput, TooLarge
+from .markov.arrays import more_than, times
+from .markov.lifetime import Model, Remainder
+from .markov.survival import Survival
+from .mttf import Analysis, Question, refusing
+from .product.faulty import ModeChange, Switching, faulty_root
+from .product.golden import Reference
+from .product.pair_chain import PairBuilder, PairChain, Start
 
 _Structure = frozenset[int]
 

@@ -7,17 +7,17 @@ from typing import Literal, NamedTuple
 import numpy as np
 from scipy.sparse import csr_array, diags_array
 
-from ..hdl.errors import BadInput
 from ..hdl.faults import StuckAt, TableFlip, real_flops
+from ..hdl.host.errors import BadInput
+from ..hdl.host.progress import task
 from ..hdl.passes import running
-from ..hdl.progress import task
-from .arrays import Mask, Sparse, times
-from .chain import Chain
-from .lifetime import Lifetime, Model
-from .pairs import PairBuilder, PairChain, Start, beyond_repair, register_masks
-from .plants import ModeChange, Switching, faulty_root, stuck_plant
-from .reference import Reference
-from .reliability import Analysis, Question, refusing
+from .markov.arrays import Mask, Sparse, times
+from .markov.chain import Chain
+from .markov.lifetime import Lifetime, Model
+from .mttf import Analysis, Question, refusing
+from .product.faulty import ModeChange, Switching, faulty_root, stuck_plant
+from .product.golden import Reference
+from .product.pair_chain import PairBuilder, PairChain, Start, beyond_repair, register_masks
 
 Origin = Literal["reset", "steady"] | tuple[int, int]
 """Where a fault finds the design: at reset, in the long run, or in a (good, faulty) pair of words.

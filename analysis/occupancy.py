@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csgraph
 
-from ..hdl.inputs import Inputs
+from ..hdl.input_models import Inputs
 from ..hdl.netlist import Netlist
-from .arrays import Floats, sparse
-from .reference import Reference
-from .solver import Solver
+from .markov.arrays import Floats, sparse
+from .markov.solver import Solver
+from .product.golden import Reference
 
 
 class Occupancy(NamedTuple):

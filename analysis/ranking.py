@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..hdl.errors import BadInput, TooLarge
 from ..hdl.faults import Faults
-from ..hdl.progress import task
-from .arrays import Floats, spans
-from .expansion import Batch, Expanded
-from .reliability import Analysis, Question, analyse, expand, refusing
+from ..hdl.host.errors import BadInput, TooLarge
+from ..hdl.host.progress import task
+from .gate_errors.expansion import Batch, Expanded
+from .markov.arrays import Floats, spans
+from .mttf import Analysis, Question, analyse, expand, refusing
 
 _MAX_REPEATS = 32
 

@@ -6,7 +6,7 @@ from contextlib import redirect_stdout
 from importlib import import_module
 from io import StringIO
 
-from unflip.hdl.files import write_files
+from unflip.hdl.host.files import write_files
 
 from .common import CORPUS, RESULTS, hardware
 

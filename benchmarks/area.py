@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from statistics import geometric_mean
 
 import unflip
-from unflip.options import Harden
-from unflip.rtl_gen import boards, fpga
+from unflip.config.options import Harden
+from unflip.rtl_gen.targets import boards, fpga
 
 from .common import Target, machines
 

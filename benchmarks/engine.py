@@ -10,9 +10,9 @@ from pathlib import Path
 import unflip
 from unflip.cocotb_tests.campaign import Campaign
 from unflip.cocotb_tests.native import trials
-from unflip.cocotb_tests.native.chunks import Workers
-from unflip.cocotb_tests.native.library import LANES, call, logic_source
+from unflip.cocotb_tests.native.compiler import LANES, call, logic_source
 from unflip.cocotb_tests.native.program import Program, prepare
+from unflip.cocotb_tests.native.workers import Workers
 from unflip.hdl.faults import Faults
 
 from . import peers

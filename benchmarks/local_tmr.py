@@ -7,7 +7,7 @@ from statistics import geometric_mean
 from typing import NamedTuple
 
 import unflip
-from unflip.rtl_gen import boards, fpga
+from unflip.rtl_gen.targets import boards, fpga
 
 from .common import Target, machines
 

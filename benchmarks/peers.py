@@ -10,10 +10,10 @@ from kyupy import bench as kyupy_bench
 from kyupy.circuit import Line, Node
 from kyupy.logic_sim import LogicSim
 
+from unflip.cocotb_tests.rtl_sim.compare_top import twin
 from unflip.cocotb_tests.saboteur import Injection
-from unflip.cocotb_tests.twin import twin
-from unflip.hdl import tools
 from unflip.hdl.formats import bench
+from unflip.hdl.host import tools
 from unflip.hdl.netlist import Netlist
 from unflip.hdl.passes import without_covers
 

@@ -5,7 +5,7 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
-from unflip.flow.estimation import forecast
+from unflip.flow.estimate import forecast
 from unflip.flow.job import start
 
 from .common import Target, circuit, timed

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 import numpy.typing as npt
 
-from ..hdl.errors import BadInput
 from ..hdl.faults import FailOn, Faults
-from ..hdl.inputs import Bernoulli, Inputs
+from ..hdl.host.errors import BadInput
+from ..hdl.input_models import Bernoulli, Inputs
 from ..hdl.netlist import Interface, Netlist
 from ..hdl.passes import running
 

@@ -7,8 +7,8 @@ from typing import Any
 
 from cocotb.triggers import ClockCycles, Timer
 
-from ..hdl.errors import BadInput, CheckFailed
 from ..hdl.faults import check_probability
+from ..hdl.host.errors import BadInput, CheckFailed
 
 
 class Injector:

@@ -6,8 +6,8 @@ from typing import Literal, NamedTuple
 
 from ..hdl.builder import Builder
 from ..hdl.cubes import Cube
-from ..hdl.errors import BadInput
 from ..hdl.faults import Faults, Rate, StuckAt, net_to_hold, real_flops
+from ..hdl.host.errors import BadInput
 from ..hdl.netlist import Gate, Kind, Netlist
 
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
-from .errors import BadInput, suggest
+from .host.errors import BadInput, suggest
 from .netlist import Kind, Netlist
 
 FailOn = Literal["output", "state"]

@@ -8,7 +8,7 @@ from functools import cached_property, reduce
 from typing import Any, NamedTuple, TypeVar
 
 from .cubes import Cube
-from .errors import BadInput, suggest
+from .host.errors import BadInput, suggest
 from .words import bits, pack
 
 V = TypeVar("V")

@@ -18,7 +18,7 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from .cubes import Cube
-from .inputs import Bernoulli, Inputs
+from .input_models import Bernoulli, Inputs
 from .netlist import OPERATORS, Bus, Flop, Gate, Kind, Netlist
 from .passes import running
 from .words import bits

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from .cubes import Cube
-from .errors import BadInput, TooLarge, suggest
+from .host.errors import BadInput, TooLarge, suggest
 from .netlist import Interface, bit_names
 from .words import spell
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
-from ..hdl.errors import BadInput
+from ..hdl.host.errors import BadInput
 
 MAX_T = 5
 

@@ -7,7 +7,7 @@ import pytest
 from click.testing import CliRunner
 
 from unflip.cli import main
-from unflip.hdl import tools
+from unflip.hdl.host import tools
 
 ROOT = Path(__file__).resolve().parent.parent
 EXAMPLES = ROOT / "examples"

@@ -12,7 +12,7 @@ from typing import get_args, get_type_hints
 import pytest
 
 import unflip
-from unflip import options
+from unflip.config import options
 
 from .conftest import EXAMPLES, ROOT, cli, need, write
 

@@ -9,46 +9,46 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .analysis.chain import Chain
-    from .analysis.lifetime import Lifetime
-    from .analysis.pmatrix import PMatrix
+    from .analysis.markov.chain import Chain
+    from .analysis.markov.lifetime import Lifetime
+    from .analysis.papers.pmatrix import PMatrix
     from .cocotb_tests.injector import Injector
-    from .flow.building import build
-    from .flow.decomposition import decompose
+    from .commands.build import build
+    from .commands.decompose import decompose
+    from .commands.doctor import doctor
+    from .commands.explore import explore
+    from .commands.harden import convert, harden, info
+    from .commands.inject import inject
+    from .commands.latency import latency
+    from .commands.predict import p_matrix, predict
+    from .commands.prove import prove
+    from .commands.run import run
+    from .commands.size import size
+    from .commands.steady import steady
     from .flow.design import Design, load, table
-    from .flow.doctor import doctor
-    from .flow.exploration import explore
-    from .flow.hardening import convert, harden, info
-    from .flow.injection import inject
-    from .flow.latency import latency
-    from .flow.prediction import p_matrix, predict
-    from .flow.proving import prove
-    from .flow.results import Result
-    from .flow.running import run
-    from .flow.sizing import size
-    from .flow.steady import steady
-    from .hdl.errors import BadInput, CheckFailed, TooLarge, ToolError, UnflipError
+    from .hdl.host.errors import BadInput, CheckFailed, TooLarge, ToolError, UnflipError
+    from .results.base import Result
 
 _MODULES = {
-    "analysis.chain": ["Chain"],
-    "analysis.lifetime": ["Lifetime"],
-    "analysis.pmatrix": ["PMatrix"],
+    "analysis.markov.chain": ["Chain"],
+    "analysis.markov.lifetime": ["Lifetime"],
+    "analysis.papers.pmatrix": ["PMatrix"],
     "cocotb_tests.injector": ["Injector"],
-    "flow.building": ["build"],
-    "flow.decomposition": ["decompose"],
+    "commands.build": ["build"],
+    "commands.decompose": ["decompose"],
     "flow.design": ["Design", "load", "table"],
-    "flow.doctor": ["doctor"],
-    "flow.exploration": ["explore"],
-    "flow.hardening": ["convert", "harden", "info"],
-    "flow.injection": ["inject"],
-    "flow.latency": ["latency"],
-    "flow.prediction": ["p_matrix", "predict"],
-    "flow.proving": ["prove"],
-    "flow.results": ["Result"],
-    "flow.running": ["run"],
-    "flow.sizing": ["size"],
-    "flow.steady": ["steady"],
-    "hdl.errors": ["BadInput", "CheckFailed", "ToolError", "TooLarge", "UnflipError"],
+    "commands.doctor": ["doctor"],
+    "commands.explore": ["explore"],
+    "commands.harden": ["convert", "harden", "info"],
+    "commands.inject": ["inject"],
+    "commands.latency": ["latency"],
+    "commands.predict": ["p_matrix", "predict"],
+    "commands.prove": ["prove"],
+    "results.base": ["Result"],
+    "commands.run": ["run"],
+    "commands.size": ["size"],
+    "commands.steady": ["steady"],
+    "hdl.host.errors": ["BadInput", "CheckFailed", "ToolError", "TooLarge", "UnflipError"],
 }
 
 __all__ = [

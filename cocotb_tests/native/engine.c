@@ -34,11 +34,11 @@ typedef double Reals __attribute__((vector_size(LANES / 8)));
 enum { PULSE, SET, CLEAR };
 enum { HEALED, FAILED, HIDDEN };
 
-/* Mirrored in library.py, which checks the size. Sources are sorted by rate, and equal ones form a class. */
+/* Mirrored in compiler.py, which checks the size. Sources are sorted by rate, and equal ones form a class. */
 typedef struct {
   int64_t seed, trials, horizon, by_state, early, count_after, sweep, faults, classes, sources;
   const int64_t *ones;         /* each input's chance of being 1, times 2^32; null if all are fair */
-  const int64_t *draw_last;    /* a Markov source, as in player.v; null for independent bits */
+  const int64_t *draw_last;    /* a Markov source, as in testbench.v; null for independent bits */
   const int64_t *draw_next, *draw_bits;
   const int64_t *class_first, *source_first, *source_lines, *source_effect;
   const double *class_scale;   /* -1 / log(1 - rate) */

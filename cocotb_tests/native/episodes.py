@@ -6,12 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
-from ...hdl import tools
 from ...hdl.fault_sets import Family, Threshold
-from .chunks import Chunk
-from .library import LANES
+from ...hdl.host import tools
+from .compiler import LANES
 from .program import Program
 from .starts import Bits, Ints, Starts
+from .workers import Chunk
 
 # As in engine.c.
 _MOST_FAULTS = 16

@@ -8,14 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from ...hdl import passes, tools
-from ...hdl.inputs import Bernoulli
+from ...hdl import passes
+from ...hdl.host import tools
+from ...hdl.input_models import Bernoulli
 from ...hdl.netlist import Netlist
 from ...hdl.words import bits
 from ..campaign import Campaign
+from ..rtl_sim.stimulus import EFFECTS, markov_rows
 from ..saboteur import Injection, Source, plan
-from ..tape import EFFECTS, markov_rows
-from .library import call, logic_source
+from .compiler import call, logic_source
 
 STREAM = 1
 """Raised whenever a seed comes to give other numbers, so that saved chunks are never mixed."""

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import numpy.typing as npt
 
-from ...hdl import tools
-from ...hdl.inputs import Bernoulli, Inputs
+from ...hdl.host import tools
+from ...hdl.input_models import Bernoulli, Inputs
 from ...hdl.netlist import Netlist
-from .library import LANES
+from .compiler import LANES
 
 Bits = npt.NDArray[np.uint8]
 Words = npt.NDArray[np.uint64]

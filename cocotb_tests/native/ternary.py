@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...hdl.inputs import Inputs
+from ...hdl.input_models import Inputs
 from ...hdl.netlist import Netlist
 from ..statistics import FALSE_ALARM, proportion
-from .library import LANES, compiled
+from .compiler import LANES, compiled
 from .starts import Bits, LaneStimulus, Starts, Words, every_lane
 
 # Work is counted in nodes evaluated, at some nanoseconds each.

@@ -13,14 +13,14 @@ import numpy.typing as npt
 
 from ...hdl import passes
 from ...hdl.faults import StuckAt
+from ...hdl.host.progress import task
 from ...hdl.netlist import Netlist
-from ...hdl.progress import task
 from ...hdl.words import bits
 from ..campaign import Campaign, Sample, Seen
 from ..saboteur import Injection, Line
-from .chunks import Chunk, Workers
-from .library import LANES, load, logic_source
+from .compiler import LANES, load, logic_source
 from .program import Program, prepare
+from .workers import Chunk, Workers
 
 _CHUNK_WORK = 4e11
 _CHUNK_TRIALS = (8 * LANES, 512 * LANES)

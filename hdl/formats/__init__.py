@@ -6,15 +6,17 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from ..errors import BadInput
-from ..files import read_text
+from ..elaborate.cells import Elaborated
+from ..elaborate.original import Original
+from ..elaborate.read_options import Reading
+from ..elaborate.resets import with_reset
+from ..host.errors import BadInput
+from ..host.files import read_text
 from ..netlist import Netlist
 from ..table import FlowTable
-from . import bench, blif, blif_reader, drawn, kiss2, sheets, verilog, yosys_json
-from .cells import Elaborated
-from .original import Original
-from .reading import Reading
-from .resets import with_reset
+from . import bench, blif, blif_reader, kiss2, yosys_json
+from .spreadsheet import state_table, workbook
+from .verilog import reader as verilog
 
 _ZIP = b"PK\x03\x04"
 _FOR_NETLISTS = ("top", "clock", "reset")
@@ -61,7 +63,7 @@ def _bench(text: str, path: Path, reading: Reading) -> Elaborated:
 
 
 def _sheet(text: str, path: Path, reading: Reading) -> FlowTable:
-    return drawn.parse(sheets.from_text(text, path), path, reading)
+    return state_table.parse(workbook.from_text(text, path), path, reading)
 
 
 def _looks_drawn(text: str) -> bool:
@@ -111,14 +113,14 @@ def read_design(source: str | Path, reading: Reading) -> FlowTable | Netlist:
         return from_file(path, name or reading.top, replace(reading, top=None))
     if _is_workbook(path):
         _refuse_unused(path, reading, "a workbook", ("top",))
-        sheet, others = sheets.from_workbook(path, reading.top)
+        sheet, others = workbook.from_workbook(path, reading.top)
         if others and reading.top is None:
             reading.warn(
                 path,
                 None,
                 f"only the first sheet is read, not {', '.join(others)}; choose with --top",
             )
-        return drawn.parse(sheet, path, reading)
+        return state_table.parse(sheet, path, reading)
     found = read_elaborated(path, reading)
     return found if isinstance(found, FlowTable) else with_reset(found, path, reading)
 
@@ -158,9 +160,9 @@ class Writer(NamedTuple):
 
 WRITERS: Mapping[str, Writer] = {
     "kiss2": Writer(table=kiss2.write),
-    "csv": Writer(table=lambda table: sheets.to_text(drawn.rows_of(table), ",")),
-    "tsv": Writer(table=lambda table: sheets.to_text(drawn.rows_of(table), "\t")),
-    "xlsx": Writer(table=lambda table: sheets.to_workbook(drawn.rows_of(table))),
+    "csv": Writer(table=lambda table: workbook.to_text(state_table.rows_of(table), ",")),
+    "tsv": Writer(table=lambda table: workbook.to_text(state_table.rows_of(table), "\t")),
+    "xlsx": Writer(table=lambda table: workbook.to_workbook(state_table.rows_of(table))),
     "blif": Writer(netlist=blif.write),
     "bench": Writer(netlist=bench.write),
     "json": Writer(netlist=yosys_json.write),

@@ -16,12 +16,12 @@ from amaranth.hdl import Fragment, Signal, UnusedElaboratable, Value
 from amaranth.hdl._ir import PortDirection
 from amaranth.lib import wiring
 
-from ..errors import BadInput, UnflipError, suggest
+from ..elaborate.original import Original
+from ..elaborate.read_options import Reading
+from ..elaborate.resets import with_reset
+from ..host.errors import BadInput, UnflipError, suggest
 from ..netlist import Netlist
-from .original import Original
-from .reading import Reading
-from .resets import with_reset
-from .verilog import lower
+from .verilog.reader import lower
 
 
 def port_paths(component: Any) -> dict[str, tuple[str | int, ...]]:

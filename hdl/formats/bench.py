@@ -3,12 +3,12 @@
 import re
 from pathlib import Path
 
-from ..errors import BadInput, suggest
-from ..files import content_lines, tokens
+from ..elaborate.cells import Cells, Clocked, Elaborated, Port
+from ..elaborate.read_options import Reading
+from ..host.errors import BadInput, suggest
+from ..host.files import content_lines, tokens
 from ..netlist import Gate, Kind, Netlist
 from ..passes import running, without_covers
-from .cells import Cells, Clocked, Elaborated, Port
-from .reading import Reading
 
 _NAME = r"[^\s(),=]+"
 _PORT = re.compile(rf"(INPUT|OUTPUT)\s*\(\s*({_NAME})\s*\)", re.IGNORECASE)

@@ -1,7 +1,7 @@
 """The BLIF writer."""
 
-from ..errors import TooLarge
-from ..files import tokens
+from ..host.errors import TooLarge
+from ..host.files import tokens
 from ..netlist import Gate, Netlist
 from ..passes import running
 from ..words import spell

@@ -5,13 +5,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from ..cubes import Cube
-from ..errors import BadInput
-from ..files import directive_lines
+from ..elaborate.cells import Elaborated, Port, buses
+from ..elaborate.flatten import Module, flatten
+from ..elaborate.primitives import Cell
+from ..elaborate.read_options import Reading
+from ..host.errors import BadInput
+from ..host.files import directive_lines
 from ..netlist import Gate, Kind
-from .cells import Elaborated, Port, buses
-from .hierarchy import Module, flatten
-from .primitives import Cell
-from .reading import Reading
 
 _TIMING = re.compile(
     r"\.(area|delay|wire_load_slope|wire|cycle|clock_event|(default_)?(input_arrival|input_drive"

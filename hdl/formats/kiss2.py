@@ -5,10 +5,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ..cubes import Cube
-from ..errors import BadInput, suggest
-from ..files import directive_lines, tokens
+from ..elaborate.read_options import Reading
+from ..host.errors import BadInput, suggest
+from ..host.files import directive_lines, tokens
 from ..table import Columns, FlowTable, Row, tabulate
-from .reading import Reading
 
 _DIRECTIVES = (".i", ".o", ".p", ".s", ".r", ".ilb", ".ob")
 _ENDS = (".e", ".end", ".end_kiss")

@@ -6,13 +6,13 @@ from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
-from ..errors import BadInput
+from ..elaborate.cells import CONSTANTS, Elaborated, Port
+from ..elaborate.flatten import Module, flatten
+from ..elaborate.primitives import Cell
+from ..elaborate.read_options import Reading
+from ..host.errors import BadInput
 from ..netlist import Kind, Netlist, Range, bit_names
 from ..passes import without_covers
-from .cells import CONSTANTS, Elaborated, Port
-from .hierarchy import Module, flatten
-from .primitives import Cell
-from .reading import Reading
 
 REGISTER_MARK = "unflip_register"
 """The attribute of a wire that was declared as the register that drives it."""

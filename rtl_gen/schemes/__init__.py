@@ -4,13 +4,13 @@ from collections.abc import Callable, Mapping
 from dataclasses import fields, replace
 from typing import NamedTuple
 
-from ...hdl.errors import BadInput, TooLarge, suggest
+from ...hdl.host.errors import BadInput, TooLarge, suggest
 from ...hdl.netlist import Netlist
 from ...hdl.table import FlowTable
-from ..cascade import decompose
 from ..claim import Built, Claim
+from ..fsm.cascade import decompose
+from ..fsm.state_reduction import fill_freely, merge_states
 from ..options import Hardening
-from ..reduction import fill_freely, merge_states
 from . import coded_registers, replication, shared_logic
 from .hamming import hamming
 from .local_tmr import local

@@ -7,9 +7,9 @@ from ...hdl.builder import Builder
 from ...hdl.netlist import Kind, Netlist
 from ...hdl.words import bits, pack
 from ..claim import Built, LegalWords, parity_holds
-from ..codes import linear_code
-from ..decoder import Decoder, build_encoder
-from ..logic import fold
+from ..ecc.codes import linear_code
+from ..ecc.decoder import Decoder, build_encoder
+from ..logic.gates import fold
 from ..options import Hardening
 from .coded_state import add_alarm_port
 from .selection import copy_bare, protected

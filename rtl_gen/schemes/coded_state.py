@@ -6,16 +6,16 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from ...hdl.builder import Builder
-from ...hdl.errors import BadInput
+from ...hdl.host.errors import BadInput
 from ...hdl.netlist import Kind
 from ...hdl.table import FlowTable
 from ...hdl.words import bits
-from ..assignment import assign
 from ..claim import LegalWords
-from ..codes import Code, closest_pair, code_for
-from ..decoder import Decoder
-from ..encoding import Encoding
-from ..logic import sum_of_products
+from ..ecc.codes import Code, closest_pair, code_for
+from ..ecc.decoder import Decoder
+from ..fsm.encoding import Encoding
+from ..fsm.state_assignment import assign
+from ..logic.gates import sum_of_products
 from ..options import Hardening
 
 

@@ -10,11 +10,11 @@ from ...hdl.netlist import Kind
 from ...hdl.table import FlowTable
 from ...hdl.words import bits, pack
 from ..claim import Built, Claim, word_holds
-from ..codes import code_for
-from ..decoder import Decoder, support
-from ..encoding import Case
-from ..espresso import Cover, interpolate, minimise
-from ..logic import sum_of_products
+from ..ecc.codes import code_for
+from ..ecc.decoder import Decoder, support
+from ..fsm.encoding import Case
+from ..logic.espresso import Cover, interpolate, minimise
+from ..logic.gates import sum_of_products
 from ..options import Hardening
 from .coded_state import CodedState
 from .voting import vote_outputs

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from ...hdl.netlist import Kind
 from ..claim import Built
-from ..logic import majority
+from ..logic.gates import majority
 from ..options import Hardening
 from .replication import _add_alarm, _registers
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 from ...hdl.builder import Builder
 from ...hdl.netlist import Kind, Role
 from ..claim import Built, Claim
-from ..logic import fold, majority
+from ..logic.gates import fold, majority
 from ..options import Hardening
 from .coded_state import add_alarm_port
 from .selection import copy_bare, protected

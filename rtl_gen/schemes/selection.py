@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection, Iterable
 
 from ...hdl.builder import Builder
-from ...hdl.errors import BadInput, suggest
+from ...hdl.host.errors import BadInput, suggest
 from ...hdl.netlist import Netlist
 from ..options import Hardening
 

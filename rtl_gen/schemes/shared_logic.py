@@ -5,8 +5,8 @@ from dataclasses import replace
 from ...hdl.builder import Builder
 from ...hdl.table import FlowTable
 from ..claim import Built, Claim, word_holds
-from ..decoder import build_encoder
-from ..logic import sum_of_products
+from ..ecc.decoder import build_encoder
+from ..logic.gates import sum_of_products
 from ..options import Hardening
 from .coded_state import CodedState
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from ...hdl.builder import Builder
 from ...hdl.netlist import Netlist, Role
 from ...hdl.table import FlowTable
-from ..logic import majority
+from ..logic.gates import majority
 from ..options import Hardening
 
 

@@ -11,8 +11,8 @@ from typing import Any, Literal, NamedTuple, get_args, get_origin
 
 import click
 
-from .. import options as groups
-from ..hdl.errors import BadInput, CheckFailed, UnflipError
+from ..config import options as groups
+from ..hdl.host.errors import BadInput, CheckFailed, UnflipError
 
 
 class _Help(NamedTuple):
@@ -221,8 +221,8 @@ def _record_stop(
     name: str, design: str | None, error: UnflipError, as_json: bool, junit: str | None
 ) -> None:
     """A command that stops leaves no earlier run's JUnit file to be taken for its own."""
-    from ..flow import results
-    from ..hdl.files import write_files
+    from ..hdl.host.files import write_files
+    from ..results import base as results
 
     if as_json and isinstance(error, CheckFailed):
         verdict = "proved" if name in ("prove", "build") else "agrees"
@@ -240,7 +240,7 @@ def _execute(
     as_json: bool,
     junit: str | None,
 ) -> int:
-    from ..hdl.files import write_files
+    from ..hdl.host.files import write_files
     from . import terminal
 
     if isinstance(sys.stdout, io.TextIOWrapper):

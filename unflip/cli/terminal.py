@@ -9,8 +9,8 @@ from rich.console import Console
 from rich.table import Table as Grid
 from rich.text import Text
 
-from ..flow.results import Table
-from ..hdl.progress import Advance, listening
+from ..hdl.host.progress import Advance, listening
+from ..results.base import Table
 
 _PATIENCE = 2.0
 _LOG_INTERVAL = 15.0

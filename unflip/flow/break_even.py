@@ -7,10 +7,10 @@ from ..analysis.floor import rate_for, strikes_of, unmasked_rate
 from ..hdl import passes
 from ..hdl.fault_sets import Strike, watched_nets
 from ..hdl.faults import Faults
-from .forecast import Forecast
+from ..results.base import number
 from .goals import Goals
 from .job import Job
-from .results import number
+from .lifetime_estimate import Forecast
 
 # No gate is any use at a higher error rate than this.
 _WORST_GATE = 1e-2

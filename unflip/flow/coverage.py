@@ -8,14 +8,14 @@ import numpy as np
 
 from ..cocotb_tests import statistics
 from ..cocotb_tests.native import trials
-from ..hdl.errors import BadInput
 from ..hdl.faults import Faults
+from ..hdl.host.errors import BadInput
+from ..results.base import DesignResult, Table, listing, number, span
 from . import models
-from .estimation import campaign_of
-from .forecast import CONFIDENCE
+from .estimate import campaign_of
 from .job import Job
+from .lifetime_estimate import CONFIDENCE
 from .records import save_results
-from .results import DesignResult, Table, listing, number, span
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -9,17 +9,18 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any, Unpack
 
-from .. import options as groups
-from ..hdl import tools
-from ..hdl.errors import BadInput, TooLarge, suggest
-from ..hdl.formats import drawn, read_design, split_class
-from ..hdl.formats.original import Original
-from ..hdl.formats.reading import Reading
+from ..config import options as groups
+from ..config.project import checked, read_project
+from ..hdl.elaborate.original import Original
+from ..hdl.elaborate.read_options import Reading
+from ..hdl.formats import read_design, split_class
+from ..hdl.formats.spreadsheet import state_table
+from ..hdl.host import tools
+from ..hdl.host.errors import BadInput, TooLarge, suggest
 from ..hdl.netlist import Netlist
 from ..hdl.passes import reset_as_logic
 from ..hdl.table import FlowTable
 from ..hdl.words import pack, spell
-from .project import checked, read_project
 
 
 @dataclass(frozen=True)
@@ -56,8 +57,8 @@ class Design:
     @cached_property
     def _explored(self) -> tuple[FlowTable, list[int]]:
         """A netlist's flow table, found by exploring it from reset, and each state's word."""
-        from ..analysis.diagrams import Diagrams
         from ..analysis.export import explore_table
+        from ..analysis.product.bdd import Diagrams
 
         netlist = self._as_one_register
         try:
@@ -149,7 +150,7 @@ def table(name: str, rows: Mapping[str, Mapping[str, str]]) -> Design:
         *([state, *(cells.get(w, "-") for w in words)] for state, cells in rows.items()),
     ]
     reading = Reading()
-    found = drawn.parse(list(enumerate(sheet)), Path(f"{name}.py"), reading)
+    found = state_table.parse(list(enumerate(sheet)), Path(f"{name}.py"), reading)
     return Design(
         found, name, hashlib.sha256(repr(sheet).encode()).hexdigest(), tuple(reading.warnings)
     )

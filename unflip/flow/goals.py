@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from decimal import Decimal, InvalidOperation
 from typing import Literal
 
-from ..analysis import units
-from ..hdl.errors import BadInput
-from .forecast import Forecast
+from ..config import units
+from ..hdl.host.errors import BadInput
+from ..results.base import Check, duration, number
 from .job import Job
-from .results import Check, duration, number
+from .lifetime_estimate import Forecast
 
 Requirement = Literal["met", "not met", "undecided"]
 

@@ -8,13 +8,14 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from .. import options as groups
-from ..analysis import units
-from ..hdl.errors import BadInput, suggest
+from ..config import options as groups
+from ..config import units
+from ..config.project import checked
 from ..hdl.fault_sets import Masking
 from ..hdl.faults import FailOn, Faults
-from ..hdl.files import write_files
-from ..hdl.inputs import Inputs
+from ..hdl.host.errors import BadInput, suggest
+from ..hdl.host.files import write_files
+from ..hdl.input_models import Inputs
 from ..hdl.netlist import Netlist
 from ..hdl.passes import running
 from ..hdl.power_up import after_reset
@@ -22,16 +23,15 @@ from ..hdl.table import FlowTable
 from ..hdl.words import spell
 from ..rtl_gen import schemes
 from ..rtl_gen.claim import Built
-from ..rtl_gen.identifiers import plain
+from ..rtl_gen.emit.identifiers import plain
 from ..rtl_gen.options import Hardening
 from . import models
 from .design import Design, load, tool_choice
-from .project import checked
 
 if TYPE_CHECKING:
-    from ..analysis.reliability import Question
-    from ..cocotb_tests.native.chunks import Workers
-    from ..rtl_gen.proof import Proof
+    from ..analysis.mttf import Question
+    from ..cocotb_tests.native.workers import Workers
+    from ..rtl_gen.formal.proof import Proof
 
 _HARDENS = ("run", "harden", "prove", "build", "explore")
 _AS_WRITTEN = ("convert", "size", "decompose", "info")
@@ -144,7 +144,7 @@ class Job:
             else self.source
         )
         if options.voter == "auto":
-            from ..analysis.steady import steady_state
+            from ..analysis.steady_state import steady_state
 
             ones = steady_state(
                 self.rehardened(scheme="none")
@@ -162,7 +162,7 @@ class Job:
         """What is proved, analysed and injected: the emitted design, or the hardware made of it."""
         if self.command == "explore" or not {"netlist", "board", "liberty"} & set(self.options):
             return self.hardened
-        from .hardware import hardware_of
+        from .implement import hardware_of
 
         found = hardware_of(self)
         if found.lost:
@@ -177,7 +177,7 @@ class Job:
 
     @cached_property
     def proof(self) -> "Proof":
-        from ..rtl_gen.proof import prove
+        from ..rtl_gen.formal.proof import prove
 
         return prove(self.built)
 
@@ -202,14 +202,14 @@ class Job:
         return models.inputs_of(self.options, self.netlist)
 
     def question(self, faults: Faults | None = None) -> "Question":
-        from ..analysis.reliability import Question
+        from ..analysis.mttf import Question
 
         return Question(
             self.analysed, self.faults if faults is None else faults, self.inputs, self.fail_on
         )
 
     def workers(self, store: bool = False) -> "Workers":
-        from ..cocotb_tests.native.chunks import Workers
+        from ..cocotb_tests.native.workers import Workers
 
         chunks = self.folder / "chunks" if store else None
         return Workers(self.options.get("jobs"), self.options.get("cluster"), chunks)

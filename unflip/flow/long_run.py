@@ -10,16 +10,16 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse import csgraph
 
-from ..analysis.arrays import Mask, Sparse, ints, sparse
+from ..analysis.markov.arrays import Mask, Sparse, ints, sparse
+from ..analysis.markov.solver import leading_to
 from ..analysis.occupancy import occupancy
-from ..analysis.solver import leading_to
 from ..cocotb_tests.native import ternary
 from ..cocotb_tests.native.starts import LongRun, Starts
 from ..hdl import passes
-from ..hdl.errors import TooLarge
-from ..hdl.inputs import Bernoulli, Inputs
+from ..hdl.host.errors import TooLarge
+from ..hdl.host.progress import task
+from ..hdl.input_models import Bernoulli, Inputs
 from ..hdl.netlist import Netlist
-from ..hdl.progress import task
 from ..hdl.words import bits
 
 # A design this small is its own core.

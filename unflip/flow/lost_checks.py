@@ -4,8 +4,8 @@ from ..hdl.netlist import Netlist
 from ..hdl.passes import running
 from ..hdl.table import FlowTable
 from ..hdl.words import bits
-from ..rtl_gen.cnf import Cnf
-from .results import listing
+from ..results.base import listing
+from ..rtl_gen.formal.cnf import Cnf
 
 
 def lost_checks(source: Netlist, table: FlowTable) -> list[str]:

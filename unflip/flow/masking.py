@@ -3,12 +3,12 @@
 from dataclasses import replace
 from typing import NamedTuple
 
-from ..analysis.arrays import more_than
+from ..analysis.markov.arrays import more_than
 from ..hdl.fault_sets import Masking
 from ..hdl.faults import Faults
 from ..hdl.netlist import Netlist
 from ..rtl_gen.claim import Built
-from ..rtl_gen.proof import Proof, prove
+from ..rtl_gen.formal.proof import Proof, prove
 
 
 def masking_of(built: Built, proof: Proof) -> Masking:

@@ -5,10 +5,10 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ..analysis import units
-from ..hdl.errors import BadInput
+from ..config import units
 from ..hdl.faults import Diodes, Faults, Intermittent, Rate, StuckAt, TableFlip
-from ..hdl.inputs import Bernoulli, Inputs, Markov
+from ..hdl.host.errors import BadInput
+from ..hdl.input_models import Bernoulli, Inputs, Markov
 from ..hdl.netlist import Netlist
 from ..hdl.passes import running
 
@@ -117,7 +117,7 @@ def inputs_of(options: Mapping[str, Any], netlist: Netlist) -> Inputs:
     if kinds == ["input_word"]:
         return Markov.words(options["input_word"])
     if kinds == ["trace"]:
-        from ..hdl.traces import read_trace
+        from ..hdl.formats.traces import read_trace
 
         return Markov.fit(
             read_trace(Path(options["trace"]), running(netlist)), options.get("order", 1)

@@ -7,11 +7,11 @@ from importlib import metadata, util
 from pathlib import Path
 from typing import Any
 
-from ..hdl import tools
-from ..hdl.errors import BadInput, ToolError
-from ..hdl.formats import sheets
+from ..hdl.formats.spreadsheet import workbook
+from ..hdl.host import tools
+from ..hdl.host.errors import BadInput, ToolError
+from ..results.base import jsonable
 from .job import Job
-from .results import jsonable
 
 FORMAT = 1
 
@@ -62,5 +62,5 @@ def save_results(job: Job, columns: Mapping[str, Sequence[Any]]) -> Path:
             ["" if cell is None else str(cell) for cell in row]
             for row in zip(*whole.values(), strict=True)
         ]
-        job.write({path: sheets.to_text([list(whole), *rows], ",")})
+        job.write({path: workbook.to_text([list(whole), *rows], ",")})
     return path

@@ -10,17 +10,22 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from ..cocotb_tests import playback
-from ..cocotb_tests.playback import Pin, Subject
-from ..cocotb_tests.rare_stimulus import Stimulus, has_own_reset, power_up_effects, rare_stimulus
-from ..cocotb_tests.translations import TRANSLATIONS, as_verilog, escaped
-from ..hdl.errors import ToolError
-from ..hdl.formats.mismatches import with_x_as_zero
-from ..hdl.formats.original import Original
+from ..cocotb_tests.source_check import playback
+from ..cocotb_tests.source_check.playback import Pin, Subject
+from ..cocotb_tests.source_check.rare_stimulus import (
+    Stimulus,
+    has_own_reset,
+    power_up_effects,
+    rare_stimulus,
+)
+from ..cocotb_tests.source_check.translations import TRANSLATIONS, as_verilog, escaped
+from ..hdl.elaborate.original import Original
+from ..hdl.formats.verilog.mismatches import with_x_as_zero
+from ..hdl.host.errors import ToolError
 from ..hdl.netlist import Bus, Netlist
-from ..rtl_gen.verilog import Verilog, write_verilog
+from ..results.base import Check
+from ..rtl_gen.emit.verilog import Verilog, write_verilog
 from .design import Design
-from .results import Check
 
 # The run's length, before the solver adds to it, is this many cycles for each gate of the source,
 _CYCLES_PER_GATE = 10

@@ -1,0 +1,1 @@
+"""Faulty machines whose gates err: exactly, or by the number of errors at a time."""

@@ -1,0 +1,1 @@
+"""Absorbing Markov chains, solved with no subtraction. Nothing here knows of circuits."""

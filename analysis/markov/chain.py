@@ -1,0 +1,100 @@
+"""An absorbing Markov chain, and the moments of its time to absorption."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import numpy.typing as npt
+from scipy.sparse import csr_array
+
+from ...hdl.host.errors import BadInput
+from .arrays import Floats, Ints, Sparse, times
+from .solver import Solver, leading_to
+
+
+@dataclass(frozen=True)
+class Chain:
+    """In each cycle state i moves to j with chance `moves[i, j]`, or fails with `fail[i]`."""
+
+    moves: Sparse
+    fail: Floats
+
+    @classmethod
+    def of_matrix(cls, moves: npt.ArrayLike, fail: npt.ArrayLike | None = None) -> "Chain":
+        """A chain from its matrix of successful moves. Give `fail` if it is small: else it is
+        found by subtraction, and is right only to about 1e-16."""
+        matrix = np.asarray(moves, dtype=np.float64)
+        if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
+            raise BadInput("a chain's matrix must be square")
+        rest = np.maximum(1 - matrix.sum(axis=1), 0) if fail is None else np.asarray(fail, float)
+        if rest.shape != matrix.shape[:1] or min(matrix.min(), rest.min()) < 0:
+            raise BadInput("a chain needs a chance of failure for each state, and no negative one")
+        if not np.allclose(matrix.sum(axis=1) + rest, 1, rtol=0, atol=1e-12):
+            raise BadInput("each row of a chain, with its chance of failure, must sum to 1")
+        return cls(csr_array(matrix), rest)
+
+    def __len__(self) -> int:
+        return len(self.fail)
+
+    @cached_property
+    def mortal(self) -> Ints:
+        """The states from which failure is possible."""
+        return np.flatnonzero(leading_to(self.moves, self.fail > 0))
+
+    @cached_property
+    def escape(self) -> Floats:
+        """Each state's chance of moving to one that cannot fail."""
+        safe = np.ones(len(self))
+        safe[self.mortal] = 0
+        return times(self.moves, safe)
+
+    @cached_property
+    def _solver(self) -> Solver:
+        mortal = self.mortal
+        return Solver(self.moves[mortal][:, mortal], (self.fail + self.escape)[mortal])
+
+    def expected(self, gain: Floats) -> Floats:
+        """From each state, the total of a gain that is earned while failure is still possible."""
+        total = np.zeros(len(self))
+        total[self.mortal] = self._solver.expected(gain[self.mortal])
+        return total
+
+    def visits(self, start: Floats) -> Floats:
+        """The cycles spent in each state from which failure is possible; 0 for the others."""
+        total = np.zeros(len(self))
+        total[self.mortal] = self._solver.visits(start[self.mortal])
+        return total
+
+    @cached_property
+    def never(self) -> Floats:
+        """From each state, the chance of never failing."""
+        chance = np.ones(len(self))
+        chance[self.mortal] = self._solver.expected(self.escape[self.mortal])
+        return np.minimum(chance, 1)
+
+    @cached_property
+    def ever(self) -> Floats:
+        """From each state, the chance of failing some time."""
+        return np.where(self.never == 0, 1.0, np.minimum(self.expected(self.fail), 1))
+
+    @cached_property
+    def time(self) -> Floats:
+        """From each state, the mean time to failure, with runs that never fail counted as 0."""
+        return self.expected(self.ever)
+
+    def mean(self, start: Floats) -> float:
+        return float(start @ self.time) if start @ self.never == 0 else np.inf
+
+    def variance(self, start: Floats) -> float:
+        mean = self.mean(start)
+        if mean == np.inf:
+            return np.inf
+        # The second moment is N (2t - 1), and t is at least 1.
+        variance = float(start @ self.expected(np.maximum(2 * self.time - 1, 0))) - mean**2
+        if variance > 1e-3 * mean**2:
+            return variance
+        # That difference cancels if the time is nearly fixed. Sum each step's variance instead.
+        links, later = self.moves.tocoo(), times(self.moves, self.time)
+        steps = links.data * (self.time[links.col] - later[links.row]) ** 2
+        spread = np.bincount(links.row, steps, len(self)) + self.fail * later**2
+        return float(start @ (self.expected(spread) + (self.time - mean) ** 2))

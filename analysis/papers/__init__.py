@@ -1,0 +1,1 @@
+"""Models that follow one paper each, beside the main time to failure."""

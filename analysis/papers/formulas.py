@@ -1,0 +1,142 @@
+"""R(z) and the mean as formulas in the error rate, for small machines (Chung 3)."""
+
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+from ...hdl.host.errors import BadInput, TooLarge, ToolError
+from ...hdl.input_models import Bernoulli, Draw
+from ...hdl.words import bits, pack
+from ..gate_errors.sites import NoisyLogic
+from ..markov.arrays import Numbering
+from ..mttf import Question
+from ..product.pair_chain import beyond_repair, register_masks
+
+_MAX_STATES = 10
+_MAX_SITES = 24
+_MAX_INPUTS = 6
+_MAX_PATTERNS = 512
+
+
+class Formulas(NamedTuple):
+    """Sympy expressions in `a`, the largest fault rate; the other rates keep their ratio to it."""
+
+    transform: Any
+    mean: Any
+
+
+def formulas(question: Question, first_order: bool = False) -> Formulas:
+    """R(z), the sum of R(k) z^k, and its value at z = 1."""
+    try:
+        import sympy
+        from sympy.polys.matrices import DomainMatrix
+    except ImportError:
+        raise ToolError("formulas need sympy; install it with `pip install sympy`") from None
+    if question.faults.intermittent or not question.faults.noisy:
+        raise BadInput("formulas are in the rate of upsets or gate errors; give only those")
+    ring = sympy.QQ[sympy.symbols("a z")]
+    a, z = ring.gens
+    rows = _Rows(question, ring, a, first_order).rows()
+    size = len(rows)
+    matrix = [
+        [ring.one * (i == j) - z * row.get(j, ring.zero) for j in range(size)]
+        for i, row in enumerate(rows)
+    ]
+    # Cramer's rule, for the start state.
+    below = DomainMatrix(matrix, (size, size), ring).det()
+    above = DomainMatrix([[ring.one, *row[1:]] for row in matrix], (size, size), ring).det()
+    above, below = above.cancel(below)
+    at_one = below.subs(z, 1)
+    mean = (
+        sympy.factor(ring.to_sympy(above.subs(z, 1)) / ring.to_sympy(at_one))
+        if at_one
+        else sympy.oo
+    )
+    return Formulas(ring.to_sympy(above) / ring.to_sympy(below), mean)
+
+
+class _Rows:
+    """The chain's matrix, with polynomials for entries."""
+
+    def __init__(self, question: Question, ring: Any, a: Any, first_order: bool) -> None:
+        self._question, self._ring, self._a, self._first_order = question, ring, a, first_order
+        self._logic = NoisyLogic.of(question.netlist, question.relevant)
+        if question.faults.diodes and question.faults.diodes.last > 1:
+            raise BadInput("formulas cannot follow several diodes on an input; leave that out")
+        sites = sum(bool(gate.rate) for gate in self._logic.gates)
+        if (sites > _MAX_SITES and not first_order) or self._logic.inputs > _MAX_INPUTS:
+            raise self._too_large(f"{sites} fault sites and {self._logic.inputs} inputs")
+
+    def rows(self) -> list[dict[int, Any]]:
+        netlist = self._question.netlist
+        masks, source = register_masks(netlist), self._source()
+        states: Numbering[tuple[int, int, int]] = Numbering()
+        states((0, netlist.reset_word, netlist.reset_word))
+        rows = []
+        for memory, good, faulty in states.items:
+            row: dict[int, Any] = {}
+            for word, chance, after in source[memory]:
+                right, outputs = netlist.step(good, word)
+                for result, weight in self._results(word, faulty).items():
+                    loaded, shown = divmod(result, 1 << self._logic.outputs)
+                    lost = self._question.fail_on == "state" and beyond_repair(
+                        loaded ^ right, masks
+                    )
+                    if shown == outputs and not lost:
+                        target = states((after, right, loaded))
+                        row[target] = row.get(target, self._ring.zero) + weight * self._number(
+                            chance
+                        )
+            rows.append(row)
+            if len(states) > _MAX_STATES:
+                raise self._too_large(f"a chain of over {_MAX_STATES} states")
+        return rows
+
+    def _source(self) -> list[list[Draw]]:
+        inputs, netlist = self._question.inputs, self._question.netlist
+        if not isinstance(inputs, Bernoulli):
+            return inputs.source(netlist)
+        draws = [Draw(0, 1.0, 0)]
+        for one in inputs.probabilities(netlist):
+            draws = [
+                Draw(word << 1 | bit, chance * (one if bit else 1 - one), 0)
+                for word, chance, _ in draws
+                for bit in (0, 1)
+            ]
+        return [[draw for draw in draws if draw.chance]]
+
+    def _results(self, word: int, faulty: int) -> dict[int, Any]:
+        """The chance of each word of the roots, gate by gate over the values still to be read."""
+        logic, scale = self._logic, self._question.faults.peak_rate
+        last = {
+            read: net for net, g in enumerate(logic.gates, logic.sources) for read in g.gate.fanin
+        }
+        cases = {(*bits(word, logic.inputs), *bits(faulty, logic.flops)): self._ring.one}
+        for net, noisy in enumerate(logic.gates, logic.sources):
+            done = {read for read in noisy.gate.fanin if last[read] == net} - set(logic.roots)
+            longer: dict[tuple[int, ...], Any] = {}
+            for values, chance in cases.items():
+                operands = [values[read] for read in noisy.gate.fanin]
+                right = noisy.gate.apply(operands, 1)
+                error = self._a * self._number(noisy.error(pack(operands)) / scale)
+                rest = tuple(0 if index in done else v for index, v in enumerate(values))
+                for value, factor in ((right, 1 - error), (1 - right, error)):
+                    weight = chance * factor
+                    if weight := weight.rem(self._a**2) if self._first_order else weight:
+                        longer[*rest, value] = longer.get((*rest, value), self._ring.zero) + weight
+            if len(cases := longer) > _MAX_PATTERNS:
+                raise self._too_large("too many patterns of errors")
+        results: dict[int, Any] = {}
+        for values, chance in cases.items():
+            result = pack(values[root] for root in logic.roots)
+            results[result] = results.get(result, self._ring.zero) + chance
+        return {result: chance for result, chance in results.items() if chance}
+
+    def _number(self, value: float) -> Any:
+        """The short decimal that a float stands for."""
+        return self._ring.domain(*Fraction(f"{value:.14g}").as_integer_ratio())
+
+    def _too_large(self, what: str) -> TooLarge:
+        name = self._question.design.name
+        return TooLarge(
+            f"{name} has {what}, too much for a formula; try --fail-on state --first-order"
+        )

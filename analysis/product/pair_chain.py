@@ -1,0 +1,301 @@
+"""The one chain builder: the fault-free design beside a faulty one, on the same inputs.
+
+A cycle of the faulty design has two halves. Its logic turns what is *held* into what is *loaded*;
+then a channel, such as upsets, turns that into what is held next. Both are numbered by the
+`Plant` that models the faulty design. Only the pairs that can be reached are built.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import vstack
+
+from ...hdl.faults import FailOn
+from ...hdl.host.errors import TooLarge
+from ...hdl.netlist import Netlist
+from ..markov.arrays import (
+    Floats,
+    Ints,
+    Mask,
+    Numbering,
+    Sparse,
+    ints,
+    spans,
+    sparse,
+    times,
+    totals,
+    widened,
+)
+from ..markov.chain import Chain
+from ..markov.solver import MAX_DENSE
+from .golden import Reference
+
+MAX_PAIRS = 1_000_000
+MAX_ENTRIES = 40_000_000
+_MAX_WORK = 600_000_000
+_GROUP_WORK = 8_000
+# The solver thins a chain only while it can take out one state in 200 at a time, which it cannot
+# when each has this many links. It is allowed the luck to shrink such a chain fourfold.
+_TANGLED_LINKS = 200
+_MAX_TANGLED = 4 * MAX_DENSE
+
+
+class Moves(NamedTuple):
+    """What the faulty logic can do: `chance[event, move]` is that of the event and the move.
+
+    With chance `unknown`, whatever the inputs, it does something that is not modelled.
+    """
+
+    loaded: Ints
+    outputs: Ints
+    chance: Floats
+    unknown: float = 0.0
+
+
+class Step(NamedTuple):
+    """Half a cycle from some pairs: `chance[row, faulty]`, and each row's other outcomes."""
+
+    chance: Sparse
+    fail: Floats
+    unknown: Floats
+
+
+class Plant(ABC):
+    """A faulty design. By default its channel changes nothing, and held and loaded are one."""
+
+    judges_in_channel = False
+    """Whether the channel, and not the logic, finds out that a wrong state is loaded."""
+
+    knows_astray = False
+    """Whether it has other moves for when it holds another word than the fault-free design."""
+
+    @abstractmethod
+    def hold(self, word: int) -> int:
+        """The number of this register word, held at the start of a run."""
+
+    @abstractmethod
+    def moves(self, held: int) -> Moves: ...
+
+    @abstractmethod
+    def loaded_word(self, loaded: int) -> int: ...
+
+    def moves_astray(self, held: int) -> Moves:
+        return self.moves(held)
+
+    def scatter(self) -> int:
+        """If the channel is known to lead to all that can be held, how many that is; else 0."""
+        return 0
+
+    def channel(self, good: Ints, loaded: Ints) -> Step:
+        rows = np.arange(len(loaded))
+        chance = sparse(np.ones(len(rows)), rows, loaded, (len(rows), int(loaded.max()) + 1))
+        return Step(chance, np.zeros(len(rows)), np.zeros(len(rows)))
+
+
+class Start(NamedTuple):
+    """A run starts, with this chance, in a state of the reference and a faulty register word."""
+
+    state: int
+    word: int
+    chance: float = 1.0
+
+
+@dataclass(frozen=True)
+class PairChain:
+    """A chain over pairs, with one start distribution in each row of `starts`.
+
+    `good` and `faulty` number the two sides of each state. `wrong` is the chance of a wrong output.
+    """
+
+    chain: Chain
+    unknown: Floats
+    wrong: Floats
+    starts: Sparse
+    good: Ints
+    faulty: Ints
+
+    def start(self, row: int = 0) -> Floats:
+        return np.asarray(self.starts[[row]].toarray()[0])
+
+
+class _Half:
+    """The pairs on one side of a half cycle, and where that half takes them."""
+
+    def __init__(self) -> None:
+        self.pairs: Numbering[int] = Numbering()
+        self.done = 0
+        self.entries: list[tuple[Floats, Ints, Ints]] = []
+        self.fail: list[Floats] = []
+        self.unknown: list[Floats] = []
+
+    def number(self, good: Ints, faulty: Ints) -> Ints:
+        keys, where = np.unique(good << 32 | faulty, return_inverse=True)
+        if len(self.pairs) + len(keys) > 2 * MAX_PAIRS or len(self.pairs) > MAX_PAIRS:
+            raise TooLarge(f"it has over {MAX_PAIRS:,} pairs of a good and a faulty state")
+        return self.pairs.many(keys.tolist())[where]
+
+    def sides(self, since: int = 0) -> tuple[Ints, Ints]:
+        keys = ints(self.pairs.items[since:])
+        return keys >> 32, keys & 0xFFFFFFFF
+
+    def matrix(self, columns: int) -> Sparse:
+        parts = [np.concatenate([[], *(entry[i] for entry in self.entries)]) for i in range(3)]
+        return sparse(parts[0], parts[1], parts[2], (len(self.pairs), columns))
+
+
+class PairBuilder:
+    """Explores the pairs. `fail_on` of None makes a chain that runs on through wrong outputs."""
+
+    def __init__(self, reference: Reference, plant: Plant, fail_on: FailOn | None) -> None:
+        self._reference, self._plant, self._fail_on = reference, plant, fail_on
+        self._held, self._loaded = _Half(), _Half()
+        self._wrong: list[Floats] = []
+        self._entries = self._work = 0
+
+    def build(
+        self, starts: Iterable[Iterable[Start]], *, by_loaded: bool = False, early: bool = False
+    ) -> PairChain:
+        """The chain over held pairs, or `by_loaded` pairs, which can be far fewer.
+
+        The channel acts after each cycle; if `early`, before the first one too. That needs
+        `by_loaded`, and a plant that numbers held and loaded alike.
+        """
+        self._refuse_tangle()
+        rows = [(row, *start) for row, group in enumerate(starts) for start in group]
+        faulty = ints([self._plant.hold(word) for _, _, word, _ in rows])
+        first = (self._loaded if early else self._held).number(ints([r[1] for r in rows]), faulty)
+        held, loaded = self._held, self._loaded
+        while held.done < len(held.pairs) or loaded.done < len(loaded.pairs):
+            self._run_logic()
+            self._run_channel()
+
+        logic, channel = held.matrix(len(loaded.pairs)), loaded.matrix(len(held.pairs))
+        shape = (rows[-1][0] + 1, len((loaded if early else held).pairs))
+        begin = sparse([row[3] for row in rows], [row[0] for row in rows], first, shape)
+        one, two = (loaded, held) if by_loaded else (held, loaded)
+        before, after = (channel, logic) if by_loaded else (logic, channel)
+        fail, unknown = (np.concatenate([[], *part]) for part in (one.fail, one.unknown))
+        good, faulty = one.sides()
+        if by_loaded and not early:
+            # Each start is one more state, whose channel leads to the pairs that it starts in.
+            before, begin, count = _stack(before, begin), _tail_rows(begin, len(fail)), shape[0]
+            fail, unknown = np.append(fail, np.zeros(count)), np.append(unknown, np.zeros(count))
+            good, faulty = np.append(good, [-1] * count), np.append(faulty, [-1] * count)
+            after = widened(after, len(fail))
+        widths = np.diff(after.indptr).astype(np.float64)
+        self._spend(0, int(widths[before.indices].sum()) // 8)
+        wrong = np.concatenate(self._wrong)
+        moves = (before @ after).tocsr()
+        moves.eliminate_zeros()
+        return PairChain(
+            Chain(moves, fail + before @ np.concatenate([[], *two.fail])),
+            unknown + before @ np.concatenate([[], *two.unknown]),
+            times(before, wrong) if by_loaded else wrong,
+            begin,
+            good,
+            faulty,
+        )
+
+    def _refuse_tangle(self) -> None:
+        """Size a chain in which every pair occurs from its logic alone, before any link is made."""
+        reference, links = self._reference, self._plant.scatter()
+        if links < _TANGLED_LINKS:
+            return
+        good = np.unique(reference.target)
+        if len(good) * links <= MAX_DENSE:
+            return
+        probe = PairBuilder(reference, self._plant, self._fail_on)
+        probe._held.number(np.repeat(good, links), np.tile(np.arange(links), len(good)))
+        probe._run_logic()
+        size = len(probe._loaded.pairs)
+        if size > _MAX_TANGLED or size * links > MAX_ENTRIES:
+            raise TooLarge(f"its chain has {size:,} states, each with {links:,} transitions")
+
+    def _run_logic(self) -> None:
+        reference, plant, half = self._reference, self._plant, self._held
+        good, faulty = half.sides(half.done)
+        fail, wrong, unknown = np.zeros((3, len(good)))
+        astray = np.zeros(len(good), dtype=bool)
+        if plant.knows_astray:
+            pairs = zip(good.tolist(), faulty.tolist(), strict=True)
+            astray[:] = [plant.hold(reference.word(state)) != held for state, held in pairs]
+        group = 2 * faulty + astray
+        order = np.argsort(group, kind="stable")
+        found = []
+        for rows in np.split(order, np.flatnonzero(np.diff(group[order])) + 1) if len(good) else ():
+            moves = (plant.moves_astray if astray[rows[0]] else plant.moves)(int(faulty[rows[0]]))
+            own, owner = spans(reference.first[good[rows]], reference.first[good[rows] + 1])
+            self._spend(0, len(own) * len(moves.loaded) + _GROUP_WORK)
+            chance = moves.chance[reference.event[own]] * reference.weight[own, None]
+            differs = reference.outputs[own, None] != moves.outputs
+            wrong[rows] = totals(owner, (chance * differs).sum(axis=1), len(rows))
+            unknown[rows] = moves.unknown
+            ours, theirs = np.nonzero(chance if self._fail_on is None else chance * ~differs)
+            self._spend(len(ours), 0)
+            targets = reference.target[own[ours]], moves.loaded[theirs]
+            found.append((chance[ours, theirs], rows[owner[ours]], *targets))
+        if found:
+            chance, rows, good, loaded = (np.concatenate(part) for part in zip(*found, strict=True))
+            if self._fail_on == "state" and not self._plant.judges_in_channel:
+                lost = self._lost(good, loaded)
+                fail = totals(rows[lost], chance[lost], len(fail))
+                chance, rows, good, loaded = (a[~lost] for a in (chance, rows, good, loaded))
+            half.entries.append((chance, rows + half.done, self._loaded.number(good, loaded)))
+        half.fail.append(fail if self._fail_on is None else fail + wrong)
+        half.unknown.append(unknown)
+        self._wrong.append(wrong)
+        half.done += len(wrong)
+
+    def _run_channel(self) -> None:
+        half = self._loaded
+        good, loaded = half.sides(half.done)
+        if len(good):
+            step = self._plant.channel(good, loaded)
+            self._spend(step.chance.nnz, 0)
+            links = step.chance.tocoo()
+            rows, held = links.row.astype(np.int64), links.col.astype(np.int64)
+            half.entries.append((links.data, rows + half.done, self._held.number(good[rows], held)))
+            half.fail.append(step.fail)
+            half.unknown.append(step.unknown)
+            half.done += len(good)
+
+    def _lost(self, good: Ints, loaded: Ints) -> Mask:
+        keys, where = np.unique(good << 32 | loaded, return_inverse=True)
+        masks = register_masks(self._reference.netlist)
+        errors = [
+            self._reference.word(key >> 32) ^ self._plant.loaded_word(key & 0xFFFFFFFF)
+            for key in keys.tolist()
+        ]
+        return np.array([beyond_repair(error, masks) for error in errors], dtype=bool)[where]
+
+    def _spend(self, entries: int, work: int) -> None:
+        self._entries += entries
+        self._work += work
+        if self._entries > MAX_ENTRIES or self._work > _MAX_WORK:
+            raise TooLarge(
+                f"its chain has over {len(self._held.pairs):,} states, and too many transitions"
+            )
+
+
+def register_masks(netlist: Netlist) -> list[tuple[int, int]]:
+    """Each register's bits within the whole word, and how many of them may be wrong."""
+    last = netlist.flop_nets.stop - 1
+    return [(sum(1 << (last - net) for net in bus.nets), bus.radius) for bus in netlist.registers]
+
+
+def beyond_repair(error: int, masks: list[tuple[int, int]]) -> bool:
+    """The `state` rule: some register has more wrong bits than it corrects."""
+    return error != 0 and any((error & mask).bit_count() > radius for mask, radius in masks)
+
+
+def _stack(top: Sparse, bottom: Sparse) -> Sparse:
+    return vstack([top, bottom]).tocsr()
+
+
+def _tail_rows(like: Sparse, offset: int) -> Sparse:
+    """As many rows as `like` has, each certain of its own one of the states after `offset`."""
+    rows = np.arange(like.shape[0])
+    return sparse(np.ones(len(rows)), rows, rows + offset, (len(rows), offset + len(rows)))

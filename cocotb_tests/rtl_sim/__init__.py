@@ -1,0 +1,1 @@
+"""Campaigns on the emitted Verilog, under cocotb with Icarus or Verilator."""

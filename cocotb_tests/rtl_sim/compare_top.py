@@ -1,0 +1,85 @@
+"""The design as shipped beside its sabotaged copy, with the comparison, as one Verilog module."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from ...hdl.netlist import Netlist
+from ...rtl_gen.emit.verilog import Verilog, write_verilog
+from ..saboteur import Line, sabotage
+
+
+class Twin(NamedTuple):
+    """The source files of module `unflip_twin`, by name, and the widths of its ports."""
+
+    files: dict[str, str]
+    widths: dict[str, int]
+
+
+def twin(
+    netlist: Netlist, lines: Sequence[Line], held: Mapping[int, int], *, probes: bool = True
+) -> Twin:
+    """With `probes`, it also reads both copies' registers, which only a simulator can do."""
+    if netlist.name.startswith("unflip_"):
+        netlist = replace(netlist, name=f"a_{netlist.name}")
+    victim = sabotage(netlist, lines, held)
+    good, bad = write_verilog(netlist), write_verilog(victim)
+    widths = {
+        "INPUTS": max(len(netlist.inputs), 1),
+        "OUTPUTS": len(netlist.outputs),
+        "FLOPS": max(len(netlist.flops), 1),
+        "LINES": max(len(lines), 1),
+    }
+    good_links = _slices(netlist, good, "x", "expected")
+    bad_links = _slices(replace(victim, input_ports=victim.input_ports[:-1]), bad, "x", "")
+    bad_links += [f".{bad.inputs[victim.input_ports[-1].name]}(strike)"]
+    bad_links += [f".{bad.outputs[victim.extra_ports[0].name]}(seen)"]
+
+    pairs = (
+        list(zip(good.registers.values(), bad.registers.values(), strict=True)) if probes else []
+    )
+    lost = [
+        _too_many(f"good.{ours}", f"bad.{theirs}", bus.width, bus.radius)
+        for (ours, theirs), bus in zip(pairs, netlist.registers, strict=False)
+    ]
+    word = ", ".join(f"bad.{theirs}" for _, theirs in pairs) or f"{widths['FLOPS']}'d0"
+    text = f"""\
+module unflip_twin (
+  input  wire clk,
+  input  wire rst,
+  input  wire [{widths["INPUTS"] - 1}:0] x,
+  input  wire [{widths["LINES"] - 1}:0] strike,
+  output wire [{widths["OUTPUTS"] - 1}:0] expected,
+  output wire [{widths["OUTPUTS"] - 1}:0] seen,
+  output wire [{widths["FLOPS"] - 1}:0] word,
+  output wire wrong_state
+);
+  {good.top} good ({", ".join(good_links)});
+  {bad.top} bad ({", ".join(bad_links)});
+  assign word = {{{word}}};
+  assign wrong_state = {(chr(10) + "    || ").join(lost) or "1'b0"};
+endmodule
+"""
+    return Twin({"design.v": good.text, "victim.v": bad.text, "twin.v": text}, widths)
+
+
+def _slices(netlist: Netlist, verilog: Verilog, inputs: str, outputs: str) -> list[str]:
+    """Connect each port to its part of one vector of inputs, and one of outputs."""
+    links = [f".{verilog.clock}(clk)", f".{verilog.reset}(rst)"]
+    sides = (
+        (netlist.input_ports, verilog.inputs, inputs),
+        (netlist.output_ports, verilog.outputs, outputs),
+    )
+    for buses, names, vector in sides:
+        top = sum(len(bus.nets) for bus in buses)
+        for bus in buses:
+            links.append(f".{names[bus.name]}({vector}[{top - 1}:{top - len(bus.nets)}])")
+            top -= len(bus.nets)
+    return links
+
+
+def _too_many(ours: str, theirs: str, width: int | None, radius: int) -> str:
+    if radius == 0 or width is None:
+        return f"{ours} != {theirs}"
+    flags = " + ".join(f"({ours}[{bit}] != {theirs}[{bit}])" for bit in range(width))
+    return f"(0 + {flags} > {radius})"

@@ -1,0 +1,1 @@
+"""A campaign that runs on the FPGA itself, and reports over its UART."""

@@ -1,0 +1,1 @@
+"""Simulating the user's own source, to check how it was read."""

@@ -1,0 +1,259 @@
+"""Stimulus that reaches a design's rare branches, as one run with resets in it.
+
+The run grows by bursts. Many candidates for a burst are simulated at once, one in each bit of an
+integer, and the one that gives the most nets a new value is kept. A SAT solver then looks for
+inputs that toggle what is left. The candidates do not depend on the netlist, so they also probe
+what a misreading has left out of it.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...hdl.netlist import Bus, Gate, Netlist
+from ...hdl.passes import constants
+from ...hdl.words import bits
+from ...rtl_gen.formal.cnf import Cnf
+
+Bits = NDArray[np.uint8]
+
+_LANES = 64  # Candidates for each burst: the bits of numpy's widest integer.
+_ALL = (1 << _LANES) - 1
+_BURST = 24  # Cycles.
+_RESET_EVERY = 6  # Bursts, on average.
+_BIASES = (0.5, 0.5, 0.1, 0.9, 0.02, 0.98)  # The probability of a 1.
+_CHANGES = (1.0, 1.0, 0.5, 0.15, 0.03)  # The probability that a port is not held in a cycle.
+# The solver's effort is bounded by counts and not by time, so that a seed gives one run.
+_SAT_GATES = 30_000  # In the unrolled circuit.
+_SAT_DEPTH = 16
+_SAT_CONFLICTS = 2_000
+_SAT_ROUNDS = 40
+
+
+class Cycle(NamedTuple):
+    """Whether the reset is active, and a value for each of the netlist's inputs."""
+
+    reset: int
+    inputs: tuple[int, ...]
+
+
+class Stimulus(NamedTuple):
+    """`toggled` of the design's `nets`, constants aside, are both 0 and 1 in the run."""
+
+    cycles: tuple[Cycle, ...]
+    toggled: int
+    nets: int
+
+
+def has_own_reset(netlist: Netlist) -> bool:
+    """Whether the source has a reset port, and did not just gain one."""
+    return bool(netlist.interface.order and netlist.interface.reset)
+
+
+@lru_cache(maxsize=2)
+def rare_stimulus(netlist: Netlist, numbers: tuple[int, ...], length: int, seed: int) -> Stimulus:
+    """About `length` cycles, and those that the solver adds. Inputs favour these `numbers`."""
+    run = _Run(netlist, numbers, seed)
+    nets = len(run.unseen) // 2
+    run.reset()
+    run.wander(length * 2 // 3)
+    run.solve()
+    run.wander(length // 3)
+    return Stimulus(tuple(run.cycles), nets - len({net for net, _ in run.unseen}), nets)
+
+
+def power_up_effects(
+    netlist: Netlist, power_up: Sequence[int], cycles: Sequence[Cycle]
+) -> list[list[int]]:
+    """The output bits that change if the design powers up in this state instead of its own.
+
+    There is a row for before and one for after each clock edge, until the two runs have merged.
+    """
+    machine = _Machine(netlist)
+    # Lane 0 has the design's own state, and lane 1 the other.
+    state = [flop.init | other << 1 for flop, other in zip(netlist.flops, power_up, strict=True)]
+
+    def lanes_differ(word: int) -> int:
+        return (word ^ word >> 1) & 1
+
+    rows = []
+    for cycle in cycles:
+        if not any(map(lanes_differ, state)):
+            break
+        inputs, reset = [_ALL * bit for bit in cycle.inputs], _ALL * cycle.reset
+        before, state = machine.step(inputs, reset, state)
+        after, _ = machine.step(inputs, reset, state)
+        for values in (before, after):
+            rows.append([lanes_differ(values[net]) for net in netlist.outputs])
+    return rows
+
+
+class _Machine:
+    """A netlist as straight-line Python, which is many times faster than `Netlist.evaluate`."""
+
+    def __init__(self, netlist: Netlist) -> None:
+        self.netlist = netlist
+        lines = ["def settle(v):", "    add = v.append"]
+        lines += [f"    add({_python(gate)})" for gate in netlist.gates]
+        scope: dict[str, Any] = {}
+        exec("\n".join(lines), scope)
+        self._settle: Callable[[list[int]], None] = scope["settle"]
+
+    def step(self, inputs: list[int], reset: int, state: list[int]) -> tuple[list[int], list[int]]:
+        """Every net's value in this cycle, and the next state."""
+        if self.netlist.interface.reset_async:
+            state = self._after_reset(state, reset)
+        values = inputs + state
+        self._settle(values)
+        return values, self._after_reset([values[d] for d in self.netlist.next_nets], reset)
+
+    def _after_reset(self, state: list[int], reset: int) -> list[int]:
+        if not reset:
+            return state
+        forced = []
+        for value, flop in zip(state, self.netlist.flops, strict=True):
+            forced.append(value & ~reset | reset * flop.init if flop.resets else value)
+        return forced
+
+
+def _python(gate: Gate) -> str:
+    """A gate as an expression over the list `v`. It holds numbers only, and no name of a net."""
+    terms = [f"v[{net}]" for net in gate.fanin]
+    if gate.has_cover:
+        products = []
+        for cube in gate.cover:
+            factors = [
+                terms[index] if value else f"({terms[index]}^{_ALL})"
+                for index, value in cube.literals(len(terms))
+            ]
+            products.append(_joined("&", factors or [str(_ALL)]))
+        terms = products
+    text = _joined(gate.kind.symbol, terms or ["0"])
+    return f"{text}^{_ALL}" if gate.kind.inverted else text
+
+
+def _joined(symbol: str, terms: list[str]) -> str:
+    """A balanced tree, since Python's compiler recurses along a chain of operators."""
+    if len(terms) == 1:
+        return terms[0]
+    half = len(terms) // 2
+    return f"({_joined(symbol, terms[:half])}{symbol}{_joined(symbol, terms[half:])})"
+
+
+class _Run:
+    """The run so far, the state that it ends in, and each net's values that it has not shown."""
+
+    def __init__(self, netlist: Netlist, numbers: Sequence[int], seed: int) -> None:
+        self.netlist, self.machine = netlist, _Machine(netlist)
+        self.random = np.random.default_rng(abs(seed))
+        self.cycles: list[Cycle] = []
+        self.state = [flop.init for flop in netlist.flops]
+        tied = constants(netlist, {})
+        nets = [net for net in range(len(netlist.names)) if net not in tied]
+        self.unseen = [(net, value) for net in nets for value in (0, 1)]
+        self.favourites = {bus: _favourites(bus, numbers) for bus in netlist.input_ports}
+
+    def wander(self, length: int) -> None:
+        for _ in range(length // _BURST):
+            if self.random.integers(_RESET_EVERY) == 0:
+                self.reset()
+            self._extend(self._candidates(_BURST))
+
+    def reset(self) -> None:
+        if has_own_reset(self.netlist):
+            self._extend(self._candidates(int(self.random.integers(1, 4))), reset=1)
+
+    def solve(self) -> None:
+        """Bounded model checking from the present state, for any value that has not been seen."""
+        netlist, cnf = self.netlist, Cnf()
+        depth = min(_SAT_GATES // max(len(netlist.gates), 1), _SAT_DEPTH)
+        if not (depth and self.unseen and netlist.inputs):
+            return
+        frames: list[list[int]] = []
+        known: dict[int, int] = {}
+        for _ in range(depth):
+            frames.append(cnf.evaluate(netlist, known))
+            known = {q: frames[-1][netlist.flop(q).d] for q in netlist.flop_nets}
+        if netlist.reset_port:
+            for frame in frames:
+                cnf.require(_literal(frame[netlist.reset_port.nets[0]], self._reset_level(0)))
+
+        just_reset = False
+        for _ in range(_SAT_ROUNDS):
+            wanted = cnf.fresh()
+            goals = {_literal(frame[net], value) for net, value in self.unseen for frame in frames}
+            cnf.require(-wanted, *sorted(goals))
+            start = [
+                _literal(frames[0][q], value)
+                for q, value in zip(netlist.flop_nets, self.state, strict=True)
+            ]
+            if cnf.solve([wanted, *start], _SAT_CONFLICTS):
+                found = [[cnf.value(frame[net]) for net in netlist.inputs] for frame in frames]
+                # A few more cycles give the new value time to reach an output.
+                burst = self._candidates(depth + _BURST // 4)
+                burst[:depth] = np.array(found, np.uint8)[:, :, np.newaxis]
+                self._extend(burst)
+                just_reset = False
+            elif just_reset or not has_own_reset(netlist):
+                return
+            else:
+                self.reset()
+                just_reset = True
+
+    def _reset_level(self, active: int) -> int:
+        return active ^ self.netlist.interface.reset_low
+
+    def _candidates(self, length: int) -> Bits:
+        """Input bits by cycle, input and lane. A port has its own habits in each lane."""
+        random = self.random
+        burst = np.zeros((length, len(self.netlist.inputs), _LANES), np.uint8)
+        # Half of the lanes have one bias for all ports, to make wide ANDs and ORs switch.
+        common = random.choice(_BIASES, _LANES)
+        follows = random.random(_LANES) < 0.5
+        for bus, favourites in self.favourites.items():
+            bias = np.where(follows, common, random.choice(_BIASES, _LANES))
+            words = (random.random((length, len(bus.nets), _LANES)) < bias).astype(np.uint8)
+            if len(bus.nets) > 1:
+                picked = favourites[random.integers(len(favourites), size=(length, _LANES))]
+                use = random.random((length, 1, _LANES)) < random.choice((0, 0.3, 0.9), _LANES)
+                words = np.where(use, picked.transpose(0, 2, 1), words)
+            changes = random.random((length, 1, _LANES)) < random.choice(_CHANGES, _LANES)
+            last_change = np.maximum.accumulate(changes * np.arange(length).reshape(-1, 1, 1))
+            burst[:, list(bus.nets)] = np.take_along_axis(words, last_change, axis=0)
+        return burst
+
+    def _extend(self, burst: Bits, reset: int = 0) -> None:
+        """Add the lane that shows the most new values."""
+        if self.netlist.reset_port:
+            burst[:, self.netlist.reset_port.nets[0]] = self._reset_level(reset)
+        packed = np.packbits(burst, axis=2, bitorder="little").view("<u8")[:, :, 0]
+        state = [_ALL * bit for bit in self.state]
+        nets = [net for net, _ in self.unseen]
+        flips = np.array([0 if value else _ALL for _, value in self.unseen], "<u8")
+        shown = np.zeros(len(nets), "<u8")
+        for inputs in packed.tolist():
+            values, state = self.machine.step(inputs, _ALL * reset, state)
+            shown |= np.array([values[net] for net in nets], "<u8") ^ flips
+        by_lane = np.unpackbits(shown.view(np.uint8), bitorder="little").reshape(-1, _LANES)
+        lane = int(by_lane.sum(axis=0).argmax())
+        self.cycles += [Cycle(reset, tuple(row)) for row in burst[:, :, lane].tolist()]
+        self.state = [value >> lane & 1 for value in state]
+        self.unseen = [self.unseen[index] for index in np.flatnonzero(by_lane[:, lane] == 0)]
+
+
+def _favourites(bus: Bus, numbers: Sequence[int]) -> Bits:
+    """The words that a port is likely to be compared with, one in each row."""
+    width = len(bus.nets)
+    sign = 1 << (width - 1)
+    exact = [0, 1, sign - 1, sign, 2 * sign - 1, *(n for n in numbers if n.bit_length() <= width)]
+    # Neighbours tell < from <=. They are drawn half as often as the numbers themselves.
+    words = [(number + step) % (2 * sign) for number in exact for step in (0, 0, 0, 0, -1, 1)]
+    rows = {word: bits(word, width) for word in set(words)}
+    return np.array([rows[word] for word in words], np.uint8)
+
+
+def _literal(variable: int, value: int) -> int:
+    return variable if value else -variable

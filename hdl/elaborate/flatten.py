@@ -1,0 +1,118 @@
+"""Modules of cells, as BLIF and Yosys have them, and their flattening."""
+
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field
+from graphlib import CycleError, TopologicalSorter
+from pathlib import Path
+
+from ..host.errors import BadInput, TooLarge, suggest
+from ..netlist import Gate, Kind, Range
+from .cells import CONSTANTS, Cells, Port
+from .primitives import Cell, emit
+from .read_options import Reading
+
+MAX_CELLS = 1_000_000
+MAX_DEPTH = 200
+
+# The cells whose function an FPGA holds in configuration memory. A cover is how BLIF writes one.
+_LUTS = ("$lut", ".names", "SB_LUT4", "ICESTORM_LC", "LUT4", "TRELLIS_COMB", "CCU2C")
+
+
+@dataclass
+class Module:
+    """Nets are names. `aliases` maps further names to those that the cells use."""
+
+    name: str
+    inputs: list[Port] = field(default_factory=list)
+    outputs: list[Port] = field(default_factory=list)
+    order: list[str] = field(default_factory=list)
+    ranges: list[Range] = field(default_factory=list)
+    cells: list[Cell] = field(default_factory=list)
+    aliases: dict[str, str] = field(default_factory=dict)
+    init: dict[str, int] = field(default_factory=dict)
+    labels: dict[str, Mapping[int, str]] = field(default_factory=dict)
+
+
+def flatten(
+    path: Path,
+    modules: Mapping[str, Module],
+    top: str,
+    reading: Reading,
+    library: Collection[str] = (),
+) -> Cells:
+    """Names inside an instance get its path in front. A `library` module is one fault site."""
+    if top not in modules:
+        raise BadInput.at(path, None, f"there is no module {top}; {suggest(top, modules)}")
+    _check_size(path, modules, top)
+    cells = Cells(path, top, modules[top].order, modules[top].ranges)
+    for port in modules[top].inputs:
+        cells.input(port)
+    for port in modules[top].outputs:
+        cells.output(port)
+    stack = [("", modules[top])]
+    while stack:
+        prefix, module = stack.pop()
+        scoped = _scope(prefix)
+        for name, source in module.aliases.items():
+            cells.alias(None, scoped(name), scoped(source))
+        cells.labels |= {scoped(name): labels for name, labels in module.labels.items()}
+        init = {scoped(name): value for name, value in module.init.items()}
+        for cell in module.cells:
+            pins = {pin: [scoped(net) for net in nets] for pin, nets in cell.pins.items()}
+            placed = cell._replace(name=prefix + cell.name, pins=pins, ideal=module.name in library)
+            cells.in_lut = reading.as_built and cell.type in _LUTS
+            if cell.type in modules:
+                _connect(cells, placed, modules[cell.type], cell.type in library)
+                stack.append((f"{placed.name}.", modules[cell.type]))
+            else:
+                emit(cells, placed, init, reading)
+    return cells
+
+
+def _scope(prefix: str) -> Callable[[str], str]:
+    return lambda name: name if name in CONSTANTS else prefix + name
+
+
+def _connect(cells: Cells, cell: Cell, module: Module, one_site: bool) -> None:
+    inputs, outputs = (
+        {port.name: port for port in ports} for ports in (module.inputs, module.outputs)
+    )
+    stores = any("DFF" in inner.type for inner in module.cells)
+    for pin, nets in cell.pins.items():
+        port = inputs.get(pin) or outputs.get(pin)
+        if port is None or len(nets) not in (0, len(port.nets)):
+            remedy = "connect all its bits" if port else suggest(pin, [*inputs, *outputs])
+            raise BadInput.at(
+                cells.path, cell.line, f"{module.name} has no such port {pin}; {remedy}"
+            )
+        for outer, inner in zip(nets, map(_scope(f"{cell.name}."), port.nets), strict=False):
+            if pin in inputs:
+                cells.alias(cell.line, inner, outer)
+            elif one_site and not stores:
+                cells.gate(cell.line, outer, Gate(Kind.BUF, (), cell.cone), [inner])
+            elif outer not in CONSTANTS:
+                cells.alias(cell.line, outer, inner)
+
+
+def _check_size(path: Path, modules: Mapping[str, Module], top: str) -> None:
+    parts = {
+        name: [c.type for c in module.cells if c.type in modules]
+        for name, module in modules.items()
+    }
+    size: dict[str, int] = {}
+    depth: dict[str, int] = {}
+    try:
+        for name in TopologicalSorter(parts).static_order():
+            size[name] = min(
+                len(modules[name].cells) + sum(size[p] for p in parts[name]), 2 * MAX_CELLS
+            )
+            depth[name] = 1 + max((depth[part] for part in parts[name]), default=0)
+    except CycleError as error:
+        raise BadInput.at(
+            path, None, f"{error.args[1][0]} contains itself; break that loop"
+        ) from None
+    if size[top] > MAX_CELLS or depth[top] > MAX_DEPTH:
+        raise TooLarge(
+            f"{path}: {top} is past the limits of {MAX_CELLS:,} cells and {MAX_DEPTH} levels; "
+            "give one of its parts with --top"
+        )

@@ -1,0 +1,1 @@
+"""Flow tables in CSV files and workbooks."""

@@ -1,0 +1,87 @@
+"""A drawn table's input or output column as bits, whatever a spreadsheet has made of them."""
+
+import re
+import unicodedata
+from pathlib import Path
+
+from ...elaborate.read_options import Reading
+from ...host.errors import BadInput
+from ...words import spell
+
+OPEN = ("", "-", "*", "\N{EN DASH}", "\N{EM DASH}")
+
+_LEVELS = (("false", "true"), ("f", "t"), ("no", "yes"), ("off", "on"), ("low", "high"), ("l", "h"))
+
+_Cells = list[tuple[int, str]]
+"""Each with its line."""
+
+
+def column_words(name: str, cells: _Cells, path: Path, reading: Reading) -> list[str]:
+    """The cells as cubes of one width. Symbols are numbered in the order they appear."""
+    cells = _as_levels([(number, _as_typed(cell)) for number, cell in cells])
+    given = [(number, cell) for number, cell in cells if cell not in OPEN]
+    bits = all(re.fullmatch("[01xX-]+", cell) for _, cell in given)
+    codes = (_bits if bits else _symbols)(name, given, path, reading)
+    width = max(map(len, codes.values()), default=1)
+    return [codes.get(cell, "-" * width) for _, cell in cells]
+
+
+def _as_typed(cell: str) -> str:
+    """Undo what exports do to bits: full-width digits, and 1.0 for 1."""
+    return re.sub(r"^([01]+)[.,]0+$", r"\1", unicodedata.normalize("NFKC", cell))
+
+
+def _as_levels(cells: _Cells) -> _Cells:
+    """A column of nothing but TRUE and FALSE, or the like, is one bit."""
+    words = {cell.lower() for _, cell in cells} - {*OPEN, "x", "0", "1"}
+    for low, high in _LEVELS:
+        if words <= {low, high}:
+            bits = {low: "0", high: "1"}
+            return [(number, bits.get(cell.lower(), cell)) for number, cell in cells]
+    return cells
+
+
+def _symbols(name: str, cells: _Cells, path: Path, reading: Reading) -> dict[str, str]:
+    symbols = list(dict.fromkeys(cell for _, cell in cells))
+    for number, cell in cells:
+        if re.fullmatch(r"[\d.,]+[eE][+-]?\d+|\d+[.,]\d+", cell):
+            message = (
+                f"column {name} holds {cell}, a number that has lost its bits; "
+                "format the cells as text"
+            )
+            raise BadInput.at(path, number, message)
+    numeric = all(re.fullmatch("[0-9]{1,9}", symbol) for symbol in symbols)
+    # Among 0 and 1, a symbol that is used just once is more likely a slip.
+    strays = [(number, cell) for number, cell in cells if cell.strip("01-")]
+    wide = any(re.fullmatch("[01]{2,}", symbol) for symbol in symbols)
+    if not numeric and (wide or (len(strays) == 1 and {"0", "1"} < set(symbols))):
+        number, wrong = strays[0]
+        message = f"column {name} holds {wrong!r} among bits; use only 0, 1 and -"
+        raise BadInput.at(path, number, message)
+    values = [int(symbol) for symbol in symbols] if numeric else list(range(len(symbols)))
+    width = max(max(values).bit_length(), 1)
+    codes = {symbol: spell(value, width) for symbol, value in zip(symbols, values, strict=True)}
+    shown = ", ".join(f"{symbol} = {code}" for symbol, code in list(codes.items())[:16])
+    reading.warn(path, None, f"the symbols of column {name} are coded as {shown}")
+    return codes
+
+
+def _bits(name: str, cells: _Cells, path: Path, reading: Reading) -> dict[str, str]:
+    words = {cell for _, cell in cells}
+    width = max(map(len, words), default=1)
+    short = [(number, cell) for number, cell in cells if len(cell) < width]
+    for number, cell in short:
+        if not re.fullmatch("0|1[01]*", cell):
+            message = (
+                f"column {name} holds {cell}, but is {width} bits wide elsewhere; "
+                "write all its bits"
+            )
+            raise BadInput.at(path, number, message)
+    kept_as_text = any(len(w) == width and not re.fullmatch("1[01]*", w) for w in words)
+    if short and not kept_as_text and len(words) < 1 << width:
+        message = (
+            f"column {name} has lost its leading zeros; "
+            f"it is taken as {width} bits wide, but may be wider: format it as text"
+        )
+        reading.warn(path, None, message)
+    return {word: re.sub("[xX]", "-", word).zfill(width) for word in words}

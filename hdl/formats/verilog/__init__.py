@@ -1,0 +1,1 @@
+"""Reading Verilog through Yosys."""

@@ -1,0 +1,1 @@
+"""The machine that unflip runs on: errors, files, outside tools and progress."""

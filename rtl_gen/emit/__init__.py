@@ -1,0 +1,1 @@
+"""A netlist as Verilog, or as an Amaranth component."""

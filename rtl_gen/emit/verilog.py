@@ -1,0 +1,290 @@
+"""A netlist as Verilog-2005: a continuous assignment for each gate, and a module for each cone."""
+
+import textwrap
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+from ...hdl.netlist import Bus, Gate, Interface, Netlist, bit_names
+from ...hdl.words import pack, spell
+from .identifiers import Scope, plain
+
+# Yosys reads keep, keep_hierarchy and fsm_encoding. The rest are for Vivado, Quartus and Synplify.
+_KEEP_REGISTER = (
+    '(* keep, fsm_encoding = "none", dont_touch = "true", preserve, dont_merge, syn_preserve = 1 *)'
+)
+_KEEP_MODULE = '(* keep_hierarchy = "yes", syn_hier = "hard" *)'
+_KEEP_INSTANCE = '(* keep, dont_touch = "true" *)'
+_KEEP_WIRE = "(* keep, syn_keep = 1 *)"
+
+
+@dataclass(frozen=True)
+class Verilog:
+    """The text, and the identifiers that the module, its ports and its registers were given."""
+
+    text: str
+    top: str
+    clock: str
+    reset: str | None
+    inputs: Mapping[str, str]
+    outputs: Mapping[str, str]
+    registers: Mapping[str, str]
+
+
+def write_verilog(netlist: Netlist, notes: Sequence[str] = (), *, protect: bool = True) -> Verilog:
+    """`notes` become the opening comment. Without `protect`, synthesis may merge the copies."""
+    return _Writer(netlist, protect).write(notes)
+
+
+def expression(gate: Gate, operands: Sequence[str]) -> str:
+    if not gate.has_cover:
+        terms = list(operands)
+    else:
+        products = [
+            [
+                ("" if value else "~") + operands[index]
+                for index, value in cube.literals(len(operands))
+            ]
+            for cube in gate.cover
+        ]
+        terms = [f"({' & '.join(product)})" if product else "1'b1" for product in products]
+    if not terms:
+        return f"1'b{int(gate.kind.inverted)}"
+    text = f" {gate.kind.symbol} ".join(terms)
+    if not gate.kind.inverted:
+        return text
+    return f"~{text}" if len(terms) == 1 else f"~({text})"
+
+
+def _wrap(line: str) -> str:
+    """Fold a statement at its spaces. A line end closes an escaped name as a space does."""
+    if len(line) <= 98:
+        return "  " + line
+    folded = textwrap.wrap(line, 94, break_long_words=False, break_on_hyphens=False)
+    return "  " + "\n      ".join(folded)
+
+
+def _range(bus: Bus) -> str:
+    return "" if bus.scalar else f"[{len(bus.nets) - 1}:0] "
+
+
+def _port_type(bus: Bus, face: Interface) -> str:
+    _, left, right, signed = face.range_of(bus)
+    return "wire " + "signed " * signed + f"[{left}:{right}] " * (not bus.scalar)
+
+
+def _port_bits(name: str, bus: Bus, face: Interface) -> list[str]:
+    return [name] if bus.scalar else [f"{name}[{index}]" for index in face.range_of(bus).indices]
+
+
+def _join(parts: Sequence[str]) -> str:
+    return parts[0] if len(parts) == 1 else "{" + ", ".join(parts) + "}"
+
+
+def _reads(gate: Gate) -> Iterable[int]:
+    if not gate.has_cover:
+        return gate.fanin
+    return {gate.fanin[index] for cube in gate.cover for index, _ in cube.literals(len(gate.fanin))}
+
+
+class _Writer:
+    def __init__(self, netlist: Netlist, protect: bool) -> None:
+        self.netlist, self.protect = netlist, protect
+        self.top = plain(netlist.name)
+        self.scope = Scope()
+        face = netlist.interface
+        self.clock = self.scope.port(face.clock)
+        self.reset = None if face.reset is None else self.scope.port(face.reset)
+        self.ports = {
+            bus.name: (self.reset if bus is netlist.reset_port else None)
+            or self.scope.port(bus.name)
+            for bus in netlist.input_ports
+        }
+        # A .bench input may also be an output; in Verilog that takes a second name.
+        self.out_ports = {bus.name: self.scope.port(bus.name) for bus in netlist.all_output_ports}
+        if self.top in {self.clock, self.reset, *self.ports.values(), *self.out_ports.values()}:
+            self.top += "_top"
+        self.scope.name(self.top)
+        self.registers = {bus.name: self.scope.name(bus.name) for bus in netlist.registers}
+
+        self.text: dict[int, str] = {}
+        for bus in netlist.input_ports:
+            self.text |= zip(bus.nets, _port_bits(self.ports[bus.name], bus, face), strict=True)
+        for bus in netlist.registers:
+            self.text |= zip(bus.nets, bit_names(self.registers[bus.name], bus.width), strict=True)
+        self.cones: dict[str, list[int]] = {}
+        self.read: set[int] = {*netlist.next_nets}
+        self.read |= {net for bus in netlist.all_output_ports for net in bus.nets}
+        self.exits = set(self.read)
+        for net, gate in zip(netlist.gate_nets, netlist.gates, strict=True):
+            self.cones.setdefault(gate.cone, []).append(net)
+            self.read.update(_reads(gate))
+            self.exits.update(n for n in gate.fanin if self._cone_of(n) != gate.cone)
+        self.modules: dict[str, str] = {}
+        self.module_scope = Scope()
+
+    def write(self, notes: Sequence[str]) -> Verilog:
+        netlist = self.netlist
+        wires = [net for net in netlist.gate_nets if net in self.exits or not self._cone_of(net)]
+        self.text |= {net: self.scope.name(netlist.names[net]) for net in wires}
+        body = [
+            *(self._declare(bus) for bus in netlist.registers),
+            *(
+                f"  {self._keep(_KEEP_WIRE) * bool(self._cone_of(n))}wire {self.text[n]};"
+                for n in wires
+            ),
+            "",
+            *(self._assign(net, self.text) for net in self.cones.get("", ())),
+            *(self._instance(cone, nets) for cone, nets in self.cones.items() if cone),
+            *(
+                _wrap(f"assign {self.out_ports[bus.name]} = {self._value(bus.nets)};")
+                for bus in netlist.all_output_ports
+            ),
+            *(self._process(bus) for bus in netlist.registers),
+            *self._unused(),
+        ]
+        comment = [
+            f"// {line}".rstrip() for note in notes for line in ascii(note)[1:-1].split("\\n")
+        ]
+        lines = [
+            *comment,
+            "`default_nettype none",
+            "/* verilator lint_off DECLFILENAME */",
+            "/* verilator lint_off SYMRSVDWORD */",
+            *["/* verilator lint_off ASCRANGE */"]
+            * any(r.left < r.right for r in netlist.interface.ranges),
+            "",
+            f"module {self.top} (",
+            ",\n".join(self._port_list()),
+            ");",
+            *body,
+            "endmodule",
+            *(
+                f"\n{self._keep(_KEEP_MODULE, '')}\nmodule {name} {text}"
+                for text, name in self.modules.items()
+            ),
+            "`default_nettype wire",
+            "",
+        ]
+        return Verilog(
+            "\n".join(lines),
+            self.top,
+            self.clock,
+            self.reset,
+            self.ports,
+            self.out_ports,
+            self.registers,
+        )
+
+    def _keep(self, attribute: str, after: str = " ") -> str:
+        return attribute + after if self.protect else ""
+
+    def _cone_of(self, net: int) -> str:
+        return self.netlist.gate(net).cone if net in self.netlist.gate_nets else ""
+
+    def _value(self, nets: Iterable[int]) -> str:
+        return _join([self.text[net] for net in nets])
+
+    def _port_list(self) -> list[str]:
+        face = self.netlist.interface
+        ports = {self.clock: (face.clock, "input  wire ")}
+        if self.reset and face.reset:
+            ports[self.reset] = (face.reset, "input  wire ")
+        for bus in self.netlist.input_ports:
+            ports[self.ports[bus.name]] = (bus.name, "input  " + _port_type(bus, face))
+        for bus in self.netlist.all_output_ports:
+            ports[self.out_ports[bus.name]] = (bus.name, "output " + _port_type(bus, face))
+        rank = {name: index for index, name in enumerate(face.order)}
+        ordered = sorted(ports, key=lambda port: rank.get(ports[port][0], len(rank)))
+        return [f"  {ports[port][1]}{port}" for port in ordered]
+
+    def _declare(self, bus: Bus) -> str:
+        # For iCE40, Yosys stores bits that start at 1 inverted. If their wire is kept, it shorts
+        # the inverters' outputs together. The barrier or the cones keep such a register whole.
+        ones = any(self.netlist.flop(net).init for net in bus.nets)
+        attribute = _KEEP_REGISTER.replace("keep, ", "", ones)
+        declared = f"reg {_range(bus)}{self.registers[bus.name]};"
+        return f"  {self._keep(attribute, chr(10) + '  ')}{declared}"
+
+    def _assign(self, net: int, text: Mapping[int, str]) -> str:
+        gate = self.netlist.gate(net)
+        return _wrap(
+            f"assign {text[net]} = {expression(gate, [text.get(n, '') for n in gate.fanin])};"
+        )
+
+    def _instance(self, cone: str, nets: list[int]) -> str:
+        own = set(nets)
+        inputs = sorted({read for net in nets for read in _reads(self.netlist.gate(net))} - own)
+        outputs = [net for net in nets if net in self.exits]
+        scope = Scope()
+        text = {net: scope.name(self.netlist.names[net]) for net in inputs}
+        for net in nets:
+            name = self.netlist.names[net]
+            named = name.startswith(f"{cone}.") and (len(outputs) > 1 or net not in self.exits)
+            text[net] = scope.name(name.removeprefix(f"{cone}.") if named else "out")
+        ports = [f"  input  wire {text[n]}" for n in inputs] + [
+            f"  output wire {text[n]}" for n in outputs
+        ]
+        inner = [text[net] for net in nets if net not in self.exits]
+        idle = [text[net] for net in nets if net not in self.read and net not in self.exits]
+        body = "\n".join(
+            [
+                "(\n" + ",\n".join(ports) + "\n);",
+                *[_wrap(f"wire {', '.join(inner)};")] * bool(inner),
+                *(self._assign(net, text) for net in nets),
+                *_sink(scope, idle),
+                "endmodule",
+            ]
+        )
+        if body not in self.modules:
+            self.modules[body] = self.module_scope.name(f"{self.top}_{cone}")
+        links = ", ".join(f".{text[net]}({self.text[net]})" for net in inputs + outputs)
+        name = self.scope.name(f"{cone}_cone")
+        return _wrap(f"{self._keep(_KEEP_INSTANCE)}{self.modules[body]} {name} ({links});")
+
+    def _process(self, bus: Bus) -> str:
+        face, name = self.netlist.interface, self.registers[bus.name]
+        flops = [self.netlist.flop(net) for net in bus.nets]
+        init = f"{len(flops)}'b{spell(pack(flop.init for flop in flops), len(flops))}"
+        barrier, value = self._barrier(bus)
+        load = f"{name} <= {value};"
+        edges = f"{'negedge' if face.falling_edge else 'posedge'} {self.clock}"
+        steps = [load]
+        if self.reset and flops[0].resets:
+            edges += (
+                f" or {'negedge' if face.reset_low else 'posedge'} {self.reset}" * face.reset_async
+            )
+            steps = [f"if ({'!' * face.reset_low}{self.reset}) {name} <= {init};", f"else {load}"]
+        head = f"{barrier}\n  initial {name} = {init};\n  always @({edges})"
+        return "\n".join([head, *("  " + _wrap(step) for step in steps)])
+
+    def _barrier(self, bus: Bus) -> tuple[str, str]:
+        """What a register loads, and any lines that this takes.
+
+        Yosys merges flip-flops that it sees loading one value, whatever their attributes. Unless
+        each has a cone of its own, they load through a kept module of wires, which costs nothing.
+        """
+        loads = [self.netlist.flop(net).d for net in bus.nets]
+        if not bus.redundant or len({self._cone_of(d) for d in loads} - {""}) == len(loads):
+            return "", self._value(loads)
+        body = (
+            f"(\n  input  wire {_range(bus)}a,\n  output wire {_range(bus)}y\n);\n  assign y = "
+            "a;\nendmodule"
+        )
+        if body not in self.modules:
+            self.modules[body] = self.module_scope.name(f"{self.top}_barrier{len(loads)}")
+        wire, name = (self.scope.name(f"{bus.name}_{end}") for end in ("next", "barrier"))
+        links = f".a({self._value(loads)}), .y({wire})"
+        instance = _wrap(f"{self._keep(_KEEP_INSTANCE)}{self.modules[body]} {name} ({links});")
+        return f"\n  wire {_range(bus)}{wire};\n{instance}", wire
+
+    def _unused(self) -> list[str]:
+        idle = [text for net, text in self.text.items() if net not in self.read]
+        idle += [self.clock] * (not self.netlist.flops)
+        if self.reset and not any(flop.resets for flop in self.netlist.flops):
+            idle.append(self.reset)
+        return _sink(self.scope, idle)
+
+
+def _sink(scope: Scope, idle: list[str]) -> list[str]:
+    """Linters take a signal called `unused` as a statement that the rest are not needed."""
+    return [_wrap(f"wire {scope.name('unused')} = &{{1'b0, {', '.join(idle)}}};")] if idle else []

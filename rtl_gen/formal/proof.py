@@ -1,0 +1,223 @@
+"""Proving a claim about a netlist, by induction, for all inputs and unbounded time.
+
+The invariant is that each register is within the fault budget of what it holds in the source's
+present state. It is true at reset; SAT shows that a cycle keeps it, and that the outputs are right.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+from ...hdl.host.progress import task
+from ...hdl.netlist import Netlist, Role
+from ...hdl.table import FlowTable
+from ..claim import Built
+from .alarm import alarm_failure
+from .cnf import FALSE, TRUE, Cnf
+from .counterexample import Counterexample, Cycle, fewest, search, staged
+from .miter import Frame, Grain, Miter
+
+_MAX_CULPRITS = 40
+_CULPRIT_CONFLICTS = 20_000
+
+
+@dataclass(frozen=True)
+class Proof:
+    """Each property is True, False, or None if it does not apply or was not reached.
+
+    Attributes:
+        equivalent: With no fault, the netlist equals its source.
+        tolerant: With `budget` faults in every cycle the outputs stay right, or the alarm rises.
+        recovers: From any register contents, a table's machine reaches a legal state.
+        unprotected: The sites that the claim does not cover, and that can affect an output.
+        culprits: If `tolerant` is False, sites whose faults break it. There may be more.
+        alarm: The alarm is silent with no wrong bit, and reports each kind of error as it should.
+    """
+
+    equivalent: bool
+    tolerant: bool | None
+    recovers: bool | None
+    budget: int
+    unprotected: tuple[str, ...]
+    culprits: tuple[str, ...] = ()
+    counterexample: Counterexample | None = None
+    alarm: bool | None = None
+
+    @property
+    def proved(self) -> bool:
+        return self.equivalent and False not in (self.tolerant, self.recovers, self.alarm)
+
+
+def prove(built: Built) -> Proof:
+    netlist, claim = built
+    proof = Proof(False, None, None, claim.budget, _unprotected(built))
+    with task("Proving"):
+        step = _Step(built, "none")
+        if not step.starts_right():
+            return replace(proof, counterexample=step.from_power_up())
+        if not _resets_alike(built):
+            return replace(proof, counterexample=Counterexample((Cycle(0),), "a lost reset", True))
+        if step.can_fail():
+            return replace(proof, counterexample=step.counterexample())
+        proof = replace(proof, equivalent=True)
+
+        if claim.budget:
+            # Whole cones fail first. That is quick, and covers every fault inside them.
+            coarse = claim.covers_gates and not _Step(built, "cones").can_fail()
+            step = step if coarse else _Step(built, "gates")
+            if not coarse and step.can_fail():
+                example = step.counterexample()
+                culprits = tuple(netlist.names[net] for net in step.culprits())
+                exposed = tuple(dict.fromkeys(culprits + proof.unprotected))
+                return Proof(True, False, None, claim.budget, exposed, culprits, example)
+            proof = replace(proof, tolerant=True)
+
+        if netlist.alarm_nets:
+            if failure := alarm_failure(built):
+                return replace(proof, alarm=False, counterexample=failure)
+            proof = replace(proof, alarm=True)
+
+        if isinstance(claim.source, FlowTable) and claim.settles:
+            stuck = _stuck_run(built)
+            proof = replace(proof, recovers=stuck is None, counterexample=stuck)
+    return proof
+
+
+class _Step:
+    """One cycle from anywhere within the invariant."""
+
+    def __init__(self, built: Built, grain: Grain) -> None:
+        self._built, self._grain = built, grain
+        miter = self._miter = Miter(built, cnf := Cnf())
+        faulty = grain != "none"
+        state = miter.any_state()
+        self._errors = [FALSE] * len(built.netlist.flops)
+        for flops, slack in miter.registers if faulty else ():
+            for index in flops if slack else ():
+                self._errors[index] = cnf.fresh()
+            cnf.require(-cnf.more_than(slack, [self._errors[index] for index in flops]))
+        word = [cnf.parity(pair) for pair in zip(miter.word_of(state), self._errors, strict=True)]
+        frame = self._frame = miter.frame(state, word, grain)
+        self._failures = miter.wrong_outputs(frame)
+        self._failures += miter.beyond(miter.errors(frame.next_state, frame.next_word), faulty)
+        if built.claim.detects:
+            self._failures = [cnf.all([failure, -frame.alarm]) for failure in self._failures]
+            self._failures.append(cnf.parity([frame.alarm, cnf.any(self._errors)]))
+
+    def starts_right(self) -> bool:
+        miter = self._miter
+        start, word = (_initial(netlist) for netlist in (miter.source, self._built.netlist))
+        return miter.cnf.any(miter.errors(start, word)) == FALSE
+
+    def from_power_up(self) -> Counterexample:
+        wrong_start = Counterexample((Cycle(0),), "a wrong reset state", True)
+        return search(self._built, None, "none") or wrong_start
+
+    def can_fail(self) -> bool:
+        cnf = self._miter.cnf
+        for failure in dict.fromkeys(self._failures):
+            if cnf.solve([failure]):
+                return True
+            cnf.require(-failure)
+        return False
+
+    def counterexample(self) -> Counterexample:
+        miter, frame = self._miter, self._frame
+        goal = miter.cnf.any(self._failures)
+        miter.cnf.solve([goal])
+        fewest(miter.cnf, [goal], [*self._errors, *frame.strikes.values()])
+        wrong = any(map(miter.cnf.value, miter.wrong_outputs(frame)))
+        forced = staged(miter, [frame], "a wrong output" if wrong else "a wrong register or alarm")
+        state = [miter.cnf.value(literal) for literal in frame.state]
+        at = state.index(True) if isinstance(self._built.claim.source, FlowTable) else None
+        return search(self._built, at, self._grain) or forced
+
+    def culprits(self) -> list[int]:
+        """Find a failure with as few faults as will do, spare those sites, and look again."""
+        cnf, netlist = self._miter.cnf, self._built.netlist
+        faults = [*zip(netlist.flop_nets, self._errors, strict=True), *self._frame.strikes.items()]
+        goal = [cnf.any(self._failures)]
+        found: dict[int, None] = {}
+        while len(found) < _MAX_CULPRITS and cnf.solve(goal, _CULPRIT_CONFLICTS):
+            fewest(cnf, goal, [literal for _, literal in faults if literal != FALSE])
+            struck = [(net, literal) for net, literal in faults if cnf.value(literal)]
+            # A gate is to blame before the upset that it was struck along with.
+            struck = [pair for pair in struck if pair[0] in netlist.gate_nets] or struck
+            found |= dict.fromkeys(net for net, _ in struck)
+            goal += [-literal for _, literal in struck] or [FALSE]
+        return sorted(found)
+
+
+def _resets_alike(built: Built) -> bool:
+    """A reset keeps the invariant if each flip-flop resets just when what it holds does."""
+    netlist, source = built.netlist, built.claim.source
+    if isinstance(source, FlowTable):
+        return all(flop.resets == source.resets for flop in netlist.flops)
+    return all(
+        flop.resets == source.flops[index].resets
+        for flop, holds in zip(netlist.flops, built.claim.holds, strict=True)
+        for index in holds.sources
+    )
+
+
+def _initial(netlist: Netlist) -> list[int]:
+    return [TRUE if flop.init else FALSE for flop in netlist.flops]
+
+
+def _stuck_run(built: Built) -> Counterexample | None:
+    """A run, from some register contents, that is in no legal state after the claimed time."""
+    miter = Miter(built, cnf := Cnf())
+    count = len(miter.source.flops)
+    word = [cnf.fresh() for _ in built.netlist.flops]
+    frames: list[Frame] = []
+    for _ in range(built.claim.settles):
+        frames.append(miter.frame([FALSE] * count, word, "none"))
+        word = frames[-1].next_word
+    for state in range(count):
+        alone = [TRUE if other == state else FALSE for other in range(count)]
+        cnf.require(*miter.errors(alone, word) or [FALSE])
+    if not built.netlist.flops or not cnf.solve([]):
+        return None
+    return staged(miter, frames, "an illegal register word").unjudged()
+
+
+def _unprotected(built: Built) -> tuple[str, ...]:
+    netlist, claim = built
+    face, first = netlist.interface, netlist.flop_nets.start
+
+    def exposed(net: int) -> bool:
+        if net in netlist.flop_nets:
+            return not claim.budget or net - first in claim.bare
+        gate = netlist.gate(net)
+        return gate.is_site and (not claim.covers_gates or gate.role is not Role.LOGIC)
+
+    # A gate that the proof spares for its role is listed even if it reaches only a register.
+    spared = {net for net in netlist.gate_nets if netlist.gate(net).role is not Role.LOGIC}
+    reach = sorted(netlist.influence(netlist.outputs) | spared)
+    names: Iterable[str | None] = [
+        *(netlist.names[net] for net in reach if net not in netlist.inputs and exposed(net)),
+        face.clock,
+        face.reset,
+        *(netlist.names[net] for net in netlist.inputs),
+    ]
+    return tuple(dict.fromkeys(name for name in names if name))
+
+
+def refines(table: FlowTable, original: FlowTable, free: bool) -> bool:
+    """Whether a filled or reduced table gives the original's outputs on every input sequence.
+
+    If `free`, open entries ask for nothing; else they hold the state and give 0.
+    """
+    ones = (1 << original.outputs.width) - 1
+    pairs = [(0, 0)]
+    seen = set(pairs)
+    for state, other in pairs:
+        moves = table.transitions(other)
+        for inputs, target, outputs in original.entries[state]:
+            for move in (move for move in moves if move.inputs.meets(inputs)):
+                if (move.outputs ^ outputs.value) & (outputs.care if free else ones):
+                    return False
+                pair = (state if target is None else target, move.target)
+                if pair not in seen and not (free and target is None):
+                    seen.add(pair)
+                    pairs.append(pair)
+    return True

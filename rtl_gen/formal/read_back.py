@@ -1,0 +1,219 @@
+"""A synthesised or routed netlist, lined up with the design that it should be."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+from ...hdl.builder import Builder
+from ...hdl.elaborate.cells import Elaborated
+from ...hdl.host.errors import BadInput, CheckFailed
+from ...hdl.netlist import Bus, Gate, Kind, Netlist, bit_names
+from ...hdl.passes import running, shipped
+from ..claim import Built, Claim, parity_holds
+from ..emit.identifiers import unescaped
+from ..emit.verilog import Verilog, write_verilog
+from .clock_check import check_clocking, check_power_up
+from .register_match import Matching, Twins, Wiring, match_flops
+from .roles import with_roles
+
+
+class AsBuilt(NamedTuple):
+    """The hardware with the design's claim, the redundant flip-flops that it no longer has, and
+    warnings of what had to be assumed."""
+
+    built: Built
+    lost: tuple[str, ...]
+    warnings: tuple[str, ...] = ()
+
+
+def line_up(design: Built, found: Elaborated, same: Mapping[str, str] = {}) -> AsBuilt:
+    """Match ports and flip-flops. Only the proof shows that they agree.
+
+    The hardware's reset stays an input, so the proof covers cycles of reset like any others.
+    `same` gives equal keys to names of one net, where routing has kept only one of them.
+    """
+    hardware = found.netlist
+    verilog = write_verilog(shipped(design.netlist))
+    reset = _input_called(hardware, verilog.reset)
+    warnings = []
+    reads_reset = design.netlist.reset_port is not None
+    if hardware.flops and not hardware.interface.order:
+        unchecked = "clock is"
+        if reset is None or design.netlist.interface.reset_async:
+            unchecked = "clock and reset are"
+        warnings.append(f"the netlist names no clock, so its {unchecked} not checked")
+    elif reset is None and (reads_reset or any(flop.resets for flop in design.netlist.flops)):
+        if hardware.flops:
+            raise CheckFailed(f"the netlist lacks the reset {verilog.reset} of {verilog.top}")
+        warnings.append("the netlist has no reset, so what it does during reset is not checked")
+    if reset is None:
+        design = _running(design)
+        if found.starts_at_zero:
+            found = found._replace(unset=frozenset())
+
+    ours = {unescaped(name) for name in verilog.outputs.values()}
+    for bus in hardware.output_ports:
+        name = bus.name.removeprefix("\\")
+        if ours.isdisjoint((name, name.rpartition("[")[0])):
+            warnings.append(f"the design has no output {name}, so the netlist's is not checked")
+
+    netlist = design.netlist
+    wiring = _wiring(netlist, hardware, verilog, reset)
+    matching = match_flops(netlist, verilog, found, wiring, same)
+    twins = matching.twins
+    check_clocking(netlist, found, twins, unescaped(verilog.clock), reset)
+    if excused := check_power_up(design, found, twins, reset):
+        warnings.append(
+            f"neither a reset nor a power-up value sets {', '.join(excused[:8])}, in the netlist "
+            "or in its source; the proof and all figures take the source's to start at 0"
+        )
+    if matching.guessed:
+        warnings.append(
+            f"the netlist's flip-flops {', '.join(matching.guessed[:8])} act like no register of "
+            f"{netlist.name}; if synthesis retimed or recoded them, turn that off"
+        )
+    if reset is None and reads_reset:
+        # A flip-flop that never changes while the reset is idle may still be loaded by it.
+        matching = matching._replace(alike=[], fixed=[])
+
+    lined_up = _rebuilt(netlist, found, twins, wiring, verilog)
+    claim = _claim_for(design, matching)
+    if claim.covers_gates:
+        kept = [q for q in netlist.flop_nets if q in twins]
+        stored_inverted = [
+            lined_up.flop_nets[index] for index in claim.bare if twins[kept[index]].inverted
+        ]
+        lined_up = with_roles(lined_up, 2 * claim.budget + 1, stored_inverted)
+    redundant = [q for bus in netlist.registers if bus.redundant for q in bus.nets]
+    lost = tuple(netlist.names[q] for q in redundant if q not in twins)
+    return AsBuilt(Built(lined_up, claim), lost, tuple(warnings))
+
+
+def _running(design: Built) -> Built:
+    source = design.claim.source
+    source = running(source) if isinstance(source, Netlist) else source.running()
+    return Built(running(design.netlist), replace(design.claim, source=source))
+
+
+def _input_called(hardware: Netlist, identifier: str | None) -> int | None:
+    for bus in hardware.input_ports:
+        if identifier and bus.name.removeprefix("\\") == unescaped(identifier):
+            return bus.nets[0]
+    return None
+
+
+def _wiring(design: Netlist, hardware: Netlist, verilog: Verilog, reset: int | None) -> Wiring:
+    inputs: dict[int, int] = {}
+    for bus in design.input_ports:
+        theirs = _port(hardware.input_ports, verilog.inputs[bus.name], bus)
+        inputs |= zip(theirs, bus.nets, strict=True)
+    # With no flip-flop left to show it, the clock is read as an input.
+    clock = _input_called(hardware, verilog.clock)
+    if clock in hardware.influence([*hardware.outputs, *hardware.next_nets]):
+        raise CheckFailed(f"the netlist uses the clock {verilog.clock} as data")
+    for net in hardware.inputs:
+        if net not in inputs and net not in (reset, clock):
+            raise BadInput(
+                f"the netlist has an input {hardware.names[net]} that {design.name} has not; "
+                "give the module alone"
+            )
+    return Wiring(inputs, reset)
+
+
+def _port(ports: tuple[Bus, ...], identifier: str, wanted: Bus) -> tuple[int, ...]:
+    """A port, whole or bit by bit."""
+    nets = {bus.name.removeprefix("\\"): bus.nets for bus in ports}
+    for names in ([unescaped(identifier)], bit_names(unescaped(identifier), len(wanted.nets))):
+        found = tuple(net for name in names for net in nets.get(name, ()))
+        if len(found) == len(wanted.nets):
+            return found
+    raise BadInput(
+        f"the netlist has no {len(wanted.nets)}-bit port {wanted.name}; give this design's netlist"
+    )
+
+
+def _rebuilt(
+    design: Netlist, found: Elaborated, twins: Twins, wiring: Wiring, verilog: Verilog
+) -> Netlist:
+    """The hardware's cells, between the design's ports and registers."""
+    hardware, face = found.netlist, design.interface
+    builder, inputs = Builder.like(design)
+    nets = {theirs: inputs[ours] for theirs, ours in wiring.inputs.items()}
+    if wiring.reset is not None and design.reset_port is None:
+        name = str(face.reset)
+        while any(name == bus.name for bus in (*design.input_ports, *design.all_output_ports)):
+            name += "_"
+        (nets[wiring.reset],) = builder.input(name)
+        face = replace(face, reset=name, order=face.order or (face.clock,))
+
+    def first_value(q: int) -> int:
+        flop, inverted = twins[q]
+        if flop in found.unset:
+            return design.flop(q).init
+        return hardware.flop(flop).init ^ inverted
+
+    flops: dict[int, int] = {}
+    for bus in design.registers:
+        own = [q for q in bus.nets if q in twins]
+        new = builder.register(
+            bus.name,
+            [first_value(q) for q in own],
+            scalar=bus.scalar and bool(own),
+            radius=bus.radius if bus.redundant else None,
+            resets=design.flop(bus.nets[0]).resets,
+        )
+        flops |= zip(own, new, strict=True)
+
+    def flipped(net: int, inverted: bool) -> int:
+        return builder.add(Gate(Kind.NOT, (net,), ideal=True)) if inverted else net
+
+    nets |= {flop: flipped(flops[q], inverted) for q, (flop, inverted) in twins.items()}
+    for q, (flop, inverted) in twins.items():
+        (d,) = builder.copy(hardware, nets, [hardware.flop(flop).d])
+        builder.load([flops[q]], [flipped(d, inverted)])
+    _add_outputs(builder, design, hardware, nets, verilog.outputs)
+    return replace(builder.finish(), interface=face)
+
+
+def _add_outputs(
+    builder: Builder,
+    design: Netlist,
+    hardware: Netlist,
+    nets: dict[int, int],
+    names: Mapping[str, str],
+) -> None:
+    """Outputs that the user votes get the design's ideal voters back."""
+    drivers: dict[str, list[int]] = {}
+    by_net: dict[int, int] = {}
+    for bus in design.all_output_ports:
+        if bus.name in names:
+            theirs = _port(hardware.output_ports, names[bus.name], bus)
+            drivers[bus.name] = builder.copy(hardware, nets, theirs)
+            by_net |= zip(bus.nets, drivers[bus.name], strict=True)
+    compared: list[int] = []
+    for bus in design.output_ports:
+        compared += drivers.get(bus.name) or builder.copy(design, by_net, bus.nets)
+    builder.outputs_like(design, compared)
+    for bus in design.extra_ports:
+        own = drivers[bus.name]
+        if bus.alarm:
+            builder.alarm(own, bus.name, wired=True)
+        else:
+            builder.output(bus.name, own, scalar=bus.scalar, compared=False, wired=True)
+
+
+def _claim_for(design: Built, matching: Matching) -> Claim:
+    """The design's claim, about those of its flip-flops that the hardware has."""
+    netlist, claim = design
+    kept = [index for index, q in enumerate(netlist.flop_nets) if q in matching.twins]
+    number = {old: new for new, old in enumerate(kept)}
+    holds = dict(zip(netlist.flop_nets, claim.holds, strict=True))
+    related = [[q] for q in matching.fixed]
+    related += [[group[0], q] for group in matching.alike for q in group[1:]]
+    return replace(
+        claim,
+        holds=tuple(claim.holds[index] for index in kept),
+        bare=frozenset(number[index] for index in claim.bare if index in number),
+        maybe_fixed=tuple(parity_holds([holds[q] for q in own]).sources for own in related),
+        legal=tuple(words.within(number) for words in claim.legal),
+    )

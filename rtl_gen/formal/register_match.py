@@ -1,0 +1,206 @@
+"""Which flip-flop of the hardware is which of the design: by name, or else by behaviour."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+from ...hdl.elaborate.cells import Elaborated
+from ...hdl.host.errors import CheckFailed
+from ...hdl.netlist import Netlist, bit_names
+from ..emit.verilog import Verilog
+from .cnf import FALSE, TRUE, Cnf
+
+# Stands in the group of the flip-flops that never change.
+_CONSTANT = ("constant", 0)
+
+
+class Twin(NamedTuple):
+    """The hardware's flip-flop for one of the design's, and whether it stores that inverted."""
+
+    flop: int
+    inverted: bool
+
+
+Twins = dict[int, Twin]
+
+
+class Wiring(NamedTuple):
+    """The design's input for each of the hardware's, and the hardware's reset if it has one."""
+
+    inputs: Mapping[int, int]
+    reset: int | None
+
+
+class Matching(NamedTuple):
+    """Flip-flops of the design that are `alike` always leave their first values together, and
+    those that are `fixed` never do. Synthesis may have merged or removed them, and any one's twin
+    may be another's. Both are empty where names say it all. The hardware's flip-flops that are
+    `guessed` act like none of the design's."""
+
+    twins: Twins
+    alike: list[list[int]]
+    fixed: list[int]
+    guessed: tuple[str, ...] = ()
+
+
+def other_names(top: Mapping[str, Any]) -> dict[str, str]:
+    """A key for each name of a bit in a Yosys netlist's top module. Names of one bit share it."""
+    return {
+        label: str(bit)
+        for name, wire in top["netnames"].items()
+        for label, bit in zip(
+            bit_names(name, _width(wire["bits"])), reversed(wire["bits"]), strict=True
+        )
+    }
+
+
+def _width(nets: list[int] | tuple[int, ...]) -> int | None:
+    return len(nets) if len(nets) > 1 else None
+
+
+def match_flops(
+    design: Netlist,
+    verilog: Verilog,
+    found: Elaborated,
+    wiring: Wiring,
+    same: Mapping[str, str],
+) -> Matching:
+    twins = _match_by_name(design, verilog, found, same)
+    if len(twins) == len(found.netlist.flops) == len(design.flops):
+        return Matching(twins, [], [])
+    return _match_by_behaviour(design, found, wiring, twins)
+
+
+def _match_by_name(
+    design: Netlist, verilog: Verilog, found: Elaborated, same: Mapping[str, str]
+) -> Twins:
+    keys = {same[name]: net for name, net in found.nets.items() if name in same}
+    twins: dict[int, tuple[int, bool]] = {}
+    for bus in design.registers:
+        for q, name in zip(
+            bus.nets, bit_names(verilog.registers[bus.name], _width(bus.nets)), strict=True
+        ):
+            flop, inverted = _flop_behind(
+                found.netlist, _find(found, name, keys.get(same.get(name, "")))
+            )
+            if flop is not None:
+                twins.setdefault(flop, (q, inverted))
+    return {q: Twin(flop, inverted) for flop, (q, inverted) in twins.items()}
+
+
+def _find(found: Elaborated, name: str, otherwise: int | None) -> int | None:
+    """A register bit's net, at the top or inside one instance."""
+    for candidate in (name, f"{name}[0]"):
+        if candidate in found.nets:
+            return found.nets[candidate]
+    if otherwise is not None:
+        return otherwise
+    inner = {net for label, net in found.nets.items() if label.endswith(f".{name}")}
+    return inner.pop() if len(inner) == 1 else None
+
+
+def _flop_behind(hardware: Netlist, net: int | None) -> tuple[int | None, bool]:
+    """A flip-flop that cannot power up as 1 is stored inverted, behind a gate."""
+    inverted = False
+    while net is not None and net in hardware.gate_nets and len(hardware.gate(net).fanin) == 1:
+        inverted ^= bool(hardware.gate(net).apply([0], 1))
+        net = hardware.gate(net).fanin[0]
+    return (net if net is not None and net in hardware.flop_nets else None), inverted
+
+
+def _match_by_behaviour(
+    design: Netlist, found: Elaborated, wiring: Wiring, known: Twins
+) -> Matching:
+    """Pair nameless flip-flops with those that always change with them, from power-up on."""
+    hardware = found.netlist
+    first = {q: hardware.flop(q).init for q in hardware.flop_nets}
+    if found.unset and wiring.reset is not None:
+        forced = forced_values(hardware, wiring.reset, design.interface.reset_low)
+        first |= {q: value for q, value in forced.items() if q in found.unset}
+    named = {flop: design.flop(q).init ^ inverted for q, (flop, inverted) in known.items()}
+    first |= named
+
+    twins, alike, strays = dict(known), [], []
+    fixed: list[int] = []
+
+    def pair(flop: int, candidates: Sequence[int]) -> bool:
+        free = [q for q in candidates if q not in twins]
+        if not free:
+            return False
+        cleared = [q for q in free if at_once(design, q) == (flop in found.clears)]
+        q = (cleared or free)[0]
+        twins[q] = Twin(flop, first[flop] != design.flop(q).init)
+        return True
+
+    for group in _moving_together(design, hardware, wiring, first):
+        own = [q for side, q in group if side == "ours"]
+        if _CONSTANT in group:
+            fixed = own
+        elif len(own) > 1:
+            alike.append(own)
+        for side, flop in group:
+            if side == "theirs" and flop not in named and not pair(flop, own):
+                strays.append(flop)
+    # The proof is sound for any pairing, and with one it can show how the hardware differs.
+    for flop in sorted(strays):
+        if not pair(flop, design.flop_nets):
+            raise CheckFailed(
+                f"the netlist's flip-flop {hardware.names[flop]} matches no register of "
+                f"{design.name}; synthesise the module alone, with no retiming or recoding"
+            )
+    return Matching(twins, alike, fixed, tuple(hardware.names[flop] for flop in strays))
+
+
+def _moving_together(
+    design: Netlist, hardware: Netlist, wiring: Wiring, first: Mapping[int, int]
+) -> list[list[tuple[str, int]]]:
+    """Groups of flip-flops of both sides that leave their first values in the same cycles.
+
+    Random runs could not tell a timer's top bits apart, so this is van Eijk's method: assume that
+    all flip-flops are alike, and split them whenever SAT finds a cycle after which they differ.
+    """
+    cnf = Cnf()
+    resetting = FALSE if wiring.reset is None else cnf.fresh()
+    ours, loads = cnf.cycle(design, {}, resetting)
+    inputs = {theirs: ours[net] for theirs, net in wiring.inputs.items()}
+    if wiring.reset is not None:
+        inputs[wiring.reset] = -resetting if design.interface.reset_low else resetting
+    theirs = cnf.evaluate(hardware, inputs)
+
+    # For each flip-flop, whether it has left its first value, now and after the cycle.
+    moved = {_CONSTANT: (FALSE, FALSE)}
+    for q, load in zip(design.flop_nets, loads, strict=True):
+        sign = -1 if design.flop(q).init else 1
+        moved["ours", q] = (ours[q] * sign, load * sign)
+    for q, d in zip(hardware.flop_nets, hardware.next_nets, strict=True):
+        sign = -1 if first[q] else 1
+        moved["theirs", q] = (theirs[q] * sign, theirs[d] * sign)
+
+    groups = [list(moved)]
+
+    def differences(when: int) -> int:
+        return cnf.any(
+            cnf.parity([moved[g[0]][when], moved[m][when]]) for g in groups for m in g[1:]
+        )
+
+    while cnf.solve([-differences(0), differences(1)]):
+        parts = ([m for m in g if cnf.value(moved[m][1]) == v] for g in groups for v in (0, 1))
+        groups = [part for part in parts if part]
+    return groups
+
+
+def forced_values(hardware: Netlist, reset: int, reset_low: bool) -> dict[int, int]:
+    """The flip-flops that load a constant while this reset is active, and each one's constant."""
+    cnf = Cnf()
+    values = cnf.evaluate(hardware, {reset: FALSE if reset_low else TRUE})
+    cnf.solve([])
+    # Each load's literal, signed as in one solution. Those that any other changes are dropped.
+    held = {d: values[d] if cnf.value(values[d]) else -values[d] for d in hardware.next_nets}
+    while cnf.solve([-cnf.all(held.values())]):
+        held = {d: literal for d, literal in held.items() if cnf.value(literal)}
+    loads = zip(hardware.flop_nets, hardware.next_nets, strict=True)
+    return {q: int(held[d] == values[d]) for q, d in loads if d in held}
+
+
+def at_once(design: Netlist, flop: int) -> bool:
+    """Whether the reset clears this flip-flop without the clock."""
+    return design.interface.reset_async and design.flop(flop).resets

@@ -1,0 +1,1 @@
+"""What is done to a flow table before it has gates: reduction, assignment, decomposition."""

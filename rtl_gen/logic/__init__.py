@@ -1,0 +1,1 @@
+"""Two-level minimisation, and covers and voters as gates."""

@@ -1,0 +1,1 @@
+"""Synthesis for FPGA boards and cell libraries."""

@@ -1,0 +1,127 @@
+"""FPGA families and boards. A new board is one row of `BOARDS`; amaranth-boards has its pins."""
+
+from collections.abc import Callable, Mapping
+from importlib import import_module
+from typing import Any, NamedTuple
+
+from ...hdl.host.errors import BadInput, suggest
+from .pin_files import Constraints, read_lpf, read_pcf
+
+
+class Family(NamedTuple):
+    """The commands for a family, and its cells.
+
+    `takes_logic_cell` says whether a cell of the routed netlist uses up one logic cell: a LUT,
+    with the flip-flop that it feeds.
+    """
+
+    synthesis: str
+    plain_luts: str
+    router: str
+    layout_flag: str
+    packer: str
+    bitstream: str
+    pin_suffix: str
+    pin_line: Callable[[str, str], str]
+    read_pins: Callable[[str], Constraints]
+    lut: str
+    flop: str
+    takes_logic_cell: Callable[[Mapping[str, Any]], bool]
+
+
+def _takes_ecp5_cell(cell: Mapping[str, Any]) -> bool:
+    """A flip-flop that is packed with its LUT has SD = 1. Any other counts for itself."""
+    if cell["type"] == "TRELLIS_FF":
+        return bool(cell["parameters"]["SD"].strip() == "0")
+    return bool(cell["type"] == "TRELLIS_COMB")
+
+
+ICE40 = Family(
+    "synth_ice40",
+    "-nocarry",
+    "nextpnr-ice40",
+    "--asc",
+    "icepack",
+    "bin",
+    "pcf",
+    lambda port, pin: f"set_io {port} {pin}",
+    read_pcf,
+    "SB_LUT4",
+    "SB_DFF",
+    lambda cell: cell["type"] == "ICESTORM_LC",
+)
+ECP5 = Family(
+    "synth_ecp5",
+    "-noccu2 -nowidelut",
+    "nextpnr-ecp5",
+    "--textcfg",
+    "ecppack",
+    "bit",
+    "lpf",
+    lambda port, pin: f'LOCATE COMP "{port}" SITE "{pin}";\nIOBUF PORT "{port}" IO_TYPE=LVCMOS33;',
+    read_lpf,
+    "LUT4",
+    "TRELLIS_FF",
+    _takes_ecp5_cell,
+)
+
+
+class Pins(NamedTuple):
+    """A board's oscillator, its serial output, and the header pins that are otherwise unused."""
+
+    clock: str
+    mhz: float
+    serial: str
+    free: list[str]
+
+
+class Board(NamedTuple):
+    family: Family
+    device: tuple[str, ...]
+    platform: str
+    programmer: tuple[str, ...]
+
+    def pins(self) -> Pins:
+        module, _, name = self.platform.partition(":")
+        platform = getattr(import_module(f"amaranth_boards.{module}"), name)
+        resources = {resource.name: resource for resource in reversed(platform.resources)}
+        clock = resources[platform.default_clk]
+        wired = {pin for resource in platform.resources for pin in _pins_of(resource)}
+        headers = (pin for connector in platform.connectors for pin in connector.mapping.values())
+        serial = next(signal for signal in resources["uart"].ios if signal.name == "tx")
+        free = [pin for pin in dict.fromkeys(headers) if pin not in wired]
+        return Pins(_pins_of(clock)[0], clock.clock.frequency / 1e6, _pins_of(serial)[0], free)
+
+
+def _pins_of(item: Any) -> list[str]:
+    if hasattr(item, "ios"):
+        return [pin for part in item.ios for pin in _pins_of(part)]
+    return [*item.p.names, *item.n.names] if hasattr(item, "p") else list(item.names)
+
+
+def _ulx3s(size: int) -> Board:
+    device = (f"--{size}k", "--package", "CABGA381")
+    return Board(ECP5, device, f"ulx3s:ULX3S_{size}F_Platform", ("openFPGALoader", "-b", "ulx3s"))
+
+
+BOARDS: Mapping[str, Board] = {
+    "icebreaker": Board(
+        ICE40, ("--up5k", "--package", "sg48"), "icebreaker:ICEBreakerPlatform", ("iceprog",)
+    ),
+    "hx8k": Board(
+        ICE40,
+        ("--hx8k", "--package", "ct256"),
+        "ice40_hx8k_b_evn:ICE40HX8KBEVNPlatform",
+        ("iceprog", "-S"),
+    ),
+    "ulx3s": _ulx3s(85),
+    "ulx3s-45f": _ulx3s(45),
+    "ulx3s-25f": _ulx3s(25),
+    "ulx3s-12f": _ulx3s(12),
+}
+
+
+def board(name: str) -> Board:
+    if name not in BOARDS:
+        raise BadInput(f"there is no board called {name}; {suggest(name, BOARDS)}")
+    return BOARDS[name]

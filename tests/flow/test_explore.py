@@ -1,0 +1,136 @@
+"""Choosing a design, and the report in a real browser."""
+
+import json
+import os
+import re
+import subprocess
+from pathlib import Path
+from xml.etree import ElementTree
+
+import pytest
+
+import unflip
+
+from ..conftest import cli, need, write
+
+DESIGN = "example:mod4.kiss2"
+PROBE = """<script>addEventListener("load", () =>
+document.body.append(Object.assign(document.createElement("pre"), {
+  id: "probe", textContent: JSON.stringify({
+    plots: [...document.querySelectorAll("figure svg")].filter(p => p.getBoundingClientRect().height
+        > 100).length,
+    fetched: performance.getEntriesByType("resource").length,
+    overflow: document.documentElement.scrollWidth > innerWidth,
+    scripts: document.scripts.length,
+    first: document.querySelector("p").id,
+  })})))</script>"""
+
+
+def chromium(path, *flags):
+    need("chromium")
+    quiet = [
+        "--headless",
+        "--disable-gpu",
+        "--no-first-run",
+        "--disable-background-networking",
+        "--disable-component-update",
+        "--disable-sync",
+        "--host-resolver-rules=MAP * ~NOTFOUND",
+    ]
+    command = [
+        "chromium",
+        *quiet,
+        f"--user-data-dir={Path('profile').absolute()}",
+        *["--no-sandbox"] * (os.geteuid() == 0),
+        *flags,
+    ]
+    return subprocess.run(
+        [*command, Path(path).absolute().as_uri()],
+        capture_output=True,
+        text=True,
+        check=True,
+        timeout=120,
+    ).stdout
+
+
+def in_browser(report):
+    page = chromium(
+        write("probed.html", Path(report).read_text() + PROBE),
+        "--dump-dom",
+        "--window-size=800,600",
+    )
+    return json.loads(re.search(r'<pre id="probe">(.*?)</pre>', page)[1])
+
+
+def test_the_smallest_design_that_meets_the_target_is_recommended():
+    found = cli("explore", DESIGN, "--upset-rate", 1e-15, "--require-mttf", 1e28, "-t", 1, "--json")
+    by_name = {candidate["name"]: candidate for candidate in found["candidates"]}
+    assert {"none", "correct", "tmr", "hamming", "detect"} <= set(by_name)
+    assert all(candidate["proved"] for candidate in by_name.values())
+    assert by_name["tmr"]["mttf"] == unflip.predict(DESIGN, scheme="tmr", upset_rate=1e-15).mttf
+    assert found["recommended"] == min(
+        (c for c in by_name.values() if c["mttf"] >= 1e28), key=lambda c: c["luts"]
+    )
+    for c in by_name.values():
+        assert c["pareto"] != any(
+            o["luts"] <= c["luts"]
+            and o["mttf"] >= c["mttf"]
+            and (o["luts"], o["mttf"]) != (c["luts"], c["mttf"])
+            for o in by_name.values()
+        )
+    assert in_browser(found["report"]) == {
+        "plots": 6,
+        "fetched": 0,
+        "overflow": False,
+        "scripts": 1,
+        "first": "verdict",
+    }
+
+
+def test_with_no_target_it_gives_its_rule():
+    found = unflip.explore(DESIGN, t=1, jobs=1)
+    assert (found.recommended.scheme, "a tenth of the best" in found.rule) == ("correct", True)
+
+
+def test_it_says_what_limits_the_designs_and_when_hardening_is_worse():
+    found = unflip.explore("example:counter.bench", gate_error=1e-9, require_mttf=1e15, t=1, jobs=1)
+    assert (found.recommended, found.passed) == (None, False)
+    assert "the last voters" in found.limit
+    assert "Hardening makes things worse with: correct" in found.verdict
+
+
+def test_the_report_escapes_names_prints_and_has_its_data_beside_it():
+    name = "<script>alert($1$)</script>"
+    found = unflip.run(
+        write("a<b>.kiss2", f".i 1\n.o 1\n.ilb <i>\n1 {name} z 0\n1 z {name} 1\n"),
+        sim="native",
+        clock="1MHz",
+        mission="5y",
+    )
+    page = found.report.read_text()
+    assert in_browser(found.report) == {
+        "plots": 6,
+        "fetched": 0,
+        "overflow": False,
+        "scripts": 1,
+        "first": "verdict",
+    }
+    assert ("<i>" not in page, found.sha256 in page, "--mission 5y" in page) == (True, True, True)
+    assert json.loads(found.report.with_suffix(".json").read_text()) == {
+        "format": 1,
+        **found.to_json(),
+    }
+    assert len([ElementTree.parse(path) for path in found.report.parent.glob("*.svg")]) == 6
+    chromium(found.report, f"--print-to-pdf={Path('report.pdf').absolute()}")
+    assert 2 <= len(re.findall(rb"/Type /Page\b", Path("report.pdf").read_bytes())) <= 6
+
+
+@pytest.mark.parametrize(("design", "plots"), [("example:counter.bench", 5), ("ring", 6)])
+def test_reports_for_a_netlist_and_for_many_states(design, plots):
+    write(
+        "ring",
+        ".i 1\n.o 2\n"
+        + "".join(f"{x} s{n} s{(n + 1 + x) % 40} {n % 4:02b}\n" for n in range(40) for x in (0, 1)),
+    )
+    found = in_browser(unflip.run(design, scheme="correct", sim="native", search=0).report)
+    assert (found["plots"], found["overflow"]) == (plots, False)

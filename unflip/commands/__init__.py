@@ -1,0 +1,1 @@
+"""One file for each command. Each joins stages of the flow, and returns a result."""

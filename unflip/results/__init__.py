@@ -1,0 +1,1 @@
+"""What the commands return. The fields are the JSON keys."""
