@@ -11,7 +11,7 @@ from ..hdl.table import MAX_STATES, Columns, Entry, FlowTable
 from .latency import pair_words
 from .markov.arrays import Numbering
 from .mttf import Analysis
-from .product.bdd import Diagrams, Guard
+from .product.bdd import Guard, NetlistBdd
 from .product.faulty import faulty_root
 
 _MAX_MATRIX = 3000
@@ -72,7 +72,7 @@ def faulty_table(
 
 
 def explore_table(
-    diagrams: Diagrams, root: int, starts: Iterable[int], name: Callable[[int], str]
+    diagrams: NetlistBdd, root: int, starts: Iterable[int], name: Callable[[int], str]
 ) -> tuple[FlowTable, list[int]]:
     """The table of all that a netlist can do from these register words, and each state's word."""
     netlist = diagrams.netlist

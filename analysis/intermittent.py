@@ -16,9 +16,9 @@ from ..hdl.host.errors import BadInput, TooLarge
 from .markov.arrays import more_than, times
 from .markov.lifetime import Model, Remainder
 from .markov.survival import Survival
-from .mttf import Analysis, Question, refusing
+from .mttf import Analysis, ReliabilityProblem, refusing
 from .product.faulty import ModeChange, Switching, faulty_root
-from .product.golden import Reference
+from .product.golden import GoldenMachine
 from .product.pair_chain import PairBuilder, PairChain, Start
 
 _Structure = frozenset[int]
@@ -44,10 +44,10 @@ class Structures:
     hazard: float = 0.0
 
 
-def analyse_intermittent(question: Question, rules: Structures = Structures()) -> Analysis:
+def analyse_intermittent(problem: ReliabilityProblem, rules: Structures = Structures()) -> Analysis:
     """The time to first error. Its matrix is Volovnik's (2), or (7) if faults act from cycle 1."""
-    count = len(question.faults.intermittent)
-    if question.relevant.noisy:
+    count = len(problem.faults.intermittent)
+    if problem.relevant.has_transients:
         raise BadInput(
             "faults that come and go cannot be predicted together with upsets or gate errors; "
             "predict each kind alone, or measure them together with `unflip inject`"
@@ -55,28 +55,28 @@ def analyse_intermittent(question: Question, rules: Structures = Structures()) -
     if rules.cap is not None and rules.cap < 1:
         raise BadInput(f"cannot follow {rules.cap} faults at once; give 1 or more")
     if rules.cap is not None:
-        return _analyse(question, rules, min(rules.cap, count))
+        return _analyse(problem, rules, min(rules.cap, count))
     if count < 20 and _changes(count, count) <= _MAX_CHANGES:
         with suppress(TooLarge):
-            return _analyse(question, rules, count)
-    cap, analysis = 1, _analyse(question, rules, 1)
+            return _analyse(problem, rules, count)
+    cap, analysis = 1, _analyse(problem, rules, 1)
     with suppress(TooLarge):
         while (
             cap < count
             and analysis.lifetime.mean.spread > _TIGHT
             and _changes(count, cap := cap + 1) <= _MAX_CHANGES
         ):
-            analysis = _analyse(question, rules, cap)
+            analysis = _analyse(problem, rules, cap)
     return analysis
 
 
-def _analyse(question: Question, rules: Structures, cap: int) -> Analysis:
-    faults, netlist = question.relevant, question.netlist
+def _analyse(problem: ReliabilityProblem, rules: Structures, cap: int) -> Analysis:
+    faults, netlist = problem.relevant, problem.netlist
     listed = faults.intermittent
-    with refusing(question.design):
+    with refusing(problem.design):
         if _changes(len(listed), cap) > 30 * _MAX_CHANGES:
             raise TooLarge(f"{cap} of {len(listed)} faults can be present in too many ways")
-        reference = Reference(netlist, question.inputs)
+        reference = GoldenMachine(netlist, problem.inputs)
 
         def root_of(present: _Structure) -> int:
             reference.diagrams.renew()
@@ -88,7 +88,7 @@ def _analyse(question: Question, rules: Structures, cap: int) -> Analysis:
         starts = [[Start(0, netlist.reset_word)]]
         clearing = _clearing_time(listed) if cap < len(listed) and not rules.hazard else math.inf
         # A run that is lost sight of comes back, in some pair of states, when all faults have gone.
-        strict = question.fail_on == "state" and not any(r.radius for r in netlist.registers)
+        strict = problem.fail_on == "state" and not any(r.radius for r in netlist.registers)
         if len(reference) << (0 if strict else len(netlist.flops)) > _MAX_RESTARTS:
             clearing = math.inf
         for state in range(len(reference)) if clearing < math.inf else ():
@@ -96,7 +96,7 @@ def _analyse(question: Question, rules: Structures, cap: int) -> Analysis:
             starts += [[Start(state, word)] for word in words]
 
         early = faults.from_first_cycle
-        pairs = PairBuilder(reference, plant, question.fail_on).build(
+        pairs = PairBuilder(reference, plant, problem.fail_on).build(
             starts, by_loaded=early, early=early
         )
         model = Model(pairs.chain, _remainder(pairs, clearing, rules.hazard))

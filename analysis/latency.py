@@ -10,13 +10,13 @@ from scipy.sparse import csr_array, diags_array
 from ..hdl.faults import StuckAt, TableFlip, real_flops
 from ..hdl.host.errors import BadInput
 from ..hdl.host.progress import task
-from ..hdl.passes import running
+from ..hdl.passes import tie_off_reset
 from .markov.arrays import Mask, Sparse, times
 from .markov.chain import Chain
 from .markov.lifetime import Lifetime, Model
-from .mttf import Analysis, Question, refusing
-from .product.faulty import ModeChange, Switching, faulty_root, stuck_plant
-from .product.golden import Reference
+from .mttf import Analysis, ReliabilityProblem, refusing
+from .product.faulty import ModeChange, Switching, faulty_root, stuck_machine
+from .product.golden import GoldenMachine
 from .product.pair_chain import PairBuilder, PairChain, Start, beyond_repair, register_masks
 
 Origin = Literal["reset", "steady"] | tuple[int, int]
@@ -24,39 +24,41 @@ Origin = Literal["reset", "steady"] | tuple[int, int]
 """
 
 
-def _starts(question: Question, origin: Origin, flips: int = 0) -> tuple[Reference, list[Start]]:
+def _starts(
+    problem: ReliabilityProblem, origin: Origin, flips: int = 0
+) -> tuple[GoldenMachine, list[Start]]:
     """The reference over all flip-flops, and where runs start, with these bits flipped."""
-    netlist = question.whole
+    netlist = problem.whole
     if isinstance(origin, tuple):
-        reference = Reference(netlist, question.inputs, origin[:1])
+        reference = GoldenMachine(netlist, problem.inputs, origin[:1])
         return reference, [Start(reference.states.numbers[0, origin[0]], origin[1] ^ flips)]
-    reference = Reference(netlist, question.inputs)
+    reference = GoldenMachine(netlist, problem.inputs)
     shares = reference.steady if origin == "steady" else np.eye(1, len(reference))[0]
     states = np.flatnonzero(shares).tolist()
     return reference, [Start(s, reference.word(s) ^ flips, float(shares[s])) for s in states]
 
 
-def _stuck(question: Question) -> tuple[StuckAt, ...]:
-    return question.faults.within(question.design, question.whole).stuck
+def _stuck(problem: ReliabilityProblem) -> tuple[StuckAt, ...]:
+    return problem.faults.within(problem.design, problem.whole).stuck
 
 
-def fault_latency(question: Question, origin: Origin = "reset") -> Analysis:
+def fault_latency(problem: ReliabilityProblem, origin: Origin = "reset") -> Analysis:
     """The time until the question's stuck-at faults first show."""
-    with refusing(question.design):
-        reference, starts = _starts(question, origin)
-        analysis = _solve(reference, _stuck(question), starts, question)
+    with refusing(problem.design):
+        reference, starts = _starts(problem, origin)
+        analysis = _solve(reference, _stuck(problem), starts, problem)
         _ = analysis.lifetime.mean
         return analysis
 
 
 def _solve(
-    reference: Reference,
+    reference: GoldenMachine,
     faults: Iterable[StuckAt | TableFlip],
     starts: list[Start],
-    question: Question,
+    problem: ReliabilityProblem,
 ) -> Analysis:
-    plant = stuck_plant(reference, faults)
-    pairs = PairBuilder(reference, plant, question.fail_on).build([starts])
+    plant = stuck_machine(reference, faults)
+    pairs = PairBuilder(reference, plant, problem.fail_on).build([starts])
     return Analysis(reference, plant, pairs, Model(pairs.chain), "the good and faulty machines")
 
 
@@ -125,30 +127,30 @@ class Transient:
 
 
 def transient(
-    question: Question, cycles: int, upsets: Sequence[str] = (), origin: Origin = "reset"
+    problem: ReliabilityProblem, cycles: int, upsets: Sequence[str] = (), origin: Origin = "reset"
 ) -> Transient:
     """The question's stuck-at faults last so many cycles, and these flip-flops start flipped.
 
     A run has healed when the faults have gone and the registers are right, bit for bit.
     """
-    netlist = question.whole
+    netlist = problem.whole
     if not 0 <= cycles <= 10_000:
         raise BadInput(f"a transient cannot last {cycles} cycles; give 1 to 10000")
     flips = 0
     for name in upsets:
-        if question.design.find(name) not in real_flops(question.design):
+        if problem.design.find(name) not in real_flops(problem.design):
             raise BadInput(f"{name} is not a flip-flop; name one, or give a stuck-at fault")
         flips |= 1 << (netlist.flop_nets.stop - 1 - netlist.find(name))
-    with refusing(question.design):
-        reference, starts = _starts(question, origin, flips)
-        roots = (reference.diagrams.root, faulty_root(reference, _stuck(question)))
+    with refusing(problem.design):
+        reference, starts = _starts(problem, origin, flips)
+        roots = (reference.diagrams.root, faulty_root(reference, _stuck(problem)))
         plant = Switching[int](
             reference,
             cycles,
             lambda left: roots[left > 0],
             lambda left: ModeChange({max(left - 1, 0): 1.0}),
         )
-        pairs = PairBuilder(reference, plant, question.fail_on).build([starts])
+        pairs = PairBuilder(reference, plant, problem.fail_on).build([starts])
         sides = zip(pairs.good.tolist(), pairs.faulty.tolist(), strict=True)
         healed = np.array([plant.states.items[f] == (0, reference.word(g)) for g, f in sides])
         return _outcomes(pairs, healed)
@@ -176,25 +178,25 @@ class Ranked(NamedTuple):
 
 
 def rank_faults(
-    question: Question,
+    problem: ReliabilityProblem,
     origin: Origin = "reset",
     confidence: float = 0.99,
 ) -> list[Ranked]:
     """Every single stuck-at fault, the slowest to show first."""
-    design = running(question.design)
+    design = tie_off_reset(problem.design)
     ties = {net for net in design.gate_nets if not design.gate(net).is_site}
     ties |= {net for net in design.flop_nets if design.flop(net).ideal}
     names = [name for net, name in enumerate(design.names) if net not in ties]
     faults = [StuckAt(name, value) for name in names for value in (0, 1)]
     ranked = []
     with refusing(design), task("Ranking faults") as advance:
-        reference, starts = _starts(question, origin)
+        reference, starts = _starts(problem, origin)
         known: dict[int, Ranked] = {}
         for fault in faults:
             reference.renew()
             # Faults that leave the same logic are one question.
             if (root := faulty_root(reference, [fault])) not in known:
-                life = _solve(reference, [fault], starts, question).lifetime
+                life = _solve(reference, [fault], starts, problem).lifetime
                 length = life.quantile(confidence).high
                 known[root] = Ranked(fault, life.mean.value, life.p_never.value, length)
             ranked.append(known[root]._replace(fault=fault))
@@ -202,14 +204,14 @@ def rank_faults(
     return sorted(ranked, key=lambda row: (-row.p_never, -row.mean))
 
 
-def harmful(question: Question, flips: Sequence[TableFlip]) -> list[TableFlip]:
+def harmful(problem: ReliabilityProblem, flips: Sequence[TableFlip]) -> list[TableFlip]:
     """Those flips that, alone and never repaired, can lead from reset to a failure."""
     found = []
-    with refusing(question.design), task("Classifying LUT bits") as advance:
-        reference, starts = _starts(question, "reset")
+    with refusing(problem.design), task("Classifying LUT bits") as advance:
+        reference, starts = _starts(problem, "reset")
         for index, flip in enumerate(flips):
             reference.renew()
-            pairs = _solve(reference, [flip], starts, question).pairs
+            pairs = _solve(reference, [flip], starts, problem).pairs
             found += [flip] * bool(pairs.chain.fail.any())
             advance(index, len(flips))
     return found

@@ -13,16 +13,16 @@ from ..hdl.host.errors import BadInput, TooLarge
 from ..hdl.input_models import Bernoulli, Inputs
 from ..hdl.netlist import Netlist
 from ..hdl.words import bits, pack
-from .gate_errors.bdd_expansion import Unlisted
-from .gate_errors.exact import Exact
-from .gate_errors.expansion import MAX_EXPANDED_PAIRS, Expanded
-from .gate_errors.sites import NoisyLogic
+from .gate_errors.bdd_expansion import BddErrorExpansion
+from .gate_errors.exact import ExactErrors
+from .gate_errors.expansion import MAX_EXPANDED_PAIRS, ErrorExpansion
+from .gate_errors.sites import ErrorSites
 from .markov.arrays import more_than
 from .markov.lifetime import Lifetime, Model, Remainder
 from .product.bdd import MAX_VARIABLES
-from .product.faulty import MAX_UPSET_PAIRS, Upsets, stuck_plant
-from .product.golden import MAX_STATES, Reference
-from .product.pair_chain import PairBuilder, PairChain, Plant, Start
+from .product.faulty import MAX_UPSET_PAIRS, Upsets, stuck_machine
+from .product.golden import MAX_STATES, GoldenMachine
+from .product.pair_chain import FaultyMachine, PairBuilder, PairChain, Start
 from .product.word_classes import least_classes
 
 _TIGHT = 1e-3
@@ -32,7 +32,7 @@ _SMALLEST_CHANCE = 1e-140
 
 
 @dataclass(frozen=True)
-class Question:
+class ReliabilityProblem:
     """A design, what goes wrong in it, what drives it, and what counts as a failure."""
 
     design: Netlist
@@ -47,7 +47,7 @@ class Question:
     @cached_property
     def whole(self) -> Netlist:
         """The running design with all its flip-flops."""
-        return passes.live(passes.running(self.design))
+        return passes.live(passes.tie_off_reset(self.design))
 
     @cached_property
     def netlist(self) -> Netlist:
@@ -85,8 +85,8 @@ def refusing(netlist: Netlist) -> Iterator[None]:
 class Analysis:
     """A solved question. `how` says by what method; `lifetimes` has one entry for each start."""
 
-    reference: Reference
-    plant: Plant
+    reference: GoldenMachine
+    plant: FaultyMachine
     pairs: PairChain
     model: Model
     how: str
@@ -109,87 +109,93 @@ class _Room(NamedTuple):
     any_method: int = MAX_STATES
 
 
-def _room(question: Question) -> _Room:
+def _room(problem: ReliabilityProblem) -> _Room:
     """Limits that are known at once, so that a chain that cannot fit is refused early."""
-    netlist, faults = question.netlist, question.relevant
-    only_upsets = faults.noisy and not (faults.gate_rates(netlist) or faults.diodes or faults.stuck)
-    if not only_upsets or question.fail_on == "state" or netlist.gate_nets.start > MAX_VARIABLES:
+    netlist, faults = problem.netlist, problem.relevant
+    only_upsets = faults.has_transients and not (
+        faults.gate_rates(netlist) or faults.diodes or faults.stuck
+    )
+    if not only_upsets or problem.fail_on == "state" or netlist.gate_nets.start > MAX_VARIABLES:
         return _Room()
     upsets = min(MAX_UPSET_PAIRS // least_classes(netlist), MAX_STATES)
-    if not NoisyLogic.of(netlist, faults).hazard_floor(False):
+    if not ErrorSites.of(netlist, faults).hazard_floor(False):
         return _Room(upsets, upsets)
-    if isinstance(question.inputs, Bernoulli):
+    if isinstance(problem.inputs, Bernoulli):
         # The expansion has a register word for each fault-free state, at least.
         return _Room(upsets, max(upsets, math.isqrt(MAX_EXPANDED_PAIRS)))
     return _Room(upsets)
 
 
-def analyse(question: Question, words: Sequence[int] = (), first_order: bool = False) -> Analysis:
+def analyse(
+    problem: ReliabilityProblem, words: Sequence[int] = (), first_order: bool = False
+) -> Analysis:
     """The time to first error from reset, and then from each of these register words."""
-    netlist, faults = question.netlist, question.relevant
+    netlist, faults = problem.netlist, problem.relevant
     radius = max((register.radius for register in netlist.registers), default=0)
-    if faults.noisy and faults.peak_rate ** (radius + 1) < _SMALLEST_CHANCE:
+    if faults.has_transients and faults.peak_rate ** (radius + 1) < _SMALLEST_CHANCE:
         raise BadInput(
             f"{radius + 1} faults at once at a rate of {faults.peak_rate} are beyond the range "
             "of floating point; give a higher rate"
         )
-    with refusing(question.design):
-        begin = [netlist.reset_word, *map(question.narrow, words)]
-        room = _Room() if first_order else _room(question)
-        reference = Reference(netlist, question.inputs, begin, room.any_method)
-        task = _Task(question, reference, begin)
+    with refusing(problem.design):
+        begin = [netlist.reset_word, *map(problem.narrow, words)]
+        room = _Room() if first_order else _room(problem)
+        reference = GoldenMachine(netlist, problem.inputs, begin, room.any_method)
+        task = _Task(problem, reference, begin)
         if first_order:
             analysis = task.expanded(1, first_order=True)
-        elif not faults.noisy:
+        elif not faults.has_transients:
             analysis = task.solve(
-                stuck_plant(reference, faults.stuck), "the good and faulty machines"
+                stuck_machine(reference, faults.stuck), "the good and faulty machines"
             )
         else:
-            analysis = task.noisy(room)
+            analysis = task.has_transients(room)
         # Solve now, so that a refusal is worded here.
         _ = analysis.lifetime.mean
         return analysis
 
 
-def expand(question: Question, order: int) -> Analysis:
+def expand(problem: ReliabilityProblem, order: int) -> Analysis:
     """The time to first error from reset, with up to `order` errors at a time followed."""
-    netlist = question.netlist
-    return _Task(question, Reference(netlist, question.inputs), [netlist.reset_word]).expanded(
+    netlist = problem.netlist
+    return _Task(problem, GoldenMachine(netlist, problem.inputs), [netlist.reset_word]).expanded(
         order
     )
 
 
 @dataclass
 class _Task:
-    question: Question
-    reference: Reference
+    problem: ReliabilityProblem
+    reference: GoldenMachine
     words: list[int]
 
     @cached_property
-    def logic(self) -> NoisyLogic:
-        return NoisyLogic.of(self.question.netlist, self.question.relevant)
+    def logic(self) -> ErrorSites:
+        return ErrorSites.of(self.problem.netlist, self.problem.relevant)
 
-    def solve(self, plant: Plant, how: str, by_loaded: bool = False) -> Analysis:
+    def solve(self, plant: FaultyMachine, how: str, by_loaded: bool = False) -> Analysis:
         starts = [[Start(self.reference.states.numbers[0, word], word)] for word in self.words]
-        builder = PairBuilder(self.reference, plant, self.question.fail_on)
+        builder = PairBuilder(self.reference, plant, self.problem.fail_on)
         pairs = builder.build(starts, by_loaded=by_loaded)
         remainder = None
         if pairs.unknown.any():
-            uncoded = not any(register.radius for register in self.question.netlist.registers)
-            hazard = self.logic.hazard_floor(self.question.fail_on == "state" and uncoded)
+            uncoded = not any(register.radius for register in self.problem.netlist.registers)
+            hazard = self.logic.hazard_floor(self.problem.fail_on == "state" and uncoded)
             remainder = Remainder(pairs.unknown, hazard, 1 + 1 / hazard if hazard else math.inf)
         return Analysis(self.reference, plant, pairs, Model(pairs.chain, remainder), how)
 
-    def noisy(self, room: _Room) -> Analysis:
-        netlist, faults = self.question.netlist, self.question.relevant
+    def has_transients(self, room: _Room) -> Analysis:
+        netlist, faults = self.problem.netlist, self.problem.relevant
         in_gates = bool(faults.gate_rates(netlist) or faults.diodes)
         try:
             if in_gates:
-                analysis = self.solve(Exact(self.reference, self.logic), "every set of errors")
+                analysis = self.solve(
+                    ExactErrors(self.reference, self.logic), "every set of errors"
+                )
             elif len(self.reference) > room.upsets:
                 raise TooLarge("upsets lead to too many classes of register words")
             else:
-                strict = self.question.fail_on == "state"
+                strict = self.problem.fail_on == "state"
                 plant = Upsets(self.reference, faults, strict)
                 analysis = self.solve(plant, "every pattern of upsets", by_loaded=not strict)
             _ = analysis.lifetime.mean
@@ -208,7 +214,7 @@ class _Task:
         return analysis
 
     def expanded(self, order: int, first_order: bool = False) -> Analysis:
-        kind = Expanded if self.reference.listable else Unlisted
+        kind = ErrorExpansion if self.reference.listable else BddErrorExpansion
         plant = kind(self.reference, self.logic, self.words, order, first_order)
         how = f"up to {order} error{'s' * (order > 1)} at a time"
         lean = None
@@ -232,7 +238,7 @@ class _Task:
     def _worth(analysis: Analysis, order: int) -> bool:
         """Whether one more order is affordable, and would shrink the remainder."""
         plant = analysis.plant
-        assert isinstance(plant, Expanded)
+        assert isinstance(plant, ErrorExpansion)
         rates = [site.rate for site in plant.sites]
         affordable = plant.work * len(rates) / (order + 1) < _NEXT_ORDER_WORK
         return affordable and more_than(order + 1, rates) < more_than(order, rates) / 1.5

@@ -9,7 +9,7 @@ from ..hdl.input_models import Inputs
 from ..hdl.netlist import Netlist
 from .markov.arrays import Floats, sparse
 from .markov.solver import Solver
-from .product.golden import Reference
+from .product.golden import GoldenMachine
 
 
 class Occupancy(NamedTuple):
@@ -32,7 +32,7 @@ class Occupancy(NamedTuple):
 
 def occupancy(netlist: Netlist, inputs: Inputs) -> Occupancy:
     """Raises TooLarge if the chain does not fit."""
-    chain = Reference(netlist, inputs)
+    chain = GoldenMachine(netlist, inputs)
     count, shares = len(chain), chain.steady
     moves = sparse(chain.move_chance, chain.owner, chain.target, (count, count))
     _, part = csgraph.connected_components(moves, connection="strong")

@@ -8,9 +8,9 @@ import numpy as np
 from ..hdl.faults import Faults
 from ..hdl.host.errors import BadInput, TooLarge
 from ..hdl.host.progress import task
-from .gate_errors.expansion import Batch, Expanded
+from .gate_errors.expansion import Batch, ErrorExpansion
 from .markov.arrays import Floats, spans
-from .mttf import Analysis, Question, analyse, expand, refusing
+from .mttf import Analysis, ReliabilityProblem, analyse, expand, refusing
 
 _MAX_REPEATS = 32
 
@@ -22,22 +22,20 @@ class Ranking(NamedTuple):
     how: str
 
 
-def rank_sites(question: Question) -> Ranking:
+def rank_sites(problem: ReliabilityProblem) -> Ranking:
     """A share is the part of 1/MTTF that goes if that site never errs, scaled to sum to 1."""
-    netlist, faults = question.netlist, question.relevant
-    if faults.intermittent or not faults.noisy:
+    netlist, faults = problem.netlist, problem.relevant
+    if faults.intermittent or not faults.has_transients:
         raise BadInput("sites are ranked under upsets and gate errors; give a rate for those alone")
     rates = zip(netlist.flop_nets, faults.flop_rates(netlist), strict=True)
     gates = faults.gate_rates(netlist)
     sites = [netlist.names[net] for net in [*(net for net, rate in rates if any(rate)), *gates]]
     if faults.diodes or (gates and len(sites) > _MAX_REPEATS):
-        with refusing(question.design):
-            return _ranking(
-                _single_errors(expand(question, 1)), "to first order in the error rates"
-            )
+        with refusing(problem.design):
+            return _ranking(_single_errors(expand(problem, 1)), "to first order in the error rates")
 
     def rate(without: Faults) -> float:
-        return 1 / analyse(replace(question, faults=without)).lifetime.mean.value
+        return 1 / analyse(replace(problem, faults=without)).lifetime.mean.value
 
     spared = {name: replace(faults, site_rates={**faults.site_rates, name: 0.0}) for name in sites}
     spared |= {
@@ -61,7 +59,7 @@ def _ranking(gains: dict[str, float], how: str) -> Ranking:
 def _single_errors(analysis: Analysis) -> dict[str, float]:
     """The life that each site's errors cost: how often they strike, times the loss at each."""
     plant, reference, pairs = analysis.plant, analysis.reference, analysis.pairs
-    assert isinstance(plant, Expanded)
+    assert isinstance(plant, ErrorExpansion)
     if analysis.lifetime.mean.spread > 0.1:
         raise TooLarge(
             "its failures are not mostly due to single errors, which is all that is ranked"

@@ -9,9 +9,9 @@ from ..hdl.faults import StuckAt, check_probability
 from ..hdl.host.errors import BadInput
 from ..hdl.words import bits
 from .markov.solver import long_run
-from .mttf import Question, refusing
-from .product.faulty import stuck_plant
-from .product.golden import Reference
+from .mttf import ReliabilityProblem, refusing
+from .product.faulty import stuck_machine
+from .product.golden import GoldenMachine
 from .product.pair_chain import PairBuilder, Start
 
 
@@ -28,18 +28,18 @@ class Steady:
     error: float
 
 
-def steady_state(question: Question, weights: Mapping[StuckAt, float]) -> Steady:
+def steady_state(problem: ReliabilityProblem, weights: Mapping[StuckAt, float]) -> Steady:
     """`weights` are the chances that each fault is the one present. The rest is no fault."""
     for fault, weight in weights.items():
         check_probability(f"the weight of {fault}", weight)
-        question.design.find(fault.net)
+        problem.design.find(fault.net)
     if (total := sum(weights.values())) > 1 + 1e-9:
         raise BadInput(
             f"the faults' weights sum to {total}; they are chances, so make that 1 or less"
         )
-    netlist = question.whole
-    with refusing(question.design):
-        reference = Reference(netlist, question.inputs)
+    netlist = problem.whole
+    with refusing(problem.design):
+        reference = GoldenMachine(netlist, problem.inputs)
         words: dict[int, float] = {}
         for state, share in enumerate(reference.steady.tolist()):
             words[reference.word(state)] = words.get(reference.word(state), 0.0) + share
@@ -54,9 +54,9 @@ def steady_state(question: Question, weights: Mapping[StuckAt, float]) -> Steady
     return Steady(words, dict(zip(netlist.output_names, ones.tolist(), strict=True)), errors, error)
 
 
-def _error(reference: Reference, fault: StuckAt) -> float:
+def _error(reference: GoldenMachine, fault: StuckAt) -> float:
     """Makarov's (7): run the good and the faulty design side by side, through their differences."""
     reference.renew()
-    builder = PairBuilder(reference, stuck_plant(reference, [fault]), None)
+    builder = PairBuilder(reference, stuck_machine(reference, [fault]), None)
     pairs = builder.build([[Start(0, reference.netlist.reset_word)]])
     return min(float(long_run(pairs.chain.moves, pairs.start()) @ pairs.wrong), 1.0)

@@ -103,10 +103,10 @@ def measure() -> Iterator[Target]:
                 f"{ratio:.3g} times; {best[ours]:.2e} against {best[theirs]:.2e} cycles/s",
                 ratio >= least,
             )
-        gain, bare = _two_cores(campaign, typical)
+        gain, excluded = _two_cores(campaign, typical)
         yield Target(
             f"{path.stem} {scheme}: two cores are 1.7 times one",
-            f"{gain:.2f} times; the bare logic gains {bare:.2f}",
+            f"{gain:.2f} times; the bare logic gains {excluded:.2f}",
             gain >= 1.7,
         )
 

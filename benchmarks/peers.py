@@ -10,8 +10,8 @@ from kyupy import bench as kyupy_bench
 from kyupy.circuit import Line, Node
 from kyupy.logic_sim import LogicSim
 
-from unflip.cocotb_tests.rtl_sim.compare_top import twin
-from unflip.cocotb_tests.saboteur import Injection
+from unflip.cocotb_tests.rtl_sim.compare_top import compare_top
+from unflip.cocotb_tests.saboteur import FaultPlan
 from unflip.hdl.formats import bench
 from unflip.hdl.host import tools
 from unflip.hdl.netlist import Netlist
@@ -31,9 +31,9 @@ endmodule
 """
 
 
-def verilator(netlist: Netlist, injection: Injection, seconds: float) -> tuple[float, float, int]:
+def verilator(netlist: Netlist, injection: FaultPlan, seconds: float) -> tuple[float, float, int]:
     """Cycles a second, the mean time to failure and the trials, under upsets at one rate."""
-    pair = twin(netlist, injection.lines, {}, probes=False)
+    pair = compare_top(netlist, injection.lines, {}, probes=False)
     files = pair.files | {
         "top.v": _TOP.format(words=-(-pair.widths["INPUTS"] // 64), **pair.widths),
         "harness.cpp": Path(__file__).with_name("harness.cpp").read_text(),

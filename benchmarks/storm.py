@@ -62,11 +62,11 @@ def program(netlist: Netlist) -> str:
 def solve(path: Path) -> tuple[float, float, float]:
     """The mean, and the seconds that Storm took to build the chain and to solve it."""
     parsed = stormpy.parse_prism_program(str(path))
-    question = stormpy.parse_properties('R{"cycles"}=? [F "failed"]', parsed)
+    problem = stormpy.parse_properties('R{"cycles"}=? [F "failed"]', parsed)
     began = time.perf_counter()
-    model = stormpy.build_model[stormpy.Rational](parsed, question)
+    model = stormpy.build_model[stormpy.Rational](parsed, problem)
     built = time.perf_counter()
-    result = stormpy.model_checking(model, question[0], environment=stormpy.environments.exact())
+    result = stormpy.model_checking(model, problem[0], environment=stormpy.environments.exact())
     sys.set_int_max_str_digits(0)
     mean = Fraction(str(result.get_value(model.initial_states[0])))
     return float(mean), built - began, time.perf_counter() - built

@@ -11,7 +11,7 @@ from ..hdl.faults import FailOn, Faults
 from ..hdl.host.errors import BadInput
 from ..hdl.input_models import Bernoulli, Inputs
 from ..hdl.netlist import Interface, Netlist
-from ..hdl.passes import running
+from ..hdl.passes import tie_off_reset
 
 MAX_HORIZON = 2**31 - 2
 
@@ -50,7 +50,7 @@ class Campaign:
 
 def restartable(design: Netlist) -> Netlist:
     """The running design with a synchronous reset on every flip-flop, to start each trial with."""
-    netlist = running(design)
+    netlist = tie_off_reset(design)
     flops = tuple(flop._replace(resets=True) for flop in netlist.flops)
     return replace(netlist, interface=Interface(), flops=flops)
 

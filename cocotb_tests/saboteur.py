@@ -24,7 +24,7 @@ class Line(NamedTuple):
     value: int = 0
 
 
-class Source(NamedTuple):
+class FaultSource(NamedTuple):
     """With chance `rate` in each cycle: raise these lines for a cycle, set them, or clear them."""
 
     rate: float
@@ -32,19 +32,19 @@ class Source(NamedTuple):
     effect: Literal["pulse", "set", "clear"] = "pulse"
 
 
-class Injection(NamedTuple):
+class FaultPlan(NamedTuple):
     """A fault model as lines, the random sources that drive them, and the nets held throughout."""
 
     lines: tuple[Line, ...]
-    sources: tuple[Source, ...]
+    sources: tuple[FaultSource, ...]
     held: Mapping[int, int]
 
 
-def plan(netlist: Netlist, faults: Faults) -> Injection:
+def plan(netlist: Netlist, faults: Faults) -> FaultPlan:
     if faults.diodes:
         raise BadInput("diode errors can be predicted, but not injected; use --gate-error")
     lines: list[Line] = []
-    sources: list[Source] = []
+    sources: list[FaultSource] = []
 
     def add(line: Line) -> tuple[int]:
         lines.append(line)
@@ -56,19 +56,19 @@ def plan(netlist: Netlist, faults: Faults) -> Injection:
     }
     for net, rate in (rates | faults.gate_rates(netlist)).items():
         each = list(enumerate(rate)) if isinstance(rate, tuple) else [(None, rate)]
-        sources += [Source(r, add(Line("invert", net, pattern))) for pattern, r in each if r]
+        sources += [FaultSource(r, add(Line("invert", net, pattern))) for pattern, r in each if r]
     if faults.bursts:
         line_of = {net: add(Line("invert", net))[0] for net in real_flops(netlist)}
         for rate, nets in faults.burst_sites(netlist):
-            sources.append(Source(rate, tuple(line_of[net] for net in nets)))
+            sources.append(FaultSource(rate, tuple(line_of[net] for net in nets)))
     for item in faults.intermittent:
         fault = item.fault
         if isinstance(fault, StuckAt):
             own = add(Line("hold", net_to_hold(netlist, fault.net), value=fault.value))
         else:
             own = add(Line("invert", netlist.find(fault.net), fault.entry))
-        sources += [Source(item.appear, own, "set"), Source(item.vanish, own, "clear")]
-    return Injection(tuple(lines), tuple(s for s in sources if s.rate), faults.held_nets(netlist))
+        sources += [FaultSource(item.appear, own, "set"), FaultSource(item.vanish, own, "clear")]
+    return FaultPlan(tuple(lines), tuple(s for s in sources if s.rate), faults.held_nets(netlist))
 
 
 def sabotage(netlist: Netlist, lines: Sequence[Line], held: Mapping[int, int]) -> Netlist:

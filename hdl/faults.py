@@ -161,7 +161,7 @@ class Faults:
         return max(rates + ([self.diodes.short, self.diodes.open] if self.diodes else []))
 
     @property
-    def noisy(self) -> bool:
+    def has_transients(self) -> bool:
         """Whether any fault strikes afresh in each cycle."""
         return replace(self, intermittent=()).peak_rate > 0
 

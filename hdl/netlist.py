@@ -242,8 +242,10 @@ class Netlist:
     @cached_property
     def reset_port(self) -> Bus | None:
         """The input through which logic reads the reset, if it does."""
-        face = self.interface
-        return next((p for p in self.input_ports if face.order and p.name == face.reset), None)
+        interface = self.interface
+        return next(
+            (p for p in self.input_ports if interface.order and p.name == interface.reset), None
+        )
 
     @cached_property
     def alarm_nets(self) -> tuple[int, ...]:

@@ -25,7 +25,7 @@ def live(netlist: Netlist) -> Netlist:
     return keep(replace(netlist, extra_ports=()), netlist.influence(roots))
 
 
-def shipped(netlist: Netlist) -> Netlist:
+def drop_ideal_voters(netlist: Netlist) -> Netlist:
     """The design without the ideal voters that stand for what the user does with its copies."""
     outside = {
         net
@@ -35,7 +35,7 @@ def shipped(netlist: Netlist) -> Netlist:
     return keep(netlist, set(range(len(netlist.names))) - outside) if outside else netlist
 
 
-def running(netlist: Netlist) -> Netlist:
+def tie_off_reset(netlist: Netlist) -> Netlist:
     """The design with its reset inactive: if logic reads the reset, it reads a constant."""
     if netlist.reset_port is None:
         return netlist
@@ -47,12 +47,16 @@ def running(netlist: Netlist) -> Netlist:
 
 def reset_as_logic(netlist: Netlist) -> Netlist:
     """The design with its synchronous reset as an ordinary input, and no flip-flop that resets."""
-    face = netlist.interface
+    interface = netlist.interface
     builder = Builder(
-        netlist.name, set(netlist.output_names) - set(netlist.names[: len(netlist.inputs)]), face
+        netlist.name,
+        set(netlist.output_names) - set(netlist.names[: len(netlist.inputs)]),
+        interface,
     )
     inputs = [net for bus in netlist.input_ports for net in builder.input(bus.name, bus.width)]
-    (reset,) = netlist.reset_port.nets if netlist.reset_port else builder.input(str(face.reset))
+    (reset,) = (
+        netlist.reset_port.nets if netlist.reset_port else builder.input(str(interface.reset))
+    )
     flops = [
         net
         for bus in netlist.registers
@@ -62,7 +66,7 @@ def reset_as_logic(netlist: Netlist) -> Netlist:
     ]
     nets = dict(enumerate(inputs + flops))
     inverse = builder.gate(Kind.NOT, [reset])
-    active, idle = (inverse, reset) if face.reset_low else (reset, inverse)
+    active, idle = (inverse, reset) if interface.reset_low else (reset, inverse)
     for q, flop in zip(flops, netlist.flops, strict=True):
         (d,) = builder.copy(netlist, nets, [flop.d])
         if flop.resets:

@@ -20,7 +20,7 @@ from typing import NamedTuple
 from .cubes import Cube
 from .input_models import Bernoulli, Inputs
 from .netlist import OPERATORS, Bus, Flop, Gate, Kind, Netlist
-from .passes import running
+from .passes import tie_off_reset
 from .words import bits
 
 # Longer than a usual pipeline. Logic that never rests is copied once for each of these cycles.
@@ -170,7 +170,7 @@ def _power_up(
     netlist: Netlist, inputs: Inputs, read: Collection[int]
 ) -> tuple[_Algebra, dict[int, _Signal]]:
     """The flip-flops at power-up, and the inputs that are `read`, with the reset active."""
-    driven = running(netlist)
+    driven = tie_off_reset(netlist)
     reset = netlist.reset_port.nets if netlist.reset_port else ()
     data = [net for net in netlist.inputs if net not in reset]
     fixed = dict.fromkeys(reset, int(not netlist.interface.reset_low))

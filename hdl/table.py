@@ -86,12 +86,15 @@ class FlowTable:
             raise BadInput(f"{self.name} has no state called {name}; {suggest(name, self.states)}")
         return self.states.index(name)
 
-    def running(self) -> "FlowTable":
+    def tie_off_reset(self) -> "FlowTable":
         """The table with its reset inactive, if the reset is one of its columns."""
-        face, width = self.interface, self.inputs.width
-        if not face.order or face.reset not in self.inputs.names:
+        interface, width = self.interface, self.inputs.width
+        if not interface.order or interface.reset not in self.inputs.names:
             return self
-        column, active = self.inputs.names.index(str(face.reset)), "0" if face.reset_low else "1"
+        column, active = (
+            self.inputs.names.index(str(interface.reset)),
+            "0" if interface.reset_low else "1",
+        )
         entries = tuple(
             tuple(
                 entry._replace(inputs=Cube.parse(text[:column] + text[column + 1 :]))
@@ -100,7 +103,7 @@ class FlowTable:
             )
             for own in self.entries
         )
-        ports = tuple(port for port in self.inputs.ports if port[0] != face.reset)
+        ports = tuple(port for port in self.inputs.ports if port[0] != interface.reset)
         return replace(self, inputs=Columns(ports), entries=entries)
 
     def transitions(self, state: int) -> list[Transition]:

@@ -48,7 +48,7 @@ class Claim:
         holds: One entry for each flip-flop of the netlist.
         covers_gates: Faults may strike gates, the last voters aside, as well as flip-flops.
         detects: Faults are not masked, but raise the alarm before any wrong output.
-        bare: The flip-flops, by index, that faults must spare.
+        excluded: The flip-flops, by index, that faults must spare.
         settles: The cycles in which a table's registers get from any contents to a legal state,
             or 0 for no such claim.
         maybe_fixed: Sets of the source's state bits whose parity may never change. The proof
@@ -62,7 +62,7 @@ class Claim:
     budget: int = 0
     covers_gates: bool = False
     detects: bool = False
-    bare: frozenset[int] = field(default_factory=frozenset)
+    excluded: frozenset[int] = field(default_factory=frozenset)
     settles: int = 1
     maybe_fixed: tuple[tuple[int, ...], ...] = ()
     legal: tuple[LegalWords, ...] = ()
@@ -100,7 +100,7 @@ def parity_holds(parts: Sequence[Holds]) -> Holds:
     return Holds(tuple(sorted(sources)))
 
 
-class Built(NamedTuple):
+class ClaimedNetlist(NamedTuple):
     """A netlist, and the claim about it."""
 
     netlist: Netlist

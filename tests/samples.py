@@ -6,7 +6,7 @@ from pathlib import Path
 
 import unflip
 from unflip.hdl.formats import blif
-from unflip.hdl.passes import running
+from unflip.hdl.passes import tie_off_reset
 from unflip.hdl.table import FlowTable
 
 from .oracle import Circuit
@@ -76,7 +76,7 @@ def circuit_from(netlist):
 def behaviour(design, cycles=300):
     """A design's output words under one fixed random stimulus."""
     source = design if hasattr(design, "interface") else source_of(design)
-    machine = source.running() if isinstance(source, FlowTable) else running(source)
+    machine = source.tie_off_reset() if isinstance(source, FlowTable) else tie_off_reset(source)
     tabled = isinstance(machine, FlowTable)
     width = machine.inputs.width if tabled else len(machine.inputs)
     rng, state, seen = random.Random(1), 0 if tabled else machine.reset_word, []

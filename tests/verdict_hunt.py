@@ -156,8 +156,8 @@ def random_case(seed: int) -> Case:
     }
     if scheme != "none" and len(circuit.flops) > 1 and rng.random() < 0.5:
         # Bare data behind protected control is where a sample's window matters most.
-        bare = [name for name in circuit.flops if name.startswith("data")]
-        options["exclude"] = rng.choice([bare, bare, [rng.choice(circuit.flops)]])
+        excluded = [name for name in circuit.flops if name.startswith("data")]
+        options["exclude"] = rng.choice([excluded, excluded, [rng.choice(circuit.flops)]])
     return Case(seed, "\n".join(lines) + "\n", options)
 
 

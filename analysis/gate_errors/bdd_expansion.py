@@ -9,7 +9,7 @@ import numpy as np
 from ...hdl.host.errors import TooLarge
 from ..product.bdd import Guard, node_limit
 from ..product.pair_chain import Moves
-from .expansion import Evaluated, Expanded
+from .expansion import ErrorExpansion, Evaluated
 
 _Effect = tuple[tuple[int, Guard], ...]
 """Bits of the result, each with the cases in which an error inverts it."""
@@ -17,7 +17,7 @@ _Effect = tuple[tuple[int, Guard], ...]
 _OPERATION = 4
 
 
-class Unlisted(Expanded):
+class BddErrorExpansion(ErrorExpansion):
     """An expansion to one error a cycle."""
 
     @cached_property

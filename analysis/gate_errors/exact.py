@@ -10,9 +10,9 @@ from ...hdl.host.errors import TooLarge
 from ...hdl.netlist import Gate, Kind
 from ...hdl.words import bits
 from ..markov.arrays import Floats, times
-from ..product.golden import Reference
-from ..product.pair_chain import Moves, Plant
-from .sites import NoisyGate, NoisyLogic
+from ..product.golden import GoldenMachine
+from ..product.pair_chain import FaultyMachine, Moves
+from .sites import ErrorSites, NoisyGate
 
 _MAX_TABLE_BITS = 23
 _MAX_WORK = 1.5e8
@@ -27,7 +27,7 @@ class _Factor(NamedTuple):
     table: Floats
 
 
-def exact_table(logic: NoisyLogic) -> Floats:
+def exact_table(logic: ErrorSites) -> Floats:
     """`table[inputs, word, loaded, outputs]`: the chance of the last two, given the first two."""
     if logic.sources + len(logic.roots) > _MAX_TABLE_BITS or len(logic.gates) > _MAX_GATES:
         raise TooLarge("its logic is too large for an exact P-matrix")
@@ -48,7 +48,7 @@ def exact_table(logic: NoisyLogic) -> Floats:
     return _product(factors).table.reshape(shape).transpose(2, 3, 0, 1)
 
 
-def _links(logic: NoisyLogic) -> Iterator[tuple[int, NoisyGate]]:
+def _links(logic: ErrorSites) -> Iterator[tuple[int, NoisyGate]]:
     """Each variable's gate. Wide gates become chains, and the roots are copied to -n, ..., -1."""
     spare = logic.sources + len(logic.gates)
     for net, (gate, rate, site) in enumerate(logic.gates, logic.sources):
@@ -112,10 +112,10 @@ def _product(factors: list[_Factor]) -> _Factor:
     return _Factor(variables, table)
 
 
-class Exact(Plant):
+class ExactErrors(FaultyMachine):
     """A design with any number of errors in a cycle. Held and loaded are the word itself."""
 
-    def __init__(self, reference: Reference, logic: NoisyLogic) -> None:
+    def __init__(self, reference: GoldenMachine, logic: ErrorSites) -> None:
         self._events = reference.event_letters
         powers = 1 << np.arange(logic.inputs)[::-1]
         self._table = exact_table(logic)[powers @ reference.letters]

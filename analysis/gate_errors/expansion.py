@@ -27,9 +27,9 @@ from ..markov.arrays import (
     widened,
 )
 from ..product.bdd import Guard
-from ..product.golden import Reference
-from ..product.pair_chain import MAX_PAIRS, Moves, Plant
-from .sites import NoisyLogic
+from ..product.golden import GoldenMachine
+from ..product.pair_chain import MAX_PAIRS, FaultyMachine, Moves
+from .sites import ErrorSites
 
 _MAX_ROWS = 1 << 23
 _MAX_WORDS = 40_000
@@ -51,7 +51,7 @@ class Site(NamedTuple):
     name: str
 
 
-def sites_of(logic: NoisyLogic) -> list[Site]:
+def sites_of(logic: ErrorSites) -> list[Site]:
     sites = []
     for net, (gate, rate, name) in enumerate(logic.gates, logic.sources):
         if not isinstance(rate, tuple):
@@ -74,7 +74,7 @@ class Effect(NamedTuple):
 class Evaluated(Generic[Signal]):
     """The logic on many cases at once. `one` is true in all of them."""
 
-    def __init__(self, logic: NoisyLogic, sources: Sequence[Signal], one: Signal) -> None:
+    def __init__(self, logic: ErrorSites, sources: Sequence[Signal], one: Signal) -> None:
         self._logic = logic
         self._one: Signal = one
         self.values: list[Signal] = list(sources)
@@ -114,7 +114,7 @@ class Evaluated(Generic[Signal]):
 class Batch(Evaluated[int]):
     """The logic on some words. Row `w * letters + l` is word number w with letter l."""
 
-    def __init__(self, logic: NoisyLogic, letters: Mask, words: Sequence[int]) -> None:
+    def __init__(self, logic: ErrorSites, letters: Mask, words: Sequence[int]) -> None:
         self.size = len(words) * letters.shape[1]
         if self.size > _MAX_ROWS:
             raise TooLarge(f"errors in it must be tried on {self.size:,} pairs of state and input")
@@ -163,7 +163,7 @@ def _pack(values: Mask) -> int:
     return int.from_bytes(np.packbits(values, bitorder="little").tobytes(), "little")
 
 
-class Expanded(Plant):
+class ErrorExpansion(FaultyMachine):
     """A design with up to `order` errors in a cycle. Held and loaded are a numbered word.
 
     A word that only d errors can produce lasts one cycle, and is expanded to `order - d`. With
@@ -172,8 +172,8 @@ class Expanded(Plant):
 
     def __init__(
         self,
-        reference: Reference,
-        logic: NoisyLogic,
+        reference: GoldenMachine,
+        logic: ErrorSites,
         starts: Iterable[int],
         order: int,
         first_order: bool = False,

@@ -23,7 +23,7 @@ class NoisyGate(NamedTuple):
 
 
 @dataclass(frozen=True)
-class NoisyLogic:
+class ErrorSites:
     """Logic from `sources` nets, the inputs and then the flip-flops, to `roots`.
 
     The roots are the word that is loaded, after any upsets, and then the outputs.
@@ -43,7 +43,7 @@ class NoisyLogic:
         return len(self.roots) - self.flops
 
     @classmethod
-    def of(cls, netlist: Netlist, faults: Faults) -> "NoisyLogic":
+    def of(cls, netlist: Netlist, faults: Faults) -> "ErrorSites":
         gates: list[NoisyGate] = []
         sources, rates, held = (
             netlist.gate_nets.start,

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 from ...hdl.host.errors import BadInput, TooLarge, ToolError
 from ...hdl.input_models import Bernoulli, Draw
 from ...hdl.words import bits, pack
-from ..gate_errors.sites import NoisyLogic
+from ..gate_errors.sites import ErrorSites
 from ..markov.arrays import Numbering
-from ..mttf import Question
+from ..mttf import ReliabilityProblem
 from ..product.pair_chain import beyond_repair, register_masks
 
 _MAX_STATES = 10
@@ -24,18 +24,18 @@ class Formulas(NamedTuple):
     mean: Any
 
 
-def formulas(question: Question, first_order: bool = False) -> Formulas:
+def formulas(problem: ReliabilityProblem, first_order: bool = False) -> Formulas:
     """R(z), the sum of R(k) z^k, and its value at z = 1."""
     try:
         import sympy
         from sympy.polys.matrices import DomainMatrix
     except ImportError:
         raise ToolError("formulas need sympy; install it with `pip install sympy`") from None
-    if question.faults.intermittent or not question.faults.noisy:
+    if problem.faults.intermittent or not problem.faults.has_transients:
         raise BadInput("formulas are in the rate of upsets or gate errors; give only those")
     ring = sympy.QQ[sympy.symbols("a z")]
     a, z = ring.gens
-    rows = _Rows(question, ring, a, first_order).rows()
+    rows = _Rows(problem, ring, a, first_order).rows()
     size = len(rows)
     matrix = [
         [ring.one * (i == j) - z * row.get(j, ring.zero) for j in range(size)]
@@ -57,10 +57,10 @@ def formulas(question: Question, first_order: bool = False) -> Formulas:
 class _Rows:
     """The chain's matrix, with polynomials for entries."""
 
-    def __init__(self, question: Question, ring: Any, a: Any, first_order: bool) -> None:
-        self._question, self._ring, self._a, self._first_order = question, ring, a, first_order
-        self._logic = NoisyLogic.of(question.netlist, question.relevant)
-        if question.faults.diodes and question.faults.diodes.last > 1:
+    def __init__(self, problem: ReliabilityProblem, ring: Any, a: Any, first_order: bool) -> None:
+        self._question, self._ring, self._a, self._first_order = problem, ring, a, first_order
+        self._logic = ErrorSites.of(problem.netlist, problem.relevant)
+        if problem.faults.diodes and problem.faults.diodes.last > 1:
             raise BadInput("formulas cannot follow several diodes on an input; leave that out")
         sites = sum(bool(gate.rate) for gate in self._logic.gates)
         if (sites > _MAX_SITES and not first_order) or self._logic.inputs > _MAX_INPUTS:
@@ -111,13 +111,15 @@ class _Rows:
             read: net for net, g in enumerate(logic.gates, logic.sources) for read in g.gate.fanin
         }
         cases = {(*bits(word, logic.inputs), *bits(faulty, logic.flops)): self._ring.one}
-        for net, noisy in enumerate(logic.gates, logic.sources):
-            done = {read for read in noisy.gate.fanin if last[read] == net} - set(logic.roots)
+        for net, has_transients in enumerate(logic.gates, logic.sources):
+            done = {read for read in has_transients.gate.fanin if last[read] == net} - set(
+                logic.roots
+            )
             longer: dict[tuple[int, ...], Any] = {}
             for values, chance in cases.items():
-                operands = [values[read] for read in noisy.gate.fanin]
-                right = noisy.gate.apply(operands, 1)
-                error = self._a * self._number(noisy.error(pack(operands)) / scale)
+                operands = [values[read] for read in has_transients.gate.fanin]
+                right = has_transients.gate.apply(operands, 1)
+                error = self._a * self._number(has_transients.error(pack(operands)) / scale)
                 rest = tuple(0 if index in done else v for index, v in enumerate(values))
                 for value, factor in ((right, 1 - error), (1 - right, error)):
                     weight = chance * factor

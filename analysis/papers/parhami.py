@@ -9,8 +9,8 @@ from typing import Literal, NamedTuple
 
 from ...hdl.faults import peak, real_flops
 from ...hdl.host.errors import BadInput
-from ..gate_errors.sites import NoisyLogic
-from ..mttf import Question
+from ..gate_errors.sites import ErrorSites
+from ..mttf import ReliabilityProblem
 
 Memory = Literal["delay", "two-output", "toggle"]
 
@@ -25,14 +25,14 @@ class Bounds(NamedTuple):
     entropy: float | None
 
 
-def bounds(question: Question, cycles: int) -> Bounds:
+def bounds(problem: ReliabilityProblem, cycles: int) -> Bounds:
     """His (10) and (6), from the chance (2) that any element errs in a cycle."""
-    netlist = question.whole
-    logic = NoisyLogic.of(netlist, question.faults.within(question.design, netlist))
+    netlist = problem.whole
+    logic = ErrorSites.of(netlist, problem.faults.within(problem.design, netlist))
     rates = [peak(gate.rate) for gate in logic.gates]
-    if question.faults.stuck or max(rates, default=0) == 1:
+    if problem.faults.stuck or max(rates, default=0) == 1:
         return Bounds(1.0, 1.0, None)
-    rates += [fault.appear for fault in question.faults.intermittent]
+    rates += [fault.appear for fault in problem.faults.intermittent]
     return bounds_from(rates, 1 << len(real_flops(netlist)), cycles)
 
 

@@ -9,10 +9,10 @@ import numpy.typing as npt
 from ...hdl.faults import Faults, Rate, check_probability
 from ...hdl.host.errors import BadInput, TooLarge, suggest
 from ...hdl.netlist import Gate, Kind, Netlist
-from ...hdl.passes import running
+from ...hdl.passes import tie_off_reset
 from ...hdl.words import bits
 from ..gate_errors.exact import exact_table
-from ..gate_errors.sites import NoisyLogic
+from ..gate_errors.sites import ErrorSites
 from ..markov.arrays import Floats
 
 _MAX_BITS = 26
@@ -66,8 +66,8 @@ class PMatrix:
         """Chung's [Ps], exactly: from inputs and state to the state loaded, named `s'`, and
         outputs.
         """
-        netlist = running(netlist)
-        table = exact_table(NoisyLogic.of(netlist, faults))
+        netlist = tie_off_reset(netlist)
+        table = exact_table(ErrorSites.of(netlist, faults))
         loaded = [f"{netlist.names[net]}'" for net in netlist.flop_nets]
         sources = netlist.names[: netlist.gate_nets.start]
         return cls(sources, [*loaded, *netlist.output_names], table.reshape(1 << len(sources), -1))

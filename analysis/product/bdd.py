@@ -36,7 +36,7 @@ def node_limit() -> Iterator[None]:
         raise TooLarge(f"its logic needs more than {_MAX_NODES:,} BDD nodes") from None
 
 
-class Diagrams:
+class NetlistBdd:
     """The BDDs of a netlist, with the flip-flops ordered above the inputs.
 
     A `node` is the number of what is left of all the next-state and output functions once some

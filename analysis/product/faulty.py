@@ -13,8 +13,8 @@ from ...hdl.netlist import Gate, Kind
 from ...hdl.words import bits
 from ..markov.arrays import Floats, Ints, Numbering, ints, sparse, totals
 from ..markov.solver import MAX_DENSE
-from .golden import Reference
-from .pair_chain import MAX_ENTRIES, MAX_PAIRS, Moves, Plant, Step
+from .golden import GoldenMachine
+from .pair_chain import MAX_ENTRIES, MAX_PAIRS, FaultyMachine, Moves, Step
 
 M = TypeVar("M", bound=Hashable)
 
@@ -22,7 +22,7 @@ MAX_UPSET_PAIRS = MAX_PAIRS // 4
 """The most pairs of a fault-free state and a class of register words under upsets."""
 
 
-def faulty_root(reference: Reference, faults: Iterable[StuckAt | TableFlip]) -> int:
+def faulty_root(reference: GoldenMachine, faults: Iterable[StuckAt | TableFlip]) -> int:
     """The top node of the design with these faults. Of two on one net, the later wins."""
     netlist = reference.netlist
     held: dict[int, int] = {}
@@ -43,7 +43,7 @@ def faulty_root(reference: Reference, faults: Iterable[StuckAt | TableFlip]) -> 
     return reference.diagrams.variant(held, gates)
 
 
-def _moves(reference: Reference, leaf: int, number: Callable[[int], int]) -> Moves:
+def _moves(reference: GoldenMachine, leaf: int, number: Callable[[int], int]) -> Moves:
     branches = reference.diagrams.branches(leaf)
     return Moves(
         ints([number(branch.loaded) for branch in branches]),
@@ -59,7 +59,7 @@ class ModeChange(NamedTuple, Generic[M]):
     unknown: float = 0.0
 
 
-class Switching(Plant, Generic[M]):
+class Switching(FaultyMachine, Generic[M]):
     """A design whose logic is that of its mode: the faults present, or the time that one has left.
 
     Held and loaded are both the pair (mode, word).
@@ -67,7 +67,7 @@ class Switching(Plant, Generic[M]):
 
     def __init__(
         self,
-        reference: Reference,
+        reference: GoldenMachine,
         first: M,
         root_of: Callable[[M], int],
         change: Callable[[M], ModeChange[M]],
@@ -109,13 +109,15 @@ class Switching(Plant, Generic[M]):
         return Step(matrix[where], np.zeros(len(where)), unknown[where])
 
 
-def stuck_plant(reference: Reference, faults: Iterable[StuckAt | TableFlip]) -> Switching[None]:
+def stuck_machine(
+    reference: GoldenMachine, faults: Iterable[StuckAt | TableFlip]
+) -> Switching[None]:
     """A design with faults that are there for good."""
     root = faulty_root(reference, faults)
     return Switching(reference, None, lambda _: root, lambda _: ModeChange({None: 1.0}))
 
 
-class Upsets(Plant):
+class Upsets(FaultyMachine):
     """A design whose flip-flops load wrong values. What is held is a class of words that act alike.
 
     The channel is a Kronecker product, applied one flip-flop at a time down the BDDs, so words are
@@ -125,7 +127,7 @@ class Upsets(Plant):
 
     judges_in_channel = True
 
-    def __init__(self, reference: Reference, faults: Faults, strict: bool) -> None:
+    def __init__(self, reference: GoldenMachine, faults: Faults, strict: bool) -> None:
         self._reference, self._strict = reference, strict
         self._root = faulty_root(reference, faults.stuck)
         self._rates = faults.flop_rates(reference.netlist)

@@ -11,7 +11,7 @@ from ...hdl.netlist import Netlist
 from ...hdl.words import bits
 from ..markov.arrays import Floats, Ints, Mask, Numbering, Sparse, ints, sparse, times
 from ..markov.solver import long_run
-from .bdd import Diagrams, Guard, node_limit
+from .bdd import Guard, NetlistBdd, node_limit
 
 MAX_LISTED_INPUTS = 14
 MAX_STATES = 20_000
@@ -19,7 +19,7 @@ _MAX_MOVES = 2_000_000
 _MAX_CONJUNCTIONS = 1_500_000
 
 
-class Reference:
+class GoldenMachine:
     """Its states are pairs (state of the input source, register word); state 0 is the start.
 
     State s has moves `first[s]` to `first[s + 1]`. Move m happens with chance `weight[m]` times
@@ -32,7 +32,7 @@ class Reference:
     ) -> None:
         """Explore from reset, and from these other register words. Refuse past `most` states."""
         self.netlist = netlist
-        self.diagrams = Diagrams(netlist)
+        self.diagrams = NetlistBdd(netlist)
         self.states: Numbering[tuple[int, int]] = Numbering()
         self.output_words: Numbering[int] = Numbering()
         self._guards: Numbering[Guard] = Numbering()

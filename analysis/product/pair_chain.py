@@ -2,7 +2,7 @@
 
 A cycle of the faulty design has two halves. Its logic turns what is *held* into what is *loaded*;
 then a channel, such as upsets, turns that into what is held next. Both are numbered by the
-`Plant` that models the faulty design. Only the pairs that can be reached are built.
+`FaultyMachine` that models the faulty design. Only the pairs that can be reached are built.
 """
 
 from abc import ABC, abstractmethod
@@ -31,7 +31,7 @@ from ..markov.arrays import (
 )
 from ..markov.chain import Chain
 from ..markov.solver import MAX_DENSE
-from .golden import Reference
+from .golden import GoldenMachine
 
 MAX_PAIRS = 1_000_000
 MAX_ENTRIES = 40_000_000
@@ -63,7 +63,7 @@ class Step(NamedTuple):
     unknown: Floats
 
 
-class Plant(ABC):
+class FaultyMachine(ABC):
     """A faulty design. By default its channel changes nothing, and held and loaded are one."""
 
     judges_in_channel = False
@@ -149,7 +149,9 @@ class _Half:
 class PairBuilder:
     """Explores the pairs. `fail_on` of None makes a chain that runs on through wrong outputs."""
 
-    def __init__(self, reference: Reference, plant: Plant, fail_on: FailOn | None) -> None:
+    def __init__(
+        self, reference: GoldenMachine, plant: FaultyMachine, fail_on: FailOn | None
+    ) -> None:
         self._reference, self._plant, self._fail_on = reference, plant, fail_on
         self._held, self._loaded = _Half(), _Half()
         self._wrong: list[Floats] = []
@@ -218,15 +220,15 @@ class PairBuilder:
         reference, plant, half = self._reference, self._plant, self._held
         good, faulty = half.sides(half.done)
         fail, wrong, unknown = np.zeros((3, len(good)))
-        astray = np.zeros(len(good), dtype=bool)
+        diverged = np.zeros(len(good), dtype=bool)
         if plant.knows_astray:
             pairs = zip(good.tolist(), faulty.tolist(), strict=True)
-            astray[:] = [plant.hold(reference.word(state)) != held for state, held in pairs]
-        group = 2 * faulty + astray
+            diverged[:] = [plant.hold(reference.word(state)) != held for state, held in pairs]
+        group = 2 * faulty + diverged
         order = np.argsort(group, kind="stable")
         found = []
         for rows in np.split(order, np.flatnonzero(np.diff(group[order])) + 1) if len(good) else ():
-            moves = (plant.moves_astray if astray[rows[0]] else plant.moves)(int(faulty[rows[0]]))
+            moves = (plant.moves_astray if diverged[rows[0]] else plant.moves)(int(faulty[rows[0]]))
             own, owner = spans(reference.first[good[rows]], reference.first[good[rows] + 1])
             self._spend(0, len(own) * len(moves.loaded) + _GROUP_WORK)
             chance = moves.chance[reference.event[own]] * reference.weight[own, None]

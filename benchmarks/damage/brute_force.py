@@ -109,7 +109,7 @@ def flaw(
         return wrong_alarm
     faults = []
     if promise.upsets:
-        faults += [q for q, flop in circuit.flops.items() if not flop.bare]
+        faults += [q for q, flop in circuit.flops.items() if not flop.excluded]
     if promise.gate_errors:
         if not _may_be_spared(design, circuit, exposed):
             return "a gate that is spared, but is neither a last voter nor part of the reset"
@@ -165,7 +165,7 @@ def _explore(
 def _alarm(design: Design, intact: Circuit, circuit: Circuit, reached: set[Word]) -> str | None:
     """Silent on a right word, and raised by one wrong bit. For two, the top bit is as it was."""
     flops = list(circuit.flops.values())
-    protected = [place for place, flop in enumerate(flops) if not flop.bare]
+    protected = [place for place, flop in enumerate(flops) if not flop.excluded]
     turned = [place for place, flop in enumerate(flops) if flop.turned]
     lanes, before = _Lanes(circuit, circuit.inputs, []), _Lanes(intact, circuit.inputs, [])
     idle = lanes.all
@@ -199,12 +199,12 @@ def _may_be_spared(design: Design, circuit: Circuit, exposed: Collection[str]) -
     """Whether each of these gates reads only the reset or one bare flip-flop, or else feeds no
     protected flip-flop and is one of a group that reads no more than a voter does."""
     steady = {ZERO, ONE, *(design.reset or ())[:1]}
-    bare = {q for q, flop in circuit.flops.items() if flop.bare}
-    feeding = circuit.behind(*(flop.d for flop in circuit.flops.values() if not flop.bare))
+    excluded = {q for q, flop in circuit.flops.items() if flop.excluded}
+    feeding = circuit.behind(*(flop.d for flop in circuit.flops.values() if not flop.excluded))
     voters = set()
     for net in set(exposed) & set(circuit.gates):
         sources = circuit.behind(net) - set(circuit.gates) - steady
-        if len(sources) <= 1 and sources <= bare:
+        if len(sources) <= 1 and sources <= excluded:
             continue
         if net in feeding:
             return False

@@ -32,7 +32,7 @@ class Gate:
 class Flop:
     """`clear` is a net, the level at which it forces the flip-flop at once, and to what value.
 
-    Faults spare one that is `bare`. One that is `turned` has been changed to store its inverse.
+    Faults spare one that is `excluded`. One that is `turned` has been changed to store its inverse.
     """
 
     d: str
@@ -40,7 +40,7 @@ class Flop:
     clock: str = CLOCK
     falling: bool = False
     clear: tuple[str, int, int] | None = None
-    bare: bool = False
+    excluded: bool = False
     turned: bool = False
 
 
@@ -117,7 +117,7 @@ def from_json(text: str) -> Circuit:
         if "Q" not in pins:
             continue
         (q,) = pins["Q"]
-        flop = Flop(nets[pins["D"][0]], init[q], bare=copies[q] == 1)
+        flop = Flop(nets[pins["D"][0]], init[q], excluded=copies[q] == 1)
         if "R" in pins:
             family, (_, level, value) = words
             reset = (nets[pins["R"][0]], int(level == "P"), int(value))

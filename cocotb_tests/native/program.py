@@ -15,7 +15,7 @@ from ...hdl.netlist import Netlist
 from ...hdl.words import bits
 from ..campaign import Campaign
 from ..rtl_sim.stimulus import EFFECTS, markov_rows
-from ..saboteur import Injection, Source, plan
+from ..saboteur import FaultPlan, FaultSource, plan
 from .compiler import call, logic_source
 
 STREAM = 1
@@ -28,7 +28,7 @@ class Program:
     fields: Mapping[str, Any]
 
     @classmethod
-    def of(cls, campaign: Campaign, netlist: Netlist, injection: Injection) -> "Program":
+    def of(cls, campaign: Campaign, netlist: Netlist, injection: FaultPlan) -> "Program":
         """`injection.sources` must be sorted by rate."""
         sources = injection.sources
         classes = [(rate, len(list(group))) for rate, group in groupby(s.rate for s in sources)]
@@ -81,11 +81,11 @@ class Program:
         return call(self.logic, entry, {**self.fields, **more, "seed": seed})
 
 
-def prepare(campaign: Campaign) -> tuple[Netlist, Injection]:
+def prepare(campaign: Campaign) -> tuple[Netlist, FaultPlan]:
     """The part of the design that can take part in a failure, and its faults, sorted by rate."""
     faults = campaign.faults
     whole = campaign.fail_on == "state" or faults.bursts or faults.intermittent
     netlist = campaign.netlist if whole else passes.observable(campaign.netlist)
     injection = plan(netlist, faults.within(campaign.design, netlist))
-    sources: list[Source] = sorted(injection.sources, key=lambda source: source.rate)
+    sources: list[FaultSource] = sorted(injection.sources, key=lambda source: source.rate)
     return netlist, injection._replace(sources=tuple(sources))

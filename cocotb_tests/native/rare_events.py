@@ -18,7 +18,7 @@ from ...hdl.host.progress import task
 from ...hdl.input_models import Bernoulli
 from ...hdl.netlist import Netlist
 from ..campaign import Campaign
-from ..saboteur import Injection
+from ..saboteur import FaultPlan
 from ..statistics import FALSE_ALARM, Estimate
 from .compiler import LANES
 from .episodes import Episodes
@@ -137,7 +137,7 @@ class _Stratum:
 def estimate_rate(
     campaign: Campaign,
     netlist: Netlist,
-    injection: Injection,
+    injection: FaultPlan,
     masking: Masking,
     long_run: LongRun | None,
     workers: Workers,

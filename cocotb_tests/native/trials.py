@@ -17,7 +17,7 @@ from ...hdl.host.progress import task
 from ...hdl.netlist import Netlist
 from ...hdl.words import bits
 from ..campaign import Campaign, Sample, Seen
-from ..saboteur import Injection, Line
+from ..saboteur import FaultPlan, Line
 from .compiler import LANES, load, logic_source
 from .program import Program, prepare
 from .workers import Chunk, Workers
@@ -111,7 +111,7 @@ def sweep(campaign: Campaign, workers: Workers) -> Sweep:
         if n not in netlist.gate_nets or netlist.gate(n).is_site
     ]
     lines = tuple(Line("hold", net, value=value) for net in nets for value in (0, 1))
-    program = Program.of(campaign, netlist, Injection(lines, (), {})).with_fields(sweep=len(lines))
+    program = Program.of(campaign, netlist, FaultPlan(lines, (), {})).with_fields(sweep=len(lines))
     size = len(lines) * -(-_CHUNK_TRIALS[0] // len(lines))
     total = campaign.trials * len(lines)
     rows: list[list[int]] = []

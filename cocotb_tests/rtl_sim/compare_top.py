@@ -9,16 +9,16 @@ from ...rtl_gen.emit.verilog import Verilog, write_verilog
 from ..saboteur import Line, sabotage
 
 
-class Twin(NamedTuple):
+class CompareTop(NamedTuple):
     """The source files of module `unflip_twin`, by name, and the widths of its ports."""
 
     files: dict[str, str]
     widths: dict[str, int]
 
 
-def twin(
+def compare_top(
     netlist: Netlist, lines: Sequence[Line], held: Mapping[int, int], *, probes: bool = True
-) -> Twin:
+) -> CompareTop:
     """With `probes`, it also reads both copies' registers, which only a simulator can do."""
     if netlist.name.startswith("unflip_"):
         netlist = replace(netlist, name=f"a_{netlist.name}")
@@ -60,7 +60,7 @@ module unflip_twin (
   assign wrong_state = {(chr(10) + "    || ").join(lost) or "1'b0"};
 endmodule
 """
-    return Twin({"design.v": good.text, "victim.v": bad.text, "twin.v": text}, widths)
+    return CompareTop({"design.v": good.text, "victim.v": bad.text, "twin.v": text}, widths)
 
 
 def _slices(netlist: Netlist, verilog: Verilog, inputs: str, outputs: str) -> list[str]:

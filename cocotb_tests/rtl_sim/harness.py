@@ -18,7 +18,7 @@ from ...hdl.words import spell
 from ..campaign import Campaign, Sample, Seen
 from ..saboteur import Line, plan
 from . import runner
-from .compare_top import Twin, twin
+from .compare_top import CompareTop, compare_top
 from .fault_check import struck_step
 from .stimulus import EVENTS, TAPE, FixedTape, Piece, RandomTape, draw_table
 
@@ -28,7 +28,7 @@ _LANDING_CYCLES = (64, 512)
 class Harness:
     """A compiled player, with a design and its sabotaged copy in it."""
 
-    def __init__(self, simulator: str, pair: Twin, draws: Sequence[str] = ()) -> None:
+    def __init__(self, simulator: str, pair: CompareTop, draws: Sequence[str] = ()) -> None:
         self._widths, self._draws = pair.widths, draws
         files = pair.files | {"testbench.v": Path(__file__).with_name("testbench.v").read_text()}
         sizes = {"TAPE": TAPE, "EVENTS": EVENTS, "DRAWS": max(len(draws), 1)}
@@ -80,7 +80,7 @@ def harness_for(campaign: Campaign, simulator: str) -> Harness:
         if isinstance(inputs, Bernoulli)
         else draw_table(inputs.source(netlist), len(netlist.inputs))
     )
-    return Harness(simulator, twin(netlist, lines, held), draws)
+    return Harness(simulator, compare_top(netlist, lines, held), draws)
 
 
 def measure(campaign: Campaign, simulator: str) -> Sample:

@@ -14,7 +14,7 @@ from ...hdl.table import FlowTable, Transition
 from ...hdl.words import spell
 from ..campaign import restartable
 from ..saboteur import Line
-from .compare_top import twin
+from .compare_top import compare_top
 from .harness import Harness
 
 _WALK = (500, 20_000)
@@ -103,7 +103,7 @@ def replay(design: Netlist, path: Path, simulator: str) -> Replay:
     # With its interface gone, a reset that the logic reads is one more input for the dump to drive.
     netlist = restartable(replace(design, interface=Interface()))
     harness = Harness(
-        simulator, twin(netlist, [Line("invert", net) for net in struck.values()], {})
+        simulator, compare_top(netlist, [Line("invert", net) for net in struck.values()], {})
     )
     raised = [
         [line for line, name in enumerate(struck) if sample[name] == "1"] for sample in samples

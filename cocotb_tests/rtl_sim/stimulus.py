@@ -11,7 +11,7 @@ import numpy.typing as npt
 
 from ...hdl.input_models import Draw
 from ...hdl.words import bits
-from ..saboteur import Source
+from ..saboteur import FaultSource
 
 TAPE = 65_536
 EVENTS = 262_144
@@ -59,7 +59,7 @@ class RandomTape:
     """
 
     ones: Sequence[float]
-    sources: Sequence[Source]
+    sources: Sequence[FaultSource]
     seed: int
 
     def __iter__(self) -> Iterator[Piece]:

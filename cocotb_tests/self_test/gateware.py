@@ -26,7 +26,7 @@ from ...hdl.host import tools
 from ...hdl.host.errors import BadInput
 from ...hdl.input_models import Bernoulli
 from ..campaign import Campaign
-from ..rtl_sim.compare_top import twin
+from ..rtl_sim.compare_top import compare_top
 from ..saboteur import plan
 from .frames import BINS, MAGIC, MAX_TRIALS, Layout
 
@@ -74,7 +74,7 @@ class SelfTest:
     @cached_property
     def _twin_files(self) -> dict[str, str]:
         lines, _, held = plan(self.campaign.netlist, self.campaign.faults)
-        return twin(self.campaign.netlist, lines, held, probes=False).files
+        return compare_top(self.campaign.netlist, lines, held, probes=False).files
 
     @cached_property
     def layout(self) -> Layout:
@@ -132,7 +132,7 @@ class _Top(wiring.Component):  # type: ignore[misc]
                 strikes[line] ^= strike
         inputs = [self._draw(m, chance) for chance in campaign.inputs.probabilities(netlist)]
         expected, seen = Signal(len(netlist.outputs)), Signal(len(netlist.outputs))
-        m.submodules.twin = Instance(
+        m.submodules.compare_top = Instance(
             "unflip_twin",
             i_clk=ClockSignal(),
             i_rst=restart,

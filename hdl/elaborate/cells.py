@@ -11,7 +11,7 @@ from typing import NamedTuple
 from ..builder import Builder
 from ..host.errors import BadInput, CheckFailed, suggest
 from ..netlist import Gate, Interface, Kind, Netlist, Range, bit_names
-from .read_options import Reading
+from .read_options import ReadOptions
 
 CONSTANTS = (" 0", " 1")
 """The names of the constant nets. No file's name for a net starts with a space."""
@@ -113,22 +113,22 @@ class Cells:
         self._drive(line, name)
         self._aliases[name] = source
 
-    def elaborate(self, reading: Reading) -> Elaborated:
+    def elaborate(self, reading: ReadOptions) -> Elaborated:
         if not self._outputs:
             raise BadInput.at(self.path, None, "the design has no outputs; declare at least one")
         order = self._sorted()
         if reading.as_built:
             self._check_one_clock()
-        face = self._clocking(reading)
-        builder = Builder(self.name, interface=face)
+        interface = self._clocking(reading)
+        builder = Builder(self.name, interface=interface)
         nets: dict[str, int] = {}
         for port in self._inputs:
-            if port.name != face.clock or not face.order:
+            if port.name != interface.clock or not interface.order:
                 width = None if port.scalar else len(port.nets)
                 nets |= zip(port.nets, builder.input(port.name, width), strict=True)
         for bus in buses(self._flops):
             init = [self._flops[q].init or 0 for q in bus.nets]
-            flops = builder.register(bus.name, init, scalar=bus.scalar, resets=not face.order)
+            flops = builder.register(bus.name, init, scalar=bus.scalar, resets=not interface.order)
             nets |= zip(bus.nets, flops, strict=True)
 
         floating = self._add_gates(builder, nets, order)
@@ -138,7 +138,7 @@ class Cells:
         ).items():
             if name not in nets:
                 net, line = floating.get(name, (name, read_at))
-                if net == face.clock and face.order:
+                if net == interface.clock and interface.order:
                     message = f"the clock {net} is also used as data; use a clock enable instead"
                 else:
                     message = (
@@ -264,7 +264,7 @@ class Cells:
             raise BadInput.at(self.path, self._lines[flop], message)
         return name, inverted
 
-    def _clocking(self, reading: Reading) -> Interface:
+    def _clocking(self, reading: ReadOptions) -> Interface:
         """A file that names no clock gets `clk` and `rst`. Any other keeps its own ports."""
         edges: dict[tuple[str, bool], str] = {}
         for clocking, group in groupby(self._flops.items(), lambda item: item[1][2:4]):

@@ -9,7 +9,7 @@ from ..host.errors import BadInput, TooLarge, suggest
 from ..netlist import Gate, Kind, Range
 from .cells import CONSTANTS, Cells, Port
 from .primitives import Cell, emit
-from .read_options import Reading
+from .read_options import ReadOptions
 
 MAX_CELLS = 1_000_000
 MAX_DEPTH = 200
@@ -37,7 +37,7 @@ def flatten(
     path: Path,
     modules: Mapping[str, Module],
     top: str,
-    reading: Reading,
+    reading: ReadOptions,
     library: Collection[str] = (),
 ) -> Cells:
     """Names inside an instance get its path in front. A `library` module is one fault site."""

@@ -10,7 +10,7 @@ from ..host.errors import BadInput
 from ..netlist import Gate, Kind
 from ..words import bits, pack
 from .cells import CONSTANTS, Cells, Clocked, Line
-from .read_options import Reading
+from .read_options import ReadOptions
 
 _WIDEST_LUT = 12  # The most that Yosys' read_blif makes. The work doubles with each input.
 
@@ -106,7 +106,7 @@ class _Flop(NamedTuple):
     enable: _Control | None = None
     reset: _Control | None = None
     value: int = 0
-    at_once: bool = False
+    has_async_reset: bool = False
     gated: bool = False
     init: int | None = None
 
@@ -130,9 +130,11 @@ def _flop(p: _Placer, pin: str, d: str, flop: _Flop) -> None:
     def enable(net: str) -> str:
         return choose(flop.enable, net, q) if flop.enable else net
 
-    d = enable(reset(d)) if flop.gated and not flop.at_once else reset(enable(d))
+    d = enable(reset(d)) if flop.gated and not flop.has_async_reset else reset(enable(d))
     clear = (
-        flop.reset.net if flop.reset and flop.at_once and flop.reset.net not in CONSTANTS else None
+        flop.reset.net
+        if flop.reset and flop.has_async_reset and flop.reset.net not in CONSTANTS
+        else None
     )
     p.cells.flop(
         p.cell.line,
@@ -148,7 +150,7 @@ def _yosys_flop(p: _Placer, found: re.Match[str]) -> None:
         _Control(p.net("E"), enable == "P") if enable else None,
         _Control(p.net("R"), level == "P") if level else None,
         int(value or 0),
-        at_once=not family.startswith("S"),
+        has_async_reset=not family.startswith("S"),
         gated=family == "SDFFCE",
     )
     _flop(p, "Q", p.net("D"), flop)
@@ -203,7 +205,7 @@ def _ecp5_flop(p: _Placer, _: re.Match[str]) -> None:
         _Control(CONSTANTS[int(mux)] if mux in ("0", "1") else p.net("CE", 1), mux != "INV"),
         _Control(p.net("LSR"), p.text("LSRMUX") != "INV"),
         value,
-        at_once=p.text("SRMODE") == "ASYNC",
+        has_async_reset=p.text("SRMODE") == "ASYNC",
         init=value,
     )
     _flop(p, "Q", p.net("M" if p.text("SD", "1") == "0" else "DI"), flop)
@@ -354,7 +356,7 @@ def _check_parameters(p: _Placer) -> None:
             )
 
 
-def emit(cells: Cells, cell: Cell, init: Mapping[str, int], reading: Reading) -> None:
+def emit(cells: Cells, cell: Cell, init: Mapping[str, int], reading: ReadOptions) -> None:
     """Add a cell that is no module of the file."""
     placer = _Placer(cells, cell, init)
     if cell.gate is not None:

@@ -8,7 +8,7 @@ from .original import Original
 
 
 @dataclass(frozen=True, kw_only=True)
-class Reading:
+class ReadOptions:
     """How to read a design. Readers add to `warnings` whatever they assume or leave out.
 
     Attributes:

@@ -9,7 +9,7 @@ from ..host.errors import BadInput, suggest
 from ..netlist import Bus, Netlist
 from ..passes import constants, fold
 from .cells import Elaborated
-from .read_options import Reading
+from .read_options import ReadOptions
 
 _WORD = r"(sys|hw|[ahnps]|[as]n|n[as])?_?(rst|reset)_?[nbl]?"
 _JUST_RESET = re.compile(rf"(?i)(i|in|io)?_?{_WORD}_?(i|in)?")
@@ -24,7 +24,7 @@ _INPUTS_AT_ONCE = 16  # Bounds the memory that one evaluation takes.
 
 
 def with_reset(
-    found: Elaborated, path: Path, reading: Reading, known: Bus | None = None
+    found: Elaborated, path: Path, reading: ReadOptions, known: Bus | None = None
 ) -> Netlist:
     """Flip-flops that the reset forces are marked, and start at that value.
 
@@ -70,11 +70,11 @@ def with_reset(
         flop._replace(init=forced.get(q, flop.init), resets=q in resets)
         for q, flop in zip(netlist.flop_nets, netlist.flops, strict=True)
     )
-    face = replace(
+    interface = replace(
         netlist.interface, reset=port.name, reset_low=not level, reset_async=bool(found.clears)
     )
-    face = replace(face, order=face.order or (face.clock,))
-    netlist = replace(netlist, flops=flops, interface=face)
+    interface = replace(interface, order=interface.order or (interface.clock,))
+    netlist = replace(netlist, flops=flops, interface=interface)
     netlist = replace(
         netlist,
         registers=tuple(part for bus in netlist.registers for part in _uniform(netlist, bus)),
@@ -170,7 +170,7 @@ def _effects(
     return effects
 
 
-def _choose(found: Elaborated, path: Path, reading: Reading) -> tuple[Bus, int] | None:
+def _choose(found: Elaborated, path: Path, reading: ReadOptions) -> tuple[Bus, int] | None:
     netlist = found.netlist
     ports = {port.name: port for port in netlist.input_ports if len(port.nets) == 1}
     levels: tuple[int, ...] = (1, 0)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from ..elaborate.cells import Elaborated
 from ..elaborate.original import Original
-from ..elaborate.read_options import Reading
+from ..elaborate.read_options import ReadOptions
 from ..elaborate.resets import with_reset
 from ..host.errors import BadInput
 from ..host.files import read_text
@@ -24,16 +24,16 @@ _FOR_VERILOG = (*_FOR_NETLISTS, "sources", "parameters", "defines", "include")
 
 
 class _Reader(NamedTuple):
-    """`takes` names the fields of `Reading` that mean something for the format."""
+    """`takes` names the fields of `ReadOptions` that mean something for the format."""
 
     title: str
     suffixes: tuple[str, ...]
     recognises: Callable[[str], bool]
-    parse: Callable[[str, Path, Reading], FlowTable | Elaborated]
+    parse: Callable[[str, Path, ReadOptions], FlowTable | Elaborated]
     takes: tuple[str, ...] = ()
 
 
-def _json(text: str, path: Path, reading: Reading) -> Elaborated:
+def _json(text: str, path: Path, reading: ReadOptions) -> Elaborated:
     if yosys_json.has_word_cells(text):
         found = verilog.lower("read_json design.json\n", {"design.json": text}, path, reading).found
     else:
@@ -42,7 +42,7 @@ def _json(text: str, path: Path, reading: Reading) -> Elaborated:
     return found
 
 
-def _blif(text: str, path: Path, reading: Reading) -> Elaborated:
+def _blif(text: str, path: Path, reading: ReadOptions) -> Elaborated:
     found = blif_reader.elaborate(text, path, reading)
     # The netlist's name may be a tidied form of the model's.
     first = re.search(r"(?m)^\s*\.model[ \t]+(\S+)", text)
@@ -55,14 +55,14 @@ def _blif(text: str, path: Path, reading: Reading) -> Elaborated:
     return found
 
 
-def _bench(text: str, path: Path, reading: Reading) -> Elaborated:
+def _bench(text: str, path: Path, reading: ReadOptions) -> Elaborated:
     found = bench.elaborate(text, path, reading)
     original = Original.of_file("bench", text, found.netlist)
     reading.originals.append(replace(original, top="top", bitwise_ports=True))
     return found
 
 
-def _sheet(text: str, path: Path, reading: Reading) -> FlowTable:
+def _sheet(text: str, path: Path, reading: ReadOptions) -> FlowTable:
     return state_table.parse(workbook.from_text(text, path), path, reading)
 
 
@@ -80,7 +80,7 @@ _READERS = (
 )
 
 
-def read_elaborated(path: Path, reading: Reading) -> FlowTable | Elaborated:
+def read_elaborated(path: Path, reading: ReadOptions) -> FlowTable | Elaborated:
     """Read a file by its content or, where that is not clear, by its suffix."""
     text = read_text(path, reading.warn)
     named = [reader for reader in _READERS if path.suffix.lower() in reader.suffixes]
@@ -103,7 +103,7 @@ def split_class(source: str | Path) -> tuple[Path, str | None]:
     return (Path(found[1]), found[2]) if found else (Path(source), None)
 
 
-def read_design(source: str | Path, reading: Reading) -> FlowTable | Netlist:
+def read_design(source: str | Path, reading: ReadOptions) -> FlowTable | Netlist:
     path, name = split_class(source)
     if path.suffix == ".py":
         from .amaranth_source import from_file
@@ -135,7 +135,7 @@ def _is_workbook(path: Path) -> bool:
         return False
 
 
-def _refuse_unused(path: Path, reading: Reading, title: str, takes: tuple[str, ...]) -> None:
+def _refuse_unused(path: Path, reading: ReadOptions, title: str, takes: tuple[str, ...]) -> None:
     flags = {
         "clock": "clock-port",
         "sources": "source",

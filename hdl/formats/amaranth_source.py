@@ -17,7 +17,7 @@ from amaranth.hdl._ir import PortDirection
 from amaranth.lib import wiring
 
 from ..elaborate.original import Original
-from ..elaborate.read_options import Reading
+from ..elaborate.read_options import ReadOptions
 from ..elaborate.resets import with_reset
 from ..host.errors import BadInput, UnflipError, suggest
 from ..netlist import Netlist
@@ -31,7 +31,7 @@ def port_paths(component: Any) -> dict[str, tuple[str | int, ...]]:
     }
 
 
-def from_component(component: Any, path: Path, reading: Reading) -> Netlist:
+def from_component(component: Any, path: Path, reading: ReadOptions) -> Netlist:
     """The netlist of a component, with the names of its `m.FSM()` states."""
     if not isinstance(component, wiring.Component):
         message = f"{type(component).__name__} is no wiring.Component; derive it from that class"
@@ -83,7 +83,7 @@ def _state_names(signal: Signal) -> Iterator[tuple[int, str]]:
             yield value, text.removesuffix(f"/{value}")
 
 
-def from_file(path: Path, name: str | None, reading: Reading) -> Netlist:
+def from_file(path: Path, name: str | None, reading: ReadOptions) -> Netlist:
     """Run a Python file, and make its component, with the parameters as keyword arguments."""
     arguments = {key: _literal(text) for key, text in reading.parameters.items()}
     sys.path.insert(0, str(path.parent))

@@ -4,11 +4,11 @@ import re
 from pathlib import Path
 
 from ..elaborate.cells import Cells, Clocked, Elaborated, Port
-from ..elaborate.read_options import Reading
+from ..elaborate.read_options import ReadOptions
 from ..host.errors import BadInput, suggest
 from ..host.files import content_lines, tokens
 from ..netlist import Gate, Kind, Netlist
-from ..passes import running, without_covers
+from ..passes import tie_off_reset, without_covers
 
 _NAME = r"[^\s(),=]+"
 _PORT = re.compile(rf"(INPUT|OUTPUT)\s*\(\s*({_NAME})\s*\)", re.IGNORECASE)
@@ -23,7 +23,7 @@ def recognises(text: str) -> bool:
     return re.search(r"^[ \t]*OUTPUT[ \t]*\(", text, re.MULTILINE | re.IGNORECASE) is not None
 
 
-def elaborate(text: str, path: Path, reading: Reading) -> Elaborated:
+def elaborate(text: str, path: Path, reading: ReadOptions) -> Elaborated:
     cells, started = Cells(path, path.stem), False
     for number, content in content_lines(text):
         if not (started := started or re.search(r"(?i)=|PUT\s*\(", content) is not None):
@@ -55,7 +55,7 @@ def elaborate(text: str, path: Path, reading: Reading) -> Elaborated:
 
 def write(netlist: Netlist) -> str:
     """The format's flip-flops start at 0, so one that starts at 1 is stored inverted."""
-    netlist = without_covers(running(netlist))
+    netlist = without_covers(tie_off_reset(netlist))
     extra = [f"{netlist.names[q]}{end}" for q in netlist.flop_nets for end in ("$d", "$q")]
     taken = set(netlist.names)
     names = tokens(

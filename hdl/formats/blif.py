@@ -3,7 +3,7 @@
 from ..host.errors import TooLarge
 from ..host.files import tokens
 from ..netlist import Gate, Netlist
-from ..passes import running
+from ..passes import tie_off_reset
 from ..words import spell
 
 _MAX_PARITY = 16
@@ -12,7 +12,7 @@ _FORBIDDEN = r"[\s#\\]"
 
 def write(netlist: Netlist) -> str:
     """One flat model with a `.names` for each gate. Reset is the latches' initial value."""
-    netlist = running(netlist)
+    netlist = tie_off_reset(netlist)
     names = tokens(netlist.names, _FORBIDDEN)
     outputs = [net for port in netlist.all_output_ports for net in port.nets]
     lines = [

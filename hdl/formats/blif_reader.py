@@ -8,7 +8,7 @@ from ..cubes import Cube
 from ..elaborate.cells import Elaborated, Port, buses
 from ..elaborate.flatten import Module, flatten
 from ..elaborate.primitives import Cell
-from ..elaborate.read_options import Reading
+from ..elaborate.read_options import ReadOptions
 from ..host.errors import BadInput
 from ..host.files import directive_lines
 from ..netlist import Gate, Kind
@@ -28,7 +28,7 @@ def recognises(text: str) -> bool:
     )
 
 
-def elaborate(text: str, path: Path, reading: Reading) -> Elaborated:
+def elaborate(text: str, path: Path, reading: ReadOptions) -> Elaborated:
     parser = _Parser(path, reading)
     for number, words in directive_lines(text, path, reading.warn):
         parser.take(number, words)
@@ -56,7 +56,7 @@ def _grouped(ports: list[Port]) -> list[Port]:
 @dataclass
 class _Parser:
     path: Path
-    reading: Reading
+    reading: ReadOptions
     modules: dict[str, Module] = field(default_factory=dict)
     module: Module | None = None
     skipping: bool = False

@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from ..elaborate.cells import Elaborated
-from ..elaborate.read_options import Reading
+from ..elaborate.read_options import ReadOptions
 from ..host import tools
 from ..host.errors import BadInput, TooLarge
 from ..host.files import read_text
@@ -39,7 +39,7 @@ _INSTANCE = re.compile(r"(\\\S+\s|[\w$]+)?\s*\(((?:\\\S+\s|[^()\\])*)\)")
 _TERMINAL = re.compile(r"(?:\\\S+\s|[^,\\])+")
 
 
-def read_built(path: Path, reading: Reading) -> Elaborated:
+def read_built(path: Path, reading: ReadOptions) -> Elaborated:
     text = read_text(path, reading.warn)
     if yosys_json.recognises(text):
         if yosys_json.has_word_cells(text):
@@ -90,7 +90,7 @@ def _included(text: str, path: Path, depth: int = 0) -> str:
     return _INCLUDE.sub(content, text)
 
 
-def _lower(commands: list[str], text: str, path: Path, reading: Reading) -> Elaborated:
+def _lower(commands: list[str], text: str, path: Path, reading: ReadOptions) -> Elaborated:
     """Read with the first of these commands that Yosys accepts."""
     reasons = []
     for command in commands:

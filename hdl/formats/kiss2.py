@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ..cubes import Cube
-from ..elaborate.read_options import Reading
+from ..elaborate.read_options import ReadOptions
 from ..host.errors import BadInput, suggest
 from ..host.files import directive_lines, tokens
 from ..table import Columns, FlowTable, Row, tabulate
@@ -27,7 +27,7 @@ def recognises(text: str) -> bool:
     return re.search(r"^[ \t]*\.i[ \t]+\d", text, re.MULTILINE | re.IGNORECASE) is not None
 
 
-def parse(text: str, path: Path, reading: Reading) -> FlowTable:
+def parse(text: str, path: Path, reading: ReadOptions) -> FlowTable:
     directives, lines = _split(text, path, reading)
     if not lines:
         message = "the table has no rows; write each as INPUTS STATE NEXT OUTPUTS"
@@ -59,7 +59,7 @@ def parse(text: str, path: Path, reading: Reading) -> FlowTable:
     return tabulate(path, inputs, outputs, states, rows)
 
 
-def _split(text: str, path: Path, reading: Reading) -> tuple[dict[str, _Line], list[_Line]]:
+def _split(text: str, path: Path, reading: ReadOptions) -> tuple[dict[str, _Line], list[_Line]]:
     directives: dict[str, _Line] = {}
     rows = []
     end, in_logic = None, False

@@ -11,7 +11,7 @@ from ..host.errors import BadInput, suggest
 from ..netlist import Bus, Interface
 
 
-def sample_vcd(text: str, path: Path, face: Interface) -> Iterator[dict[str, str]]:
+def sample_vcd(text: str, path: Path, interface: Interface) -> Iterator[dict[str, str]]:
     """Each signal's bits just before each active clock edge, outside reset.
 
     Of several signals with one name, the one nearest the top of the hierarchy counts.
@@ -19,7 +19,7 @@ def sample_vcd(text: str, path: Path, face: Interface) -> Iterator[dict[str, str
     signals: dict[str, tuple[int, str, int]] = {}
     before: dict[str, str] = {}
     changes: dict[str, str] = {}
-    edge = ("1", "0") if face.falling_edge else ("0", "1")
+    edge = ("1", "0") if interface.falling_edge else ("0", "1")
     depth, clock = 0, ""
     try:
         for token in tokenize(io.BytesIO(text.encode("ascii", "replace") + b"\n#0\n")):
@@ -31,9 +31,9 @@ def sample_vcd(text: str, path: Path, face: Interface) -> Iterator[dict[str, str
                     if name not in signals or depth < signals[name][0]:
                         signals[name] = (depth, var.id_code, var.size)
             elif token.kind is TokenKind.ENDDEFINITIONS:
-                if face.clock not in signals:
-                    raise _missing(face.clock, signals, path)
-                clock = signals[face.clock][1]
+                if interface.clock not in signals:
+                    raise _missing(interface.clock, signals, path)
+                clock = signals[interface.clock][1]
             elif token.kind is TokenKind.CHANGE_SCALAR:
                 changes[token.scalar_change.id_code] = token.scalar_change.value
             elif token.kind is TokenKind.CHANGE_VECTOR:
@@ -44,7 +44,7 @@ def sample_vcd(text: str, path: Path, face: Interface) -> Iterator[dict[str, str
                     sample = {
                         n: before.get(c, "x").zfill(size) for n, (_, c, size) in signals.items()
                     }
-                    if sample.get(face.reset or "") != ("0" if face.reset_low else "1"):
+                    if sample.get(interface.reset or "") != ("0" if interface.reset_low else "1"):
                         yield sample
                 before |= changes
                 changes = {}

@@ -9,7 +9,7 @@ from typing import Any
 from ..elaborate.cells import CONSTANTS, Elaborated, Port
 from ..elaborate.flatten import Module, flatten
 from ..elaborate.primitives import Cell
-from ..elaborate.read_options import Reading
+from ..elaborate.read_options import ReadOptions
 from ..host.errors import BadInput
 from ..netlist import Kind, Netlist, Range, bit_names
 from ..passes import without_covers
@@ -27,7 +27,9 @@ def has_word_cells(text: str) -> bool:
     return re.search(r'"type"\s*:\s*"\$(?!_|lut"|scopeinfo"|paramod|specify)', text) is not None
 
 
-def elaborate(text: str, path: Path, reading: Reading, library: Collection[str] = ()) -> Elaborated:
+def elaborate(
+    text: str, path: Path, reading: ReadOptions, library: Collection[str] = ()
+) -> Elaborated:
     try:
         found = {
             name: data
@@ -80,7 +82,7 @@ def _text(value: object) -> str:
     return format(value, "b") if isinstance(value, int) else str(value)
 
 
-def _module(name: str, data: Mapping[str, Any], path: Path, reading: Reading) -> Module:
+def _module(name: str, data: Mapping[str, Any], path: Path, reading: ReadOptions) -> Module:
     module = Module(name, order=list(data.get("ports", {})))
     ports, wires = data.get("ports", {}), data.get("netnames", {})
 
@@ -177,7 +179,7 @@ def _width(own: list[Any]) -> int | None:
 
 def write(netlist: Netlist) -> str:
     """One module of Yosys' own gates."""
-    netlist, face = without_covers(netlist, most=2), netlist.interface
+    netlist, interface = without_covers(netlist, most=2), netlist.interface
     bit: list[int | str] = [net + 4 for net in range(len(netlist.names))]
     for net in netlist.gate_nets:
         if not netlist.gate(net).fanin:
@@ -193,13 +195,13 @@ def write(netlist: Netlist) -> str:
     reset = [bit[netlist.reset_port.nets[0]]] if netlist.reset_port else [3]
     for direction, own in (("input", netlist.input_ports), ("output", netlist.all_output_ports)):
         for bus in own:
-            _, left, right, signed = face.range_of(bus)
+            _, left, right, signed = interface.range_of(bus)
             marks = {"offset": min(left, right), "upto": int(left < right), "signed": int(signed)}
             wire = add(bus.name, direction, [bit[net] for net in reversed(bus.nets)])
             wire |= {key: value for key, value in marks.items() if value}
-    add(face.clock, "input", [2])
-    if face.reset and not netlist.reset_port:
-        add(face.reset, "input", [3])
+    add(interface.clock, "input", [2])
+    if interface.reset and not netlist.reset_port:
+        add(interface.reset, "input", [3])
 
     cells: dict[str, object] = {}
     wires: dict[str, object] = {}
@@ -208,9 +210,14 @@ def write(netlist: Netlist) -> str:
         own_bits = [bit[q] for q in reversed(bus.nets)]
         wires[bus.name] = {"bits": own_bits, "attributes": {"init": init, REGISTER_MARK: "1"}}
     for q, flop in zip(netlist.flop_nets, netlist.flops, strict=True):
-        kind, pins = f"DFF_{'PN'[face.falling_edge]}", {"C": [2], "D": [bit[flop.d]], "Q": [bit[q]]}
-        if flop.resets and face.reset:
-            kind = f"{'S' * (not face.reset_async)}{kind}{'PN'[face.reset_low]}{flop.init}"
+        kind, pins = (
+            f"DFF_{'PN'[interface.falling_edge]}",
+            {"C": [2], "D": [bit[flop.d]], "Q": [bit[q]]},
+        )
+        if flop.resets and interface.reset:
+            kind = (
+                f"{'S' * (not interface.reset_async)}{kind}{'PN'[interface.reset_low]}{flop.init}"
+            )
             pins["R"] = reset
         cells[f"$flop{q}"] = {"type": f"$_{kind}_", "connections": pins}
     for net, gate in zip(netlist.gate_nets, netlist.gates, strict=True):
@@ -225,7 +232,7 @@ def write(netlist: Netlist) -> str:
             }
             if net not in netlist.outputs:
                 wires.setdefault(netlist.names[net], {"bits": [bit[net]]})
-    rank = {name: index for index, name in enumerate(face.order)}
+    rank = {name: index for index, name in enumerate(interface.order)}
     ordered = dict(sorted(ports.items(), key=lambda item: rank.get(item[0], len(rank))))
     module = {"attributes": {"top": "1"}, "ports": ordered, "cells": cells, "netnames": wires}
     return json.dumps({"creator": "unflip", "modules": {netlist.name: module}}, indent=1) + "\n"

@@ -42,13 +42,13 @@ class HardenedComponent(wiring.Component):  # type: ignore[misc]
         """With a `signature`, `paths` says where in it each of the netlist's ports is, and the
         clock and reset are those of the component that it came from. Otherwise they are `sync`'s.
         """
-        face, self._domain = netlist.interface, "sync"
+        interface, self._domain = netlist.interface, "sync"
         if paths is None:
-            face = replace(face, falling_edge=False, reset_async=False)
-        elif named := re.fullmatch(r"(.+)_clk(\$\d+)?", face.clock):
+            interface = replace(interface, falling_edge=False, reset_async=False)
+        elif named := re.fullmatch(r"(.+)_clk(\$\d+)?", interface.clock):
             self._domain = named[1]
-        self._netlist = replace(netlist, interface=face)
-        timing = (face.clock, face.reset) if face.order else ()
+        self._netlist = replace(netlist, interface=interface)
+        timing = (interface.clock, interface.reset) if interface.order else ()
         self._own = {name: path for name, path in (paths or {}).items() if name in timing}
         inputs = [bus for bus in netlist.input_ports if bus is not netlist.reset_port]
         if paths is not None and (strays := [b.name for b in inputs if b.name not in paths]):
@@ -95,26 +95,26 @@ class HardenedComponent(wiring.Component):  # type: ignore[misc]
 
     def _reset(self) -> Value:
         """The reset, at the level that the netlist's port has."""
-        face = self._netlist.interface
-        if own := self._own.get(face.reset or ""):
+        interface = self._netlist.interface
+        if own := self._own.get(interface.reset or ""):
             return self._member(own)
         reset = ResetSignal(self._domain, allow_reset_less=True)
-        return ~reset if face.reset_low else reset
+        return ~reset if interface.reset_low else reset
 
     def _clocked(self, m: Module) -> str:
         """The flip-flops' domain. A component that made its own gets one again."""
-        face = self._netlist.interface
-        if not (self._own or face.falling_edge or face.reset_async):
+        interface = self._netlist.interface
+        if not (self._own or interface.falling_edge or interface.reset_async):
             return self._domain
         m.domains.hardened = domain = ClockDomain(
-            clk_edge="neg" if face.falling_edge else "pos",
-            reset_less=face.reset is None,
-            async_reset=face.reset_async,
+            clk_edge="neg" if interface.falling_edge else "pos",
+            reset_less=interface.reset is None,
+            async_reset=interface.reset_async,
             local=True,
         )
         m.d.comb += domain.clk.eq(self._clock())
-        if face.reset is not None:
-            m.d.comb += domain.rst.eq(self._reset() ^ face.reset_low)
+        if interface.reset is not None:
+            m.d.comb += domain.rst.eq(self._reset() ^ interface.reset_low)
         return "hardened"
 
     def _build_gates(self, m: Module) -> None:

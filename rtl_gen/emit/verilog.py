@@ -67,13 +67,15 @@ def _range(bus: Bus) -> str:
     return "" if bus.scalar else f"[{len(bus.nets) - 1}:0] "
 
 
-def _port_type(bus: Bus, face: Interface) -> str:
-    _, left, right, signed = face.range_of(bus)
+def _port_type(bus: Bus, interface: Interface) -> str:
+    _, left, right, signed = interface.range_of(bus)
     return "wire " + "signed " * signed + f"[{left}:{right}] " * (not bus.scalar)
 
 
-def _port_bits(name: str, bus: Bus, face: Interface) -> list[str]:
-    return [name] if bus.scalar else [f"{name}[{index}]" for index in face.range_of(bus).indices]
+def _port_bits(name: str, bus: Bus, interface: Interface) -> list[str]:
+    return (
+        [name] if bus.scalar else [f"{name}[{index}]" for index in interface.range_of(bus).indices]
+    )
 
 
 def _join(parts: Sequence[str]) -> str:
@@ -91,9 +93,9 @@ class _Writer:
         self.netlist, self.protect = netlist, protect
         self.top = plain(netlist.name)
         self.scope = Scope()
-        face = netlist.interface
-        self.clock = self.scope.port(face.clock)
-        self.reset = None if face.reset is None else self.scope.port(face.reset)
+        interface = netlist.interface
+        self.clock = self.scope.port(interface.clock)
+        self.reset = None if interface.reset is None else self.scope.port(interface.reset)
         self.ports = {
             bus.name: (self.reset if bus is netlist.reset_port else None)
             or self.scope.port(bus.name)
@@ -108,7 +110,9 @@ class _Writer:
 
         self.text: dict[int, str] = {}
         for bus in netlist.input_ports:
-            self.text |= zip(bus.nets, _port_bits(self.ports[bus.name], bus, face), strict=True)
+            self.text |= zip(
+                bus.nets, _port_bits(self.ports[bus.name], bus, interface), strict=True
+            )
         for bus in netlist.registers:
             self.text |= zip(bus.nets, bit_names(self.registers[bus.name], bus.width), strict=True)
         self.cones: dict[str, list[int]] = {}
@@ -185,15 +189,15 @@ class _Writer:
         return _join([self.text[net] for net in nets])
 
     def _port_list(self) -> list[str]:
-        face = self.netlist.interface
-        ports = {self.clock: (face.clock, "input  wire ")}
-        if self.reset and face.reset:
-            ports[self.reset] = (face.reset, "input  wire ")
+        interface = self.netlist.interface
+        ports = {self.clock: (interface.clock, "input  wire ")}
+        if self.reset and interface.reset:
+            ports[self.reset] = (interface.reset, "input  wire ")
         for bus in self.netlist.input_ports:
-            ports[self.ports[bus.name]] = (bus.name, "input  " + _port_type(bus, face))
+            ports[self.ports[bus.name]] = (bus.name, "input  " + _port_type(bus, interface))
         for bus in self.netlist.all_output_ports:
-            ports[self.out_ports[bus.name]] = (bus.name, "output " + _port_type(bus, face))
-        rank = {name: index for index, name in enumerate(face.order)}
+            ports[self.out_ports[bus.name]] = (bus.name, "output " + _port_type(bus, interface))
+        rank = {name: index for index, name in enumerate(interface.order)}
         ordered = sorted(ports, key=lambda port: rank.get(ports[port][0], len(rank)))
         return [f"  {ports[port][1]}{port}" for port in ordered]
 
@@ -242,18 +246,22 @@ class _Writer:
         return _wrap(f"{self._keep(_KEEP_INSTANCE)}{self.modules[body]} {name} ({links});")
 
     def _process(self, bus: Bus) -> str:
-        face, name = self.netlist.interface, self.registers[bus.name]
+        interface, name = self.netlist.interface, self.registers[bus.name]
         flops = [self.netlist.flop(net) for net in bus.nets]
         init = f"{len(flops)}'b{spell(pack(flop.init for flop in flops), len(flops))}"
         barrier, value = self._barrier(bus)
         load = f"{name} <= {value};"
-        edges = f"{'negedge' if face.falling_edge else 'posedge'} {self.clock}"
+        edges = f"{'negedge' if interface.falling_edge else 'posedge'} {self.clock}"
         steps = [load]
         if self.reset and flops[0].resets:
             edges += (
-                f" or {'negedge' if face.reset_low else 'posedge'} {self.reset}" * face.reset_async
+                f" or {'negedge' if interface.reset_low else 'posedge'} {self.reset}"
+                * interface.reset_async
             )
-            steps = [f"if ({'!' * face.reset_low}{self.reset}) {name} <= {init};", f"else {load}"]
+            steps = [
+                f"if ({'!' * interface.reset_low}{self.reset}) {name} <= {init};",
+                f"else {load}",
+            ]
         head = f"{barrier}\n  initial {name} = {init};\n  always @({edges})"
         return "\n".join([head, *("  " + _wrap(step) for step in steps)])
 

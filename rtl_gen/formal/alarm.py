@@ -7,19 +7,19 @@ scheme that only detects has the top bit alone.
 from collections.abc import Sequence
 
 from ...hdl.words import bits
-from ..claim import Built, LegalWords
+from ..claim import ClaimedNetlist, LegalWords
 from ..ecc.codes import errors
 from .cnf import FALSE, Cnf
 from .counterexample import Counterexample, fewest, staged
 from .miter import Miter
 
 
-def alarm_failure(built: Built) -> Counterexample | None:
+def alarm_failure(built: ClaimedNetlist) -> Counterexample | None:
     """Register contents for which the alarm is wrong, if there are any."""
     return _within_reach(built) or _beyond_reach(built)
 
 
-def _within_reach(built: Built) -> Counterexample | None:
+def _within_reach(built: ClaimedNetlist) -> Counterexample | None:
     """With no wrong bit the alarm is silent. With some that are corrected, it says just that."""
     miter = Miter(built, cnf := Cnf())
     netlist = built.netlist
@@ -46,7 +46,7 @@ def _within_reach(built: Built) -> Counterexample | None:
     return None
 
 
-def _beyond_reach(built: Built) -> Counterexample | None:
+def _beyond_reach(built: ClaimedNetlist) -> Counterexample | None:
     """A word that is near no legal one raises the top bit alone, whatever the others hold."""
     if not built.claim.legal:
         return None

@@ -7,29 +7,29 @@ from ...hdl.elaborate.cells import Elaborated
 from ...hdl.host.errors import CheckFailed
 from ...hdl.netlist import Netlist
 from ...hdl.table import FlowTable
-from ..claim import Built
+from ..claim import ClaimedNetlist
 from .cnf import FALSE, TRUE, Cnf
-from .register_match import Twins, at_once, forced_values
+from .register_match import Twins, forced_values, has_async_reset
 
 
 def check_clocking(
     design: Netlist, found: Elaborated, twins: Twins, clock: str, reset: int | None
 ) -> None:
     """`clock` is the port that must clock the hardware, and `reset` is its reset input."""
-    face, hardware = design.interface, found.netlist
+    interface, hardware = design.interface, found.netlist
     if twins and hardware.interface.order:
         theirs = hardware.interface.clock.removeprefix("\\")
         if theirs != clock:
             raise CheckFailed(f"the netlist is clocked by {theirs}, and {design.name} by {clock}")
-        if hardware.interface.falling_edge != face.falling_edge:
-            edge = "falling" if face.falling_edge else "rising"
+        if hardware.interface.falling_edge != interface.falling_edge:
+            edge = "falling" if interface.falling_edge else "rising"
             raise CheckFailed(f"the netlist is not clocked on the {edge} edge, as {design.name} is")
         for q, (flop, _) in twins.items():
             _check_clear(design, q, found, flop, reset)
     if reset is None:
         return
     # The proof starts from contents that are nearly right. A reset must work from any at all.
-    forced = forced_values(hardware, reset, face.reset_low)
+    forced = forced_values(hardware, reset, interface.reset_low)
     for q, (flop, inverted) in twins.items():
         if design.flop(q).resets and forced.get(flop) != design.flop(q).init ^ inverted:
             raise CheckFailed(
@@ -39,7 +39,7 @@ def check_clocking(
 
 def _check_clear(design: Netlist, q: int, found: Elaborated, flop: int, reset: int | None) -> None:
     name = found.netlist.names[flop]
-    if not at_once(design, q):
+    if not has_async_reset(design, q):
         if flop in found.clears:
             raise CheckFailed(
                 f"in the netlist, {name} has an asynchronous reset, unlike {design.name}"
@@ -48,7 +48,9 @@ def _check_clear(design: Netlist, q: int, found: Elaborated, flop: int, reset: i
         raise CheckFailed(f"in the netlist, {name} lacks the asynchronous reset of {design.name}")
 
 
-def check_power_up(design: Built, found: Elaborated, twins: Twins, reset: int | None) -> list[str]:
+def check_power_up(
+    design: ClaimedNetlist, found: Elaborated, twins: Twins, reset: int | None
+) -> list[str]:
     """A flip-flop with no power-up value must get its first value from the reset.
 
     Returns those that get none and are excused, because the source gives them none either.
@@ -92,7 +94,7 @@ def check_power_up(design: Built, found: Elaborated, twins: Twins, reset: int | 
     return excused
 
 
-def _given_a_value(design: Built) -> set[int]:
+def _given_a_value(design: ClaimedNetlist) -> set[int]:
     """The flip-flops whose first value the source states. A table states its first state."""
     netlist, source = design.netlist, design.claim.source
     if isinstance(source, FlowTable):

@@ -8,7 +8,7 @@ from ...hdl.formats.vcd import write_vcd
 from ...hdl.netlist import Netlist
 from ...hdl.table import FlowTable
 from ...hdl.words import bits, pack
-from ..claim import Built
+from ..claim import ClaimedNetlist
 from ..emit.identifiers import plain
 from .cnf import FALSE, TRUE, Cnf
 from .miter import Frame, Grain, Miter
@@ -110,7 +110,7 @@ def staged(miter: Miter, frames: Sequence[Frame], shows: str) -> Counterexample:
     )
 
 
-def search(built: Built, state: int | None, grain: Grain) -> Counterexample | None:
+def search(built: ClaimedNetlist, state: int | None, grain: Grain) -> Counterexample | None:
     """A run from reset to a wrong output. For a table, it goes by way of the given state."""
     miter = Miter(built, cnf := Cnf())
     netlist, claim = built

@@ -10,7 +10,7 @@ from ...hdl.host.errors import BadInput
 from ...hdl.netlist import Kind, Netlist, Role
 from ...hdl.table import FlowTable
 from ...hdl.words import bits
-from ..claim import Built
+from ..claim import ClaimedNetlist
 from ..logic.gates import fold, sum_of_products
 from .cnf import FALSE, TRUE, Cnf
 
@@ -59,7 +59,7 @@ class Frame(NamedTuple):
 class Miter:
     """Adds cycles of a claim's two sides to one set of clauses."""
 
-    built: Built
+    built: ClaimedNetlist
     cnf: Cnf
 
     @cached_property
@@ -82,7 +82,7 @@ class Miter:
         """Each register's flip-flops, by index, and how many of them may be wrong."""
         netlist, claim = self.built
         groups = [[net - netlist.flop_nets.start for net in bus.nets] for bus in netlist.registers]
-        return [(flops, claim.budget * claim.bare.isdisjoint(flops)) for flops in groups]
+        return [(flops, claim.budget * claim.excluded.isdisjoint(flops)) for flops in groups]
 
     @cached_property
     def _outputs(self) -> dict[str, int]:
@@ -217,7 +217,9 @@ class Miter:
         if grain == "none":
             return {}, []
         first = netlist.flop_nets.start
-        strikes = {net: cnf.fresh() for net in netlist.flop_nets if net - first not in claim.bare}
+        strikes = {
+            net: cnf.fresh() for net in netlist.flop_nets if net - first not in claim.excluded
+        }
         spent = list(strikes.values())
         # Whatever happens inside a cone, the rest sees only the nets that leave it.
         part = {

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from ...hdl.host.progress import task
 from ...hdl.netlist import Netlist, Role
 from ...hdl.table import FlowTable
-from ..claim import Built
+from ..claim import ClaimedNetlist
 from .alarm import alarm_failure
 from .cnf import FALSE, TRUE, Cnf
 from .counterexample import Counterexample, Cycle, fewest, search, staged
@@ -47,7 +47,7 @@ class Proof:
         return self.equivalent and False not in (self.tolerant, self.recovers, self.alarm)
 
 
-def prove(built: Built) -> Proof:
+def prove(built: ClaimedNetlist) -> Proof:
     netlist, claim = built
     proof = Proof(False, None, None, claim.budget, _unprotected(built))
     with task("Proving"):
@@ -85,7 +85,7 @@ def prove(built: Built) -> Proof:
 class _Step:
     """One cycle from anywhere within the invariant."""
 
-    def __init__(self, built: Built, grain: Grain) -> None:
+    def __init__(self, built: ClaimedNetlist, grain: Grain) -> None:
         self._built, self._grain = built, grain
         miter = self._miter = Miter(built, cnf := Cnf())
         faulty = grain != "none"
@@ -147,7 +147,7 @@ class _Step:
         return sorted(found)
 
 
-def _resets_alike(built: Built) -> bool:
+def _resets_alike(built: ClaimedNetlist) -> bool:
     """A reset keeps the invariant if each flip-flop resets just when what it holds does."""
     netlist, source = built.netlist, built.claim.source
     if isinstance(source, FlowTable):
@@ -163,7 +163,7 @@ def _initial(netlist: Netlist) -> list[int]:
     return [TRUE if flop.init else FALSE for flop in netlist.flops]
 
 
-def _stuck_run(built: Built) -> Counterexample | None:
+def _stuck_run(built: ClaimedNetlist) -> Counterexample | None:
     """A run, from some register contents, that is in no legal state after the claimed time."""
     miter = Miter(built, cnf := Cnf())
     count = len(miter.source.flops)
@@ -180,13 +180,13 @@ def _stuck_run(built: Built) -> Counterexample | None:
     return staged(miter, frames, "an illegal register word").unjudged()
 
 
-def _unprotected(built: Built) -> tuple[str, ...]:
+def _unprotected(built: ClaimedNetlist) -> tuple[str, ...]:
     netlist, claim = built
-    face, first = netlist.interface, netlist.flop_nets.start
+    interface, first = netlist.interface, netlist.flop_nets.start
 
     def exposed(net: int) -> bool:
         if net in netlist.flop_nets:
-            return not claim.budget or net - first in claim.bare
+            return not claim.budget or net - first in claim.excluded
         gate = netlist.gate(net)
         return gate.is_site and (not claim.covers_gates or gate.role is not Role.LOGIC)
 
@@ -195,8 +195,8 @@ def _unprotected(built: Built) -> tuple[str, ...]:
     reach = sorted(netlist.influence(netlist.outputs) | spared)
     names: Iterable[str | None] = [
         *(netlist.names[net] for net in reach if net not in netlist.inputs and exposed(net)),
-        face.clock,
-        face.reset,
+        interface.clock,
+        interface.reset,
         *(netlist.names[net] for net in netlist.inputs),
     ]
     return tuple(dict.fromkeys(name for name in names if name))

@@ -8,8 +8,8 @@ from ...hdl.builder import Builder
 from ...hdl.elaborate.cells import Elaborated
 from ...hdl.host.errors import BadInput, CheckFailed
 from ...hdl.netlist import Bus, Gate, Kind, Netlist, bit_names
-from ...hdl.passes import running, shipped
-from ..claim import Built, Claim, parity_holds
+from ...hdl.passes import drop_ideal_voters, tie_off_reset
+from ..claim import Claim, ClaimedNetlist, parity_holds
 from ..emit.identifiers import unescaped
 from ..emit.verilog import Verilog, write_verilog
 from .clock_check import check_clocking, check_power_up
@@ -17,23 +17,25 @@ from .register_match import Matching, Twins, Wiring, match_flops
 from .roles import with_roles
 
 
-class AsBuilt(NamedTuple):
+class ReadBack(NamedTuple):
     """The hardware with the design's claim, the redundant flip-flops that it no longer has, and
     warnings of what had to be assumed."""
 
-    built: Built
+    built: ClaimedNetlist
     lost: tuple[str, ...]
     warnings: tuple[str, ...] = ()
 
 
-def line_up(design: Built, found: Elaborated, same: Mapping[str, str] = {}) -> AsBuilt:
+def match_to_design(
+    design: ClaimedNetlist, found: Elaborated, same: Mapping[str, str] = {}
+) -> ReadBack:
     """Match ports and flip-flops. Only the proof shows that they agree.
 
     The hardware's reset stays an input, so the proof covers cycles of reset like any others.
     `same` gives equal keys to names of one net, where routing has kept only one of them.
     """
     hardware = found.netlist
-    verilog = write_verilog(shipped(design.netlist))
+    verilog = write_verilog(drop_ideal_voters(design.netlist))
     reset = _input_called(hardware, verilog.reset)
     warnings = []
     reads_reset = design.netlist.reset_port is not None
@@ -81,18 +83,18 @@ def line_up(design: Built, found: Elaborated, same: Mapping[str, str] = {}) -> A
     if claim.covers_gates:
         kept = [q for q in netlist.flop_nets if q in twins]
         stored_inverted = [
-            lined_up.flop_nets[index] for index in claim.bare if twins[kept[index]].inverted
+            lined_up.flop_nets[index] for index in claim.excluded if twins[kept[index]].inverted
         ]
         lined_up = with_roles(lined_up, 2 * claim.budget + 1, stored_inverted)
     redundant = [q for bus in netlist.registers if bus.redundant for q in bus.nets]
     lost = tuple(netlist.names[q] for q in redundant if q not in twins)
-    return AsBuilt(Built(lined_up, claim), lost, tuple(warnings))
+    return ReadBack(ClaimedNetlist(lined_up, claim), lost, tuple(warnings))
 
 
-def _running(design: Built) -> Built:
+def _running(design: ClaimedNetlist) -> ClaimedNetlist:
     source = design.claim.source
-    source = running(source) if isinstance(source, Netlist) else source.running()
-    return Built(running(design.netlist), replace(design.claim, source=source))
+    source = tie_off_reset(source) if isinstance(source, Netlist) else source.tie_off_reset()
+    return ClaimedNetlist(tie_off_reset(design.netlist), replace(design.claim, source=source))
 
 
 def _input_called(hardware: Netlist, identifier: str | None) -> int | None:
@@ -136,15 +138,15 @@ def _rebuilt(
     design: Netlist, found: Elaborated, twins: Twins, wiring: Wiring, verilog: Verilog
 ) -> Netlist:
     """The hardware's cells, between the design's ports and registers."""
-    hardware, face = found.netlist, design.interface
+    hardware, interface = found.netlist, design.interface
     builder, inputs = Builder.like(design)
     nets = {theirs: inputs[ours] for theirs, ours in wiring.inputs.items()}
     if wiring.reset is not None and design.reset_port is None:
-        name = str(face.reset)
+        name = str(interface.reset)
         while any(name == bus.name for bus in (*design.input_ports, *design.all_output_ports)):
             name += "_"
         (nets[wiring.reset],) = builder.input(name)
-        face = replace(face, reset=name, order=face.order or (face.clock,))
+        interface = replace(interface, reset=name, order=interface.order or (interface.clock,))
 
     def first_value(q: int) -> int:
         flop, inverted = twins[q]
@@ -172,7 +174,7 @@ def _rebuilt(
         (d,) = builder.copy(hardware, nets, [hardware.flop(flop).d])
         builder.load([flops[q]], [flipped(d, inverted)])
     _add_outputs(builder, design, hardware, nets, verilog.outputs)
-    return replace(builder.finish(), interface=face)
+    return replace(builder.finish(), interface=interface)
 
 
 def _add_outputs(
@@ -202,7 +204,7 @@ def _add_outputs(
             builder.output(bus.name, own, scalar=bus.scalar, compared=False, wired=True)
 
 
-def _claim_for(design: Built, matching: Matching) -> Claim:
+def _claim_for(design: ClaimedNetlist, matching: Matching) -> Claim:
     """The design's claim, about those of its flip-flops that the hardware has."""
     netlist, claim = design
     kept = [index for index, q in enumerate(netlist.flop_nets) if q in matching.twins]
@@ -213,7 +215,7 @@ def _claim_for(design: Built, matching: Matching) -> Claim:
     return replace(
         claim,
         holds=tuple(claim.holds[index] for index in kept),
-        bare=frozenset(number[index] for index in claim.bare if index in number),
+        excluded=frozenset(number[index] for index in claim.excluded if index in number),
         maybe_fixed=tuple(parity_holds([holds[q] for q in own]).sources for own in related),
         legal=tuple(words.within(number) for words in claim.legal),
     )

@@ -126,7 +126,7 @@ def _match_by_behaviour(
         free = [q for q in candidates if q not in twins]
         if not free:
             return False
-        cleared = [q for q in free if at_once(design, q) == (flop in found.clears)]
+        cleared = [q for q in free if has_async_reset(design, q) == (flop in found.clears)]
         q = (cleared or free)[0]
         twins[q] = Twin(flop, first[flop] != design.flop(q).init)
         return True
@@ -201,6 +201,6 @@ def forced_values(hardware: Netlist, reset: int, reset_low: bool) -> dict[int, i
     return {q: int(held[d] == values[d]) for q, d in loads if d in held}
 
 
-def at_once(design: Netlist, flop: int) -> bool:
+def has_async_reset(design: Netlist, flop: int) -> bool:
     """Whether the reset clears this flip-flop without the clock."""
     return design.interface.reset_async and design.flop(flop).resets

@@ -79,8 +79,8 @@ class _Cells:
     def voters(self) -> set[int]:
         """The cells of the voters that drive an output or an unprotected flip-flop."""
         netlist = self.netlist
-        bare = [q for bus in netlist.registers if not bus.redundant for q in bus.nets]
-        ends = [*netlist.outputs, *(netlist.flop(q).d for q in bare)]
+        excluded = [q for bus in netlist.registers if not bus.redundant for q in bus.nets]
+        ends = [*netlist.outputs, *(netlist.flop(q).d for q in excluded)]
         found = [self._voter_of(end) for end in ends]
         # A voter that other logic reads too is not a last one: its faults go further.
         while True:

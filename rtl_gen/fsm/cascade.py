@@ -8,7 +8,7 @@ from ...hdl.builder import Builder
 from ...hdl.cubes import Cube, complement
 from ...hdl.table import FlowTable, Transition
 from ...hdl.words import bits
-from ..claim import Built, Claim, word_holds
+from ..claim import Claim, ClaimedNetlist, word_holds
 from ..logic.espresso import minimise
 from ..logic.gates import sum_of_products
 from .state_reduction import group_states
@@ -25,7 +25,7 @@ class Cascade:
 
     partitions: tuple[tuple[int, ...], ...]
     front_states: int
-    built: Built
+    built: ClaimedNetlist
 
     @property
     def washout(self) -> int:
@@ -71,7 +71,7 @@ def decompose(table: FlowTable) -> Cascade:
     builder.outputs_like(table, logic(names, lambda move: move.outputs, table.outputs.width))
 
     holds = tuple(h for name in names for h in word_holds(stages[name], widths[name]))
-    built = Built(builder.finish(), Claim(table, holds, settles=len(levels)))
+    built = ClaimedNetlist(builder.finish(), Claim(table, holds, settles=len(levels)))
     return Cascade(tuple(map(tuple, levels[1:])), max(levels[-1]) + 1, built)
 
 

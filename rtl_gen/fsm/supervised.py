@@ -7,12 +7,12 @@ from ...hdl.cubes import Cube
 from ...hdl.netlist import Kind
 from ...hdl.partition import Split
 from ...hdl.words import bits
-from ..claim import Built, Claim, word_holds
+from ..claim import Claim, ClaimedNetlist, word_holds
 from ..logic.espresso import minimise
 from ..logic.gates import fold, sum_of_products
 
 
-def build_network(split: Split, own_patterns: bool) -> Built:
+def build_network(split: Split, own_patterns: bool) -> ClaimedNetlist:
     """The table's ports, and `monitor<i>` for what each component outputs.
 
     `handover` names the component that works next. With `own_patterns`, a component under test
@@ -104,7 +104,7 @@ def build_network(split: Split, own_patterns: bool) -> Built:
     for block, flops in zip(split.blocks, states, strict=True):
         values = [place if state in block else 0 for state, (_, place) in enumerate(places)]
         holds += [own._replace(when=block) for own in word_holds(values, len(flops))]
-    return Built(builder.finish(), Claim(table, tuple(holds), settles=0))
+    return ClaimedNetlist(builder.finish(), Claim(table, tuple(holds), settles=0))
 
 
 def _unused(name: str, taken: list[str]) -> str:

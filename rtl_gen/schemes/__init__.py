@@ -7,7 +7,7 @@ from typing import NamedTuple
 from ...hdl.host.errors import BadInput, TooLarge, suggest
 from ...hdl.netlist import Netlist
 from ...hdl.table import FlowTable
-from ..claim import Built, Claim
+from ..claim import Claim, ClaimedNetlist
 from ..fsm.cascade import decompose
 from ..fsm.state_reduction import fill_freely, merge_states
 from ..options import Hardening
@@ -28,8 +28,8 @@ class Scheme(NamedTuple):
     """
 
     summary: str
-    on_table: Callable[[FlowTable, Hardening], Built] | None
-    on_netlist: Callable[[Built, Hardening], Built]
+    on_table: Callable[[FlowTable, Hardening], ClaimedNetlist] | None
+    on_netlist: Callable[[ClaimedNetlist, Hardening], ClaimedNetlist]
     takes: tuple[str, ...] = ()
 
 
@@ -70,13 +70,13 @@ def scheme_name(design: FlowTable | Netlist, options: Hardening) -> str:
     return name
 
 
-def build(design: FlowTable | Netlist, options: Hardening) -> Built:
+def build(design: FlowTable | Netlist, options: Hardening) -> ClaimedNetlist:
     """Harden a design."""
     name = scheme_name(design, options)
     scheme = SCHEMES[name]
     _check_options(design, options, name)
     if isinstance(design, Netlist):
-        base = Built(design, Claim.of_netlist(design))
+        base = ClaimedNetlist(design, Claim.of_netlist(design))
     else:
         table, options = prepare(design, options)
         if options.front_only:

@@ -6,13 +6,13 @@ from typing import NamedTuple
 from ...hdl.builder import Builder
 from ...hdl.netlist import Kind, Netlist
 from ...hdl.words import bits, pack
-from ..claim import Built, LegalWords, parity_holds
+from ..claim import ClaimedNetlist, LegalWords, parity_holds
 from ..ecc.codes import linear_code
 from ..ecc.decoder import Decoder, build_encoder
 from ..logic.gates import fold
 from ..options import Hardening
 from .coded_state import add_alarm_port
-from .selection import copy_bare, protected
+from .selection import copy_excluded, protected
 
 # The most data bits in a group, by distance: those of the (15, 11), (15, 7) and (15, 5) codes.
 _GROUP_BITS = {2: 15, 3: 11, 4: 11, 5: 7, 6: 7, 7: 5}
@@ -24,27 +24,27 @@ class _Group(NamedTuple):
     word: tuple[int, ...]
 
 
-def correct(base: Built, options: Hardening) -> Built:
+def correct(base: ClaimedNetlist, options: Hardening) -> ClaimedNetlist:
     return _build(base, options, 2 * options.t + 1, options.t)
 
 
-def hamming(base: Built, options: Hardening) -> Built:
+def hamming(base: ClaimedNetlist, options: Hardening) -> ClaimedNetlist:
     """Each code bit has a cone of its own, with a decoder and a copy of the logic that it needs."""
     return _build(base, options, 2 * options.t + 1, options.t, apart=True)
 
 
-def detect(base: Built, options: Hardening) -> Built:
+def detect(base: ClaimedNetlist, options: Hardening) -> ClaimedNetlist:
     """An illegal word raises `alarm`, and every flip-flop then loads its reset value."""
     return _build(base, options, options.t + 1, 0)
 
 
 def _build(
-    base: Built, options: Hardening, distance: int, radius: int, apart: bool = False
-) -> Built:
+    base: ClaimedNetlist, options: Hardening, distance: int, radius: int, apart: bool = False
+) -> ClaimedNetlist:
     source = base.netlist
     builder, inputs = Builder.like(source)
     covered = protected(source, options)
-    bare = copy_bare(builder, source, set(covered))
+    excluded = copy_excluded(builder, source, set(covered))
     groups = []
     for number, flops in enumerate(_split(source, covered, _GROUP_BITS.get(distance, 2))):
         code = linear_code(len(flops), distance)
@@ -56,14 +56,14 @@ def _build(
     def decoded(wanted: list[int]) -> dict[int, int]:
         """The source's inputs, and those of its flip-flops that these nets depend on."""
         read = source.influence(wanted, through_flops=False)
-        nets = dict(zip(source.inputs, inputs, strict=True)) | bare
+        nets = dict(zip(source.inputs, inputs, strict=True)) | excluded
         for flops, decoder, word in groups:
             places = [place for place, q in enumerate(flops) if q in read]
             value = decoder.build(builder, word, places)
             nets |= {flops[place]: value[place] for place in places}
         return nets
 
-    shared = list(bare) if apart else list(source.flop_nets)
+    shared = list(excluded) if apart else list(source.flop_nets)
     needed = [source.flop(q).d for q in shared]
     nets = decoded([*needed, *source.outputs])
     loads = dict(zip(shared, builder.copy(source, nets, needed), strict=True))
@@ -81,9 +81,9 @@ def _build(
             lost = [replace(g.decoder, strict=True).build(builder, g.word, [0])[0] for g in groups]
             add_alarm_port(builder, _any_wrong(builder, groups), fold(builder, Kind.OR, lost))
 
-    builder.load(bare.values(), [loads[q] for q in bare])
+    builder.load(excluded.values(), [loads[q] for q in excluded])
     held = dict(zip(source.flop_nets, base.claim.holds, strict=True))
-    holds = [held[q] for q in bare]
+    holds = [held[q] for q in excluded]
     legal = []
     for number, (flops, decoder, word) in enumerate(groups):
         code = decoder.code
@@ -106,10 +106,10 @@ def _build(
         holds=tuple(holds),
         budget=options.t,
         detects=radius == 0,
-        bare=frozenset(range(len(bare))),
+        excluded=frozenset(range(len(excluded))),
         legal=tuple(legal),
     )
-    return Built(builder.finish(), claim)
+    return ClaimedNetlist(builder.finish(), claim)
 
 
 def _any_wrong(builder: Builder, groups: list[_Group]) -> int:

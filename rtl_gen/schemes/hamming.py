@@ -9,7 +9,7 @@ from ...hdl.cubes import Cube, complement
 from ...hdl.netlist import Kind
 from ...hdl.table import FlowTable
 from ...hdl.words import bits, pack
-from ..claim import Built, Claim, word_holds
+from ..claim import Claim, ClaimedNetlist, word_holds
 from ..ecc.codes import code_for
 from ..ecc.decoder import Decoder, support
 from ..fsm.encoding import Case
@@ -26,7 +26,7 @@ _MAX_TWO_LEVEL_CUBES = 64
 _Circuit = Callable[[Builder, Sequence[int], Sequence[int]], int]
 
 
-def hamming(table: FlowTable, options: Hardening) -> Built:
+def hamming(table: FlowTable, options: Hardening) -> ClaimedNetlist:
     t = options.t
     state = CodedState.choose(table, options, 2 * t + 1, t)
     builder, inputs = Builder.like(table)
@@ -69,7 +69,7 @@ def hamming(table: FlowTable, options: Hardening) -> Built:
         state.add_alarm(builder, word)
     holds = word_holds(state.words, state.length)
     claim = Claim(table, holds, t, covers_gates=True, legal=state.legal)
-    return Built(builder.finish(), claim)
+    return ClaimedNetlist(builder.finish(), claim)
 
 
 def _groups(rows: Sequence[tuple[int, ...]], most: int) -> list[list[int]]:

@@ -3,13 +3,13 @@
 from dataclasses import replace
 
 from ...hdl.netlist import Kind
-from ..claim import Built
+from ..claim import ClaimedNetlist
 from ..logic.gates import majority
 from ..options import Hardening
 from .replication import _add_alarm, _registers
 
 
-def local(base: Built, options: Hardening) -> Built:
+def local(base: ClaimedNetlist, options: Hardening) -> ClaimedNetlist:
     """2t+1 copies of each flip-flop, and one voter. All load one value, which scrubs them.
 
     A flip-flop that starts at 1 is stored inverted. An iCE40 needs that, and synthesis would spend
@@ -39,4 +39,4 @@ def local(base: Built, options: Hardening) -> Built:
     builder.outputs_like(source, [nets[y] for y in source.outputs])
     if options.alarm:
         _add_alarm(builder, list(replicas.values()))
-    return Built(builder.finish(), replace(claim, budget=options.t))
+    return ClaimedNetlist(builder.finish(), replace(claim, budget=options.t))

@@ -5,15 +5,15 @@ from dataclasses import replace
 
 from ...hdl.builder import Builder
 from ...hdl.netlist import Kind, Role
-from ..claim import Built, Claim
+from ..claim import Claim, ClaimedNetlist
 from ..logic.gates import fold, majority
 from ..options import Hardening
 from .coded_state import add_alarm_port
-from .selection import copy_bare, protected
+from .selection import copy_excluded, protected
 from .voting import vote_outputs
 
 
-def tmr(base: Built, options: Hardening) -> Built:
+def tmr(base: ClaimedNetlist, options: Hardening) -> ClaimedNetlist:
     """2t+1 copies of the logic. Each reads the registers through voters of its own.
 
     A flip-flop that starts at 1 is stored inverted. An iCE40 needs that, and synthesis would do
@@ -46,24 +46,24 @@ def tmr(base: Built, options: Hardening) -> Built:
     vote_outputs(builder, source, [[nets[y] for nets in results] for y in source.outputs], options)
     if options.alarm:
         _add_alarm(builder, list(replicas.values()))
-    return Built(builder.finish(), replace(claim, budget=options.t, covers_gates=True))
+    return ClaimedNetlist(builder.finish(), replace(claim, budget=options.t, covers_gates=True))
 
 
-def element(base: Built, options: Hardening) -> Built:
+def element(base: ClaimedNetlist, options: Hardening) -> ClaimedNetlist:
     """Parhami, Fig. 2: 2t+1 copies of each gate and flip-flop, and one voter after them."""
     source = base.netlist
     builder, nets, replicas, claim = _registers(base, options)
     pos = options.voter == "pos"
     nets |= {q: majority(builder, copies, product_of_sums=pos) for q, copies in replicas.items()}
     for net, gate in zip(source.gate_nets, source.gates, strict=True):
-        twin = gate._replace(fanin=tuple(nets[read] for read in gate.fanin), cone="")
+        copied = gate._replace(fanin=tuple(nets[read] for read in gate.fanin), cone="")
         if not gate.is_site:
-            nets[net] = builder.add(twin, source.names[net])
+            nets[net] = builder.add(copied, source.names[net])
             continue
         copies = []
         for copy in range(2 * options.t + 1):
             with builder.cone(f"{source.names[net]}_copy{copy}"):
-                copies.append(builder.add(twin))
+                copies.append(builder.add(copied))
         nets[net] = majority(builder, copies, product_of_sums=pos)
     for q, flop in zip(source.flop_nets, source.flops, strict=True):
         flops = replicas.get(q, [nets[q]])
@@ -71,17 +71,17 @@ def element(base: Built, options: Hardening) -> Built:
     builder.outputs_like(source, [nets[y] for y in source.outputs])
     if options.alarm:
         _add_alarm(builder, list(replicas.values()))
-    return Built(builder.finish(), claim)
+    return ClaimedNetlist(builder.finish(), claim)
 
 
 def _registers(
-    base: Built, options: Hardening, start_at_zero: bool = False
+    base: ClaimedNetlist, options: Hardening, start_at_zero: bool = False
 ) -> tuple[Builder, dict[int, int], dict[int, Sequence[int]], Claim]:
     """Start a copy: its inputs and bare flip-flops, and the replicas of the other flip-flops."""
     source, count = base.netlist, 2 * options.t + 1
     builder, inputs = Builder.like(source)
     covered = protected(source, options)
-    bare = copy_bare(builder, source, set(covered))
+    excluded = copy_excluded(builder, source, set(covered))
     replicas: dict[int, Sequence[int]] = {
         q: builder.register(
             source.names[q],
@@ -92,15 +92,15 @@ def _registers(
         for q in covered
         for flop in [source.flop(q)]
     }
-    order = [*bare, *(q for q in covered for _ in range(count))]
+    order = [*excluded, *(q for q in covered for _ in range(count))]
     holds = tuple(
         base.claim.holds[q - source.flop_nets.start]._replace(
             inverted=start_at_zero and q in replicas and source.flop(q).init == 1
         )
         for q in order
     )
-    claim = replace(base.claim, holds=holds, bare=frozenset(range(len(bare))), legal=())
-    return builder, dict(zip(source.inputs, inputs, strict=True)) | bare, replicas, claim
+    claim = replace(base.claim, holds=holds, excluded=frozenset(range(len(excluded))), legal=())
+    return builder, dict(zip(source.inputs, inputs, strict=True)) | excluded, replicas, claim
 
 
 def _add_alarm(builder: Builder, replicas: Sequence[Sequence[int]]) -> None:

@@ -32,16 +32,16 @@ def protected(netlist: Netlist, options: Hardening) -> list[int]:
     return sorted(chosen - matching(netlist, options.exclude))
 
 
-def copy_bare(builder: Builder, netlist: Netlist, covered: Collection[int]) -> dict[int, int]:
+def copy_excluded(builder: Builder, netlist: Netlist, covered: Collection[int]) -> dict[int, int]:
     """Add the flip-flops that are not `covered`, in order. Returns their new nets by their old."""
     nets: dict[int, int] = {}
     for register in netlist.registers:
-        bare = [net for net in register.nets if net not in covered]
-        flops = [netlist.flop(net) for net in bare]
-        if len(bare) == len(register.nets) and len({flop.resets for flop in flops}) == 1:
+        excluded = [net for net in register.nets if net not in covered]
+        flops = [netlist.flop(net) for net in excluded]
+        if len(excluded) == len(register.nets) and len({flop.resets for flop in flops}) == 1:
             parts = [(register.name, register.scalar, flops)]
         else:
-            parts = [(netlist.names[net], True, [netlist.flop(net)]) for net in bare]
+            parts = [(netlist.names[net], True, [netlist.flop(net)]) for net in excluded]
         new = [
             net
             for name, scalar, part in parts
@@ -49,5 +49,5 @@ def copy_bare(builder: Builder, netlist: Netlist, covered: Collection[int]) -> d
                 name, [flop.init for flop in part], scalar=scalar, resets=part[0].resets
             )
         ]
-        nets |= zip(bare, new, strict=True)
+        nets |= zip(excluded, new, strict=True)
     return nets

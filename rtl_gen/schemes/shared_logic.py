@@ -4,28 +4,28 @@ from dataclasses import replace
 
 from ...hdl.builder import Builder
 from ...hdl.table import FlowTable
-from ..claim import Built, Claim, word_holds
+from ..claim import Claim, ClaimedNetlist, word_holds
 from ..ecc.decoder import build_encoder
 from ..logic.gates import sum_of_products
 from ..options import Hardening
 from .coded_state import CodedState
 
 
-def plain(table: FlowTable, options: Hardening) -> Built:
+def plain(table: FlowTable, options: Hardening) -> ClaimedNetlist:
     return _build(CodedState.choose(table, options, 1, 0), 0, alarm=False)
 
 
-def correct(table: FlowTable, options: Hardening) -> Built:
+def correct(table: FlowTable, options: Hardening) -> ClaimedNetlist:
     options = replace(options, code=options.code or "linear")
     state = CodedState.choose(table, options, 2 * options.t + 1, options.t)
     return _build(state, options.t, alarm=options.alarm)
 
 
-def detect(table: FlowTable, options: Hardening) -> Built:
+def detect(table: FlowTable, options: Hardening) -> ClaimedNetlist:
     return _build(CodedState.choose(table, options, options.t + 1, 0), options.t, alarm=False)
 
 
-def _build(state: CodedState, budget: int, *, alarm: bool) -> Built:
+def _build(state: CodedState, budget: int, *, alarm: bool) -> ClaimedNetlist:
     encoding, code = state.encoding, state.decoder.code
     builder, inputs = Builder.like(encoding.table)
     word = state.register(builder)
@@ -47,4 +47,4 @@ def _build(state: CodedState, budget: int, *, alarm: bool) -> Built:
     holds = word_holds(state.words, code.length)
     legal = state.legal if budget else ()
     claim = Claim(encoding.table, holds, budget, detects=detects, legal=legal)
-    return Built(builder.finish(), claim)
+    return ClaimedNetlist(builder.finish(), claim)

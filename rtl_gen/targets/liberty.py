@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ...hdl.elaborate.cells import Elaborated
-from ...hdl.elaborate.read_options import Reading
+from ...hdl.elaborate.read_options import ReadOptions
 from ...hdl.formats import yosys_json
 from ...hdl.formats.built_netlist import with_buffer_cells
 from ...hdl.host import tools
@@ -93,4 +93,4 @@ def _elaborate(folder: Path, path: Path) -> tuple[list[str], Elaborated]:
     """The library's cells that are used, and the netlist."""
     text = (folder / "mapped.json").read_text("utf-8")
     names = [n for n, m in json.loads(text)["modules"].items() if "library_cell" in m["attributes"]]
-    return names, yosys_json.elaborate(text, path, Reading(as_built=True), names)
+    return names, yosys_json.elaborate(text, path, ReadOptions(as_built=True), names)

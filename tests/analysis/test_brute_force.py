@@ -10,7 +10,7 @@ from pytest import approx
 
 import unflip
 from unflip.analysis import mttf
-from unflip.analysis.mttf import Question, expand
+from unflip.analysis.mttf import ReliabilityProblem, expand
 from unflip.analysis.product import golden
 from unflip.hdl.faults import Faults
 from unflip.hdl.input_models import Bernoulli
@@ -164,7 +164,7 @@ def test_bounds_by_number_of_errors_hold_the_truth_and_tighten(seed, order):
     path, rate = random_bench(seed + 40), 1e-4
     chain = oracle.pair_chain(circuit_of(path, scheme="none"), rate, rate)
     life = expand(
-        Question(source_of(path), Faults(upset_rate=rate, gate_error=rate)), order
+        ReliabilityProblem(source_of(path), Faults(upset_rate=rate, gate_error=rate)), order
     ).lifetime
     for figure, truth in zip(
         (life.mean, life.variance, *life.failure([5000])),
@@ -186,7 +186,7 @@ def test_the_shortcuts_for_large_designs_hold_the_truth(seed, shortcut, monkeypa
     path, rate = random_bench(seed + 40), 1e-7
     truth, _ = oracle.pair_chain(circuit_of(path, scheme="none"), rate, rate, ones=0.3).moments()
     faults = Faults(upset_rate=rate, gate_error=rate)
-    found = expand(Question(source_of(path), faults, Bernoulli(0.3)), 1)
+    found = expand(ReliabilityProblem(source_of(path), faults, Bernoulli(0.3)), 1)
     assert ("right state" in found.how) == ("wrong state" in shortcut)
     assert found.reference.listable == ("wrong state" in shortcut)
     assert found.lifetime.mean.low <= truth <= found.lifetime.mean.high
@@ -206,7 +206,9 @@ def test_gate_errors_with_forty_inputs():
 def test_bounds_hold_the_exact_answer_on_a_hardened_design():
     hardened = unflip.harden("example:mod4.kiss2")
     exact = unflip.predict(hardened, gate_error=1e-6)
-    mean = expand(Question(hardened._job.netlist, Faults(gate_error=1e-6)), 1).lifetime.mean
+    mean = expand(
+        ReliabilityProblem(hardened._job.netlist, Faults(gate_error=1e-6)), 1
+    ).lifetime.mean
     assert exact.method == "exact"
     assert mean.low < exact.mttf < mean.high < 1.02 * mean.low
 

@@ -9,7 +9,7 @@ from pytest import approx
 
 import unflip
 from unflip.cocotb_tests.rtl_sim import harness
-from unflip.cocotb_tests.rtl_sim.compare_top import twin
+from unflip.cocotb_tests.rtl_sim.compare_top import compare_top
 from unflip.cocotb_tests.rtl_sim.replay import check_table
 from unflip.cocotb_tests.rtl_sim.stimulus import RandomTape
 from unflip.cocotb_tests.saboteur import plan
@@ -107,7 +107,7 @@ def rigged(simulator, old, new):
     """A harness whose Verilog has been edited."""
     netlist = source_of(COUNTER)
     lines, sources, held = plan(netlist, Faults(**BOTH))
-    pair = twin(netlist, lines, held)
+    pair = compare_top(netlist, lines, held)
     files = {name: text.replace(old, new) for name, text in pair.files.items()}
     assert files != pair.files
     return harness.Harness(simulator, pair._replace(files=files)), netlist, lines, sources
@@ -126,7 +126,7 @@ def test_an_unknown_output_is_a_failure_even_in_both_copies(icarus):
 
 def test_verilog_that_differs_from_the_table_is_noticed(icarus):
     table = source_of("example:counter.kiss2")
-    bench = harness.Harness(icarus, twin(source_of(COUNTER), [], {}))
+    bench = harness.Harness(icarus, compare_top(source_of(COUNTER), [], {}))
     assert check_table(table, bench) == (500, 4, 4)
     with pytest.raises(unflip.CheckFailed, match="where the table has"):
         check_table(replace(table, entries=table.entries[::-1]), bench)

@@ -11,7 +11,7 @@ import unflip
 from unflip.cocotb_tests.campaign import Campaign
 from unflip.cocotb_tests.native import compiler, trials
 from unflip.cocotb_tests.native.workers import Workers
-from unflip.cocotb_tests.rtl_sim.compare_top import twin
+from unflip.cocotb_tests.rtl_sim.compare_top import compare_top
 from unflip.cocotb_tests.rtl_sim.harness import Harness
 from unflip.cocotb_tests.saboteur import plan
 from unflip.hdl.faults import Faults, Intermittent, StuckAt, TableFlip
@@ -38,7 +38,7 @@ def test_it_matches_the_simulators_cycle_for_cycle(simulator, seed, gates):
     lines, _, held = plan(netlist, faults)
     words = [rng.getrandbits(5) for _ in range(600)]
     raised = [rng.sample(range(len(lines)), rng.randrange(3)) for _ in words]
-    wanted = Harness(simulator, twin(netlist, lines, held)).trace(words, raised)
+    wanted = Harness(simulator, compare_top(netlist, lines, held)).trace(words, raised)
     assert any(cycle.expected != cycle.outputs for cycle in wanted)
     assert trials.trace(netlist, lines, held, words, raised) == wanted
 

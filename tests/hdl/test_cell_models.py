@@ -171,14 +171,14 @@ def word_flops(batch, edge, level):
     for width, enable, other in product((1, 3), (0, 1), (0, 1)):
         pins, out = {"CLK": [CLOCK], "D": width}, {"Q": width}
         common = {"WIDTH": width, "CLK_POLARITY": int(edge == "P")}
-        at_once = {"ARST_POLARITY": int(level == "P"), "ARST_VALUE": batch.table(width)}
+        has_async_reset = {"ARST_POLARITY": int(level == "P"), "ARST_VALUE": batch.table(width)}
         clocked = {"SRST_POLARITY": other, "SRST_VALUE": batch.table(width)}
         batch.add("$dff", pins, out, **common)
-        batch.add("$adff", pins | {"ARST": [RESET]}, out, **common, **at_once)
+        batch.add("$adff", pins | {"ARST": [RESET]}, out, **common, **has_async_reset)
         batch.add("$sdff", pins | {"SRST": 1}, out, **common, **clocked)
         pins, common = pins | {"EN": 1}, common | {"EN_POLARITY": enable}
         batch.add("$dffe", pins, out, **common)
-        batch.add("$adffe", pins | {"ARST": [RESET]}, out, **common, **at_once)
+        batch.add("$adffe", pins | {"ARST": [RESET]}, out, **common, **has_async_reset)
         for kind in ("$sdffe", "$sdffce"):
             batch.add(kind, pins | {"SRST": 1}, out, **common, **clocked)
 
@@ -257,7 +257,7 @@ def simulate_models(batch, models, stimulus, edge):
 
 def step_reading(netlist, stimulus):
     """The outputs before and after each clock edge."""
-    face = netlist.interface
+    interface = netlist.interface
     state, samples, rows = [flop.init for flop in netlist.flops], [], []
     for reset, word in stimulus:
         ports = {"clk": 0, "rst": reset} | {f"d[{i}]": word >> i & 1 for i in range(DATA)}
@@ -269,7 +269,7 @@ def step_reading(netlist, stimulus):
         return ["".join(row) for row in zip(*columns, strict=True) for _ in range(2)]
     for (reset, _), inputs in zip(stimulus, rows, strict=True):
         for _ in range(2):
-            if face.reset_async and reset != face.reset_low:
+            if interface.reset_async and reset != interface.reset_low:
                 state = [
                     f.init if f.resets else q for f, q in zip(netlist.flops, state, strict=True)
                 ]
@@ -296,8 +296,8 @@ def test_cells_do_what_their_models_do(icarus, fill, models, polarity):
     ]
     netlist = source_of(batch.json())
     if polarity:
-        face = netlist.interface
-        assert (face.falling_edge, face.reset_low) == (edge == "N", level == "N")
+        interface = netlist.interface
+        assert (interface.falling_edge, interface.reset_low) == (edge == "N", level == "N")
     wanted, got = simulate_models(batch, models, stimulus, edge), step_reading(netlist, stimulus)
 
     compared, wrong = set(), set()

@@ -8,18 +8,18 @@ import pytest
 from pytest import approx
 
 from unflip.analysis.latency import fault_latency, rank_faults, transient
-from unflip.analysis.mttf import Question, analyse
+from unflip.analysis.mttf import ReliabilityProblem, analyse
 from unflip.analysis.ranking import rank_sites
 from unflip.cocotb_tests.campaign import Campaign
 from unflip.cocotb_tests.native import trials
 from unflip.cocotb_tests.native.workers import Workers
-from unflip.cocotb_tests.rtl_sim.compare_top import twin
+from unflip.cocotb_tests.rtl_sim.compare_top import compare_top
 from unflip.cocotb_tests.rtl_sim.harness import Harness
 from unflip.cocotb_tests.saboteur import plan
 from unflip.hdl.faults import Faults, StuckAt
 from unflip.hdl.host.errors import BadInput
 from unflip.hdl.input_models import Bernoulli, Markov
-from unflip.hdl.passes import running
+from unflip.hdl.passes import tie_off_reset
 from unflip.hdl.power_up import after_reset
 from unflip.hdl.words import bits, pack
 from unflip.rtl_gen import schemes
@@ -69,12 +69,12 @@ def pin_at(one):
 
 
 def mean(netlist, inputs):
-    question = Question(after_reset(netlist, inputs), Faults(upset_rate=RATE), inputs)
-    return analyse(question).lifetime.mean.value
+    problem = ReliabilityProblem(after_reset(netlist, inputs), Faults(upset_rate=RATE), inputs)
+    return analyse(problem).lifetime.mean.value
 
 
 def first_outputs(netlist, word):
-    netlist = running(netlist)
+    netlist = tie_off_reset(netlist)
     return netlist.step(netlist.reset_word, word)[1]
 
 
@@ -120,7 +120,7 @@ def test_the_reset_reaches_the_flip_flops_behind_it_and_no_others(scheme):
 def test_redundant_registers_start_in_a_legal_word(scheme):
     options = Hardening(scheme=scheme, alarm=scheme != "detect")
     hardened = schemes.build(source_of(write("chain.v", CHAIN)), options).netlist
-    netlist = running(after_reset(hardened, Bernoulli()))
+    netlist = tie_off_reset(after_reset(hardened, Bernoulli()))
     for high, low in product((0, 1), repeat=2):
         values = netlist.evaluate([high, low, *bits(netlist.reset_word, len(netlist.flops))], 1)
         assert {values[net] for port in netlist.extra_ports for net in port.nets} == {0}
@@ -192,11 +192,13 @@ def test_no_fault_strikes_the_ideal_flip_flop(short_strap):
     assert struck == {short_strap.names[line.net] for line in plan(short_strap, faults).lines}
     assert len(faults.burst_sites(netlist)) == 3
 
-    assert ideal not in rank_sites(Question(netlist, Faults(upset_rate=RATE))).shares
-    assert {row.fault.net for row in rank_faults(Question(netlist))} <= set(short_strap.names)
+    assert ideal not in rank_sites(ReliabilityProblem(netlist, Faults(upset_rate=RATE))).shares
+    assert {row.fault.net for row in rank_faults(ReliabilityProblem(netlist))} <= set(
+        short_strap.names
+    )
     for refused in (Faults(site_rates={ideal: 0.1}), Faults(stuck=(StuckAt(ideal, 1),))):
         with pytest.raises(BadInput, match="only models the reset"):
-            analyse(Question(netlist, refused))
+            analyse(ReliabilityProblem(netlist, refused))
 
 
 def test_faults_on_a_loaded_flip_flop_act_in_the_first_cycle():
@@ -208,12 +210,15 @@ def test_faults_on_a_loaded_flip_flop_act_in_the_first_cycle():
     netlist = after_reset(source_of(write("shown.v", text)), inputs)
     for value, differs in ((0, 0.25), (1, 0.75)):
         faults = Faults(stuck=(StuckAt("on", value),))
-        assert fault_latency(Question(netlist, faults, inputs)).lifetime.pmf(2) == [differs, 0]
+        assert fault_latency(ReliabilityProblem(netlist, faults, inputs)).lifetime.pmf(2) == [
+            differs,
+            0,
+        ]
         sample = trials.measure(Campaign(netlist, faults, 20_000, 5, inputs), Workers(1), 5)
         assert set(sample.results.tolist()) == {0, 1}
         # Five standard deviations.
         assert sample.failed_by([1])[0] == approx(differs, abs=5 * math.sqrt(0.1875 / 20_000))
-    upset = transient(Question(netlist, inputs=inputs), 0, ["on"])
+    upset = transient(ReliabilityProblem(netlist, inputs=inputs), 0, ["on"])
     assert upset.time_to_show.pmf(1) == [1]
 
 
@@ -232,5 +237,5 @@ def test_a_simulator_starts_from_the_same_state(icarus):
     design = after_reset(source_of(write("chain.v", CHAIN)), Bernoulli())
     netlist = Campaign(design, Faults(), 2, 10).netlist
     lines, _, held = plan(netlist, Faults(upset_rate=0.1))
-    (seen,) = Harness(icarus, twin(netlist, lines, held)).trace([0b10], [[]])
+    (seen,) = Harness(icarus, compare_top(netlist, lines, held)).trace([0b10], [[]])
     assert seen.expected == seen.outputs == "111110000"

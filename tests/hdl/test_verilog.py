@@ -8,7 +8,7 @@ import pytest
 
 import unflip
 from unflip.hdl.host import tools
-from unflip.rtl_gen.claim import Built
+from unflip.rtl_gen.claim import ClaimedNetlist
 from unflip.rtl_gen.formal import proof
 
 from ..conftest import EXAMPLES, write
@@ -84,10 +84,10 @@ def simulate(path, stimulus, more_ports=0):
 def test_a_proof_fails_if_the_reset_is_lost():
     reset, body = STYLES["beside a register that ignores it"]
     netlist, claim = unflip.harden(write("m.v", MODULE.format(reset=reset, body=body)))._job.built
-    assert proof.prove(Built(netlist, claim)).proved
+    assert proof.prove(ClaimedNetlist(netlist, claim)).proved
     for resets in (False, True):
         flops = tuple(flop._replace(resets=resets) for flop in netlist.flops)
-        assert not proof.prove(Built(replace(netlist, flops=flops), claim)).equivalent
+        assert not proof.prove(ClaimedNetlist(replace(netlist, flops=flops), claim)).equivalent
 
 
 @pytest.mark.parametrize("scheme", ["tmr", "correct", "hamming", "front", "components"])
@@ -130,8 +130,11 @@ def test_the_hardened_module_is_a_drop_in_replacement(icarus, style, scheme):
 def test_the_reset_is_found_and_is_inactive_in_analysis(style, found):
     reset, body = STYLES[style]
     path = write("m.v", MODULE.format(reset=reset, body=body))
-    face = source_of(path).interface
-    assert (face.clock, face.reset, face.reset_low, face.reset_async) == ("ck", *found)
+    interface = source_of(path).interface
+    assert (interface.clock, interface.reset, interface.reset_low, interface.reset_async) == (
+        "ck",
+        *found,
+    )
     assert unflip.info(path).inputs == 3 + (found[0] is None)
     # Every upset in q shows in the next cycle.
     if style != "partial":

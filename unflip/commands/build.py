@@ -13,9 +13,9 @@ from ..flow.implement import Routed, lined_up, place, read_back, route_design
 from ..flow.job import Job, start
 from ..hdl.formats import bench, blif
 from ..hdl.host.errors import BadInput
-from ..hdl.passes import shipped
+from ..hdl.passes import drop_ideal_voters
 from ..results.base import Check, DesignResult, Table, listing, number, optional
-from ..rtl_gen.formal.read_back import AsBuilt
+from ..rtl_gen.formal.read_back import ReadBack
 from ..rtl_gen.targets import boards, fpga
 from ..rtl_gen.targets.liberty import map_to_library
 from .harden import verilog_of
@@ -186,7 +186,7 @@ def _warn_of_earlier(job: Job, *paths: Path) -> None:
 
 
 def _fpga(
-    job: Job, routed: Routed, found: AsBuilt | None, plain: dict[str, Any] | None, **more: Any
+    job: Job, routed: Routed, found: ReadBack | None, plain: dict[str, Any] | None, **more: Any
 ) -> Build:
     family = routed.board.family
     proof, lost = (prove_built(job, found.built), list(found.lost)) if found else (None, [])
@@ -267,7 +267,7 @@ def _gates(job: Job) -> Build:
     mapped = map_to_library(verilog_of(job, protect=not job.options.get("no_protection")), liberty)
     plain = map_to_library(verilog_of(_plain_job(job)), liberty)
     found = lined_up(job, mapped.found)
-    proof, netlist = prove_built(job, found.built), shipped(found.built.netlist)
+    proof, netlist = prove_built(job, found.built), drop_ideal_voters(found.built.netlist)
     texts = {
         "verilog": ("v", (mapped.folder / "mapped.v").read_text("utf-8")),
         "blif": ("blif", blif.write(netlist)),

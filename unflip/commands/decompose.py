@@ -6,13 +6,13 @@ from typing import Any, Unpack
 
 from ..analysis.latency import fault_latency
 from ..analysis.markov.lifetime import Lifetime
-from ..analysis.mttf import Question
+from ..analysis.mttf import ReliabilityProblem
 from ..analysis.papers.frenkel_network import network_latency
 from ..cocotb_tests import statistics
 from ..cocotb_tests.campaign import Campaign
 from ..config import options as groups
 from ..flow.job import Job, start
-from ..flow.lifetime_estimate import Exactly
+from ..flow.lifetime_estimate import FromLifetime
 from ..hdl.faults import Faults, StuckAt
 from ..hdl.host.errors import BadInput, suggest
 from ..hdl.input_models import Bernoulli
@@ -28,7 +28,7 @@ from ..results.base import (
     optional,
     span,
 )
-from ..rtl_gen.claim import Built
+from ..rtl_gen.claim import ClaimedNetlist
 from ..rtl_gen.fsm import cascade
 from ..rtl_gen.fsm.supervised import build_network
 from .harden import write_rtl
@@ -128,7 +128,7 @@ def decompose(design: Any, **options: Unpack[groups.Decompose]) -> Decomposition
         )
 
 
-def _written(job: Job, built: Built) -> dict[str, Any]:
+def _written(job: Job, built: ClaimedNetlist) -> dict[str, Any]:
     module, verilog, blif = write_rtl(job, built)
     proof = prove_built(job, built)
     return job.identity() | {
@@ -144,7 +144,7 @@ def _network(job: Job) -> Decomposition:
     if job.scheme != "none":
         raise BadInput("a network finds faults, and is not hardened as well; drop --scheme")
     table, own = job.table, job.options.get("own_patterns", False)
-    if table.running() is not table:
+    if table.tie_off_reset() is not table:
         raise BadInput(
             f"a network cannot copy {table.name}'s reset, which spares some flip-flops or feeds "
             "logic; convert the design to kiss2, and split that"
@@ -162,7 +162,7 @@ def _latencies(
     job: Job, split: Split, network: Netlist, faults: tuple[StuckAt, ...]
 ) -> dict[str, Injection]:
     """The same faults on the whole machine's inputs, and on those of every component."""
-    whole, names, inputs = job.question(Faults()).whole, split.table.inputs.names, job.inputs
+    whole, names, inputs = job.problem(Faults()).whole, split.table.inputs.names, job.inputs
     columns = {whole.find(fault.net): fault.value for fault in faults}
     if not isinstance(inputs, Bernoulli) or not set(columns) <= set(whole.inputs):
         raise BadInput(
@@ -180,29 +180,29 @@ def _latencies(
         by_name={network.names[net]: ones[net % len(ones)] for net in network.inputs}
     )
     cases = {
-        "whole": Question(job.netlist, Faults(stuck=faults), inputs),
-        "network": Question(network, Faults(stuck=tuple(each)), spread),
+        "whole": ReliabilityProblem(job.netlist, Faults(stuck=faults), inputs),
+        "network": ReliabilityProblem(network, Faults(stuck=tuple(each)), spread),
     }
     found = {}
-    for name, question in cases.items():
+    for name, problem in cases.items():
         life: Lifetime
         if name == "network" and job.options.get("own_patterns"):
             life = network_latency(split, ones, columns)
         else:
-            life = fault_latency(question).lifetime
-        forecast = Exactly(life, "a Markov chain")
+            life = fault_latency(problem).lifetime
+        forecast = FromLifetime(life, "a Markov chain")
         horizon = forecast.horizon()
         campaign = Campaign(
-            question.design,
-            question.faults,
+            problem.design,
+            problem.faults,
             job.options.get("trials", TRIALS),
             horizon,
-            question.inputs,
+            problem.inputs,
             seed=job.seed,
         )
         found[name] = compared(
             job,
-            question.faults,
+            problem.faults,
             forecast,
             simulate(job, campaign, horizon),
             statistics.FALSE_ALARM / 2,

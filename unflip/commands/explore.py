@@ -182,7 +182,7 @@ def _recipes(job: Job) -> dict[str, dict[str, Any]]:
     recipes["detect"] = {"scheme": "detect", "t": t}
     if table is not None and (parts := cascade.decompose(table)).washout and parts.front_states > 1:
         recipes["correct, front only"] = {"scheme": "correct", "t": t, "front_only": True}
-    if len(netlist.flops) > 2 and plain.faults.noisy and not plain.faults.intermittent:
+    if len(netlist.flops) > 2 and plain.faults.has_transients and not plain.faults.intermittent:
         shares = weakest(plain, plain.faults, forecast(plain, plain.faults)).shares
         ranked = [
             name
@@ -328,19 +328,19 @@ def _recommend(candidates: list[Candidate], has_goal: bool) -> tuple[Candidate |
 
 def _limit(result: Run, shown: Candidate) -> str:
     shares, exposed = result.prediction.shares or {}, set(result.proof.unprotected)
-    bare = [name for name, share in shares.items() if name in exposed and share > 0]
+    excluded = [name for name, share in shares.items() if name in exposed and share > 0]
     if result.prediction.meets is not False and not shown.fits:
         return "its size: it does not fit the device, so it is not shown to reach the clock"
     if result.prediction.meets is not False:
         return "its speed: it does not reach the clock"
-    if (total := sum(shares[name] for name in bare)) < 0.5:
+    if (total := sum(shares[name] for name in excluded)) < 0.5:
         return (
             f"more than {result.proof.budget} faults at once, or one that hits several bits; "
             "a larger -t may help"
         )
     what = "the last voters" if result.scheme in ("tmr", "hamming") else "unprotected sites"
     remedy = "; --unvoted takes them off the chip" * (result.scheme in ("tmr", "hamming"))
-    return f"{what} ({listing(bare, 4)}), which cause {total:.0%} of its failures{remedy}"
+    return f"{what} ({listing(excluded, 4)}), which cause {total:.0%} of its failures{remedy}"
 
 
 def _verdict(

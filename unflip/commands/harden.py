@@ -12,10 +12,10 @@ from ..flow.source_check import SourceCheck, check_source
 from ..hdl.formats import WRITERS, blif
 from ..hdl.host.errors import BadInput, suggest
 from ..hdl.netlist import Netlist
-from ..hdl.passes import running, shipped
+from ..hdl.passes import drop_ideal_voters, tie_off_reset
 from ..hdl.table import FlowTable
 from ..results.base import Check, DesignResult, Table, listing, optional
-from ..rtl_gen.claim import Built
+from ..rtl_gen.claim import ClaimedNetlist
 from ..rtl_gen.emit.identifiers import unescaped
 from ..rtl_gen.emit.verilog import Verilog, write_verilog
 from ..rtl_gen.schemes import SCHEMES, prepare
@@ -82,7 +82,7 @@ def info(design: Any, **options: Unpack[groups.Common]) -> Info:
                 "filled_outputs": bits,
             }
         else:
-            netlist = running(source)
+            netlist = tie_off_reset(source)
             ins, outs = list(netlist.names[: len(netlist.inputs)]), list(netlist.output_names)
             registers = {bus.name: len(bus.nets) for bus in source.registers}
             own = {
@@ -101,7 +101,7 @@ def info(design: Any, **options: Unpack[groups.Common]) -> Info:
 
 
 def design_assumptions(job: Job) -> list[str]:
-    source, face = job.source, job.source.interface
+    source, interface = job.source, job.source.interface
     if isinstance(source, FlowTable):
         targets, bits = source.open_counts()
         free = job.options.get("unspecified") == "free"
@@ -116,20 +116,21 @@ def design_assumptions(job: Job) -> list[str]:
             *found,
             f"Runs start in {source.states[0]}, at power-up and after the synchronous reset rst.",
         ]
-    if not face.order:
+    if not interface.order:
         return [
             "The module gets a clock, clk, and a synchronous reset, rst.",
             "Flip-flops with no initial value start at 0.",
         ]
     found = [
-        f"The clock is the {'falling' if face.falling_edge else 'rising'} edge of {face.clock}."
+        f"The clock is the {'falling' if interface.falling_edge else 'rising'} edge of "
+        f"{interface.clock}."
     ]
-    if face.reset:
+    if interface.reset:
         kind = (
-            f"{'asynchronous' if face.reset_async else 'synchronous'}, "
-            f"active {'low' if face.reset_low else 'high'}"
+            f"{'asynchronous' if interface.reset_async else 'synchronous'}, "
+            f"active {'low' if interface.reset_low else 'high'}"
         )
-        found.append(f"The reset is {face.reset} ({kind}). It is inactive in analysis.")
+        found.append(f"The reset is {interface.reset} ({kind}). It is inactive in analysis.")
     if loose := [source.names[q] for q in source.flop_nets if not source.flop(q).resets]:
         found.append(
             f"These do not reset, and start at their initial value or 0: {listing(loose)}."
@@ -160,7 +161,7 @@ class Hardened(DesignResult):
         """The design as an Amaranth `wiring.Component` in the `sync` domain."""
         from ..rtl_gen.emit.component import HardenedComponent
 
-        return HardenedComponent(shipped(self._job.hardened.netlist))
+        return HardenedComponent(drop_ideal_voters(self._job.hardened.netlist))
 
     def checks(self) -> list[Check]:
         return self.source_check.checks() if self.source_check else []
@@ -214,7 +215,7 @@ def harden(design: Any, **options: Unpack[groups.Harden]) -> Any:
         from ..rtl_gen.emit.component import HardenedComponent
 
         return HardenedComponent(
-            shipped(job.hardened.netlist), design.signature, port_paths(design)
+            drop_ideal_voters(job.hardened.netlist), design.signature, port_paths(design)
         )
 
 
@@ -224,13 +225,13 @@ def protection(job: Job) -> str:
         summary = SCHEMES["correct"].summary
     if job.scheme not in ("none", "element") and not claim.budget:
         return "no protection, since the machine needs no feedback; upsets wash out"
-    spared = f", but not in the {len(claim.bare)} that are left out" * bool(
-        claim.bare and claim.budget
+    spared = f", but not in the {len(claim.excluded)} that are left out" * bool(
+        claim.excluded and claim.budget
     )
     return summary.format(t="1 fault a cycle" if job.t == 1 else f"{job.t} faults a cycle") + spared
 
 
-def verilog_of(job: Job, built: Built | None = None, *, protect: bool = True) -> Verilog:
+def verilog_of(job: Job, built: ClaimedNetlist | None = None, *, protect: bool = True) -> Verilog:
     built = built or job.hardened
     notes = (
         [f"{job.design.name}, hardened by unflip with scheme {job.scheme}: {protection(job)}."]
@@ -239,26 +240,26 @@ def verilog_of(job: Job, built: Built | None = None, *, protect: bool = True) ->
     )
     codes = built.claim.state_codes() if len(built.netlist.registers) == 1 else {}
     notes += [f"  {code}  {name}" for name, code in codes.items()]
-    return write_verilog(shipped(built.netlist), notes, protect=protect)
+    return write_verilog(drop_ideal_voters(built.netlist), notes, protect=protect)
 
 
-def write_rtl(job: Job, built: Built) -> tuple[Verilog, Path, Path]:
+def write_rtl(job: Job, built: ClaimedNetlist) -> tuple[Verilog, Path, Path]:
     """The module, and the paths of its Verilog and BLIF."""
     verilog = verilog_of(job, built)
-    face = built.netlist.interface
-    names = [(face.clock, verilog.clock), (face.reset, verilog.reset)]
+    interface = built.netlist.interface
+    names = [(interface.clock, verilog.clock), (interface.reset, verilog.reset)]
     names += [*verilog.inputs.items(), *verilog.outputs.items()]
     job.warnings.extend(
         f"port {name} is called {unescaped(given)} in the Verilog"
         for name, given in names
         if given and unescaped(given) != name
     )
-    if face.order and (added := [bus.name for bus in built.netlist.extra_ports]):
+    if interface.order and (added := [bus.name for bus in built.netlist.extra_ports]):
         job.warnings.append(f"the module has ports that the source has not: {listing(added)}")
     if isinstance(job.source, Netlist) and isinstance(built.claim.source, FlowTable):
         job.warnings.extend(lost_checks(job.source, job.table))
     paths = job.folder / f"{verilog.top}.v", job.folder / f"{verilog.top}.blif"
-    job.write({paths[0]: verilog.text, paths[1]: blif.write(shipped(built.netlist))})
+    job.write({paths[0]: verilog.text, paths[1]: blif.write(drop_ideal_voters(built.netlist))})
     return verilog, *paths
 
 
@@ -303,7 +304,7 @@ def convert(design: Any, **options: Unpack[groups.Convert]) -> Converted:
         if name == "v":
             content = verilog_of(job).text
         elif (write_netlist := WRITERS[name].netlist) is not None:
-            content = write_netlist(shipped(job.hardened.netlist))
+            content = write_netlist(drop_ideal_voters(job.hardened.netlist))
             _warn_of_reset(job, job.hardened.netlist, name)
         else:
             write_table = WRITERS[name].table
@@ -318,11 +319,11 @@ def _table_of(job: Job) -> FlowTable:
         raise BadInput(
             f"a flow table cannot hold the gates of {job.scheme}; convert to blif, bench, json or v"
         )
-    if job.table.running() is not job.table:
+    if job.table.tie_off_reset() is not job.table:
         job.warnings.append(
             "a flow table's reset only puts it in its first state; the source's differs"
         )
-    return prepare(job.table, job.hardening)[0].running()
+    return prepare(job.table, job.hardening)[0].tie_off_reset()
 
 
 def _warn_of_reset(job: Job, netlist: Netlist, name: str) -> None:

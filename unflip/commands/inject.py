@@ -23,7 +23,7 @@ from ..flow.estimate import (
     suits_episodes,
 )
 from ..flow.job import Job, start
-from ..flow.lifetime_estimate import CONFIDENCE, Forecast, FromEpisodes, Solved
+from ..flow.lifetime_estimate import CONFIDENCE, FromChain, FromEpisodes, LifetimeEstimate
 from ..flow.records import results_path, save_results
 from ..hdl.faults import Faults
 from ..hdl.host.errors import BadInput, TooLarge
@@ -169,17 +169,19 @@ def inject(design: Any, **options: Unpack[groups.Inject]) -> Injection | Coverag
             except TooLarge:
                 found = None
         return measure(
-            job, faults, None if native and not isinstance(found, Solved) else found, save=True
+            job, faults, None if native and not isinstance(found, FromChain) else found, save=True
         )
 
 
-def raise_rates(job: Job, faults: Faults, known: Forecast | None = None) -> tuple[Faults, Forecast]:
+def raise_rates(
+    job: Job, faults: Faults, known: LifetimeEstimate | None = None
+) -> tuple[Faults, LifetimeEstimate]:
     """The same faults at a rate that is high enough to simulate, and its forecast."""
     if known is not None and known.mean.value <= _SIMULABLE[1]:
         return faults, known
     if not faults.peak_rate:
         return faults, known or forecast(job, faults)
-    masked = job.built.claim.budget * (not job.built.claim.detects and not job.built.claim.bare)
+    masked = job.built.claim.budget * (not job.built.claim.detects and not job.built.claim.excluded)
     power = 1 + masked * (not faults.gate_error and not faults.bursts and not faults.diodes)
     sites = len(job.netlist.flops) + job.netlist.gate_count * bool(faults.gate_error)
     rate, mean = (faults.peak_rate, known.mean.value) if known else (0.0, math.nan)
@@ -216,7 +218,7 @@ def simulate(job: Job, campaign: Campaign, typical: float, store: bool = False) 
 def measure(
     job: Job,
     faults: Faults,
-    found: Forecast | None,
+    found: LifetimeEstimate | None,
     *,
     save: bool = False,
     risk: float = statistics.FALSE_ALARM,
@@ -258,7 +260,12 @@ def measure(
 
 
 def compared(
-    job: Job, faults: Faults, found: Forecast | None, taken: Sample, risk: float, unit: int = 1
+    job: Job,
+    faults: Faults,
+    found: LifetimeEstimate | None,
+    taken: Sample,
+    risk: float,
+    unit: int = 1,
 ) -> Injection:
     """`unit` is the cycles in each unit of the sample's time."""
     mean = statistics.mean_time(taken)
@@ -294,7 +301,7 @@ def compared(
     )
 
 
-def _conditioned(job: Job, faults: Faults, found: Forecast | None) -> Injection:
+def _conditioned(job: Job, faults: Faults, found: LifetimeEstimate | None) -> Injection:
     """At a real rate only the mean is measured, so only the means are compared."""
     large = job.netlist.gate_count > _MAX_GATES_AS_BUILT
     episodes = sample_episodes(job, faults, store=True, on_source=large)
@@ -377,7 +384,7 @@ def _scaled(faults: Faults, factor: float) -> Faults:
     return faults.scaled(max(factor, 1))
 
 
-def _common(job: Job, faults: Faults, found: Forecast | None) -> dict[str, Any]:
+def _common(job: Job, faults: Faults, found: LifetimeEstimate | None) -> dict[str, Any]:
     picked = " (picked, since no rate was given)" * (
         job.command == "inject" and not models.gives_faults(job.options)
     )

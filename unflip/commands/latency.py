@@ -14,7 +14,7 @@ from ..config import options as groups
 from ..flow import models
 from ..flow.estimate import sample
 from ..flow.job import Job, start
-from ..flow.lifetime_estimate import CONFIDENCE, Tried
+from ..flow.lifetime_estimate import CONFIDENCE, FromTrials
 from ..hdl.faults import Faults
 from ..hdl.formats import kiss2
 from ..hdl.host.errors import BadInput, TooLarge
@@ -170,7 +170,7 @@ def latency(design: Any, **options: Unpack[groups.Latency]) -> Latency | FaultRa
         if lasts is not None or flips:
             if faults.stuck and not lasts:
                 raise BadInput("say how long the stuck-at fault lasts, with --transient 1 or more")
-            fate = model.transient(job.question(faults), lasts or 0, flips, origin)
+            fate = model.transient(job.problem(faults), lasts or 0, flips, origin)
             healing = Distribution.of(fate.time_to_heal, terms) if fate.time_to_heal else None
             own: dict[str, Any] = {
                 "p_heals": fate.heals,
@@ -204,7 +204,7 @@ def _exact(life: Lifetime, terms: int) -> dict[str, Any]:
 
 
 def _permanent(job: Job, faults: Faults, origin: model.Origin, terms: int) -> dict[str, Any]:
-    analysis = model.fault_latency(job.question(faults), origin)
+    analysis = model.fault_latency(job.problem(faults), origin)
     direct, corrupts, after = model.error_latency(analysis)
     found = _exact(analysis.lifetime, terms) | {"p_direct": direct, "p_corrupts": corrupts}
     found["error_latency"] = after and Distribution.of(after, terms)
@@ -222,7 +222,7 @@ def _permanent(job: Job, faults: Faults, origin: model.Origin, terms: int) -> di
 
 def _sampled(job: Job, faults: Faults, terms: int) -> dict[str, Any]:
     found = sample(job, faults)
-    assert isinstance(found, Tried)
+    assert isinstance(found, FromTrials)
     trials = found.sample
     shown = trials.trials - trials.cut_off
     return {
@@ -242,7 +242,7 @@ def _ranking(job: Job, origin: model.Origin) -> FaultRanking:
     confidence = job.options.get("confidence", 0.99)
     if not 0 < confidence < 1:
         raise BadInput(f"--confidence is {confidence}; give a chance between 0 and 1")
-    ranked = model.rank_faults(job.question(Faults()), origin, confidence)
+    ranked = model.rank_faults(job.problem(Faults()), origin, confidence)
     return FaultRanking(
         **job.identity(),
         method="exact",

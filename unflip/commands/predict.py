@@ -18,7 +18,14 @@ from ..flow import models
 from ..flow.estimate import forecast, sample_episodes, solve
 from ..flow.goals import Goals, Requirement, fit_of, requirement_of
 from ..flow.job import Job, start
-from ..flow.lifetime_estimate import CONFIDENCE, Forecast, FromEpisodes, FromProof, Solved, Tried
+from ..flow.lifetime_estimate import (
+    CONFIDENCE,
+    FromChain,
+    FromEpisodes,
+    FromProof,
+    FromTrials,
+    LifetimeEstimate,
+)
 from ..hdl.faults import Faults, TableFlip
 from ..hdl.host.errors import BadInput, TooLarge
 from ..results.base import (
@@ -237,7 +244,7 @@ def _from_chain(job: Job) -> Prediction:
         )
     words = _start_words(job) if options.get("each_start") else []
     analysis = solve(job, faults, words, approximate=True)
-    result = describe(job, faults, Solved(analysis))
+    result = describe(job, faults, FromChain(analysis))
     if words:
         pairs = zip(words, analysis.lifetimes[1:], strict=True)
         starts = {
@@ -258,17 +265,17 @@ def _start_words(job: Job) -> list[int]:
     if job.state_codes:
         return [job.state_word(name) for name in job.state_codes]
     from ..analysis.mttf import refusing
-    from ..analysis.product.golden import Reference
+    from ..analysis.product.golden import GoldenMachine
 
     with refusing(job.netlist):
         return sorted(
-            {word for _, word in Reference(job.question().whole, job.inputs).states.items}
+            {word for _, word in GoldenMachine(job.problem().whole, job.inputs).states.items}
         )
 
 
 def _as_approximation(job: Job, result: Prediction) -> Prediction:
     """A paper's simplified form is never called exact. Its bounds hold the true figure too."""
-    truth = Solved(solve(job, job.faults))
+    truth = FromChain(solve(job, job.faults))
 
     def hull(value: float, true: Figure) -> tuple[float, float]:
         return min(value, true.low), max(value, true.high)
@@ -302,7 +309,7 @@ def _as_approximation(job: Job, result: Prediction) -> Prediction:
     )
 
 
-def describe(job: Job, faults: Faults, found: Forecast) -> Prediction:
+def describe(job: Job, faults: Faults, found: LifetimeEstimate) -> Prediction:
     options, clock, goals = job.options, job.clock, Goals.of(job)
     mean, checks = found.mean.value, goals.check(found)
     times = [units.cycles(text, clock, "--at") for text in options.get("at", ())]
@@ -315,7 +322,7 @@ def describe(job: Job, faults: Faults, found: Forecast) -> Prediction:
         extra |= {"mttf_bounds": found.mean[1:], "variance_bounds": found.variance[1:]}
     if found.method == "sampled":
         extra["confidence"] = CONFIDENCE
-    if isinstance(found, Tried | FromEpisodes | FromProof):
+    if isinstance(found, FromTrials | FromEpisodes | FromProof):
         extra["mttf_at_worst"] = found.certain.floor
     if found.is_bound:
         extra["mttf_is_bound"] = True
@@ -347,10 +354,10 @@ def describe(job: Job, faults: Faults, found: Forecast) -> Prediction:
     if options.get("formula"):
         from ..analysis.papers.formulas import formulas
 
-        transform, formula = formulas(job.question(faults), options.get("first_order", False))
+        transform, formula = formulas(job.problem(faults), options.get("first_order", False))
         extra["formulas"] = {"R(z)": str(transform), "mean": str(formula)}
     if flips := [item.fault for item in faults.intermittent if isinstance(item.fault, TableFlip)]:
-        bad = harmful(job.question(Faults()), flips)
+        bad = harmful(job.problem(Faults()), flips)
         extra["lut_bits"] = {"harmful": list(map(str, bad)), "harmless": len(flips) - len(bad)}
     picked = "" if models.gives_faults(options) else " (picked, since no rate was given)"
     return Prediction(
@@ -390,13 +397,13 @@ def _episode_fields(job: Job, found: FromEpisodes) -> dict[str, Any]:
     return fields
 
 
-def _points(job: Job, faults: Faults, found: Forecast, times: list[int]) -> list[Point]:
+def _points(job: Job, faults: Faults, found: LifetimeEstimate, times: list[int]) -> list[Point]:
     points = []
     for k, alive, failed in zip(times, found.reliability(times), found.failure(times), strict=True):
         exact = found.method == "exact" and failed.low == failed.high
-        bounds = parhami.bounds(job.question(faults), k)
+        bounds = parhami.bounds(job.problem(faults), k)
         parts = None
-        if isinstance(found, Solved) and job.options.get("intermittent") and "at" in job.options:
+        if isinstance(found, FromChain) and job.options.get("intermittent") and "at" in job.options:
             split = parts_by_structure(found.analysis, faults.intermittent, k)
             parts = {" ".join(present): chance for present, chance in split.items()}
         points.append(
@@ -414,13 +421,13 @@ def _points(job: Job, faults: Faults, found: Forecast, times: list[int]) -> list
     return points
 
 
-def weakest(job: Job, faults: Faults, found: Forecast) -> Ranking:
+def weakest(job: Job, faults: Faults, found: LifetimeEstimate) -> Ranking:
     """Each site's share of the failure rate: from the chain if that is quick, else sampled."""
-    if isinstance(found, Solved) and (
+    if isinstance(found, FromChain) and (
         len(found.analysis.pairs.chain) <= _QUICK_CHAIN or faults.diodes or faults.intermittent
     ):
         try:
-            return rank_sites(job.question(faults))
+            return rank_sites(job.problem(faults))
         except TooLarge:
             if faults.diodes:
                 raise

@@ -12,7 +12,7 @@ from ..hdl.host.errors import BadInput
 from ..hdl.netlist import Netlist
 from ..hdl.table import FlowTable
 from ..results.base import Check, DesignResult, Table, listing, optional
-from ..rtl_gen.claim import Built, Claim, word_holds
+from ..rtl_gen.claim import Claim, ClaimedNetlist, word_holds
 from ..rtl_gen.formal import proof as proofs
 from .harden import verilog_of
 
@@ -75,7 +75,7 @@ def prove(design: Any, **options: Unpack[groups.Prove]) -> Proved:
         return prove_built(job, built, quick=True)
 
 
-def prove_built(job: Job, built: Built, *, quick: bool = False) -> Proved:
+def prove_built(job: Job, built: ClaimedNetlist, *, quick: bool = False) -> Proved:
     """Prove a claim, and that its source stands for the user's design.
 
     Replay any counter-example. If `quick`, a slow simulation of the source is left out.
@@ -126,7 +126,7 @@ def _stands_for_design(job: Job, claim: Claim) -> bool:
     table = claim.source
     if not isinstance(table, FlowTable) or table is job.source:
         return True
-    original = job.table if table.inputs == job.table.inputs else job.table.running()
+    original = job.table if table.inputs == job.table.inputs else job.table.tie_off_reset()
     if table != original and not proofs.refines(
         table, original, job.hardening.unspecified == "free"
     ):
@@ -135,7 +135,7 @@ def _stands_for_design(job: Job, claim: Claim) -> bool:
         return True
     holds = word_holds(job.design._explored[1], len(job.source.flops))
     claim = Claim(job.table, holds, settles=0)
-    return proofs.prove(Built(job.design._as_one_register, claim)).proved
+    return proofs.prove(ClaimedNetlist(job.design._as_one_register, claim)).proved
 
 
 def _replay(job: Job, netlist: Netlist, path: Path) -> bool | None:

@@ -12,11 +12,11 @@ from ..flow.break_even import FaultScope, fault_scope
 from ..flow.estimate import campaign_of, forecast, sample, solve
 from ..flow.goals import Goals
 from ..flow.job import Job, start
-from ..flow.lifetime_estimate import Forecast, FromEpisodes, Solved
+from ..flow.lifetime_estimate import FromChain, FromEpisodes, LifetimeEstimate
 from ..flow.records import versions
 from ..hdl.faults import Faults, StuckAt
 from ..hdl.host.errors import BadInput, TooLarge
-from ..hdl.passes import running
+from ..hdl.passes import tie_off_reset
 from ..hdl.table import FlowTable
 from ..results.base import (
     Check,
@@ -164,7 +164,7 @@ def run_job(job: Job) -> Run:
     hardened, proof = write_design(job), prove_built(job, job.built)
     found = forecast(job, faults)
     prediction = describe(job, faults, found)
-    if faults.noisy and not faults.intermittent:
+    if faults.has_transients and not faults.intermittent:
         shares, how = weakest(job, faults, found)
         prediction = replace(prediction, shares=shares, shares_method=how)
 
@@ -178,7 +178,7 @@ def run_job(job: Job) -> Run:
         variants.insert(0, other)
 
     source = job.hardened.claim.source
-    table = source.running() if isinstance(source, FlowTable) else None
+    table = source.tie_off_reset() if isinstance(source, FlowTable) else None
     agrees = all_agree(check.agrees for check in (injection, episode_check, latency) if check)
     scope = fault_scope(job, models.describe_faults(faults), found, Goals.of(job))
     return Run(
@@ -211,7 +211,7 @@ def run_job(job: Job) -> Run:
 
 
 def _campaigns(
-    job: Job, faults: Faults, found: Forecast
+    job: Job, faults: Faults, found: LifetimeEstimate
 ) -> tuple[Faults, Injection, Injection | None]:
     """The raised faults, the main campaign, and the check of episodes if that is another one."""
     native, risk = job.options.get("sim") == "native", statistics.FALSE_ALARM / 2
@@ -272,15 +272,18 @@ def _plain(job: Job) -> tuple[Prediction, Variant]:
 
 
 def variant(
-    job: Job, found: Forecast, known: list[tuple[float, float]] | None = None, name: str = ""
+    job: Job,
+    found: LifetimeEstimate,
+    known: list[tuple[float, float]] | None = None,
+    name: str = "",
 ) -> Variant:
     """The curve has the points that are known, and more if they are quick to get."""
     faults = job.faults
     curve = dict([(faults.peak_rate, found.mean.value), *(known or [])])
     if (
-        isinstance(found, Solved)
+        isinstance(found, FromChain)
         and len(found.analysis.pairs.chain) <= _QUICK_CHAIN
-        and faults.noisy
+        and faults.has_transients
     ):
         for rate in _CURVE_RATES[:: 2 if faults.gate_error else 1]:
             try:
@@ -304,12 +307,12 @@ def variant(
 
 def _latency(job: Job) -> Injection | None:
     """Time the first stuck input or output that is sure to show, and takes some cycles to."""
-    netlist = running(job.netlist)
+    netlist = tie_off_reset(job.netlist)
     names = [*netlist.names[: len(netlist.inputs)][:6], *netlist.output_names[:6]]
     for fault in (StuckAt(name, value) for name in names for value in (0, 1)):
         faults = Faults(stuck=(fault,))
         try:
-            found = Solved(solve(job, faults))
+            found = FromChain(solve(job, faults))
         except TooLarge:
             return None
         if _LATENCY_RANGE[0] <= found.mean.value <= _LATENCY_RANGE[1]:

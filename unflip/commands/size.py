@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Unpack
 
-from ..analysis.mttf import Question, analyse
+from ..analysis.mttf import ReliabilityProblem, analyse
 from ..analysis.papers import parhami
 from ..config import options as groups
 from ..config import units
@@ -14,7 +14,7 @@ from ..hdl.builder import Builder
 from ..hdl.faults import MIN_RATE, Faults
 from ..hdl.host.errors import BadInput, TooLarge
 from ..hdl.netlist import Kind
-from ..hdl.passes import running
+from ..hdl.passes import tie_off_reset
 from ..results.base import Check, DesignResult, Table, number, optional, span
 from .harden import write_design
 
@@ -84,7 +84,7 @@ def size(design: Any, **options: Unpack[groups.Size]) -> Sizing:
             raise BadInput(f"size is for the element scheme, not {job.scheme}; drop --scheme")
         plain = job.changed(scheme="none")
         netlist, cycles = (
-            running(plain.netlist),
+            tie_off_reset(plain.netlist),
             units.cycles(given["mission"], job.clock, "--mission"),
         )
         allowed, error, voter = (
@@ -129,7 +129,7 @@ def _exact(
     unknown = {"failure": None, "method": None}
     if copies is None or (elements.memory != "delay" and copies > 1):
         return unknown
-    source = running(plain.netlist)
+    source = tie_off_reset(plain.netlist)
     builder, inputs = Builder.like(source)
     flops = [
         builder.register(source.names[q], [source.flop(q).init], scalar=True)[0]
@@ -149,7 +149,7 @@ def _exact(
     voter_rates = {netlist.names[net]: elements.voter * (copies > 1) for net in voters}
     faults = Faults(upset_rate=rates[0], gate_error=rates[1], site_rates=voter_rates)
     try:
-        life = analyse(Question(netlist, faults, plain.inputs, plain.fail_on)).lifetime
+        life = analyse(ReliabilityProblem(netlist, faults, plain.inputs, plain.fail_on)).lifetime
     except TooLarge:
         return unknown
     value, low, high = life.failure([cycles])[0]

@@ -90,7 +90,7 @@ def steady(design: Any, **options: Unpack[groups.Steady]) -> SteadyState:
             if fault not in weights
         ]
         weights |= dict.fromkeys(plain, max(1 - sum(weights.values()), 0) / max(len(set(plain)), 1))
-        found = steady_state(job.question(Faults()), weights)
+        found = steady_state(job.problem(Faults()), weights)
         measured = None
         if "sim" in job.options:
             risk = statistics.FALSE_ALARM / max(len(weights), 1)

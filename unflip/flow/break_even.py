@@ -10,7 +10,7 @@ from ..hdl.faults import Faults
 from ..results.base import number
 from .goals import Goals
 from .job import Job
-from .lifetime_estimate import Forecast
+from .lifetime_estimate import LifetimeEstimate
 
 # No gate is any use at a higher error rate than this.
 _WORST_GATE = 1e-2
@@ -67,8 +67,8 @@ def _sentence(subject: str, point: BreakEven, amount: str) -> str:
     return text + "."
 
 
-def fault_scope(job: Job, covers: str, found: Forecast, goals: Goals) -> FaultScope:
-    netlist, faults = passes.running(job.analysed), job.faults
+def fault_scope(job: Job, covers: str, found: LifetimeEstimate, goals: Goals) -> FaultScope:
+    netlist, faults = passes.tie_off_reset(job.analysed), job.faults
     strikes = strikes_of(netlist, faults)
     watched = watched_nets(netlist, job.fail_on == "state")
     known = unmasked_rate(netlist, strikes, job.masking, watched)

@@ -12,7 +12,7 @@ from typing import Any, Unpack
 from ..config import options as groups
 from ..config.project import checked, read_project
 from ..hdl.elaborate.original import Original
-from ..hdl.elaborate.read_options import Reading
+from ..hdl.elaborate.read_options import ReadOptions
 from ..hdl.formats import read_design, split_class
 from ..hdl.formats.spreadsheet import state_table
 from ..hdl.host import tools
@@ -58,11 +58,11 @@ class Design:
     def _explored(self) -> tuple[FlowTable, list[int]]:
         """A netlist's flow table, found by exploring it from reset, and each state's word."""
         from ..analysis.export import explore_table
-        from ..analysis.product.bdd import Diagrams
+        from ..analysis.product.bdd import NetlistBdd
 
         netlist = self._as_one_register
         try:
-            diagrams = Diagrams(netlist)
+            diagrams = NetlistBdd(netlist)
             return explore_table(diagrams, diagrams.root, [netlist.reset_word], self._state_name)
         except TooLarge as error:
             raise TooLarge(
@@ -98,7 +98,7 @@ def load(design: Any, **options: Unpack[groups.Source]) -> Design:
     if isinstance(source, str | Path) and Path(source).suffix.lower() == ".toml":
         source, stored = read_project(Path(source))
     values = stored | given
-    reading = Reading(
+    reading = ReadOptions(
         sources=tuple(map(Path, values.get("source", ()))),
         top=values.get("top"),
         parameters={name: str(value) for name, value in values.get("parameter", {}).items()},
@@ -149,7 +149,7 @@ def table(name: str, rows: Mapping[str, Mapping[str, str]]) -> Design:
         ["state", *words],
         *([state, *(cells.get(w, "-") for w in words)] for state, cells in rows.items()),
     ]
-    reading = Reading()
+    reading = ReadOptions()
     found = state_table.parse(list(enumerate(sheet)), Path(f"{name}.py"), reading)
     return Design(
         found, name, hashlib.sha256(repr(sheet).encode()).hexdigest(), tuple(reading.warnings)

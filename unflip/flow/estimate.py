@@ -10,7 +10,7 @@ from ..analysis.mttf import Analysis, analyse, refusing
 from ..cocotb_tests.campaign import Campaign
 from ..cocotb_tests.native import rare_events, trials
 from ..cocotb_tests.native.program import prepare
-from ..cocotb_tests.saboteur import Injection, Line, Source
+from ..cocotb_tests.saboteur import FaultPlan, FaultSource, Line
 from ..hdl import passes
 from ..hdl.fault_sets import Masking
 from ..hdl.faults import Faults, TableFlip
@@ -19,7 +19,7 @@ from ..hdl.host.progress import task
 from ..hdl.netlist import Netlist
 from ..hdl.power_up import after_reset
 from .job import Job
-from .lifetime_estimate import Forecast, FromEpisodes, FromProof, Solved, Tried
+from .lifetime_estimate import FromChain, FromEpisodes, FromProof, FromTrials, LifetimeEstimate
 from .long_run import find_long_run
 from .masking import SourceUpsets, as_source_upsets
 
@@ -44,15 +44,15 @@ def solve(
 
     If `approximate`, in the papers' simplified forms that were asked for.
     """
-    question = job.question(faults)
+    problem = job.problem(faults)
     with task("Solving the Markov chain"):
         if faults.intermittent:
             one_event = approximate and job.options.get("one_event", False)
             structures = Structures(one_event, job.options.get("max_present"), _hazard(job, faults))
-            analysis = analyse_intermittent(question, structures)
+            analysis = analyse_intermittent(problem, structures)
         else:
             first_order = approximate and job.options.get("first_order", False)
-            analysis = analyse(question, words, first_order)
+            analysis = analyse(problem, words, first_order)
         # Its bounds take a chain of their own, which may be the one that is too large.
         with refusing(job.netlist):
             _ = analysis.lifetime.variance
@@ -72,7 +72,7 @@ def _hazard(job: Job, faults: Faults) -> float:
     return -math.expm1(math.fsum(math.log1p(-rates.get(name, 0.0)) for name in names))
 
 
-def forecast(job: Job, faults: Faults) -> Forecast:
+def forecast(job: Job, faults: Faults) -> LifetimeEstimate:
     method = job.options.get("method", "auto")
     if method == "floor":
         return FromProof(bounds_of(job, faults))
@@ -80,7 +80,7 @@ def forecast(job: Job, faults: Faults) -> Forecast:
         return sample(job, faults)
     can_sample = method == "auto" and not faults.diodes
     try:
-        solved = Solved(solve(job, faults))
+        solved = FromChain(solve(job, faults))
     except TooLarge:
         if can_sample and (not faults.intermittent or faults.peak_rate > 1e-7):
             return sample(job, faults)
@@ -93,10 +93,10 @@ def bounds_of(job: Job, faults: Faults) -> CertainBounds:
     """The bounds that hold whatever the design does."""
     if faults.stuck:
         return CertainBounds(1.0)
-    bounds = certain_bounds(passes.running(job.analysed), faults, job.masking, job.fail_on)
+    bounds = certain_bounds(passes.tie_off_reset(job.analysed), faults, job.masking, job.fail_on)
     if not faults.intermittent and (reduced := as_source_upsets(job.built, job.masking, faults)):
         rates = list(reduced.rates.values())
-        return with_ceiling(bounds, passes.running(reduced.source), rates, math.fsum(rates))
+        return with_ceiling(bounds, passes.tie_off_reset(reduced.source), rates, math.fsum(rates))
     return bounds
 
 
@@ -115,7 +115,7 @@ def suits_episodes(faults: Faults, certain: CertainBounds) -> bool:
     return certain.most_hazard <= MAX_HAZARD and not faults.stuck and not faults.intermittent
 
 
-def sample(job: Job, faults: Faults) -> Forecast:
+def sample(job: Job, faults: Faults) -> LifetimeEstimate:
     """Run whole trials if a pilot shows that they end soon enough, and otherwise episodes."""
     size, precision = len(job.netlist.gates) + 200, precision_of(job)
     # A seed of its own keeps this forecast independent of a measurement that it is compared with.
@@ -141,7 +141,7 @@ def sample(job: Job, faults: Faults) -> Forecast:
     )
     count = max(int(min(affordable, 100 / precision**2)), 4096)
     campaign = replace(pilot, trials=count, horizon=horizon)
-    return Tried(trials.measure(campaign, job.workers(), typical, precision), certain)
+    return FromTrials(trials.measure(campaign, job.workers(), typical, precision), certain)
 
 
 def sample_episodes(
@@ -183,9 +183,9 @@ def sample_episodes(
     return FromEpisodes(estimate, certain, long_run, campaign.horizon)
 
 
-def _upsets_in(netlist: Netlist, reduced: SourceUpsets) -> Injection:
+def _upsets_in(netlist: Netlist, reduced: SourceUpsets) -> FaultPlan:
     rates = {net: reduced.rates.get(netlist.names[net], 0.0) for net in netlist.flop_nets}
     struck = sorted((net for net in rates if rates[net]), key=lambda net: rates[net])
     lines = tuple(Line("invert", net) for net in struck)
-    sources = tuple(Source(rates[net], (line,)) for line, net in enumerate(struck))
-    return Injection(lines, sources, {})
+    sources = tuple(FaultSource(rates[net], (line,)) for line, net in enumerate(struck))
+    return FaultPlan(lines, sources, {})

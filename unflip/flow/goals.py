@@ -10,7 +10,7 @@ from ..config import units
 from ..hdl.host.errors import BadInput
 from ..results.base import Check, duration, number
 from .job import Job
-from .lifetime_estimate import Forecast
+from .lifetime_estimate import LifetimeEstimate
 
 Requirement = Literal["met", "not met", "undecided"]
 
@@ -73,7 +73,7 @@ class Goals:
             rates.append(-math.log1p(-self.failure) / self.mission)
         return min(rates)
 
-    def check(self, found: Forecast) -> list[Check]:
+    def check(self, found: LifetimeEstimate) -> list[Check]:
         """Met if even the unfavourable bound meets it, and missed if even the other misses it."""
         checks = []
         least, most = found.least_mean, found.most_mean

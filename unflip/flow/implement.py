@@ -7,18 +7,18 @@ from typing import NamedTuple
 
 from ..commands.harden import verilog_of
 from ..hdl.elaborate.cells import Elaborated
-from ..hdl.elaborate.read_options import Reading
+from ..hdl.elaborate.read_options import ReadOptions
 from ..hdl.formats import yosys_json
 from ..hdl.formats.built_netlist import read_built
 from ..hdl.host.errors import BadInput, CheckFailed
 from ..hdl.host.files import read_text
 from ..hdl.host.tools import ToolFailed
-from ..hdl.passes import shipped
+from ..hdl.passes import drop_ideal_voters
 from ..results.base import listing
 from ..rtl_gen.emit.identifiers import unescaped
 from ..rtl_gen.emit.verilog import Verilog
 from ..rtl_gen.formal.proof import prove
-from ..rtl_gen.formal.read_back import AsBuilt, line_up
+from ..rtl_gen.formal.read_back import ReadBack, match_to_design
 from ..rtl_gen.formal.register_match import other_names
 from ..rtl_gen.targets import boards, fpga
 from ..rtl_gen.targets.liberty import map_to_library, read_mapped
@@ -60,7 +60,7 @@ def route_design(job: Job, *, any_pins: bool = False) -> Routed:
         pins = read_text(Path(job.options["pins"]))
         pins_mhz = _check_pins(job, pins, board, verilog)
     else:
-        pins = fpga.choose_pins(shipped(job.hardened.netlist), verilog, name, board)
+        pins = fpga.choose_pins(drop_ideal_voters(job.hardened.netlist), verilog, name, board)
     synthesis = fpga.synthesise({"design.v": verilog.text}, verilog.top, board.family)
     return place(job, board, synthesis, pins, pins_mhz)
 
@@ -71,7 +71,7 @@ def _check_pins(job: Job, text: str, board: boards.Board, verilog: Verilog) -> f
     placed, clocks = board.family.read_pins(text)
     # A port of one bit may be named with its index.
     placed |= {name.rpartition("[")[0] for name in placed}
-    ports = [clock, *fpga.port_bits(shipped(job.hardened.netlist), verilog)]
+    ports = [clock, *fpga.port_bits(drop_ideal_voters(job.hardened.netlist), verilog)]
     if missing := [f"'{port}'" for port in ports if port not in placed]:
         verb = "is" if len(missing) == 1 else "are"
         message = (
@@ -116,20 +116,20 @@ def place(
     return Routed(board, synthesis, routing, pins or "", mhz)
 
 
-def read_back(job: Job, routed: Routed) -> AsBuilt:
+def read_back(job: Job, routed: Routed) -> ReadBack:
     path = routed.routing.folder / "routed.json"
     text = fpga.routed_netlist(routed.routing, routed.synthesis)
-    found = yosys_json.elaborate(text, path, Reading(as_built=True))
+    found = yosys_json.elaborate(text, path, ReadOptions(as_built=True))
     return lined_up(job, found, other_names(routed.synthesis.top()))
 
 
-def lined_up(job: Job, found: Elaborated, same: Mapping[str, str] = {}) -> AsBuilt:
-    hardware = line_up(job.hardened, found, same)
+def lined_up(job: Job, found: Elaborated, same: Mapping[str, str] = {}) -> ReadBack:
+    hardware = match_to_design(job.hardened, found, same)
     job.warnings.extend(hardware.warnings)
     return hardware
 
 
-def hardware_of(job: Job) -> AsBuilt:
+def hardware_of(job: Job) -> ReadBack:
     """The hardware that the options name. Only `prove` gets one that is not the design."""
     hardware = _read_hardware(job)
     if job.command == "prove":
@@ -154,7 +154,7 @@ def hardware_of(job: Job) -> AsBuilt:
     return hardware
 
 
-def _read_hardware(job: Job) -> AsBuilt:
+def _read_hardware(job: Job) -> ReadBack:
     liberty = Path(job.options["liberty"]) if "liberty" in job.options else None
     if "netlist" not in job.options:
         if liberty is None:
@@ -162,7 +162,7 @@ def _read_hardware(job: Job) -> AsBuilt:
         if "board" in job.options:
             raise BadInput("--liberty maps to cells, not to a board; keep one target")
         return lined_up(job, map_to_library(verilog_of(job), liberty).found)
-    path, reading = Path(job.options["netlist"]), Reading(as_built=True)
+    path, reading = Path(job.options["netlist"]), ReadOptions(as_built=True)
     found = read_mapped(path, liberty) if liberty else read_built(path, reading)
     job.warnings.extend(reading.warnings)
     return lined_up(job, found)

@@ -17,19 +17,19 @@ from ..hdl.host.errors import BadInput, suggest
 from ..hdl.host.files import write_files
 from ..hdl.input_models import Inputs
 from ..hdl.netlist import Netlist
-from ..hdl.passes import running
+from ..hdl.passes import tie_off_reset
 from ..hdl.power_up import after_reset
 from ..hdl.table import FlowTable
 from ..hdl.words import spell
 from ..rtl_gen import schemes
-from ..rtl_gen.claim import Built
+from ..rtl_gen.claim import ClaimedNetlist
 from ..rtl_gen.emit.identifiers import plain
 from ..rtl_gen.options import Hardening
 from . import models
 from .design import Design, load, tool_choice
 
 if TYPE_CHECKING:
-    from ..analysis.mttf import Question
+    from ..analysis.mttf import ReliabilityProblem
     from ..cocotb_tests.native.workers import Workers
     from ..rtl_gen.formal.proof import Proof
 
@@ -134,7 +134,7 @@ class Job:
         return self.source if isinstance(self.source, FlowTable) else self.design._explored[0]
 
     @cached_property
-    def hardened(self) -> Built:
+    def hardened(self) -> ClaimedNetlist:
         """The design as unflip emits it."""
         options = self.hardening
         whole = self.scheme == "hamming" and not (options.only or options.exclude)
@@ -149,7 +149,7 @@ class Job:
             ones = steady_state(
                 self.rehardened(scheme="none")
                 .changed(board=None, netlist=None, liberty=None)
-                .question(Faults()),
+                .problem(Faults()),
                 {},
             ).ones
             options = replace(
@@ -158,7 +158,7 @@ class Job:
         return schemes.build(start, options)
 
     @cached_property
-    def built(self) -> Built:
+    def built(self) -> ClaimedNetlist:
         """What is proved, analysed and injected: the emitted design, or the hardware made of it."""
         if self.command == "explore" or not {"netlist", "board", "liberty"} & set(self.options):
             return self.hardened
@@ -195,16 +195,16 @@ class Job:
 
     @cached_property
     def faults(self) -> Faults:
-        return models.faults_of(self.options, running(self.netlist), self.clock)
+        return models.faults_of(self.options, tie_off_reset(self.netlist), self.clock)
 
     @cached_property
     def inputs(self) -> Inputs:
         return models.inputs_of(self.options, self.netlist)
 
-    def question(self, faults: Faults | None = None) -> "Question":
-        from ..analysis.mttf import Question
+    def problem(self, faults: Faults | None = None) -> "ReliabilityProblem":
+        from ..analysis.mttf import ReliabilityProblem
 
-        return Question(
+        return ReliabilityProblem(
             self.analysed, self.faults if faults is None else faults, self.inputs, self.fail_on
         )
 

@@ -21,7 +21,7 @@ CONFIDENCE = 1 - statistics.FALSE_ALARM
 _MOSTLY_UNSEEN = 0.1
 
 
-class Forecast(ABC):
+class LifetimeEstimate(ABC):
     """`method` is `exact`, `bounded` or `sampled`, and says what the figures' bounds are.
 
     All bounds hold for the whole mission. If `is_bound`, the mean's value is only its low bound.
@@ -76,7 +76,7 @@ class Forecast(ABC):
         )
 
 
-class Exactly(Forecast):
+class FromLifetime(LifetimeEstimate):
     """From a chain."""
 
     def __init__(self, lifetime: Lifetime, how: str) -> None:
@@ -125,7 +125,7 @@ class Exactly(Forecast):
         )
 
 
-class Solved(Exactly):
+class FromChain(FromLifetime):
     """From the chain of a good and a faulty design."""
 
     def __init__(self, analysis: Analysis) -> None:
@@ -137,7 +137,7 @@ class Solved(Exactly):
 
 
 @dataclass
-class Tried(Forecast):
+class FromTrials(LifetimeEstimate):
     """From trials that were run to their first failure."""
 
     sample: Sample
@@ -198,7 +198,7 @@ class Tried(Forecast):
 
 
 @dataclass
-class FromProof(Forecast):
+class FromProof(LifetimeEstimate):
     """The certain bounds alone, with no sampling. Each value is its bounds' unfavourable end."""
 
     certain: CertainBounds
@@ -228,7 +228,7 @@ class FromProof(Forecast):
 
 
 @dataclass
-class FromEpisodes(Forecast):
+class FromEpisodes(LifetimeEstimate):
     """From episodes in which faults were forced.
 
     They speak for the whole mission only if they started in the design's `long_run`. Otherwise

@@ -1,7 +1,7 @@
 """A source's own checks for illegal states, which a scheme that works on its flow table drops."""
 
 from ..hdl.netlist import Netlist
-from ..hdl.passes import running
+from ..hdl.passes import tie_off_reset
 from ..hdl.table import FlowTable
 from ..hdl.words import bits
 from ..results.base import listing
@@ -16,7 +16,7 @@ def lost_checks(source: Netlist, table: FlowTable) -> list[str]:
     words = {step.outputs for state in table.reachable() for step in table.transitions(state)}
     columns = zip(*(bits(word, table.outputs.width) for word in words), strict=True)
     seen = dict(zip(table.outputs.names, map(set, columns), strict=True))
-    netlist, cnf = running(source), Cnf()
+    netlist, cnf = tie_off_reset(source), Cnf()
     literals = cnf.evaluate(netlist, {})
     lost = []
     for name, net in zip(netlist.output_names, netlist.outputs, strict=True):

@@ -7,18 +7,18 @@ from ..analysis.markov.arrays import more_than
 from ..hdl.fault_sets import Masking
 from ..hdl.faults import Faults
 from ..hdl.netlist import Netlist
-from ..rtl_gen.claim import Built
+from ..rtl_gen.claim import ClaimedNetlist
 from ..rtl_gen.formal.proof import Proof, prove
 
 
-def masking_of(built: Built, proof: Proof) -> Masking:
+def masking_of(built: ClaimedNetlist, proof: Proof) -> Masking:
     """Only what is proved counts as masked. A flagged wrong output is still a failure."""
     netlist, claim = built
     radius = min((bus.radius for bus in netlist.registers if bus.radius), default=0)
     if not claim.budget and radius and proof.equivalent:
         # The scheme promises nothing, but its voted flip-flops may still be shown to mask upsets.
         claim = replace(claim, budget=radius, covers_gates=False)
-        proof = prove(Built(netlist, claim))
+        proof = prove(ClaimedNetlist(netlist, claim))
     if not claim.budget or claim.detects or not proof.proved:
         return Masking()
 
@@ -26,7 +26,7 @@ def masking_of(built: Built, proof: Proof) -> Masking:
     register_of: dict[str, int] = {}
     for number, bus in enumerate(netlist.registers):
         # The proof takes a register that is no wider than the budget never to be repaired.
-        if len(bus.nets) > claim.budget and claim.bare.isdisjoint(q - first for q in bus.nets):
+        if len(bus.nets) > claim.budget and claim.excluded.isdisjoint(q - first for q in bus.nets):
             register_of |= {netlist.names[q]: number for q in bus.nets}
     gates: set[str] = set()
     if claim.covers_gates:
@@ -48,7 +48,9 @@ class SourceUpsets(NamedTuple):
     copies: dict[str, list[str]]
 
 
-def as_source_upsets(built: Built, masking: Masking, faults: Faults) -> SourceUpsets | None:
+def as_source_upsets(
+    built: ClaimedNetlist, masking: Masking, faults: Faults
+) -> SourceUpsets | None:
     """Where each bit has 2t+1 copies, t+1 wrong ones are t wrong copies of the other value.
 
     The proof covers every state of the source, so the design then acts exactly as the source does

@@ -10,7 +10,7 @@ from ..hdl.faults import Diodes, Faults, Intermittent, Rate, StuckAt, TableFlip
 from ..hdl.host.errors import BadInput
 from ..hdl.input_models import Bernoulli, Inputs, Markov
 from ..hdl.netlist import Netlist
-from ..hdl.passes import running
+from ..hdl.passes import tie_off_reset
 
 DEFAULT_UPSET_RATE = 1e-12
 
@@ -120,7 +120,7 @@ def inputs_of(options: Mapping[str, Any], netlist: Netlist) -> Inputs:
         from ..hdl.formats.traces import read_trace
 
         return Markov.fit(
-            read_trace(Path(options["trace"]), running(netlist)), options.get("order", 1)
+            read_trace(Path(options["trace"]), tie_off_reset(netlist)), options.get("order", 1)
         )
     if kinds == ["markov"]:
         transitions: dict[tuple[str, ...], dict[str, float]] = {}

@@ -15,7 +15,7 @@ from ..hdl.host.progress import task
 from . import models
 from .estimate import campaign_of, forecast
 from .job import Job
-from .lifetime_estimate import Forecast
+from .lifetime_estimate import LifetimeEstimate
 
 BAUD = 115_200
 
@@ -23,7 +23,7 @@ _SIMULATED_DIVISOR = 4
 _MAX_CAPTURE = 64 << 20
 
 
-def plan_self_test(job: Job, divisor: int) -> tuple[SelfTest, Faults, Forecast]:
+def plan_self_test(job: Job, divisor: int) -> tuple[SelfTest, Faults, LifetimeEstimate]:
     """Rates are rounded to what the chip's 16-bit draws can give, and predicted as rounded."""
     faults = job.faults if models.gives_faults(job.options) else raise_rates(job, job.faults)[0]
     upset, gate = (

@@ -179,21 +179,21 @@ def _words(source: Netlist, stimulus: Stimulus, with_reset: bool) -> list[str]:
 
 
 def _source_subject(source: Netlist, original: Original) -> Subject:
-    face = source.interface
+    interface = source.interface
 
     def pins(bus: Bus) -> list[Pin]:
         if original.bitwise_ports:
             return [Pin(escaped(name), 1) for name in bus.bit_names()]
         return [Pin(escaped(bus.name), len(bus.nets))]
 
-    inputs = [Pin(escaped(str(face.reset)), 1)] if has_own_reset(source) else []
+    inputs = [Pin(escaped(str(interface.reset)), 1)] if has_own_reset(source) else []
     inputs += [pin for bus in _data_ports(source) for pin in pins(bus)]
     return Subject(
         top=escaped(original.top),
         files=original.files,
         units=original.units,
-        clock=escaped(face.clock) if face.order else None,
-        falling_edge=face.falling_edge,
+        clock=escaped(interface.clock) if interface.order else None,
+        falling_edge=interface.falling_edge,
         inputs=tuple(inputs),
         outputs=tuple(pin for bus in source.output_ports for pin in pins(bus)),
         system_verilog=original.language == "systemverilog",

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from pathlib import Path
 
-from ...elaborate.read_options import Reading
+from ...elaborate.read_options import ReadOptions
 from ...host.errors import BadInput
 from ...words import spell
 
@@ -16,7 +16,7 @@ _Cells = list[tuple[int, str]]
 """Each with its line."""
 
 
-def column_words(name: str, cells: _Cells, path: Path, reading: Reading) -> list[str]:
+def column_words(name: str, cells: _Cells, path: Path, reading: ReadOptions) -> list[str]:
     """The cells as cubes of one width. Symbols are numbered in the order they appear."""
     cells = _as_levels([(number, _as_typed(cell)) for number, cell in cells])
     given = [(number, cell) for number, cell in cells if cell not in OPEN]
@@ -41,7 +41,7 @@ def _as_levels(cells: _Cells) -> _Cells:
     return cells
 
 
-def _symbols(name: str, cells: _Cells, path: Path, reading: Reading) -> dict[str, str]:
+def _symbols(name: str, cells: _Cells, path: Path, reading: ReadOptions) -> dict[str, str]:
     symbols = list(dict.fromkeys(cell for _, cell in cells))
     for number, cell in cells:
         if re.fullmatch(r"[\d.,]+[eE][+-]?\d+|\d+[.,]\d+", cell):
@@ -66,7 +66,7 @@ def _symbols(name: str, cells: _Cells, path: Path, reading: Reading) -> dict[str
     return codes
 
 
-def _bits(name: str, cells: _Cells, path: Path, reading: Reading) -> dict[str, str]:
+def _bits(name: str, cells: _Cells, path: Path, reading: ReadOptions) -> dict[str, str]:
     words = {cell for _, cell in cells}
     width = max(map(len, words), default=1)
     short = [(number, cell) for number, cell in cells if len(cell) < width]

@@ -5,7 +5,7 @@ from itertools import pairwise, zip_longest
 from pathlib import Path
 from typing import NamedTuple
 
-from ...elaborate.read_options import Reading
+from ...elaborate.read_options import ReadOptions
 from ...host.errors import BadInput
 from .workbook import Sheet
 
@@ -50,7 +50,9 @@ def heading(cell: str) -> Heading:
     return Heading(name, tuple(inputs), output, "=" in name)
 
 
-def split_header(sheet: Sheet, path: Path, reading: Reading) -> tuple[tuple[int, list[str]], Sheet]:
+def split_header(
+    sheet: Sheet, path: Path, reading: ReadOptions
+) -> tuple[tuple[int, list[str]], Sheet]:
     """The header, as one row even if it was drawn in two, and the rows below it."""
     rows = [cells for _, cells in sheet]
     first = next((i for i in range(len(rows) - 1) if not _is_title(rows, i)), None)

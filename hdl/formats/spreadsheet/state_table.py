@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ...cubes import Cube
-from ...elaborate.read_options import Reading
+from ...elaborate.read_options import ReadOptions
 from ...host.errors import BadInput, suggest
 from ...table import Columns, FlowTable, Row, tabulate
 from .columns import OPEN, column_words
@@ -28,7 +28,7 @@ class _Line(NamedTuple):
     outputs: Sequence[str]
 
 
-def parse(sheet: Sheet, path: Path, reading: Reading) -> FlowTable:
+def parse(sheet: Sheet, path: Path, reading: ReadOptions) -> FlowTable:
     (number, header), body = split_header(sheet, path, reading)
     for at, cells in body:
         if len(cells) > len(header) or len(cells) < 2:
@@ -53,7 +53,7 @@ def parse(sheet: Sheet, path: Path, reading: Reading) -> FlowTable:
 @dataclass
 class _Reader:
     path: Path
-    reading: Reading
+    reading: ReadOptions
     header_line: int
 
     def by_transition(

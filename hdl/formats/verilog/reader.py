@@ -10,7 +10,7 @@ from typing import NamedTuple
 from ...elaborate.cells import Elaborated
 from ...elaborate.original import Original
 from ...elaborate.primitives import Latch
-from ...elaborate.read_options import Reading
+from ...elaborate.read_options import ReadOptions
 from ...host import tools
 from ...host.errors import BadInput, TooLarge
 from ...host.files import read_text
@@ -79,7 +79,7 @@ def recognises(text: str) -> bool:
     return re.search(r"\bmodule\s+\S[\s\S]*\bendmodule\b", text) is not None
 
 
-def elaborate(text: str, path: Path, reading: Reading) -> Elaborated:
+def elaborate(text: str, path: Path, reading: ReadOptions) -> Elaborated:
     """Yosys sees only copies of the files, under names that are safe in its script."""
     files: dict[str, str] = {}
     origins: dict[str, Path] = {}
@@ -111,7 +111,7 @@ def elaborate(text: str, path: Path, reading: Reading) -> Elaborated:
         }
         top = reading.top
         if reading.parameters and top is None:
-            top = lower(read, texts, path, Reading(), origins).found.netlist.name
+            top = lower(read, texts, path, ReadOptions(), origins).found.netlist.name
         result = lower(read + _parameters(reading, top), texts, path, reading, origins, top)
         _warn_of_hints(files, origins, reading, against_latches)
         return result
@@ -147,7 +147,10 @@ def elaborate(text: str, path: Path, reading: Reading) -> Elaborated:
 
 
 def _warn_of_hints(
-    files: Mapping[str, str], origins: Mapping[str, Path], reading: Reading, against_latches: bool
+    files: Mapping[str, str],
+    origins: Mapping[str, Path],
+    reading: ReadOptions,
+    against_latches: bool,
 ) -> None:
     for name, origin in origins.items():
         lines: dict[tuple[str, bool], list[int]] = {}
@@ -169,7 +172,7 @@ def _warn_of_hints(
             reading.warn(origin, first, f"{word}{also} {message}")
 
 
-def _warn_of_x(files: Mapping[str, str], origins: Mapping[str, Path], reading: Reading) -> str:
+def _warn_of_x(files: Mapping[str, str], origins: Mapping[str, Path], reading: ReadOptions) -> str:
     """Warn of comparisons with x. Returns where x is assigned, which may come to nothing."""
     assigned = []
     for name, origin in origins.items():
@@ -198,7 +201,7 @@ def lower(
     read: str,
     files: Mapping[str, str],
     path: Path,
-    reading: Reading,
+    reading: ReadOptions,
     origins: Mapping[str, Path] = {},
     found_top: str | None = None,
 ) -> Lowered:
@@ -273,7 +276,7 @@ def _registers(text: str, found: Elaborated) -> dict[str, int]:
     return registers
 
 
-def _warn_of_losses(folder: Path, result: Elaborated, path: Path, reading: Reading) -> None:
+def _warn_of_losses(folder: Path, result: Elaborated, path: Path, reading: ReadOptions) -> None:
     read, used, registers = (
         (folder / f"{name}.txt").read_text("utf-8") for name in ("read", "used", "registers")
     )
@@ -312,7 +315,7 @@ def _warn_of_losses(folder: Path, result: Elaborated, path: Path, reading: Readi
         )
 
 
-def _parameters(reading: Reading, top: str | None) -> str:
+def _parameters(reading: ReadOptions, top: str | None) -> str:
     for name, value in reading.parameters.items():
         if not re.fullmatch(_IDENTIFIER, name) or not re.fullmatch(_VALUE, value):
             raise BadInput(
@@ -338,7 +341,9 @@ def _parameters(reading: Reading, top: str | None) -> str:
     )
 
 
-def _stage(path: Path, reading: Reading, files: dict[str, str], origins: dict[str, Path]) -> str:
+def _stage(
+    path: Path, reading: ReadOptions, files: dict[str, str], origins: dict[str, Path]
+) -> str:
     """Add a file, and those that it names, to `files`. Returns its new name."""
     for name, origin in origins.items():
         if origin.resolve() == path.resolve():
@@ -355,7 +360,7 @@ def _follow(
     pattern: re.Pattern[str],
     text: str,
     path: Path,
-    reading: Reading,
+    reading: ReadOptions,
     files: dict[str, str],
     origins: dict[str, Path],
 ) -> str:
