@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import fields, replace
 from typing import NamedTuple
 
-from ...hdl.host.errors import BadInput, TooLarge, suggest
+from ...hdl.host.errors import BadInput, suggest
 from ...hdl.netlist import Netlist
 from ...hdl.table import FlowTable
 from ..claim import Claim, ClaimedNetlist
@@ -14,57 +14,135 @@ from ..options import Hardening
 from . import coded_registers, replication, shared_logic
 from .hamming import hamming
 from .local_tmr import local
+from .variants import (
+    ExploreContext,
+    Variants,
+    at_each_t,
+    no_variants,
+    of_correct,
+    of_detect,
+    of_hamming,
+)
 
-_MAX_GATES = 2_000_000
+__all__ = [
+    "DEFAULT_FOR_NETLISTS",
+    "DEFAULT_FOR_TABLES",
+    "PLAIN",
+    "SCHEMES",
+    "ExploreContext",
+    "Scheme",
+    "build",
+    "prepare",
+    "scheme_name",
+]
+
+PLAIN = "none"
+DEFAULT_FOR_TABLES = "hamming"
+DEFAULT_FOR_NETLISTS = "tmr"
+
+# Fields of `Hardening`: those that a netlist has no use for, those that a scheme must list in
+# `takes`, and those that every scheme takes if it can work on chosen registers.
 _FOR_TABLES = ("codes", "unspecified", "minimise_states", "safe_state", "front_only")
 _FOR_SOME_SCHEMES = ("alarm", "voter", "unvoted", "output_group", "exclude", "only", "front_only")
 _ON_REGISTERS = ("alarm", "exclude", "only", "front_only")
 
+_MASKS_FLIP_FLOPS = "masks any {t} in flip-flops"
+_MASKS_GATES_TOO = "masks any {t} in flip-flops or gates, the last voters aside"
+
 
 class Scheme(NamedTuple):
-    """How a scheme is built, and which of the options that only some schemes have it takes.
+    """How a scheme is built, and all that the rest of unflip needs to know of it.
 
-    A scheme with no `on_table` works on the table's plain netlist.
+    Attributes:
+        summary: What it promises. `{t}` stands for words such as "1 fault a cycle".
+        on_table: Builds it from a flow table. With none, it works on the table's plain netlist.
+        on_netlist: Builds it from a netlist, or on chosen registers.
+        takes: Which it takes of the options that only some schemes have.
+        summary_on_registers: What it promises instead when it was built on chosen registers, and
+            so does not cover gates.
+        needs_table: A whole netlist must first be explored into a flow table.
+        guarantees: It promises something for any t faults in a cycle, which can be proved.
+        protects: It adds redundancy.
+        last_voters: Its outputs pass through voters that nothing protects.
+        detects: It raises an alarm, and masks nothing.
+        variants: Its candidates for `explore`.
     """
 
     summary: str
     on_table: Callable[[FlowTable, Hardening], ClaimedNetlist] | None
     on_netlist: Callable[[ClaimedNetlist, Hardening], ClaimedNetlist]
     takes: tuple[str, ...] = ()
+    summary_on_registers: str | None = None
+    needs_table: bool = False
+    guarantees: bool = True
+    protects: bool = True
+    last_voters: bool = False
+    detects: bool = False
+    variants: Callable[[ExploreContext], Variants] = no_variants
 
 
 SCHEMES: Mapping[str, Scheme] = {
-    "none": Scheme("no protection", shared_logic.plain, lambda base, _: base, ("front_only",)),
+    PLAIN: Scheme(
+        summary="no protection",
+        on_table=shared_logic.plain,
+        on_netlist=lambda base, _: base,
+        takes=("front_only",),
+        guarantees=False,
+        protects=False,
+    ),
     "hamming": Scheme(
-        "masks any {t} in flip-flops or gates, the last voters aside",
-        hamming,
-        coded_registers.hamming,
-        (*_ON_REGISTERS, "voter", "unvoted", "output_group"),
+        summary=_MASKS_GATES_TOO,
+        on_table=hamming,
+        on_netlist=coded_registers.hamming,
+        takes=(*_ON_REGISTERS, "voter", "unvoted", "output_group"),
+        summary_on_registers=_MASKS_FLIP_FLOPS,
+        needs_table=True,
+        last_voters=True,
+        variants=of_hamming,
     ),
     "tmr": Scheme(
-        "masks any {t} in flip-flops or gates, the last voters aside",
-        None,
-        replication.tmr,
-        (*_ON_REGISTERS, "voter", "unvoted"),
+        summary=_MASKS_GATES_TOO,
+        on_table=None,
+        on_netlist=replication.tmr,
+        takes=(*_ON_REGISTERS, "voter", "unvoted"),
+        last_voters=True,
+        variants=at_each_t("tmr"),
     ),
-    "local": Scheme("masks any {t} in flip-flops", None, local, _ON_REGISTERS),
+    "local": Scheme(
+        summary=_MASKS_FLIP_FLOPS,
+        on_table=None,
+        on_netlist=local,
+        takes=_ON_REGISTERS,
+        variants=at_each_t("local"),
+    ),
     "correct": Scheme(
-        "masks any {t} in flip-flops", shared_logic.correct, coded_registers.correct, _ON_REGISTERS
+        summary=_MASKS_FLIP_FLOPS,
+        on_table=shared_logic.correct,
+        on_netlist=coded_registers.correct,
+        takes=_ON_REGISTERS,
+        variants=of_correct,
     ),
     "detect": Scheme(
-        "flags any {t} in flip-flops", shared_logic.detect, coded_registers.detect, _ON_REGISTERS
+        summary="flags any {t} in flip-flops",
+        on_table=shared_logic.detect,
+        on_netlist=coded_registers.detect,
+        takes=_ON_REGISTERS,
+        detects=True,
+        variants=of_detect,
     ),
     "element": Scheme(
-        "makes each element more reliable, with no guarantee",
-        None,
-        replication.element,
-        (*_ON_REGISTERS, "voter"),
+        summary="makes each element more reliable, with no guarantee",
+        on_table=None,
+        on_netlist=replication.element,
+        takes=(*_ON_REGISTERS, "voter"),
+        guarantees=False,
     ),
 }
 
 
 def scheme_name(design: FlowTable | Netlist, options: Hardening) -> str:
-    name = options.scheme or ("hamming" if isinstance(design, FlowTable) else "tmr")
+    default = DEFAULT_FOR_TABLES if isinstance(design, FlowTable) else DEFAULT_FOR_NETLISTS
+    name = options.scheme or default
     if name not in SCHEMES:
         raise BadInput(f"there is no scheme called {name}; {suggest(name, SCHEMES)}")
     return name
@@ -88,8 +166,6 @@ def build(design: FlowTable | Netlist, options: Hardening) -> ClaimedNetlist:
             return scheme.on_table(table, options)
         else:
             base = shared_logic.plain(table, options)
-    if name == "element" and 4**options.t * len(base.netlist.gates) > _MAX_GATES:
-        raise TooLarge(f"element would make over {_MAX_GATES} gates; lower -t, or use tmr")
     return scheme.on_netlist(base, options)
 
 

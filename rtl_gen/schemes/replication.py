@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ...hdl.builder import Builder
+from ...hdl.host.errors import TooLarge
 from ...hdl.netlist import Kind, Role
 from ..claim import Claim, ClaimedNetlist
 from ..logic.gates import fold, majority
@@ -11,6 +12,9 @@ from ..options import Hardening
 from .coded_state import add_alarm_port
 from .selection import copy_excluded, protected
 from .voting import vote_outputs
+
+# The most gates that `element` may make; more would exhaust memory in the later stages.
+_MAX_GATES = 2_000_000
 
 
 def tmr(base: ClaimedNetlist, options: Hardening) -> ClaimedNetlist:
@@ -52,6 +56,9 @@ def tmr(base: ClaimedNetlist, options: Hardening) -> ClaimedNetlist:
 def element(base: ClaimedNetlist, options: Hardening) -> ClaimedNetlist:
     """Parhami, Fig. 2: 2t+1 copies of each gate and flip-flop, and one voter after them."""
     source = base.netlist
+    # A voter of 2t+1 inputs has about 4**t gates.
+    if 4**options.t * len(source.gates) > _MAX_GATES:
+        raise TooLarge(f"element would make over {_MAX_GATES} gates; lower -t, or use tmr")
     builder, nets, replicas, claim = _registers(base, options)
     pos = options.voter == "pos"
     nets |= {q: majority(builder, copies, product_of_sums=pos) for q, copies in replicas.items()}
