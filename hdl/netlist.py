@@ -137,9 +137,11 @@ class Range(NamedTuple):
 
 @dataclass(frozen=True)
 class Interface:
-    """A module's clock and reset, and the order of its ports if it came with one.
+    """A module's clock, reset and ports.
 
-    If the logic of such a module reads the reset too, the netlist has an input of that name.
+    Attributes:
+        order: The ports' names, in the order in which the source declares them.
+        ranges: The ports that are not declared as plain `[width - 1:0]`.
     """
 
     clock: str = "clk"
@@ -150,10 +152,21 @@ class Interface:
     order: tuple[str, ...] = ()
     ranges: tuple[Range, ...] = ()
 
+    @property
+    def has_own_clock(self) -> bool:
+        """Whether the clock and reset are the source's ports, and not ones that unflip added.
+
+        If the logic of such a module reads the reset too, the netlist has an input of that name.
+        A reader records the order of the ports only when one of them is the clock.
+        """
+        return bool(self.order)
+
     def range_of(self, port: "Bus") -> Range:
         width = len(port.nets)
-        own = (r for r in self.ranges if r.port == port.name and len(r.indices) == width)
-        return next(own, Range(port.name, width - 1, 0, False))
+        for declared in self.ranges:
+            if declared.port == port.name and len(declared.indices) == width:
+                return declared
+        return Range(port.name, width - 1, 0, False)
 
 
 class Bus(NamedTuple):
@@ -242,10 +255,9 @@ class Netlist:
     @cached_property
     def reset_port(self) -> Bus | None:
         """The input through which logic reads the reset, if it does."""
-        interface = self.interface
-        return next(
-            (p for p in self.input_ports if interface.order and p.name == interface.reset), None
-        )
+        if not self.interface.has_own_clock:
+            return None
+        return next((port for port in self.input_ports if port.name == self.interface.reset), None)
 
     @cached_property
     def alarm_nets(self) -> tuple[int, ...]:

@@ -89,7 +89,7 @@ class FlowTable:
     def tie_off_reset(self) -> "FlowTable":
         """The table with its reset inactive, if the reset is one of its columns."""
         interface, width = self.interface, self.inputs.width
-        if not interface.order or interface.reset not in self.inputs.names:
+        if not interface.has_own_clock or interface.reset not in self.inputs.names:
             return self
         column, active = (
             self.inputs.names.index(str(interface.reset)),

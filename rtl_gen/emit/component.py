@@ -48,7 +48,7 @@ class HardenedComponent(wiring.Component):  # type: ignore[misc]
         elif named := re.fullmatch(r"(.+)_clk(\$\d+)?", interface.clock):
             self._domain = named[1]
         self._netlist = replace(netlist, interface=interface)
-        timing = (interface.clock, interface.reset) if interface.order else ()
+        timing = (interface.clock, interface.reset) if interface.has_own_clock else ()
         self._own = {name: path for name, path in (paths or {}).items() if name in timing}
         inputs = [bus for bus in netlist.input_ports if bus is not netlist.reset_port]
         if paths is not None and (strays := [b.name for b in inputs if b.name not in paths]):
