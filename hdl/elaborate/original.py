@@ -1,9 +1,30 @@
 """A design's own text, kept so that a simulator can check our reading of it."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 
 from ..netlist import Netlist
+
+
+@dataclass(frozen=True)
+class Elaboration:
+    """How Yosys gets a design as modules of word-level cells.
+
+    Attributes:
+        script: The commands that read `files`, up to and including `proc`.
+        files: What Yosys is given: copies, with plain names and with our repairs.
+        origins: The user's file for each copy.
+    """
+
+    script: str
+    files: Mapping[str, str]
+    origins: Mapping[str, Path] = field(default_factory=dict)
+
+    def with_own_names(self, text: str) -> str:
+        """A tool's text, with the user's name for each copy that it mentions."""
+        return re.sub(r"source\d+\.\w+", lambda name: str(self.origins.get(name[0], name[0])), text)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,6 +41,7 @@ class Original:
         power_up: Each flip-flop's value at power-up in the source, in the netlist's order. The
             netlist's own differs where the reset forces another.
         bitwise_ports: Each bit of a bus is a port of its own, as in BLIF.
+        elaboration: None for a format that holds only gates.
     """
 
     language: str
@@ -30,9 +52,12 @@ class Original:
     registers: Mapping[str, int] = field(default_factory=dict)
     power_up: tuple[int, ...] = ()
     bitwise_ports: bool = False
+    elaboration: Elaboration | None = None
 
     @staticmethod
-    def of_file(language: str, text: str, netlist: Netlist) -> "Original":
+    def of_file(
+        language: str, text: str, netlist: Netlist, elaboration: Elaboration | None = None
+    ) -> "Original":
         """A design that is one file, given its netlist from before the reset is looked for."""
         name = f"design.{language}"
         return Original(
@@ -41,4 +66,5 @@ class Original:
             files={name: text},
             units=(name,),
             power_up=tuple(flop.init for flop in netlist.flops),
+            elaboration=elaboration,
         )

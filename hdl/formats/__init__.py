@@ -34,11 +34,13 @@ class _Reader(NamedTuple):
 
 
 def _json(text: str, path: Path, reading: ReadOptions) -> Elaborated:
+    elaboration = None
     if yosys_json.has_word_cells(text):
-        found = verilog.lower("read_json design.json\n", {"design.json": text}, path, reading).found
+        files = {"design.json": text}
+        found, _, elaboration = verilog.lower("read_json design.json\n", files, path, reading)
     else:
         found = yosys_json.elaborate(text, path, reading)
-    reading.originals.append(Original.of_file("json", text, found.netlist))
+    reading.originals.append(Original.of_file("json", text, found.netlist, elaboration))
     return found
 
 

@@ -48,10 +48,10 @@ def from_component(component: Any, path: Path, reading: ReadOptions) -> Netlist:
         text, signals = rtlil.convert_fragment(
             Fragment.get(component, None), ports, name, emit_src=False
         )
-    found, _ = lower(
+    found, _, elaboration = lower(
         "read_rtlil design.il\n", {"design.il": text}, path, replace(reading, top=None)
     )
-    reading.originals.append(Original.of_file("amaranth", text, found.netlist))
+    reading.originals.append(Original.of_file("amaranth", text, found.netlist, elaboration))
     # A domain from outside brings its clock and its reset as ports that the signature has not.
     brought = [bus for bus in found.netlist.input_ports if bus.name not in ports]
     netlist = with_reset(found, path, reading, brought[0] if len(brought) == 1 else None)

@@ -8,12 +8,11 @@ from ..elaborate.read_options import ReadOptions
 from ..host import tools
 from ..host.errors import BadInput, TooLarge
 from ..host.files import read_text
-from ..host.progress import task
 from ..table import FlowTable
 from . import bench, read_elaborated, yosys_json
+from .run_yosys import SECONDS, run_yosys
 from .verilog import reader as verilog
 
-_SECONDS = 60
 _MAX_INCLUDE_DEPTH = 20
 
 # Without -noopt, proc folds inverters into each other and into the cells that they feed. It puts
@@ -95,10 +94,10 @@ def _lower(commands: list[str], text: str, path: Path, reading: ReadOptions) -> 
     reasons = []
     for command in commands:
         try:
-            folder = _run_yosys(f"{command}\n{_LOWER}", text, path)
+            folder = run_yosys(f"{command}\n{_LOWER}", {"design.in": text}, path.name)
         except TimeoutError:
             raise TooLarge(
-                f"{path}: Yosys took over {_SECONDS} s to read it; give it as Yosys JSON"
+                f"{path}: Yosys took over {SECONDS} s to read it; give it as Yosys JSON"
             ) from None
         except tools.ToolFailed as failed:
             if "ERROR:" not in failed.reason:
@@ -112,14 +111,3 @@ def _lower(commands: list[str], text: str, path: Path, reading: ReadOptions) -> 
                     )
             return yosys_json.elaborate((folder / "netlist.json").read_text("utf-8"), path, reading)
     raise BadInput.at(path, None, f"Yosys cannot read it ({reasons[0]}); correct the netlist")
-
-
-def _run_yosys(script: str, text: str, path: Path) -> Path:
-    def make(folder: Path) -> None:
-        (folder / "design.in").write_text(text, encoding="utf-8")
-        (folder / "read.ys").write_text(script, encoding="utf-8")
-        arguments = ["-q", "-l", "yosys.log", "-s", "read.ys"]
-        with task(f"Reading {path.name} with Yosys"):
-            tools.run("yosys", arguments, folder, "yosys.log", _SECONDS)
-
-    return tools.cached("read", [tools.version("yosys"), script, text], make)

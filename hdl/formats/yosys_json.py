@@ -17,6 +17,9 @@ from ..passes import without_covers
 REGISTER_MARK = "unflip_register"
 """The attribute of a wire that was declared as the register that drives it."""
 
+MARK_REGISTERS = f"setattr -set {REGISTER_MARK} 1 t:$*ff* t:$*latch* %u %co:+[Q] w:* %i"
+"""The Yosys command that sets it, straight after `proc`."""
+
 
 def recognises(text: str) -> bool:
     return text.lstrip().startswith("{") and '"modules"' in text

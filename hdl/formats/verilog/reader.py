@@ -8,17 +8,16 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ...elaborate.cells import Elaborated
-from ...elaborate.original import Original
+from ...elaborate.original import Elaboration, Original
 from ...elaborate.primitives import Latch
 from ...elaborate.read_options import ReadOptions
 from ...host import tools
 from ...host.errors import BadInput, TooLarge
 from ...host.files import read_text
-from ...host.progress import task
 from .. import yosys_json
+from ..run_yosys import SECONDS, run_yosys
 from . import memory_order, mismatches
 
-_SECONDS = 60
 _IDENTIFIER = r"[A-Za-z_][A-Za-z0-9_$]*"
 _VALUE = r"""-?[0-9][0-9_]*|[0-9]*'[sS]?[bodhBODH][0-9a-fA-F_]+|"[^"\\\n;#]*\""""
 _SIGNED = re.compile(r"-|\d*'[sS]")
@@ -33,7 +32,7 @@ _UNIT = re.compile(r"^\s*(package|module)\b", re.MULTILINE)
 
 # Flip-flops are never merged, so a design is analysed with the redundancy that its author gave it.
 _LOWER = f"""\
-setattr -set {yosys_json.REGISTER_MARK} 1 t:$*ff* t:$*latch* %u %co:+[Q] w:* %i
+{yosys_json.MARK_REGISTERS}
 setattr -unset keep_hierarchy
 setattr -mod -unset keep_hierarchy
 flatten
@@ -73,6 +72,7 @@ class Lowered(NamedTuple):
 
     found: Elaborated
     registers: Mapping[str, int]
+    elaboration: Elaboration
 
 
 def recognises(text: str) -> bool:
@@ -118,10 +118,10 @@ def elaborate(text: str, path: Path, reading: ReadOptions) -> Elaborated:
 
     def attempt(flag: str) -> Elaborated:
         try:
-            found, registers = lowered(flag, against_latches=False)
+            found, registers, elaboration = lowered(flag, against_latches=False)
         except Latch:
             # The source may rely on full_case to have no latch. If not, this refuses it again.
-            found, registers = lowered(flag, against_latches=True)
+            found, registers, elaboration = lowered(flag, against_latches=True)
         original = Original(
             language="systemverilog" if flag else "verilog",
             top=found.netlist.name,
@@ -130,6 +130,7 @@ def elaborate(text: str, path: Path, reading: ReadOptions) -> Elaborated:
             parameters=reading.parameters,
             registers=registers,
             power_up=tuple(flop.init for flop in found.netlist.flops),
+            elaboration=elaboration,
         )
         reading.originals.append(original)
         return found
@@ -216,15 +217,7 @@ def lower(
     finish = tidy + (_KEEP if reading.as_built else _LOWER)
 
     def run(script: str) -> Path:
-        def make(folder: Path) -> None:
-            for name, content in {**files, "identity.v": _IDENTITY, "read.ys": script}.items():
-                (folder / name).write_text(content, encoding="utf-8")
-            arguments = ["-q", "-l", "yosys.log", "-s", "read.ys"]
-            with task(f"Reading {path.name} with Yosys"):
-                tools.run("yosys", arguments, folder, "yosys.log", _SECONDS)
-
-        key = [tools.version("yosys"), script, _IDENTITY, *files.values()]
-        return tools.cached("read", key, make)
+        return run_yosys(script, {**files, "identity.v": _IDENTITY}, path.name)
 
     def own_names(message: str) -> str:
         return re.sub(r"source\d+\.\w+", lambda m: str(origins.get(m[0], m[0])), message).replace(
@@ -238,7 +231,7 @@ def lower(
         folder = run(start + finish)
     except TimeoutError:
         raise TooLarge(
-            f"{path}: Yosys took over {_SECONDS} s to read it; give a smaller part with --top"
+            f"{path}: Yosys took over {SECONDS} s to read it; give a smaller part with --top"
         ) from None
     except tools.ToolFailed as failed:
         if "ERROR:" not in failed.reason:
@@ -259,7 +252,8 @@ def lower(
     text = (folder / "netlist.json").read_text("utf-8")
     result = yosys_json.elaborate(text, path, replace(reading, top=None))
     _warn_of_losses(folder, result, path, reading)
-    return Lowered(result, {} if reading.as_built else _registers(text, result))
+    registers = {} if reading.as_built else _registers(text, result)
+    return Lowered(result, registers, Elaboration(start, files, origins))
 
 
 def _registers(text: str, found: Elaborated) -> dict[str, int]:
