@@ -12,10 +12,12 @@ from scipy.sparse import csr_array, diags_array, hstack, vstack
 from ...hdl.host.errors import BadInput
 from .arrays import Floats
 from .chain import Chain
-from .survival import Curve, Survival
+from .survival import ALWAYS_STEPPED, Curve, Survival
 
 _ROUNDING = 1e-12
 _SMALL = 600
+# Bounds on 1 - R(k) that agree to this share leave nothing for a third curve to tell.
+_AGREED = 1e-7
 _MAX_TIME = 10**300
 
 
@@ -188,7 +190,7 @@ class Lifetime:
         if self.model.remainder is None:
             return [Survival(self.model.chain, self.start)]
         best = self.model.best
-        if len(best) > _SMALL:
+        if len(best) > _SMALL and self.model.remainder.hazard:
             # Lost runs that fail at a rate of their own keep a curve from settling, and a large
             # chain is slow to square. Let them live.
             best = Model(self.model.chain, Remainder(self.model.remainder.chance)).best
@@ -199,8 +201,16 @@ class Lifetime:
         """The likely, the worst and the best curve."""
         if min(cycles, default=0) < 0:
             raise BadInput("a number of cycles cannot be negative")
-        found = [survival.curves([int(k) for k in cycles]) for survival in self._survivals]
-        return found[0] if len(found) == 1 else (found[0][0], found[1][1], found[2][2])
+        whole = [int(k) for k in cycles]
+        if len(self._survivals) == 1:
+            return self._survivals[0].curves(whole)
+        likely, worst, best = self._survivals
+        most, least = worst.curves(whole)[1], best.curves(whole)[2]
+        # The likely chain idles in its remainder, which blurs a period and makes its curve slow.
+        agreed = np.all(most.failed - least.failed <= _AGREED * least.failed)
+        if agreed and max(whole, default=0) > ALWAYS_STEPPED and worst.repeats:
+            return most, most, least
+        return likely.curves(whole)[0], most, least
 
     def _last_failure(self) -> float:
         """Runs can fail ever later just if one can after as many cycles as there are states."""

@@ -17,6 +17,10 @@ from .arrays import Floats, Ints, Mask, Sparse, ints, sparse, times, totals
 MAX_DENSE = 12_000
 _SMALL = 400
 _BLOCK = 256
+# Up to this size, a block costs less state by state than in the calls that halve it.
+_UNSPLIT = 32
+# A few states that have this share of all links are hubs.
+_HUB_SHARE = 0.1
 
 
 class _Stage(NamedTuple):
@@ -93,7 +97,9 @@ class Solver:
             source, target = links.row[apart].astype(np.int64), links.col[apart].astype(np.int64)
             moves = sparse(links.data[apart], source, target, (size, size))
             chosen = _cheap_independent(source, target, size)
-            if chosen.sum() < size / 200:
+            # A hub is taken out alone, since it is next to all. The next round then pays again.
+            hub_links = np.count_nonzero(chosen[source] | chosen[target])
+            if chosen.sum() < size / 200 and hub_links <= _HUB_SHARE * len(source):
                 break
             gone, kept = np.flatnonzero(chosen), np.flatnonzero(~chosen)
             out, rest = moves[gone][:, kept], moves[kept]
@@ -180,8 +186,9 @@ def _cheap_independent(source: Ints, target: Ints, size: int) -> Mask:
 
 
 def _invert(moves: Floats, leaving: Floats) -> Floats:
-    if len(leaving) == 1:
-        return 1 / leaving[:, None]
+    """N of a dense block, from that of its first half and that of what is then left."""
+    if len(leaving) <= _UNSPLIT:
+        return _invert_by_states(moves, leaving)
     cut = len(leaving) // 2
     out, into = moves[:cut, cut:], moves[cut:, :cut]
     first = _invert(moves[:cut, :cut], leaving[:cut] + out.sum(axis=1))
@@ -193,6 +200,18 @@ def _invert(moves: Floats, leaving: Floats) -> Floats:
     whole[:cut, cut:] = onward @ second
     whole[:cut, :cut] = first + onward @ whole[cut:, :cut]
     return whole
+
+
+def _invert_by_states(moves: Floats, leaving: Floats) -> Floats:
+    """Gauss-Jordan elimination, in which each pivot is the sum of the ways out that are left."""
+    size = len(leaving)
+    table = np.hstack([moves, leaving[:, None], np.eye(size)])
+    for state in range(size):
+        row = table[state, state + 1 :]
+        row /= row[: size - state].sum()
+        table[state, state] = 0
+        table[:, state + 1 :] += table[:, state, None] * row
+    return table[:, size + 1 :]
 
 
 def leading_to(moves: Sparse, targets: Mask) -> Mask:

@@ -7,8 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csgraph
 
-from .arrays import Floats, Sparse, times
+from .arrays import Floats, Mask, Sparse, times
 from .chain import Chain
+
+ALWAYS_STEPPED = 512
+"""Up to this cycle, stepping is cheaper than any other method."""
 
 _STEP_WORK = 3e9
 _STEP_OVERHEAD = 2e4
@@ -16,6 +19,8 @@ _MAX_SQUARED = 2500
 _CACHED_POWERS = 1.5e8
 _SETTLED = 1e-13
 _INVERSE_ITERATIONS = 6
+# The cycles at which a periodic chain is tested for having settled. Each test costs a solve.
+_LAP_TESTS = (512, 1024, 1536, 2048, 3072, 4096)
 
 
 class Curve(NamedTuple):
@@ -40,6 +45,17 @@ class _Tail(NamedTuple):
     @property
     def settled(self) -> bool:
         return all(most - least <= _SETTLED * most for least, most in (self.fail, self.escape))
+
+
+class _Laps(NamedTuple):
+    """From cycle `since` on, the runs at risk are spread alike every `period` cycles.
+
+    Each such lap takes the share `leave` from every state.
+    """
+
+    since: int
+    period: int
+    leave: float
 
 
 class Survival:
@@ -69,8 +85,10 @@ class Survival:
         They are equal unless the chain is both too large to square and slow to settle.
         """
         last = max(cycles, default=0)
-        if last <= min(512, self._max_steps):
+        if last <= min(ALWAYS_STEPPED, self._max_steps):
             return (self._stepped(cycles),) * 3
+        if self._laps is not None:
+            return (self._by_laps(cycles, self._laps),) * 3
         if self._tail.settled:
             return (self._with_tail(cycles, worst=True),) * 3
         if len(self._chain) <= _MAX_SQUARED and (last > self._max_steps or len(self._chain) < 300):
@@ -87,9 +105,14 @@ class Survival:
             Curve(np.minimum(1 - least, best.alive), least),
         )
 
+    @property
+    def repeats(self) -> bool:
+        """Whether the chain is large and periodic, and its curve is known exactly, lap by lap."""
+        return self._laps is not None
+
     def state_at(self, cycle: int) -> Floats | None:
         """The chance of being alive in each state after a cycle, if the chain's size allows."""
-        if len(self._chain) <= _MAX_SQUARED and cycle > 512:
+        if len(self._chain) <= _MAX_SQUARED and cycle > ALWAYS_STEPPED:
             return self._rows_at([cycle])[0, :-1]
         if cycle > self._max_steps:
             return None
@@ -120,6 +143,68 @@ class Survival:
         return _curve(at_risk + safe, failed)
 
     @cached_property
+    def _period(self) -> int:
+        mortal = self._chain.mortal
+        return _period(self._chain.moves[mortal][:, mortal]) if len(mortal) else 1
+
+    @cached_property
+    def _laps(self) -> _Laps | None:
+        """Run a large periodic chain forward until each lap only scales the runs at risk.
+
+        Let x be those runs, and v all their later visits to the states that they are in now. If
+        they are in those states only once a lap, then a lap takes v to v - x. So if x / v is the
+        same in every state, x is an eigenvector of the lap, and x / v is the share that leaves.
+        That share comes from the solver, with no subtraction, however small it is.
+        """
+        if len(self._chain) <= _MAX_SQUARED or self._period == 1:
+            return None
+        vector, cycle, last_spread = self._start, 0, np.inf
+        for since in _LAP_TESTS:
+            if since + self._period > self._max_steps // 4:
+                break
+            if len(self._pmf) - 1 <= since:
+                self._step_to(since)
+                vector = self._vector
+            else:
+                # An earlier call has stepped past this cycle, and kept no vector for it.
+                for _ in range(since - cycle):
+                    vector = times(self._forward, vector)
+            cycle = since
+            runs = vector * self._at_risk
+            occupied = runs > 0
+            if not occupied.any() or not self._once_a_lap(occupied):
+                continue
+            shares = runs[occupied] / self._chain.visits(runs)[occupied]
+            spread = float(1 - shares.min() / shares.max())
+            # The share that stays is 1 less that which leaves, and keeps its digits only if large.
+            if shares.max() > 0.5:
+                break
+            if spread <= _SETTLED:
+                return _Laps(since, self._period, float(np.median(shares)))
+            if spread > last_spread / 2:
+                break
+            last_spread = spread
+        return None
+
+    def _once_a_lap(self, states: Mask) -> bool:
+        """Whether runs at risk in these states are in them after a lap, and never in between."""
+        reached = states
+        for step in range(1, self._period + 1):
+            reached = times(self._forward, reached.astype(np.float64)) * self._at_risk > 0
+            if step < self._period and (reached & states).any():
+                return False
+        return not (reached & ~states).any()
+
+    def _by_laps(self, cycles: Sequence[int], laps: _Laps) -> Curve:
+        """Each lap takes the curve the same share of the way to where it ends."""
+        counts = [max(cycle - laps.since, 0) // laps.period for cycle in cycles]
+        early = self._stepped([k - n * laps.period for k, n in zip(cycles, counts, strict=True)])
+        log_stay = np.array(counts, dtype=np.float64) * np.log1p(-laps.leave)
+        stay, gone = np.exp(log_stay), -np.expm1(log_stay)
+        never, ever = self._start @ self._chain.never, self._start @ self._chain.ever
+        return _curve(stay * early.alive + gone * never, stay * early.failed + gone * ever)
+
+    @cached_property
     def _tail(self) -> _Tail:
         """Run backward until the hazard, after that many more cycles, is one for all states.
 
@@ -130,7 +215,7 @@ class Survival:
             return _Tail(0, 1, (0, 0), (0, 0))
         moves = chain.moves[mortal][:, mortal]
         limit = min(self._max_steps // 4, 1024 if len(chain) < 300 else 8192)
-        period = min(_period(moves), max(limit, 1))
+        period = min(self._period, max(limit, 1))
         exits = np.column_stack([chain.fail[mortal], chain.escape[mortal]])
         within = exits
         for _ in range(period - 1):

@@ -9,6 +9,7 @@ from itertools import product
 import numpy as np
 import pytest
 from pytest import approx
+from scipy.sparse import lil_array
 
 import unflip
 from unflip.analysis.markov.arrays import more_than, sparse
@@ -79,6 +80,45 @@ def test_counters_that_fall_out_of_step_are_solved_in_seconds():
     # An upset in any of the nine flip-flops shows, some tens of cycles later.
     assert found.mttf_bounds == approx((1 / 9e-12,) * 2, rel=1e-8)
     assert found.reliability[0].failure == approx(-math.expm1(-9e-5), rel=1e-5)
+
+
+def test_counters_that_fall_out_of_step_have_tight_bounds_at_every_time():
+    design = unflip.load(ROOT / "tests/cases/figures/slow_chain.v")
+    for point in unflip.predict(design, upset_rate=1e-12, at=[10**9, 10**11]).reliability:
+        low, high = point.failure_bounds
+        assert high == approx(low, rel=1e-8, abs=0)
+        # Every upset shows, in under 100 cycles on average.
+        assert -math.expm1(-9e-12 * (point.cycles - 100)) < low
+        assert high < -math.expm1(-9e-12 * point.cycles)
+
+
+@pytest.mark.parametrize("rate", [1e-4, 1e-12, 1e-25])
+@pytest.mark.parametrize("doomed_share", [1.0, 0.25])
+def test_a_periodic_chain_with_doomed_states_is_exact(rate, doomed_share):
+    """A ring of three, from which a rare step leads to safety, or to one of many doomed rings.
+
+    In those a run fails with probability 1/2 a cycle, so the hazard is never one for all states.
+    """
+    rings, phase = 1000, np.arange(3)
+    size, following = 3 * rings + 4, (phase + 1) % 3
+    moves, fail = lil_array((size, size)), np.zeros(size)
+    moves[phase, following] = 1 - rate
+    moves[phase, size - 1] = rate * (1 - doomed_share)
+    moves[size - 1, size - 1] = 1
+    for first in range(3, size - 1, 3):
+        moves[phase, first + following] = rate * doomed_share / rings
+        moves[first + phase, first + following] = fail[first + phase] = 0.5
+    life = unflip.Lifetime.of_chain(unflip.Chain(moves.tocsr(), fail))
+    times = [100, 600, 10**4, 10**4 + 1, 10**4 + 2, 10**13, 10**26]
+    for cycles, failure, alive in zip(
+        times, life.failure(times), life.reliability(times), strict=True
+    ):
+        log_home = cycles * math.log1p(-rate)
+        doomed = rate * (math.exp(log_home) - 0.5 ** min(cycles, 2000)) / (0.5 - rate)
+        wanted = doomed_share * (-math.expm1(log_home) - doomed)
+        assert failure == approx((wanted,) * 3, rel=1e-11, abs=0)
+        wanted = 1 - doomed_share + doomed_share * (math.exp(log_home) + doomed)
+        assert alive == approx((wanted,) * 3, rel=1e-11, abs=0)
 
 
 @pytest.mark.parametrize("scheme", ["none", "tmr"])
