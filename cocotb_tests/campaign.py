@@ -13,6 +13,7 @@ from ..hdl.input_models import Bernoulli, Inputs
 from ..hdl.netlist import Interface, Netlist
 from ..hdl.passes import tie_off_reset
 
+# testbench.v counts a trial's cycles, and one more, in a signed 32-bit integer.
 MAX_HORIZON = 2**31 - 2
 
 
@@ -97,7 +98,7 @@ class Sample:
         return np.asarray(total[places] / self.trials, dtype=np.float64)
 
 
-class Seen(NamedTuple):
+class TracedCycle(NamedTuple):
     """One cycle as bit strings: both copies' outputs, and the sabotaged copy's registers."""
 
     expected: str

@@ -33,7 +33,7 @@ class Injector:
         await self._strike(self._rng.sample(range(len(self._sites)), count))
 
     async def run(self, rate: float) -> None:
-        """After every rising clock edge, flip each bit with this chance. Start it as a task."""
+        """After each rising clock edge, flip each bit with this probability. Start it as a task."""
         check_probability("the upset rate", rate)
         count, slot = len(self._sites), self._gap(rate) if rate else None
         while slot is not None:

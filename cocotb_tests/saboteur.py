@@ -25,7 +25,7 @@ class Line(NamedTuple):
 
 
 class FaultSource(NamedTuple):
-    """With chance `rate` in each cycle: raise these lines for a cycle, set them, or clear them."""
+    """With probability `rate` in each cycle: raise these lines for a cycle, set or clear them."""
 
     rate: float
     lines: tuple[int, ...]
@@ -64,10 +64,13 @@ def plan(netlist: Netlist, faults: Faults) -> FaultPlan:
     for item in faults.intermittent:
         fault = item.fault
         if isinstance(fault, StuckAt):
-            own = add(Line("hold", net_to_hold(netlist, fault.net), value=fault.value))
+            driven = add(Line("hold", net_to_hold(netlist, fault.net), value=fault.value))
         else:
-            own = add(Line("invert", netlist.find(fault.net), fault.entry))
-        sources += [FaultSource(item.appear, own, "set"), FaultSource(item.vanish, own, "clear")]
+            driven = add(Line("invert", netlist.find(fault.net), fault.entry))
+        sources += [
+            FaultSource(item.appear, driven, "set"),
+            FaultSource(item.vanish, driven, "clear"),
+        ]
     return FaultPlan(tuple(lines), tuple(s for s in sources if s.rate), faults.held_nets(netlist))
 
 

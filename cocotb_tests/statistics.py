@@ -11,20 +11,25 @@ from scipy import special
 from .campaign import Sample
 
 FALSE_ALARM = 1e-3
-"""The chance, at most, that a right prediction is rejected. Intervals have 1 minus this."""
+"""The most probability of rejecting a right prediction. Confidence levels are 1 minus this."""
 
 WRONG_BY = 2.0
 """Agreement counts only if a prediction that is off by this factor would have been rejected."""
 
+# The most cycles at which curves are compared: half evenly spaced, half geometrically.
 _BINS = 400
 # A prediction whose own bounds are further apart than this, in probability, is too vague to test.
 _VAGUE = 0.05
 # With so many failures and no cut-off, the test of the largest gap alone has that power.
 _AMPLE_FAILURES = 100
+# How the three tests of `_p_value` share the false-alarm rate. The shares sum to 1.
+_GAP_SHARE, _SCALE_SHARE, _POINTWISE_SHARE = 0.25, 0.5, 0.25
+# Keeps rounding error from making a possible outcome look impossible.
+_ROUNDING = 1e-12
 
 Floats = npt.NDArray[np.float64]
 Predicted = Callable[[Sequence[int]], tuple[Sequence[float], Sequence[float]]]
-"""Gives a lower and an upper bound on the chance of failure by each of some cycles."""
+"""Gives a lower and an upper bound on the probability of failure by each of some cycles."""
 
 
 class Estimate(NamedTuple):
@@ -69,7 +74,7 @@ def proportion(hits: int, trials: int, risk: float = FALSE_ALARM) -> Estimate:
 
 
 class Agreement(NamedTuple):
-    """The verdict, and the curves behind it, as chances of failure by each of `cycles`.
+    """The verdict, and the curves behind it, as probabilities of failure by each of `cycles`.
 
     `agrees` is None if the sample neither rejects the prediction nor could have rejected a wrong
     one. `p_value` is an upper bound. `band` is how far a right prediction may lie from `measured`.
@@ -110,7 +115,7 @@ def compare(sample: Sample, predicted: Predicted, risk: float = FALSE_ALARM) -> 
         agrees = False
     elif powerful and float((high - low).max()) <= _VAGUE:
         agrees = True
-    band = math.sqrt(math.log(2 / (0.25 * risk)) / (2 * trials))
+    band = math.sqrt(math.log(2 / (_GAP_SHARE * risk)) / (2 * trials))
     return Agreement(agrees, p_value, cycles, measured.tolist(), low.tolist(), high.tolist(), band)
 
 
@@ -136,9 +141,9 @@ def _p_value(cycles: list[int], measured: Floats, low: Floats, high: Floats, tri
     gap = max(float((low - measured).max()), float((measured - high).max()), 0)
     largest_gap = 2 * math.exp(-2 * trials * gap**2)
 
-    times = np.array(
-        [*cycles, 2 * cycles[-1] - (cycles[-2] if len(cycles) > 1 else 0)], dtype=np.float64
-    )
+    # Trials that were cut off count as failing one more step past the last cycle.
+    last_step = cycles[-1] - (cycles[-2] if len(cycles) > 1 else 0)
+    times = np.array([*cycles, cycles[-1] + last_step], dtype=np.float64)
     mean = float(_masses(measured) @ times)
     scale = 2 * min(
         _chernoff(times, _masses(low), mean, trials),
@@ -146,25 +151,28 @@ def _p_value(cycles: list[int], measured: Floats, low: Floats, high: Floats, tri
     )
 
     failed = np.rint(measured * trials)
-    few = _at_least(trials - failed, trials, np.minimum(1 - low + 1e-12, 1))
+    few = _at_least(trials - failed, trials, np.minimum(1 - low + _ROUNDING, 1))
     many = _at_least(failed, trials, high)
     pointwise = 2 * len(cycles) * float(min(few.min(), many.min()))
 
-    return min(largest_gap / 0.25, scale / 0.5, pointwise / 0.25, 1.0)
+    return min(largest_gap / _GAP_SHARE, scale / _SCALE_SHARE, pointwise / _POINTWISE_SHARE, 1.0)
 
 
-def _at_least(hits: Floats, trials: int, chance: Floats) -> Floats:
-    return np.where(hits > 0, special.betainc(np.maximum(hits, 1), trials - hits + 1, chance), 1.0)
+def _at_least(hits: Floats, trials: int, probability: Floats) -> Floats:
+    return np.where(
+        hits > 0, special.betainc(np.maximum(hits, 1), trials - hits + 1, probability), 1.0
+    )
 
 
 def _masses(curve: Floats) -> Floats:
-    """The chance of each bin, the cut-off trials' last."""
+    """The probability of each bin, the cut-off trials' last."""
     return np.diff(curve, prepend=0, append=1)
 
 
 def _chernoff(values: Floats, masses: Floats, mean: float, trials: int) -> float:
-    """A bound on the chance that so many draws have this mean or more."""
+    """A bound on the probability that so many draws have this mean or more."""
     excess = (values[masses > 0] - mean) / np.abs(values).max()
+    # Every tilt gives a valid bound, so a coarse search over a wide range is safe.
     tilts = np.append(0, np.geomspace(1e-4, 1e7, 600))
-    logs = special.logsumexp(tilts[:, None] * (excess + 1e-12), b=masses[masses > 0], axis=1)
+    logs = special.logsumexp(tilts[:, None] * (excess + _ROUNDING), b=masses[masses > 0], axis=1)
     return math.exp(min(trials * float(logs.min()), 0))

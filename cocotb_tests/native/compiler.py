@@ -18,63 +18,76 @@ from ...hdl.passes import without_covers
 from ..saboteur import Line, sabotage
 from .codegen import function
 
+# The simulations that run side by side, one in each bit of a vector; as in engine.c.
 LANES = 512
 
 _FLAGS = [
-    "-O1",
-    "-fno-strict-aliasing",
+    "-O1",  # The generated logic is long and straight, and higher levels are slow to compile it.
+    "-fno-strict-aliasing",  # The engine reads vectors as words.
     "-fno-math-errno",
-    "-ffp-contract=off",
+    "-ffp-contract=off",  # Fused operations would round differently between machines.
     "-fPIC",
     "-shared",
     "-w",
 ]
+# With at least this many gates for each line, the golden copy runs the faulty copy's code with no
+# line raised: sharing the code saves more in the instruction cache than the lines cost.
+_GATES_PER_LINE_TO_SHARE = 4
+
+# The fields of `Request` in engine.c, which explains them, in its order.
 _NUMBERS = "seed trials horizon by_state early count_after sweep faults classes sources"
 _ARRAYS = (
     "ones draw_last draw_next draw_bits class_first source_first source_lines source_effect "
     "class_scale events states draws results lengths"
 )
+_TOTALS = "cycles injected"
 
 
-class _Job(ctypes.Structure):
-    """The struct `Job` of engine.c."""
+class _Request(ctypes.Structure):
+    """The struct `Request` of engine.c."""
 
     _fields_ = (
         *((name, ctypes.c_int64) for name in _NUMBERS.split()),
         *((name, ctypes.c_void_p) for name in _ARRAYS.split()),
-        *((name, ctypes.c_int64) for name in ("cycles", "injected")),
+        *((name, ctypes.c_int64) for name in _TOTALS.split()),
     )
 
 
 def logic_source(netlist: Netlist, lines: Sequence[Line], held: Mapping[int, int]) -> str:
-    """The `logic.h` of a design and of the same sabotaged copy that the cocotb benches run."""
-    victim = without_covers(sabotage(netlist, lines, held))
-    plain = without_covers(replace(netlist, extra_ports=()))
-    text, scratch = function("bad", victim, victim.extra_ports[0].nets, len(netlist.inputs))
-    if held or 4 * len(lines) > len(netlist.gates):
-        own, more = function("good", plain, plain.outputs, len(netlist.inputs))
+    """The `logic.h` of a design and of the same sabotaged copy that the cocotb benches run.
+
+    Stored campaigns are keyed by this text, so any change in it makes them run again.
+    """
+    inputs = len(netlist.inputs)
+    faulty = without_covers(sabotage(netlist, lines, held))
+    faulty_code, faulty_scratch = function("bad", faulty, faulty.extra_ports[0].nets, inputs)
+    if held or _GATES_PER_LINE_TO_SHARE * len(lines) > len(netlist.gates):
+        golden = without_covers(replace(netlist, extra_ports=()))
+        golden_code, golden_scratch = function("good", golden, golden.outputs, inputs)
     else:
-        # With few lines, sharing the code saves more in the instruction cache than the lines cost.
-        own, more = "#define good(...) bad(__VA_ARGS__)\n", 0
+        golden_code, golden_scratch = "#define good(...) bad(__VA_ARGS__)\n", 0
+
+    sizes = {
+        "INPUTS": inputs,
+        "OUTPUTS": len(netlist.outputs),
+        "FLOPS": len(netlist.flops),
+        "LINES": len(lines),
+        "SCRATCH": max(faulty_scratch, golden_scratch),
+    }
+    # Both lists end in a 0, since C has no empty arrays.
+    reset_values = [*(str(flop.init) for flop in netlist.flops), "0"]
     first = netlist.flop_nets.start
     registers = [
         f"{{{bus.nets[0] - first}, {len(bus.nets)}, {bus.radius}}}" for bus in netlist.registers
     ]
-    sizes = {
-        "INPUTS": len(netlist.inputs),
-        "OUTPUTS": len(netlist.outputs),
-        "FLOPS": len(netlist.flops),
-        "LINES": len(lines),
-        "SCRATCH": max(scratch, more),
-    }
+    registers.append("{0}")
     return "".join(
         [
             *(f"#define {name} {value}\n" for name, value in sizes.items()),
-            "static const char RESET[] = "
-            f"{{{''.join(f'{flop.init}, ' for flop in netlist.flops)}0}};\n",
-            f"static const int REGISTERS[][3] = {{{', '.join([*registers, '{0}'])}}};\n",
-            text,
-            own,
+            f"static const char RESET[] = {{{', '.join(reset_values)}}};\n",
+            f"static const int REGISTERS[][3] = {{{', '.join(registers)}}};\n",
+            faulty_code,
+            golden_code,
         ]
     )
 
@@ -94,7 +107,7 @@ def _target() -> tuple[list[str], str]:
 def load(logic: str) -> ctypes.CDLL:
     """The engine, compiled around a design's `logic.h`."""
     engine = _compile(Path(__file__).with_name("engine.c"), logic, _FLAGS)
-    assert ctypes.c_int64.in_dll(engine, "job_size").value == ctypes.sizeof(_Job)
+    assert ctypes.c_int64.in_dll(engine, "request_size").value == ctypes.sizeof(_Request)
     return engine
 
 
@@ -121,7 +134,9 @@ def _compile(source: Path, logic: str, options: list[str]) -> ctypes.CDLL:
 
 def call(logic: str, entry: str, fields: Mapping[str, Any]) -> tuple[int, int]:
     """Run one of the engine's loops. Arrays are passed in place. Returns cycles and faults."""
-    job = _Job(**{k: v.ctypes.data if isinstance(v, np.ndarray) else v for k, v in fields.items()})
-    if getattr(load(logic), entry)(ctypes.byref(job)):
+    request = _Request()
+    for name, value in fields.items():
+        setattr(request, name, value.ctypes.data if isinstance(value, np.ndarray) else value)
+    if getattr(load(logic), entry)(ctypes.byref(request)):
         raise TooLarge("there is not enough memory for the engine; try a smaller design")
-    return job.cycles, job.injected
+    return request.cycles, request.injected

@@ -1,346 +1,561 @@
-/* The campaign loops around a design's generated logic. Each bit of a V is one lane.
+/* The fault-injection loops, compiled around one design's generated logic.
  *
- * logic.h defines INPUTS, OUTPUTS, FLOPS, LINES, SCRATCH, good(), bad(), RESET and REGISTERS.
- * The vector is 512 bits on every machine, so a seed gives the same numbers on all of them.
+ * The engine is bit-parallel. A V is a vector of 512 bits, and holds one net's value in 512
+ * independent simulations, the lanes; one bitwise operation evaluates a gate in all of them. The
+ * vector is that wide on every machine, so a seed gives the same numbers on all of them.
+ *
+ * Each lane runs two copies of the design on the same inputs: the golden one, and the faulty one,
+ * which has an extra input, a line, for each fault (see saboteur.py). Random sources drive the
+ * lines. A lane fails when the copies' outputs differ.
+ *
+ * logic.h, which compiler.py writes, defines:
+ *   INPUTS, OUTPUTS, FLOPS, LINES   how many the design has
+ *   SCRATCH                         how many vectors of scratch space its logic needs
+ *   RESET[flip-flop]                the reset values
+ *   REGISTERS[register][3]          see `wrong_state`; a row of width 0 ends the list
+ *   good(ARGS), bad(ARGS)           one cycle of the golden and of the faulty logic
+ *
+ * Python calls the functions named run_*, at the end. Each returns 0, or 1 if memory ran out.
+ * Any change in the order in which random numbers are drawn must raise STREAM in program.py.
  */
 #include <math.h>
 #include <stdint.h>
 #include <stdlib.h>
 #include <string.h>
 
+/* ---- Vectors, and the design's logic ---- */
+
 #define LANES 512
 #define WORDS (LANES / 64)
 typedef uint64_t V __attribute__((vector_size(LANES / 8)));
+/* The same bits as signed integers and as doubles. A cast between vectors converts nothing. */
 typedef long long Signed __attribute__((vector_size(LANES / 8)));
 typedef double Reals __attribute__((vector_size(LANES / 8)));
 #define NONE ((V){0})
-#define PART static __attribute__((noinline))
-#define ARGS \
-  const V *restrict x, const V *restrict strike, const V *restrict q, V *restrict d, V *restrict y, V *restrict t
-#include "logic.h"
+#define ALL (~NONE)
 
-#define EACH(i, n) for (int64_t i = 0; i < (n); i++)
-#define EACH_LANE(lane, mask) \
-  for (unsigned words_ = any(mask), w_; words_ && (w_ = __builtin_ctz(words_), 1); words_ &= words_ - 1) \
-    for (uint64_t m_ = (mask)[w_], lane; m_ && (lane = 64 * w_ + __builtin_ctzll(m_), 1); m_ &= m_ - 1)
+/* logic.h comes in parts, which must stay apart: compilers are very slow on one huge function.
+ * Their arguments are the inputs, the lines, the state, the next state, the outputs and scratch. */
+#define PART static __attribute__((noinline))
+#define ARGS                                                                             \
+  const V *restrict x, const V *restrict strike, const V *restrict q, V *restrict d,     \
+      V *restrict y, V *restrict t
+#include "logic.h"
+#define golden_logic good
+#define faulty_logic bad
+
 #define INLINE static inline __attribute__((always_inline))
+#define EACH(i, n) for (int64_t i = 0; i < (n); i++)
+
+/* The word of a vector that holds a lane, and the lane's bit in that word. */
 #define WORD(v, lane) (((uint64_t *)&(v))[(lane) / 64])
 #define BIT(lane) (1ull << (lane) % 64)
-#define NEVER INT64_MAX
-#define MOST_FAULTS 16
-#define STEPS 128
-#define FEW_LINES (LINES <= 16) /* then clearing them all beats listing those that were struck */
+#define HAS_LANE(v, lane) (WORD(v, lane) & BIT(lane))
+#define SET_LANE(v, lane) (WORD(v, lane) |= BIT(lane))
+#define CLEAR_LANE(v, lane) (WORD(v, lane) &= ~BIT(lane))
+#define FLIP_LANE(v, lane) (WORD(v, lane) ^= BIT(lane))
 
-enum { PULSE, SET, CLEAR };
-enum { HEALED, FAILED, HIDDEN };
-
-/* Mirrored in compiler.py, which checks the size. Sources are sorted by rate, and equal ones form a class. */
-typedef struct {
-  int64_t seed, trials, horizon, by_state, early, count_after, sweep, faults, classes, sources;
-  const int64_t *ones;         /* each input's chance of being 1, times 2^32; null if all are fair */
-  const int64_t *draw_last;    /* a Markov source, as in testbench.v; null for independent bits */
-  const int64_t *draw_next, *draw_bits;
-  const int64_t *class_first, *source_first, *source_lines, *source_effect;
-  const double *class_scale;   /* -1 / log(1 - rate) */
-  const int64_t *events;       /* [episode][MOST_FAULTS]: the sources that start it, then -1 */
-  uint64_t *states;            /* [batch][flip-flop][word]: fault-free states, 512 to a batch */
-  int64_t *draws;              /* the Markov source's place in each of those */
-  int64_t *results, *lengths;
-  int64_t cycles, injected;
-} Job;
-const int64_t job_size = sizeof(Job);
-
-typedef struct {
-  V x[INPUTS + 1], strike[LINES + 1], calm[LINES + 1], t[SCRATCH + 1];
-  V good[2][FLOPS + 1], bad[2][FLOPS + 1], pool[FLOPS + 1], want[OUTPUTS], seen[OUTPUTS];
-  V present[LINES + 1], changed[LINES + 1], random[4], spare;
-  int64_t touched[LINES + 1], touches, draw[LANES], pool_draw[LANES], spares;
-  char dirty[LINES + 1];
-} Lanes;
-
-/* A bit for each word that has a lane set. */
+/* A bit for each word that has a lane set; so 0 if no lane is. */
 INLINE unsigned any(V v) {
 #ifdef __AVX512F__
   return __builtin_ia32_ucmpq512_mask((Signed)v, (Signed)NONE, 4 /* not equal */, 0xff);
 #else
-  return !!v[0] | !!v[1] << 1 | !!v[2] << 2 | !!v[3] << 3 | !!v[4] << 4 | !!v[5] << 5 | !!v[6] << 6 | !!v[7] << 7;
+  return !!v[0] | !!v[1] << 1 | !!v[2] << 2 | !!v[3] << 3 | !!v[4] << 4 | !!v[5] << 5 |
+         !!v[6] << 6 | !!v[7] << 7;
 #endif
 }
 
-/* Eight streams of Blackman and Vigna's xoshiro256++. */
+/* Loops over the lanes that are set in `mask`, lowest first: over its words that are not 0, and
+ * then over their bits. `n &= n - 1` drops the lowest bit. `break` leaves the inner loop alone. */
+#define EACH_LANE(lane, mask)                                                            \
+  for (unsigned words_ = any(mask), word_;                                               \
+       words_ && (word_ = __builtin_ctz(words_), 1); words_ &= words_ - 1)               \
+    for (uint64_t bits_ = (mask)[word_], lane;                                           \
+         bits_ && (lane = 64 * word_ + __builtin_ctzll(bits_), 1); bits_ &= bits_ - 1)
+
+/* ---- What Python asks for, and the state of a simulation ---- */
+
+#define NEVER INT64_MAX
+#define MOST_FAULTS 16 /* that start an episode; also more than any register corrects */
+#define GAPS 128       /* the gaps between faults that are drawn at one time */
+#define FEW_LINES (LINES <= 16) /* then clearing them all beats listing those that were struck */
+
+enum { PULSE, SET, CLEAR };      /* what a source does to its lines; EFFECTS in stimulus.py */
+enum { HEALED, FAILED, HIDDEN }; /* how an episode ends; episodes.py has the same numbers */
+
+/* The arguments and results of a run_* function. compiler.py mirrors it, and checks the size.
+ * Sources are sorted by rate, and those of one rate form a class. */
+typedef struct {
+  int64_t seed;
+  int64_t trials;      /* how many trials or episodes to run */
+  int64_t horizon;     /* the cycles after which one is cut off */
+  int64_t by_state;    /* a register that is beyond correction is a failure too */
+  int64_t early;       /* an intermittent fault may appear in a trial's first cycle */
+  int64_t count_after; /* unless -1: run through failures, and count those after so many cycles */
+  int64_t sweep;       /* unless 0: how many lines to hold, one in each trial */
+  int64_t faults;      /* for run_bare: whether to run the faulty copy too */
+  int64_t classes;
+  int64_t sources;
+
+  /* Independent inputs: each one's probability of being 1, times 2^32. Null if all are 1/2. */
+  const int64_t *ones;
+  /* Or a Markov source, as a list of draws, those of each state together. Null if there is none. */
+  const int64_t *draw_last; /* [draw]: the last 32-bit random number that picks it */
+  const int64_t *draw_next; /* [draw]: the first draw of the state that it leads to */
+  const int64_t *draw_bits; /* [draw][input]: the input word */
+
+  const int64_t *class_first;   /* [class]: its first source; one more entry ends the last */
+  const int64_t *source_first;  /* [source]: where its lines start in `source_lines`; likewise */
+  const int64_t *source_lines;
+  const int64_t *source_effect; /* [source]: PULSE, SET or CLEAR */
+  const double *class_scale;    /* [class]: -1 / log(1 - rate) */
+
+  const int64_t *events; /* [episode][MOST_FAULTS]: the sources that start it, then -1 */
+  uint64_t *states;      /* [batch][flip-flop][word]: fault-free states, LANES to a batch */
+  int64_t *draws;        /* the Markov source's first draw in each of those states */
+
+  int64_t *results; /* see each run_* function */
+  int64_t *lengths; /* in cycles */
+  int64_t cycles;   /* out: how many were simulated, over all lanes */
+  int64_t injected; /* out: how many faults struck */
+} Request;
+const int64_t request_size = sizeof(Request);
+
+/* A spare entry keeps an array legal C when the design has none of a thing. */
+typedef struct {
+  V inputs[INPUTS + 1];
+  V strike[LINES + 1];    /* the lines in this cycle */
+  V no_strike[LINES + 1]; /* all 0: the golden copy's lines */
+  V scratch[SCRATCH + 1];
+  V golden[2][FLOPS + 1]; /* the state and the next state, which swap sides in each cycle */
+  V faulty[2][FLOPS + 1];
+  V fault_free[FLOPS + 1]; /* the state in runs that have only one copy */
+  V golden_outputs[OUTPUTS];
+  V faulty_outputs[OUTPUTS];
+  V present[LINES + 1]; /* the faults that last beyond this cycle */
+  V changed[LINES + 1]; /* those that came or went in this cycle, and so cannot again */
+  V random[4];          /* the generator's state */
+  V spare;              /* random words that are drawn and not yet used */
+  int64_t touched[LINES + 1]; /* the lines that were struck in this cycle... */
+  int64_t touched_count;
+  int64_t draw[LANES]; /* each lane's place in the Markov source */
+  int64_t fault_free_draw[LANES];
+  int64_t spare_count;
+  char is_touched[LINES + 1]; /* ...and whether each line is in that list */
+} Simulation;
+
+/* ---- Random numbers ---- */
+
+/* Eight streams of Blackman and Vigna's xoshiro256++. The shifts are theirs. */
 INLINE V xoshiro(V *a, V *b, V *c, V *d) {
-  V sum = *a + *d, result = (sum << 23 | sum >> 41) + *a, shifted = *b << 17;
-  *c ^= *a, *d ^= *b, *b ^= *c, *a ^= *d;
-  *c ^= shifted, *d = *d << 45 | *d >> 19;
+  V sum = *a + *d;
+  V result = (sum << 23 | sum >> 41) + *a;
+  V shifted = *b << 17;
+  *c ^= *a;
+  *d ^= *b;
+  *b ^= *c;
+  *a ^= *d;
+  *c ^= shifted;
+  *d = *d << 45 | *d >> 19;
   return result;
 }
 
-static inline void random_vectors(Lanes *s, V *into, int64_t count) {
-  V a = s->random[0], b = s->random[1], c = s->random[2], d = s->random[3];
+/* Copying the generator's state lets the compiler keep it in registers through the loop. */
+static inline void random_vectors(Simulation *sim, V *into, int64_t count) {
+  V a = sim->random[0], b = sim->random[1], c = sim->random[2], d = sim->random[3];
   EACH(i, count) into[i] = xoshiro(&a, &b, &c, &d);
-  s->random[0] = a, s->random[1] = b, s->random[2] = c, s->random[3] = d;
+  sim->random[0] = a;
+  sim->random[1] = b;
+  sim->random[2] = c;
+  sim->random[3] = d;
 }
 
-static inline V random_vector(Lanes *s) { return xoshiro(s->random, s->random + 1, s->random + 2, s->random + 3); }
-
-static inline uint64_t random_word(Lanes *s) {
-  if (!s->spares) s->spare = random_vector(s), s->spares = WORDS;
-  return s->spare[--s->spares];
+static inline V random_vector(Simulation *sim) {
+  return xoshiro(sim->random, sim->random + 1, sim->random + 2, sim->random + 3);
 }
 
-static inline double uniform(Lanes *s) { return ((random_word(s) >> 12) + 0.5) * 0x1p-52; }
+static inline uint64_t random_word(Simulation *sim) {
+  if (!sim->spare_count) {
+    sim->spare = random_vector(sim);
+    sim->spare_count = WORDS;
+  }
+  return sim->spare[--sim->spare_count];
+}
 
-/* A class is one long row of (cycle, source, lane) slots, with geometric steps between its hits. */
+/* All zeros but for the generator, which Vigna's splitmix64 seeds. Null if memory ran out. */
+static Simulation *new_simulation(uint64_t seed) {
+  Simulation *sim = aligned_alloc(sizeof(V), sizeof *sim);
+  if (!sim) return sim;
+  memset(sim, 0, sizeof *sim);
+  EACH(i, 4 * WORDS) {
+    seed += 0x9e3779b97f4a7c15;
+    uint64_t z = seed;
+    z = (z ^ z >> 30) * 0xbf58476d1ce4e5b9;
+    z = (z ^ z >> 27) * 0x94d049bb133111eb;
+    sim->random[i / WORDS][i % WORDS] = z ^ z >> 31;
+  }
+  return sim;
+}
+
+/* ---- When faults strike ----
+ *
+ * Faults are rare, so no number is drawn for each place where one might strike. A class is one
+ * long row of slots, ordered by cycle, then source, then lane. Each slot is hit with the class's
+ * rate, so the gaps between hits are geometric, and only those are drawn. */
+
 typedef struct {
-  V steps[STEPS / WORDS];
-  uint64_t slot, left; /* the next hit, counted from this cycle's first slot; and the unused steps */
+  V gaps[GAPS / WORDS];
+  uint64_t slot;      /* the next hit, counted from this cycle's first slot */
+  uint64_t gaps_left; /* how many of `gaps` are unused */
 } Hits;
 
-/* Each step is 1 + floor(-scale log u). With u = m 2^e, and m within a factor of root 2 of 1,
- * log m is 2 atanh((m - 1) / (m + 1)), whose series reaches full precision in ten terms. */
-static void draw_steps(Lanes *s, V *steps, double scale) {
-  const uint64_t one = 0x3ff0000000000000, root_half = 0x3fe6a09e667f3bcd, two_to_52 = 0x4330000000000000;
-  random_vectors(s, steps, STEPS / WORDS);
-  EACH(i, STEPS / WORDS) {
-    V u = (V)((Reals)(steps[i] >> 12 | one) - (1 - 0x1p-53)) + (one - root_half);
-    Reals e = (Reals)(u >> 52 | two_to_52) - (0x1p52 + 1023), m = (Reals)((u << 12 >> 12) + root_half);
-    Reals z = (m - 1) / (m + 1), w = z * z, ww = w * w;
-    Reals even = 1 + ww * (1. / 5 + ww * (1. / 9 + ww * (1. / 13 + ww * (1. / 17))));
-    Reals odd = 1. / 3 + ww * (1. / 7 + ww * (1. / 11 + ww * (1. / 15 + ww * (1. / 19))));
-    Reals gap = -scale * (M_LN2 * e + 2 * z * (even + w * odd));
-    V fits = (V)(gap < 0x1p62); /* no run is that long */
-    steps[i] = (V)__builtin_convertvector((Reals)((V)gap & fits), Signed) + 1 + (~fits & 1ull << 62);
+/* Each gap is 1 + floor(-scale log u), for a uniform u. The logarithm is worked out here, since
+ * the C library's takes no vectors and differs between machines.
+ *
+ * With u = m 2^e, and m within a factor of root 2 of 1, log m is 2 atanh(z) for
+ * z = (m - 1) / (m + 1). The series z + z^3/3 + z^5/5 + ... reaches full precision in ten terms. */
+static void draw_gaps(Simulation *sim, V *gaps, double scale) {
+  /* The bits of three doubles. A double has 12 bits of sign and exponent, the exponent biased by
+   * 1023, above 52 bits of fraction. */
+  const uint64_t one = 0x3ff0000000000000;
+  const uint64_t root_half = 0x3fe6a09e667f3bcd;
+  const uint64_t two_to_52 = 0x4330000000000000;
+  random_vectors(sim, gaps, GAPS / WORDS);
+  EACH(i, GAPS / WORDS) {
+    /* A random fraction gives a number in [1, 2), which is moved into (0, 1). */
+    Reals u = (Reals)(gaps[i] >> 12 | one) - (1 - 0x1p-53);
+    /* This offset makes the exponent step at root 2 instead of at 2. */
+    V offset = (V)u + (one - root_half);
+    Reals e = (Reals)(offset >> 52 | two_to_52) - (0x1p52 + 1023);
+    Reals m = (Reals)((offset << 12 >> 12) + root_half);
+
+    /* The even and the odd terms are summed apart, so that the processor overlaps them. */
+    Reals z = (m - 1) / (m + 1);
+    Reals z2 = z * z;
+    Reals z4 = z2 * z2;
+    Reals even = 1 + z4 * (1. / 5 + z4 * (1. / 9 + z4 * (1. / 13 + z4 * (1. / 17))));
+    Reals odd = 1. / 3 + z4 * (1. / 7 + z4 * (1. / 11 + z4 * (1. / 15 + z4 * (1. / 19))));
+    Reals gap = -scale * (M_LN2 * e + 2 * z * (even + z2 * odd));
+
+    /* Cap the gap at 2^62, so that it fits an integer. No run is that long. */
+    V fits = (V)(gap < 0x1p62);
+    V whole = (V)__builtin_convertvector((Reals)((V)gap & fits), Signed);
+    gaps[i] = whole + 1 + (~fits & 1ull << 62);
   }
 }
 
-INLINE uint64_t step(Lanes *s, V *steps, uint64_t *left, double scale) {
-  if (__builtin_expect(!*left, 0)) draw_steps(s, steps, scale), *left = STEPS;
-  return ((uint64_t *)steps)[--*left];
-}
-
-static Lanes *begin(uint64_t seed) {
-  Lanes *s = aligned_alloc(sizeof(V), sizeof *s);
-  if (!s) return s;
-  memset(s, 0, sizeof *s);
-  EACH(i, 4 * WORDS) { /* splitmix64 */
-    uint64_t z = seed += 0x9e3779b97f4a7c15;
-    z = (z ^ z >> 30) * 0xbf58476d1ce4e5b9, z = (z ^ z >> 27) * 0x94d049bb133111eb;
-    s->random[i / WORDS][i % WORDS] = z ^ z >> 31;
+INLINE uint64_t next_gap(Simulation *sim, V *gaps, uint64_t *gaps_left, double scale) {
+  if (__builtin_expect(!*gaps_left, 0)) {
+    draw_gaps(sim, gaps, scale);
+    *gaps_left = GAPS;
   }
-  return s;
+  return ((uint64_t *)gaps)[--*gaps_left];
 }
 
-/* New inputs. A Markov source moves on, from its states in `draw`, in the lanes of `mask`. */
-INLINE void stimulate(Lanes *s, const Job *job, int64_t *draw, V mask) {
-  if (job->draw_last) {
-    EACH(i, INPUTS) s->x[i] = NONE;
+/* ---- One cycle ---- */
+
+/* New inputs. A Markov source moves on, from its places in `draw`, in the lanes of `mask`. */
+INLINE void stimulate(Simulation *sim, const Request *request, int64_t *draw, V mask) {
+  if (request->draw_last) {
+    EACH(i, INPUTS) sim->inputs[i] = NONE;
     EACH_LANE(lane, mask) {
-      int64_t at = draw[lane], number = random_word(s) >> 32;
-      while (number > job->draw_last[at]) at++;
-      EACH(i, INPUTS) WORD(s->x[i], lane) |= BIT(lane) * job->draw_bits[at * INPUTS + i];
-      draw[lane] = job->draw_next[at];
+      int64_t at = draw[lane];
+      int64_t number = random_word(sim) >> 32;
+      while (number > request->draw_last[at]) at++;
+      EACH(i, INPUTS) WORD(sim->inputs[i], lane) |= BIT(lane) * request->draw_bits[at * INPUTS + i];
+      draw[lane] = request->draw_next[at];
     }
     return;
   }
-  if (!job->ones) return random_vectors(s, s->x, INPUTS);
-  EACH(i, INPUTS) { /* one random bit for each binary digit of the chance, last digit first */
-    uint64_t ones = job->ones[i];
-    V bit = ones >> 32 ? ~NONE : NONE;
+  if (!request->ones) {
+    random_vectors(sim, sim->inputs, INPUTS);
+    return;
+  }
+  /* One fair bit for each binary digit of the probability, last digit first. An OR with it takes
+   * a probability p to (1 + p) / 2, and an AND to p / 2: each puts one digit in front. */
+  EACH(i, INPUTS) {
+    uint64_t ones = request->ones[i];
+    V bit = ones >> 32 ? ALL : NONE;
     for (int digit = __builtin_ctzll(ones | 1ull << 32); digit < 32; digit++)
-      bit = ones >> digit & 1 ? bit | random_vector(s) : bit & random_vector(s);
-    s->x[i] = bit;
+      bit = ones >> digit & 1 ? bit | random_vector(sim) : bit & random_vector(sim);
+    sim->inputs[i] = bit;
   }
 }
 
+/* The columns of REGISTERS: its first flip-flop, how many it has, and how many it corrects. */
+enum { FIRST, WIDTH, RADIUS };
+
 /* The lanes in which a register has more wrong bits than it corrects. */
-static V wrong_state(const V *ours, const V *theirs) {
+static V wrong_state(const V *golden, const V *faulty) {
   V wrong = NONE;
-  for (int r = 0; REGISTERS[r][1]; r++) { /* {first, width, radius} */
-    V over[MOST_FAULTS];
-    EACH(n, REGISTERS[r][2] + 1) over[n] = NONE;
-    EACH(i, REGISTERS[r][1]) {
-      V differs = ours[REGISTERS[r][0] + i] ^ theirs[REGISTERS[r][0] + i];
-      for (int n = REGISTERS[r][2]; n; n--) over[n] |= over[n - 1] & differs;
-      over[0] |= differs;
+  for (int r = 0; REGISTERS[r][WIDTH]; r++) {
+    V more_than[MOST_FAULTS]; /* [n]: the lanes with more than n wrong bits so far */
+    EACH(n, REGISTERS[r][RADIUS] + 1) more_than[n] = NONE;
+    EACH(i, REGISTERS[r][WIDTH]) {
+      V differs = golden[REGISTERS[r][FIRST] + i] ^ faulty[REGISTERS[r][FIRST] + i];
+      for (int n = REGISTERS[r][RADIUS]; n; n--) more_than[n] |= more_than[n - 1] & differs;
+      more_than[0] |= differs;
     }
-    wrong |= over[REGISTERS[r][2]];
+    wrong |= more_than[REGISTERS[r][RADIUS]];
   }
   return wrong;
 }
 
 /* One cycle of both copies, from side `now` of their registers to the other. Returns the lanes
  * that fail. */
-INLINE V cycle(Lanes *s, const Job *job, int now) {
-  good(s->x, s->calm, s->good[now], s->good[!now], s->want, s->t);
-  bad(s->x, s->strike, s->bad[now], s->bad[!now], s->seen, s->t);
-  V wrong = job->by_state ? wrong_state(s->good[!now], s->bad[!now]) : NONE;
+INLINE V cycle(Simulation *sim, const Request *request, int now) {
+  golden_logic(sim->inputs, sim->no_strike, sim->golden[now], sim->golden[!now],
+               sim->golden_outputs, sim->scratch);
+  faulty_logic(sim->inputs, sim->strike, sim->faulty[now], sim->faulty[!now],
+               sim->faulty_outputs, sim->scratch);
+  V wrong = request->by_state ? wrong_state(sim->golden[!now], sim->faulty[!now]) : NONE;
 #pragma GCC unroll 8
-  EACH(i, OUTPUTS) wrong |= s->want[i] ^ s->seen[i];
-  if (FEW_LINES) EACH(line, LINES) s->strike[line] = s->present[line];
-  EACH(i, s->touches) {
-    int64_t line = s->touched[i];
-    s->strike[line] = s->present[line], s->changed[line] = NONE, s->dirty[line] = 0;
+  EACH(i, OUTPUTS) wrong |= sim->golden_outputs[i] ^ sim->faulty_outputs[i];
+
+  /* The pulses end, and the lasting faults stay. */
+  if (FEW_LINES) {
+    EACH(line, LINES) sim->strike[line] = sim->present[line];
   }
-  s->touches = 0;
+  EACH(i, sim->touched_count) {
+    int64_t line = sim->touched[i];
+    sim->strike[line] = sim->present[line];
+    sim->changed[line] = NONE;
+    sim->is_touched[line] = 0;
+  }
+  sim->touched_count = 0;
   return wrong;
 }
 
-INLINE void touch(Lanes *s, int64_t line) {
-  s->touched[s->touches] = line, s->touches += !s->dirty[line], s->dirty[line] = 1;
+/* Notes a line that must be put back at the end of the cycle. It takes no branch: the line is
+ * always written, but the list grows only if the line is new. */
+INLINE void touch(Simulation *sim, int64_t line) {
+  sim->touched[sim->touched_count] = line;
+  sim->touched_count += !sim->is_touched[line];
+  sim->is_touched[line] = 1;
 }
 
 /* A source fires in a lane. Returns how many faults that makes. */
-static inline int64_t fire(Lanes *s, const Job *job, int64_t source, uint64_t lane) {
-  int64_t count = 0, effect = job->source_effect[source];
-  for (int64_t at = job->source_first[source]; at < job->source_first[source + 1]; at++) {
-    int64_t line = job->source_lines[at];
+static inline int64_t fire(Simulation *sim, const Request *request, int64_t source, uint64_t lane) {
+  int64_t count = 0;
+  int64_t effect = request->source_effect[source];
+  for (int64_t at = request->source_first[source]; at < request->source_first[source + 1]; at++) {
+    int64_t line = request->source_lines[at];
     if (effect != PULSE) {
-      int there = (WORD(s->present[line], lane) & BIT(lane)) != 0;
-      if (WORD(s->changed[line], lane) & BIT(lane) || there != (effect == CLEAR)) continue;
-      WORD(s->present[line], lane) ^= BIT(lane), WORD(s->changed[line], lane) |= BIT(lane);
+      /* Only an absent fault can come, only a present one can go, and neither twice in a cycle. */
+      int is_present = HAS_LANE(sim->present[line], lane) != 0;
+      if (HAS_LANE(sim->changed[line], lane) || is_present != (effect == CLEAR)) continue;
+      FLIP_LANE(sim->present[line], lane);
+      SET_LANE(sim->changed[line], lane);
     }
-    WORD(s->strike[line], lane) ^= BIT(lane);
-    touch(s, line);
+    FLIP_LANE(sim->strike[line], lane);
+    touch(sim, line);
     count += effect != CLEAR;
   }
   return count;
 }
 
-/* A class's hits in this cycle, if each of its sources pulses one of these `lines`. */
-PART int64_t pulse(Lanes *s, Hits *hits, uint64_t slots, const int64_t *lines, double scale) {
-  uint64_t slot = hits->slot, left = hits->left, count = 0;
-  for (; slot < slots; slot += step(s, hits->steps, &left, scale), count++) {
-    WORD(s->strike[lines[slot / LANES]], slot % LANES) ^= BIT(slot);
-    if (!FEW_LINES) touch(s, lines[slot / LANES]);
+/* The quick way to strike a class's hits in this cycle's `slots`, if every lane is busy and each
+ * source pulses just one of these `lines`. Returns how many there were. */
+PART int64_t pulse(Simulation *sim, Hits *hits, uint64_t slots, const int64_t *lines,
+                   double scale) {
+  uint64_t slot = hits->slot, gaps_left = hits->gaps_left, count = 0;
+  for (; slot < slots; slot += next_gap(sim, hits->gaps, &gaps_left, scale), count++) {
+    WORD(sim->strike[lines[slot / LANES]], slot % LANES) ^= BIT(slot);
+    if (!FEW_LINES) touch(sim, lines[slot / LANES]);
   }
-  hits->slot = slot, hits->left = left;
+  hits->slot = slot;
+  hits->gaps_left = gaps_left;
   return count;
 }
 
-/* Trials from reset. Every trial that starts is run to its end, so refilling a lane favours none.
- * With `sweep`, trial n has line n % sweep held from its first cycle. */
-int run_trials(Job *job) {
-  Lanes *s = begin(job->seed);
-  Hits *hits = aligned_alloc(sizeof(V), (job->classes + 1) * sizeof *hits);
-  if (!s || !hits) return free(s), free(hits), 1;
-  /* Busy lanes are linked in the order of their starts, so the oldest is always at hand. */
+/* ---- The entry points ---- */
+
+/* Trials from reset. A lane whose trial has ended takes the next. Every trial that starts is run
+ * to its end, so that favours none. With `sweep`, trial n has line n % sweep held throughout.
+ *
+ * A trial's result is the cycle in which it failed, or 0 if it was cut off; with `count_after`,
+ * it is the count. */
+int run_trials(Request *request) {
+  Simulation *sim = new_simulation(request->seed);
+  Hits *class_hits = aligned_alloc(sizeof(V), (request->classes + 1) * sizeof *class_hits);
+  if (!sim || !class_hits) {
+    free(sim);
+    free(class_hits);
+    return 1;
+  }
+
+  /* Busy lanes are linked in a ring in the order of their starts, so the one that is next to be
+   * cut off is always at hand. HEAD is no lane: it stands between the newest and the oldest. */
+  enum { HEAD = LANES };
   int64_t trial[LANES], began[LANES + 1], wrong_cycles[LANES], older[LANES + 1], newer[LANES + 1];
-  int64_t started = 0, lasting = job->sweep;
-  V busy = NONE, idle = ~NONE;
-  older[LANES] = newer[LANES] = LANES, began[LANES] = NEVER;
-  EACH(i, job->sources) lasting |= job->source_effect[i] != PULSE;
-  int plain = !lasting && job->source_first[job->sources] == job->sources; /* each pulses one line */
-  EACH(c, job->classes) hits[c].left = 0, hits[c].slot = step(s, hits[c].steps, &hits[c].left, job->class_scale[c]) - 1;
+  int64_t started = 0;
+  int64_t has_lasting_faults = request->sweep;
+  V busy = NONE;
+  V idle = ALL; /* the lanes that have just come free */
+  older[HEAD] = newer[HEAD] = HEAD;
+  began[HEAD] = NEVER;
+  EACH(i, request->sources) has_lasting_faults |= request->source_effect[i] != PULSE;
+  int only_single_pulses =
+      !has_lasting_faults && request->source_first[request->sources] == request->sources;
+  EACH(c, request->classes) {
+    class_hits[c].gaps_left = 0;
+    class_hits[c].slot =
+        next_gap(sim, class_hits[c].gaps, &class_hits[c].gaps_left, request->class_scale[c]) - 1;
+  }
 
   for (int64_t time = 0;; time++) {
     int now = time & 1;
+
+    /* Reset the idle lanes, and start trials in them. */
     if (any(idle)) {
       EACH(i, FLOPS) {
         V init = RESET[i] ? idle : NONE;
-        s->good[now][i] = (s->good[now][i] & ~idle) | init, s->bad[now][i] = (s->bad[now][i] & ~idle) | init;
+        sim->golden[now][i] = (sim->golden[now][i] & ~idle) | init;
+        sim->faulty[now][i] = (sim->faulty[now][i] & ~idle) | init;
       }
-      if (lasting) EACH(line, LINES) s->strike[line] = s->present[line] &= ~idle;
+      if (has_lasting_faults) {
+        EACH(line, LINES) sim->strike[line] = sim->present[line] &= ~idle;
+      }
       EACH_LANE(lane, idle) {
-        if (started == job->trials) break;
-        trial[lane] = started++, began[lane] = time, wrong_cycles[lane] = s->draw[lane] = 0;
-        older[lane] = older[LANES], newer[lane] = LANES, newer[older[LANES]] = lane, older[LANES] = lane;
-        WORD(busy, lane) |= BIT(lane);
-        if (job->sweep) {
-          int64_t line = trial[lane] % job->sweep;
-          WORD(s->present[line], lane) |= BIT(lane), WORD(s->strike[line], lane) |= BIT(lane);
+        if (started == request->trials) break;
+        trial[lane] = started++;
+        began[lane] = time;
+        wrong_cycles[lane] = sim->draw[lane] = 0;
+        older[lane] = older[HEAD];
+        newer[lane] = HEAD;
+        newer[older[HEAD]] = lane;
+        older[HEAD] = lane;
+        SET_LANE(busy, lane);
+        if (request->sweep) {
+          int64_t line = trial[lane] % request->sweep;
+          SET_LANE(sim->present[line], lane);
+          SET_LANE(sim->strike[line], lane);
         }
       }
-      if (newer[LANES] == LANES) break;
+      if (newer[HEAD] == HEAD) break; /* no lane is busy */
     }
 
-    EACH(c, job->classes) {
-      Hits *h = &hits[c];
-      uint64_t first = job->class_first[c], slots = (job->class_first[c + 1] - first) * LANES;
-      if (h->slot < slots && plain && started < job->trials) /* so every lane is busy */
-        job->injected += pulse(s, h, slots, job->source_lines + first, job->class_scale[c]);
-      for (; h->slot < slots; h->slot += step(s, h->steps, &h->left, job->class_scale[c])) {
-        uint64_t lane = h->slot % LANES, source = first + h->slot / LANES;
-        int too_early = job->source_effect[source] == SET && !job->early && began[lane] == time;
-        if (WORD(busy, lane) & BIT(lane) && !too_early) job->injected += fire(s, job, source, lane);
+    /* Strike this cycle's faults. While trials are left to start, every lane is busy. */
+    EACH(c, request->classes) {
+      Hits *hits = &class_hits[c];
+      uint64_t first = request->class_first[c];
+      uint64_t slots = (request->class_first[c + 1] - first) * LANES;
+      if (hits->slot < slots && only_single_pulses && started < request->trials)
+        request->injected +=
+            pulse(sim, hits, slots, request->source_lines + first, request->class_scale[c]);
+      while (hits->slot < slots) {
+        uint64_t lane = hits->slot % LANES;
+        uint64_t source = first + hits->slot / LANES;
+        int too_early =
+            request->source_effect[source] == SET && !request->early && began[lane] == time;
+        if (HAS_LANE(busy, lane) && !too_early)
+          request->injected += fire(sim, request, source, lane);
+        hits->slot += next_gap(sim, hits->gaps, &hits->gaps_left, request->class_scale[c]);
       }
-      h->slot -= slots;
+      hits->slot -= slots;
     }
-    stimulate(s, job, s->draw, busy);
-    V wrong = cycle(s, job, now) & busy;
 
+    stimulate(sim, request, sim->draw, busy);
+    V wrong = cycle(sim, request, now) & busy;
+
+    /* End the trials that have failed or reached the horizon. */
     idle = NONE;
-    if (job->count_after < 0) idle = wrong;
-    else EACH_LANE(lane, wrong) wrong_cycles[lane] += time - began[lane] >= job->count_after;
-    for (int64_t lane = newer[LANES]; time + 1 - job->horizon >= began[lane]; lane = newer[lane])
-      WORD(idle, lane) |= BIT(lane);
+    if (request->count_after < 0) {
+      idle = wrong;
+    } else {
+      EACH_LANE(lane, wrong) wrong_cycles[lane] += time - began[lane] >= request->count_after;
+    }
+    for (int64_t lane = newer[HEAD]; time + 1 - request->horizon >= began[lane]; lane = newer[lane])
+      SET_LANE(idle, lane);
     EACH_LANE(lane, idle) {
       int64_t age = time + 1 - began[lane];
-      job->results[trial[lane]] = job->count_after >= 0 ? wrong_cycles[lane] : WORD(wrong, lane) & BIT(lane) ? age : 0;
-      job->cycles += age;
-      newer[older[lane]] = newer[lane], older[newer[lane]] = older[lane];
+      request->results[trial[lane]] = request->count_after >= 0 ? wrong_cycles[lane]
+                                      : HAS_LANE(wrong, lane)   ? age
+                                                                : 0;
+      request->cycles += age;
+      newer[older[lane]] = newer[lane];
+      older[newer[lane]] = older[lane];
     }
     busy &= ~idle;
   }
-  return free(s), free(hits), 0;
+  free(sim);
+  free(class_hits);
+  return 0;
 }
 
-/* One batch of fault-free `states` moves on, in place, by each lane's number of cycles in `lengths`. */
-int run_fault_free(Job *job) {
-  Lanes *s = begin(job->seed);
-  if (!s) return 1;
-  memcpy(s->pool, job->states, FLOPS * sizeof(V));
-  V moving = ~NONE;
+/* One batch of fault-free `states` moves on, in place, by each lane's cycles in `lengths`. */
+int run_fault_free(Request *request) {
+  Simulation *sim = new_simulation(request->seed);
+  if (!sim) return 1;
+  memcpy(sim->fault_free, request->states, FLOPS * sizeof(V));
+  V moving = ALL;
   for (int64_t time = 0, next_stop = 0;; time++) {
     if (time == next_stop) {
       next_stop = NEVER;
       EACH(lane, LANES) {
-        if (job->lengths[lane] <= time) WORD(moving, lane) &= ~BIT(lane);
-        else if (job->lengths[lane] < next_stop) next_stop = job->lengths[lane];
+        if (request->lengths[lane] <= time)
+          CLEAR_LANE(moving, lane);
+        else if (request->lengths[lane] < next_stop)
+          next_stop = request->lengths[lane];
       }
       if (next_stop == NEVER) break;
     }
-    stimulate(s, job, job->draws, moving);
-    good(s->x, s->calm, s->pool, s->good[0], s->want, s->t);
-    EACH(i, FLOPS) s->pool[i] ^= (s->pool[i] ^ s->good[0][i]) & moving;
+    stimulate(sim, request, request->draws, moving);
+    golden_logic(sim->inputs, sim->no_strike, sim->fault_free, sim->golden[0],
+                 sim->golden_outputs, sim->scratch);
+    /* Only the moving lanes take their next state. */
+    EACH(i, FLOPS) sim->fault_free[i] ^= (sim->fault_free[i] ^ sim->golden[0][i]) & moving;
   }
-  memcpy(job->states, s->pool, FLOPS * sizeof(V));
-  return free(s), 0;
+  memcpy(request->states, sim->fault_free, FLOPS * sizeof(V));
+  free(sim);
+  return 0;
 }
 
 /* Fault-free runs from reset. A flip-flop's result is the first power of two of cycles by which it
  * has changed in nine lanes out of ten, or stays 0. Ends when `trials` of them have. */
-int run_probe(Job *job) {
-  Lanes *s = begin(job->seed);
-  if (!s) return 1;
-  V *changed = s->bad[0];
-  EACH(i, FLOPS) s->pool[i] = RESET[i] ? ~NONE : NONE;
-  for (int64_t time = 1, found = 0; time <= job->horizon && found < job->trials; time++) {
-    stimulate(s, job, s->pool_draw, ~NONE);
-    good(s->x, s->calm, s->pool, s->good[0], s->want, s->t);
-    EACH(i, FLOPS) changed[i] |= s->pool[i] ^ s->good[0][i], s->pool[i] = s->good[0][i];
-    if (!(time & (time - 1))) EACH(i, FLOPS) {
+int run_probe(Request *request) {
+  Simulation *sim = new_simulation(request->seed);
+  if (!sim) return 1;
+  V *has_changed = sim->faulty[0]; /* there is no faulty copy, so its space is free */
+  EACH(i, FLOPS) sim->fault_free[i] = RESET[i] ? ALL : NONE;
+  for (int64_t time = 1, done = 0; time <= request->horizon && done < request->trials; time++) {
+    stimulate(sim, request, sim->fault_free_draw, ALL);
+    golden_logic(sim->inputs, sim->no_strike, sim->fault_free, sim->golden[0],
+                 sim->golden_outputs, sim->scratch);
+    EACH(i, FLOPS) {
+      has_changed[i] |= sim->fault_free[i] ^ sim->golden[0][i];
+      sim->fault_free[i] = sim->golden[0][i];
+    }
+    if (time & (time - 1)) continue; /* not a power of two */
+    EACH(i, FLOPS) {
       int lanes = 0;
-      EACH(w, WORDS) lanes += __builtin_popcountll(changed[i][w]);
-      if (!job->results[i] && 10 * lanes >= 9 * LANES) job->results[i] = time, found++;
+      EACH(word, WORDS) lanes += __builtin_popcountll(has_changed[i][word]);
+      if (!request->results[i] && 10 * lanes >= 9 * LANES) {
+        request->results[i] = time;
+        done++;
+      }
     }
   }
-  return free(s), 0;
+  free(sim);
+  return 0;
 }
 
 /* Put both copies of a lane in an episode's fault-free state, and strike its first faults. Returns
  * the last of their sources. */
-static int64_t start_episode(Lanes *s, Job *job, int now, uint64_t lane, int64_t episode) {
-  const uint64_t *from = job->states + episode / LANES * FLOPS * WORDS + episode % LANES / 64;
+static int64_t start_episode(Simulation *sim, Request *request, int now, uint64_t lane,
+                             int64_t episode) {
+  /* The word that holds the episode's first flip-flop. */
+  const uint64_t *from = request->states + episode / LANES * FLOPS * WORDS + episode % LANES / 64;
   EACH(i, FLOPS) {
     uint64_t bit = (from[i * WORDS] >> episode % 64 & 1) << lane % 64;
-    WORD(s->good[now][i], lane) = (WORD(s->good[now][i], lane) & ~BIT(lane)) | bit;
-    WORD(s->bad[now][i], lane) = (WORD(s->bad[now][i], lane) & ~BIT(lane)) | bit;
+    WORD(sim->golden[now][i], lane) = (WORD(sim->golden[now][i], lane) & ~BIT(lane)) | bit;
+    WORD(sim->faulty[now][i], lane) = (WORD(sim->faulty[now][i], lane) & ~BIT(lane)) | bit;
   }
-  s->draw[lane] = job->draws[episode];
-  const int64_t *sources = job->events + episode * MOST_FAULTS;
+  sim->draw[lane] = request->draws[episode];
+  const int64_t *sources = request->events + episode * MOST_FAULTS;
   int64_t last = 0;
   for (int n = 0; n < MOST_FAULTS && sources[n] >= 0; n++) {
-    job->injected += fire(s, job, sources[n], lane);
+    request->injected += fire(sim, request, sources[n], lane);
     if (sources[n] > last) last = sources[n];
   }
   return last;
@@ -348,84 +563,120 @@ static int64_t start_episode(Lanes *s, Job *job, int now, uint64_t lane, int64_t
 
 /* `trials` episodes, each from its own state and first faults, until it fails, heals or is cut off.
  * More faults strike it at their true rates. Its first faults are the first in the sources' order,
- * so in that cycle only later sources can add to them. */
-int run_episodes(Job *job) {
-  Lanes *s = begin(job->seed);
-  Hits *hits = aligned_alloc(sizeof(V), (job->classes + 1) * sizeof *hits);
-  if (!s || !hits) return free(s), free(hits), 1;
-  EACH(c, job->classes) hits[c].left = 0, hits[c].slot = step(s, hits[c].steps, &hits[c].left, job->class_scale[c]) - 1;
-  int64_t episode[LANES], began[LANES], last_drawn[LANES], started = 0, deadline = NEVER;
+ * so in that cycle only later sources can add to them.
+ *
+ * An episode's result is FAILED, HEALED, or HIDDEN if its state was still wrong at the horizon.
+ * Its cycles go to `lengths`. */
+int run_episodes(Request *request) {
+  Simulation *sim = new_simulation(request->seed);
+  Hits *class_hits = aligned_alloc(sizeof(V), (request->classes + 1) * sizeof *class_hits);
+  if (!sim || !class_hits) {
+    free(sim);
+    free(class_hits);
+    return 1;
+  }
+  EACH(c, request->classes) {
+    class_hits[c].gaps_left = 0;
+    class_hits[c].slot =
+        next_gap(sim, class_hits[c].gaps, &class_hits[c].gaps_left, request->class_scale[c]) - 1;
+  }
+  int64_t episode[LANES], began[LANES], last_source[LANES];
+  int64_t started = 0;
+  int64_t deadline = NEVER; /* no lane reaches its horizon before this time */
   V busy = NONE;
 
-  for (int64_t time = 0; started < job->trials || any(busy); time++) {
+  for (int64_t time = 0; started < request->trials || any(busy); time++) {
     int now = time & 1;
-    V idle = started < job->trials ? ~busy : NONE;
+
+    /* Start episodes in the idle lanes. */
+    V idle = started < request->trials ? ~busy : NONE;
     EACH_LANE(lane, idle) {
-      if (started == job->trials) break;
-      last_drawn[lane] = start_episode(s, job, now, lane, episode[lane] = started++);
-      began[lane] = time, WORD(busy, lane) |= BIT(lane);
-      if (deadline == NEVER) deadline = time + job->horizon;
-    }
-    EACH(c, job->classes) {
-      Hits *h = &hits[c];
-      uint64_t first = job->class_first[c], slots = (job->class_first[c + 1] - first) * LANES;
-      for (; h->slot < slots; h->slot += step(s, h->steps, &h->left, job->class_scale[c])) {
-        int64_t lane = h->slot % LANES, source = first + h->slot / LANES;
-        if (WORD(busy, lane) & BIT(lane) && (began[lane] < time || source > last_drawn[lane]))
-          job->injected += fire(s, job, source, lane);
-      }
-      h->slot -= slots;
+      if (started == request->trials) break;
+      episode[lane] = started++;
+      last_source[lane] = start_episode(sim, request, now, lane, episode[lane]);
+      began[lane] = time;
+      SET_LANE(busy, lane);
+      if (deadline == NEVER) deadline = time + request->horizon;
     }
 
-    stimulate(s, job, s->draw, busy);
-    V wrong = cycle(s, job, now) & busy, differs = NONE, late = NONE;
-    EACH(i, FLOPS) differs |= s->good[!now][i] ^ s->bad[!now][i];
+    /* Strike this cycle's further faults. */
+    EACH(c, request->classes) {
+      Hits *hits = &class_hits[c];
+      uint64_t first = request->class_first[c];
+      uint64_t slots = (request->class_first[c + 1] - first) * LANES;
+      while (hits->slot < slots) {
+        int64_t lane = hits->slot % LANES;
+        int64_t source = first + hits->slot / LANES;
+        if (HAS_LANE(busy, lane) && (began[lane] < time || source > last_source[lane]))
+          request->injected += fire(sim, request, source, lane);
+        hits->slot += next_gap(sim, hits->gaps, &hits->gaps_left, request->class_scale[c]);
+      }
+      hits->slot -= slots;
+    }
+
+    stimulate(sim, request, sim->draw, busy);
+    V wrong = cycle(sim, request, now) & busy;
+
+    /* End the episodes that have failed, reached the horizon or healed. */
+    V differs = NONE, late = NONE;
+    EACH(i, FLOPS) differs |= sim->golden[!now][i] ^ sim->faulty[!now][i];
     if (time + 1 >= deadline) {
       deadline = NEVER;
       EACH_LANE(lane, busy) {
-        int64_t end = began[lane] + job->horizon;
-        if (time + 1 >= end) WORD(late, lane) |= BIT(lane);
-        else if (end < deadline) deadline = end;
+        int64_t end = began[lane] + request->horizon;
+        if (time + 1 >= end)
+          SET_LANE(late, lane);
+        else if (end < deadline)
+          deadline = end;
       }
     }
     V ended = wrong | late | (busy & ~differs);
     EACH_LANE(lane, ended) {
-      job->results[episode[lane]] = WORD(wrong, lane) & BIT(lane) ? FAILED : WORD(differs, lane) & BIT(lane) ? HIDDEN : HEALED;
-      job->cycles += job->lengths[episode[lane]] = time + 1 - began[lane];
+      request->results[episode[lane]] = HAS_LANE(wrong, lane)     ? FAILED
+                                        : HAS_LANE(differs, lane) ? HIDDEN
+                                                                  : HEALED;
+      request->cycles += request->lengths[episode[lane]] = time + 1 - began[lane];
     }
     busy &= ~ended;
   }
-  return free(s), free(hits), 0;
+  free(sim);
+  free(class_hits);
+  return 0;
 }
 
 /* One run on given values, each a byte: [cycle][input] and [cycle][line] in, and out
- * [cycle][the good outputs, the faulty outputs, the faulty registers]. */
+ * [cycle][the golden outputs, the faulty outputs, the faulty registers]. */
 int run_trace(int64_t cycles, const char *inputs, const char *lines, char *out) {
-  Lanes *s = begin(0);
-  Job job = {0};
-  if (!s) return 1;
-  EACH(i, FLOPS) s->good[0][i] = s->bad[0][i] = RESET[i] ? ~NONE : NONE;
+  Simulation *sim = new_simulation(0);
+  Request request = {0};
+  if (!sim) return 1;
+  EACH(i, FLOPS) sim->golden[0][i] = sim->faulty[0][i] = RESET[i] ? ALL : NONE;
   EACH(time, cycles) {
-    EACH(i, INPUTS) s->x[i] = *inputs++ ? ~NONE : NONE;
-    EACH(i, LINES) s->strike[i] = *lines++ ? ~NONE : NONE;
-    cycle(s, &job, time & 1);
-    uint64_t lane = time % LANES;
-    EACH(i, OUTPUTS) *out++ = (WORD(s->want[i], lane) & BIT(lane)) != 0;
-    EACH(i, OUTPUTS) *out++ = (WORD(s->seen[i], lane) & BIT(lane)) != 0;
-    EACH(i, FLOPS) *out++ = (WORD(s->bad[time & 1][i], lane) & BIT(lane)) != 0;
+    EACH(i, INPUTS) sim->inputs[i] = *inputs++ ? ALL : NONE;
+    EACH(i, LINES) sim->strike[i] = *lines++ ? ALL : NONE;
+    cycle(sim, &request, time & 1);
+    uint64_t lane = time % LANES; /* all lanes should agree, so each is read in turn */
+    EACH(i, OUTPUTS) *out++ = HAS_LANE(sim->golden_outputs[i], lane) != 0;
+    EACH(i, OUTPUTS) *out++ = HAS_LANE(sim->faulty_outputs[i], lane) != 0;
+    EACH(i, FLOPS) *out++ = HAS_LANE(sim->faulty[time & 1][i], lane) != 0;
   }
-  return free(s), 0;
+  free(sim);
+  return 0;
 }
 
-/* The speed limit: one or both copies' logic alone, with no faults and no books kept. */
-int run_bare(Job *job) {
-  Lanes *s = begin(job->seed);
-  if (!s) return 1;
-  EACH(time, job->horizon) {
-    random_vectors(s, s->x, INPUTS);
-    good(s->x, s->calm, s->good[time & 1], s->good[~time & 1], s->want, s->t);
-    if (job->faults) bad(s->x, s->strike, s->bad[time & 1], s->bad[~time & 1], s->seen, s->t);
+/* The speed limit, for benchmarks: one or both copies' logic alone, with no faults or counting. */
+int run_bare(Request *request) {
+  Simulation *sim = new_simulation(request->seed);
+  if (!sim) return 1;
+  EACH(time, request->horizon) {
+    random_vectors(sim, sim->inputs, INPUTS);
+    golden_logic(sim->inputs, sim->no_strike, sim->golden[time & 1], sim->golden[~time & 1],
+                 sim->golden_outputs, sim->scratch);
+    if (request->faults)
+      faulty_logic(sim->inputs, sim->strike, sim->faulty[time & 1], sim->faulty[~time & 1],
+                   sim->faulty_outputs, sim->scratch);
   }
-  job->cycles = job->horizon * LANES;
-  return free(s), 0;
+  request->cycles = request->horizon * LANES;
+  free(sim);
+  return 0;
 }

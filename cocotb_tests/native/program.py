@@ -21,9 +21,14 @@ from .compiler import call, logic_source
 STREAM = 1
 """Raised whenever a seed comes to give other numbers, so that saved chunks are never mixed."""
 
+# Roughly what the engine's own work in a cycle costs, in gates. It is used to size runs.
+OVERHEAD_GATES = 200
+
 
 @dataclass(frozen=True)
 class Program:
+    """`logic` is the text of logic.h, and `fields` are those of `Request` in engine.c."""
+
     logic: str
     fields: Mapping[str, Any]
 

@@ -10,10 +10,13 @@ import numpy as np
 
 from ...hdl.netlist import Netlist
 from ...hdl.passes import constants
-from .program import Program
+from .program import OVERHEAD_GATES, Program
 
-_LEAST = 1 << 12
-_WORK = 1e9
+# The shortest warm-up, in cycles.
+_MIN_WARM_UP = 1 << 12
+# The most gate evaluations to spend on a warm-up.
+_MAX_WORK = 1e9
+# A warm-up is this many times as long as the slowest flip-flop takes to change.
 _MARGIN = 8
 
 
@@ -30,13 +33,13 @@ class Settling(NamedTuple):
 
 
 def settling(program: Program, netlist: Netlist) -> Settling:
-    most = max(1 << int(math.log2(_WORK / (len(netlist.gates) + 200))), _LEAST)
+    most = max(1 << int(math.log2(_MAX_WORK / (len(netlist.gates) + OVERHEAD_GATES))), _MIN_WARM_UP)
     free = _may_change(netlist)
     times = np.zeros(len(netlist.flops), dtype=np.int64)
     program.run("run_probe", 0, horizon=most // _MARGIN, trials=len(free), results=times)
     unseen = tuple(netlist.names[q] for q in free if not times[q - netlist.flop_nets.start])
     cycles = int(times.max(initial=1))
-    return Settling(max(_MARGIN * cycles, _LEAST), unseen)
+    return Settling(max(_MARGIN * cycles, _MIN_WARM_UP), unseen)
 
 
 def _may_change(netlist: Netlist) -> list[int]:

@@ -1,11 +1,13 @@
 """Trials from reset on the engine: the cocotb benches' campaigns, and a fault sweep."""
 
 import ctypes
+import math
 import time
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -16,14 +18,19 @@ from ...hdl.faults import StuckAt
 from ...hdl.host.progress import task
 from ...hdl.netlist import Netlist
 from ...hdl.words import bits
-from ..campaign import Campaign, Sample, Seen
+from ..campaign import Campaign, Sample, TracedCycle
 from ..saboteur import FaultPlan, Line
 from .compiler import LANES, load, logic_source
-from .program import Program, prepare
+from .program import OVERHEAD_GATES, Program, prepare
 from .workers import Chunk, Workers
 
+# The gate evaluations to aim at in a chunk: a second or two of work.
 _CHUNK_WORK = 4e11
-_CHUNK_TRIALS = (8 * LANES, 512 * LANES)
+# A chunk's last trials leave lanes idle, so each lane should get several.
+_MIN_CHUNK_TRIALS = 8 * LANES
+_MAX_CHUNK_TRIALS = 512 * LANES
+# Smaller chunks let a campaign stop soon after it has reached its precision.
+_MAX_CHUNK_TRIALS_WITH_PRECISION = 32 * LANES
 
 
 def _trial_chunk(program: Program, total: int, size: int, number: int) -> Chunk:
@@ -40,6 +47,24 @@ def _trial_chunk(program: Program, total: int, size: int, number: int) -> Chunk:
     }
 
 
+def _chunk_size(netlist: Netlist, cycles_per_trial: float, precision: float | None) -> int:
+    """The trials in a chunk, a power of two."""
+    fitting = _CHUNK_WORK / (len(netlist.gates) + OVERHEAD_GATES) / max(cycles_per_trial, 1)
+    size: int = 2 ** int(np.log2(max(fitting, 1)))
+    most = _MAX_CHUNK_TRIALS_WITH_PRECISION if precision else _MAX_CHUNK_TRIALS
+    return min(max(size, _MIN_CHUNK_TRIALS), most)
+
+
+def _relative_error(sample: Sample) -> float:
+    """How far the mean's confidence interval reaches, if cut-off trials count as failing then."""
+    # Each worker imports this module, and would wait longer for SciPy than for all the rest.
+    from ..statistics import mean_time
+
+    times = np.where(sample.results == 0, sample.horizon, sample.results)
+    mean = mean_time(replace(sample, results=times))
+    return max(mean.high / mean.value - 1, 1 - mean.low / mean.value)
+
+
 def measure(
     campaign: Campaign, workers: Workers, typical: float, precision: float | None = None
 ) -> Sample:
@@ -47,22 +72,15 @@ def measure(
 
     With a `precision`, stop after the first chunk at which the mean's interval is that tight.
     """
-    # Each worker imports this module, and would wait longer for SciPy than for all the rest.
-    from ..statistics import mean_time
-
     netlist, injection = prepare(campaign)
     program = Program.of(campaign, netlist, injection)
-    fitting = _CHUNK_WORK / (len(netlist.gates) + 200) / max(min(typical, campaign.horizon), 1)
-    size = int(min(max(2 ** int(np.log2(max(fitting, 1))), _CHUNK_TRIALS[0]), _CHUNK_TRIALS[1]))
-    size = min(size, 32 * LANES) if precision else size
-    numbers = range(-(-campaign.trials // size))
-    # Whole chunks are the same in a longer campaign, which so reuses them; a last short one is not.
-    whole, began = range(campaign.trials // size), time.perf_counter()
+    size = _chunk_size(netlist, min(typical, campaign.horizon), precision)
+    began = time.perf_counter()
     work = partial(_trial_chunk, program, campaign.trials, size)
-    parts = [
-        (f"{program.key}-{size}", whole),
-        (f"{program.key}-{size}-{campaign.trials}", numbers[len(whole) :]),
-    ]
+    # Whole chunks are the same in a longer campaign, which so reuses them; a last short one is not.
+    whole = range(campaign.trials // size)
+    short = range(len(whole), math.ceil(campaign.trials / size))
+    whole_key, short_key = f"{program.key}-{size}", f"{program.key}-{size}-{campaign.trials}"
 
     tally: Counter[int] = Counter()
     cycles = injected = 0
@@ -74,21 +92,17 @@ def measure(
         )
 
     with task("Injecting faults") as advance:
-        for chunk in (chunk for key, own in parts for chunk in workers.chunks(work, key, own)):
+        for chunk in chain(
+            workers.chunks(work, whole_key, whole), workers.chunks(work, short_key, short)
+        ):
             tally.update(dict(zip(chunk["results"], chunk["counts"], strict=True)))
             cycles, injected = cycles + chunk["cycles"], injected + chunk["injected"]
             done, wanted = tally.total(), campaign.trials
             if precision:
-                mean = mean_time(
-                    replace(
-                        so_far(),
-                        results=np.where(so_far().results, so_far().results, campaign.horizon),
-                    )
-                )
-                if (
-                    error := max(mean.high / mean.value - 1, 1 - mean.low / mean.value)
-                ) <= precision:
+                error = _relative_error(so_far())
+                if error <= precision:
                     break
+                # The error falls as the root of the number of trials.
                 wanted = min(wanted, int(done * (error / precision) ** 2))
             advance(done, wanted)
     return so_far()
@@ -112,13 +126,13 @@ def sweep(campaign: Campaign, workers: Workers) -> Sweep:
     ]
     lines = tuple(Line("hold", net, value=value) for net in nets for value in (0, 1))
     program = Program.of(campaign, netlist, FaultPlan(lines, (), {})).with_fields(sweep=len(lines))
-    size = len(lines) * -(-_CHUNK_TRIALS[0] // len(lines))
+    size = len(lines) * math.ceil(_MIN_CHUNK_TRIALS / len(lines))
     total = campaign.trials * len(lines)
     rows: list[list[int]] = []
     cycles = 0
     with task("Trying every stuck-at fault") as advance:
         work = partial(_trial_chunk, program, total, size)
-        for chunk in workers.chunks(work, f"{program.key}-{total}", range(-(-total // size))):
+        for chunk in workers.chunks(work, f"{program.key}-{total}", range(math.ceil(total / size))):
             rows += chunk["results"]
             cycles += chunk["cycles"]
             advance(len(rows), campaign.trials)
@@ -132,12 +146,12 @@ def trace(
     held: Mapping[int, int],
     words: Sequence[int],
     raised: Sequence[Sequence[int]],
-) -> list[Seen]:
+) -> list[TracedCycle]:
     """One run from reset, as `Harness.trace` makes it."""
     outputs = len(netlist.outputs)
     width = 2 * outputs + len(netlist.flops)
     inputs = bytes(bit for word in words for bit in bits(word, len(netlist.inputs)))
-    strikes = bytes(own.count(line) % 2 for own in raised for line in range(len(lines)))
+    strikes = bytes(in_cycle.count(line) % 2 for in_cycle in raised for line in range(len(lines)))
     out = ctypes.create_string_buffer(len(words) * width)
     load(logic_source(netlist, lines, held)).run_trace(
         ctypes.c_int64(len(words)), inputs, strikes, out
@@ -145,5 +159,6 @@ def trace(
     text = "".join(map(str, out.raw))
     rows = (text[start : start + width] for start in range(0, len(text), width))
     return [
-        Seen(row[:outputs], row[outputs : 2 * outputs], row[2 * outputs :] or "0") for row in rows
+        TracedCycle(row[:outputs], row[outputs : 2 * outputs], row[2 * outputs :] or "0")
+        for row in rows
     ]

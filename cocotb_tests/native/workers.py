@@ -2,6 +2,9 @@
 
 import json
 import os
+import signal
+import threading
+import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future
@@ -13,7 +16,10 @@ from typing import Any, TypeVar
 from ...hdl.host.errors import BadInput, ToolError
 from ...hdl.host.files import write_files
 
+# The version of a saved chunk's layout.
 FORMAT = 1
+# More processes than any one machine has cores for; such a number is a mistake.
+_MAX_JOBS = 4096
 
 Chunk = dict[str, Any]
 T = TypeVar("T")
@@ -31,7 +37,7 @@ class Workers:
     store: Path | None = None
 
     def __post_init__(self) -> None:
-        if self.jobs is not None and not 1 <= self.jobs <= 4096:
+        if self.jobs is not None and not 1 <= self.jobs <= _MAX_JOBS:
             raise BadInput(f"cannot run {self.jobs} jobs at once; give 1 or more")
 
     @contextmanager
@@ -41,13 +47,17 @@ class Workers:
             with _dask_client(self.cluster) as client:
                 yield client.get_executor(pure=False), max(sum(client.nthreads().values()), 1)
             return
+        # Imported here to keep start-up quick for commands that run no workers.
         from loky import cpu_count, get_reusable_executor
 
         if (jobs := min(self.jobs or cpu_count(), tasks)) <= 1:
             yield None, 1
             return
-        quiet = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
-        pool = get_reusable_executor(jobs, env=quiet, initializer=_follow, initargs=(os.getpid(),))
+        # Each core has a worker already, so NumPy must start no threads of its own.
+        one_thread = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
+        pool = get_reusable_executor(
+            jobs, env=one_thread, initializer=_follow, initargs=(os.getpid(),)
+        )
         try:
             yield pool, jobs
         except BaseException as error:
@@ -115,9 +125,6 @@ def _read(path: Path) -> Chunk:
 
 def _follow(parent: int) -> None:
     """In a worker: leave Ctrl-C to the parent, and end if the parent is killed."""
-    import signal
-    import threading
-    import time
 
     def watch() -> None:
         while os.getppid() == parent:
@@ -131,6 +138,7 @@ def _follow(parent: int) -> None:
 @contextmanager
 def _dask_client(address: str) -> Iterator[Any]:
     try:
+        # Dask is an optional extra.
         from distributed import Client
     except ImportError:
         raise ToolError(

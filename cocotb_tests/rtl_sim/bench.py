@@ -1,4 +1,4 @@
-"""The cocotb bench. It runs inside the simulator, and feeds the player its tape."""
+"""The cocotb bench. It runs inside the simulator, and feeds testbench.v its stimulus."""
 
 import pickle
 from pathlib import Path
@@ -9,15 +9,15 @@ from cocotb.triggers import First, RisingEdge, Timer
 
 
 @cocotb.test()
-async def play(dut: Any) -> None:
-    """Write the next piece of tape whenever the player asks for it, until it is done."""
+async def feed_stimulus(dut: Any) -> None:
+    """Write the next block whenever the testbench asks for it, until it is done."""
     folder = Path.cwd()
-    for index, piece in enumerate(pickle.loads((folder / "tape.pickle").read_bytes())):
-        piece.write(folder)
+    for index, block in enumerate(pickle.loads((folder / "stimulus.pickle").read_bytes())):
+        block.write(folder)
         if index == 0:
-            # Let the player's registers take their initial values, which are no edges.
+            # Let the testbench's registers take their initial values, which are no edges.
             await Timer(1, "step")
         await First(RisingEdge(dut.refill), RisingEdge(dut.done))
         if dut.done.value == 1:
             return
-    raise AssertionError("the tape ran out before the player was done")
+    raise AssertionError("the stimulus ran out before the testbench was done")

@@ -8,9 +8,12 @@ from ...hdl.netlist import Netlist
 from ...rtl_gen.emit.verilog import Verilog, write_verilog
 from ..saboteur import Line, sabotage
 
+# The name by which testbench.v and the self-test instantiate it.
+MODULE = "unflip_twin"
+
 
 class CompareTop(NamedTuple):
-    """The source files of module `unflip_twin`, by name, and the widths of its ports."""
+    """The source files of `MODULE`, by name, and the widths of its ports."""
 
     files: dict[str, str]
     widths: dict[str, int]
@@ -20,31 +23,35 @@ def compare_top(
     netlist: Netlist, lines: Sequence[Line], held: Mapping[int, int], *, probes: bool = True
 ) -> CompareTop:
     """With `probes`, it also reads both copies' registers, which only a simulator can do."""
+    # Modules of unflip's own share the simulation, and their names all start so.
     if netlist.name.startswith("unflip_"):
         netlist = replace(netlist, name=f"a_{netlist.name}")
-    victim = sabotage(netlist, lines, held)
-    good, bad = write_verilog(netlist), write_verilog(victim)
+    sabotaged = sabotage(netlist, lines, held)
+    golden, faulty = write_verilog(netlist), write_verilog(sabotaged)
     widths = {
         "INPUTS": max(len(netlist.inputs), 1),
         "OUTPUTS": len(netlist.outputs),
         "FLOPS": max(len(netlist.flops), 1),
         "LINES": max(len(lines), 1),
     }
-    good_links = _slices(netlist, good, "x", "expected")
-    bad_links = _slices(replace(victim, input_ports=victim.input_ports[:-1]), bad, "x", "")
-    bad_links += [f".{bad.inputs[victim.input_ports[-1].name]}(strike)"]
-    bad_links += [f".{bad.outputs[victim.extra_ports[0].name]}(seen)"]
+    golden_links = _slices(netlist, golden, "x", "expected")
+    without_strike = replace(sabotaged, input_ports=sabotaged.input_ports[:-1])
+    faulty_links = _slices(without_strike, faulty, "x", "")
+    faulty_links += [f".{faulty.inputs[sabotaged.input_ports[-1].name]}(strike)"]
+    faulty_links += [f".{faulty.outputs[sabotaged.extra_ports[0].name]}(seen)"]
 
-    pairs = (
-        list(zip(good.registers.values(), bad.registers.values(), strict=True)) if probes else []
-    )
+    pairs = []
+    if probes:
+        pairs = list(zip(golden.registers.values(), faulty.registers.values(), strict=True))
     lost = [
         _too_many(f"good.{ours}", f"bad.{theirs}", bus.width, bus.radius)
         for (ours, theirs), bus in zip(pairs, netlist.registers, strict=False)
     ]
     word = ", ".join(f"bad.{theirs}" for _, theirs in pairs) or f"{widths['FLOPS']}'d0"
+    wrong_state = "\n    || ".join(lost) or "1'b0"
+    # A self-test's frames are tagged with a digest of this text, so changing it orphans captures.
     text = f"""\
-module unflip_twin (
+module {MODULE} (
   input  wire clk,
   input  wire rst,
   input  wire [{widths["INPUTS"] - 1}:0] x,
@@ -54,13 +61,13 @@ module unflip_twin (
   output wire [{widths["FLOPS"] - 1}:0] word,
   output wire wrong_state
 );
-  {good.top} good ({", ".join(good_links)});
-  {bad.top} bad ({", ".join(bad_links)});
+  {golden.top} good ({", ".join(golden_links)});
+  {faulty.top} bad ({", ".join(faulty_links)});
   assign word = {{{word}}};
-  assign wrong_state = {(chr(10) + "    || ").join(lost) or "1'b0"};
+  assign wrong_state = {wrong_state};
 endmodule
 """
-    return CompareTop({"design.v": good.text, "victim.v": bad.text, "twin.v": text}, widths)
+    return CompareTop({"design.v": golden.text, "victim.v": faulty.text, "twin.v": text}, widths)
 
 
 def _slices(netlist: Netlist, verilog: Verilog, inputs: str, outputs: str) -> list[str]:
@@ -79,6 +86,7 @@ def _slices(netlist: Netlist, verilog: Verilog, inputs: str, outputs: str) -> li
 
 
 def _too_many(ours: str, theirs: str, width: int | None, radius: int) -> str:
+    """An expression for whether two registers differ in more bits than can be corrected."""
     if radius == 0 or width is None:
         return f"{ours} != {theirs}"
     flags = " + ".join(f"({ours}[{bit}] != {theirs}[{bit}])" for bit in range(width))

@@ -30,10 +30,12 @@ def struck_step(
 
     def invert(net: int, value: int, operands: Sequence[int]) -> int:
         for line, mask in on_net.get(net, ()):
+            if line.action != "invert":
+                continue
             pattern = () if line.pattern is None else bits(line.pattern, len(operands))
             for operand, bit in zip(operands, pattern, strict=False):
                 mask &= operand if bit else ~operand
-            value ^= mask * (line.action == "invert")
+            value ^= mask
         return value
 
     values: list[int] = []
@@ -43,7 +45,8 @@ def struck_step(
         else:
             operands = [values[read] for read in netlist.gate(net).fanin]
             value = invert(net, netlist.gate(net).apply(operands, one), operands)
-        value = one * held[net] if net in held else value
+        if net in held:
+            value = one if held[net] else 0
         for line, mask in on_net.get(net, ()):
             if line.action == "hold":
                 value = value | mask if line.value else value & ~mask

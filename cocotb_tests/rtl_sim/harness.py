@@ -15,45 +15,53 @@ from ...hdl.host.progress import Advance, task
 from ...hdl.input_models import Bernoulli
 from ...hdl.netlist import Netlist
 from ...hdl.words import spell
-from ..campaign import Campaign, Sample, Seen
+from ..campaign import Campaign, Sample, TracedCycle
 from ..saboteur import Line, plan
 from . import runner
 from .compare_top import CompareTop, compare_top
 from .fault_check import struck_step
-from .stimulus import EVENTS, TAPE, FixedTape, Piece, RandomTape, draw_table
+from .stimulus import BLOCK_CYCLES, BLOCK_EVENTS, Block, FixedStimulus, RandomStimulus, draw_table
 
-_LANDING_CYCLES = (64, 512)
+# The bounds on the length of the run that checks that faults land.
+_MIN_LANDING_CYCLES = 64
+_MAX_LANDING_CYCLES = 512
+# A Markov source picks each input word with a random number of so many bits.
+_MARKOV_BITS = 32
 
 
 class Harness:
-    """A compiled player, with a design and its sabotaged copy in it."""
+    """A compiled testbench, with a design and its sabotaged copy in it."""
 
     def __init__(self, simulator: str, pair: CompareTop, draws: Sequence[str] = ()) -> None:
         self._widths, self._draws = pair.widths, draws
         files = pair.files | {"testbench.v": Path(__file__).with_name("testbench.v").read_text()}
-        sizes = {"TAPE": TAPE, "EVENTS": EVENTS, "DRAWS": max(len(draws), 1)}
-        self._model = runner.build(simulator, "unflip_player", files, pair.widths | sizes)
+        sizes = {
+            "BLOCK_CYCLES": BLOCK_CYCLES,
+            "BLOCK_EVENTS": BLOCK_EVENTS,
+            "DRAWS": max(len(draws), 1),
+        }
+        self._compiled = runner.build(simulator, "unflip_testbench", files, pair.widths | sizes)
 
     def trace(
         self, words: Sequence[int], raised: Sequence[Sequence[int]] = (), runs: int = 1
-    ) -> list[Seen]:
+    ) -> list[TracedCycle]:
         """Runs of even length from reset, on these input words, with these lines at 1."""
-        tape = FixedTape(self._widths["INPUTS"], words, raised or [()] * len(words))
-        lines = self.play(tape, runs, [f"+horizon={len(words) // runs}", "+tracing"])
-        return [Seen(*line.split()) for line in lines[:-1]]
+        stimulus = FixedStimulus(self._widths["INPUTS"], words, raised or [()] * len(words))
+        lines = self.play(stimulus, runs, [f"+horizon={len(words) // runs}", "+tracing"])
+        return [TracedCycle(*line.split()) for line in lines[:-1]]
 
     def play(
         self,
-        tape: Iterable[Piece],
+        stimulus: Iterable[Block],
         trials: int,
         plusargs: Sequence[str],
         advance: Advance = lambda done, total: None,
     ) -> list[str]:
-        """The lines of the player's results."""
+        """The lines of the testbench's results."""
         with tempfile.TemporaryDirectory() as name:
             folder, over = Path(name), threading.Event()
             results = folder / "results.txt"
-            (folder / "tape.pickle").write_bytes(pickle.dumps(tape))
+            (folder / "stimulus.pickle").write_bytes(pickle.dumps(stimulus))
             (folder / "draws.hex").write_text("".join(f"{line}\n" for line in self._draws))
             results.touch()
 
@@ -65,7 +73,7 @@ class Harness:
             watcher.start()
             try:
                 bench = f"{__package__}.bench"
-                runner.simulate(self._model, bench, folder, [f"+trials={trials}", *plusargs])
+                runner.simulate(self._compiled, bench, folder, [f"+trials={trials}", *plusargs])
             finally:
                 over.set()
                 watcher.join()
@@ -75,11 +83,9 @@ class Harness:
 def harness_for(campaign: Campaign, simulator: str) -> Harness:
     netlist, inputs = campaign.netlist, campaign.inputs
     lines, _, held = plan(netlist, campaign.faults)
-    draws = (
-        []
-        if isinstance(inputs, Bernoulli)
-        else draw_table(inputs.source(netlist), len(netlist.inputs))
-    )
+    draws = []
+    if not isinstance(inputs, Bernoulli):
+        draws = draw_table(inputs.source(netlist), len(netlist.inputs))
     return Harness(simulator, compare_top(netlist, lines, held), draws)
 
 
@@ -87,22 +93,22 @@ def measure(campaign: Campaign, simulator: str) -> Sample:
     """Check that the faults land, then run the trials. A seed gives the same in both simulators."""
     netlist, inputs = campaign.netlist, campaign.inputs
     lines, sources, held = plan(netlist, campaign.faults)
-    ones = inputs.probabilities(netlist) if isinstance(inputs, Bernoulli) else [0.5] * 32
+    ones = inputs.probabilities(netlist) if isinstance(inputs, Bernoulli) else [0.5] * _MARKOV_BITS
     harness = harness_for(campaign, simulator)
     check_landing(harness, netlist, lines, held)
 
-    flags = {
-        f"+horizon={campaign.horizon}": True,
-        f"+count_after={campaign.count_after}": campaign.count_after is not None,
-        "+by_state": campaign.fail_on == "state",
-        "+markov": not isinstance(inputs, Bernoulli),
-        "+early": campaign.faults.from_first_cycle,
-    }
-    tape, began = RandomTape(ones, sources, campaign.seed), time.perf_counter()
+    plusargs = [f"+horizon={campaign.horizon}"]
+    if campaign.count_after is not None:
+        plusargs.append(f"+count_after={campaign.count_after}")
+    if campaign.fail_on == "state":
+        plusargs.append("+by_state")
+    if not isinstance(inputs, Bernoulli):
+        plusargs.append("+markov")
+    if campaign.faults.from_first_cycle:
+        plusargs.append("+early")
+    stimulus, began = RandomStimulus(ones, sources, campaign.seed), time.perf_counter()
     with task(f"Injecting faults under {simulator}") as advance:
-        *results, totals = harness.play(
-            tape, campaign.trials, [f for f in flags if flags[f]], advance
-        )
+        *results, totals = harness.play(stimulus, campaign.trials, plusargs, advance)
     cycles, injected = map(int, totals.split())
     seconds = time.perf_counter() - began
     return Sample.tally(
@@ -115,13 +121,15 @@ def check_landing(
 ) -> None:
     """Raise every line at least once, and check each cycle against the netlist's own gates."""
     rng = random.Random(0)
-    count = min(max(2 * len(lines), _LANDING_CYCLES[0]), _LANDING_CYCLES[1])
+    count = min(max(2 * len(lines), _MIN_LANDING_CYCLES), _MAX_LANDING_CYCLES)
     words = [rng.getrandbits(len(netlist.inputs)) for _ in range(count + 1)]
     order = rng.sample(range(len(lines)), len(lines))
+    # The lines are dealt out over a lap of cycles, which repeats. Few lines leave quiet cycles.
     lap = min(count, 2 * len(lines)) or 1
     raised = [order[cycle % lap :: lap] for cycle in range(count)] + [[]]
     seen = harness.trace(words, raised)
 
+    # An unknown bit, x or z, is no number, and fails the comparison below.
     known = all(not (cycle.outputs + cycle.word).strip("01") for cycle in seen)
     held_words = [int(cycle.word, 2) if known else 0 for cycle in seen]
     wanted = struck_step(netlist, lines, held, list(zip(held_words, words, raised, strict=True)))

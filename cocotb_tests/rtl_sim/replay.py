@@ -1,5 +1,6 @@
 """Fixed runs of a design's Verilog: against its flow table, and through a counter-example."""
 
+import math
 import random
 import re
 from dataclasses import replace
@@ -17,7 +18,9 @@ from ..saboteur import Line
 from .compare_top import compare_top
 from .harness import Harness
 
-_WALK = (500, 20_000)
+# A walk over a table is padded to the first number of cycles, and stops growing at the second.
+_MIN_WALK = 500
+_MAX_WALK = 20_000
 
 
 class Conformance(NamedTuple):
@@ -32,13 +35,13 @@ def walk(table: FlowTable, rng: random.Random) -> list[list[Transition]]:
     """Runs of even length from reset, which keep heading for the nearest entry not yet taken."""
     left = {state: list(table.transitions(state)) for state in table.reachable()}
     runs: list[list[Transition]] = []
-    while any(left.values()) and len(runs) * max(map(len, runs), default=0) < _WALK[1]:
+    while any(left.values()) and len(runs) * max(map(len, runs), default=0) < _MAX_WALK:
         runs.append([])
         state = 0
-        while len(runs[-1]) < _WALK[1] and (path := _to_nearest(table, state, left)):
+        while len(runs[-1]) < _MAX_WALK and (path := _to_nearest(table, state, left)):
             runs[-1] += path
             state = path[-1].target
-    length = max(*map(len, runs), -(-_WALK[0] // len(runs)))
+    length = max(*map(len, runs), math.ceil(_MIN_WALK / len(runs)))
     for run in runs:
         while len(run) < length:
             run.append(rng.choice(table.transitions(run[-1].target)))
@@ -87,14 +90,15 @@ class Replay(NamedTuple):
 
 
 def replay(design: Netlist, path: Path, simulator: str) -> Replay:
-    """Play a proof's counter-example, from its VCD file, into the design's Verilog."""
+    """Drive a proof's counter-example, from its VCD file, into the design's Verilog."""
     samples = list(sample_vcd(read_text(path), path, Interface(reset=None)))
     if not samples or not {"inputs", "outputs", "expected", "registers", "checked"} <= set(
         samples[0]
     ):
         raise BadInput.at(path, None, "this is no counter-example; give one from `unflip prove`")
+    # The dump is a stored file, in which each struck net's number is part of its signal's name.
     struck = {
-        name: int(found[1]) for name in samples[0] if (found := re.match(r"strike_(\d+)_", name))
+        name: int(match[1]) for name in samples[0] if (match := re.match(r"strike_(\d+)_", name))
     }
     if any(not design.flop_nets.start <= net < len(design.names) for net in struck.values()):
         raise BadInput.at(

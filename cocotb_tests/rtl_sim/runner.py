@@ -42,7 +42,7 @@ SIMULATORS: Mapping[str, Simulator] = {
 }
 
 
-class Model(NamedTuple):
+class CompiledModel(NamedTuple):
     simulator: str
     top: str
     folder: Path
@@ -50,7 +50,7 @@ class Model(NamedTuple):
 
 def build(
     simulator: str, top: str, files: Mapping[str, str], parameters: Mapping[str, int]
-) -> Model:
+) -> CompiledModel:
     """Compile these Verilog files, unless the same tools have compiled them before."""
     if simulator not in SIMULATORS:
         raise BadInput(
@@ -82,7 +82,7 @@ def build(
             keep_runtime(setup, folder)
 
     key = [*setup, top, repr(sorted(parameters.items())), *files.values()]
-    return Model(simulator, top, tools.cached("models", key, make))
+    return CompiledModel(simulator, top, tools.cached("models", key, make))
 
 
 def keep_runtime(setup: Sequence[str], folder: Path) -> None:
@@ -95,12 +95,12 @@ def keep_runtime(setup: Sequence[str], folder: Path) -> None:
 def reuse_runtime(setup: Sequence[str], folder: Path) -> None:
     """Put what `keep_runtime` kept in a build folder, dated so that make leaves it alone."""
     runtime = tools.cache_folder() / "runtime" / tools.digest(setup)[:32]
-    later = time.time() + 86_400
+    tomorrow = time.time() + 24 * 60 * 60
     for built in runtime.glob("*.o"):
-        os.utime(shutil.copy(built, folder), (later, later))
+        os.utime(shutil.copy(built, folder), (tomorrow, tomorrow))
 
 
-def simulate(model: Model, bench: str, folder: Path, plusargs: Sequence[str] = ()) -> None:
+def simulate(model: CompiledModel, bench: str, folder: Path, plusargs: Sequence[str] = ()) -> None:
     """Run a bench module on a model, in a folder. The runner does not check the verdict itself."""
     log = folder / "simulation.log"
     with _runner(model.simulator, log) as runner:
@@ -139,8 +139,8 @@ class _Isolated(Runner):
             if name.startswith(("COCOTB_", "PYTEST_")) or name in (*tools.FOREIGN, "WAVES", "GUI"):
                 del self.env[name]
         self.env |= arguments
-        own = Path(tools.require(self.program)).parent
-        self.env["PATH"] = os.pathsep.join([str(own), self.env["PATH"]])
+        tool_folder = Path(tools.require(self.program)).parent
+        self.env["PATH"] = os.pathsep.join([str(tool_folder), self.env["PATH"]])
         # The wheel's makefile lacks this flag, which any model that is split into files needs.
         self.env["MAKEFLAGS"] = "CFG_CXXFLAGS_PCH_I=-include"
         self.env["COCOTB_REWRITE_ASSERTION_FILES"] = ""

@@ -1,10 +1,10 @@
-// Plays a tape of inputs and fault events into unflip_twin, trial after trial.
+// Drives inputs and fault events into the module of compare_top.py, trial after trial.
 //
-// cocotb writes the tape in pieces, and wakes only when `refill` rises. Each trial's result goes
-// to results.txt; with +trace, each cycle's values do instead.
-module unflip_player;
+// cocotb writes the stimulus in blocks, and wakes only when `refill` rises. Each trial's result goes
+// to results.txt; with +tracing, each cycle's values do instead.
+module unflip_testbench;
   parameter INPUTS = 1, OUTPUTS = 1, FLOPS = 1, LINES = 1;
-  parameter TAPE = 65536, EVENTS = 262144, DRAWS = 1;
+  parameter BLOCK_CYCLES = 65536, BLOCK_EVENTS = 262144, DRAWS = 1;
   localparam ENTRY = INPUTS > 32 ? INPUTS : 32;
   localparam PULSE = 0, SET = 1, CLEAR = 2;
 
@@ -17,12 +17,13 @@ module unflip_player;
   wire [OUTPUTS-1:0] expected, seen;
   wire [FLOPS-1:0] word;
   wire wrong_state;
-  unflip_twin twin (clk, rst, x, strike, expected, seen, word, wrong_state);
+  unflip_twin compare_top (clk, rst, x, strike, expected, seen, word, wrong_state);
 
-  // A tape entry is an input word or, for a Markov source, a uniform random number.
-  reg [ENTRY-1:0] tape [0:TAPE-1];
-  // An event is {its place on the tape, its effect, its line}. One past the end closes the list.
-  reg [63:0] events [0:EVENTS-1];
+  // An entry is an input word or, for a Markov source, a uniform random number.
+  reg [ENTRY-1:0] entries [0:BLOCK_CYCLES-1];
+  // An event is {its cycle in the block, its effect, its line}. One past the end closes the list.
+  reg [63:0] events [0:BLOCK_EVENTS-1];
+  // How many entries and events the block has.
   reg [31:0] sizes [0:1];
   // A Markov draw is {the last random number that picks it, the next state's first draw, the word}.
   reg [INPUTS+63:0] draws [0:DRAWS-1];
@@ -71,7 +72,7 @@ module unflip_player;
 
     if (refill || cycles == 0) begin
       $readmemh("sizes.hex", sizes);
-      $readmemh("tape.hex", tape, 0, sizes[0] - 1);
+      $readmemh("entries.hex", entries, 0, sizes[0] - 1);
       $readmemh("events.hex", events, 0, sizes[1] - 1);
       place = 0;
       next_event = 0;
@@ -97,11 +98,11 @@ module unflip_player;
       cycles = cycles + 1;
       rst <= 0;
       if (markov) begin
-        while (tape[place][31:0] > draws[draw][INPUTS+32 +: 32]) draw = draw + 1;
+        while (entries[place][31:0] > draws[draw][INPUTS+32 +: 32]) draw = draw + 1;
         x <= draws[draw][INPUTS-1:0];
         draw = draws[draw][INPUTS +: 32];
       end else
-        x <= tape[place][INPUTS-1:0];
+        x <= entries[place][INPUTS-1:0];
 
       now = events[next_event];
       if (pulsed || now[63:32] == place) begin

@@ -16,9 +16,15 @@ from ..campaign import Sample
 MAGIC = b"UF\x01"
 """Its last byte is the format's version."""
 
+# With 2 bytes each, the counts fill one block RAM of an iCE40.
 BINS = 256
+# So that no count overflows.
 MAX_TRIALS = 65_535
-FRAME = len(MAGIC) + 5 + 2 * BINS + 1
+# Where a frame's parts start, and its length, in bytes.
+_TAG_AT = len(MAGIC)
+_SHIFT_AT = _TAG_AT + 4
+_COUNTS_AT = _SHIFT_AT + 1
+FRAME = _COUNTS_AT + 2 * BINS + 1
 
 
 class Layout(NamedTuple):
@@ -40,11 +46,12 @@ def decode(data: bytes, tag: bytes, path: Path) -> tuple[Sample, int]:
     while start >= 0 and len(frame := data[start : start + FRAME]) == FRAME:
         check = 0
         for byte in frame[:-1]:
-            check = (check << 1 & 255 | check >> 7) ^ byte
+            rotated = check << 1 & 0xFF | check >> 7
+            check = rotated ^ byte
         if whole := check == frame[-1]:
-            foreign |= frame[3:7] != tag
-            shifts.add(frame[7])
-            counts += np.frombuffer(frame[8:-1], dtype=">u2")
+            foreign |= frame[_TAG_AT:_SHIFT_AT] != tag
+            shifts.add(frame[_SHIFT_AT])
+            counts += np.frombuffer(frame[_COUNTS_AT:-1], dtype=">u2")
         start = data.find(MAGIC, start + (FRAME if whole else 1))
     if foreign or len(shifts) > 1:
         raise BadInput.at(
@@ -54,7 +61,8 @@ def decode(data: bytes, tag: bytes, path: Path) -> tuple[Sample, int]:
         raise BadInput.at(
             path, None, f"it holds no whole frame; capture at least {2 * FRAME} bytes"
         )
-    results, counts = np.roll(np.arange(1, BINS + 1) % BINS, 1), np.roll(counts, 1)
+    # A sample has the cut-off trials first, as result 0, and bin b as result b + 1.
+    results, counts = np.arange(BINS), np.roll(counts, 1)
     width = 1 << shifts.pop()
     cycles = int(np.where(results == 0, BINS - 1, results) @ counts) * width
     return Sample(results[counts > 0], counts[counts > 0], BINS - 1, cycles, 0, 0.0), width

@@ -1,4 +1,4 @@
-"""A campaign on the chip: the simulation's twin, with stimulus, fault sources and counters."""
+"""A campaign on the chip: both copies of the design, with stimulus, faults and counters."""
 
 import random
 from dataclasses import dataclass
@@ -26,12 +26,15 @@ from ...hdl.host import tools
 from ...hdl.host.errors import BadInput
 from ...hdl.input_models import Bernoulli
 from ..campaign import Campaign
-from ..rtl_sim.compare_top import compare_top
+from ..rtl_sim.compare_top import MODULE, compare_top
 from ..saboteur import plan
 from .frames import BINS, MAGIC, MAX_TRIALS, Layout
 
 TOP = "unflip_self_test"
-RESOLUTION = 1 << 16
+# A random event compares a number of at most so many bits with a threshold.
+_DRAW_BITS = 16
+RESOLUTION = 1 << _DRAW_BITS
+# The random bits that may be drawn for faults in a cycle. Their generators take up the chip.
 _MAX_RANDOM_BITS = 1024
 
 
@@ -58,21 +61,21 @@ class SelfTest:
                 f"a frame holds at most {MAX_TRIALS} trials; give fewer, and read more frames"
             )
         rates = [source.rate for source in plan(campaign.netlist, faults).sources]
-        for chance in (*rates, *campaign.inputs.probabilities(campaign.netlist)):
-            if chance * RESOLUTION % 1:
-                nearest = max(round(chance * RESOLUTION), 1) / RESOLUTION
+        for probability in (*rates, *campaign.inputs.probabilities(campaign.netlist)):
+            if probability * RESOLUTION % 1:
+                nearest = max(round(probability * RESOLUTION), 1) / RESOLUTION
                 raise BadInput(
-                    f"the self-test draws 16-bit numbers, so it cannot give {chance}; "
+                    f"the self-test draws 16-bit numbers, so it cannot give {probability}; "
                     f"give {nearest}"
                 )
-        if 16 * len(rates) > _MAX_RANDOM_BITS:
+        if _DRAW_BITS * len(rates) > _MAX_RANDOM_BITS:
             raise BadInput(
-                f"the self-test has room for {_MAX_RANDOM_BITS // 16} fault sites, "
+                f"the self-test has room for {_MAX_RANDOM_BITS // _DRAW_BITS} fault sites, "
                 f"not {len(rates)}; use upsets alone"
             )
 
     @cached_property
-    def _twin_files(self) -> dict[str, str]:
+    def _compare_top_files(self) -> dict[str, str]:
         lines, _, held = plan(self.campaign.netlist, self.campaign.faults)
         return compare_top(self.campaign.netlist, lines, held, probes=False).files
 
@@ -81,13 +84,15 @@ class SelfTest:
         """The tag ties frames to this design, these faults and these inputs."""
         shift = max(self.campaign.horizon // (BINS - 1), 1).bit_length()
         sources = plan(self.campaign.netlist, self.campaign.faults).sources
-        tag = tools.digest([*self._twin_files.values(), repr((sources, self.campaign.inputs))])
+        tag = tools.digest(
+            [*self._compare_top_files.values(), repr((sources, self.campaign.inputs))]
+        )
         return Layout(bytes.fromhex(tag[:8]), shift)
 
     def files(self) -> dict[str, str]:
         """The Verilog of module `TOP`, whose ports are `clk` and `tx`."""
         text = verilog.convert(_Top(self), name=TOP, emit_src=False)
-        return self._twin_files | {"self_test.v": text}
+        return self._compare_top_files | {"self_test.v": text}
 
 
 class _Top(wiring.Component):  # type: ignore[misc]
@@ -102,12 +107,12 @@ class _Top(wiring.Component):  # type: ignore[misc]
         m.domains.sync = ClockDomain(reset_less=True)
         m.d.comb += ClockSignal().eq(self.clk)
         restart = Signal()
-        self._count(m, restart, self._twin(m, restart))
+        self._count(m, restart, self._compare(m, restart))
         return m
 
-    def _draw(self, m: Module, chance: float) -> Value:
-        """A bit that is 1 with this chance in each cycle, from as few random bits as that takes."""
-        threshold, width = round(chance * RESOLUTION), 16
+    def _draw(self, m: Module, probability: float) -> Value:
+        """A bit that is 1 with this probability, made from as few random bits as it takes."""
+        threshold, width = round(probability * RESOLUTION), _DRAW_BITS
         while width and threshold % 2 == 0:
             threshold, width = threshold // 2, width - 1
         if len(self._spare) < width:
@@ -119,8 +124,8 @@ class _Top(wiring.Component):  # type: ignore[misc]
         m.d.sync += bit.eq(number < threshold)
         return bit
 
-    def _twin(self, m: Module, restart: Signal) -> Value:
-        """The twin under random stimulus and faults. Returns whether its outputs differ."""
+    def _compare(self, m: Module, restart: Signal) -> Value:
+        """Both copies under random stimulus and faults. Returns whether their outputs differ."""
         campaign = self._test.campaign
         netlist = campaign.netlist
         assert isinstance(campaign.inputs, Bernoulli)
@@ -130,10 +135,12 @@ class _Top(wiring.Component):  # type: ignore[misc]
             strike = self._draw(m, source.rate)
             for line in source.lines:
                 strikes[line] ^= strike
-        inputs = [self._draw(m, chance) for chance in campaign.inputs.probabilities(netlist)]
+        inputs = [
+            self._draw(m, probability) for probability in campaign.inputs.probabilities(netlist)
+        ]
         expected, seen = Signal(len(netlist.outputs)), Signal(len(netlist.outputs))
         m.submodules.compare_top = Instance(
-            "unflip_twin",
+            MODULE,
             i_clk=ClockSignal(),
             i_rst=restart,
             i_x=Cat(reversed(inputs or [Const(0, 1)])),

@@ -6,6 +6,7 @@ from typing import Any
 import cocotb
 from cocotb.triggers import FallingEdge, Timer
 
+# A stand-in for the board, which gives the self-test its clock.
 TOP = "unflip_board"
 BOARD = f"""\
 module {TOP};

@@ -11,7 +11,7 @@ import unflip
 from unflip.cocotb_tests.rtl_sim import harness
 from unflip.cocotb_tests.rtl_sim.compare_top import compare_top
 from unflip.cocotb_tests.rtl_sim.replay import check_table
-from unflip.cocotb_tests.rtl_sim.stimulus import RandomTape
+from unflip.cocotb_tests.rtl_sim.stimulus import RandomStimulus
 from unflip.cocotb_tests.saboteur import plan
 from unflip.commands.inject import measure
 from unflip.flow.estimate import forecast
@@ -121,7 +121,7 @@ def test_faults_that_do_not_land_are_noticed(simulator):
 
 def test_an_unknown_output_is_a_failure_even_in_both_copies(icarus):
     bench, *_ = rigged(icarus, "= 1'b0;", "= 1'bx;")
-    assert "0" not in bench.play(RandomTape([1.0], [], 0), 5, ["+horizon=50"])[:-1]
+    assert "0" not in bench.play(RandomStimulus([1.0], [], 0), 5, ["+horizon=50"])[:-1]
 
 
 def test_verilog_that_differs_from_the_table_is_noticed(icarus):
