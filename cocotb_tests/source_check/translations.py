@@ -3,14 +3,12 @@
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import NamedTuple
 
 from ...hdl.elaborate.original import Original
-from ...hdl.host import tools
+from ...hdl.formats.run_yosys import run_yosys
 from .playback import BENCH
 
-_SECONDS = 120
 _CLOCK = f"module unflip_clock(output tick); assign tick = {BENCH}.clock; endmodule\n"
 # A BLIF latch that names no clock becomes a $_FF_, for which Verilog has no form.
 _CLOCKED = r"""
@@ -68,13 +66,7 @@ def cell_models(names: Sequence[str]) -> str:
 
 def _yosys(script: str, files: Mapping[str, str]) -> str:
     """What a script writes to `out.v`."""
-
-    def make(folder: Path) -> None:
-        for name, text in {**files, "run.ys": script}.items():
-            (folder / name).write_text(text, "utf-8")
-        tools.run("yosys", ["-q", "-s", "run.ys"], folder, "yosys.log", _SECONDS)
-
-    folder = tools.cached("translate", [tools.version("yosys"), script, *files.values()], make)
+    folder = run_yosys(script, files, "the source")
     return (folder / "out.v").read_text("utf-8")
 
 

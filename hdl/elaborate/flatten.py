@@ -8,7 +8,8 @@ from pathlib import Path
 from ..host.errors import BadInput, TooLarge, suggest
 from ..netlist import Gate, Kind, Range
 from .cells import CONSTANTS, Cells, Port
-from .primitives import Cell, emit
+from .placer import Cell
+from .primitives import place_primitive
 from .read_options import ReadOptions
 
 MAX_CELLS = 1_000_000
@@ -65,7 +66,7 @@ def flatten(
                 _connect(cells, placed, modules[cell.type], cell.type in library)
                 stack.append((f"{placed.name}.", modules[cell.type]))
             else:
-                emit(cells, placed, init, reading)
+                place_primitive(cells, placed, init, reading)
     return cells
 
 

@@ -17,6 +17,7 @@ from ..table import FlowTable
 from . import bench, blif, blif_reader, kiss2, yosys_json
 from .spreadsheet import state_table, workbook
 from .verilog import reader as verilog
+from .verilog.lowering import lower
 
 _ZIP = b"PK\x03\x04"
 _FOR_NETLISTS = ("top", "clock", "reset")
@@ -37,7 +38,7 @@ def _json(text: str, path: Path, reading: ReadOptions) -> Elaborated:
     elaboration = None
     if yosys_json.has_word_cells(text):
         files = {"design.json": text}
-        found, _, elaboration = verilog.lower("read_json design.json\n", files, path, reading)
+        found, _, elaboration = lower("read_json design.json\n", files, path, reading)
     else:
         found = yosys_json.elaborate(text, path, reading)
     reading.originals.append(Original.of_file("json", text, found.netlist, elaboration))
@@ -68,7 +69,7 @@ def _sheet(text: str, path: Path, reading: ReadOptions) -> FlowTable:
     return state_table.parse(workbook.from_text(text, path), path, reading)
 
 
-def _looks_drawn(text: str) -> bool:
+def _looks_like_table(text: str) -> bool:
     return re.search(r"(?im)^.{0,80}\bstate\b.{0,80}[,;\t].*\n.*[,;\t]", text[:4000]) is not None
 
 
@@ -78,7 +79,7 @@ _READERS = (
     _Reader("BLIF", (".blif", ".eblif"), blif_reader.recognises, _blif, _FOR_NETLISTS),
     _Reader("ISCAS .bench", (".bench",), bench.recognises, _bench, ("clock", "reset")),
     _Reader("Verilog", (".v", ".sv"), verilog.recognises, verilog.elaborate, _FOR_VERILOG),
-    _Reader("CSV", (".csv", ".tsv"), _looks_drawn, _sheet),
+    _Reader("CSV", (".csv", ".tsv"), _looks_like_table, _sheet),
 )
 
 

@@ -21,7 +21,9 @@ from ..elaborate.read_options import ReadOptions
 from ..elaborate.resets import with_reset
 from ..host.errors import BadInput, UnflipError, suggest
 from ..netlist import Netlist
-from .verilog.reader import lower
+from .verilog.lowering import lower
+
+_WIDEST_STATE = 12  # Bits. Every value of a signal is tried, to find the names of its states.
 
 
 def port_paths(component: Any) -> dict[str, tuple[str | int, ...]]:
@@ -58,11 +60,13 @@ def from_component(component: Any, path: Path, reading: ReadOptions) -> Netlist:
 
     labels = {}
     for signal, place in signals.items():
-        first = ".".join(place[1:]) + "[0]" * (len(signal) > 1)
+        first = ".".join(place[1:])
+        if len(signal) > 1:
+            first += "[0]"
         if (
             isinstance(signal, Signal)
             and signal.decoder
-            and len(signal) <= 12
+            and len(signal) <= _WIDEST_STATE
             and first in found.nets
         ):
             labels[found.netlist.names[found.nets[first]]] = tuple(_state_names(signal))

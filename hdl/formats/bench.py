@@ -58,17 +58,18 @@ def write(netlist: Netlist) -> str:
     netlist = without_covers(tie_off_reset(netlist))
     extra = [f"{netlist.names[q]}{end}" for q in netlist.flop_nets for end in ("$d", "$q")]
     taken = set(netlist.names)
-    names = tokens(
-        [*netlist.names, *(f"{name} " * (1 + (name in taken)) for name in extra)], r"[\s(),=#]"
-    )
+    # A trailing space becomes an underscore, and makes `tokens` find a name that is free.
+    extra = [f"{name} {name} " if name in taken else f"{name} " for name in extra]
+    names = tokens([*netlist.names, *extra], r"[\s(),=#]")
     lines = [f"INPUT({names[net]})" for net in netlist.inputs]
     lines += [f"OUTPUT({names[net]})" for bus in netlist.all_output_ports for net in bus.nets]
     for index, (q, flop) in enumerate(zip(netlist.flop_nets, netlist.flops, strict=True)):
-        d, stored = (
-            names[len(netlist.names) + 2 * index :][:2] if flop.init else (names[flop.d], names[q])
-        )
-        lines.append(f"{stored} = DFF({d})")
-        lines += [f"{d} = NOT({names[flop.d]})", f"{names[q]} = NOT({stored})"] * flop.init
+        if flop.init:
+            d, stored = names[len(netlist.names) + 2 * index :][:2]
+            lines.append(f"{stored} = DFF({d})")
+            lines += [f"{d} = NOT({names[flop.d]})", f"{names[q]} = NOT({stored})"]
+        else:
+            lines.append(f"{names[q]} = DFF({names[flop.d]})")
     for net, gate in zip(netlist.gate_nets, netlist.gates, strict=True):
         if gate.fanin:
             word = "BUFF" if gate.kind is Kind.BUF else gate.kind.name

@@ -7,7 +7,7 @@ from pathlib import Path
 from ..cubes import Cube
 from ..elaborate.cells import Elaborated, Port, buses
 from ..elaborate.flatten import Module, flatten
-from ..elaborate.primitives import Cell
+from ..elaborate.placer import Cell
 from ..elaborate.read_options import ReadOptions
 from ..host.errors import BadInput
 from ..host.files import directive_lines

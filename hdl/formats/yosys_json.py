@@ -8,7 +8,7 @@ from typing import Any
 
 from ..elaborate.cells import CONSTANTS, Elaborated, Port
 from ..elaborate.flatten import Module, flatten
-from ..elaborate.primitives import Cell
+from ..elaborate.placer import Cell
 from ..elaborate.read_options import ReadOptions
 from ..host.errors import BadInput
 from ..netlist import Kind, Netlist, Range, bit_names
@@ -19,6 +19,9 @@ REGISTER_MARK = "unflip_register"
 
 MARK_REGISTERS = f"setattr -set {REGISTER_MARK} 1 t:$*ff* t:$*latch* %u %co:+[Q] w:* %i"
 """The Yosys command that sets it, straight after `proc`."""
+
+# Yosys numbers the bits of a module from 2, to keep them apart from the constants.
+_CLOCK_BIT, _RESET_BIT, _FIRST_NET_BIT = 2, 3, 4
 
 
 def recognises(text: str) -> bool:
@@ -148,7 +151,8 @@ def _module(name: str, data: Mapping[str, Any], path: Path, reading: ReadOptions
             )
         own = nets(port["bits"], label)
         side = module.inputs if port["direction"] == "input" else module.outputs
-        side += [Port(label, tuple(own), len(own) == 1)] * bool(own)
+        if own:
+            side.append(Port(label, tuple(own), len(own) == 1))
         if own and (port.get("signed") or _renumbered(port)):
             module.ranges.append(range_of(label, port))
     for label, cell in data.get("cells", {}).items():
@@ -183,7 +187,7 @@ def _width(own: list[Any]) -> int | None:
 def write(netlist: Netlist) -> str:
     """One module of Yosys' own gates."""
     netlist, interface = without_covers(netlist, most=2), netlist.interface
-    bit: list[int | str] = [net + 4 for net in range(len(netlist.names))]
+    bit: list[int | str] = [net + _FIRST_NET_BIT for net in range(len(netlist.names))]
     for net in netlist.gate_nets:
         if not netlist.gate(net).fanin:
             bit[net] = str(netlist.gate(net).apply([], 1))
@@ -195,16 +199,16 @@ def write(netlist: Netlist) -> str:
         ports[name] = {"direction": direction, "bits": own}
         return ports[name]
 
-    reset = [bit[netlist.reset_port.nets[0]]] if netlist.reset_port else [3]
+    reset = [bit[netlist.reset_port.nets[0]]] if netlist.reset_port else [_RESET_BIT]
     for direction, own in (("input", netlist.input_ports), ("output", netlist.all_output_ports)):
         for bus in own:
             _, left, right, signed = interface.range_of(bus)
             marks = {"offset": min(left, right), "upto": int(left < right), "signed": int(signed)}
             wire = add(bus.name, direction, [bit[net] for net in reversed(bus.nets)])
             wire |= {key: value for key, value in marks.items() if value}
-    add(interface.clock, "input", [2])
+    add(interface.clock, "input", [_CLOCK_BIT])
     if interface.reset and not netlist.reset_port:
-        add(interface.reset, "input", [3])
+        add(interface.reset, "input", [_RESET_BIT])
 
     cells: dict[str, object] = {}
     wires: dict[str, object] = {}
@@ -215,12 +219,12 @@ def write(netlist: Netlist) -> str:
     for q, flop in zip(netlist.flop_nets, netlist.flops, strict=True):
         kind, pins = (
             f"DFF_{'PN'[interface.falling_edge]}",
-            {"C": [2], "D": [bit[flop.d]], "Q": [bit[q]]},
+            {"C": [_CLOCK_BIT], "D": [bit[flop.d]], "Q": [bit[q]]},
         )
         if flop.resets and interface.reset:
-            kind = (
-                f"{'S' * (not interface.reset_async)}{kind}{'PN'[interface.reset_low]}{flop.init}"
-            )
+            family = "" if interface.reset_async else "S"
+            level = "N" if interface.reset_low else "P"
+            kind = f"{family}{kind}{level}{flop.init}"
             pins["R"] = reset
         cells[f"$flop{q}"] = {"type": f"$_{kind}_", "connections": pins}
     for net, gate in zip(netlist.gate_nets, netlist.gates, strict=True):

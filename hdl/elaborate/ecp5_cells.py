@@ -1,0 +1,97 @@
+"""What the cells of ECP5 netlists do."""
+
+import re
+from collections.abc import Mapping
+
+from .cells import CONSTANTS
+from .placer import (
+    ANY,
+    BITS,
+    Control,
+    FlopOptions,
+    Model,
+    Placer,
+    logic_model,
+    mux,
+    place_flop,
+)
+
+
+def _flop(placer: Placer, _: re.Match[str]) -> None:
+    if placer.text("LSRMODE") == "PRLD":
+        raise placer.refuse("a flip-flop with an asynchronous load", "reset it to a constant")
+    value = int(placer.text("REGSET") == "SET")
+    enable_mux = placer.text("CEMUX", "1")
+    enable = CONSTANTS[int(enable_mux)] if enable_mux in ("0", "1") else placer.net("CE", 1)
+    flop = FlopOptions(
+        Control(placer.net("CLK"), placer.text("CLKMUX") != "INV"),
+        Control(enable, enable_mux != "INV"),
+        Control(placer.net("LSR"), placer.text("LSRMUX") != "INV"),
+        value,
+        has_async_reset=placer.text("SRMODE") == "ASYNC",
+        init=value,
+    )
+    place_flop(placer, "Q", placer.net("M" if placer.text("SD", "1") == "0" else "DI"), flop)
+
+
+def _lut(placer: Placer, _: re.Match[str]) -> None:
+    if placer.text("MODE", "LOGIC") != "LOGIC" or placer.has("OFX"):
+        raise placer.refuse(
+            "a routed carry, RAM or wide LUT", "give the netlist from before routing"
+        )
+    placer.lut(
+        "F" if placer.has("F") else "Z",
+        placer.number("INITVAL") | placer.number("INIT"),
+        [placer.net(pin) for pin in "DCBA"],
+    )
+
+
+def _carry(placer: Placer, _: re.Match[str]) -> None:
+    carry = placer.net("CIN")
+    for half in "01":
+        table, inject = placer.number(f"INIT{half}"), placer.text(f"INJECT1_{half}", "YES") == "YES"
+        wide = placer.lut(None, table, [placer.net(pin + half) for pin in "DCBA"])
+        narrow = placer.lut(None, 0 if inject else table, [placer.net(pin + half) for pin in "BA"])
+        placer.logic(f"S{half}", lambda a, b: a ^ b, [wide, CONSTANTS[0] if inject else carry])
+        carry = placer.logic("COUT" if half == "1" else None, mux, [narrow, carry, wide])
+
+
+def _pad(placer: Placer, _: re.Match[str]) -> None:
+    direction = placer.text("DIR", "INPUT")
+    if direction == "BIDIR" or (direction == "OUTPUT" and placer.net("T") != CONSTANTS[0]):
+        raise placer.refuse("a tri-state pad", "give the module inside the pads")
+    if direction == "INPUT":
+        placer.wire("O", placer.net("B"))
+    else:
+        placer.wire("B", placer.net("I"))
+
+
+MODELS: Mapping[str, Model] = {
+    r"LUT4|TRELLIS_COMB": _lut,
+    r"PFUMX": logic_model("Z", "BLUT ALUT C0", mux),
+    r"L6MUX21": logic_model("Z", "D0 D1 SD", mux),
+    r"CCU2C": _carry,
+    r"TRELLIS_FF": _flop,
+    r"TRELLIS_IO": _pad,
+    r"DCCA": lambda placer, _: placer.wire("CLKO", placer.net("CLKI")),
+}
+
+PARAMETERS: Mapping[str, Mapping[str, str]] = {
+    "LUT4": {"INIT": BITS},
+    "TRELLIS_COMB": {
+        "INITVAL": BITS,
+        **dict.fromkeys(("MODE", "CCU2_INJECT1", "WREMUX", "IS_Z1"), ANY),
+    },
+    "CCU2C": {"INIT0": BITS, "INIT1": BITS, "INJECT1_0": "YES|NO", "INJECT1_1": "YES|NO"},
+    "TRELLIS_FF": {
+        "GSR": "ENABLED|DISABLED|AUTO",
+        "CEMUX": "0|1|CE|INV",
+        "CLKMUX": "CLK|INV",
+        "LSRMUX": "LSR|INV",
+        "SRMODE": "LSR_OVER_CE|ASYNC",
+        "REGSET": "SET|RESET",
+        "LSRMODE": "LSR|PRLD",
+        "SD": "0|1",
+    },
+    "TRELLIS_IO": {"DIR": "INPUT|OUTPUT|BIDIR", "DATAMUX_MDDR": "PADDO", "DATAMUX_ODDR": "PADDO"},
+}

@@ -1,0 +1,166 @@
+"""What the models of primitive cells are built from. A cell's own enable and reset are ideal."""
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from ..cubes import cover_of
+from ..host.errors import BadInput
+from ..netlist import Gate, Kind
+from ..words import bits, pack
+from .cells import CONSTANTS, Cells, Clocked, Line
+
+# Patterns for the values of a parameter that a model understands.
+BITS = "[01x]+"
+FLAG = "0*[01]"
+ANY = ".*"  # For a parameter that has no bearing on the logic that we accept.
+
+
+class Cell(NamedTuple):
+    """`pins` have their nets from the top bit down. A BLIF cover comes as its `gate`."""
+
+    type: str
+    name: str
+    pins: Mapping[str, Sequence[str]]
+    parameters: Mapping[str, str] = {}
+    line: Line = None
+    gate: Gate | None = None
+    ideal: bool = False
+
+    @property
+    def cone(self) -> str:
+        """The path of the instance that the cell is in."""
+        return self.name.rpartition(".")[0]
+
+
+@dataclass
+class Placer:
+    """Reads one cell's pins and parameters, and adds the gates that model it."""
+
+    cells: Cells
+    cell: Cell
+    init: Mapping[str, int]
+    count: int = 0
+
+    def net(self, pin: str, default: int = 0) -> str:
+        return next(iter(self.cell.pins.get(pin, ())), CONSTANTS[default])
+
+    def has(self, pin: str) -> bool:
+        return bool(self.cell.pins.get(pin))
+
+    def text(self, parameter: str, default: str = "") -> str:
+        return self.cell.parameters.get(parameter, default).strip()
+
+    def number(self, parameter: str) -> int:
+        return int(re.sub("[^1]", "0", self.text(parameter)) or "0", 2)
+
+    def gate(self, pin: str | None, gate: Gate, fanin: Sequence[str], ideal: bool = False) -> str:
+        self.count += 1
+        name = self.net(pin) if pin and self.has(pin) else f"{self.cell.name}${self.count}"
+        placed = gate._replace(cone=self.cell.cone, ideal=ideal or self.cell.ideal)
+        return self.cells.gate(self.cell.line, name, placed, fanin)
+
+    def lut(self, pin: str | None, table: int, fanin: Sequence[str], ideal: bool = False) -> str:
+        """A gate from a truth table, over those of its inputs that are not constants."""
+        live = [net for net in dict.fromkeys(fanin) if net not in CONSTANTS]
+        small = 0
+        for word in range(1 << len(live)):
+            values = dict(zip([*CONSTANTS, *live], [0, 1, *bits(word, len(live))], strict=True))
+            small |= (table >> pack(values[net] for net in fanin) & 1) << word
+        if not live:
+            return self.gate(pin, Gate(Kind.ONE if small else Kind.ZERO, ()), [], ideal)
+        return self.gate(pin, Gate(Kind.SOP, (), cover=cover_of(small, len(live))), live, ideal)
+
+    def logic(
+        self,
+        pin: str | None,
+        function: Callable[..., int],
+        fanin: Sequence[str],
+        ideal: bool = False,
+    ) -> str:
+        table = sum((function(*bits(w, len(fanin))) & 1) << w for w in range(1 << len(fanin)))
+        return self.lut(pin, table, fanin, ideal)
+
+    def wire(self, pin: str, source: str) -> None:
+        if self.has(pin):
+            self.cells.alias(self.cell.line, self.net(pin), source)
+
+    def refuse(self, what: str, remedy: str) -> BadInput:
+        driven = [self.net(pin) for pin in ("Q", "Y") if self.has(pin)]
+        name = self.text("MEMID").lstrip("\\") or next(iter(driven), self.cell.name)
+        return BadInput.at(self.cells.path, self.cell.line, f"{name} is {what}; {remedy}")
+
+
+Model = Callable[[Placer, re.Match[str]], object]
+"""Adds a cell's gates. It is given the match of its pattern with the cell's type."""
+
+
+class Control(NamedTuple):
+    """An enable or a reset, and the level at which it acts."""
+
+    net: str
+    level: int = 1
+
+
+class FlopOptions(NamedTuple):
+    """A flip-flop's options. A `gated` reset acts only while the enable does."""
+
+    clock: Control
+    enable: Control | None = None
+    reset: Control | None = None
+    value: int = 0
+    has_async_reset: bool = False
+    gated: bool = False
+    init: int | None = None
+
+
+def place_flop(placer: Placer, pin: str, d: str, flop: FlopOptions) -> None:
+    q = placer.net(pin) if placer.has(pin) else f"{placer.cell.name}$q"
+
+    def choose(control: Control | None, active: str, other: str) -> str:
+        if control is None:
+            return other
+        if control.net in CONSTANTS:
+            return active if control.net == CONSTANTS[control.level] else other
+        level = control.level
+
+        def select(signal: int, when_active: int, otherwise: int) -> int:
+            return when_active if signal == level else otherwise
+
+        return placer.logic(None, select, [control.net, active, other], ideal=True)
+
+    def reset(net: str) -> str:
+        return choose(flop.reset, CONSTANTS[flop.value], net)
+
+    def enable(net: str) -> str:
+        return choose(flop.enable, net, q) if flop.enable else net
+
+    d = enable(reset(d)) if flop.gated and not flop.has_async_reset else reset(enable(d))
+    clear = None
+    if flop.reset and flop.has_async_reset and flop.reset.net not in CONSTANTS:
+        clear = flop.reset.net
+    init = placer.init.get(q, flop.init)
+    falling = not flop.clock.level
+    placer.cells.flop(placer.cell.line, q, Clocked(d, init, flop.clock.net, falling, clear))
+
+
+def majority(a: int, b: int, c: int) -> int:
+    return (a + b + c) >> 1
+
+
+def mux(low: int, high: int, select: int) -> int:
+    return high if select else low
+
+
+def logic_model(output: str, inputs: str, function: Callable[..., int]) -> Model:
+    return lambda placer, _: placer.logic(
+        output, function, [placer.net(pin) for pin in inputs.split()]
+    )
+
+
+def refusal(what: str, remedy: str) -> Model:
+    def refuse(placer: Placer, _: re.Match[str]) -> None:
+        raise placer.refuse(what, remedy)
+
+    return refuse

@@ -1,0 +1,85 @@
+"""What Yosys' own gate-level cells do."""
+
+import re
+from collections.abc import Mapping
+
+from ..host.errors import BadInput
+from ..netlist import Gate, Kind
+from .placer import (
+    ANY,
+    BITS,
+    Control,
+    FlopOptions,
+    Model,
+    Placer,
+    logic_model,
+    mux,
+    place_flop,
+    refusal,
+)
+
+_WIDEST_LUT = 12  # The most that Yosys' read_blif makes. The work doubles with each input.
+
+
+class Latch(BadInput):
+    """The design has a latch."""
+
+
+def _flop(placer: Placer, found: re.Match[str]) -> None:
+    family, clock, level, value, enable = found.groups()
+    flop = FlopOptions(
+        Control(placer.net("C"), clock == "P"),
+        Control(placer.net("E"), enable == "P") if enable else None,
+        Control(placer.net("R"), level == "P") if level else None,
+        int(value or 0),
+        has_async_reset=not family.startswith("S"),
+        gated=family == "SDFFCE",
+    )
+    place_flop(placer, "Q", placer.net("D"), flop)
+
+
+def _lut(placer: Placer, _: re.Match[str]) -> None:
+    inputs = placer.cell.pins.get("A", ())
+    if len(inputs) > _WIDEST_LUT:
+        raise placer.refuse(f"a LUT of over {_WIDEST_LUT} inputs", "run `lut2mux` in Yosys")
+    if placer.text("WIDTH") and placer.number("WIDTH") != len(inputs):
+        raise placer.refuse(
+            "a LUT whose WIDTH is not its number of inputs", "write the netlist again"
+        )
+    placer.lut("Y", placer.number("LUT"), inputs)
+
+
+def _latch(placer: Placer, _: re.Match[str]) -> None:
+    raise Latch(str(placer.refuse("a latch", "assign it on every path, or make it a flip-flop")))
+
+
+MODELS: Mapping[str, Model] = {
+    r"\$_(NOT|BUF)_": lambda placer, m: placer.gate("Y", Gate(Kind[m[1]], ()), [placer.net("A")]),
+    r"\$_(N?AND|N?OR|XN?OR)_": lambda placer, m: placer.gate(
+        "Y", Gate(Kind[m[1]], ()), [placer.net("A"), placer.net("B")]
+    ),
+    r"\$_MUX_": logic_model("Y", "A B S", mux),
+    r"\$_NMUX_": logic_model("Y", "A B S", lambda a, b, s: ~mux(a, b, s)),
+    r"\$_ANDNOT_": logic_model("Y", "A B", lambda a, b: a & ~b),
+    r"\$_ORNOT_": logic_model("Y", "A B", lambda a, b: a | ~b),
+    r"\$_AOI3_": logic_model("Y", "A B C", lambda a, b, c: ~(a & b | c)),
+    r"\$_OAI3_": logic_model("Y", "A B C", lambda a, b, c: ~((a | b) & c)),
+    r"\$_AOI4_": logic_model("Y", "A B C D", lambda a, b, c, d: ~(a & b | c & d)),
+    r"\$_OAI4_": logic_model("Y", "A B C D", lambda a, b, c, d: ~((a | b) & (c | d))),
+    r"\$lut": _lut,
+    r"\$_(S?DFFE?|SDFFCE)_([NP])(?:([NP])([01]))?([NP])?_": _flop,
+    r"\$scopeinfo": lambda placer, _: None,
+    r"\$_(DLATCH|SR).*": _latch,
+    r"\$_(DFFSR|ALDFF).*": refusal(
+        "set, cleared or loaded asynchronously in several ways", "keep one reset, to a constant"
+    ),
+    r"\$_TBUF_|\$tribuf": refusal("tri-state", "bring its value and its enable out as ports"),
+    r"\$mem.*": refusal(
+        "a memory of over 256 words", "move it outside the module, and give it ECC"
+    ),
+}
+
+PARAMETERS: Mapping[str, Mapping[str, str]] = {
+    "$lut": {"LUT": BITS, "WIDTH": BITS},
+    "$scopeinfo": {"TYPE": ANY},
+}
