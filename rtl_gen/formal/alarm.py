@@ -9,8 +9,9 @@ from collections.abc import Sequence
 from ...hdl.words import bits
 from ..claim import ClaimedNetlist, LegalWords
 from ..ecc.codes import errors
-from .cnf import FALSE, Cnf
+from .cnf import Cnf
 from .counterexample import Counterexample, fewest, staged
+from .logic import FALSE
 from .miter import Miter
 
 
@@ -56,14 +57,14 @@ def _beyond_reach(built: ClaimedNetlist) -> Counterexample | None:
     lost, *corrected = frame.alarm_bits
     reported = cnf.all([lost, -cnf.any(corrected)])
     for legal in built.claim.legal:
-        near = _near(cnf, legal, [word[index] for index in legal.flops])
+        near = near_legal(cnf, legal, [word[index] for index in legal.flops])
         if cnf.solve([-near, -reported]):
             run = staged(miter, [frame], "an illegal word that the alarm does not report as such")
             return run.unjudged()
     return None
 
 
-def _near(cnf: Cnf, legal: LegalWords, word: Sequence[int]) -> int:
+def near_legal(cnf: Cnf, legal: LegalWords, word: Sequence[int]) -> int:
     """A literal that says that a word is within the radius of a legal one."""
     length = len(word)
 

@@ -8,7 +8,8 @@ from ...hdl.host.errors import CheckFailed
 from ...hdl.netlist import Netlist
 from ...hdl.table import FlowTable
 from ..claim import ClaimedNetlist
-from .cnf import FALSE, TRUE, Cnf
+from .cnf import Cnf
+from .logic import FALSE, TRUE
 from .register_match import Twins, forced_values, has_async_reset
 
 

@@ -10,7 +10,8 @@ from ...hdl.table import FlowTable
 from ...hdl.words import bits, pack
 from ..claim import ClaimedNetlist
 from ..emit.identifiers import plain
-from .cnf import FALSE, TRUE, Cnf
+from .cnf import Cnf
+from .logic import FALSE, TRUE
 from .miter import Frame, Grain, Miter
 
 _DEPTH = 16

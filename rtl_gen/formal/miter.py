@@ -12,7 +12,8 @@ from ...hdl.table import FlowTable
 from ...hdl.words import bits
 from ..claim import ClaimedNetlist
 from ..logic.gates import fold, sum_of_products
-from .cnf import FALSE, TRUE, Cnf
+from .cnf import Cnf
+from .logic import FALSE, TRUE
 
 Grain = Literal["none", "cones", "gates"]
 """Where faults may strike: nowhere, anywhere in a cone at once, or in single gates."""
@@ -94,31 +95,40 @@ class Miter:
         if isinstance(self.built.claim.source, FlowTable):
             self.cnf.require(*state)
             self.cnf.require(-self.cnf.more_than(1, state))
-        for literal in self._unchanged(state) if self.built.claim.maybe_fixed else ():
-            self.cnf.require(literal)
+        for parity in self._unchanged(state):
+            self.cnf.require(self._as_at_reset(state, parity))
         return state
 
-    def _unchanged(self, state: list[int]) -> list[int]:
+    def fixed_parities(self) -> list[tuple[int, ...]]:
+        """Those of the claim's `maybe_fixed` that are shown never to change, in a netlist."""
+        return self._unchanged([self.cnf.fresh() for _ in self.source.flops])
+
+    def _as_at_reset(self, state: Sequence[int], parity: Sequence[int]) -> int:
+        flops = self.source.flops
+        return -self.cnf.parity(-state[i] if flops[i].init else state[i] for i in parity)
+
+    def _unchanged(self, state: list[int]) -> list[tuple[int, ...]]:
         """The most of the claim's parities that, if all are as at reset, stay so for a cycle.
 
         That may be a cycle of reset, which can load some flip-flops and leave others alone.
         """
         cnf, source = self.cnf, self.source
+        parities = list(self.built.claim.maybe_fixed)
+        if not parities:
+            return []
         resetting = cnf.fresh()
         _, after = cnf.cycle(source, dict(zip(source.flop_nets, state, strict=True)), resetting)
         # An asynchronous reset makes a state of its own, before the clock's edge.
         between = cnf.reset(source, state, resetting) if source.interface.reset_async else state
 
-        def as_at_reset(now: Sequence[int], own: Sequence[int]) -> int:
-            return -cnf.parity(now[i] * (1 - 2 * source.flops[i].init) for i in own)
-
-        left = [
-            (as_at_reset(state, own), cnf.all([as_at_reset(between, own), as_at_reset(after, own)]))
-            for own in self.built.claim.maybe_fixed
-        ]
-        while cnf.solve([*(now for now, _ in left), cnf.any(-then for _, then in left)]):
-            left = [pair for pair in left if cnf.value(pair[1])]
-        return [now for now, _ in left]
+        holds = {parity: self._as_at_reset(state, parity) for parity in parities}
+        stays = {
+            parity: cnf.all([self._as_at_reset(between, parity), self._as_at_reset(after, parity)])
+            for parity in parities
+        }
+        while cnf.solve([*(holds[p] for p in parities), cnf.any(-stays[p] for p in parities)]):
+            parities = [parity for parity in parities if cnf.value(stays[parity])]
+        return parities
 
     def word_of(self, state: Sequence[int]) -> list[int]:
         """What the flip-flops hold in a state of the source.
@@ -157,7 +167,7 @@ class Miter:
         """
         cnf, (netlist, claim), source = self.cnf, self.built, self.source
         inputs = [cnf.fresh() for _ in netlist.inputs]
-        driven = [self._match(source.names[net], "input") for net in source.inputs]
+        driven = [self.port_net(source.names[net], "input") for net in source.inputs]
         for net, bit in (
             zip(driven, bits(fixed, len(driven)), strict=True) if fixed is not None else ()
         ):
@@ -184,7 +194,7 @@ class Miter:
             word,
             strikes,
             [good[net] for net in source.outputs],
-            [values[self._match(name, "output")] for name in source.output_names],
+            [values[self.port_net(name, "output")] for name in source.output_names],
             cnf.any(values[net] for net in netlist.alarm_nets if claim.detects),
             next_state,
             loaded,
@@ -203,7 +213,8 @@ class Miter:
             for sources, when, inverted in self.built.claim.holds
         ]
 
-    def _match(self, name: str, noun: str) -> int:
+    def port_net(self, name: str, noun: Literal["input", "output"]) -> int:
+        """The netlist's net for a bit of one of the source's ports."""
         netlist = self.built.netlist
         if noun == "output" and name in self._outputs:
             return self._outputs[name]

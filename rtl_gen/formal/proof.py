@@ -2,6 +2,9 @@
 
 The invariant is that each register is within the fault budget of what it holds in the source's
 present state. It is true at reset; SAT shows that a cycle keeps it, and that the outputs are right.
+
+`by_parts` is tried first, as its cost is about linear. It can only say yes. Whatever it leaves open
+goes to a miter of the whole design, which decides it and gives the counter-example.
 """
 
 from collections.abc import Iterable
@@ -12,8 +15,10 @@ from ...hdl.netlist import Netlist, Role
 from ...hdl.table import FlowTable
 from ..claim import ClaimedNetlist
 from .alarm import alarm_failure
-from .cnf import FALSE, TRUE, Cnf
+from .by_parts import Shown, prove_by_parts
+from .cnf import Cnf
 from .counterexample import Counterexample, Cycle, fewest, search, staged
+from .logic import FALSE, TRUE
 from .miter import Frame, Grain, Miter
 
 _MAX_CULPRITS = 40
@@ -48,37 +53,45 @@ class Proof:
 
 
 def prove(built: ClaimedNetlist) -> Proof:
+    with task("Proving"):
+        return _prove(built, prove_by_parts(built))
+
+
+def prove_by_miter(built: ClaimedNetlist) -> Proof:
+    """The same proof with no short cut, against which to check the short cuts."""
+    return _prove(built, Shown())
+
+
+def _prove(built: ClaimedNetlist, shown: Shown) -> Proof:
+    """Decide, on a miter of the whole design, all that is not yet shown."""
     netlist, claim = built
     proof = Proof(False, None, None, claim.budget, _unprotected(built))
-    with task("Proving"):
-        step = _Step(built, "none")
-        if not step.starts_right():
-            return replace(proof, counterexample=step.from_power_up())
-        if not _resets_alike(built):
-            return replace(proof, counterexample=Counterexample((Cycle(0),), "a lost reset", True))
-        if step.can_fail():
-            return replace(proof, counterexample=step.counterexample())
-        proof = replace(proof, equivalent=True)
+    step = None if shown.equivalent else _Step(built, "none")
+    if not _starts_right(built):
+        wrong_start = Counterexample((Cycle(0),), "a wrong reset state", True)
+        return replace(proof, counterexample=search(built, None, "none") or wrong_start)
+    if not _resets_alike(built):
+        return replace(proof, counterexample=Counterexample((Cycle(0),), "a lost reset", True))
+    if step and step.can_fail():
+        return replace(proof, counterexample=step.counterexample())
+    proof = replace(proof, equivalent=True)
 
-        if claim.budget:
-            # Whole cones fail first. That is quick, and covers every fault inside them.
-            coarse = claim.covers_gates and not _Step(built, "cones").can_fail()
-            step = step if coarse else _Step(built, "gates")
-            if not coarse and step.can_fail():
-                example = step.counterexample()
-                culprits = tuple(netlist.names[net] for net in step.culprits())
-                exposed = tuple(dict.fromkeys(culprits + proof.unprotected))
-                return Proof(True, False, None, claim.budget, exposed, culprits, example)
-            proof = replace(proof, tolerant=True)
+    if claim.budget:
+        if not shown.tolerant and (step := _failing_step(built)):
+            example = step.counterexample()
+            culprits = tuple(netlist.names[net] for net in step.culprits())
+            exposed = tuple(dict.fromkeys(culprits + proof.unprotected))
+            return Proof(True, False, None, claim.budget, exposed, culprits, example)
+        proof = replace(proof, tolerant=True)
 
-        if netlist.alarm_nets:
-            if failure := alarm_failure(built):
-                return replace(proof, alarm=False, counterexample=failure)
-            proof = replace(proof, alarm=True)
+    if netlist.alarm_nets:
+        if not shown.alarm and (failure := alarm_failure(built)):
+            return replace(proof, alarm=False, counterexample=failure)
+        proof = replace(proof, alarm=True)
 
-        if isinstance(claim.source, FlowTable) and claim.settles:
-            stuck = _stuck_run(built)
-            proof = replace(proof, recovers=stuck is None, counterexample=stuck)
+    if isinstance(claim.source, FlowTable) and claim.settles:
+        stuck = _stuck_run(built)
+        proof = replace(proof, recovers=stuck is None, counterexample=stuck)
     return proof
 
 
@@ -102,15 +115,6 @@ class _Step:
         if built.claim.detects:
             self._failures = [cnf.all([failure, -frame.alarm]) for failure in self._failures]
             self._failures.append(cnf.parity([frame.alarm, cnf.any(self._errors)]))
-
-    def starts_right(self) -> bool:
-        miter = self._miter
-        start, word = (_initial(netlist) for netlist in (miter.source, self._built.netlist))
-        return miter.cnf.any(miter.errors(start, word)) == FALSE
-
-    def from_power_up(self) -> Counterexample:
-        wrong_start = Counterexample((Cycle(0),), "a wrong reset state", True)
-        return search(self._built, None, "none") or wrong_start
 
     def can_fail(self) -> bool:
         cnf = self._miter.cnf
@@ -145,6 +149,21 @@ class _Step:
             found |= dict.fromkeys(net for net, _ in struck)
             goal += [-literal for _, literal in struck] or [FALSE]
         return sorted(found)
+
+
+def _failing_step(built: ClaimedNetlist) -> _Step | None:
+    """A cycle in which faults within the budget break the claim, if there is one."""
+    # Whole cones fail first. That is quick, and covers every fault inside them.
+    if built.claim.covers_gates and not _Step(built, "cones").can_fail():
+        return None
+    step = _Step(built, "gates")
+    return step if step.can_fail() else None
+
+
+def _starts_right(built: ClaimedNetlist) -> bool:
+    miter = Miter(built, Cnf())
+    errors = miter.errors(_initial(miter.source), _initial(built.netlist))
+    return miter.cnf.any(errors) == FALSE
 
 
 def _resets_alike(built: ClaimedNetlist) -> bool:
@@ -182,19 +201,24 @@ def _stuck_run(built: ClaimedNetlist) -> Counterexample | None:
 
 def _unprotected(built: ClaimedNetlist) -> tuple[str, ...]:
     netlist, claim = built
-    interface, first = netlist.interface, netlist.flop_nets.start
+    interface = netlist.interface
 
-    def exposed(net: int) -> bool:
-        if net in netlist.flop_nets:
-            return not claim.budget or net - first in claim.excluded
-        gate = netlist.gate(net)
-        return gate.is_site and (not claim.covers_gates or gate.role is not Role.LOGIC)
-
+    exposed = set()
+    for index, q in enumerate(netlist.flop_nets):
+        if not claim.budget or index in claim.excluded:
+            exposed.add(q)
     # A gate that the proof spares for its role is listed even if it reaches only a register.
-    spared = {net for net in netlist.gate_nets if netlist.gate(net).role is not Role.LOGIC}
-    reach = sorted(netlist.influence(netlist.outputs) | spared)
+    spared = set()
+    for net, gate in zip(netlist.gate_nets, netlist.gates, strict=True):
+        if gate.role is not Role.LOGIC:
+            if gate.is_site:
+                spared.add(net)
+        elif not claim.covers_gates and gate.is_site:
+            exposed.add(net)
+    if exposed:
+        exposed &= netlist.influence(netlist.outputs)
     names: Iterable[str | None] = [
-        *(netlist.names[net] for net in reach if net not in netlist.inputs and exposed(net)),
+        *(netlist.names[net] for net in sorted(exposed | spared)),
         interface.clock,
         interface.reset,
         *(netlist.names[net] for net in netlist.inputs),

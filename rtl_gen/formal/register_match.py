@@ -7,7 +7,8 @@ from ...hdl.elaborate.cells import Elaborated
 from ...hdl.host.errors import CheckFailed
 from ...hdl.netlist import Netlist, bit_names
 from ..emit.verilog import Verilog
-from .cnf import FALSE, TRUE, Cnf
+from .cnf import Cnf
+from .logic import FALSE, TRUE
 
 # Stands in the group of the flip-flops that never change.
 _CONSTANT = ("constant", 0)
