@@ -96,7 +96,8 @@ class Builder:
         prefix = f"{self._cone}." if self._cone else ""
         if name is None:
             stem = gate.kind.name.lower()
-            count = self._counts[prefix + stem] = self._counts.get(prefix + stem, -1) + 1
+            count = self._counts.get(prefix + stem, 0)
+            self._counts[prefix + stem] = count + 1
             name = f"{stem}{count}"
         if self._cone:
             gate = gate._replace(cone=self._cone, role=self._role)
@@ -165,10 +166,12 @@ class Builder:
             ports = design.outputs.ports
         else:
             ports = tuple((port.name, port.width) for port in design.output_ports)
+            wired = True
         start = 0
         for name, width in ports:
-            own = nets[start : (start := start + (width or 1))]
-            self.output(name, own, scalar=width is None, wired=wired or isinstance(design, Netlist))
+            end = start + (width or 1)
+            self.output(name, nets[start:end], scalar=width is None, wired=wired)
+            start = end
 
     def finish(self) -> Netlist:
         assert len(set(self._names)) == len(self._names), "an output's name was not reserved"

@@ -78,8 +78,9 @@ def cover_of(table: int, width: int) -> tuple[Cube, ...]:
     low, high = table & ((1 << half) - 1), table >> half
     # A part that both halves hold needs no literal of the top bit.
     free_low, free_high = low & ~high == 0, high & ~low == 0
-    cubes = [Cube(c.care | half * (not free_low), c.value) for c in cover_of(low, width - 1)]
+    top_cared_for = 0 if free_low else half
+    cubes = [Cube(c.care | top_cared_for, c.value) for c in cover_of(low, width - 1)]
     if low != high:
-        top = half * (not free_high)
+        top = 0 if free_high else half
         cubes += [Cube(c.care | top, c.value | top) for c in cover_of(high, width - 1)]
     return tuple(cubes)

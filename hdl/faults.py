@@ -12,7 +12,9 @@ FailOn = Literal["output", "state"]
 Rate = float | tuple[float, ...]
 """One probability, or one for each pattern of a site's inputs, from all 0 up to all 1."""
 
+# Products of several rates must stay well within the range of a double.
 MIN_RATE = 1e-30
+# The name for all flip-flops in `site_rates`, as in a .bench file.
 _FLOP_TYPE = "DFF"
 
 
@@ -91,8 +93,8 @@ class Intermittent:
     vanish: float = 0.0
 
     def __post_init__(self) -> None:
-        check_probability(f"the chance that {self.fault} appears", self.appear)
-        check_probability(f"the chance that {self.fault} goes", self.vanish)
+        check_probability(f"the probability that {self.fault} appears", self.appear)
+        check_probability(f"the probability that {self.fault} goes", self.vanish)
 
 
 @dataclass(frozen=True)
@@ -108,8 +110,8 @@ class Diodes:
     last: int = 1
 
     def __post_init__(self) -> None:
-        check_probability("the chance that a diode wrongly conducts", self.short)
-        check_probability("the chance that a diode wrongly blocks", self.open)
+        check_probability("the probability that a diode wrongly conducts", self.short)
+        check_probability("the probability that a diode wrongly blocks", self.open)
         if not 1 <= self.last <= 5:
             raise BadInput(f"a last gate cannot have {self.last} diodes an input; give 1 to 5")
 
@@ -196,7 +198,7 @@ class Faults:
         )
 
     def flop_rates(self, netlist: Netlist) -> list[tuple[float, float]]:
-        """Each flip-flop's chance to load 1 for 0, and 0 for 1."""
+        """Each flip-flop's probability to load 1 for 0, and 0 for 1."""
         named = self._named(netlist)
         default = self.site_rates.get(_FLOP_TYPE, self.upset_rate)
         rates = [

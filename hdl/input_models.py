@@ -11,6 +11,7 @@ from .faults import check_probability
 from .host.errors import BadInput
 from .netlist import Netlist
 
+# How far from 1 a sum of probabilities may be, to allow for rounding in their decimals.
 _SUM_TOLERANCE = 1e-9
 
 
@@ -48,7 +49,7 @@ class Markov:
     """Input words that depend on the q words before them (Chung 5.1).
 
     Attributes:
-        transitions: For each history of q words, oldest first, the chance of each next word.
+        transitions: For each history of q words, oldest first, the probability of each next word.
             Words are bit strings. With q = 0 the one history is `()`.
         first: The words of the first q cycles. By default they are the first history listed.
     """
@@ -61,20 +62,22 @@ class Markov:
             raise BadInput("a Markov input needs histories that are all of one length")
         if self._first not in self.transitions:
             raise BadInput(f"the first words, {' '.join(self._first)}, are no history; list them")
-        for history, chances in self.transitions.items():
+        for history, probabilities in self.transitions.items():
             after = f" after {' '.join(history)}" if history else ""
-            for word, chance in chances.items():
-                check_probability(f"the chance of input {word}{after}", chance)
-                if chance and (*history, word)[1:] not in self.transitions:
+            for word, probability in probabilities.items():
+                check_probability(f"the probability of input {word}{after}", probability)
+                if probability and (*history, word)[1:] not in self.transitions:
                     missing = " ".join((*history, word)[1:])
                     raise BadInput(f"the input history {missing} can occur; say what follows it")
-            if abs((total := math.fsum(chances.values())) - 1) > _SUM_TOLERANCE:
-                raise BadInput(f"the chances of the inputs{after} sum to {total}; make that 1")
+            if abs((total := math.fsum(probabilities.values())) - 1) > _SUM_TOLERANCE:
+                raise BadInput(
+                    f"the probabilities of the inputs{after} sum to {total}; make that 1"
+                )
 
     @classmethod
-    def words(cls, chances: Mapping[str, float]) -> "Markov":
-        """Independent words with these chances."""
-        return cls({(): chances})
+    def words(cls, probabilities: Mapping[str, float]) -> "Markov":
+        """Independent words with these probabilities."""
+        return cls({(): probabilities})
 
     @classmethod
     def fit(cls, trace: Sequence[str], order: int = 1) -> "Markov":
@@ -115,13 +118,13 @@ class Markov:
         state = {history: index for index, history in enumerate(histories, len(self._first))}
         draws = [[Draw(number(word), 1.0, index)] for index, word in enumerate(self._first, 1)]
         for history in histories:
-            chances = self.transitions[history]
-            total = math.fsum(chances.values())
+            probabilities = self.transitions[history]
+            total = math.fsum(probabilities.values())
             draws.append(
                 [
-                    Draw(number(word), chance / total, state[(*history, word)[1:]])
-                    for word, chance in chances.items()
-                    if chance
+                    Draw(number(word), probability / total, state[(*history, word)[1:]])
+                    for word, probability in probabilities.items()
+                    if probability
                 ]
             )
         return draws

@@ -13,6 +13,7 @@ from .words import bits, pack
 
 V = TypeVar("V")
 
+# By `Kind.symbol`, which is the operator's spelling in Python, C and Verilog alike.
 OPERATORS: Mapping[str, Callable[[Any, Any], Any]] = {
     "&": operator.and_,
     "|": operator.or_,

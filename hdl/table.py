@@ -11,7 +11,9 @@ from .host.errors import BadInput, TooLarge, suggest
 from .netlist import Interface, bit_names
 from .words import spell
 
+# A larger machine is better hardened as a netlist, which needs no list of its states.
 MAX_STATES = 4096
+# For one state. Rows that overlap can cut its inputs into exponentially many cubes.
 _MAX_ENTRIES = 20_000
 
 
@@ -91,18 +93,19 @@ class FlowTable:
         interface, width = self.interface, self.inputs.width
         if not interface.has_own_clock or interface.reset not in self.inputs.names:
             return self
-        column, active = (
-            self.inputs.names.index(str(interface.reset)),
-            "0" if interface.reset_low else "1",
-        )
-        entries = tuple(
-            tuple(
-                entry._replace(inputs=Cube.parse(text[:column] + text[column + 1 :]))
-                for entry in own
-                if (text := entry.inputs.text(width))[column] != active
-            )
-            for own in self.entries
-        )
+        column = self.inputs.names.index(str(interface.reset))
+        active = "0" if interface.reset_low else "1"
+
+        def outside_reset(entries: Sequence[Entry]) -> tuple[Entry, ...]:
+            kept = []
+            for entry in entries:
+                text = entry.inputs.text(width)
+                if text[column] != active:
+                    inputs = Cube.parse(text[:column] + text[column + 1 :])
+                    kept.append(entry._replace(inputs=inputs))
+            return tuple(kept)
+
+        entries = tuple(map(outside_reset, self.entries))
         ports = tuple(port for port in self.inputs.ports if port[0] != interface.reset)
         return replace(self, inputs=Columns(ports), entries=entries)
 
@@ -161,10 +164,10 @@ def tabulate(
         return None
 
     table = []
-    for name, own in zip(states, by_state, strict=True):
+    for name, state_rows in zip(states, by_state, strict=True):
         entries = [Entry(Cube())]
-        for index, row in enumerate(own):
-            for other in own[:index]:
+        for index, row in enumerate(state_rows):
+            for other in state_rows[:index]:
                 if row.inputs.meets(other.inputs) and (cause := clash(row, other)):
                     word = spell(row.inputs.common(other.inputs).value, inputs.width)
                     message = (

@@ -29,8 +29,9 @@ def _own_folder(tmp_path, monkeypatch):
 
 @pytest.fixture
 def corpus():
+    """Other people's benchmarks are no part of the project, so even CI may skip without them."""
     if not CORPUS.is_dir():
-        pytest.skip("the benchmark corpus is not at ../shared/corpus")
+        pytest.skip(f"the benchmark corpus is not at {CORPUS}; it is optional, and not shipped")
     return CORPUS
 
 

@@ -9,7 +9,9 @@ from pathlib import Path
 
 from .errors import BadInput
 
+# A file is read whole, so a wrong path must not fill the memory.
 _MAX_BYTES = 256 << 20
+# Byte-order marks. UTF-32's come first, since one of them starts with one of UTF-16's.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),

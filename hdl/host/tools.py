@@ -69,7 +69,7 @@ def from_system(wanted: bool) -> Iterator[None]:
         _system_tools.reset(token)
 
 
-def _own(program: str) -> str | None:
+def _users_tool(program: str) -> str | None:
     """The user's own tool: named as by UNFLIP_YOSYS, or on PATH if UNFLIP_TOOLS=system."""
     named = os.environ.get("UNFLIP_" + program.upper().replace("-", "_").replace("+", "X"))
     choice = os.environ.get("UNFLIP_TOOLS", "system" if _system_tools.get() else "wheels")
@@ -79,8 +79,8 @@ def _own(program: str) -> str | None:
 
 def find(program: str) -> str | None:
     """The path of a tool. One that comes as a wheel is taken from there, whatever is on PATH."""
-    if own := _own(program):
-        return shutil.which(own)
+    if chosen := _users_tool(program):
+        return shutil.which(chosen)
     if not TOOLS[program].wheel:
         return shutil.which(program)
     if program == "verilator":
@@ -94,9 +94,9 @@ def find(program: str) -> str | None:
 def require(program: str) -> str:
     if path := find(program):
         return path
-    if own := _own(program):
+    if chosen := _users_tool(program):
         raise ToolError(
-            f"your own {own} was asked for, but is not on PATH; install it, or use the wheels"
+            f"your own {chosen} was asked for, but is not on PATH; install it, or use the wheels"
         )
     tool = TOOLS[program]
     raise ToolError(f"{program} is needed for {tool.purpose}, and is missing; run `{tool.remedy}`")
@@ -104,7 +104,7 @@ def require(program: str) -> str:
 
 def version(program: str) -> str:
     tool, path = TOOLS[program], require(program)
-    if tool.wheel and not _own(program):
+    if tool.wheel and not _users_tool(program):
         return f"{tool.wheel} {metadata.version(tool.wheel)}"
     done = subprocess.run([path, tool.version_flag], capture_output=True, text=True, check=False)
     return next(filter(None, (done.stdout + done.stderr).splitlines()), path)

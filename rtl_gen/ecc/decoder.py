@@ -14,6 +14,7 @@ from ..logic.espresso import Cover, interpolate, minimise
 from ..logic.gates import fold, sum_of_products
 from .codes import Code, errors
 
+# Each is a row of the table that espresso minimises, whose time grows as their square.
 _MAX_SYNDROMES = 6000
 
 

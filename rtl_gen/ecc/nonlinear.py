@@ -66,6 +66,7 @@ class _Family(NamedTuple):
     words: Callable[[], list[int]]
 
 
+# Nonlinear codes that have more words than any linear code of their length and distance.
 _FAMILIES = (
     _Family(10, 40, 4, _best),
     _Family(12, 144, 4, _julin),
@@ -78,7 +79,7 @@ _FAMILIES = (
 @cache
 def shortest_words(count: int, distance: int) -> tuple[int, list[int]] | None:
     """The length and the words, 0 among them, of the shortest of these codes that will do."""
-    found = []
+    candidates = []
     for length, size, even_distance, make in _FAMILIES:
         if size < count or even_distance not in (distance, distance + 1):
             continue
@@ -90,5 +91,5 @@ def shortest_words(count: int, distance: int) -> tuple[int, list[int]] | None:
             words = max(halves, key=len)
         if distance % 2:
             length, words = length - 1, [word >> 1 for word in words]
-        found.append((length, sorted(word ^ words[0] for word in words)))
-    return min(found, default=None)
+        candidates.append((length, sorted(word ^ words[0] for word in words)))
+    return min(candidates, default=None)

@@ -49,7 +49,7 @@ class HardenedComponent(wiring.Component):  # type: ignore[misc]
             self._domain = named[1]
         self._netlist = replace(netlist, interface=interface)
         timing = (interface.clock, interface.reset) if interface.has_own_clock else ()
-        self._own = {name: path for name, path in (paths or {}).items() if name in timing}
+        self._timing_paths = {name: path for name, path in (paths or {}).items() if name in timing}
         inputs = [bus for bus in netlist.input_ports if bus is not netlist.reset_port]
         if paths is not None and (strays := [b.name for b in inputs if b.name not in paths]):
             raise BadInput(
@@ -81,30 +81,30 @@ class HardenedComponent(wiring.Component):  # type: ignore[misc]
         return m
 
     def _member(self, path: tuple[str | int, ...]) -> Value:
-        found: Any = self
+        member: Any = self
         for step in path:
-            found = found[step] if isinstance(step, int) else getattr(found, step)
-        return Value.cast(found)
+            member = member[step] if isinstance(step, int) else getattr(member, step)
+        return Value.cast(member)
 
     def _port(self, bus: Bus) -> Value:
         return self._reset() if bus is self._netlist.reset_port else self._member(self._paths[bus])
 
     def _clock(self) -> Value:
-        own = self._own.get(self._netlist.interface.clock)
-        return self._member(own) if own else ClockSignal(self._domain)
+        path = self._timing_paths.get(self._netlist.interface.clock)
+        return self._member(path) if path else ClockSignal(self._domain)
 
     def _reset(self) -> Value:
         """The reset, at the level that the netlist's port has."""
         interface = self._netlist.interface
-        if own := self._own.get(interface.reset or ""):
-            return self._member(own)
+        if path := self._timing_paths.get(interface.reset or ""):
+            return self._member(path)
         reset = ResetSignal(self._domain, allow_reset_less=True)
         return ~reset if interface.reset_low else reset
 
     def _clocked(self, m: Module) -> str:
         """The flip-flops' domain. A component that made its own gets one again."""
         interface = self._netlist.interface
-        if not (self._own or interface.falling_edge or interface.reset_async):
+        if not (self._timing_paths or interface.falling_edge or interface.reset_async):
             return self._domain
         m.domains.hardened = domain = ClockDomain(
             clk_edge="neg" if interface.falling_edge else "pos",

@@ -15,6 +15,9 @@ _KEEP_REGISTER = (
 _KEEP_MODULE = '(* keep_hierarchy = "yes", syn_hier = "hard" *)'
 _KEEP_INSTANCE = '(* keep, dont_touch = "true" *)'
 _KEEP_WIRE = "(* keep, syn_keep = 1 *)"
+# A statement that is longer than the first is folded to the second. With their indents, of 2 and
+# of 6, both make 100 columns.
+_LINE_WIDTH, _FOLDED_WIDTH = 98, 94
 
 
 @dataclass(frozen=True)
@@ -57,9 +60,9 @@ def expression(gate: Gate, operands: Sequence[str]) -> str:
 
 def _wrap(line: str) -> str:
     """Fold a statement at its spaces. A line end closes an escaped name as a space does."""
-    if len(line) <= 98:
+    if len(line) <= _LINE_WIDTH:
         return "  " + line
-    folded = textwrap.wrap(line, 94, break_long_words=False, break_on_hyphens=False)
+    folded = textwrap.wrap(line, _FOLDED_WIDTH, break_long_words=False, break_on_hyphens=False)
     return "  " + "\n      ".join(folded)
 
 
@@ -69,7 +72,8 @@ def _range(bus: Bus) -> str:
 
 def _port_type(bus: Bus, interface: Interface) -> str:
     _, left, right, signed = interface.range_of(bus)
-    return "wire " + "signed " * signed + f"[{left}:{right}] " * (not bus.scalar)
+    text = "wire signed " if signed else "wire "
+    return text if bus.scalar else f"{text}[{left}:{right}] "
 
 
 def _port_bits(name: str, bus: Bus, interface: Interface) -> list[str]:
@@ -89,6 +93,16 @@ def _reads(gate: Gate) -> Iterable[int]:
 
 
 class _Writer:
+    """Writes one netlist. Names are handed out as the text is made, so the steps' order matters.
+
+    Attributes:
+        text: Each net's expression in the top module.
+        cones: The gates of each cone. Those of the cone with no name stay in the top module.
+        read: The nets that anything reads.
+        exits: The nets that something outside their cone reads.
+        modules: The name of each submodule, by its text, so that equal cones share one.
+    """
+
     def __init__(self, netlist: Netlist, protect: bool) -> None:
         self.netlist, self.protect = netlist, protect
         self.top = plain(netlist.name)
@@ -96,11 +110,12 @@ class _Writer:
         interface = netlist.interface
         self.clock = self.scope.port(interface.clock)
         self.reset = None if interface.reset is None else self.scope.port(interface.reset)
-        self.ports = {
-            bus.name: (self.reset if bus is netlist.reset_port else None)
-            or self.scope.port(bus.name)
-            for bus in netlist.input_ports
-        }
+        self.ports: dict[str, str] = {}
+        for bus in netlist.input_ports:
+            if self.reset and bus is netlist.reset_port:
+                self.ports[bus.name] = self.reset
+            else:
+                self.ports[bus.name] = self.scope.port(bus.name)
         # A .bench input may also be an output; in Verilog that takes a second name.
         self.out_ports = {bus.name: self.scope.port(bus.name) for bus in netlist.all_output_ports}
         if self.top in {self.clock, self.reset, *self.ports.values(), *self.out_ports.values()}:
@@ -132,10 +147,7 @@ class _Writer:
         self.text |= {net: self.scope.name(netlist.names[net]) for net in wires}
         body = [
             *(self._declare(bus) for bus in netlist.registers),
-            *(
-                f"  {self._keep(_KEEP_WIRE) * bool(self._cone_of(n))}wire {self.text[n]};"
-                for n in wires
-            ),
+            *(self._declare_wire(net) for net in wires),
             "",
             *(self._assign(net, self.text) for net in self.cones.get("", ())),
             *(self._instance(cone, nets) for cone, nets in self.cones.items() if cone),
@@ -149,13 +161,13 @@ class _Writer:
         comment = [
             f"// {line}".rstrip() for note in notes for line in ascii(note)[1:-1].split("\\n")
         ]
+        waivers = ["DECLFILENAME", "SYMRSVDWORD"]
+        if any(declared.left < declared.right for declared in netlist.interface.ranges):
+            waivers.append("ASCRANGE")
         lines = [
             *comment,
             "`default_nettype none",
-            "/* verilator lint_off DECLFILENAME */",
-            "/* verilator lint_off SYMRSVDWORD */",
-            *["/* verilator lint_off ASCRANGE */"]
-            * any(r.left < r.right for r in netlist.interface.ranges),
+            *(f"/* verilator lint_off {waiver} */" for waiver in waivers),
             "",
             f"module {self.top} (",
             ",\n".join(self._port_list()),
@@ -204,10 +216,14 @@ class _Writer:
     def _declare(self, bus: Bus) -> str:
         # For iCE40, Yosys stores bits that start at 1 inverted. If their wire is kept, it shorts
         # the inverters' outputs together. The barrier or the cones keep such a register whole.
-        ones = any(self.netlist.flop(net).init for net in bus.nets)
-        attribute = _KEEP_REGISTER.replace("keep, ", "", ones)
-        declared = f"reg {_range(bus)}{self.registers[bus.name]};"
-        return f"  {self._keep(attribute, chr(10) + '  ')}{declared}"
+        starts_with_ones = any(self.netlist.flop(net).init for net in bus.nets)
+        attribute = _KEEP_REGISTER.replace("keep, ", "", 1) if starts_with_ones else _KEEP_REGISTER
+        keep = self._keep(attribute, "\n  ")
+        return f"  {keep}reg {_range(bus)}{self.registers[bus.name]};"
+
+    def _declare_wire(self, net: int) -> str:
+        keep = self._keep(_KEEP_WIRE) if self._cone_of(net) else ""
+        return f"  {keep}wire {self.text[net]};"
 
     def _assign(self, net: int, text: Mapping[int, str]) -> str:
         gate = self.netlist.gate(net)
@@ -216,12 +232,12 @@ class _Writer:
         )
 
     def _instance(self, cone: str, nets: list[int]) -> str:
-        own = set(nets)
-        inputs = sorted({read for net in nets for read in _reads(self.netlist.gate(net))} - own)
+        inputs = sorted({read for net in nets for read in _reads(self.netlist.gate(net))} - {*nets})
         outputs = [net for net in nets if net in self.exits]
         scope = Scope()
         text = {net: scope.name(self.netlist.names[net]) for net in inputs}
         for net in nets:
+            # Without the cone's name in its nets' names, equal cones have equal text.
             name = self.netlist.names[net]
             named = name.startswith(f"{cone}.") and (len(outputs) > 1 or net not in self.exits)
             text[net] = scope.name(name.removeprefix(f"{cone}.") if named else "out")
@@ -230,15 +246,11 @@ class _Writer:
         ]
         inner = [text[net] for net in nets if net not in self.exits]
         idle = [text[net] for net in nets if net not in self.read and net not in self.exits]
-        body = "\n".join(
-            [
-                "(\n" + ",\n".join(ports) + "\n);",
-                *[_wrap(f"wire {', '.join(inner)};")] * bool(inner),
-                *(self._assign(net, text) for net in nets),
-                *_sink(scope, idle),
-                "endmodule",
-            ]
-        )
+        lines = ["(", ",\n".join(ports), ");"]
+        if inner:
+            lines.append(_wrap(f"wire {', '.join(inner)};"))
+        lines += [self._assign(net, text) for net in nets]
+        body = "\n".join([*lines, *_sink(scope, idle), "endmodule"])
         if body not in self.modules:
             self.modules[body] = self.module_scope.name(f"{self.top}_{cone}")
         links = ", ".join(f".{text[net]}({self.text[net]})" for net in inputs + outputs)
@@ -254,14 +266,10 @@ class _Writer:
         edges = f"{'negedge' if interface.falling_edge else 'posedge'} {self.clock}"
         steps = [load]
         if self.reset and flops[0].resets:
-            edges += (
-                f" or {'negedge' if interface.reset_low else 'posedge'} {self.reset}"
-                * interface.reset_async
-            )
-            steps = [
-                f"if ({'!' * interface.reset_low}{self.reset}) {name} <= {init};",
-                f"else {load}",
-            ]
+            if interface.reset_async:
+                edges += f" or {'negedge' if interface.reset_low else 'posedge'} {self.reset}"
+            in_reset = f"!{self.reset}" if interface.reset_low else self.reset
+            steps = [f"if ({in_reset}) {name} <= {init};", f"else {load}"]
         head = f"{barrier}\n  initial {name} = {init};\n  always @({edges})"
         return "\n".join([head, *("  " + _wrap(step) for step in steps)])
 
@@ -287,7 +295,8 @@ class _Writer:
 
     def _unused(self) -> list[str]:
         idle = [text for net, text in self.text.items() if net not in self.read]
-        idle += [self.clock] * (not self.netlist.flops)
+        if not self.netlist.flops:
+            idle.append(self.clock)
         if self.reset and not any(flop.resets for flop in self.netlist.flops):
             idle.append(self.reset)
         return _sink(self.scope, idle)

@@ -61,7 +61,8 @@ def decompose(table: FlowTable) -> Cascade:
         for word, state in _contents([(stages[n], widths[n]) for n in read]).items():
             for move in table.transitions(state):
                 for cubes, bit in zip(on, bits(result(move), width), strict=True):
-                    cubes += [move.inputs.then(c, len(nets)) for c in word] * bit
+                    if bit:
+                        cubes += [move.inputs.then(cube, len(nets)) for cube in word]
         return sum_of_products(builder, [*inputs, *nets], minimise(len(inputs) + len(nets), on))
 
     names = list(stages)
@@ -84,10 +85,10 @@ def _contents(stages: Sequence[tuple[list[int], int]]) -> dict[tuple[Cube, ...],
 
     Every word stands for some state: a value that is illegal after those before it reads as 0.
     """
-    found: dict[tuple[Cube, ...], list[int]] = {(Cube(),): list(range(len(stages[0][0])))}
+    states_by_cubes: dict[tuple[Cube, ...], list[int]] = {(Cube(),): list(range(len(stages[0][0])))}
     for values, width in stages:
         longer = {}
-        for prefix, states in found.items():
+        for prefix, states in states_by_cubes.items():
             legal = sorted({values[state] for state in states})
             for value in legal:
                 cubes = [Cube.point(value, width)]
@@ -95,5 +96,5 @@ def _contents(stages: Sequence[tuple[list[int], int]]) -> dict[tuple[Cube, ...],
                     cubes = complement(Cube.point(other, width) for other in legal[1:])
                 key = tuple(head.then(cube, width) for head in prefix for cube in cubes)
                 longer[key] = [state for state in states if values[state] == value]
-        found = longer
-    return {cubes: states[0] for cubes, states in found.items()}
+        states_by_cubes = longer
+    return {cubes: states[0] for cubes, states in states_by_cubes.items()}

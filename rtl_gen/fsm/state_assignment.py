@@ -12,6 +12,7 @@ from ...hdl.words import bits
 from ..logic.espresso import literal_count
 from .encoding import Encoding
 
+# How many trials start afresh, before the rest improve on the best of them.
 _FRESH_STARTS = 6
 
 
@@ -34,7 +35,9 @@ def assign(table: FlowTable, size: int, seconds: float, seed: int) -> tuple[int,
     rng = random.Random(seed)
     affinity = _affinity(table, size, width)
     least = cost(best)
-    for trial in range(min(trials - 1, 4 * math.perm(size - 1, min(count - 1, 3)))):
+    # A small machine has few assignments, so more trials would only repeat them.
+    useful_trials = 4 * math.perm(size - 1, min(count - 1, 3))
+    for trial in range(min(trials - 1, useful_trials)):
         if trial < _FRESH_STARTS:
             order = _embed(affinity, width, rng)
         else:
@@ -47,7 +50,7 @@ def assign(table: FlowTable, size: int, seconds: float, seed: int) -> tuple[int,
 
 
 def _seconds_per_trial(table: FlowTable, width: int) -> float:
-    """A rough model of espresso's time."""
+    """A rough model of espresso's time. No clock is read, so every machine gives one result."""
     cubes = sum(len(entries) for entries in table.entries)
     columns = table.inputs.width + table.outputs.width + 2 * width
     return 3e-4 + 1.5e-6 * cubes * columns + 6e-9 * cubes**2 * columns
@@ -73,8 +76,8 @@ def _embed(affinity: npt.NDArray[np.int64], width: int, rng: random.Random) -> l
     order = np.array([0, *rng.sample(range(1, size), size - 1)])
     distance = np.bitwise_count(order[:, None] ^ order[None, :]).astype(np.int64)
     for state in list(range(1, size)) * min(width, 3):
-        own = (affinity * distance).sum(axis=1)
-        change = distance @ affinity[state] + affinity @ distance[state] - own - own[state]
+        costs = (affinity * distance).sum(axis=1)
+        change = distance @ affinity[state] + affinity @ distance[state] - costs - costs[state]
         change += 2 * affinity[state] * distance[state]
         other = 1 + int(np.argmin(change[1:]))
         pair, swapped = [state, other], [other, state]

@@ -58,29 +58,35 @@ def build_network(split: Split, own_patterns: bool) -> ClaimedNetlist:
             if own_patterns
             else inputs
         )
-        own = [
+        component_inputs = [
             builder.gate(Kind.BUF, [net], f"c{index}.{name}")
             for net, name in zip(picked, table.inputs.names, strict=True)
         ]
         width = len(states[index])
+        # A component computes the outputs, which component is next, the state in that one, and
+        # its own next state.
         on: list[list[Cube]] = [
             [] for _ in range(table.outputs.width + turn_bits + local_bits + width)
         ]
         for value in range(1 << width):
-            for cube, target, outputs in table.transitions(
-                block[value] if value < len(block) else block[0]
-            ):
+            state = block[value] if value < len(block) else block[0]
+            for cube, target, outputs in table.transitions(state):
                 owner, place = split.place(target)
                 word = (
                     bits(outputs, table.outputs.width)
                     + bits(owner, turn_bits)
                     + bits(place, local_bits)
                 )
-                word += bits(place * (owner == index), width)
+                word += bits(place if owner == index else 0, width)
                 for cubes, bit in zip(on, word, strict=True):
-                    cubes += [cube.then(Cube.point(value, width), width)] * bit
+                    if bit:
+                        cubes.append(cube.then(Cube.point(value, width), width))
         results.append(
-            sum_of_products(builder, [*own, *states[index]], minimise(len(own) + width, on))
+            sum_of_products(
+                builder,
+                [*component_inputs, *states[index]],
+                minimise(len(component_inputs) + width, on),
+            )
         )
 
     shared = table.outputs.width + turn_bits + local_bits
@@ -95,19 +101,22 @@ def build_network(split: Split, own_patterns: bool) -> ClaimedNetlist:
             flops, choose(selects, [entry[local_bits - len(flops) :], results[index][shared:]])
         )
     builder.outputs_like(table, shown)
-    for index, nets in enumerate(results) if table.outputs.width else ():
-        builder.output(_unused(f"monitor{index}", table.outputs.names), nets[: table.outputs.width])
+    if table.outputs.width:
+        for index, nets in enumerate(results):
+            monitor = _unused(f"monitor{index}", table.outputs.names)
+            builder.output(monitor, nets[: table.outputs.width])
     builder.output(_unused("handover", table.outputs.names), turn)
 
     places = [split.place(state) for state in range(len(table.states))]
     holds = list(word_holds([owner for owner, _ in places], turn_bits))
     for block, flops in zip(split.blocks, states, strict=True):
         values = [place if state in block else 0 for state, (_, place) in enumerate(places)]
-        holds += [own._replace(when=block) for own in word_holds(values, len(flops))]
+        holds += [held._replace(when=block) for held in word_holds(values, len(flops))]
     return ClaimedNetlist(builder.finish(), Claim(table, tuple(holds), settles=0))
 
 
 def _unused(name: str, taken: list[str]) -> str:
-    return (
-        _unused(f"{name}_", taken) if any(other.startswith(f"{name}[") for other in taken) else name
-    )
+    """A name for a bus that none of these bits belongs to."""
+    while any(bit.startswith(f"{name}[") for bit in taken):
+        name += "_"
+    return name

@@ -10,8 +10,10 @@ from ...hdl.cubes import Cube
 
 Cover = tuple[Cube, ...]
 
+# Espresso's codes for an input in a cube, and for a function's value on one.
 _LITERALS = {"0": 1, "1": 2, "-": 3}
 _OFF, _ON, _FREE = 0, 1, 2
+# A table of more cubes than the first is minimised in parts of the second.
 _MAX_CUBES, _PART = 5000, 1000
 
 
@@ -36,8 +38,8 @@ def minimise(
         open_rows = [row for row in table if _FREE in row[1]]
         parts = [ones[at : at + _PART] + open_rows for at in range(0, len(ones) + 1, _PART)]
     intype = espresso.FTYPE | espresso.DTYPE
-    found = [_run(width, len(functions), tuple(sorted(part)), intype) for part in parts]
-    return [tuple(dict.fromkeys(chain(*covers))) for covers in zip(*found, strict=True)]
+    minimised = [_run(width, len(functions), tuple(sorted(part)), intype) for part in parts]
+    return [tuple(dict.fromkeys(chain(*covers))) for covers in zip(*minimised, strict=True)]
 
 
 def interpolate(width: int, count: int, points: Mapping[int, Sequence[int]]) -> list[Cover]:

@@ -1,5 +1,6 @@
 """Codes on a netlist: its flip-flops are coded in groups, with no list of its states."""
 
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -18,7 +19,9 @@ from .selection import copy_excluded, protected
 _GROUP_BITS = {2: 15, 3: 11, 4: 11, 5: 7, 6: 7, 7: 5}
 
 
-class _Group(NamedTuple):
+class _CodedFlops(NamedTuple):
+    """A group of the source's flip-flops, and the register that holds their code word."""
+
     flops: list[int]
     decoder: Decoder
     word: tuple[int, ...]
@@ -41,6 +44,7 @@ def detect(base: ClaimedNetlist, options: Hardening) -> ClaimedNetlist:
 def _build(
     base: ClaimedNetlist, options: Hardening, distance: int, radius: int, apart: bool = False
 ) -> ClaimedNetlist:
+    """A `radius` of 0 only detects. With `apart`, no two code bits share any logic."""
     source = base.netlist
     builder, inputs = Builder.like(source)
     covered = protected(source, options)
@@ -51,7 +55,7 @@ def _build(
         init = bits(code.encode(pack(source.flop(q).init for q in flops)), code.length)
         resets = source.flop(flops[0]).resets
         word = builder.register(_name(source, flops, number), init, radius=radius, resets=resets)
-        groups.append(_Group(flops, Decoder(code, radius), word))
+        groups.append(_CodedFlops(flops, Decoder(code, radius), word))
 
     def decoded(wanted: list[int]) -> dict[int, int]:
         """The source's inputs, and those of its flip-flops that these nets depend on."""
@@ -71,9 +75,9 @@ def _build(
 
     if radius == 0:
         alarm = _any_wrong(builder, groups)
-        calm = builder.gate(Kind.NOT, [alarm])
+        no_alarm = builder.gate(Kind.NOT, [alarm])
         for q, d in loads.items():
-            kind, force = (Kind.OR, alarm) if source.flop(q).init else (Kind.AND, calm)
+            kind, force = (Kind.OR, alarm) if source.flop(q).init else (Kind.AND, no_alarm)
             loads[q] = builder.gate(kind, [d, force])
         builder.alarm([alarm])
     elif options.alarm:
@@ -89,14 +93,14 @@ def _build(
         code = decoder.code
         indices = tuple(range(len(holds), len(holds) + code.length))
         legal.append(LegalWords(indices, code.basis, radius, linear=True))
-        if not apart:
+        if apart:
+            for position, q in enumerate(word):
+                summed = [source.flop(flops[row]).d for row in code.rows_at(position)]
+                with builder.cone(f"next{number}_{position}"):
+                    terms = builder.copy(source, decoded(summed), summed)
+                    builder.load([q], [fold(builder, Kind.XOR, terms)])
+        else:
             builder.load(word, build_encoder(builder, code, [loads[q] for q in flops]))
-        for position, q in enumerate(word) if apart else ():
-            summed = [source.flop(flops[row]).d for row in code.rows_at(position)]
-            with builder.cone(f"next{number}_{position}"):
-                builder.load(
-                    [q], [fold(builder, Kind.XOR, builder.copy(source, decoded(summed), summed))]
-                )
         holds += [
             parity_holds([held[flops[row]] for row in code.rows_at(position)])
             for position in range(code.length)
@@ -112,7 +116,7 @@ def _build(
     return ClaimedNetlist(builder.finish(), claim)
 
 
-def _any_wrong(builder: Builder, groups: list[_Group]) -> int:
+def _any_wrong(builder: Builder, groups: list[_CodedFlops]) -> int:
     return fold(builder, Kind.OR, [g.decoder.build_inexact(builder, g.word) for g in groups])
 
 
@@ -121,7 +125,7 @@ def _split(netlist: Netlist, flops: list[int], most: int) -> list[list[int]]:
     groups = []
     for resets in (True, False):
         alike = [q for q in flops if netlist.flop(q).resets == resets]
-        count = -(-len(alike) // most)
+        count = math.ceil(len(alike) / most)
         groups += [
             alike[len(alike) * index // count : len(alike) * (index + 1) // count]
             for index in range(count)
@@ -132,4 +136,5 @@ def _split(netlist: Netlist, flops: list[int], most: int) -> list[list[int]]:
 def _name(netlist: Netlist, flops: list[int], number: int) -> str:
     """A coded word is named after the registers in it."""
     names = [bus.name for bus in netlist.registers if not set(bus.nets).isdisjoint(flops)]
-    return f"{'_'.join(names) if len(names) <= 3 else f'{names[0]}_to_{names[-1]}'}_code{number}"
+    stem = "_".join(names) if len(names) <= 3 else f"{names[0]}_to_{names[-1]}"
+    return f"{stem}_code{number}"

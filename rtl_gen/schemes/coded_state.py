@@ -31,7 +31,7 @@ class CodedState:
         cls, table: FlowTable, options: Hardening, distance: int, radius: int
     ) -> "CodedState":
         if options.codes:
-            code, values = _own_code(table, options, distance)
+            code, values = _users_code(table, options, distance)
         else:
             code = code_for(len(table.states), distance, linear=options.code == "linear")
             values = assign(table, code.size, options.search, options.seed)
@@ -78,7 +78,9 @@ def add_alarm_port(builder: Builder, wrong: int, lost: int) -> None:
     builder.alarm([lost, corrected])
 
 
-def _own_code(table: FlowTable, options: Hardening, distance: int) -> tuple[Code, tuple[int, ...]]:
+def _users_code(
+    table: FlowTable, options: Hardening, distance: int
+) -> tuple[Code, tuple[int, ...]]:
     if missing := [state for state in table.states if state not in options.codes]:
         raise BadInput(f"state {missing[0]} has no code; give every state one, or none")
     texts = [options.codes[state] for state in table.states]

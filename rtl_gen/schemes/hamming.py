@@ -19,10 +19,15 @@ from ..options import Hardening
 from .coded_state import CodedState
 from .voting import vote_outputs
 
+# The most patterns that a group's outputs may take, which keeps its code to 4 data bits.
 _MAX_PATTERNS = 16
+# Two-level logic straight from a code word lists every word, so it is tried only on small ones.
 _MAX_TWO_LEVEL_BITS = 7
 _MAX_TWO_LEVEL_CUBES = 64
+# The complement of a longer cover can be far longer still, so it is not tried.
+_MAX_CUBES_TO_INVERT = 8
 
+# Adds gates over some inputs and a code word, and returns their output's net.
 _Circuit = Callable[[Builder, Sequence[int], Sequence[int]], int]
 
 
@@ -48,7 +53,9 @@ def hamming(table: FlowTable, options: Hardening) -> ClaimedNetlist:
     rows = sorted({tuple(bits(case.outputs, width)) for case in state.encoding.cases})
     copies: dict[int, list[int]] = {}
     for number, columns in enumerate(_groups(rows, options.output_group or width)):
-        group = _Group(columns, sorted({tuple(row[c] for c in columns) for row in rows}), width, t)
+        group = _OutputGroup(
+            columns, sorted({tuple(row[c] for c in columns) for row in rows}), width, t
+        )
         coded = code_bits(f"z{number}_", state.encoding.bit_cubes(group.word, group.length))
         if len(columns) == 1:
             # Step 5': a lone output's code bits are its copies.
@@ -92,7 +99,7 @@ def _groups(rows: Sequence[tuple[int, ...]], most: int) -> list[list[int]]:
 
 
 @dataclass
-class _Group:
+class _OutputGroup:
     """Outputs that are coded as one word, and the patterns that they take together."""
 
     columns: list[int]
@@ -120,11 +127,12 @@ class _Group:
 
     def decoders(self) -> list[_Circuit]:
         cones = _Cones(self._decoder, 0)
-        return [
-            cones.circuit(interpolate(cones.decoder.width, 1, points)[0])
-            for index in range(len(self.columns))
-            for points in [{value: [pattern[index]] for pattern, value in self._values.items()}]
-        ]
+        circuits = []
+        for index in range(len(self.columns)):
+            points = {value: [pattern[index]] for pattern, value in self._values.items()}
+            (cover,) = interpolate(cones.decoder.width, 1, points)
+            circuits.append(cones.circuit(cover))
+        return circuits
 
 
 @dataclass
@@ -141,7 +149,7 @@ class _Cones:
         choices = [self._after_decoder(cover, inverted=False)]
         if self.decoder.code.length <= _MAX_TWO_LEVEL_BITS and len(cover) <= _MAX_TWO_LEVEL_CUBES:
             choices.append(self._two_level(cover))
-        if 1 < len(cover) <= 8:
+        if 1 < len(cover) <= _MAX_CUBES_TO_INVERT:
             choices.append(self._after_decoder(minimise(variables, [complement(cover)])[0], True))
         return min(choices, key=self._cost)
 
@@ -177,4 +185,5 @@ class _Cones:
         circuit(
             scratch, scratch.input("x", self.inputs), scratch.input("w", self.decoder.code.length)
         )
-        return sum(len(g.fanin) * (1 + (g.kind is Kind.XOR)) for g in scratch.finish().gates)
+        gates = scratch.finish().gates
+        return sum(len(gate.fanin) * (2 if gate.kind is Kind.XOR else 1) for gate in gates)

@@ -11,7 +11,7 @@ from ..options import Hardening
 
 def matching(netlist: Netlist, patterns: Iterable[str]) -> set[int]:
     """The flip-flops that have one of these names, or whose register has. `*` is any text."""
-    found = set()
+    matches = set()
     for pattern in patterns:
         regex = re.compile(".*".join(map(re.escape, pattern.split("*"))))
         nets = {
@@ -23,8 +23,8 @@ def matching(netlist: Netlist, patterns: Iterable[str]) -> set[int]:
         if not nets:
             remedy = suggest(pattern, [register.name for register in netlist.registers])
             raise BadInput(f"{netlist.name} has no register called {pattern}; {remedy}")
-        found |= nets
-    return found
+        matches |= nets
+    return matches
 
 
 def protected(netlist: Netlist, options: Hardening) -> list[int]:

@@ -25,10 +25,11 @@ def vote_outputs(
         names, ports = list(design.output_names), [(p.name, p.width) for p in design.output_ports]
     if options.unvoted:
         drivers: list[list[int]] = [[] for _ in range(2 * options.t + 1)]
-        for copy, own in enumerate(drivers):
+        for copy, copy_drivers in enumerate(drivers):
             for name, width in ports:
-                bus = [nets[copy] for nets in copies[len(own) : len(own) + (width or 1)]]
-                own += builder.output(
+                start = len(copy_drivers)
+                bus = [nets[copy] for nets in copies[start : start + (width or 1)]]
+                copy_drivers += builder.output(
                     f"{name}_copy{copy}", bus, scalar=width is None, compared=False
                 )
         copies = list(zip(*drivers, strict=True))

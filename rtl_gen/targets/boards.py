@@ -8,7 +8,7 @@ from ...hdl.host.errors import BadInput, suggest
 from .pin_files import Constraints, read_lpf, read_pcf
 
 
-class Family(NamedTuple):
+class FpgaFamily(NamedTuple):
     """The commands for a family, and its cells.
 
     `takes_logic_cell` says whether a cell of the routed netlist uses up one logic cell: a LUT,
@@ -36,7 +36,7 @@ def _takes_ecp5_cell(cell: Mapping[str, Any]) -> bool:
     return bool(cell["type"] == "TRELLIS_COMB")
 
 
-ICE40 = Family(
+ICE40 = FpgaFamily(
     "synth_ice40",
     "-nocarry",
     "nextpnr-ice40",
@@ -50,7 +50,7 @@ ICE40 = Family(
     "SB_DFF",
     lambda cell: cell["type"] == "ICESTORM_LC",
 )
-ECP5 = Family(
+ECP5 = FpgaFamily(
     "synth_ecp5",
     "-noccu2 -nowidelut",
     "nextpnr-ecp5",
@@ -76,7 +76,7 @@ class Pins(NamedTuple):
 
 
 class Board(NamedTuple):
-    family: Family
+    family: FpgaFamily
     device: tuple[str, ...]
     platform: str
     programmer: tuple[str, ...]

@@ -13,7 +13,7 @@ from ...hdl.host.progress import task
 from ...hdl.netlist import Netlist
 from ..emit.identifiers import unescaped
 from ..emit.verilog import Verilog
-from .boards import Board, Family
+from .boards import Board, FpgaFamily
 
 
 class Synthesis(NamedTuple):
@@ -55,7 +55,7 @@ def run_yosys(kind: str, files: Mapping[str, str], script: str) -> Path:
 
 
 def synthesise(
-    files: Mapping[str, str], top: str, family: Family, *, carry: bool = False
+    files: Mapping[str, str], top: str, family: FpgaFamily, *, carry: bool = False
 ) -> Synthesis:
     """Without `carry`, there are no carry chains or wide LUTs, so every gate is a plain LUT."""
     script = (
@@ -72,14 +72,14 @@ def synthesise(
 def count_cells(path: Path, top: str) -> Counter[str]:
     """The library cells in a Yosys netlist, through its whole hierarchy."""
     modules = json.loads(path.read_text("utf-8"))["modules"]
-    own = {
+    submodules = {
         name for name, m in modules.items() if not {"blackbox", "whitebox"} & set(m["attributes"])
     }
     counts: Counter[str] = Counter()
     stack = [top]
     while stack:
         for cell in modules[stack.pop()]["cells"].values():
-            if cell["type"] in own:
+            if cell["type"] in submodules:
                 stack.append(cell["type"])
             elif cell["type"] != "$scopeinfo":
                 counts[cell["type"]] += 1
@@ -90,22 +90,14 @@ def route(synthesis: Synthesis, board: Board, pins: str | None, mhz: float, seed
     """With no pin file, nextpnr may use any pin of the package, which suits estimates alone."""
     family = board.family
     arguments = [*board.device, "--json", "synthesised.json", "--write", "routed.json"]
-    arguments += [
-        family.layout_flag,
-        "layout.txt",
-        "--report",
-        "report.json",
-        "-q",
-        "-l",
-        "nextpnr.log",
-    ]
+    arguments += [family.layout_flag, "layout.txt", "--report", "report.json"]
+    arguments += ["-q", "-l", "nextpnr.log"]
     arguments += ["--freq", str(mhz), "--timing-allow-fail", "--seed", str(seed + 1)]
     pin_file = f"pins.{family.pin_suffix}"
-    arguments += (
-        [f"--{family.pin_suffix}", pin_file]
-        if pins is not None
-        else [f"--{family.pin_suffix}-allow-unconstrained"]
-    )
+    if pins is None:
+        arguments.append(f"--{family.pin_suffix}-allow-unconstrained")
+    else:
+        arguments += [f"--{family.pin_suffix}", pin_file]
     netlist = (synthesis.folder / "synthesised.json").read_text("utf-8")
 
     def make(folder: Path) -> None:
@@ -140,13 +132,16 @@ def routed_netlist(routing: Routing, synthesis: Synthesis) -> str:
         pins |= {f"{name}[{i}]": bit for i, bit in enumerate(port["bits"], port.get("offset", 0))}
     top["ports"] = {}
     for name, port in wanted.items():
-        own = [f"{name}[{index}]" for index in reversed(range_of(name, port).indices)]
-        own = [name] if len(own) == 1 and name in pins else own
-        top["ports"][name] = {"direction": port["direction"], "bits": [pins[pin] for pin in own]}
+        pin_names = [f"{name}[{index}]" for index in reversed(range_of(name, port).indices)]
+        pin_names = [name] if len(pin_names) == 1 and name in pins else pin_names
+        top["ports"][name] = {
+            "direction": port["direction"],
+            "bits": [pins[pin] for pin in pin_names],
+        }
     return json.dumps(routed)
 
 
-def pack(routing: Routing, family: Family) -> bytes:
+def pack(routing: Routing, family: FpgaFamily) -> bytes:
     def make(folder: Path) -> None:
         (folder / "layout.txt").write_bytes((routing.folder / "layout.txt").read_bytes())
         tools.run(family.packer, ["layout.txt", "bitstream"], folder, "pack.log")

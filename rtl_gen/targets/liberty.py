@@ -15,6 +15,7 @@ from ...hdl.host.files import read_text
 from ..emit.verilog import Verilog
 from .fpga import run_yosys
 
+# Yosys scripts. This one maps a design to the library, and measures its area.
 _MAP = """\
 read_liberty -lib -ignore_miss_dir cells.lib
 read_verilog design.v
@@ -26,6 +27,7 @@ opt_clean
 write_verilog -noexpr mapped.v
 tee -q -o area.json stat -json -liberty cells.lib -top {top}
 """
+# This one reads mapped Verilog, with each cell's function lowered to simple gates.
 _READ = """\
 read_liberty -ignore_miss_func -ignore_miss_dir -ignore_miss_data_latch cells.lib
 setattr -mod -set library_cell 1
@@ -67,12 +69,12 @@ def map_to_library(verilog: Verilog, liberty: Path | None) -> Mapped:
             "buffers and gates"
         )
         raise BadInput.at(liberty, None, message) from None
-    names, found = _elaborate(folder, folder / "mapped.json")
+    names, elaborated = _elaborate(folder, folder / "mapped.json")
     total = json.loads(re.sub(r"^[^{]*", "", (folder / "area.json").read_text("utf-8")))["design"]
     cells = {
         kind: count for kind, count in sorted(total["num_cells_by_type"].items()) if kind in names
     }
-    return Mapped(folder, cells, float(total.get("area", 0)), found)
+    return Mapped(folder, cells, float(total.get("area", 0)), elaborated)
 
 
 def read_mapped(path: Path, liberty: Path) -> Elaborated:

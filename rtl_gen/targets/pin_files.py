@@ -22,7 +22,7 @@ class Constraints(NamedTuple):
 
 
 def read_pcf(text: str) -> Constraints:
-    found = Constraints(set(), [])
+    constraints = Constraints(set(), [])
     for line in text.splitlines():
         command, *words = line.partition("#")[0].split() or [""]
         if command == "set_io":
@@ -30,24 +30,24 @@ def read_pcf(text: str) -> Constraints:
                 takes_value = words[0] in ("-pullup", "-pullup_resistor")
                 words = words[2:] if takes_value else words[1:]
             if len(words) >= 2:
-                found.placed.add(words[0])
+                constraints.placed.add(words[0])
         elif command == "set_frequency" and len(words) >= 2:
             number = re.match(_NUMBER, words[1])
             if number:
-                found.clocks.append((words[0], float(number[1])))
-    return found
+                constraints.clocks.append((words[0], float(number[1])))
+    return constraints
 
 
 def read_lpf(text: str) -> Constraints:
-    found = Constraints(set(), [])
+    constraints = Constraints(set(), [])
     for statement in re.sub(r"(#|//).*", "", text).split(";"):
         if pin := _LPF_PIN.match(statement.strip()):
-            found.placed.add(pin[1].strip('"'))
+            constraints.placed.add(pin[1].strip('"'))
         elif clock := _LPF_CLOCK.match(statement.strip()):
             name = clock[2].strip('"') if clock[2] else None
             value, unit = float(clock[3]), clock[4].upper()
             if clock[1].upper() == "FREQUENCY":
-                found.clocks.append((name, value * _MEGAHERTZ.get(unit, 1.0)))
+                constraints.clocks.append((name, value * _MEGAHERTZ.get(unit, 1.0)))
             elif value:
-                found.clocks.append((name, 1 / (value * _MICROSECONDS.get(unit, 1e-3))))
-    return found
+                constraints.clocks.append((name, 1 / (value * _MICROSECONDS.get(unit, 1e-3))))
+    return constraints

@@ -127,11 +127,9 @@ def test_results_hold_the_times_the_seed_the_options_and_the_tools():
     with Path(found["results"]).open() as file:
         rows = list(csv.DictReader(file))
     assert sum(int(row["cycles"]) * int(row["trials"]) for row in rows) == found["cycles"]
-    assert (rows[0]["format"], rows[0]["seed"], json.loads(rows[0]["options"])["upset_rate"]) == (
-        "1",
-        "5",
-        "0.03",
-    )
+    assert rows[0]["format"] == "1"
+    assert rows[0]["seed"] == "5"
+    assert json.loads(rows[0]["options"])["upset_rate"] == "0.03"
     assert {"unflip", "cc", "numpy"} < set(json.loads(rows[0]["tools"]))
     table = parquet.read_table(cli(*words, "--results", "r.parquet")["results"]).to_pydict()
     assert (table["trials"], table["seed"][0]) == ([int(row["trials"]) for row in rows], 5)

@@ -39,7 +39,9 @@ VOLOVNIK = {"fail_on": "state", "intermittent": ["c/1:0.01:0.5", "b/1:0.002"]}
 def test_measurement_gives_the_papers_values(engine, design, options, mean):
     found = unflip.inject(design, sim=engine, trials=2000, **options)
     assert found.ci[0] < mean < found.ci[1] < 1.2 * mean
-    assert (found.agrees, found.decisive, found.cut_off) == (True, True, 0)
+    assert found.agrees is True
+    assert found.decisive is True
+    assert found.cut_off == 0
 
 
 @pytest.mark.parametrize(
@@ -65,7 +67,9 @@ def test_measurement_gives_the_papers_values(engine, design, options, mean):
 )
 def test_every_model_agrees(engine, design, options):
     found = unflip.inject(design, sim=engine, trials=2000, **options)
-    assert (found.agrees, found.decisive, found.method) == (True, True, "exact")
+    assert found.agrees is True
+    assert found.decisive is True
+    assert found.method == "exact"
 
 
 def test_the_steady_state_error_is_measured(engine):
@@ -78,11 +82,9 @@ def test_both_simulators_give_the_same_trials(icarus):
     first, second = (
         unflip.inject(COUNTER, sim=sim, trials=300, seed=7, **BOTH) for sim in (icarus, "verilator")
     )
-    assert (first.measured, first.cycles, first.injected) == (
-        second.measured,
-        second.cycles,
-        second.injected,
-    )
+    assert first.measured == second.measured
+    assert first.cycles == second.cycles
+    assert first.injected == second.injected
     assert first.measured != unflip.inject(COUNTER, sim=icarus, trials=300, seed=8, **BOTH).measured
     assert first.injected == approx(first.cycles * 5 * 0.01, rel=0.2)
 
@@ -99,7 +101,9 @@ def test_trials_that_are_cut_off_are_compared_but_give_no_mean():
     found = cli(
         "inject", COUNTER, "--upset-rate", 0.01, "--gate-error", 0.01, "--cycles", 10, "--json"
     )
-    assert (found["agrees"], found["measured"], found["ci"][1]) == (True, None, None)
+    assert found["agrees"] is True
+    assert found["measured"] is None
+    assert found["ci"][1] is None
     assert 0.5 < found["cut_off"] / found["trials"] < 0.8
 
 

@@ -171,11 +171,9 @@ def test_hidden_faults_are_reported_and_count_against_a_requirement():
     found = unflip.predict(
         path, upset_rate=1e-15, method="sampled", cycles=200, require_mttf=8e14, jobs=1
     )
-    assert (exact, found.mttf, found.hidden) == (
-        approx(5e14, rel=1e-6),
-        approx(1e15, rel=0.03),
-        approx(0.5, abs=0.02),
-    )
+    assert exact == approx(5e14, rel=1e-6)
+    assert found.mttf == approx(1e15, rel=0.03)
+    assert found.hidden == approx(0.5, abs=0.02)
     assert found.mttf_if_hidden_fail < exact
     assert (found.meets, "still hidden" in found.warnings[0]) == (False, True)
 

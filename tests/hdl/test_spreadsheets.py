@@ -87,11 +87,9 @@ def test_columns_that_name_several_inputs():
 def test_a_spreadsheets_lost_zeros_are_recovered_or_reported():
     rows = [["state", 0, 1, 10, 11, "out"], [0, 0, 1, 1, 0, 1], [1, 1, 1, 0, 0, 10]]
     design = unflip.load(workbook(rows))
-    assert (
-        design._source.inputs.width,
-        design._source.step(0, 0b01),
-        design._source.step(1, 0b10),
-    ) == (2, (1, 1), (0, 2))
+    assert design._source.inputs.width == 2
+    assert design._source.step(0, 0b01) == (1, 1)
+    assert design._source.step(1, 0b10) == (0, 2)
     assert design.warnings == (
         "t.xlsx: column out has lost its leading zeros; it is taken as 2 bits wide, "
         "but may be wider: format it as text",

@@ -27,12 +27,10 @@ def delayed_counter():
 def test_front_partitions_are_those_of_all_input_sequences():
     path = delayed_counter()
     table, found = source_of(path), unflip.decompose(path)
-    assert (found.front_states, found.washout_cycles, found.feedback_free, found.proved) == (
-        3,
-        2,
-        False,
-        True,
-    )
+    assert found.front_states == 3
+    assert found.washout_cycles == 2
+    assert found.feedback_free is False
+    assert found.proved is True
     for length, partition in enumerate(found.partitions, 1):
         blocks = {}
         for first, name in enumerate(table.states):
@@ -51,11 +49,9 @@ def test_any_contents_of_the_tail_wash_out_in_the_stated_time(scheme):
     found = unflip.decompose(delayed_counter(), scheme=scheme)
     circuit = oracle.Circuit(found.blif.read_text())
     tail = [index for index, (_, q, _) in enumerate(circuit.latches) if q.startswith("tail")]
-    assert (found.proved, found.proof.budget, len(tail)) == (
-        True,
-        int(scheme != "none"),
-        found.tail_flip_flops,
-    )
+    assert found.proved is True
+    assert found.proof.budget == int(scheme != "none")
+    assert len(tail) == found.tail_flip_flops
     for contents, words in product(
         product((0, 1), repeat=len(tail)), product((0, 1), repeat=found.washout_cycles)
     ):
@@ -82,7 +78,7 @@ def test_the_kronecker_form_equals_the_emitted_network(seed):
     circuit = oracle.Circuit(found.blif.read_text())
     chain = oracle.pair_chain(circuit, ones=0.3, stuck=(("c0.x[0]", 1), ("c1.x[0]", 1)))
     life = network_latency(Split.of(source_of(path), 2), [0.3], {0: 1})
-    assert life.pmf(15) == approx(chain.pmf(15), rel=1e-11)
+    assert life.pmf(15) == approx(chain.pmf(15), rel=1e-11, abs=0)
 
 
 @pytest.mark.parametrize("own_patterns", [False, True])
@@ -96,5 +92,7 @@ def test_a_network_shows_frenkels_fault_sooner(icarus, own_patterns):
         trials=1500,
     )
     whole, network = found.latency["whole"], found.latency["network"]
-    assert (found.proved, whole.agrees, network.agrees) == (True, True, True)
+    assert found.proved is True
+    assert whole.agrees is True
+    assert network.agrees is True
     assert network.predicted < whole.predicted == approx(10.3292122107538)

@@ -41,12 +41,10 @@ SYNC_WORDS = {
 )
 def test_a_bitstream_keeps_its_redundancy(board, scheme, flops):
     result = cli("build", DESIGN, "--board", board, "--scheme", scheme, "--json")
-    assert (
-        result["proved"],
-        result["flip_flops"],
-        result["lost"],
-        result["plain"]["flip_flops"],
-    ) == (True, flops, [], 2)
+    assert result["proved"] is True
+    assert result["flip_flops"] == flops
+    assert result["lost"] == []
+    assert result["plain"]["flip_flops"] == 2
     assert result["luts"] >= result["plain"]["luts"] > 0
     # A cell holds a LUT, a flip-flop or both. nextpnr adds up to two, to drive constants.
     assert max(result["luts"], flops) <= result["logic_cells"] <= result["luts"] + flops + 2
@@ -75,18 +73,18 @@ def test_options_survive_routing(options):
 @pytest.mark.parametrize("example", ["uart_rx.v", "jtag_tap.csv", "arbiter.py"])
 def test_the_examples_run_and_build(example):
     found = unflip.run(f"example:{example}", trials=1000, jobs=1)
-    assert (found.agrees, found.proved, found.gain > 1e6) == (True, True, True)
+    assert found.agrees is True
+    assert found.proved is True
+    assert found.gain > 1e6
     assert unflip.build(f"example:{example}").proved
 
 
 @pytest.mark.parametrize("scheme", ["hamming", "tmr"])
 def test_a_build_without_the_attributes_fails_and_names_the_cells(scheme):
     found = cli("build", DESIGN, "--scheme", scheme, "--no-protection", "--json", status=1)
-    assert (found["proved"], found["bitstream"], found["proof"]["equivalent"]) == (
-        False,
-        None,
-        True,
-    )
+    assert found["proved"] is False
+    assert found["bitstream"] is None
+    assert found["proof"]["equivalent"] is True
     assert found["proof"]["culprits"]
     assert not list(Path("build").rglob("*.bin"))
 
@@ -94,7 +92,9 @@ def test_a_build_without_the_attributes_fails_and_names_the_cells(scheme):
 def test_the_users_pins_and_clock_target():
     pins = "set_io clk 35\nset_io rst 10\nset_io x 4\nset_io y[0] 11\nset_io y[1] 37\n"
     found = unflip.build(DESIGN, pins=write("my pins.pcf", pins), clock="20MHz")
-    assert (found.passed, found.target_mhz, found.warnings) == (True, 20, [])
+    assert found.passed is True
+    assert found.target_mhz == 20
+    assert found.warnings == []
     late = cli("build", DESIGN, "--clock", "900MHz", status=1).stderr
     assert "timing: it runs at" in late
     assert "mod4.bin is left from an earlier build" in late
@@ -149,7 +149,9 @@ def test_a_netlist_that_the_user_flattened_fails_its_proof():
         hardened,
         netlist=run_yosys("test", {"d.v": hardened.verilog.read_text()}, script) / "out.json",
     )
-    assert (found.equivalent, found.tolerant, found.replayed) == (True, False, True)
+    assert found.equivalent is True
+    assert found.tolerant is False
+    assert found.replayed is True
 
 
 def test_the_component_keeps_its_redundancy_in_a_platform_build(monkeypatch):
@@ -344,7 +346,9 @@ def test_a_module_with_no_flip_flop_builds():
     found = unflip.build(
         write("m.v", "module m (input a, b, output y); assign y = a ^ b; endmodule")
     )
-    assert (found.proved, found.luts, found.fmax_mhz) == (True, 4, None)
+    assert found.proved is True
+    assert found.luts == 4
+    assert found.fmax_mhz is None
     assert "gains unused clock and reset ports" in found.warnings[0]
 
 
@@ -353,7 +357,9 @@ def test_synthesis_may_remove_flip_flops_that_protect_nothing():
     table = write("t.kiss2", ".i 0\n.o 1\ns0 s2 0\ns1 s1 0\ns2 s2 0\ns3 s2 1\n")
     codes = {"s0": "00", "s1": "11", "s2": "01", "s3": "10"}
     found = unflip.build(table, scheme="none", codes=codes, gates=True)
-    assert (found.proved, found.flip_flops, found.lost) == (True, 1, [])
+    assert found.proved is True
+    assert found.flip_flops == 1
+    assert found.lost == []
 
     hardware = write("hardware.bench", "INPUT(d)\nOUTPUT(y)\na = DFF(d)\ny = BUF(a)\n")
     for source, same in (("d", True), ("a", False)):

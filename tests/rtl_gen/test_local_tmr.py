@@ -74,11 +74,15 @@ def test_the_front_alone_can_be_hardened():
 @pytest.mark.parametrize("board", ["icebreaker", "ulx3s"])
 def test_the_copies_survive_a_build_at_one_lut_a_bit(board):
     found = unflip.build(write("mixed.v", MIXED), scheme="local", board=board)
-    assert (found.proved, found.flip_flops, found.lost) == (True, 12, [])
+    assert found.proved is True
+    assert found.flip_flops == 12
+    assert found.lost == []
     # Four voters and the XOR; and for the two inverted bits, an inverter on each side.
     assert found.luts <= 4 + 1 + 2 * 2
 
 
 def test_a_table_survives_a_build_with_five_copies_and_an_alarm():
     found = unflip.build("example:mod4.kiss2", scheme="local", t=2, alarm=True)
-    assert (found.proved, found.flip_flops, found.lost) == (True, 10, [])
+    assert found.proved is True
+    assert found.flip_flops == 10
+    assert found.lost == []

@@ -1,4 +1,4 @@
-"""A drawn table's input or output column as bits, whatever a spreadsheet has made of them."""
+"""A state table's input or output column as bits, whatever a spreadsheet has made of them."""
 
 import re
 import unicodedata
@@ -8,8 +8,10 @@ from ...elaborate.read_options import ReadOptions
 from ...host.errors import BadInput
 from ...words import spell
 
+# Ways to leave a cell unspecified.
 OPEN = ("", "-", "*", "\N{EN DASH}", "\N{EM DASH}")
 
+# Pairs of words that stand for 0 and 1.
 _LEVELS = (("false", "true"), ("f", "t"), ("no", "yes"), ("off", "on"), ("low", "high"), ("l", "h"))
 
 _Cells = list[tuple[int, str]]

@@ -1,4 +1,4 @@
-"""Finding a drawn table's header, and reading what each of its cells says."""
+"""Finding a state table's header, and reading what each of its cells says."""
 
 import re
 from itertools import pairwise, zip_longest
@@ -9,15 +9,19 @@ from ...elaborate.read_options import ReadOptions
 from ...host.errors import BadInput
 from .workbook import Sheet
 
+# The headings by which each kind of column is known.
 PRESENT = re.compile(r"(?i)((present|current|old)[ _-]?)?states?|present|current|from|ps|s|q")
 NEXT = re.compile(r"(?i)(next|new)([ _-]?state)?|to|ns|target")
 INPUT = re.compile(r"(?i)inputs?|in|x")
 OUTPUT = re.compile(r"(?i)(moore[ _-]?)?(outputs?|out|y|z)(\s*[(:].*)?")
 
+# A heading over several columns, and then the inputs of one of them: "next state (x=0)".
 _NEXT_GROUP = r"(?:next(?:[ _-]?state)?|ns|inputs?)(?:\s*[/,]\s*(?:outputs?|out|z|y))?"
 _OUTPUT_GROUP = r"(?:moore[ _-]?)?(?:outputs?|out)"
 _GROUP = re.compile(rf"(?i)(?:{_NEXT_GROUP}|({_OUTPUT_GROUP}|z(?=.*=)))[\s:(,]+(?!=)(.+?)\)?")
+# One input and its value in such a heading.
 _PAIR = re.compile(r"([^\s=,;&()]+)\s*=\s*([^\s=,;&()]+)")
+# The header is looked for in so many rows, since titles may come before it.
 _MOST_TITLES = 10
 
 

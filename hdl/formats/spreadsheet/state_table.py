@@ -14,7 +14,9 @@ from .columns import OPEN, column_words
 from .headers import INPUT, NEXT, OUTPUT, PRESENT, Heading, heading, split_header
 from .workbook import Sheet
 
+# The heading of a column that is only for the reader.
 _REMARKS = re.compile(r"(?i)(comment|note|remark|description)s?")
+# An arrow before a state marks it as the reset state.
 _RESET_MARK = re.compile(r"(->|→|=>)\s*")
 
 
@@ -47,7 +49,9 @@ def parse(sheet: Sheet, path: Path, reading: ReadOptions) -> FlowTable:
     listed = any(NEXT.fullmatch(cell) for cell in header) and any(
         PRESENT.fullmatch(cell) for cell in header
     )
-    return reader.table(*(reader.by_transition if listed else reader.by_state)(header, body))
+    read_rows = reader.by_transition if listed else reader.by_state
+    input_names, output_names, lines = read_rows(header, body)
+    return reader.table(input_names, output_names, lines)
 
 
 @dataclass
@@ -91,17 +95,22 @@ class _Reader:
         return [header[i] for i in inputs], [header[i] for i in outputs], lines
 
     def by_state(self, header: list[str], body: Sheet) -> tuple[list[str], list[str], list[_Line]]:
+        """A column holds where an input leads, the outputs under an input, or a state's outputs."""
         columns = dict(enumerate(map(heading, header[1:]), 1))
         moore = _moore_columns(columns, body)
-        shown = {columns[i].inputs: i for i in columns if columns[i].output and i not in moore}
-        moves = [i for i in columns if i not in moore and i not in shown.values()]
+        output_columns = {
+            columns[i].inputs: i for i in columns if columns[i].output and i not in moore
+        }
+        moves = [i for i in columns if i not in moore and i not in output_columns.values()]
         mealy = any(re.search("[/,]", cells[i]) for _, cells in body for i in moves)
-        if shown and (mealy or sorted(shown) != sorted(columns[i].inputs for i in moves)):
+        if output_columns and (
+            mealy or sorted(output_columns) != sorted(columns[i].inputs for i in moves)
+        ):
             message = (
                 "the inputs over the outputs differ from those over the next states; list the same"
             )
             raise BadInput.at(self.path, self.header_line, message)
-        if not (mealy or moore or shown):
+        if not (mealy or moore or output_columns):
             message = (
                 "the table has no outputs; write cells as NEXT/OUTPUT, "
                 "or add a column called output"
@@ -130,12 +139,17 @@ class _Reader:
                     )
                     raise BadInput.at(self.path, number, message)
                 given = columns[index].inputs
-                output = [cells[shown[given]]] if shown else (output or [""]) * mealy
+                if output_columns:
+                    output = [cells[output_columns[given]]]
+                elif mealy and not output:
+                    output = [""]
                 words = [dict(given).get(name, "-") for name in names]
                 lines.append(
                     _Line(number, words, cells[0], target, output + [cells[i] for i in moore])
                 )
-        return names, ["output"] * bool(mealy or shown) + [columns[i].name for i in moore], lines
+        output_names = ["output"] if mealy or output_columns else []
+        output_names += [columns[i].name for i in moore]
+        return names, output_names, lines
 
     def table(
         self, input_names: list[str], output_names: list[str], lines: list[_Line]
@@ -192,17 +206,18 @@ class _Reader:
         ports: list[tuple[str, int | None]] = []
         texts = [""] * len(rows)
         for index, name in enumerate(names):
-            own = [(number, cells[index]) for number, cells in rows]
-            words = column_words(name, own, self.path, self.reading)
+            column_cells = [(number, cells[index]) for number, cells in rows]
+            words = column_words(name, column_cells, self.path, self.reading)
             width = len(words[0])
             plain = (
                 (len(names) == 1 or name.lower() in ("input", "output"))
                 and generic.fullmatch(name)
                 and (len(name) > 1 or width > 1)
             )
-            ports.append(
-                (port, width) if plain else (name or f"{port}{index}", width if width > 1 else None)
-            )
+            if plain:
+                ports.append((port, width))
+            else:
+                ports.append((name or f"{port}{index}", width if width > 1 else None))
             texts = [text + word for text, word in zip(texts, words, strict=True)]
         return Columns(tuple(ports)), [Cube.parse(text) for text in texts]
 
@@ -214,15 +229,15 @@ def _moore_columns(columns: dict[int, Heading], body: Sheet) -> list[int]:
     mealy = any(re.search("[/,]", cell) for _, cells in body for cell in cells[1:])
 
     def is_moore(index: int, column: Heading) -> bool:
-        own = {cells[index] for _, cells in body} - set(OPEN)
-        if column.bits or column.conditional or any("/" in cell for cell in own):
+        texts = {cells[index] for _, cells in body} - set(OPEN)
+        if column.bits or column.conditional or any("/" in cell for cell in texts):
             return False
         if column.output or OUTPUT.fullmatch(column.name):
             # A lone y or z after other letters may be an input symbol; then its cells are states.
             last = index == max(columns) and not mealy
-            return column.output or others_are_bits or last or not own <= states
-        all_bits = bool(own) and all(re.fullmatch("[01xX-]+", cell) for cell in own)
-        return all_bits and (others_are_bits or own.isdisjoint(states))
+            return column.output or others_are_bits or last or not texts <= states
+        all_bits = bool(texts) and all(re.fullmatch("[01xX-]+", cell) for cell in texts)
+        return all_bits and (others_are_bits or texts.isdisjoint(states))
 
     return [index for index, column in columns.items() if is_moore(index, column)]
 

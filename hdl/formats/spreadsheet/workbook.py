@@ -11,7 +11,10 @@ from pathlib import Path
 
 from ...host.errors import BadInput, TooLarge, suggest
 
+# A sheet is held whole in memory.
 MAX_CELLS = 2_000_000
+# An xlsx file is a zip archive, and a small one can unpack to any size.
+_MAX_UNPACKED_MB = 200
 
 Sheet = list[tuple[int, list[str]]]
 """The rows that are not blank or a ruled line, each with its number."""
@@ -36,13 +39,14 @@ def from_text(text: str, path: Path) -> Sheet:
 
 def from_workbook(path: Path, name: str | None) -> tuple[Sheet, list[str]]:
     """A sheet, the first by default, and the names of the others."""
-    import openpyxl
+    import openpyxl  # Slow to import, and most runs have no workbook.
 
     try:
         with zipfile.ZipFile(path) as archive:
-            if sum(member.file_size for member in archive.infolist()) > 100 * MAX_CELLS:
+            if sum(member.file_size for member in archive.infolist()) > _MAX_UNPACKED_MB * 10**6:
                 raise TooLarge(
-                    f"{path}: it unpacks to over 200 MB; copy the table to a workbook of its own"
+                    f"{path}: it unpacks to over {_MAX_UNPACKED_MB} MB; "
+                    "copy the table to a workbook of its own"
                 )
         with warnings.catch_warnings(action="ignore"), path.open("rb") as file:
             book = openpyxl.load_workbook(file, read_only=True, data_only=True)
@@ -53,10 +57,10 @@ def from_workbook(path: Path, name: str | None) -> tuple[Sheet, list[str]]:
             sheet = book[name or book.sheetnames[0]]
             sheet.reset_dimensions()
             rows = enumerate(sheet.iter_rows(), 1)
-            found = _tidy(
+            table = _tidy(
                 (n, [_text(c.value, c.number_format, path, n) for c in row]) for n, row in rows
             )
-            return found, [other for other in book.sheetnames if other != sheet.title]
+            return table, [other for other in book.sheetnames if other != sheet.title]
     except (BadInput, TooLarge):
         raise
     except Exception as error:  # openpyxl lets through whatever its zip and XML parsers raise.
@@ -73,7 +77,9 @@ def _text(value: object, style: str | None, path: Path, row: int) -> str:
         )
         raise BadInput.at(path, row, message)
     if isinstance(value, int | float) and value == int(value):
-        return str(int(value)).zfill(len(style) if style and not style.strip("0") else 0)
+        # A number format such as 000 shows leading zeros, which are bits here.
+        digits = len(style) if style and not style.strip("0") else 0
+        return str(int(value)).zfill(digits)
     return "" if value is None else str(value)
 
 
@@ -105,7 +111,7 @@ def to_text(rows: Sequence[Sequence[str]], delimiter: str) -> str:
 
 
 def to_workbook(rows: Sequence[Sequence[str]]) -> bytes:
-    import openpyxl
+    import openpyxl  # Slow to import, and most runs have no workbook.
 
     book, data = openpyxl.Workbook(), io.BytesIO()
     for number, row in enumerate(rows, 1):
