@@ -1,5 +1,6 @@
 """A table's states, shared out among components (Frenkel 3.4)."""
 
+import math
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -30,7 +31,7 @@ class Split:
             order |= dict.fromkeys(fresh)
             queue += fresh
         queue += [state for state in range(total) if state not in order]
-        edges = [-(-total * index // count) for index in range(count + 1)]
+        edges = [math.ceil(total * index / count) for index in range(count + 1)]
         return cls(table, tuple(tuple(queue[a:b]) for a, b in pairwise(edges)))
 
     def place(self, state: int) -> tuple[int, int]:

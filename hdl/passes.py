@@ -69,12 +69,10 @@ def reset_as_logic(netlist: Netlist) -> Netlist:
     active, idle = (inverse, reset) if interface.reset_low else (reset, inverse)
     for q, flop in zip(flops, netlist.flops, strict=True):
         (d,) = builder.copy(netlist, nets, [flop.d])
-        if flop.resets:
-            d = (
-                builder.gate(Kind.OR, [d, active])
-                if flop.init
-                else builder.gate(Kind.AND, [d, idle])
-            )
+        if flop.resets and flop.init:
+            d = builder.gate(Kind.OR, [d, active])
+        elif flop.resets:
+            d = builder.gate(Kind.AND, [d, idle])
         builder.load([q], [d])
     builder.outputs_like(netlist, builder.copy(netlist, nets, netlist.outputs))
     return builder.finish()
@@ -103,10 +101,14 @@ def fold(netlist: Netlist, fixed: Mapping[int, int]) -> Netlist:
     gates = {net: Gate(Kind.ONE if value else Kind.ZERO, ()) for net, value in fixed.items()}
     for net, old in zip(netlist.gate_nets, netlist.gates, strict=True):
         gate = _restrict(old, known)
-        gates[net] = gate = gate._replace(fanin=tuple(same.get(read, read) for read in gate.fanin))
-        if len(gate.fanin) == 1 < len(old.fanin) and [gate.apply([v], 1) for v in (0, 1)] == [0, 1]:
-            gates[net] = gate._replace(kind=Kind.BUF, cover=(), ideal=True)
-            same |= {} if net in ports else {net: gate.fanin[0]}
+        gate = gate._replace(fanin=tuple(same.get(read, read) for read in gate.fanin))
+        one_input_left = len(gate.fanin) == 1 and len(old.fanin) > 1
+        if one_input_left and [gate.apply([value], 1) for value in (0, 1)] == [0, 1]:
+            # It has become a wire. Its readers bypass it, unless it drives a port.
+            gate = gate._replace(kind=Kind.BUF, cover=(), ideal=True)
+            if net not in ports:
+                same[net] = gate.fanin[0]
+        gates[net] = gate
     flops = tuple(flop._replace(d=same.get(flop.d, flop.d)) for flop in netlist.flops)
     order = [net for net in range(netlist.gate_nets.start) if net not in fixed]
     folded = _renumber(replace(netlist, flops=flops), [*order, *fixed, *netlist.gate_nets], gates)
@@ -120,6 +122,8 @@ def _restrict(gate: Gate, known: Mapping[int, int]) -> Gate:
     if not values:
         return gate
     rest = tuple(net for net in gate.fanin if net not in known)
+    # The input value that decides an OR, or an AND, by itself.
+    controlling = 1 if gate.kind.symbol == "|" else 0
     if gate.has_cover:
         texts = [cube.text(len(gate.fanin)) for cube in gate.cover]
         texts = [t for t in texts if all(t[i] in ("-", str(value)) for i, value in values.items())]
@@ -133,7 +137,7 @@ def _restrict(gate: Gate, known: Mapping[int, int]) -> Gate:
     elif gate.kind.symbol == "^" and rest:
         odd = (sum(values.values()) + gate.kind.inverted) % 2
         return gate._replace(kind=Kind.XNOR if odd else Kind.XOR, fanin=rest)
-    elif rest and int(gate.kind.symbol == "|") not in values.values():
+    elif rest and controlling not in values.values():
         return gate._replace(fanin=rest)
     else:
         result = bool(gate.apply(list(values.values()), 1))
@@ -167,13 +171,10 @@ def without_covers(netlist: Netlist, most: int | None = None) -> Netlist:
             reads = [
                 builder.gate(Kind.AND if term else Kind.ONE, tree(Kind.AND, term)) for term in terms
             ]
-            kind = (
-                (Kind.NOR if kind.inverted else Kind.OR)
-                if reads
-                else Kind.ONE
-                if kind.inverted
-                else Kind.ZERO
-            )
+            if reads:
+                kind = Kind.NOR if kind.inverted else Kind.OR
+            else:
+                kind = Kind.ONE if kind.inverted else Kind.ZERO
         fanin = tuple(tree(kind.plain, reads))
         nets.append(builder.add(gate._replace(kind=kind, fanin=fanin, cover=())))
     built = builder.finish()
@@ -198,6 +199,7 @@ def without_covers(netlist: Netlist, most: int | None = None) -> Netlist:
 
 
 def _renumber(netlist: Netlist, order: list[int], new_gates: Mapping[int, Gate]) -> Netlist:
+    """Only the nets in `order`, numbered so. Those in `new_gates` become those gates."""
     number = {net: index for index, net in enumerate(order)}
 
     def buses(old: tuple[Bus, ...], test: Callable[[Bus], bool]) -> tuple[Bus, ...]:
