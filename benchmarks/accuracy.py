@@ -4,11 +4,12 @@ from collections.abc import Iterator
 
 import unflip
 from tests import oracle
+from unflip.config.options import SchemeName
 
 from .common import Target
 
 TIMES = (10, 10**6, 10**12, 10**20)
-DESIGNS = (
+DESIGNS: tuple[tuple[str, SchemeName, int], ...] = (
     ("mod4", "none", 1),
     ("counter", "hamming", 1),
     ("counter", "hamming", 2),

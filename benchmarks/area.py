@@ -4,12 +4,12 @@ from collections.abc import Iterator
 from statistics import geometric_mean
 
 import unflip
-from unflip.config.options import Harden
+from unflip.config.options import HardenOptions
 from unflip.rtl_gen.targets import boards, fpga
 
 from .common import Target, machines
 
-DESIGNS: dict[str, Harden] = {
+DESIGNS: dict[str, HardenOptions] = {
     "tmr": {"scheme": "tmr"},
     "none": {"scheme": "none"},
     "correct": {"scheme": "correct"},

@@ -8,7 +8,9 @@ from random import Random
 from typing import Any, NamedTuple
 
 import unflip
-from unflip.flow.job import start
+from unflip.commands.request import open_request
+from unflip.flow.harden import harden_design
+from unflip.flow.implement import implement_unchecked
 from unflip.rtl_gen.schemes import SCHEMES
 
 from .common import Target
@@ -82,8 +84,9 @@ def _write(circuit: Circuit, rng: Random) -> Path:
 def _verdict(design: Design, path: Path, options: dict[str, Any]) -> tuple[bool, set[str]]:
     """What `prove --netlist` says, and its `unprotected`. No counter-example is replayed."""
     try:
-        with start("prove", design.file, {**options, "netlist": path}) as job:
-            proof = job.proof
+        with open_request("prove", design.file, {**options, "netlist": path}, "always") as request:
+            hardened = harden_design(request.design, request.hardening)
+            proof = implement_unchecked(hardened, request.target, request.workspace).proof
     except unflip.UnflipError:
         return False, set()
     return proof.proved, set(proof.unprotected)

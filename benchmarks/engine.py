@@ -13,6 +13,7 @@ from unflip.cocotb_tests.native import trials
 from unflip.cocotb_tests.native.compiler import LANES, call, logic_source
 from unflip.cocotb_tests.native.program import Program, prepare
 from unflip.cocotb_tests.native.workers import Workers
+from unflip.config.options import SchemeName
 from unflip.hdl.faults import Faults
 
 from . import peers
@@ -23,7 +24,7 @@ CAMPAIGN_SECONDS = 6
 ROUNDS = 3
 TURNS = 4
 # At these upset rates a trial lasts some thousands of cycles.
-CASES = (
+CASES: tuple[tuple[Path, SchemeName, float], ...] = (
     (circuit("s1488"), "none", 1e-4),
     (circuit("s5378"), "none", 1e-5),
     (circuit("s15850"), "none", 1e-5),
@@ -47,9 +48,9 @@ def _bare(logic: str, copies: int) -> float:
         horizon *= 2
 
 
-def _campaign(path: Path, scheme: str, rate: float) -> tuple[Campaign, float]:
+def _campaign(path: Path, scheme: SchemeName, rate: float) -> tuple[Campaign, float]:
     """A campaign of at least `CAMPAIGN_SECONDS` on one core, and its mean time to failure."""
-    netlist = unflip.harden(path, scheme=scheme)._job.netlist
+    netlist = unflip.harden(path, scheme=scheme)._claimed.netlist
     campaign = Campaign(netlist, Faults(upset_rate=rate), 8 * LANES, 10**8)
     trials.measure(campaign, Workers(1), 1)
     first = trials.measure(replace(campaign, trials=64 * LANES), Workers(1), 1)

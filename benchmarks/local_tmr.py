@@ -7,16 +7,19 @@ from statistics import geometric_mean
 from typing import NamedTuple
 
 import unflip
+from unflip.config.options import SchemeName
 from unflip.rtl_gen.targets import boards, fpga
 
 from .common import Target, machines
 
-RIVALS = ("local", "correct")
+RIVALS: tuple[SchemeName, ...] = ("local", "correct")
 UPSET_RATE = 1e-15
 # The iCE40 with the most pins, so that the widest machines can be placed.
 BOARD = boards.BOARDS["hx8k"]
 # Packing does not depend on the clock that is asked for.
 MHZ = 12
+
+SCHEMES: tuple[SchemeName, ...] = ("tmr", *RIVALS)
 
 
 class Figures(NamedTuple):
@@ -25,7 +28,7 @@ class Figures(NamedTuple):
     mttf: float
 
 
-def figures(path: Path, scheme: str) -> Figures:
+def figures(path: Path, scheme: SchemeName) -> Figures:
     design = unflip.harden(path, scheme=scheme)
     synthesis = fpga.synthesise({"design.v": design.verilog.read_text()}, design.top, BOARD.family)
     routing = fpga.route(synthesis, BOARD, None, MHZ, seed=0)
@@ -36,7 +39,7 @@ def figures(path: Path, scheme: str) -> Figures:
 def measure() -> Iterator[Target]:
     rows = []
     for path in machines():
-        rows.append({scheme: figures(path, scheme) for scheme in ("tmr", *RIVALS)})
+        rows.append({scheme: figures(path, scheme) for scheme in SCHEMES})
         print(path.stem, {scheme: tuple(found) for scheme, found in rows[-1].items()})
     for scheme in RIVALS:
         pairs = [(row[scheme], row["tmr"]) for row in rows]

@@ -5,8 +5,9 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
-from unflip.flow.estimate import forecast
-from unflip.flow.job import start
+from unflip.commands.request import open_request
+from unflip.commands.stages import scenario_of
+from unflip.flow.estimate import estimate_lifetime
 
 from .common import Target, circuit, timed
 
@@ -30,11 +31,13 @@ def measure() -> Iterator[Target]:
     design = _half_hidden_lines()
     for t in (1, 2, 3):
         truth = 2 / (FLIP_FLOPS * math.comb(2 * t + 1, t + 1) * RATE ** (t + 1))
-        with start("predict", design, {"scheme": "tmr", "t": t, "upset_rate": RATE}) as job:
+        options = {"scheme": "tmr", "t": t, "upset_rate": RATE}
+        with open_request("predict", design, options, hardens="always") as request:
             began = time.perf_counter()
-            _ = job.masking
+            scenario = scenario_of(request)
+            _ = scenario.implementation.masking
             proved = time.perf_counter()
-            mean, low, high = forecast(job, job.faults).mean
+            mean, low, high = estimate_lifetime(scenario, request.sampling).mean
             seconds = time.perf_counter() - proved
         yield Target(
             f"{FLIP_FLOPS:,} flip-flops under tmr at t = {t} converge to 2% in 30 s",

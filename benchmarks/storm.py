@@ -10,6 +10,7 @@ from pathlib import Path
 import stormpy
 
 import unflip
+from unflip.flow.design import load_design
 from unflip.hdl.netlist import Netlist
 from unflip.hdl.words import bits, pack
 
@@ -78,7 +79,7 @@ def measure() -> Iterator[Target]:
     error = abs(solve(small.prism)[0] / small.mttf - 1)
     yield Target("Storm agrees on the exported chain of s27", f"within {error:.1e}", error <= 1e-9)
 
-    netlist = unflip.load(circuit("s1488"))._source
+    netlist = load_design(circuit("s1488"), {}).source
     assert isinstance(netlist, Netlist)
     Path("s1488.prism").write_text(program(netlist))
     mean, building, solving = solve(Path("s1488.prism"))

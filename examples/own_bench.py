@@ -44,13 +44,13 @@ async def bytes_arrive_under_upsets(dut: Any) -> None:
     assert received == sent
 
 
-def main(simulator: str = "icarus", scheme: str = "correct") -> int:
+def main(simulator: str = "icarus", scheme: Any = "correct") -> int:
     from cocotb_tools.check_results import get_results
     from cocotb_tools.runner import get_runner
 
     hardened = unflip.harden("example:uart_rx.v", scheme=scheme)
     # unflip's Verilator comes as a wheel, so it is not on PATH.
-    verilator = Path(unflip.doctor().tools["verilator"]["path"])
+    verilator = Path(str(unflip.doctor().tools["verilator"]["path"]))
     os.environ["PATH"] = os.pathsep.join([str(verilator.parent), os.environ["PATH"]])
     runner = get_runner(simulator)
     runner.build(

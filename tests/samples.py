@@ -61,7 +61,7 @@ def follow_rows(rows, words):
 
 
 def source_of(design, **options):
-    return unflip.load(design, **options)._source
+    return unflip.load(design, **options).source
 
 
 def circuit_of(design, **options):

@@ -6,65 +6,100 @@ below are the whole public API. They load on first use, so importing unflip is q
 """
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-if TYPE_CHECKING:
-    from .analysis.markov.chain import Chain
-    from .analysis.markov.lifetime import Lifetime
-    from .analysis.papers.pmatrix import PMatrix
-    from .cocotb_tests.injector import Injector
-    from .commands.build import build
-    from .commands.decompose import decompose
-    from .commands.doctor import doctor
-    from .commands.explore import explore
-    from .commands.harden import convert, harden, info
-    from .commands.inject import inject
-    from .commands.latency import latency
-    from .commands.predict import p_matrix, predict
-    from .commands.prove import prove
-    from .commands.run import run
-    from .commands.size import size
-    from .commands.steady import steady
-    from .flow.design import Design, load, table
-    from .hdl.host.errors import BadInput, CheckFailed, TooLarge, ToolError, UnflipError
-    from .results.base import Result
-
+# This table loads each name, and the imports below show it to editors. A test holds them equal.
 _MODULES = {
     "analysis.markov.chain": ["Chain"],
     "analysis.markov.lifetime": ["Lifetime"],
     "analysis.papers.pmatrix": ["PMatrix"],
     "cocotb_tests.injector": ["Injector"],
     "commands.build": ["build"],
+    "commands.convert": ["convert"],
     "commands.decompose": ["decompose"],
-    "flow.design": ["Design", "load", "table"],
     "commands.doctor": ["doctor"],
     "commands.explore": ["explore"],
-    "commands.harden": ["convert", "harden", "info"],
+    "commands.harden": ["harden"],
+    "commands.info": ["info"],
     "commands.inject": ["inject"],
     "commands.latency": ["latency"],
     "commands.predict": ["p_matrix", "predict"],
     "commands.prove": ["prove"],
-    "results.base": ["Result"],
     "commands.run": ["run"],
     "commands.size": ["size"],
     "commands.steady": ["steady"],
-    "hdl.host.errors": ["BadInput", "CheckFailed", "ToolError", "TooLarge", "UnflipError"],
+    "flow.design": ["load", "table"],
+    "hdl.host.errors": ["BadInput", "CheckFailed", "TooLarge", "ToolError", "UnflipError"],
+    "results.base": ["Result"],
+    "results.build": ["Build"],
+    "results.decomposition": ["Decomposition"],
+    "results.design": ["Converted", "Design", "Hardened", "Info"],
+    "results.exploration": ["Candidate", "Exploration"],
+    "results.injection": ["Coverage", "Injection"],
+    "results.latency": ["FaultRanking", "Latency"],
+    "results.prediction": ["Prediction"],
+    "results.proof": ["Proved"],
+    "results.run": ["Run"],
+    "results.sizing": ["Sizing"],
+    "results.steady_state": ["SteadyState"],
+    "results.toolbox": ["Toolbox"],
 }
 
-__all__ = [
-    "BadInput", "Chain", "CheckFailed", "Design", "Injector", "Lifetime", "PMatrix", "Result",
-    "TooLarge", "ToolError", "UnflipError", "build", "convert", "decompose", "doctor", "explore",
-    "harden", "info", "inject", "latency", "load", "p_matrix", "predict", "prove", "run", "size",
-    "steady", "table",
-]  # fmt: skip
+if TYPE_CHECKING:
+    from .analysis.markov.chain import Chain as Chain
+    from .analysis.markov.lifetime import Lifetime as Lifetime
+    from .analysis.papers.pmatrix import PMatrix as PMatrix
+    from .cocotb_tests.injector import Injector as Injector
+    from .commands.build import build as build
+    from .commands.convert import convert as convert
+    from .commands.decompose import decompose as decompose
+    from .commands.doctor import doctor as doctor
+    from .commands.explore import explore as explore
+    from .commands.harden import harden as harden
+    from .commands.info import info as info
+    from .commands.inject import inject as inject
+    from .commands.latency import latency as latency
+    from .commands.predict import p_matrix as p_matrix
+    from .commands.predict import predict as predict
+    from .commands.prove import prove as prove
+    from .commands.run import run as run
+    from .commands.size import size as size
+    from .commands.steady import steady as steady
+    from .flow.design import load as load
+    from .flow.design import table as table
+    from .hdl.host.errors import BadInput as BadInput
+    from .hdl.host.errors import CheckFailed as CheckFailed
+    from .hdl.host.errors import TooLarge as TooLarge
+    from .hdl.host.errors import ToolError as ToolError
+    from .hdl.host.errors import UnflipError as UnflipError
+    from .results.base import Result as Result
+    from .results.build import Build as Build
+    from .results.decomposition import Decomposition as Decomposition
+    from .results.design import Converted as Converted
+    from .results.design import Design as Design
+    from .results.design import Hardened as Hardened
+    from .results.design import Info as Info
+    from .results.exploration import Candidate as Candidate
+    from .results.exploration import Exploration as Exploration
+    from .results.injection import Coverage as Coverage
+    from .results.injection import Injection as Injection
+    from .results.latency import FaultRanking as FaultRanking
+    from .results.latency import Latency as Latency
+    from .results.prediction import Prediction as Prediction
+    from .results.proof import Proved as Proved
+    from .results.run import Run as Run
+    from .results.sizing import Sizing as Sizing
+    from .results.steady_state import SteadyState as SteadyState
+    from .results.toolbox import Toolbox as Toolbox
+else:
+    # Checkers must not see these, or any misspelt name would pass.
+    __all__ = sorted(name for names in _MODULES.values() for name in names)
 
+    def __getattr__(name):
+        for module, names in _MODULES.items():
+            if name in names:
+                return getattr(import_module(f"{__name__}.{module}"), name)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
-def __getattr__(name: str) -> Any:
-    for module, names in _MODULES.items():
-        if name in names:
-            return getattr(import_module(f"{__name__}.{module}"), name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-
-
-def __dir__() -> list[str]:
-    return __all__
+    def __dir__():
+        return __all__

@@ -207,7 +207,7 @@ def test_bounds_hold_the_exact_answer_on_a_hardened_design():
     hardened = unflip.harden("example:mod4.kiss2")
     exact = unflip.predict(hardened, gate_error=1e-6)
     mean = expand(
-        ReliabilityProblem(hardened._job.netlist, Faults(gate_error=1e-6)), 1
+        ReliabilityProblem(hardened._claimed.netlist, Faults(gate_error=1e-6)), 1
     ).lifetime.mean
     assert exact.method == "exact"
     assert mean.low < exact.mttf < mean.high < 1.02 * mean.low

@@ -131,7 +131,7 @@ def test_the_exact_figure_is_that_of_the_emitted_element_design():
     )
     hardened = unflip.harden(COUNTER, scheme="element")
     assert (found.m, found.verilog.read_text()) == (3, hardened.verilog.read_text())
-    netlist = hardened._job.netlist
+    netlist = hardened._claimed.netlist
     # A voter is one element: its last gate errs, and the rest do not.
     rates = {
         netlist.names[n]: 0.01 if g.cone else 1e-4 * (g.kind.name == "OR")
@@ -230,7 +230,7 @@ def test_a_vcd_is_sampled_before_each_edge_outside_reset(tmp_path):
         "#0\n$dumpvars\n0!\n1r\nbxx #\nb11 %\n$end\n#5\n1!\n0r\nb1 #\n#10\n0!\n#15\nb10 "
         "#\n1!\n#20\n0!\n#25\n1!\n"
     )
-    netlist = unflip.harden("example:definite.kiss2")._job.netlist
+    netlist = unflip.harden("example:definite.kiss2")._claimed.netlist
     assert read_trace(tmp_path / write("t.vcd", head + body), netlist) == ["01", "10"]
     with pytest.raises(unflip.BadInput, match="not 1 bits wide"):
         read_trace(tmp_path / "t.vcd", source_of(COUNTER))

@@ -118,7 +118,7 @@ def test_chung_example_6_1_gains_and_doubled_diodes():
 def test_chung_bit_counts(name, state_bits, output_bits):
     hardened = unflip.harden(f"example:{name}.kiss2")
     assert {len(code) for code in hardened.state_codes.values()} == {state_bits}
-    cones = {gate.cone for gate in hardened._job.netlist.gates}
+    cones = {gate.cone for gate in hardened._claimed.netlist.gates}
     assert sum(cone.startswith("z") for cone in cones) == output_bits
     assert sum(cone.startswith("decode") for cone in cones) == (0 if name == "counter" else 6)
 

@@ -13,9 +13,10 @@ from unflip.cocotb_tests.rtl_sim.compare_top import compare_top
 from unflip.cocotb_tests.rtl_sim.replay import check_table
 from unflip.cocotb_tests.rtl_sim.stimulus import RandomStimulus
 from unflip.cocotb_tests.saboteur import plan
-from unflip.commands.inject import measure
-from unflip.flow.estimate import forecast
-from unflip.flow.job import start
+from unflip.commands.request import open_request
+from unflip.commands.stages import scenario_of
+from unflip.flow.estimate import estimate_lifetime
+from unflip.flow.measure import measure
 from unflip.hdl.faults import Faults
 
 from ..conftest import EXAMPLES, cli
@@ -90,10 +91,11 @@ def test_both_simulators_give_the_same_trials(icarus):
 
 
 def test_a_real_campaign_rejects_a_prediction_that_is_ten_percent_off():
-    with start("inject", COUNTER, BOTH) as job:
-        wrong = forecast(job, job.faults.scaled(0.9))
+    with open_request("inject", COUNTER, BOTH, "tables") as request:
+        scenario = scenario_of(request)
+        wrong = estimate_lifetime(scenario.scaled(0.9), request.sampling)
         assert wrong.mean.value == approx(1.1 * 25.1216, rel=0.01)
-        found = measure(job, job.faults, wrong)
+        found = measure(scenario, request.sampling, wrong, request.workspace)
     assert (found.agrees, found.passed) == (False, False)
 
 

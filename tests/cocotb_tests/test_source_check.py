@@ -32,10 +32,10 @@ def registered(value):
 
 def misread(source, reading, name="m.v"):
     """The check of one text, as if unflip had read it as another."""
-    original = unflip.load(write(name, source))._original
+    original = unflip.load(write(name, source)).original
     design = unflip.load(write(f"read_{name}", reading))
-    design = replace(design, _original=replace(original, power_up=design._original.power_up))
-    return check_source(design, write_verilog(design._source), design._source, 0)
+    design = replace(design, original=replace(original, power_up=design.original.power_up))
+    return check_source(design, write_verilog(design.source), design.source, 0)
 
 
 def outputs_after(netlist, *steps):
@@ -96,8 +96,8 @@ def test_full_case_holds_as_in_simulation():
 def test_case_hints_are_named_and_read_as_in_simulation(name, head, word):
     body = f"always @(posedge clk)\n{head}\ne[0]: y <= 1; e[1]: y <= 2; endcase"
     design = unflip.load(write(name, module(body)))
-    assert outputs_after(design._source, {"e": 3}) == 1
-    assert outputs_after(design._source, {"e": 2}, {"e": 0}) == 2
+    assert outputs_after(design.source, {"e": 3}) == 1
+    assert outputs_after(design.source, {"e": 2}, {"e": 0}) == 2
     assert any(f"{name}:3: {word} is ignored" in text for text in design.warnings)
 
 
@@ -310,8 +310,8 @@ def test_verilator_takes_what_icarus_cannot():
     )
     hardened = unflip.harden(write("m.sv", module(body)))
     assert hardened.source_check.matches is None
-    netlist = hardened._job.hardened.netlist
-    check = check_source(hardened._job.design, write_verilog(netlist), netlist, 0)
+    netlist = hardened._claimed.netlist
+    check = check_source(hardened._design, write_verilog(netlist), netlist, 0)
     assert (check.matches, check.simulator) == (True, "verilator"), check.detail
     assert check.unknown_bits > 0
 

@@ -5,7 +5,7 @@ import pytest
 
 from unflip.cocotb_tests import statistics
 from unflip.cocotb_tests.campaign import Sample
-from unflip.commands.inject import TRIALS
+from unflip.config.settings import Sampling
 
 
 def draw(rng, mean, trials, horizon):
@@ -38,7 +38,8 @@ def test_a_right_prediction_is_rejected_no_more_often_than_stated(mean, trials, 
 def test_a_prediction_that_is_ten_percent_off_is_rejected(factor):
     rng = np.random.default_rng(0)
     rejected = [
-        statistics.compare(draw(rng, 100, TRIALS, 1700), geometric(100 * factor)).agrees is False
+        statistics.compare(draw(rng, 100, Sampling.trials, 1700), geometric(100 * factor)).agrees
+        is False
         for _ in range(100)
     ]
     assert np.mean(rejected) >= 0.95

@@ -67,7 +67,7 @@ def test_standard_output_holds_json_alone_and_its_paths_open():
 def test_a_machine_that_cannot_fail_is_said_to():
     write("dark.kiss2", ".i 1\n.o 1\n- a b 1\n- b c 1\n- c a 1\n")
     found = cli("run", "dark.kiss2", "--trials", 300, "--json")
-    assert (found["mttf"], found["prediction"]["p_never"], found["agrees"]) == (None, 1, True)
+    assert (found["mttf"], found["prediction"]["p_never"], found["agrees"]) == (None, 1, None)
     assert found["injection"]["injected"] > 0
     assert "cannot make this design fail" in found["verdict"]
 

@@ -83,7 +83,7 @@ def simulate(path, stimulus, more_ports=0):
 
 def test_a_proof_fails_if_the_reset_is_lost():
     reset, body = STYLES["beside a register that ignores it"]
-    netlist, claim = unflip.harden(write("m.v", MODULE.format(reset=reset, body=body)))._job.built
+    netlist, claim = unflip.harden(write("m.v", MODULE.format(reset=reset, body=body)))._claimed
     assert proof.prove(ClaimedNetlist(netlist, claim)).proved
     for resets in (False, True):
         flops = tuple(flop._replace(resets=resets) for flop in netlist.flops)
@@ -177,7 +177,7 @@ def test_several_files_includes_defines_and_parameters_in_paths_with_spaces(tmp_
         define={"BASE": 2},
         parameter={"MORE": 1},
     )
-    assert behaviour(design._source, 20) == [n % 16 for n in range(20)]
+    assert behaviour(design.source, 20) == [n % 16 for n in range(20)]
     assert unflip.info(design).registers == {"c.n": 4}
     assert "other left out" in design.warnings[0]
     with pytest.raises(unflip.BadInput, match="cannot set"):

@@ -10,7 +10,6 @@ from pytest import approx
 
 import unflip
 from benchmarks.damaged_netlists import hunt
-from unflip.flow.job import start
 from unflip.hdl.netlist import Kind
 from unflip.hdl.passes import with_gates
 from unflip.rtl_gen.formal.proof import prove
@@ -119,8 +118,7 @@ def test_a_dead_alarm_is_not_proved():
     ],
 )
 def test_each_bit_of_an_emitted_alarm_is_checked(design, scheme):
-    with start("prove", design, {"scheme": scheme, "alarm": scheme != "detect"}) as job:
-        built = job.hardened
+    built = unflip.harden(design, scheme=scheme, alarm=scheme != "detect")._claimed
     assert prove(built).alarm is True
     for net in built.netlist.alarm_nets:
         for kind in (Kind.ZERO, Kind.ONE):

@@ -10,8 +10,9 @@ from pytest import approx
 
 import unflip
 from unflip.cocotb_tests.self_test import frames
-from unflip.flow.job import start
-from unflip.flow.self_test import _simulate, plan_self_test
+from unflip.commands.request import open_request
+from unflip.commands.stages import scenario_of
+from unflip.flow.self_test import plan_self_test, simulate_self_test
 from unflip.hdl.host import tools
 from unflip.rtl_gen.targets.fpga import count_cells, run_yosys
 
@@ -262,8 +263,10 @@ def test_the_self_tests_uart_agrees_with_the_prediction(simulator):
 
 def test_the_hosts_reader_finds_whole_frames_in_a_capture(tmp_path):
     options = {"upset_rate": 0.125, "input_prob": 0.75}
-    with start("inject", "example:counter.kiss2", options | {"trials": 1500}) as job:
-        frame = _simulate(plan_self_test(job, 4)[0], "verilator")
+    longer = options | {"trials": 1500}
+    with open_request("inject", "example:counter.kiss2", longer, "always") as request:
+        plan = plan_self_test(scenario_of(request), request.sampling, 4, request.workspace)
+    frame = simulate_self_test(plan.gateware, "verilator")
     damaged = frame[:100] + bytes([frame[100] ^ 4]) + frame[101:]
     assert len(frame) == frames.FRAME
     (tmp_path / "capture").write_bytes(frame[-77:] + frame + damaged + frame[:300])

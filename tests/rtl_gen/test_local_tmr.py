@@ -24,7 +24,7 @@ endmodule
 
 def test_only_the_flip_flops_are_copied():
     plain, local = (
-        unflip.harden("example:uart_rx.v", scheme=scheme, t=2)._job.netlist
+        unflip.harden("example:uart_rx.v", scheme=scheme, t=2)._claimed.netlist
         for scheme in ("none", "local")
     )
     assert [(len(bus.nets), bus.radius) for bus in local.registers] == [(5, 2)] * len(plain.flops)
@@ -63,7 +63,7 @@ def test_the_front_alone_can_be_hardened():
     rows = [f"{x} s{a}{b} s{1 - a}{x} {a}{b}" for a, b, x in product((0, 1), repeat=3)]
     design = write("front.kiss2", "\n".join([".i 1", ".o 2", *rows]))
     hardened = unflip.harden(design, scheme="local", front_only=True)
-    registers = hardened._job.netlist.registers
+    registers = hardened._claimed.netlist.registers
     assert {(bus.name.startswith("front"), bus.radius) for bus in registers} == {
         (True, 1),
         (False, 0),

@@ -6,8 +6,10 @@ import pytest
 
 import unflip
 from unflip.cocotb_tests.rtl_sim.replay import replay
-from unflip.commands.prove import prove_built
-from unflip.flow.job import start
+from unflip.commands.request import open_request
+from unflip.flow.harden import harden_design
+from unflip.flow.implement import Implementation
+from unflip.flow.prove import prove_implementation
 from unflip.hdl.netlist import Kind
 from unflip.hdl.passes import with_gates
 from unflip.rtl_gen.formal.proof import refines
@@ -19,9 +21,10 @@ DESIGN = "example:mod4.kiss2"
 
 
 def prove_changed(change, design=DESIGN, **options):
-    with start("prove", design, options) as job:
-        built = change(job.hardened)
-        return prove_built(job, built), built.netlist
+    with open_request("prove", design, options, "always") as request:
+        hardened = harden_design(request.design, request.hardening)
+        changed = Implementation(hardened, change(hardened.claimed))
+        return prove_implementation(changed, request.workspace, options.get("sim")), changed.netlist
 
 
 def share_a_cone(built):

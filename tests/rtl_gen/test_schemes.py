@@ -185,7 +185,7 @@ def test_unvoted_copies_leave_no_single_voter(scheme):
 
 def test_many_outputs_are_coded_in_groups():
     hardened = unflip.harden(random_kiss2(4, states=12, outputs=56), search=0)
-    cones = {gate.cone for gate in hardened._job.netlist.gates if gate.cone.startswith("z")}
+    cones = {gate.cone for gate in hardened._claimed.netlist.gates if gate.cone.startswith("z")}
     assert (
         max(int(cone.split("_")[1]) for cone in cones)
         < 7
@@ -214,7 +214,7 @@ def test_states_are_minimised_only_on_request():
     assert list(unflip.harden(path).state_codes) == ["a", "b", "c", "lost"]
     small = unflip.harden(path, minimise_states=True)
     assert list(small.state_codes) == ["a", "b"]
-    assert behaviour(small._job.netlist) == behaviour(path)
+    assert behaviour(small._claimed.netlist) == behaviour(path)
     assert unflip.prove(small).proved
 
 
@@ -233,7 +233,7 @@ def test_free_entries_are_filled_once_and_keep_what_is_specified(scheme):
 
 def test_the_search_shrinks_the_logic():
     sizes = [
-        unflip.harden("example:jtag_tap.csv", scheme="none", search=seconds)._job.netlist
+        unflip.harden("example:jtag_tap.csv", scheme="none", search=seconds)._claimed.netlist
         for seconds in (0, 0.5)
     ]
     plain, searched = (sum(len(gate.fanin) for gate in netlist.gates) for netlist in sizes)

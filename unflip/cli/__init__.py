@@ -7,12 +7,15 @@ from collections.abc import Mapping
 from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
-from typing import Any, Literal, NamedTuple, get_args, get_origin
+from typing import Any, NamedTuple
 
 import click
 
 from ..config import options as groups
+from ..config.settings import default_of
 from ..hdl.host.errors import BadInput, CheckFailed, UnflipError
+from ..hdl.host.files import write_files
+from ..results import checks
 
 
 class _Help(NamedTuple):
@@ -123,7 +126,7 @@ def main() -> None:
 
 
 def _command(name: str) -> click.Command:
-    known = groups.options_of(groups.COMMANDS.get(name, groups.Common))
+    known = groups.options_of(groups.COMMANDS.get(name, groups.CommonOptions))
     design = click.Argument(["design"], type=click.Path(), required=name != "doctor")
     extra = [
         click.Option(
@@ -147,34 +150,35 @@ def _command(name: str) -> click.Command:
 
     summary, examples = _COMMANDS[name]
     epilog = "\b\nExamples:\n" + "\n".join(f"  unflip {name} {example}" for example in examples)
-    order = sorted(
-        known.values(),
-        key=lambda option: (
-            (option.name in _SOURCE) + (option.name in _HARDENING) / 2 - (option.name in _FIRST)
-        ),
-    )
+    order = sorted(known.values(), key=_place_in_help)
     return click.Command(
         name,
         callback=call,
-        params=[design, *map(_option, order), *extra],
+        params=[design, *(_option(name, option) for option in order), *extra],
         help=summary,
         short_help=summary,
         epilog=epilog,
     )
 
 
-_SOURCE = frozenset(groups.Source.__annotations__)
-_FIRST = frozenset(groups.Common.__annotations__) - _SOURCE
-_HARDENING = frozenset(groups.Harden.__annotations__) - _FIRST
+def _place_in_help(option: groups.Option) -> int:
+    """First what every command has, then the command's own, then hardening, and last reading."""
+    if option.name in groups.ReadingOptions.__annotations__:
+        return 3
+    if option.name in groups.CommonOptions.__annotations__:
+        return 0
+    return 2 if option.name in groups.HardenOptions.__annotations__ else 1
 
 
-def _option(option: groups.Option) -> click.Option:
-    names = [option.flag, *([_SHORT[option.name]] if option.name in _SHORT else []), option.name]
+def _option(command: str, option: groups.Option) -> click.Option:
+    names = [option.flag, option.name]
+    if option.name in _SHORT:
+        names.insert(1, _SHORT[option.name])
     if option.kind is bool:
         return click.Option(names, is_flag=True, default=None, help=option.help)
     kind: Any = str
-    if get_origin(option.kind) is Literal:
-        kind = click.Choice(get_args(option.kind), case_sensitive=False)
+    if option.choices:
+        kind = click.Choice(option.choices, case_sensitive=False)
     elif option.shape is not dict:
         kind = {int: _Count(), float: float, groups.File: click.Path()}.get(option.kind, str)
     return click.Option(
@@ -182,7 +186,7 @@ def _option(option: groups.Option) -> click.Option:
         type=kind,
         multiple=option.shape is not None,
         metavar=option.metavar or None,
-        help=option.help,
+        help=option.help_with(default_of(command, option.name)),
     )
 
 
@@ -221,16 +225,14 @@ def _record_stop(
     name: str, design: str | None, error: UnflipError, as_json: bool, junit: str | None
 ) -> None:
     """A command that stops leaves no earlier run's JUnit file to be taken for its own."""
-    from ..hdl.host.files import write_files
-    from ..results import base as results
 
     if as_json and isinstance(error, CheckFailed):
         verdict = "proved" if name in ("prove", "build") else "agrees"
         click.echo(json.dumps({verdict: False, "error": str(error), "warnings": []}))
     if junit:
         with suppress(UnflipError):
-            failed = results.Check(name, False, str(error))
-            write_files({Path(junit): results.junit(Path(design or "tools").stem, [failed])})
+            failed = checks.Check(name, False, str(error))
+            write_files({Path(junit): checks.junit(Path(design or "tools").stem, [failed])})
 
 
 def _execute(
@@ -240,7 +242,7 @@ def _execute(
     as_json: bool,
     junit: str | None,
 ) -> int:
-    from ..hdl.host.files import write_files
+    # rich is slow to import, and --help does not need it.
     from . import terminal
 
     if isinstance(sys.stdout, io.TextIOWrapper):

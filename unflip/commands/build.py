@@ -3,299 +3,198 @@
 import shlex
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
-from dataclasses import dataclass
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, Unpack
+from typing import Unpack
 
-from ..config import options as groups
-from ..flow import models
-from ..flow.implement import Routed, lined_up, place, read_back, route_design
-from ..flow.job import Job, start
+from ..config.options import BuildOptions
+from ..config.settings import BuildSettings, Target
+from ..flow.harden import HardenedDesign, harden_design, unprotected
+from ..flow.implement import Implementation, from_hardware, from_routed
+from ..flow.prove import prove_implementation
+from ..flow.routing import Routed, board_of, place, route_design, route_for_size
+from ..flow.workspace import Workspace
 from ..hdl.formats import bench, blif
 from ..hdl.host.errors import BadInput
 from ..hdl.passes import drop_ideal_voters
-from ..results.base import Check, DesignResult, Table, listing, number, optional
-from ..rtl_gen.formal.read_back import ReadBack
-from ..rtl_gen.targets import boards, fpga
+from ..results.build import Build, PlainSize
+from ..results.design import DesignArgument
+from ..rtl_gen.targets import fpga
 from ..rtl_gen.targets.liberty import map_to_library
-from .harden import verilog_of
-from .prove import Proved, prove_built
+from .documentation import documented
+from .request import Request, command_line, open_request
+
+_NOT_FOR_READING_BACK = ("board", "clock", "pins", "self_test", "output")
 
 
-@dataclass(frozen=True, kw_only=True)
-class Build(DesignResult):
-    """A build that fails a check writes its logs, but no bitstream or netlist."""
-
-    proved: bool | None
-    flip_flops: int
-    lost: list[str]
-    proof: Proved | None
-    plain: dict[str, Any] | None
-    logs: list[Path]
-    board: str | None = optional()
-    bitstream: Path | None
-    luts: int | None
-    logic_cells: int | None
-    fmax_mhz: float | None
-    target_mhz: float | None = optional()
-    pins: Path | None = optional()
-    program: str | None = optional()
-    read_with: str | None = optional()
-    cells: dict[str, int] | None = optional()
-    area: float | None = optional()
-    verilog: Path | None = optional()
-    blif: Path | None = optional()
-    bench: Path | None = optional()
-
-    def checks(self) -> list[Check]:
-        return _checks(self.proof, self.lost, self.fmax_mhz, self.target_mhz)
-
-    def tables(self) -> list[Table]:
-        ours = {
-            "luts": self.luts,
-            "logic_cells": self.logic_cells,
-            "area": self.area,
-            "flip_flops": self.flip_flops,
-            "fmax_mhz": self.fmax_mhz,
-        }
-        titles = {
-            "luts": "LUTs",
-            "logic_cells": "Logic cells",
-            "area": "Area",
-            "flip_flops": "Flip-flops",
-            "fmax_mhz": "Fmax, MHz",
-        }
-        sizes = [
-            (titles[key], number(value), number((self.plain or {}).get(key)))
-            for key, value in ours.items()
-            if value is not None
-        ]
-        rows = self.proof.rows() if self.proof else []
-        rows += [
-            ("FAILS", check.detail)
-            for check in self.checks()
-            if not check.passed and check.name != "proof"
-        ]
-        rows += (
-            [("Cells", ", ".join(f"{n} {name}" for name, n in self.cells.items()))]
-            if self.cells
-            else []
-        )
-        files = {
-            "Bitstream": self.bitstream,
-            "Pins": self.pins,
-            "Verilog": self.verilog,
-            "BLIF": self.blif,
-            "Bench": self.bench,
-            "To program": self.program,
-            "To read": self.read_with,
-        }
-        rows += [(label, str(value)) for label, value in files.items() if value]
-        return [
-            Table(
-                f"{self.title}, for {self.board or 'a cell library'}", ("", "Built", "Plain"), sizes
-            ),
-            Table("The hardware", (), rows),
-        ]
-
-
-def _checks(
-    proof: Proved | None, lost: list[str], fmax: float | None, target: float | None
-) -> list[Check]:
-    checks = []
-    if proof is not None:
-        detail = (
-            f"synthesis merged or removed {listing(lost)}"
-            if lost
-            else "every redundant flip-flop is still there"
-        )
-        checks = [*proof.checks(), Check("flip-flops", not lost, detail)]
-    if fmax is not None and target is not None:
-        remedy = ""
-        if fmax < target:
-            remedy = "; ask for less in --clock and the pin file, or use a smaller scheme"
-        checks.append(
-            Check(
-                "timing",
-                fmax >= target,
-                f"it runs at {fmax:.1f} MHz, and {target:g} MHz is the target{remedy}",
-            )
-        )
-    return checks
-
-
-def build(design: Any, **options: Unpack[groups.Build]) -> Build:
+@documented
+def build(design: DesignArgument, **options: Unpack[BuildOptions]) -> Build:
     """A bitstream, or a netlist of library cells. What was built is read back and proved."""
-    with start("build", design, options) as job:
-        if job.options.get("gates") or "liberty" in job.options:
-            if job.options.get("self_test") or "board" in options:
-                raise BadInput(
-                    "--gates and --liberty map to cells, not to a board; keep one target"
-                )
-            return _gates(job)
-        if job.options.get("self_test"):
-            return _self_test(job)
-        if models.gives_faults(options):
+    with open_request("build", design, options, hardens="always") as request:
+        target, self_test = request.target, request.settings(BuildSettings).self_test
+        to_cells = target.gates or target.liberty is not None
+        if to_cells and (self_test or "board" in options):
+            raise BadInput("--gates and --liberty map to cells, not to a board; keep one target")
+        # A project file's rates are for its other commands.
+        if not self_test and replace(request, options=options).environment.rates.given:
             raise BadInput(
                 "a build has faults only in its self-test; add --self-test, or drop them"
             )
-        plain = _plain_job(job)
-        with ThreadPoolExecutor(1) as helper:
-            # Both builds wait on outside tools. The netlists are made first, by this thread.
-            _ = job.hardened, plain.hardened
-            beside = helper.submit(
-                copy_context().run,
-                route_design,
-                plain.changed(pins=None, board=job.options.get("board", "icebreaker")).sharing(
-                    plain
-                ),
-                any_pins=True,
-            )
-            routed = route_design(job)
-            other = beside.result()
-        sizes = {
-            "luts": other.synthesis.luts,
-            "logic_cells": other.routing.logic_cells,
-            "flip_flops": other.synthesis.flops,
-            "fmax_mhz": other.routing.fmax_mhz,
-        }
-        if "pins" not in job.options:
-            job.warnings.append(
-                "NO PIN FILE WAS GIVEN, SO THE PINS WERE PICKED FOR YOU. Check them against "
-                "what is "
-                "wired to the board before you program it, or give --pins"
-            )
-        return _fpga(job, routed, read_back(job, routed), sizes)
+        hardened = harden_design(request.design, request.hardening, request.environment.inputs)
+        if self_test:
+            return _self_test(request, hardened)
+        plain = harden_design(request.design, unprotected(request.hardening))
+        build_for = _cells if to_cells else _board
+        return build_for(hardened, plain, target, request.workspace)
 
 
-def _plain_job(job: Job) -> Job:
-    return job.rehardened(scheme="none").changed(no_protection=None, board=None, liberty=None)
-
-
-def _copy_logs(job: Job, *logs: Path) -> list[Path]:
-    job.write({job.folder / log.name: log.read_bytes() for log in logs})
-    return [job.folder / log.name for log in logs]
-
-
-def _warn_of_earlier(job: Job, *paths: Path) -> None:
-    job.warnings.extend(
-        f"{path} is left from an earlier build, and is not this one's"
-        for path in paths
-        if path.exists()
-    )
-
-
-def _fpga(
-    job: Job, routed: Routed, found: ReadBack | None, plain: dict[str, Any] | None, **more: Any
+def _board(
+    hardened: HardenedDesign, plain: HardenedDesign, target: Target, workspace: Workspace
 ) -> Build:
-    family = routed.board.family
-    proof, lost = (prove_built(job, found.built), list(found.lost)) if found else (None, [])
-    stem = job.stem + "_self_test" * (found is None)
-    bitstream, pins = (
-        job.folder / f"{stem}.{suffix}" for suffix in (family.bitstream, family.pin_suffix)
-    )
-    passed = all(
-        check.passed for check in _checks(proof, lost, routed.routing.fmax_mhz, routed.mhz)
-    )
-    files: dict[Path, str | bytes] = {
-        job.folder / f"{stem}.routed.json": (routed.routing.folder / "routed.json").read_bytes()
-    }
-    if "pins" not in job.options or found is None:
-        files[pins] = routed.pins
-    if passed:
-        files[bitstream] = fpga.pack(routed.routing, family)
-    job.write(files)
-    if not passed:
-        _warn_of_earlier(job, bitstream)
-    return Build(
-        **job.identity(),
-        **more,
-        proved=None if proof is None else proof.proved and not lost,
-        flip_flops=routed.synthesis.flops,
-        lost=lost,
+    with ThreadPoolExecutor(1) as helper:
+        # Both builds wait on outside tools, so they run side by side.
+        plain_target = replace(target, no_protection=False)
+        beside = helper.submit(copy_context().run, route_for_size, plain, plain_target)
+        routed = route_design(hardened, target, workspace)
+        routed_plain = beside.result()
+    if target.pins is None:
+        workspace.warn(
+            "NO PIN FILE WAS GIVEN, SO THE PINS WERE PICKED FOR YOU. Check them against what is "
+            "wired to the board before you program it, or give --pins"
+        )
+    implementation = from_routed(hardened, routed, workspace)
+    proof = prove_implementation(implementation, workspace)
+    result = replace(
+        _routed_result(hardened, routed, target, workspace),
+        proved=proof.proved and not implementation.lost,
         proof=proof,
-        plain=plain,
-        logs=_copy_logs(
-            job, routed.synthesis.folder / "yosys.log", routed.routing.folder / "nextpnr.log"
+        lost=list(implementation.lost),
+        plain=PlainSize(
+            luts=routed_plain.synthesis.luts,
+            logic_cells=routed_plain.routing.logic_cells,
+            flip_flops=routed_plain.synthesis.flops,
+            fmax_mhz=routed_plain.routing.fmax_mhz,
         ),
-        board=job.options.get("board", "icebreaker"),
-        bitstream=bitstream if passed else None,
+    )
+    return _write_for_board(result, routed, hardened.design.stem, target, workspace)
+
+
+def _self_test(request: Request, hardened: HardenedDesign) -> Build:
+    # Amaranth, cocotb and SciPy are slow to import, and other builds do not need them.
+    from ..cocotb_tests.self_test.gateware import TOP
+    from ..flow.scenario import Scenario
+    from ..flow.self_test import BAUD, plan_self_test
+
+    # The self-test runs from the board's oscillator, and exercises the design as emitted.
+    design, workspace = request.design, request.workspace
+    target = replace(request.target, clock=None, pins=None)
+    scenario = Scenario.of(
+        Implementation.as_emitted(hardened), replace(request.environment, clock=None)
+    )
+    board = board_of(target)
+    pins = board.pins()
+    plan = plan_self_test(scenario, request.sampling, round(pins.mhz * 1e6 / BAUD), workspace)
+    synthesis = fpga.synthesise(plan.gateware.files(), TOP, board.family, carry=True)
+    pin_file = fpga.pin_file(board, {"clk": pins.clock, "tx": pins.serial})
+    routed = place(design.name, synthesis, target, pin_file)
+
+    kept = {name: v for name, v in request.options.items() if name not in _NOT_FOR_READING_BACK}
+    reader = command_line(
+        "inject", design, kept | {"scheme": hardened.scheme_name, "uart": "CAPTURE"}
+    )
+    result = replace(
+        _routed_result(hardened, routed, target, workspace),
+        read_with=f"{reader}  # from the UART at {BAUD} baud, 8N1",
+    )
+    return _write_for_board(result, routed, f"{design.stem}_self_test", target, workspace)
+
+
+def _routed_result(
+    hardened: HardenedDesign, routed: Routed, target: Target, workspace: Workspace
+) -> Build:
+    """The size, speed and logs of a routed design, with nothing proved."""
+    logs = routed.synthesis.folder / "yosys.log", routed.routing.folder / "nextpnr.log"
+    return Build(
+        **hardened.identity(workspace),
+        proved=None,
+        flip_flops=routed.synthesis.flops,
+        lost=[],
+        proof=None,
+        plain=None,
+        logs=_copy_logs(workspace, *logs),
+        board=target.board,
         luts=routed.synthesis.luts,
         logic_cells=routed.routing.logic_cells,
         fmax_mhz=routed.routing.fmax_mhz,
         target_mhz=routed.mhz,
-        pins=pins if pins in files else Path(job.options["pins"]),
-        program=shlex.join([*routed.board.programmer, str(bitstream)]) if passed else None,
     )
 
 
-def _self_test(job: Job) -> Build:
-    from ..cocotb_tests.self_test.gateware import TOP
-    from ..flow.self_test import BAUD, plan_self_test
-
-    board = boards.board(job.options.get("board", "icebreaker"))
-    pins = board.pins()
-    # The self-test runs from the board's oscillator, and exercises the design as emitted.
-    emitted = job.changed(board=None, clock=None, pins=None)
-    test, _, _ = plan_self_test(emitted, round(pins.mhz * 1e6 / BAUD))
-    synthesis = fpga.synthesise(test.files(), TOP, board.family, carry=True)
-    routed = place(
-        emitted, board, synthesis, fpga.pin_file(board, {"clk": pins.clock, "tx": pins.serial})
-    )
-    reader = Job(
-        "inject",
-        job.design,
-        {
-            **emitted.options,
-            "scheme": job.scheme,
-            "self_test": None,
-            "output": None,
-            "uart": "CAPTURE",
-        },
-    ).changed()
-    return _fpga(
-        job,
-        routed,
-        None,
-        None,
-        read_with=f"{reader.command_line()}  # from the UART at {BAUD} baud, 8N1",
-    )
+def _write_for_board(
+    result: Build, routed: Routed, stem: str, target: Target, workspace: Workspace
+) -> Build:
+    """The bitstream is written only if every check has passed."""
+    family, folder = routed.board.family, workspace.folder
+    netlist = (routed.routing.folder / "routed.json").read_bytes()
+    files: dict[Path, str | bytes] = {folder / f"{stem}.routed.json": netlist}
+    pins = Path(target.pins or folder / f"{stem}.{family.pin_suffix}")
+    if target.pins is None:
+        files[pins] = routed.pins
+    bitstream = folder / f"{stem}.{family.bitstream}"
+    if result.passed:
+        files[bitstream] = fpga.pack(routed.routing, family)
+        program = shlex.join([*routed.board.programmer, str(bitstream)])
+        result = replace(result, bitstream=bitstream, program=program)
+    else:
+        _warn_of_earlier(workspace, bitstream)
+    workspace.write(files)
+    return replace(result, pins=pins, warnings=workspace.warnings)
 
 
-def _gates(job: Job) -> Build:
-    liberty = Path(job.options["liberty"]) if "liberty" in job.options else None
-    mapped = map_to_library(verilog_of(job, protect=not job.options.get("no_protection")), liberty)
-    plain = map_to_library(verilog_of(_plain_job(job)), liberty)
-    found = lined_up(job, mapped.found)
-    proof, netlist = prove_built(job, found.built), drop_ideal_voters(found.built.netlist)
-    texts = {
-        "verilog": ("v", (mapped.folder / "mapped.v").read_text("utf-8")),
-        "blif": ("blif", blif.write(netlist)),
-        "bench": ("bench", bench.write(netlist)),
-    }
-    proved = proof.proved and not found.lost
-    paths = {key: job.folder / f"{job.stem}.mapped.{suffix}" for key, (suffix, _) in texts.items()}
-    if not proved:
-        _warn_of_earlier(job, *paths.values())
-        paths = {}
-    job.write({path: texts[key][1] for key, path in paths.items()})
-    return Build(
-        **job.identity(),
-        **paths,  # type: ignore[arg-type]
-        proved=proved,
+def _cells(
+    hardened: HardenedDesign, plain: HardenedDesign, target: Target, workspace: Workspace
+) -> Build:
+    liberty = None if target.liberty is None else Path(target.liberty)
+    mapped = map_to_library(hardened.to_verilog(protect=not target.no_protection), liberty)
+    mapped_plain = map_to_library(plain.verilog, liberty)
+    implementation = from_hardware(hardened, mapped.found, workspace)
+    proof = prove_implementation(implementation, workspace)
+    netlist = drop_ideal_voters(implementation.netlist)
+    result = Build(
+        **hardened.identity(workspace),
+        proved=proof.proved and not implementation.lost,
         flip_flops=len(netlist.flops),
-        lost=list(found.lost),
+        lost=list(implementation.lost),
         proof=proof,
-        plain={
-            "area": plain.area,
-            "cells": sum(plain.cells.values()),
-            "flip_flops": len(plain.found.netlist.flops),
-        },
-        logs=_copy_logs(job, mapped.folder / "yosys.log"),
-        bitstream=None,
-        luts=None,
-        logic_cells=None,
-        fmax_mhz=None,
+        plain=PlainSize(
+            area=mapped_plain.area,
+            cells=sum(mapped_plain.cells.values()),
+            flip_flops=len(mapped_plain.found.netlist.flops),
+        ),
+        logs=_copy_logs(workspace, mapped.folder / "yosys.log"),
         cells=mapped.cells,
         area=mapped.area,
     )
+    stem = hardened.design.stem
+    paths = [workspace.folder / f"{stem}.mapped.{suffix}" for suffix in ("v", "blif", "bench")]
+    if not result.proved:
+        _warn_of_earlier(workspace, *paths)
+        return replace(result, warnings=workspace.warnings)
+    texts = (
+        (mapped.folder / "mapped.v").read_text("utf-8"),
+        blif.write(netlist),
+        bench.write(netlist),
+    )
+    workspace.write(dict(zip(paths, texts, strict=True)))
+    return replace(result, verilog=paths[0], blif=paths[1], bench=paths[2])
+
+
+def _copy_logs(workspace: Workspace, *logs: Path) -> list[Path]:
+    workspace.write({workspace.folder / log.name: log.read_bytes() for log in logs})
+    return [workspace.folder / log.name for log in logs]
+
+
+def _warn_of_earlier(workspace: Workspace, *paths: Path) -> None:
+    for path in paths:
+        if path.exists():
+            workspace.warn(f"{path} is left from an earlier build, and is not this one's")

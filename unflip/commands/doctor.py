@@ -1,12 +1,11 @@
 """The `doctor` command."""
 
-from dataclasses import dataclass
 from importlib import metadata
-from typing import Any
 
 from ..hdl.host import tools
-from ..results.base import Result, Table
+from ..results.toolbox import Toolbox, ToolStatus
 
+# Each optional library: what it is for, and what to give pip.
 _EXTRAS = {
     "sympy": ("formulas", "sympy"),
     "pyarrow": ("Parquet results", "pyarrow"),
@@ -14,47 +13,25 @@ _EXTRAS = {
 }
 
 
-@dataclass(frozen=True, kw_only=True)
-class Toolbox(Result):
-    tools: dict[str, dict[str, Any]]
-    cache: str
-
-    def tables(self) -> list[Table]:
-        rows = [
-            (
-                name,
-                tool["purpose"],
-                tool["version"] if tool["found"] else f"MISSING: {tool['install']}",
-            )
-            for name, tool in self.tools.items()
-        ]
-        return [
-            Table("Tools", ("Tool", "For", "Version"), rows),
-            Table("", (), [("Cache", self.cache)]),
-        ]
-
-
 def doctor() -> Toolbox:
     """Which tools were found, and how to get those that were not."""
-    found: dict[str, dict[str, Any]] = {}
+    statuses = {}
     for name, tool in tools.TOOLS.items():
         path = tools.find(name)
-        version = tools.version(name) if path else None
-        found[name] = {
-            "found": bool(path),
-            "path": path,
-            "version": version,
-            "purpose": tool.purpose,
-            "install": tool.remedy,
-        }
-    installed = {dist.name: dist.version for dist in metadata.distributions()}
-    for name, (purpose, package) in _EXTRAS.items():
-        version = installed.get(name)
-        found[name] = {
-            "found": bool(version),
-            "path": None,
-            "version": version,
-            "purpose": purpose,
-            "install": f"pip install {package}",
-        }
-    return Toolbox(tools=found, cache=str(tools.cache_folder()))
+        statuses[name] = ToolStatus(
+            found=path is not None,
+            path=path,
+            version=tools.version(name) if path else None,
+            purpose=tool.purpose,
+            install=tool.remedy,
+        )
+    installed = {package.name: package.version for package in metadata.distributions()}
+    for name, (purpose, requirement) in _EXTRAS.items():
+        statuses[name] = ToolStatus(
+            found=name in installed,
+            path=None,
+            version=installed.get(name),
+            purpose=purpose,
+            install=f"pip install {requirement}",
+        )
+    return Toolbox(tools=statuses, cache=str(tools.cache_folder()))

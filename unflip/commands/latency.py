@@ -1,258 +1,187 @@
 """The `latency` command."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, Unpack
+from typing import Unpack, overload
 
 import numpy as np
 
 from ..analysis import export
-from ..analysis import latency as model
+from ..analysis.latency import Origin, error_latency, fault_latency, rank_faults, transient
 from ..analysis.markov.lifetime import Lifetime
-from ..config import options as groups
-from ..flow import models
-from ..flow.estimate import sample
-from ..flow.job import Job, start
+from ..config.options import FaultRankingOptions, LatencyOptions
+from ..config.settings import LatencySettings
+from ..flow.estimate import sample_lifetime
 from ..flow.lifetime_estimate import CONFIDENCE, FromTrials
+from ..flow.scenario import Scenario, StateNames
 from ..hdl.faults import Faults
 from ..hdl.formats import kiss2
 from ..hdl.host.errors import BadInput, TooLarge
-from ..results.base import DesignResult, Table, listing, number, optional, span
+from ..results.design import DesignArgument
+from ..results.latency import Distribution, FaultRanking, Latency, RankedFault
+from .documentation import documented
+from .request import Request, open_request
+from .stages import scenario_of
 
 
-@dataclass(frozen=True, kw_only=True)
-class Distribution:
-    """`pmf[0]` is the chance of 1 cycle.
-
-    `mean_if_ever` is the mean of the runs in which it happens.
-    """
-
-    pmf: list[float]
-    mean: float
-    mean_if_ever: float
-    p_never: float
-
-    @classmethod
-    def of(cls, life: Lifetime, terms: int) -> "Distribution":
-        return cls(
-            pmf=life.pmf(terms),
-            mean=life.mean.value,
-            mean_if_ever=life.mean_if_ever,
-            p_never=life.p_never.value,
-        )
-
-
-@dataclass(frozen=True, kw_only=True)
-class Latency(DesignResult):
-    """The time until one fault shows, and for a transient what else may become of it."""
-
-    fault: str
-    start: str
-    method: str
-    pmf: list[float]
-    mean: float
-    variance: float
-    mean_if_ever: float
-    p_never: float | None
-    mean_bounds: tuple[float, float] | None = optional()
-    confidence: float | None = optional()
-    hidden: float | None = optional()
-    p_direct: float | None = optional()
-    p_corrupts: float | None = optional()
-    error_latency: Distribution | None = optional()
-    p_heals: float | None = optional()
-    p_shows: float | None = optional()
-    p_hidden: float | None = optional()
-    time_to_heal: Distribution | None = optional()
-    faulty_table: Path | None = optional()
-    product_matrix: Path | None = optional()
-    prism: Path | None = optional()
-
-    def tables(self) -> list[Table]:
-        rows = [
-            ("Fault", f"{self.fault}, from {self.start}"),
-            ("Mean latency", f"{number(self.mean, 10)} ({self.method})"),
-        ]
-        rows += [("Bounds", span(self.mean_bounds))] * bool(self.mean_bounds)
-        rows += [("Still hidden at the cut-off", number(self.hidden))] * bool(self.hidden)
-        if self.p_never:
-            rows.append(("Never shows", f"with probability {number(self.p_never)}"))
-            rows += [("Mean if it shows", number(self.mean_if_ever))] * (self.p_never < 1)
-        rows.append(
-            ("P(L = 1, 2, ...)", ", ".join(number(chance) for chance in self.pmf[:8]) + ", ...")
-        )
-        if self.error_latency:
-            rows.append(
-                (
-                    "Error latency",
-                    f"with probability {number(self.p_corrupts)} it corrupts the state first, "
-                    f"and shows {number(self.error_latency.mean)} cycles later",
-                )
-            )
-        if self.p_heals is not None:
-            rows.append(
-                (
-                    "Outcome",
-                    f"heals {number(self.p_heals)}, shows {number(self.p_shows)}, "
-                    f"stays hidden {number(self.p_hidden)}",
-                )
-            )
-        rows += (
-            [("Mean time to heal", number(self.time_to_heal.mean_if_ever))]
-            if self.time_to_heal
-            else []
-        )
-        rows += [
-            ("Written", str(path))
-            for path in (self.faulty_table, self.product_matrix, self.prism)
-            if path
-        ]
-        return [Table(self.title, (), rows)]
-
-
-@dataclass(frozen=True, kw_only=True)
-class FaultRanking(DesignResult):
-    """`test_length` cycles of random input show each fault that can be shown with that
-    `confidence`.
-    """
-
-    method: str
-    faults: list[dict[str, Any]]
-    never_show: list[str]
-    may_not_show: list[str]
-    confidence: float
-    test_length: float
-
-    def tables(self) -> list[Table]:
-        rows = [
-            ("Faults", f"{len(self.faults)} single stuck-at faults ({self.method})"),
-            ("Never show", listing(self.never_show)),
-            ("May never show", listing(self.may_not_show)),
-            (
-                "Random test length",
-                f"{number(self.test_length)} cycles show each of the rest with probability "
-                f"{self.confidence}",
-            ),
-        ]
-        slowest = [
-            (f["fault"], number(f["mean"]), number(f["test_length"]))
-            for f in self.faults
-            if not f["p_never"]
-        ]
-        return [
-            Table(self.title, (), rows),
-            Table("Slowest to show", ("Fault", "Mean latency", "Test length"), slowest[:10]),
-        ]
-
-
-def latency(design: Any, **options: Unpack[groups.Latency]) -> Latency | FaultRanking:
+@overload
+def latency(
+    design: DesignArgument,
+    *,
+    fault: Sequence[str],
+    flip: Sequence[str] = ...,
+    **options: Unpack[FaultRankingOptions],
+) -> Latency: ...
+@overload
+def latency(
+    design: DesignArgument, *, flip: Sequence[str], **options: Unpack[FaultRankingOptions]
+) -> Latency: ...
+@overload
+def latency(design: DesignArgument, **options: Unpack[FaultRankingOptions]) -> FaultRanking: ...
+@documented
+def latency(design: DesignArgument, **options: Unpack[LatencyOptions]) -> Latency | FaultRanking:
     """The time until a stuck-at fault or a transient shows.
 
     With no fault, rank all stuck-at faults.
     """
-    with start("latency", design, options) as job:
-        terms, origin = job.options.get("terms", 32), _origin(job)
-        if not 1 <= terms <= 1_000_000:
-            raise BadInput(f"cannot give {terms} terms; give 1 to 1000000")
-        faults = job.faults if models.gives_faults(job.options) else Faults()
-        flips, lasts = job.options.get("flip", []), job.options.get("transient")
-        if not faults.stuck and (
-            lasts is not None or job.options.get("tables") or job.options.get("prism")
-        ):
+    with open_request("latency", design, options, hardens="tables") as request:
+        settings, scenario = request.settings(LatencySettings), scenario_of(request)
+        scenario = scenario.with_faults(Faults(stuck=scenario.faults.stuck))
+        origin = _origin(settings.start, StateNames(scenario))
+        writes = settings.tables or settings.prism
+        if not scenario.faults.stuck and (settings.transient is not None or writes):
             raise BadInput("--transient, --tables and --prism need a fault; add --fault NET/V")
-        if not faults.stuck and not flips:
-            return _ranking(job, origin)
-        named = {
-            "fault": " ".join([*map(str, faults.stuck), *(f"flip of {name}" for name in flips)]),
-            "start": job.options.get("start", "reset"),
-        }
-        if lasts is not None or flips:
-            if faults.stuck and not lasts:
-                raise BadInput("say how long the stuck-at fault lasts, with --transient 1 or more")
-            fate = model.transient(job.problem(faults), lasts or 0, flips, origin)
-            healing = Distribution.of(fate.time_to_heal, terms) if fate.time_to_heal else None
-            own: dict[str, Any] = {
-                "p_heals": fate.heals,
-                "p_shows": fate.shows,
-                "p_hidden": fate.hidden,
-                "time_to_heal": healing,
-            }
-            return Latency(**job.identity(), **named, **_exact(fate.time_to_show, terms), **own)
+        if settings.transient is not None or settings.flip:
+            return _transient(request, scenario, origin)
+        if not scenario.faults.stuck:
+            return _ranking(request, scenario, origin)
         try:
-            return Latency(**named, **_permanent(job, faults, origin, terms), **job.identity())
+            return _permanent(request, scenario, origin)
         except TooLarge:
-            if origin != "reset" or job.options.get("tables") or job.options.get("prism"):
+            if origin != "reset" or writes:
                 raise
-        return Latency(**named, **_sampled(job, faults, terms), **job.identity())
+        return _sampled(request, scenario)
 
 
-def _origin(job: Job) -> model.Origin:
-    text = job.options.get("start", "reset")
-    if text in ("reset", "steady"):
-        return "steady" if text == "steady" else "reset"
-    good, _, faulty = (text, "", text) if text in job.state_codes else text.partition(",")
-    return job.state_word(good), job.state_word(faulty or good)
+def _origin(start: str, names: StateNames) -> Origin:
+    if start == "reset":
+        return "reset"
+    if start == "steady":
+        return "steady"
+    # A state's own name may hold a comma.
+    good, _, faulty = (start, "", start) if start in names.codes else start.partition(",")
+    return names.word(good), names.word(faulty or good)
 
 
-def _exact(life: Lifetime, terms: int) -> dict[str, Any]:
-    return {
-        "method": "exact",
-        "variance": life.variance.value,
-        **vars(Distribution.of(life, terms)),
-    }
+def _distribution(lifetime: Lifetime | None, terms: int) -> Distribution | None:
+    if lifetime is None:
+        return None
+    return Distribution(
+        pmf=lifetime.pmf(terms),
+        mean=lifetime.mean.value,
+        mean_if_ever=lifetime.mean_if_ever,
+        p_never=lifetime.p_never.value,
+    )
 
 
-def _permanent(job: Job, faults: Faults, origin: model.Origin, terms: int) -> dict[str, Any]:
-    analysis = model.fault_latency(job.problem(faults), origin)
-    direct, corrupts, after = model.error_latency(analysis)
-    found = _exact(analysis.lifetime, terms) | {"p_direct": direct, "p_corrupts": corrupts}
-    found["error_latency"] = after and Distribution.of(after, terms)
-    texts = {}
-    if job.options.get("tables"):
-        texts["faulty_table", "faulty.kiss2"] = kiss2.write(
-            export.faulty_table(analysis, faults.stuck, job.state_name)
-        )
-        texts["product_matrix", "product.csv"] = export.product_matrix(analysis, job.state_name)
-    if job.options.get("prism"):
-        texts["prism", f"{job.stem}.prism"] = export.prism(analysis)
-    job.write({job.folder / name: text for (_, name), text in texts.items()})
-    return found | {key: job.folder / name for key, name in texts}
-
-
-def _sampled(job: Job, faults: Faults, terms: int) -> dict[str, Any]:
-    found = sample(job, faults)
-    assert isinstance(found, FromTrials)
-    trials = found.sample
-    shown = trials.trials - trials.cut_off
-    return {
-        "method": "sampled",
-        "pmf": np.diff(trials.failed_by(range(terms + 1))).tolist(),
-        "mean": found.mean.value,
-        "variance": found.variance.value,
-        "mean_if_ever": float(trials.results @ trials.counts) / shown if shown else math.nan,
-        "p_never": None,
-        "mean_bounds": found.mean[1:],
-        "confidence": CONFIDENCE,
-        "hidden": trials.cut_off / trials.trials,
-    }
-
-
-def _ranking(job: Job, origin: model.Origin) -> FaultRanking:
-    confidence = job.options.get("confidence", 0.99)
-    if not 0 < confidence < 1:
-        raise BadInput(f"--confidence is {confidence}; give a chance between 0 and 1")
-    ranked = model.rank_faults(job.problem(Faults()), origin, confidence)
-    return FaultRanking(
-        **job.identity(),
+def _exact(request: Request, scenario: Scenario, lifetime: Lifetime) -> Latency:
+    settings = request.settings(LatencySettings)
+    flips = [f"flip of {name}" for name in settings.flip]
+    return Latency(
+        **scenario.implementation.hardened.identity(request.workspace),
+        fault=" ".join([*map(str, scenario.faults.stuck), *flips]),
+        start=settings.start,
         method="exact",
-        faults=[row._asdict() | {"fault": str(row.fault)} for row in ranked],
-        never_show=[str(row.fault) for row in ranked if row.p_never == 1],
-        may_not_show=[
-            str(row.fault) for row in ranked if row.p_never < 1 and math.isinf(row.test_length)
-        ],
+        pmf=lifetime.pmf(settings.terms),
+        mean=lifetime.mean.value,
+        variance=lifetime.variance.value,
+        mean_if_ever=lifetime.mean_if_ever,
+        p_never=lifetime.p_never.value,
+    )
+
+
+def _transient(request: Request, scenario: Scenario, origin: Origin) -> Latency:
+    settings = request.settings(LatencySettings)
+    if scenario.faults.stuck and not settings.transient:
+        raise BadInput("say how long the stuck-at fault lasts, with --transient 1 or more")
+    fate = transient(scenario.problem(), settings.transient or 0, settings.flip, origin)
+    return replace(
+        _exact(request, scenario, fate.time_to_show),
+        p_heals=fate.heals,
+        p_shows=fate.shows,
+        p_hidden=fate.hidden,
+        time_to_heal=_distribution(fate.time_to_heal, settings.terms),
+    )
+
+
+def _permanent(request: Request, scenario: Scenario, origin: Origin) -> Latency:
+    settings, names = request.settings(LatencySettings), StateNames(scenario)
+    analysis = fault_latency(scenario.problem(), origin)
+    direct, corrupts, after_corruption = error_latency(analysis)
+
+    folder, texts = request.workspace.folder, dict[Path, str]()
+    table = matrix = prism = None
+    if settings.tables:
+        table, matrix = folder / "faulty.kiss2", folder / "product.csv"
+        texts[table] = kiss2.write(export.faulty_table(analysis, scenario.faults.stuck, names.name))
+        texts[matrix] = export.product_matrix(analysis, names.name)
+    if settings.prism:
+        prism = folder / f"{request.design.stem}.prism"
+        texts[prism] = export.prism(analysis)
+    request.workspace.write(texts)
+    return replace(
+        _exact(request, scenario, analysis.lifetime),
+        p_direct=direct,
+        p_corrupts=corrupts,
+        error_latency=_distribution(after_corruption, settings.terms),
+        faulty_table=table,
+        product_matrix=matrix,
+        prism=prism,
+    )
+
+
+def _sampled(request: Request, scenario: Scenario) -> Latency:
+    settings, estimate = (
+        request.settings(LatencySettings),
+        sample_lifetime(scenario, request.sampling),
+    )
+    assert isinstance(estimate, FromTrials)
+    sample = estimate.sample
+    shown = sample.trials - sample.cut_off
+    return Latency(
+        **scenario.implementation.hardened.identity(request.workspace),
+        fault=" ".join(map(str, scenario.faults.stuck)),
+        start=settings.start,
+        method="sampled",
+        pmf=np.diff(sample.failed_by(range(settings.terms + 1))).tolist(),
+        mean=estimate.mean.value,
+        variance=estimate.variance.value,
+        mean_if_ever=float(sample.results @ sample.counts) / shown if shown else math.nan,
+        p_never=None,
+        mean_bounds=estimate.mean[1:],
+        confidence=CONFIDENCE,
+        hidden=sample.cut_off / sample.trials,
+    )
+
+
+def _ranking(request: Request, scenario: Scenario, origin: Origin) -> FaultRanking:
+    confidence = request.settings(LatencySettings).confidence
+    faults = [
+        RankedFault(
+            fault=str(row.fault), mean=row.mean, p_never=row.p_never, test_length=row.test_length
+        )
+        for row in rank_faults(scenario.problem(), origin, confidence)
+    ]
+    endless = [row for row in faults if math.isinf(row["test_length"])]
+    lengths = [row["test_length"] for row in faults if math.isfinite(row["test_length"])]
+    return FaultRanking(
+        **scenario.implementation.hardened.identity(request.workspace),
+        method="exact",
+        faults=faults,
+        never_show=[row["fault"] for row in faults if row["p_never"] == 1],
+        may_not_show=[row["fault"] for row in endless if row["p_never"] < 1],
         confidence=confidence,
-        test_length=max(
-            (row.test_length for row in ranked if math.isfinite(row.test_length)), default=math.inf
-        ),
+        test_length=max(lengths, default=math.inf),
     )

@@ -1,160 +1,126 @@
 """The `size` command."""
 
-from dataclasses import dataclass
-from pathlib import Path
-from typing import Any, Unpack
+from dataclasses import replace
+from typing import Unpack
 
+from ..analysis.markov.lifetime import Figure
 from ..analysis.mttf import ReliabilityProblem, analyse
 from ..analysis.papers import parhami
-from ..config import options as groups
 from ..config import units
-from ..flow.goals import shortfall
-from ..flow.job import Job, start
+from ..config.options import SizeOptions
+from ..config.settings import Environment, SizeSettings
+from ..flow.harden import harden_design, identity_of, write_design
+from ..flow.models import inputs_of
 from ..hdl.builder import Builder
 from ..hdl.faults import MIN_RATE, Faults
 from ..hdl.host.errors import BadInput, TooLarge
-from ..hdl.netlist import Kind
+from ..hdl.netlist import Kind, Netlist
 from ..hdl.passes import tie_off_reset
-from ..results.base import Check, DesignResult, Table, number, optional, span
-from .harden import write_design
+from ..results.design import DesignArgument
+from ..results.sizing import Sizing
+from ..rtl_gen.options import MAX_T
+from ..rtl_gen.schemes import PLAIN
+from .documentation import documented
+from .request import open_request, scheme_folder
+
+# Parhami's scheme, which this command is about.
+_ELEMENT = "element"
 
 
-@dataclass(frozen=True, kw_only=True)
-class Sizing(DesignResult):
-    """`m` is the number of copies, or None if no number will do. Chances are of failure."""
-
-    m: int | None
-    reachable: bool
-    obstacle: str | None
-    elements: int
-    cycles: int
-    allowed_failure: float
-    allowed_element_error: float
-    failure_bound: float | None
-    failure: float | None
-    method: str | None
-    failure_bounds: tuple[float, float] | None = optional()
-    verilog: Path | None = optional()
-
-    def checks(self) -> list[Check]:
-        return [
-            Check("target", self.reachable, self.obstacle or f"{self.m} copies meet the target")
-        ]
-
-    def tables(self) -> list[Table]:
-        rows = [
-            (
-                "Target",
-                f"at most {number(self.allowed_failure)} chance of an error in "
-                f"{number(self.cycles)} cycles",
-            ),
-            (
-                "Each element may err",
-                f"with chance {number(self.allowed_element_error)}; there are {self.elements}",
-            ),
-            ("Copies", str(self.m) if self.m else f"UNREACHABLE: {self.obstacle}"),
-        ]
-        if self.m:
-            rows.append(("Parhami's bound", number(self.failure_bound)))
-            exact = span(self.failure_bounds) if self.failure_bounds else number(self.failure)
-            rows.append(
-                (
-                    "Chance of failure",
-                    f"{exact} ({self.method})" if self.method else "no chain covers this case",
-                )
-            )
-        return [
-            Table(self.design, (), rows + [("Verilog", str(self.verilog))] * bool(self.verilog))
-        ]
-
-
-def size(design: Any, **options: Unpack[groups.Size]) -> Sizing:
+@documented
+def size(design: DesignArgument, **options: Unpack[SizeOptions]) -> Sizing:
     """Parhami's least number of copies of each element for a wanted reliability."""
-    with start("size", design, options) as job:
-        given = job.options
-        if missing := [
-            name for name in ("reliability", "mission", "element_reliability") if name not in given
-        ]:
-            flag = "--" + missing[0].replace("_", "-")
-            raise BadInput(
-                f"size needs {flag}; as in --reliability 0.999 --mission 1000 "
-                "--element-reliability 0.9999"
-            )
-        if job.scheme not in ("none", "element"):
-            raise BadInput(f"size is for the element scheme, not {job.scheme}; drop --scheme")
-        plain = job.changed(scheme="none")
-        netlist, cycles = (
-            tie_off_reset(plain.netlist),
-            units.cycles(given["mission"], job.clock, "--mission"),
-        )
-        allowed, error, voter = (
-            shortfall(given.get(name, 1), "--" + name.replace("_", "-"))
-            for name in ("reliability", "element_reliability", "voter_reliability")
-        )
+    with open_request("size", design, options, hardens="never") as request:
+        settings, environment = request.settings(SizeSettings), request.environment
+        if settings.reliability is None:
+            raise _missing("--reliability")
+        if settings.mission is None:
+            raise _missing("--mission")
+        if settings.element_reliability is None:
+            raise _missing("--element-reliability")
+        hardening, workspace = request.hardening, request.workspace
+        if hardening.scheme not in (PLAIN, _ELEMENT):
+            raise BadInput(f"size is for the element scheme, not {hardening.scheme}; drop --scheme")
+
+        plain = harden_design(request.design, replace(hardening, scheme=PLAIN))
+        netlist = tie_off_reset(plain.netlist)
+        cycles = units.cycles(settings.mission, environment.hertz, "--mission")
+        allowed = units.shortfall(settings.reliability, "--reliability")
         elements = parhami.Elements(
-            netlist.gate_count, len(netlist.flops), error, voter, given.get("memory", "delay")
+            netlist.gate_count,
+            len(netlist.flops),
+            units.shortfall(settings.element_reliability, "--element-reliability"),
+            units.shortfall(settings.voter_reliability, "--voter-reliability"),
+            settings.memory,
         )
-        found = parhami.size(elements, allowed, cycles)
-        copies, verilog = found.copies, None
-        if copies and copies > 1:
-            job = (
-                job.changed(scheme="element", t=copies // 2)
-                if copies <= 11 or given.get("emit")
-                else job
-            )
-        if copies and given.get("emit"):
-            verilog = write_design(job if copies > 1 else plain).verilog
+        sizing = parhami.size(elements, allowed, cycles)
+        copies = sizing.copies
+
+        if copies and copies > 1 and (copies // 2 <= MAX_T or settings.emit):
+            hardening = replace(hardening, scheme=_ELEMENT, t=copies // 2)
+        verilog = None
+        if copies and settings.emit:
+            sized = plain if copies == 1 else harden_design(request.design, hardening)
+            if "output" not in request.options:
+                folder = workspace.folder.with_name(scheme_folder(sized.options))
+                workspace = replace(workspace, folder=folder)
+            verilog = write_design(sized, workspace).verilog
+
+        failure = _failure(netlist, environment, elements, copies, cycles) if copies else None
+        exact = failure is not None and failure.low == failure.high
         return Sizing(
-            **job.identity(),
-            **_exact(plain, elements, copies, cycles),
+            **identity_of(request.design, hardening, workspace),
             m=copies,
             reachable=copies is not None,
-            obstacle=found.obstacle or None,
+            obstacle=sizing.obstacle or None,
             elements=elements.gates + elements.flops,
             cycles=cycles,
             allowed_failure=allowed,
-            allowed_element_error=found.needed,
-            failure_bound=found.bound,
+            allowed_element_error=sizing.needed,
+            failure_bound=sizing.bound,
+            failure=failure.value if failure else None,
+            method=None if failure is None else ("exact" if exact else "bounded"),
+            failure_bounds=None if failure is None or exact else failure[1:],
             verilog=verilog,
         )
 
 
-def _exact(
-    plain: Job, elements: parhami.Elements, copies: int | None, cycles: int
-) -> dict[str, Any]:
-    """The copies of a gate and their voter act as one gate with a lower rate.
+def _missing(flag: str) -> BadInput:
+    return BadInput(
+        f"size needs {flag}; as in --reliability 0.999 --mission 1000 --element-reliability 0.9999"
+    )
 
-    The copies of a flip-flop act as one flip-flop, but their voter errs when it is read.
+
+def _failure(
+    source: Netlist, environment: Environment, elements: parhami.Elements, copies: int, cycles: int
+) -> Figure | None:
+    """The probability of a failure in the mission, from a chain; None if none covers the case.
+
+    The copies of a gate and their voter act as one gate with a lower rate. The copies of a
+    flip-flop act as one flip-flop, but their voter errs when it is read.
     """
-    unknown = {"failure": None, "method": None}
-    if copies is None or (elements.memory != "delay" and copies > 1):
-        return unknown
-    source = tie_off_reset(plain.netlist)
+    upset_rate = parhami.majority_error(elements.error, copies)
+    gate_error = parhami.voted_error(elements.error, elements.voter, copies)
+    too_rare = any(0 < rate < MIN_RATE for rate in (upset_rate, gate_error))
+    if too_rare or (elements.memory != "delay" and copies > 1):
+        return None
+
     builder, inputs = Builder.like(source)
-    flops = [
-        builder.register(source.names[q], [source.flop(q).init], scalar=True)[0]
-        for q in source.flop_nets
-    ]
+    flops: list[int] = []
+    for q in source.flop_nets:
+        flops += builder.register(source.names[q], [source.flop(q).init], scalar=True)
     voters = [builder.gate(Kind.BUF, [q]) for q in flops]
     nets = dict(enumerate([*inputs, *voters]))
     builder.load(flops, builder.copy(source, nets, source.next_nets))
     builder.outputs_like(source, builder.copy(source, nets, source.outputs))
     netlist = builder.finish()
-    rates = (
-        parhami.majority_error(elements.error, copies),
-        parhami.voted_error(elements.error, elements.voter, copies),
-    )
-    if any(0 < rate < MIN_RATE for rate in rates):
-        return unknown
-    voter_rates = {netlist.names[net]: elements.voter * (copies > 1) for net in voters}
-    faults = Faults(upset_rate=rates[0], gate_error=rates[1], site_rates=voter_rates)
+
+    voter_error = elements.voter if copies > 1 else 0.0
+    voter_rates = {netlist.names[net]: voter_error for net in voters}
+    faults = Faults(upset_rate=upset_rate, gate_error=gate_error, site_rates=voter_rates)
+    model = inputs_of(environment.inputs, source)
     try:
-        life = analyse(ReliabilityProblem(netlist, faults, plain.inputs, plain.fail_on)).lifetime
+        analysis = analyse(ReliabilityProblem(netlist, faults, model, environment.fail_on))
     except TooLarge:
-        return unknown
-    value, low, high = life.failure([cycles])[0]
-    return {
-        "failure": value,
-        "method": "exact" if low == high else "bounded",
-        "failure_bounds": None if low == high else (low, high),
-    }
+        return None
+    return analysis.lifetime.failure([cycles])[0]

@@ -1,265 +1,359 @@
 """Every option, once. The command line's flags, the project file's keys and the API's keyword
 arguments all come from here: `upset_rate` is `--upset-rate`.
 
-This module imports nothing heavy, so that `--help` is quick.
+Their defaults are in settings.py. This module imports nothing heavy, so that `--help` is quick.
 """
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Annotated as A
-from typing import Any, Literal, NamedTuple, TypedDict, get_args, get_origin, get_type_hints
+from typing import (
+    Annotated,
+    Any,
+    Literal,
+    NamedTuple,
+    TypedDict,
+    get_args,
+    get_origin,
+    get_type_hints,
+)
 
 File = str | Path
 Quantity = float | str
 """A number, or text with a unit, such as `50MHz`, `5y` or `1e-7/bit-day`."""
 
+Simulator = Literal["icarus", "verilator", "native"]
+Method = Literal["auto", "chain", "sampled", "floor"]
+Memory = Literal["delay", "two-output", "toggle"]
+# These two are for editors and for help. At run time, the rows of SCHEMES and BOARDS decide.
+SchemeName = Literal["none", "hamming", "tmr", "local", "correct", "detect", "element"]
+BoardName = Literal["icebreaker", "hx8k", "ulx3s", "ulx3s-12f", "ulx3s-25f", "ulx3s-45f"]
 
-class Source(TypedDict, total=False):
+
+def _one_of(choices: Any) -> str:
+    *others, last = get_args(choices)
+    return f"{', '.join(others)} or {last}"
+
+
+class ReadingOptions(TypedDict, total=False):
     """Reading the design"""
 
-    source: A[Sequence[File], "FILE", "One more Verilog file."]
-    top: A[str, "NAME", "The top module, BLIF model or sheet."]
-    parameter: A[Mapping[str, Quantity], "NAME=VALUE", "Set a parameter of the top module."]
-    define: A[Mapping[str, Quantity], "NAME[=VALUE]", "Define a Verilog macro."]
-    include: A[Sequence[File], "DIR", "Look here for included files."]
-    clock_port: A[str, "NAME", "The clock's port, if no flip-flop shows it."]
-    reset: A[str, "NAME", "The reset's port; !NAME if it is active low; or none."]
-    system_tools: A[bool, "", "Use the Yosys and nextpnr on PATH, not the wheels."]
+    source: Annotated[Sequence[File], "FILE", "One more Verilog file."]
+    top: Annotated[str, "NAME", "The top module, BLIF model or sheet."]
+    parameter: Annotated[Mapping[str, Quantity], "NAME=VALUE", "Set a parameter of the top module."]
+    define: Annotated[Mapping[str, Quantity], "NAME[=VALUE]", "Define a Verilog macro."]
+    include: Annotated[Sequence[File], "DIR", "Look here for included files."]
+    clock_port: Annotated[str, "NAME", "The clock's port, if no flip-flop shows it."]
+    reset: Annotated[str, "NAME", "The reset's port; !NAME if it is active low; or none."]
+    system_tools: Annotated[bool, "", "Use the Yosys and nextpnr on PATH, not the wheels."]
 
 
-class Common(Source, total=False):
+class CommonOptions(ReadingOptions, total=False):
     """Every command"""
 
-    scheme: A[str, "NAME", "none, hamming, tmr, local, correct, detect or element."]
-    t: A[int, "N", "Faults to survive in each cycle. Default: 1."]
-    output: A[File, "DIR", "Where to write. Default: under build/."]
-    seed: A[int, "N", "Seeds everything that is random. Default: 0."]
+    scheme: Annotated[SchemeName, "NAME", f"{_one_of(SchemeName)}."]
+    t: Annotated[int, "N", "Faults to survive in each cycle."]
+    output: Annotated[File, "DIR", "Where to write. Default: under build/."]
+    seed: Annotated[int, "N", "Seeds everything that is random."]
 
 
-class Harden(Common, total=False):
+class HardenOptions(CommonOptions, total=False):
     """Hardening"""
 
-    code: A[Literal["shortest", "linear"], "", "The state code. Default: linear for correct."]
-    codes: A[Mapping[str, str], "STATE=BITS", "Your own code for a state; give all or none."]
-    search: A[float, "SECONDS", "Effort for the state assignment. Default: 0.5."]
-    unspecified: A[Literal["hold", "free"], "", "How open entries are filled. Default: hold."]
-    minimise_states: A[bool, "", "Merge equivalent states, and drop unreachable ones."]
-    safe_state: A[str, "STATE", "Where words beyond correction lead."]
-    alarm: A[bool, "", "Add alarm[1:0]: uncorrectable, corrected."]
-    voter: A[Literal["sop", "pos", "auto"], "", "The last voters' form. Default: sop."]
-    unvoted: A[bool, "", "Bring each output's copies out, with no last voter."]
-    output_group: A[int, "N", "For hamming: the most outputs to code as one word."]
-    register: A[Sequence[str], "NAME", "Harden only this register; * matches anything."]
-    exclude: A[Sequence[str], "NAME", "Leave this register as it is."]
-    front_only: A[bool, "", "Harden only the part of a table that has feedback."]
+    code: Annotated[
+        Literal["shortest", "linear"], "", "The state code. Default: linear for correct."
+    ]
+    codes: Annotated[
+        Mapping[str, str], "STATE=BITS", "Your own code for a state; give all or none."
+    ]
+    search: Annotated[float, "SECONDS", "Effort for the state assignment."]
+    unspecified: Annotated[Literal["hold", "free"], "", "How open entries are filled."]
+    minimise_states: Annotated[bool, "", "Merge equivalent states, and drop unreachable ones."]
+    safe_state: Annotated[
+        str, "STATE", "The state that follows any word which cannot be corrected."
+    ]
+    alarm: Annotated[bool, "", "Add alarm[1:0]: uncorrectable, corrected."]
+    voter: Annotated[Literal["sop", "pos", "auto"], "", "The last voters' form."]
+    unvoted: Annotated[bool, "", "Bring each output's copies out, with no last voter."]
+    output_group: Annotated[int, "N", "For hamming: the most outputs to code as one word."]
+    register: Annotated[Sequence[str], "NAME", "Harden only this register; * matches anything."]
+    exclude: Annotated[Sequence[str], "NAME", "Leave this register as it is."]
+    front_only: Annotated[bool, "", "Harden only the part of a table that has feedback."]
 
 
-class Stimulus(TypedDict, total=False):
+class InputOptions(TypedDict, total=False):
     """Inputs"""
 
-    input_prob: A[float, "P", "Each input bit's chance of being 1. Default: 0.5."]
-    input_bit: A[Mapping[str, float], "NAME=P", "One input's chance of being 1."]
-    input_word: A[Mapping[str, float], "BITS=P", "An input word's chance; list all that occur."]
-    markov: A[
-        Mapping[str, float], "PAST:NEXT=P", "A word's chance after past ones, as in 0,1:1=0.3."
+    input_prob: Annotated[float, "P", "Each input bit's probability of being 1."]
+    input_bit: Annotated[Mapping[str, float], "NAME=P", "One input's probability of being 1."]
+    input_word: Annotated[
+        Mapping[str, float], "BITS=P", "An input word's probability; list all that occur."
     ]
-    trace: A[File, "FILE", "Fit the inputs to a VCD or CSV trace."]
-    order: A[int, "Q", "How many past words the fit looks at. Default: 1."]
+    markov: Annotated[
+        Mapping[str, float], "PAST:NEXT=P", "A word's probability after past ones, as in 0,1:1=0.3."
+    ]
+    trace: Annotated[File, "FILE", "Fit the inputs to a VCD or CSV trace."]
+    order: Annotated[int, "Q", "How many past words the fit looks at."]
 
 
-class Rates(TypedDict, total=False):
+class RateOptions(TypedDict, total=False):
     """Faults"""
 
-    upset_rate: A[
-        Quantity, "R", "A flip-flop's chance of an upset per cycle, or as 100FIT or 1e-7/bit-day."
+    upset_rate: Annotated[
+        Quantity,
+        "R",
+        "A flip-flop's probability of an upset per cycle, or as 100FIT or 1e-7/bit-day.",
     ]
-    gate_error: A[Quantity, "A", "A gate's chance of an error per cycle."]
-    upset_rise: A[Quantity, "R", "The upset rate from 0 to 1, if it differs."]
-    upset_fall: A[Quantity, "R", "The upset rate from 1 to 0, if it differs."]
-    site_rate: A[
+    gate_error: Annotated[Quantity, "A", "A gate's probability of an error per cycle."]
+    upset_rise: Annotated[Quantity, "R", "The upset rate from 0 to 1, if it differs."]
+    upset_fall: Annotated[Quantity, "R", "The upset rate from 1 to 0, if it differs."]
+    site_rate: Annotated[
         Mapping[str, Quantity],
         "SITE=R[,R...]",
         "The rate of a gate type or a net, or one for each input pattern.",
     ]
-    burst: A[Mapping[str, Quantity], "BITS=R", "The rate of upsets that flip so many neighbours."]
-    diode_short: A[float, "MU", "Chung's diode model: a gate input reads 0 as 1."]
-    diode_open: A[float, "MU", "A gate input reads 1 as 0."]
-    last_diodes: A[int, "N", "Diodes on each input of an output's gate. Default: 1."]
-    intermittent: A[
-        Sequence[str], "NET/V:A[:B]", "A stuck-at fault that appears with chance A and goes with B."
+    burst: Annotated[
+        Mapping[str, Quantity],
+        "BITS=R",
+        "The rate at which BITS neighbouring flip-flops flip together.",
     ]
-    from_first_cycle: A[bool, "", "Such faults can act in cycle 1, not only from cycle 2."]
+    diode_short: Annotated[float, "MU", "Chung's diode model: a gate input reads 0 as 1."]
+    diode_open: Annotated[float, "MU", "A gate input reads 1 as 0."]
+    last_diodes: Annotated[int, "N", "Diodes on each input of an output's gate."]
+    intermittent: Annotated[
+        Sequence[str],
+        "NET/V:A[:B]",
+        "A stuck-at fault that appears with probability A and goes with B.",
+    ]
+    from_first_cycle: Annotated[bool, "", "Such faults can act in cycle 1, not only from cycle 2."]
 
 
-class Judging(TypedDict, total=False):
+class FailureOptions(TypedDict, total=False):
     """Failure and time"""
 
-    fail_on: A[Literal["output", "state"], "", "What counts as a failure. Default: output."]
-    clock: A[Quantity, "HZ", "The clock frequency, as in 50MHz."]
+    fail_on: Annotated[Literal["output", "state"], "", "What counts as a failure."]
+    clock: Annotated[Quantity, "HZ", "The clock frequency, as in 50MHz."]
 
 
-class Stuck(TypedDict, total=False):
+class StuckAtOptions(TypedDict, total=False):
     """Stuck-at faults"""
 
-    fault: A[Sequence[str], "NET/V", "Hold a net at 0 or 1 from cycle 1."]
+    fault: Annotated[Sequence[str], "NET/V", "Hold a net at 0 or 1 from cycle 1."]
 
 
-class Hardware(TypedDict, total=False):
+class HardwareOptions(TypedDict, total=False):
     """Hardware"""
 
-    board: A[str, "NAME", "icebreaker, hx8k or ulx3s: use the design as routed for this board."]
-    pins: A[File, "FILE", "Your PCF or LPF pin file."]
-    netlist: A[File, "FILE", "Use this netlist, which you synthesised from the hardened Verilog."]
-    liberty: A[File, "FILE", "Use the design as mapped to these cells, or --netlist is of them."]
+    board: Annotated[
+        BoardName, "NAME", f"{_one_of(BoardName)}: use the design as routed for this board."
+    ]
+    pins: Annotated[File, "FILE", "Your PCF or LPF pin file."]
+    netlist: Annotated[
+        File, "FILE", "Use this netlist, which you synthesised from the hardened Verilog."
+    ]
+    liberty: Annotated[
+        File, "FILE", "Use the design as mapped to these cells, or --netlist is of them."
+    ]
 
 
-class Configuration(TypedDict, total=False):
+class ConfigurationOptions(TypedDict, total=False):
     """Configuration upsets"""
 
-    config_rate: A[Quantity, "R", "The upset rate of each LUT bit; needs --board or --netlist."]
-    scrub: A[Quantity, "TIME", "The mean time until a flipped LUT bit is repaired."]
+    config_rate: Annotated[
+        Quantity, "R", "The upset rate of each LUT bit; needs --board or --netlist."
+    ]
+    scrub: Annotated[Quantity, "TIME", "The mean time until a flipped LUT bit is repaired."]
 
 
-class Goal(TypedDict, total=False):
+class RequirementOptions(TypedDict, total=False):
     """Requirements, which set the exit status"""
 
-    mission: A[Quantity, "TIME", "The mission's length, as in 5y, or in cycles."]
-    require_mttf: A[Quantity, "TIME", "The least mean time to failure."]
-    require_fit: A[float, "FIT", "The most failures in 1e9 hours."]
-    require_reliability: A[Quantity, "R", "The least chance of no failure in the mission."]
+    mission: Annotated[Quantity, "TIME", "The mission's length, as in 5y, or in cycles."]
+    require_mttf: Annotated[Quantity, "TIME", "The least mean time to failure."]
+    require_fit: Annotated[float, "FIT", "The most failures in 1e9 hours."]
+    require_reliability: Annotated[
+        Quantity, "R", "The least probability of no failure in the mission."
+    ]
 
 
-class Simulation(TypedDict, total=False):
+class SimulationOptions(TypedDict, total=False):
     """Simulation"""
 
-    sim: A[Literal["icarus", "verilator", "native"], "", "The simulator. Default: verilator."]
-    trials: A[int, "N", "Independent runs. Default: 5000."]
+    sim: Annotated[Simulator, "", "The simulator."]
+    trials: Annotated[int, "N", "Independent runs."]
 
 
-class Sampling(TypedDict, total=False):
+class EngineOptions(TypedDict, total=False):
     """The native engine"""
 
-    cycles: A[int, "N", "Cut a trial or an episode off after so many cycles."]
-    precision: A[float, "E", "Sample until the interval is within this share, as in 0.02."]
-    jobs: A[int, "N", "Local processes. Default: one for each core."]
-    cluster: A[str, "ADDRESS", "Run on this Dask scheduler instead."]
+    cycles: Annotated[int, "N", "Cut a trial or an episode off after so many cycles."]
+    precision: Annotated[float, "E", "Sample until the interval is within this share, as in 0.02."]
+    jobs: Annotated[int, "N", "Local processes. Default: one for each core."]
+    cluster: Annotated[str, "ADDRESS", "Run on this Dask scheduler instead."]
 
 
-class Convert(Harden, total=False):
+class ConvertOptions(HardenOptions, total=False):
     """Converting"""
 
-    to: A[File, "FORMAT|FILE", "kiss2, csv, tsv, xlsx, blif, bench, json or v; or a file so named."]
+    to: Annotated[
+        File, "FORMAT|FILE", "kiss2, csv, tsv, xlsx, blif, bench, json or v; or a file so named."
+    ]
 
 
-class Prove(Harden, Hardware, total=False):
+class ProveOptions(HardenOptions, HardwareOptions, total=False):
     """Proving"""
 
-    budget: A[int, "N", "Prove against so many faults a cycle, not t."]
-    sim: A[Literal["icarus", "verilator"], "", "What replays a counter-example."]
+    budget: Annotated[int, "N", "Prove against so many faults a cycle, not t."]
+    sim: Annotated[Literal["icarus", "verilator"], "", "What replays a counter-example."]
 
 
-class Predict(
-    Harden, Stimulus, Rates, Stuck, Judging, Hardware, Configuration, Goal, Sampling, total=False
+class PredictOptions(
+    HardenOptions,
+    InputOptions,
+    RateOptions,
+    StuckAtOptions,
+    FailureOptions,
+    HardwareOptions,
+    ConfigurationOptions,
+    RequirementOptions,
+    EngineOptions,
+    total=False,
 ):
     """Predicting"""
 
-    method: A[
-        Literal["auto", "chain", "sampled", "floor"],
+    method: Annotated[
+        Method,
         "",
-        "Default: a chain if one fits, else sampled. floor gives only the certain bounds, at once.",
+        "auto takes a chain if one fits, else samples. floor gives only the certain bounds.",
     ]
-    at: A[Sequence[Quantity], "TIME", "Give R(k) at this time."]
-    quantile: A[Sequence[float], "SHARE", "Give the time by which this share of runs has failed."]
-    each_start: A[bool, "", "Give the mean and variance from every state."]
-    rank: A[bool, "", "Rank the sites by their share of the failure rate."]
-    first_order: A[bool, "", "Chung's form, with at most one error a cycle."]
-    one_event: A[bool, "", "Volovnik's form, in which one fault comes or goes a cycle."]
-    max_present: A[int, "N", "Follow so many intermittent faults at once, and bound the rest."]
-    formula: A[bool, "", "Give R(z) and the mean as formulas in the rate."]
-    prism: A[bool, "", "Write the chain as a PRISM program."]
+    at: Annotated[Sequence[Quantity], "TIME", "Give R(k) at this time."]
+    quantile: Annotated[
+        Sequence[float], "SHARE", "Give the time by which this share of runs has failed."
+    ]
+    each_start: Annotated[bool, "", "Give the mean and variance from every state."]
+    rank: Annotated[bool, "", "Rank the sites by their share of the failure rate."]
+    first_order: Annotated[bool, "", "Chung's form, with at most one error a cycle."]
+    one_event: Annotated[bool, "", "Volovnik's form, in which one fault comes or goes a cycle."]
+    max_present: Annotated[
+        int, "N", "Follow so many intermittent faults at once, and bound the rest."
+    ]
+    formula: Annotated[bool, "", "Give R(z) and the mean as formulas in the rate."]
+    prism: Annotated[bool, "", "Write the chain as a PRISM program."]
 
 
-class Latency(Harden, Stimulus, Stuck, Judging, Hardware, total=False):
+class FaultRankingOptions(
+    HardenOptions, InputOptions, FailureOptions, HardwareOptions, total=False
+):
     """Latency"""
 
-    start: A[str, "WHERE", "reset, steady, or a pair of states GOOD,FAULTY."]
-    terms: A[int, "N", "Entries of the distribution to give. Default: 32."]
-    transient: A[int, "CYCLES", "The fault goes after so many cycles."]
-    flip: A[Sequence[str], "NET", "A transient that starts with this flip-flop flipped."]
-    confidence: A[float, "C", "For the random test length. Default: 0.99."]
-    tables: A[bool, "", "Write the faulty machine's table and the product matrix."]
-    prism: A[bool, "", "Write the chain as a PRISM program."]
+    start: Annotated[str, "WHERE", "reset, steady, or a pair of states GOOD,FAULTY."]
+    terms: Annotated[int, "N", "Entries of the distribution to give."]
+    transient: Annotated[int, "CYCLES", "The fault goes after so many cycles."]
+    confidence: Annotated[float, "C", "For the random test length."]
+    tables: Annotated[bool, "", "Write the faulty machine's table and the product matrix."]
+    prism: Annotated[bool, "", "Write the chain as a PRISM program."]
 
 
-class Steady(Harden, Stimulus, Stuck, Hardware, Simulation, total=False):
+class FlipOptions(TypedDict, total=False):
+    """Flipped flip-flops"""
+
+    flip: Annotated[Sequence[str], "NET", "A transient that starts with this flip-flop flipped."]
+
+
+class LatencyOptions(FaultRankingOptions, StuckAtOptions, FlipOptions, total=False):
+    """The latency of one fault"""
+
+
+class SteadyOptions(
+    HardenOptions, InputOptions, StuckAtOptions, HardwareOptions, SimulationOptions, total=False
+):
     """The long run"""
 
-    weight: A[
+    weight: Annotated[
         Mapping[str, float],
         "NET/V=P",
-        "A stuck-at fault, and the chance that it is the one present.",
+        "A stuck-at fault, and the probability that it is the one present.",
     ]
 
 
-class Inject(
-    Harden,
-    Stimulus,
-    Rates,
-    Stuck,
-    Judging,
-    Hardware,
-    Configuration,
-    Simulation,
-    Sampling,
+class CampaignOptions(
+    HardenOptions,
+    InputOptions,
+    RateOptions,
+    StuckAtOptions,
+    FailureOptions,
+    HardwareOptions,
+    ConfigurationOptions,
+    SimulationOptions,
+    EngineOptions,
     total=False,
 ):
     """Injecting"""
 
-    all_faults: A[bool, "", "Try every stuck-at fault, on the native engine."]
-    results: A[File, "FILE", "Save the results here, as .csv or .parquet."]
-    self_test: A[bool, "", "Simulate the self-test build, and read its UART."]
-    uart: A[File, "FILE", "Read a capture of a self-test build's UART instead of simulating."]
+    results: Annotated[File, "FILE", "Save the results here, as .csv or .parquet."]
+    self_test: Annotated[bool, "", "Simulate the self-test build, and read its UART."]
+    uart: Annotated[
+        File, "FILE", "Read a capture of a self-test build's UART instead of simulating."
+    ]
 
 
-class Build(Harden, Stimulus, Rates, Stuck, total=False):
+class InjectOptions(CampaignOptions, total=False):
+    """Every stuck-at fault"""
+
+    all_faults: Annotated[bool, "", "Try every stuck-at fault, on the native engine."]
+
+
+class BuildOptions(HardenOptions, InputOptions, RateOptions, StuckAtOptions, total=False):
     """Building"""
 
-    board: A[str, "NAME", "icebreaker, hx8k or ulx3s. Default: icebreaker."]
-    pins: A[File, "FILE", "Your PCF or LPF pin file."]
-    clock: A[Quantity, "HZ", "The clock to meet. Default: the board's."]
-    gates: A[bool, "", "Map to a cell library instead of an FPGA."]
-    liberty: A[File, "FILE", "The cell library. Default: a small generic one."]
-    no_protection: A[bool, "", "Leave out the attributes, to see what synthesis then does."]
-    self_test: A[bool, "", "Build a campaign on the chip that reports over the UART."]
-    trials: A[int, "N", "Trials in each self-test frame. Default: 5000."]
+    board: Annotated[BoardName, "NAME", f"{_one_of(BoardName)}."]
+    pins: Annotated[File, "FILE", "Your PCF or LPF pin file."]
+    clock: Annotated[Quantity, "HZ", "The clock to meet. Default: the board's."]
+    gates: Annotated[bool, "", "Map to a cell library instead of an FPGA."]
+    liberty: Annotated[File, "FILE", "The cell library. Default: a small generic one."]
+    no_protection: Annotated[bool, "", "Leave out the attributes, to see what synthesis then does."]
+    self_test: Annotated[bool, "", "Build a campaign on the chip that reports over the UART."]
+    trials: Annotated[int, "N", "Trials in each self-test frame."]
 
 
-class Run(Harden, Stimulus, Rates, Judging, Goal, Simulation, Sampling, total=False):
+class RunOptions(
+    HardenOptions,
+    InputOptions,
+    RateOptions,
+    FailureOptions,
+    RequirementOptions,
+    SimulationOptions,
+    EngineOptions,
+    total=False,
+):
     """Running the whole flow"""
 
 
-class Explore(Run, total=False):
+class ExploreOptions(RunOptions, total=False):
     """Exploring"""
 
-    board: A[str, "NAME", "Whose FPGA to count LUTs for. Default: hx8k."]
+    board: Annotated[BoardName, "NAME", "Whose FPGA to count LUTs for."]
 
 
-class Size(Harden, Stimulus, Judging, total=False):
+class SizeOptions(HardenOptions, InputOptions, FailureOptions, total=False):
     """Sizing"""
 
-    reliability: A[Quantity, "R", "The wanted chance of no error in the mission."]
-    mission: A[Quantity, "TIME", "The mission's length, as in 5y, or in cycles."]
-    element_reliability: A[Quantity, "P", "A gate's or flip-flop's chance of no error in a cycle."]
-    voter_reliability: A[Quantity, "P", "The same for a voter. Default: 1."]
-    memory: A[Literal["delay", "two-output", "toggle"], "", "The flip-flops' kind. Default: delay."]
-    emit: A[bool, "", "Write the element design."]
+    reliability: Annotated[Quantity, "R", "The wanted probability of no error in the mission."]
+    mission: Annotated[Quantity, "TIME", "The mission's length, as in 5y, or in cycles."]
+    element_reliability: Annotated[
+        Quantity, "P", "A gate's or flip-flop's probability of no error in a cycle."
+    ]
+    voter_reliability: Annotated[Quantity, "P", "The same for a voter."]
+    memory: Annotated[Memory, "", "The flip-flops' kind."]
+    emit: Annotated[bool, "", "Write the element design."]
 
 
-class Decompose(Harden, Stimulus, Stuck, Simulation, total=False):
+class DecomposeOptions(HardenOptions, InputOptions, StuckAtOptions, SimulationOptions, total=False):
     """Decomposing"""
 
-    components: A[int, "K", "Split into K components with a supervisor, not a front and a tail."]
-    own_patterns: A[bool, "", "Components under test get test patterns of their own."]
+    components: Annotated[
+        int, "K", "Split into K components with a supervisor, not a front and a tail."
+    ]
+    own_patterns: Annotated[bool, "", "Components under test get test patterns of their own."]
 
 
 class Option(NamedTuple):
@@ -273,30 +367,44 @@ class Option(NamedTuple):
 
     @property
     def flag(self) -> str:
-        return "-t" if self.name == "t" else "--" + self.name.replace("_", "-")
+        return flag_of(self.name)
+
+    @property
+    def choices(self) -> tuple[str, ...]:
+        """The only values that it takes; none if it is open, or is checked against a table."""
+        if get_origin(self.kind) is not Literal or self.kind in (SchemeName, BoardName):
+            return ()
+        return get_args(self.kind)
+
+    def help_with(self, default: object) -> str:
+        return self.help if default is None else f"{self.help} Default: {default}."
+
+
+def flag_of(name: str) -> str:
+    return "-t" if name == "t" else "--" + name.replace("_", "-")
 
 
 def options_of(group: type) -> dict[str, Option]:
-    found = {}
+    options = {}
     for name, hint in get_type_hints(group, include_extras=True).items():
         kind, metavar, text = get_args(hint)
         shape = {Sequence: list, Mapping: dict}.get(get_origin(kind))
-        found[name] = Option(name, shape, get_args(kind)[-1] if shape else kind, metavar, text)
-    return found
+        options[name] = Option(name, shape, get_args(kind)[-1] if shape else kind, metavar, text)
+    return options
 
 
 COMMANDS: Mapping[str, type] = {
-    "run": Run,
-    "info": Common,
-    "harden": Harden,
-    "prove": Prove,
-    "predict": Predict,
-    "latency": Latency,
-    "steady": Steady,
-    "inject": Inject,
-    "build": Build,
-    "explore": Explore,
-    "size": Size,
-    "decompose": Decompose,
-    "convert": Convert,
+    "run": RunOptions,
+    "info": CommonOptions,
+    "harden": HardenOptions,
+    "prove": ProveOptions,
+    "predict": PredictOptions,
+    "latency": LatencyOptions,
+    "steady": SteadyOptions,
+    "inject": InjectOptions,
+    "build": BuildOptions,
+    "explore": ExploreOptions,
+    "size": SizeOptions,
+    "decompose": DecomposeOptions,
+    "convert": ConvertOptions,
 }

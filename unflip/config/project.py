@@ -5,7 +5,7 @@ import tomllib
 from collections.abc import Mapping, Sequence
 from numbers import Integral, Real
 from pathlib import Path
-from typing import Any, Literal, get_args, get_origin
+from typing import Any, Literal, get_origin
 
 from ..hdl.host.errors import BadInput, suggest
 from ..hdl.host.files import read_text
@@ -44,16 +44,15 @@ def checked(values: Mapping[str, Any], known: Mapping[str, Option]) -> dict[str,
 
 
 def _one(option: Option, value: Any) -> Any:
-    keyword = get_origin(option.kind) is Literal or option.name in ("scheme", "board")
+    keyword = get_origin(option.kind) is Literal
     if keyword and isinstance(value, str) and not (value := value.strip().lower()):
         raise BadInput(f"{option.name} is empty; give a value, or leave it out")
-    if get_origin(option.kind) is Literal:
-        if value not in get_args(option.kind):
-            raise BadInput(
-                f"{option.name} is {value!r}; {suggest(str(value), get_args(option.kind))}"
-            )
+    if option.choices:
+        if value not in option.choices:
+            raise BadInput(f"{option.name} is {value!r}; {suggest(str(value), option.choices)}")
         return value
-    types, wanted = _KINDS.get(option.kind, ((Real, str), "a number, or text with a unit"))
+    quantity = ((Real, str), "a number, or text with a unit")
+    types, wanted = _KINDS.get(str if keyword else option.kind, quantity)
     if not isinstance(value, types) or (isinstance(value, bool) and option.kind is not bool):
         raise BadInput(f"{option.name} is {value!r}; give {wanted}")
     return option.kind(value) if option.kind in (int, float) else value

@@ -2,6 +2,7 @@
 
 import math
 import re
+from decimal import Decimal, InvalidOperation, localcontext
 
 from ..hdl.host.errors import BadInput, suggest
 
@@ -70,6 +71,26 @@ def cycles(text: str | float, clock: float | None, what: str = "the time") -> in
 
 
 def per_cycle(text: str | float, clock: float | None, what: str = "the rate") -> float:
-    """A rate such as `100FIT` or `1e-7/bit-day`, as a chance per cycle. A bare number is that."""
+    """A rate such as `100FIT` or `1e-7/bit-day`, per cycle. A bare number is that."""
     value, unit = _split(text, what, ["", *_RATES])
     return -math.expm1(-value * _RATES[unit] / _need_clock(clock, what, text)) if unit else value
+
+
+def shortfall(text: float | str, what: str) -> float:
+    """One minus a reliability such as 0.9999 or 99.99%, taken in decimal to keep its digits."""
+    digits = str(text).strip()
+    try:
+        with localcontext(prec=len(digits) + 30):
+            value = Decimal(digits.removesuffix("%"))
+            if digits.endswith("%"):
+                value /= 100
+            if 0 < value <= 1:
+                return float(1 - value)
+    except InvalidOperation:
+        pass
+    raise BadInput(f"{what} is {text}; give a probability, as in 0.9999 or 99.99%")
+
+
+def fit_of(mean: float, clock: float) -> float:
+    """Failures in 1e9 hours, for a mean in cycles."""
+    return clock / mean / FIT if mean else math.inf

@@ -1,15 +1,14 @@
-"""A design as it was read."""
+"""The first stage: a design as it was read."""
 
 import hashlib
 from collections.abc import Mapping
-from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from functools import cached_property
 from importlib import import_module
 from pathlib import Path
-from typing import Any, Unpack
+from typing import Any, NamedTuple, Unpack
 
-from ..config import options as groups
+from ..config.options import ReadingOptions, options_of
 from ..config.project import checked, read_project
 from ..hdl.elaborate.original import Original
 from ..hdl.elaborate.read_options import ReadOptions
@@ -21,28 +20,46 @@ from ..hdl.netlist import Netlist
 from ..hdl.passes import reset_as_logic
 from ..hdl.table import FlowTable
 from ..hdl.words import pack, spell
+from ..results.design import Design, DesignArgument
+from ..rtl_gen.emit.identifiers import plain
 
 
-@dataclass(frozen=True)
-class Design:
-    """A flow table or a netlist, with the warnings from reading it and its project's options."""
+class Explored(NamedTuple):
+    """A netlist's flow table, and the register word of each of its states."""
 
-    _source: FlowTable | Netlist = field(repr=False)
-    origin: str
-    sha256: str = field(repr=False)
-    warnings: tuple[str, ...] = ()
-    _options: Mapping[str, Any] = field(default_factory=dict, repr=False)
-    _files: tuple[Path, ...] = field(default=(), repr=False)
-    _original: Original | None = field(default=None, repr=False)
+    table: FlowTable
+    words: list[int]
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class LoadedDesign(Design):
+    """What is behind a `Design`.
+
+    Attributes:
+        options: Those of its project file.
+        files: Those that it was read from.
+        original: Its own text, for a simulator to check the reading with.
+    """
+
+    source: FlowTable | Netlist
+    options: Mapping[str, Any] = field(default_factory=dict)
+    files: tuple[Path, ...] = ()
+    original: Original | None = None
 
     @property
-    def name(self) -> str:
-        return self._source.name
+    def stem(self) -> str:
+        """The design's name as a file's."""
+        return plain(self.name)
+
+    @property
+    def table(self) -> FlowTable:
+        """The design as a flow table. A netlist is explored for it, and may be too large."""
+        return self.source if isinstance(self.source, FlowTable) else self.explored.table
 
     @cached_property
-    def _as_one_register(self) -> Netlist:
+    def as_one_register(self) -> Netlist:
         """The netlist with all flip-flops reset or none, as a table's one register must be."""
-        netlist = self._source
+        netlist = self.source
         assert isinstance(netlist, Netlist)
         if len({flop.resets for flop in netlist.flops}) < 2:
             return netlist
@@ -55,25 +72,25 @@ class Design:
         return reset_as_logic(netlist)
 
     @cached_property
-    def _explored(self) -> tuple[FlowTable, list[int]]:
-        """A netlist's flow table, found by exploring it from reset, and each state's word."""
+    def explored(self) -> Explored:
+        """The states that a netlist reaches from reset."""
+        # SciPy is slow to import, and most netlists are never explored.
         from ..analysis.export import explore_table
         from ..analysis.product.bdd import NetlistBdd
 
-        netlist = self._as_one_register
+        netlist = self.as_one_register
         try:
-            diagrams = NetlistBdd(netlist)
-            return explore_table(diagrams, diagrams.root, [netlist.reset_word], self._state_name)
+            bdd = NetlistBdd(netlist)
+            return Explored(*explore_table(bdd, bdd.root, [netlist.reset_word], self._state_name))
         except TooLarge as error:
             raise TooLarge(
-                f"{self.name} has too many states for a flow table ({error}); "
-                "use a scheme that works "
-                "on registers: tmr, correct or detect, or hamming with --register NAME"
+                f"{self.name} has too many states for a flow table ({error}); use a scheme that "
+                "works on registers: tmr, correct or detect, or hamming with --register NAME"
             ) from None
 
     def _state_name(self, word: int) -> str:
         """Each register's value, by the source's name for it if it has one."""
-        netlist = self._source
+        netlist = self.source
         assert isinstance(netlist, Netlist)
         if all(bus.scalar for bus in netlist.registers) and not any(
             b.labels for b in netlist.registers
@@ -86,18 +103,21 @@ class Design:
         return "+".join(sorted(parts, key=lambda part: "=" in part))
 
 
-def load(design: Any, **options: Unpack[groups.Source]) -> Design:
+def load(design: DesignArgument, **options: Unpack[ReadingOptions]) -> Design:
     """Read a design file, a project file, `file.py:Class`, `example:FILE`, or an Amaranth
-    component.
-    """
-    source, given = design, checked(options, groups.options_of(groups.Source))
+    component. The options are those for reading that every command has."""
+    return load_design(design, checked(options, options_of(ReadingOptions)))
+
+
+def load_design(source: Any, given: Mapping[str, Any]) -> LoadedDesign:
+    """`given` has checked options, which override those of a project file."""
     stored: dict[str, Any] = {}
     origin = str(source) if isinstance(source, str | Path) else type(source).__name__
     if isinstance(source, str) and source.startswith("example:"):
         source = _example(source.removeprefix("example:"))
     if isinstance(source, str | Path) and Path(source).suffix.lower() == ".toml":
         source, stored = read_project(Path(source))
-    values = stored | given
+    values = {**stored, **given}
     reading = ReadOptions(
         sources=tuple(map(Path, values.get("source", ()))),
         top=values.get("top"),
@@ -107,24 +127,26 @@ def load(design: Any, **options: Unpack[groups.Source]) -> Design:
         clock=values.get("clock_port"),
         reset=values.get("reset"),
     )
-    with tool_choice(values):
+    with tools.from_system(values.get("system_tools", False)):
         if isinstance(source, str | Path):
             found = read_design(source, reading)
             files = [split_class(source)[0], *reading.sources]
             content = b"".join(path.read_bytes() for path in files)
         else:
+            # Amaranth is slow to import.
             from ..hdl.formats.amaranth_source import from_component
 
             found = from_component(source, Path(origin), reading)
             files, content = [], repr(found).encode()
-    return Design(
-        found,
-        origin,
-        hashlib.sha256(content).hexdigest(),
-        tuple(reading.warnings),
-        stored,
-        tuple(files),
-        next(iter(reading.originals), None),
+    return LoadedDesign(
+        name=found.name,
+        origin=origin,
+        sha256=hashlib.sha256(content).hexdigest(),
+        warnings=tuple(reading.warnings),
+        source=found,
+        options=stored,
+        files=tuple(files),
+        original=next(iter(reading.originals), None),
     )
 
 
@@ -151,11 +173,7 @@ def table(name: str, rows: Mapping[str, Mapping[str, str]]) -> Design:
     ]
     reading = ReadOptions()
     found = state_table.parse(list(enumerate(sheet)), Path(f"{name}.py"), reading)
-    return Design(
-        found, name, hashlib.sha256(repr(sheet).encode()).hexdigest(), tuple(reading.warnings)
+    digest = hashlib.sha256(repr(sheet).encode()).hexdigest()
+    return LoadedDesign(
+        name=found.name, origin=name, sha256=digest, warnings=tuple(reading.warnings), source=found
     )
-
-
-def tool_choice(values: Mapping[str, Any]) -> AbstractContextManager[None]:
-    """The choice is a context variable, so a new thread must enter it again."""
-    return tools.from_system(bool(values.get("system_tools")))

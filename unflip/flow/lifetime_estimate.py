@@ -235,7 +235,7 @@ class FromEpisodes(LifetimeEstimate):
     they give an estimate for one window of cycles, and the bounds are the certain ones.
     """
 
-    estimate: RareEstimate
+    episodes: RareEstimate
     certain: CertainBounds
     long_run: LongRun | None
     cut_off: int
@@ -244,7 +244,7 @@ class FromEpisodes(LifetimeEstimate):
     def __post_init__(self) -> None:
         self.p_never = None if self.certain.most_hazard else 1.0
         self.how = (
-            f"{self.estimate.episodes:,} fault episodes on the native engine, "
+            f"{self.episodes.episodes:,} fault episodes on the native engine, "
             f"each cut off at {self.cut_off:,} cycles"
         )
         low, high = self.certain.floor, self.certain.ceiling
@@ -256,10 +256,10 @@ class FromEpisodes(LifetimeEstimate):
             else:
                 # By Jensen's inequality, the modes' average rate gives only a low bound.
                 self.how += ", averaged over modes that a run never leaves"
-        elif window := self.estimate.window:
+        elif window := self.episodes.window:
             self.how += f"; they start in cycles {window[0]:,} to {window[1]:,} after reset"
         self.is_bound = bool(self.long_run and not self.long_run.single_mode)
-        if self.estimate.unseen > _MOSTLY_UNSEEN * self.estimate.rate.value:
+        if self.episodes.unseen > _MOSTLY_UNSEEN * self.episodes.rate.value:
             self.is_bound = True
             self.how += "; no failure was seen from some faults that could still dominate"
         value = low if self.is_bound else self.sampled_mean.value
@@ -271,16 +271,16 @@ class FromEpisodes(LifetimeEstimate):
 
         Its low end counts the faults that were still hidden as failures.
         """
-        rate, busy = self.estimate.rate, self.estimate.busy
+        rate, busy = self.episodes.rate, self.episodes.busy
         return Figure(
             _ratio(1 + busy.value, rate.value),
-            _ratio(1 + busy.low, self.estimate.worst),
+            _ratio(1 + busy.low, self.episodes.worst),
             _ratio(1 + busy.high, rate.low),
         )
 
     @property
     def hidden_faults_matter(self) -> bool:
-        return self.estimate.worst > 1.01 * self.estimate.rate.high
+        return self.episodes.worst > 1.01 * self.episodes.rate.high
 
     @property
     def to_decide(self) -> str:
@@ -315,7 +315,7 @@ class FromEpisodes(LifetimeEstimate):
     def _failure(self, cycles: int) -> Figure:
         low, high = self.certain.least_failure(cycles), self.certain.most_failure(cycles)
         if self.long_run:
-            high = min(high, -math.expm1(-cycles * self.estimate.worst - self._start_up))
+            high = min(high, -math.expm1(-cycles * self.episodes.worst - self._start_up))
         if self._steady:
             expected = (cycles - self.cut_off) / self.sampled_mean.high - self._start_up
             low = max(low, -math.expm1(-max(expected, 0)))
@@ -326,7 +326,7 @@ class FromEpisodes(LifetimeEstimate):
         exposure = -math.log1p(-share)
         low, high = self.certain.quantile(share)
         if self.long_run:
-            low = max(low, _ratio(exposure - self._start_up, self.estimate.worst))
+            low = max(low, _ratio(exposure - self._start_up, self.episodes.worst))
         if self._steady:
             high = min(high, (exposure + self._start_up) * self.sampled_mean.high + self.cut_off)
         return Figure(min(max(exposure * self.mean.value, low), high), low, high)

@@ -4,7 +4,7 @@ from ..hdl.netlist import Netlist
 from ..hdl.passes import tie_off_reset
 from ..hdl.table import FlowTable
 from ..hdl.words import bits
-from ..results.base import listing
+from ..results.formatting import listing
 from ..rtl_gen.formal.cnf import Cnf
 
 

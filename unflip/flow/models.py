@@ -1,95 +1,91 @@
-"""From options to a fault model and an input model."""
+"""From the user's settings to a fault model and an input model, and those in words."""
 
 import re
-from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 from ..config import units
+from ..config.options import Quantity
+from ..config.settings import FaultRates, InputSettings
 from ..hdl.faults import Diodes, Faults, Intermittent, Rate, StuckAt, TableFlip
+from ..hdl.formats.traces import read_trace
 from ..hdl.host.errors import BadInput
 from ..hdl.input_models import Bernoulli, Inputs, Markov
 from ..hdl.netlist import Netlist
 from ..hdl.passes import tie_off_reset
 
-DEFAULT_UPSET_RATE = 1e-12
+PICKED_UPSET_RATE = 1e-12
 
 # No FPGA has a wider look-up table.
 _MAX_LUT_INPUTS = 8
 
-_FAULT_OPTIONS = (
-    *("upset_rate", "gate_error", "upset_rise", "upset_fall", "site_rate", "burst"),
-    *("diode_short", "diode_open", "intermittent", "fault", "config_rate"),
-)
 
+def faults_of(rates: FaultRates, netlist: Netlist, clock: float | None, as_built: bool) -> Faults:
+    if not rates.given:
+        return Faults(upset_rate=PICKED_UPSET_RATE)
 
-def gives_faults(options: Mapping[str, Any]) -> bool:
-    return any(options.get(name) not in (None, [], {}) for name in _FAULT_OPTIONS)
+    def per_cycle(rate: Quantity | None, what: str, default: float = 0.0) -> float:
+        return default if rate is None else units.per_cycle(rate, clock, what)
 
+    upset_rate = per_cycle(rates.upset_rate, "--upset-rate")
+    sites = {site: _site_rate(site, text, clock) for site, text in rates.site_rate.items()}
+    if rates.upset_rise is not None or rates.upset_fall is not None:
+        rise = per_cycle(rates.upset_rise, "--upset-rise", upset_rate)
+        sites["DFF"] = (rise, per_cycle(rates.upset_fall, "--upset-fall", upset_rate))
 
-def faults_of(options: Mapping[str, Any], netlist: Netlist, clock: float | None) -> Faults:
-    if not gives_faults(options):
-        return Faults(upset_rate=DEFAULT_UPSET_RATE)
+    bursts = {}
+    for width, rate in rates.burst.items():
+        if not width.isdecimal():
+            raise BadInput(f"a burst cannot be {width!r} bits wide; write it as in 2=1e-15")
+        bursts[int(width)] = per_cycle(rate, "a burst's rate")
 
-    def rate(name: str, default: float = 0.0) -> float:
-        return units.per_cycle(options.get(name, default), clock, f"--{name.replace('_', '-')}")
-
-    def rates(site: str, text: str | float) -> Rate:
-        parts = tuple(
-            units.per_cycle(part, clock, f"the rate of {site}") for part in str(text).split(",")
-        )
-        return parts if len(parts) > 1 else parts[0]
-
-    sites = {site: rates(site, text) for site, text in options.get("site_rate", {}).items()}
-    if "upset_rise" in options or "upset_fall" in options:
-        sites["DFF"] = (
-            rate("upset_rise", rate("upset_rate")),
-            rate("upset_fall", rate("upset_rate")),
-        )
-    if wrong := [width for width in options.get("burst", {}) if not width.isdecimal()]:
-        raise BadInput(f"a burst cannot be {wrong[0]!r} bits wide; write it as in 2=1e-15")
     diodes = None
-    if "diode_short" in options or "diode_open" in options:
-        diodes = Diodes(rate("diode_short"), rate("diode_open"), options.get("last_diodes", 1))
-    listed = [_intermittent(text, clock) for text in options.get("intermittent", ())]
-    if "config_rate" in options:
-        listed += _lut_bits(options, netlist, rate("config_rate"), clock)
+    if rates.diode_short is not None or rates.diode_open is not None:
+        short = per_cycle(rates.diode_short, "--diode-short")
+        diodes = Diodes(short, per_cycle(rates.diode_open, "--diode-open"), rates.last_diodes)
+
+    intermittent = [_intermittent(text, clock) for text in rates.intermittent]
+    if rates.config_rate is not None:
+        if rates.scrub is None or not as_built:
+            raise BadInput(
+                "--config-rate needs --scrub TIME, and the LUTs of a --board or a --netlist"
+            )
+        scrub = units.cycles(rates.scrub, clock, "--scrub")
+        intermittent += _lut_bits(netlist, per_cycle(rates.config_rate, "--config-rate"), scrub)
+
     faults = Faults(
-        upset_rate=rate("upset_rate"),
-        gate_error=rate("gate_error"),
+        upset_rate=upset_rate,
+        gate_error=per_cycle(rates.gate_error, "--gate-error"),
         site_rates=sites,
-        bursts={
-            int(w): units.per_cycle(r, clock, "a burst's rate")
-            for w, r in options.get("burst", {}).items()
-        },
+        bursts=bursts,
         diodes=diodes,
-        stuck=tuple(map(StuckAt.parse, options.get("fault", ()))),
-        intermittent=tuple(listed),
-        from_first_cycle=options.get("from_first_cycle", False),
+        stuck=tuple(map(StuckAt.parse, rates.fault)),
+        intermittent=tuple(intermittent),
+        from_first_cycle=rates.from_first_cycle,
     )
     return faults.within(netlist, netlist)
 
 
+def _site_rate(site: str, text: Quantity, clock: float | None) -> Rate:
+    """One rate, or with commas one for each input pattern."""
+    parts = [units.per_cycle(part, clock, f"the rate of {site}") for part in str(text).split(",")]
+    return tuple(parts) if len(parts) > 1 else parts[0]
+
+
 def _intermittent(text: str, clock: float | None) -> Intermittent:
-    found = re.fullmatch(r"(.+/[01]):([^:]+)(?::([^:]+))?", text)
-    if not found:
+    match = re.fullmatch(r"(.+/[01]):([^:]+)(?::([^:]+))?", text)
+    if not match:
         raise BadInput(
             f"{text!r} is no intermittent fault; write NET/V:APPEAR:GO, as in c/1:0.01:0.5"
         )
-    appear, vanish = (
-        units.per_cycle(part or 0, clock, f"a rate of {found[1]}") for part in found.groups()[1:]
-    )
-    return Intermittent(StuckAt.parse(found[1]), appear, vanish)
+    fault, appear, vanish = match.groups(default="0")
+    rates = [units.per_cycle(rate, clock, f"a rate of {fault}") for rate in (appear, vanish)]
+    return Intermittent(StuckAt.parse(fault), *rates)
 
 
-def _lut_bits(
-    options: Mapping[str, Any], netlist: Netlist, rate: float, clock: float | None
-) -> list[Intermittent]:
-    if "scrub" not in options or not ("board" in options or "netlist" in options):
-        raise BadInput("--config-rate needs --scrub TIME, and the LUTs of a --board or a --netlist")
-    wait = units.cycles(options["scrub"], clock, "--scrub")
-    if wait < 2:
-        raise BadInput(f"--scrub is {wait} cycles; give 2 or more")
+def _lut_bits(netlist: Netlist, rate: float, scrub: int) -> list[Intermittent]:
+    """Each bit of each LUT flips at this rate, and is repaired after `scrub` cycles on average."""
+    if scrub < 2:
+        raise BadInput(f"--scrub is {scrub} cycles; give 2 or more")
     pairs = zip(netlist.gate_nets, netlist.gates, strict=True)
     luts = {net: gate for net, gate in pairs if gate.lut and gate.is_site}
     widest = max((len(gate.fanin) for gate in luts.values()), default=0)
@@ -100,66 +96,52 @@ def _lut_bits(
             "is mapped to an FPGA, or use --board"
         )
     return [
-        Intermittent(TableFlip(netlist.names[net], entry), rate, 1 / wait)
+        Intermittent(TableFlip(netlist.names[net], entry), rate, 1 / scrub)
         for net, gate in luts.items()
         for entry in range(1 << len(gate.fanin))
     ]
 
 
-def inputs_of(options: Mapping[str, Any], netlist: Netlist) -> Inputs:
-    kinds = [name for name in ("input_word", "markov", "trace") if options.get(name)]
-    kinds += [name for name in ("input_prob", "input_bit") if name in options][:1]
-    if len(kinds) > 1:
-        first, second = (name.replace("_", "-") for name in kinds[:2])
-        raise BadInput(f"--{first} and --{second} both describe the inputs; keep one")
-    if "order" in options and kinds != ["trace"]:
-        raise BadInput("--order is for fitting a trace; add --trace FILE")
-    if kinds == ["input_word"]:
-        return Markov.words(options["input_word"])
-    if kinds == ["trace"]:
-        from ..hdl.formats.traces import read_trace
-
-        return Markov.fit(
-            read_trace(Path(options["trace"]), tie_off_reset(netlist)), options.get("order", 1)
-        )
-    if kinds == ["markov"]:
-        transitions: dict[tuple[str, ...], dict[str, float]] = {}
-        for key, chance in options["markov"].items():
-            past, colon, word = key.partition(":")
-            if not colon:
-                raise BadInput(f"{key!r} is no Markov step; write PAST:NEXT=P, as in 0:1=0.3")
-            transitions.setdefault(tuple(past.split(",")), {})[word] = chance
-        return Markov(transitions)
-    return Bernoulli(options.get("input_prob", 0.5), options.get("input_bit", {}))
+def inputs_of(settings: InputSettings, netlist: Netlist) -> Inputs:
+    if settings.input_word:
+        return Markov.words(settings.input_word)
+    if settings.trace:
+        trace = read_trace(Path(settings.trace), tie_off_reset(netlist))
+        return Markov.fit(trace, settings.order)
+    if not settings.markov:
+        return Bernoulli(settings.input_prob, settings.input_bit)
+    transitions: dict[tuple[str, ...], dict[str, float]] = {}
+    for step, probability in settings.markov.items():
+        past, colon, word = step.partition(":")
+        if not colon:
+            raise BadInput(f"{step!r} is no Markov step; write PAST:NEXT=P, as in 0:1=0.3")
+        transitions.setdefault(tuple(past.split(",")), {})[word] = probability
+    return Markov(transitions)
 
 
 def describe_faults(faults: Faults) -> str:
-    parts = [f"upsets at {faults.upset_rate:.3g} per flip-flop and cycle"] * bool(faults.upset_rate)
-    parts += [f"gate errors at {faults.gate_error:.3g} per gate and cycle"] * bool(
-        faults.gate_error
-    )
-    parts += [f"own rates for {', '.join(faults.site_rates)}"] * bool(faults.site_rates)
+    parts = []
+    if faults.upset_rate:
+        parts.append(f"upsets at {faults.upset_rate:.3g} per flip-flop and cycle")
+    if faults.gate_error:
+        parts.append(f"gate errors at {faults.gate_error:.3g} per gate and cycle")
+    if faults.site_rates:
+        parts.append(f"own rates for {', '.join(faults.site_rates)}")
     parts += [f"{width}-bit upsets at {rate:.3g}" for width, rate in faults.bursts.items()]
-    if faults.diodes:
-        parts.append(
-            f"diodes that short at {faults.diodes.short:.3g} and open at {faults.diodes.open:.3g}"
-        )
+    if diodes := faults.diodes:
+        parts.append(f"diodes that short at {diodes.short:.3g} and open at {diodes.open:.3g}")
     parts += [f"{fault} from cycle 1" for fault in faults.stuck]
-    if listed := faults.intermittent:
-        parts.append(
-            f"{len(listed)} faults that come and go, the likeliest at "
-            f"{max(f.appear for f in listed):.3g}"
-        )
+    if faults.intermittent:
+        likeliest = max(item.appear for item in faults.intermittent)
+        count = len(faults.intermittent)
+        parts.append(f"{count} intermittent faults, the likeliest at {likeliest:.3g}")
     return "; ".join(parts) or "none"
 
 
 def describe_inputs(inputs: Inputs) -> str:
-    if isinstance(inputs, Markov):
-        order = len(next(iter(inputs.transitions)))
-        return (
-            f"a Markov chain of order {order}"
-            if order
-            else "independent words with the given chances"
-        )
-    named = "".join(f", {name} with {chance:g}" for name, chance in inputs.by_name.items())
-    return f"independent bits, each 1 with probability {inputs.default:g}{named}"
+    if isinstance(inputs, Bernoulli):
+        named = "".join(f", {name} with {one:g}" for name, one in inputs.by_name.items())
+        return f"independent bits, each 1 with probability {inputs.default:g}{named}"
+    if order := len(next(iter(inputs.transitions))):
+        return f"a Markov chain of order {order}"
+    return "independent words with the given probabilities"

@@ -3,67 +3,89 @@
 import tempfile
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
-from ..cocotb_tests import statistics
 from ..cocotb_tests.rtl_sim import runner
 from ..cocotb_tests.self_test import frames, uart_bench
 from ..cocotb_tests.self_test.gateware import RESOLUTION, SelfTest
-from ..commands.inject import TRIALS, Injection, compared, raise_rates
-from ..hdl.faults import Faults
+from ..config.settings import Sampling
 from ..hdl.host.errors import BadInput
 from ..hdl.host.progress import task
-from . import models
-from .estimate import campaign_of, forecast
-from .job import Job
+from ..results.injection import Injection
+from .estimate import estimate_lifetime
 from .lifetime_estimate import LifetimeEstimate
+from .measure import campaign_fields, compare, raise_rates
+from .scenario import Scenario
+from .workspace import Workspace
 
 BAUD = 115_200
 
+# Clock cycles for each bit of the UART, when it is only simulated.
 _SIMULATED_DIVISOR = 4
-_MAX_CAPTURE = 64 << 20
+_MAX_CAPTURE_BYTES = 64 << 20
 
 
-def plan_self_test(job: Job, divisor: int) -> tuple[SelfTest, Faults, LifetimeEstimate]:
+class SelfTestPlan(NamedTuple):
+    """The gateware, the rates that it really runs at, and what it should then measure."""
+
+    gateware: SelfTest
+    scenario: Scenario
+    predicted: LifetimeEstimate
+
+
+def plan_self_test(
+    scenario: Scenario, sampling: Sampling, divisor: int, workspace: Workspace
+) -> SelfTestPlan:
     """Rates are rounded to what the chip's 16-bit draws can give, and predicted as rounded."""
-    faults = job.faults if models.gives_faults(job.options) else raise_rates(job, job.faults)[0]
-    upset, gate = (
-        max(round(rate * RESOLUTION), rate > 0) / RESOLUTION
-        for rate in (faults.upset_rate, faults.gate_error)
-    )
-    if models.gives_faults(job.options) and (upset, gate) != (faults.upset_rate, faults.gate_error):
-        job.warnings.append(
-            f"the chip draws 16-bit numbers, so it runs at {max(upset, gate):.6g}, "
+    faults = raise_rates(scenario, sampling)[0].faults if scenario.picked else scenario.faults
+    upset_rate, gate_error = _on_chip(faults.upset_rate), _on_chip(faults.gate_error)
+    rounded = replace(faults, upset_rate=upset_rate, gate_error=gate_error)
+    if not scenario.picked and rounded != faults:
+        workspace.warn(
+            f"the chip draws 16-bit numbers, so it runs at {max(upset_rate, gate_error):.6g}, "
             "the nearest rate that they give"
         )
-    faults = replace(faults, upset_rate=upset, gate_error=gate)
-    found = forecast(job, faults)
-    campaign = campaign_of(job, faults, job.options.get("trials", TRIALS), found.horizon())
-    return SelfTest(campaign, divisor), faults, found
+    scenario = replace(scenario, faults=rounded)
+    predicted = estimate_lifetime(scenario, sampling)
+    campaign = scenario.campaign(sampling.trials, predicted.horizon(), sampling.seed)
+    return SelfTestPlan(SelfTest(campaign, divisor), scenario, predicted)
 
 
-def read_self_test(job: Job) -> Injection:
-    test, faults, found = plan_self_test(job, _SIMULATED_DIVISOR)
-    path = Path(job.options.get("uart", "the simulated UART"))
-    if "uart" not in job.options:
-        data = _simulate(test, job.options.get("sim", "verilator"))
+def _on_chip(rate: float) -> float:
+    """A rate above 0 is never rounded down to it."""
+    return max(round(rate * RESOLUTION), 1) / RESOLUTION if rate else 0.0
+
+
+def read_self_test(
+    scenario: Scenario, sampling: Sampling, capture: Path | None, workspace: Workspace
+) -> Injection:
+    """With no `capture` of a board's UART, the self-test is simulated."""
+    plan = plan_self_test(scenario, sampling, _SIMULATED_DIVISOR, workspace)
+    fields = campaign_fields(plan.scenario, sampling, plan.predicted, workspace)
+    if capture is None:
+        data = simulate_self_test(plan.gateware, sampling.sim)
     else:
-        try:
-            with path.open("rb") as file:
-                # A serial port has no end, so take from it enough for one whole frame.
-                data = file.read(_MAX_CAPTURE if path.is_file() else 2 * frames.FRAME)
-        except OSError as error:
-            raise BadInput.at(
-                path, None, f"cannot read it ({error.strerror}); check the path"
-            ) from None
-    taken, unit = frames.decode(data, test.layout.tag, path)
-    return compared(job, faults, found, taken, statistics.FALSE_ALARM, unit)
+        data, fields["sim"] = _read_capture(capture), "the chip"
+    origin = capture or Path("the simulated UART")
+    sample, unit = frames.decode(data, plan.gateware.layout.tag, origin)
+    return compare(fields, sample, plan.predicted, unit=unit)
 
 
-def _simulate(test: SelfTest, simulator: str) -> bytes:
-    model = runner.build(
-        simulator, uart_bench.TOP, test.files() | {"board.v": uart_bench.BOARD}, {}
-    )
+def _read_capture(path: Path) -> bytes:
+    try:
+        with path.open("rb") as file:
+            # A serial port has no end, so take from it enough for one whole frame.
+            return file.read(_MAX_CAPTURE_BYTES if path.is_file() else 2 * frames.FRAME)
+    except OSError as error:
+        message = f"cannot read it ({error.strerror}); check the path"
+        raise BadInput.at(path, None, message) from None
+
+
+def simulate_self_test(gateware: SelfTest, simulator: str) -> bytes:
+    """One frame of its UART's output."""
+    files = gateware.files() | {"board.v": uart_bench.BOARD}
+    model = runner.build(simulator, uart_bench.TOP, files, {})
     with task("Simulating the self-test"), tempfile.TemporaryDirectory() as name:
-        arguments = [f"+divisor={test.divisor}", f"+bytes={frames.FRAME}"]
+        arguments = [f"+divisor={gateware.divisor}", f"+bytes={frames.FRAME}"]
         runner.simulate(model, uart_bench.__name__, Path(name), arguments)
         return Path(name, "uart.bin").read_bytes()

@@ -5,7 +5,7 @@ A proof compares the hardened design with our netlist of the source, so it canno
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,9 +23,9 @@ from ..hdl.elaborate.original import Original
 from ..hdl.formats.verilog.mismatches import with_x_as_zero
 from ..hdl.host.errors import ToolError
 from ..hdl.netlist import Bus, Netlist
-from ..results.base import Check
+from ..results.proof import Difference, SourceCheck
 from ..rtl_gen.emit.verilog import Verilog, write_verilog
-from .design import Design
+from .design import LoadedDesign
 
 # The run's length, before the solver adds to it, is this many cycles for each gate of the source,
 _CYCLES_PER_GATE = 10
@@ -43,59 +43,22 @@ _BASES = {"b": 2, "o": 8, "d": 10, "h": 16}
 Samples = NDArray[np.bytes_]
 
 
-@dataclass(frozen=True, kw_only=True)
-class Difference:
-    """Where the two first differ. Cycles count from 1, and values are in binary."""
-
-    cycle: int
-    port: str
-    source: str
-    hardened: str
-
-
-@dataclass(frozen=True, kw_only=True)
-class SourceCheck:
-    """What came of simulating the source beside the hardened Verilog.
-
-    Attributes:
-        matches: None if it was not checked; `detail` then says why.
-        simulator: The one that ran the source.
-        compared_bits: Output bits that were compared, before and after each clock edge.
-        unknown_bits: Those that were not, being x in the source or set by its power-up state.
-        coverage: The share of the source's nets that were both 0 and 1 in the run.
-    """
-
-    matches: bool | None
-    detail: str
-    cycles: int = 0
-    simulator: str | None = None
-    compared_bits: int = 0
-    unknown_bits: int = 0
-    coverage: float | None = None
-    difference: Difference | None = None
-
-    def checks(self) -> list[Check]:
-        """What was not checked has neither passed nor failed."""
-        if self.matches is None:
-            return []
-        return [Check("matches its source in simulation", self.matches, self.detail)]
-
-
 class _NotChecked(Exception):
     """The message says why."""
 
 
 def check_source(
-    design: Design, verilog: Verilog, netlist: Netlist, seed: int, *, quick: bool = False
+    design: LoadedDesign, verilog: Verilog, netlist: Netlist, seed: int, *, quick: bool = False
 ) -> SourceCheck:
     """Simulate the design's own files and `verilog`, which was written from `netlist`.
 
     A `quick` check gives up where it would take more than seconds.
     """
-    source, original = design._source, design._original
+    source, original = design.source, design.original
+    if not isinstance(source, Netlist) or original is None:
+        detail = "not checked: a flow table has no source to simulate; the proof checks its rows"
+        return SourceCheck(matches=None, detail=detail, _applies=False)
     try:
-        if not isinstance(source, Netlist) or original is None:
-            raise _NotChecked("a flow table has no source to simulate; the proof checks its rows")
         simulators = playback.installed()
         if not simulators:
             raise _NotChecked("no simulator is installed; run `apt install iverilog`")

@@ -7,7 +7,7 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from ..results.base import duration, mean_text, number, span
+from ..results.formatting import duration, mean_text, number, span
 from . import plots
 
 FORMAT = 1

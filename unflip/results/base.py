@@ -1,30 +1,23 @@
-"""What every command returns: data for JSON, a few tables for people, and checks for CI."""
+"""What every result has: data for JSON, a few tables for people, and checks for CI."""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, is_dataclass
 from html import escape
 from pathlib import Path
-from typing import Any, NamedTuple
-from xml.etree import ElementTree
+from typing import Any, NamedTuple, TypedDict
 
 import numpy as np
 
-from ..config import units
+from .checks import Check, junit
+
+Bounds = tuple[float, float]
+Row = tuple[str, str]
 
 
 def optional() -> Any:
-    """A field that JSON leaves out unless it was asked for."""
+    """A field that JSON leaves out when it is None."""
     return field(default=None, metadata={"optional": True})
-
-
-class Check(NamedTuple):
-    """Only evidence passes a check. One that is `undecided` has none either way."""
-
-    name: str
-    passed: bool
-    detail: str
-    undecided: bool = False
 
 
 class Table(NamedTuple):
@@ -35,20 +28,34 @@ class Table(NamedTuple):
     rows: Sequence[Sequence[str]]
 
 
+def labelled(*rows: tuple[str, object]) -> list[Row]:
+    """Rows of a label and a text, without those whose text is None."""
+    return [(label, str(text)) for label, text in rows if text is not None]
+
+
+def filled(tables: Iterable[Table]) -> list[Table]:
+    """The tables that have any rows."""
+    return [table for table in tables if table.rows]
+
+
 @dataclass(frozen=True, kw_only=True)
 class Result:
     """The fields are the JSON keys. Times are in cycles; an infinite one is `null` in JSON."""
 
     warnings: list[str] = field(default_factory=list)
+    """What the user should know, in sentences."""
 
     def to_json(self) -> dict[str, Any]:
+        """The object that `--json` prints."""
         data: dict[str, Any] = jsonable(self)
         return data
 
     def tables(self) -> list[Table]:
+        """What the command line prints."""
         raise NotImplementedError
 
     def checks(self) -> list[Check]:
+        """The checks that set the exit status."""
         return []
 
     @property
@@ -57,41 +64,61 @@ class Result:
         return all(check.passed for check in self.checks())
 
     def junit(self) -> str:
+        """The checks as JUnit XML."""
         return junit(getattr(self, "design", "tools"), self.checks())
 
     def _repr_html_(self) -> str:
-        def row(cells: Sequence[str], tag: str) -> str:
-            return (
-                "<tr>"
-                + "".join(f'<{tag} style="text-align:left">{escape(c)}</{tag}>' for c in cells)
-                + "</tr>"
-            )
-
         parts = [f"<p>Warning: {escape(text)}</p>" for text in self.warnings]
         for title, header, rows in self.tables():
-            body = row(header, "th") * bool(header) + "".join(row(cells, "td") for cells in rows)
-            parts.append(f"<p><b>{escape(title)}</b></p><table>{body}</table>")
+            parts.append(f"<p><b>{escape(title)}</b></p><table>")
+            if header:
+                parts.append(_html_row(header, "th"))
+            parts += [_html_row(cells, "td") for cells in rows]
+            parts.append("</table>")
         return "".join(parts)
+
+
+def _html_row(cells: Sequence[str], tag: str) -> str:
+    inner = "".join(f'<{tag} style="text-align:left">{escape(cell)}</{tag}>' for cell in cells)
+    return f"<tr>{inner}</tr>"
 
 
 @dataclass(frozen=True, kw_only=True)
 class DesignResult(Result):
+    """A result about one design under one scheme."""
+
     design: str
+    """The design's name."""
     scheme: str
+    """The scheme that hardens it."""
     t: int
+    """The faults that the scheme is built for in each cycle; 0 if it is not hardened."""
 
     @property
     def title(self) -> str:
-        return f"{self.design}, {self.scheme}" + f", t = {self.t}" * bool(self.t)
+        title = f"{self.design}, {self.scheme}"
+        return f"{title}, t = {self.t}" if self.t else title
+
+
+class Identity(TypedDict):
+    """The fields that every `DesignResult` has."""
+
+    design: str
+    scheme: str
+    t: int
+    warnings: list[str]
 
 
 def jsonable(value: Any) -> Any:
+    """Private fields are left out, and so are optional ones that are None."""
     if is_dataclass(value):
-        shown = [f for f in fields(value) if not f.name.startswith("_")]
-        pairs = ((f, getattr(value, f.name)) for f in shown)
-        return {
-            f.name: jsonable(v) for f, v in pairs if v is not None or not f.metadata.get("optional")
-        }
+        data = {}
+        for item in fields(value):
+            content = getattr(value, item.name)
+            absent = content is None and item.metadata.get("optional")
+            if not absent and not item.name.startswith("_"):
+                data[item.name] = jsonable(content)
+        return data
     if isinstance(value, Mapping):
         return {str(key): jsonable(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
@@ -101,104 +128,3 @@ def jsonable(value: Any) -> Any:
     if isinstance(value, float) and not math.isfinite(value):
         return None
     return str(value) if isinstance(value, Path) else value
-
-
-def all_agree(verdicts: Iterable[bool | None]) -> bool | None:
-    """False if any comparison disagrees, True if all agree, and else undecided."""
-    seen = set(verdicts)
-    if False in seen:
-        return False
-    return True if seen == {True} else None
-
-
-def agreement_word(agrees: bool | None) -> str:
-    return {True: "agrees", False: "DISAGREES", None: "undecided"}[agrees]
-
-
-def number(value: float | None, digits: int = 4) -> str:
-    if value is None or math.isnan(value):
-        return "-"
-    if math.isinf(value):
-        return "infinite"
-    if 10**digits <= abs(value) < 1e7:
-        return f"{value:,.0f}"
-    return f"{value:.{digits}g}".replace("e+", "e").replace("e0", "e").replace("e-0", "e-")
-
-
-def duration(cycles: float | None, clock: float | None) -> str:
-    """Cycles, and the same in the unit that suits them if the clock is known."""
-    if cycles is None or not math.isfinite(cycles):
-        return number(cycles)
-    if clock is None:
-        return f"{number(cycles)} cycles"
-    unit, size = _unit_for(cycles, clock)
-    return f"{number(cycles / size)} {unit} ({number(cycles)} cycles)"
-
-
-def _unit_for(cycles: float, clock: float | None) -> tuple[str, float]:
-    """The unit that suits a time, and its length in cycles."""
-    if clock is None:
-        return "cycles", 1
-    for unit, seconds in (("years", units.YEAR), ("hours", units.HOUR)):
-        if cycles >= seconds * clock:
-            return unit, seconds * clock
-    return "s", clock
-
-
-def span(bounds: Sequence[float] | None) -> str:
-    """Two bounds, with as many digits as tell them apart."""
-    if not bounds:
-        return "-"
-    digits = next((d for d in range(4, 13) if number(bounds[0], d) != number(bounds[1], d)), 12)
-    return f"{number(bounds[0], digits)} to {number(bounds[1], digits)}"
-
-
-def time_span(bounds: Sequence[float], clock: float | None) -> str:
-    """Bounds in cycles, in the one unit that suits the lower if the clock is known."""
-    unit, size = _unit_for(bounds[0], clock)
-    if math.isinf(bounds[1]):
-        return f"at least {number(bounds[0] / size)} {unit}"
-    if is_tight(bounds):
-        return f"{number(bounds[0] / size)} {unit} (within 0.1%)"
-    return f"{span([bound / size for bound in bounds])} {unit}"
-
-
-def mean_text(value: float, bounds: Sequence[float] | None, clock: float | None) -> str:
-    """A mean time in a few words, and never without its bounds if it has any."""
-    unit, size = _unit_for(value, clock)
-    if bounds is None or bounds[0] == bounds[1]:
-        return f"{number(value / size)} {unit}" if math.isfinite(value) else number(value)
-    if is_tight(bounds):
-        return f"{number(bounds[0] / size)} {unit} (within 0.1%)"
-    if not math.isfinite(value) or value <= bounds[0]:
-        return time_span(bounds, clock)
-    if math.isinf(bounds[1]):
-        return f"{number(value / size)} {unit} (at least {number(bounds[0] / size)})"
-    return f"{number(value / size)} {unit} ({span([bound / size for bound in bounds])})"
-
-
-def is_tight(bounds: Sequence[float]) -> bool:
-    """Whether bounds are too close together to be worth printing apart."""
-    return bounds[1] < 1.001 * bounds[0]
-
-
-def listing(names: Sequence[str], most: int = 8) -> str:
-    """The first few names, and fewer if they are as long as synthesis makes them."""
-    while most > 1 and sum(map(len, names[:most])) > 200:
-        most -= 1
-    rest = f", and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(names[:most]) + rest or "none"
-
-
-def junit(design: str, checks: Sequence[Check]) -> str:
-    name, failures = f"unflip.{design}", sum(not check.passed for check in checks)
-    root = ElementTree.Element("testsuites")
-    suite = ElementTree.SubElement(
-        root, "testsuite", name=name, tests=str(len(checks)), failures=str(failures), errors="0"
-    )
-    for check in checks:
-        case = ElementTree.SubElement(suite, "testcase", classname=name, name=check.name)
-        if not check.passed:
-            ElementTree.SubElement(case, "failure", message=check.detail)
-        ElementTree.SubElement(case, "system-out").text = check.detail
-    return ElementTree.tostring(root, encoding="unicode", xml_declaration=True) + "\n"

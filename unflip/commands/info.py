@@ -1,0 +1,51 @@
+"""The `info` command."""
+
+from typing import Unpack
+
+from ..config.options import CommonOptions
+from ..flow.assumptions import design_assumptions
+from ..flow.harden import identity_of
+from ..hdl.passes import tie_off_reset
+from ..hdl.table import FlowTable
+from ..results.design import DesignArgument, Info
+from .documentation import documented
+from .request import open_request
+
+
+@documented
+def info(design: DesignArgument, **options: Unpack[CommonOptions]) -> Info:
+    """What was read, and what was assumed."""
+    with open_request("info", design, options, hardens="never") as request:
+        source = request.design.source
+        identity = identity_of(request.design, request.hardening, request.workspace)
+        assumptions = design_assumptions(source, request.hardening)
+        if isinstance(source, FlowTable):
+            reached = source.reachable()
+            transitions, output_bits = source.open_counts()
+            return Info(
+                **identity,
+                kind="flow table",
+                inputs=source.inputs.width,
+                outputs=source.outputs.width,
+                input_names=source.inputs.names,
+                output_names=source.outputs.names,
+                assumptions=assumptions,
+                states=len(source.states),
+                reset_state=source.states[0],
+                unreachable=[name for n, name in enumerate(source.states) if n not in reached],
+                filled_transitions=transitions,
+                filled_outputs=output_bits,
+            )
+        netlist = tie_off_reset(source)
+        return Info(
+            **identity,
+            kind="netlist",
+            inputs=len(netlist.inputs),
+            outputs=len(netlist.outputs),
+            input_names=[netlist.names[net] for net in netlist.inputs],
+            output_names=list(netlist.output_names),
+            assumptions=assumptions,
+            flip_flops=len(source.flops),
+            gates=source.gate_count,
+            registers={bus.name: len(bus.nets) for bus in source.registers},
+        )

@@ -1,0 +1,153 @@
+"""The results of reading and writing designs: `load`, `info`, `harden` and `convert`."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Protocol
+
+from ..hdl.passes import drop_ideal_voters
+from ..rtl_gen.claim import ClaimedNetlist
+from ..rtl_gen.options import Hardening
+from .base import DesignResult, Table, labelled, optional
+from .checks import Check
+from .formatting import listing
+from .proof import SourceCheck
+
+if TYPE_CHECKING:
+    from amaranth.lib.wiring import Component
+
+
+@dataclass(frozen=True, kw_only=True)
+class Design:
+    """A design that has been read. Any command takes it in place of a file."""
+
+    name: str
+    """The top module's or the table's name."""
+    origin: str
+    """The file or class that it came from."""
+    sha256: str = field(repr=False)
+    """The digest of its files."""
+    warnings: tuple[str, ...] = ()
+    """What reading it had to assume."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Info(DesignResult):
+    """What was read, and what was assumed."""
+
+    kind: str
+    """`flow table` or `netlist`."""
+    inputs: int
+    """The number of input bits, without the clock and the reset."""
+    outputs: int
+    """The number of output bits."""
+    input_names: list[str]
+    """Their names, from the top bit of each port down."""
+    output_names: list[str]
+    """The same for the outputs."""
+    assumptions: list[str]
+    """What was taken to be the clock, the reset and any open entries."""
+    states: int | None = optional()
+    """A table's number of states."""
+    reset_state: str | None = optional()
+    """The state in which a table starts."""
+    unreachable: list[str] | None = optional()
+    """A table's states that no run gets to."""
+    filled_transitions: int | None = optional()
+    """The open transitions of a table."""
+    filled_outputs: int | None = optional()
+    """The open output bits of a table."""
+    flip_flops: int | None = optional()
+    """A netlist's number of flip-flops."""
+    gates: int | None = optional()
+    """A netlist's number of gates."""
+    registers: dict[str, int] | None = optional()
+    """The width of each of a netlist's registers."""
+
+    def tables(self) -> list[Table]:
+        rows = [
+            ("Inputs", f"{self.inputs}: {listing(self.input_names)}"),
+            ("Outputs", f"{self.outputs}: {listing(self.output_names)}"),
+        ]
+        if self.registers is None:
+            rows.append(("States", f"{self.states}, reset to {self.reset_state}"))
+            rows.append(("Unreachable", listing(self.unreachable or [])))
+        else:
+            names = [f"{name} ({width})" for name, width in self.registers.items()]
+            rows.append(("Flip-flops", f"{self.flip_flops}: {listing(names)}"))
+            rows.append(("Gates", str(self.gates)))
+        rows += [("Assumed", text) for text in self.assumptions]
+        return [Table(f"{self.design}, a {self.kind}", (), rows)]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Hardened(DesignResult):
+    """A hardened design. Other commands take it in place of a design, hardened as it was."""
+
+    top: str
+    """The Verilog module's name."""
+    verilog: Path
+    """The hardened Verilog."""
+    blif: Path
+    """The same design as flat BLIF, gate for gate."""
+    state_codes: dict[str, str]
+    """The register's contents in each state of a table."""
+    flip_flops: int
+    """The number of flip-flops, copies and check bits included."""
+    gates: int
+    """The number of gates."""
+    registers: dict[str, int]
+    """The width of each `reg` in the Verilog."""
+    protection: str
+    """What the scheme claims, in words. `prove` checks it."""
+    source_check: SourceCheck | None = optional()
+    """The source, simulated beside the Verilog."""
+    _design: Design = field(repr=False)
+    _options: Hardening = field(repr=False)
+    _claimed: ClaimedNetlist = field(repr=False)
+
+    def component(self) -> "Component":
+        """The design as an Amaranth `wiring.Component` in the `sync` domain."""
+        # Amaranth is slow to import.
+        from ..rtl_gen.emit.component import HardenedComponent
+
+        return HardenedComponent(drop_ideal_voters(self._claimed.netlist))
+
+    def checks(self) -> list[Check]:
+        return self.source_check.checks() if self.source_check else []
+
+    def tables(self) -> list[Table]:
+        codes = [f"{name} {code}" for name, code in self.state_codes.items()]
+        check = self.source_check
+        rows = labelled(
+            ("Protection", self.protection),
+            ("Size", f"{self.flip_flops} flip-flops, {self.gates} gates"),
+            ("State codes", listing(codes, 6) if codes else None),
+            ("Source check", check.detail if check and check.applies else None),
+            ("Verilog", f"{self.verilog}, module {self.top}"),
+            ("BLIF", self.blif),
+        )
+        return [Table(self.title, (), rows)]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Converted(DesignResult):
+    """A design that was written in another format."""
+
+    format: str
+    """The format's usual file suffix."""
+    path: Path
+    """The file that was written."""
+
+    def tables(self) -> list[Table]:
+        return [Table(self.title, (), [("Written", str(self.path))])]
+
+
+class AmaranthDesign(Protocol):
+    """Amaranth ships no types, so naming its own class would let any argument pass."""
+
+    def elaborate(self, platform: Any) -> Any: ...
+
+
+DesignArgument = str | Path | Design | Hardened | AmaranthDesign
+"""A design or project file, `file.py:Class`, `example:FILE`, an Amaranth design, or a result of
+`load`, `table` or `harden`."""

@@ -1,0 +1,137 @@
+"""The result of `explore`, and the words of its verdict."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from .base import Result, Table
+from .checks import Check, Requirement
+from .formatting import listing, mean_text, number
+from .run import Run, Variant
+
+# A candidate is called worse than the plain design only if it is clearly so.
+_CLEARLY_WORSE = 0.9
+
+
+@dataclass(frozen=True, kw_only=True)
+class Candidate(Variant):
+    """One way to harden the design, as built for the board."""
+
+    options: dict[str, Any]
+    """The options that build it."""
+    luts: int
+    """The number of LUTs after synthesis."""
+    logic_cells: int | None
+    """The number of logic cells after packing; None if it does not fit."""
+    fits: bool
+    """Whether it could be placed and routed on the device."""
+    fmax_mhz: float | None
+    """The highest clock after routing; None if there is no figure."""
+    proved: bool
+    """Whether its proof holds."""
+    meets: bool | None
+    """True only if it is shown to meet the requirement at the clock; None with no requirement."""
+    requirement: Requirement | None
+    """`met`, `not met` or `undecided`."""
+    pareto: bool = False
+    """Whether no proved candidate is both as small and as reliable."""
+    least_mttf: float
+    """The mean that can be counted on, by which candidates are ranked."""
+    meets_clock: bool
+    """Whether it fits and reaches the clock; True if no clock is given."""
+    _most_mttf: float = field(repr=False)
+    _only_flags: bool = field(repr=False)
+    _has_last_voters: bool = field(repr=False)
+
+    def is_worse_than(self, plain: "Candidate") -> bool:
+        """A scheme that only flags errors is not meant to last longer."""
+        return not self._only_flags and self._most_mttf < _CLEARLY_WORSE * plain.least_mttf
+
+    def limit(self, run: Run) -> str:
+        """What keeps this candidate from the requirement, given the whole flow on it."""
+        if run.prediction.meets is not False and not self.fits:
+            return "its size: it does not fit the device, so it is not shown to reach the clock"
+        if run.prediction.meets is not False:
+            return "its speed: it does not reach the clock"
+        shares, unprotected = run.prediction.shares or {}, set(run.proof.unprotected)
+        exposed = [name for name, share in shares.items() if name in unprotected and share > 0]
+        total = sum(shares[name] for name in exposed)
+        if total < 0.5:
+            return (
+                f"more than {run.proof.budget} faults at once, or one that hits several bits; "
+                "a larger -t may help"
+            )
+        blame = f"({listing(exposed, 4)}), which cause {total:.0%} of its failures"
+        if self._has_last_voters:
+            return f"the last voters {blame}; --unvoted takes them off the chip"
+        return f"unprotected sites {blame}"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Exploration(Result):
+    """The schemes side by side."""
+
+    design: str
+    """The design's name."""
+    candidates: list[Candidate]
+    """All that were built, the smallest first."""
+    recommended: Candidate | None
+    """The one to use; None if none will do."""
+    rule: str
+    """How it was chosen."""
+    verdict: str
+    """What was found, in a few sentences."""
+    limit: str | None
+    """If none will do, what limits the most reliable."""
+    skipped: dict[str, str]
+    """The candidates that could not be built, with the reasons."""
+    board: str
+    """The board for whose FPGA they were built."""
+    report: Path
+    """The report for a design review."""
+    run: Run = field(repr=False)
+    """The whole flow on the recommended candidate, or else on the most reliable."""
+
+    def checks(self) -> list[Check]:
+        chosen = Check("recommendation", self.recommended is not None, self.verdict)
+        return [chosen, *self.run.checks()]
+
+    def tables(self) -> list[Table]:
+        prediction, rows = self.run.prediction, []
+        for candidate in self.candidates:
+            sizes = candidate.luts, candidate.logic_cells, candidate.flip_flops, candidate.fmax_mhz
+            mean = mean_text(candidate.mttf, candidate.mttf_bounds, prediction.clock_hz)
+            note = "Pareto" if candidate.pareto else ""
+            if candidate == self.recommended:
+                note = "recommended"
+            proved = "yes" if candidate.proved else "NO"
+            rows.append((candidate.name, *map(number, sizes), mean, proved, note))
+        notes = [("Result", self.verdict), ("Rule", self.rule)]
+        notes += [("Skipped", f"{name}: {reason}") for name, reason in self.skipped.items()]
+        notes.append(("Report", str(self.report)))
+        header = ("Candidate", "LUTs", "Cells", "FFs", "MHz", "MTTF", "Proved", "")
+        return [
+            Table(f"{self.design} under {prediction.faults}", header, rows),
+            Table("", (), notes),
+        ]
+
+
+def exploration_verdict(
+    candidates: Sequence[Candidate], plain: Candidate, shown: Candidate, run: Run, limit: str | None
+) -> str:
+    """`shown` is recommended unless there is a `limit`."""
+    if limit is None:
+        size = f"{shown.luts} LUTs and {shown.flip_flops} flip-flops"
+        text = f"Use {shown.name}, in {size}. {run.verdict}"
+    else:
+        undecided = any(candidate.requirement == "undecided" for candidate in candidates)
+        outcome = "is shown to meet" if undecided else "meets"
+        text = (
+            f"No candidate {outcome} the requirement. The most reliable is {shown.name}, with a "
+            f"mean time to failure of {run.prediction.headline}. It is limited by {limit}. "
+            f"{run.scope.sentences()}"
+        )
+    if worse := [candidate.name for candidate in candidates if candidate.is_worse_than(plain)]:
+        text += f" Hardening makes things worse with: {'; '.join(worse)}."
+    return text
