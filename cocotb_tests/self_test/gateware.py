@@ -1,6 +1,7 @@
 """A campaign on the chip: both copies of the design, with stimulus, faults and counters."""
 
 import random
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -24,10 +25,10 @@ from ...hdl.components.prng import RandomBits
 from ...hdl.components.uart import Transmitter
 from ...hdl.host import tools
 from ...hdl.host.errors import BadInput
-from ...hdl.input_models import Bernoulli
+from ...hdl.input_models import Bernoulli, Inputs
 from ..campaign import Campaign
 from ..rtl_sim.compare_top import MODULE, compare_top
-from ..saboteur import plan
+from ..saboteur import FaultSource, plan
 from .frames import BINS, MAGIC, MAX_TRIALS, Layout
 
 TOP = "unflip_self_test"
@@ -85,7 +86,7 @@ class SelfTest:
         shift = max(self.campaign.horizon // (BINS - 1), 1).bit_length()
         sources = plan(self.campaign.netlist, self.campaign.faults).sources
         tag = tools.digest(
-            [*self._compare_top_files.values(), repr((sources, self.campaign.inputs))]
+            [*self._compare_top_files.values(), _spelt(sources, self.campaign.inputs)]
         )
         return Layout(bytes.fromhex(tag[:8]), shift)
 
@@ -93,6 +94,14 @@ class SelfTest:
         """The Verilog of module `TOP`, whose ports are `clk` and `tx`."""
         text = verilog.convert(_Top(self), name=TOP, emit_src=False)
         return self._compare_top_files | {"self_test.v": text}
+
+
+def _spelt(sources: Sequence[FaultSource], inputs: Inputs) -> str:
+    """This text goes into the tag of stored frames, so it must stay the same, letter for letter."""
+    assert isinstance(inputs, Bernoulli)
+    each = [f"Source(rate={s.rate!r}, lines={s.lines!r}, effect={s.effect!r})" for s in sources]
+    listed = f"({each[0]},)" if len(each) == 1 else f"({', '.join(each)})"
+    return f"({listed}, Bernoulli(default={inputs.default!r}, by_name={inputs.by_name!r}))"
 
 
 class _Top(wiring.Component):  # type: ignore[misc]

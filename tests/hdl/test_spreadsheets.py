@@ -73,7 +73,7 @@ def test_forms_of_one_table(text):
 )
 def test_moore_columns_and_the_python_form(text):
     mealy = unflip.table("m", {"a": {"0": "a/01", "1": "b/01"}, "b": {"0": "b/10", "1": "a/10"}})
-    assert behaviour(write("t.csv", text)) == behaviour(mealy._source)
+    assert behaviour(write("t.csv", text)) == behaviour(mealy.source)
 
 
 def test_columns_that_name_several_inputs():
@@ -87,9 +87,9 @@ def test_columns_that_name_several_inputs():
 def test_a_spreadsheets_lost_zeros_are_recovered_or_reported():
     rows = [["state", 0, 1, 10, 11, "out"], [0, 0, 1, 1, 0, 1], [1, 1, 1, 0, 0, 10]]
     design = unflip.load(workbook(rows))
-    assert design._source.inputs.width == 2
-    assert design._source.step(0, 0b01) == (1, 1)
-    assert design._source.step(1, 0b10) == (0, 2)
+    assert design.source.inputs.width == 2
+    assert design.source.step(0, 0b01) == (1, 1)
+    assert design.source.step(1, 0b10) == (0, 2)
     assert design.warnings == (
         "t.xlsx: column out has lost its leading zeros; it is taken as 2 bits wide, "
         "but may be wider: format it as text",
