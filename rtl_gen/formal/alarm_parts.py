@@ -4,7 +4,7 @@ That is so if its top bit is an OR of nets that each depend on one register. The
 there is one, must be another such OR, ANDed with any more such nets.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from ..claim import ClaimedNetlist, Holds, LegalWords
@@ -55,13 +55,21 @@ class AlarmPart(NamedTuple):
     def _with_errors(self, cnf: Cnf, most: int) -> tuple[int, list[int]]:
         """For a word with up to so many wrong bits: whether it has any, and the roots."""
         state = {source: cnf.fresh() for held in self.holds for source in held.sources}
-        errors = [cnf.fresh() for _ in self.holds]
-        cnf.require(-cnf.more_than(most, errors))
-        word = []
-        for held, error in zip(self.holds, errors, strict=True):
-            bit = cnf.parity([error, *(state[source] for source in held.sources)])
-            word.append(-bit if held.inverted else bit)
+        word, errors = _upset_word(cnf, self.holds, state, most)
         return cnf.any(errors), self.window.build(cnf, word)
+
+
+def _upset_word(
+    cnf: Cnf, holds: Sequence[Holds], state: Mapping[int, int], most: int
+) -> tuple[list[int], list[int]]:
+    """A register's contents with up to so many wrong bits, and which those are."""
+    errors = [cnf.fresh() for _ in holds]
+    cnf.require(-cnf.more_than(most, errors))
+    word = []
+    for held, error in zip(holds, errors, strict=True):
+        bit = cnf.parity([error, *(state[source] for source in held.sources)])
+        word.append(-bit if held.inverted else bit)
+    return word, errors
 
 
 class _AlarmLogic:
@@ -103,6 +111,23 @@ class _AlarmLogic:
             else:
                 spanning.append(factor)
         return [self.graph.all(factors) for factors in local], spanning
+
+
+def detects_as_a_whole(built: ClaimedNetlist, registers: Sequence[Register]) -> bool:
+    """`AlarmPart.detects` for all registers at once, for an alarm whose LUTs mix them."""
+    holds = built.claim.holds
+    logic, cnf = _AlarmLogic(built, registers), Cnf()
+    state = {source: cnf.fresh() for held in holds for source in held.sources}
+    leaves, errors = [], []
+    for flops, slack in registers:
+        word, wrong = _upset_word(cnf, [holds[index] for index in flops], state, slack)
+        leaves += word
+        errors += wrong
+    window = logic.graph.window(logic.bits, first_leaves=[q for word in logic.words for q in word])
+    # Any further leaves are inputs.
+    leaves += [cnf.fresh() for _ in range(window.leaves - len(leaves))]
+    alarm = cnf.any(window.build(cnf, leaves))
+    return not cnf.solve([cnf.parity([alarm, cnf.any(errors)])])
 
 
 def alarm_parts(built: ClaimedNetlist, registers: Sequence[Register]) -> set[AlarmPart] | None:

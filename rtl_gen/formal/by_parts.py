@@ -19,7 +19,7 @@ from typing import NamedTuple
 
 from ...hdl.netlist import Netlist
 from ..claim import ClaimedNetlist, Holds
-from .alarm_parts import alarm_parts
+from .alarm_parts import alarm_parts, detects_as_a_whole
 from .cnf import Cnf
 from .fault_domains import Tail, Voter, find_tails
 from .graph import Graph
@@ -50,7 +50,11 @@ def prove_by_parts(built: ClaimedNetlist) -> Shown:
     parts = alarm_parts(built, registers)
     alarm = parts is not None and all(part.reports_rightly() for part in parts)
     if claim.detects:
-        if claim.covers_gates or parts is None or not all(part.detects() for part in parts):
+        if parts is None:
+            detects = detects_as_a_whole(built, registers)
+        else:
+            detects = all(part.detects() for part in parts)
+        if claim.covers_gates or not detects:
             return Shown(alarm=alarm)
         # An error raises the alarm, which excuses all else.
         cycle = _Cycle(miter, [Register(flops, 0) for flops, _ in registers])

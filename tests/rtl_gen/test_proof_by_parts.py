@@ -79,7 +79,7 @@ def test_what_is_shown_of_a_damaged_design_is_true(scheme, t, monkeypatch):
     assert verdicts["refuted"] >= 20
 
 
-@pytest.mark.parametrize("scheme", ["tmr", "local", "correct"])
+@pytest.mark.parametrize("scheme", SCHEMES)
 def test_voters_and_logic_that_are_merged_into_luts_need_no_miter(scheme):
     for seed in (1, 5, 7):
         built = map_to_luts(hardened(seed, scheme, 1), Random(seed))
