@@ -78,7 +78,9 @@ class Claim:
             return {}
         words = [0] * len(self.source.states)
         for shift, holds in enumerate(reversed(self.holds)):
-            ones = set(holds.sources) ^ set(range(len(words) * holds.inverted))
+            ones = set(holds.sources)
+            if holds.inverted:
+                ones = set(range(len(words))) - ones
             for state in ones:
                 words[state] |= 1 << shift
         return {

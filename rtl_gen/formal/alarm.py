@@ -27,10 +27,10 @@ def _within_reach(built: ClaimedNetlist) -> Counterexample | None:
     wrong = [FALSE] * len(netlist.flops)
     for bus in netlist.registers:
         if bus.radius:
-            own = [q - netlist.flop_nets.start for q in bus.nets]
-            for index in own:
+            flops = [q - netlist.flop_nets.start for q in bus.nets]
+            for index in flops:
                 wrong[index] = cnf.fresh()
-            cnf.require(-cnf.more_than(bus.radius, [wrong[index] for index in own]))
+            cnf.require(-cnf.more_than(bus.radius, [wrong[index] for index in flops]))
     state = miter.any_state()
     word = [cnf.parity(pair) for pair in zip(miter.word_of(state), wrong, strict=True)]
     frame = miter.frame(state, word, "none")
@@ -87,10 +87,10 @@ def near_legal(cnf: Cnf, legal: LegalWords, word: Sequence[int]) -> int:
     for generator in legal.words:
         if row := remainder(generator):
             rows.append(row)
-    of_bit = [bits(remainder(1 << shift), length) for shift in reversed(range(length))]
-    left = [
-        cnf.parity(literal for literal, own in zip(word, of_bit, strict=True) if own[place])
+    bit_remainders = [bits(remainder(1 << shift), length) for shift in reversed(range(length))]
+    syndrome = [
+        cnf.parity(bit for bit, row in zip(word, bit_remainders, strict=True) if row[place])
         for place in range(length)
     ]
     correctable = sorted({remainder(error) for error in errors(length, legal.radius)})
-    return cnf.any(-cnf.any(differences(left, value)) for value in correctable)
+    return cnf.any(-cnf.any(differences(syndrome, value)) for value in correctable)

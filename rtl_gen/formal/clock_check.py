@@ -10,60 +10,67 @@ from ...hdl.table import FlowTable
 from ..claim import ClaimedNetlist
 from .cnf import Cnf
 from .logic import FALSE, TRUE
-from .register_match import Twins, forced_values, has_async_reset
+from .register_match import FlopMap, forced_values, has_async_reset
 
 
 def check_clocking(
-    design: Netlist, found: Elaborated, twins: Twins, clock: str, reset: int | None
+    design: Netlist, elaborated: Elaborated, flop_map: FlopMap, clock: str, reset: int | None
 ) -> None:
     """`clock` is the port that must clock the hardware, and `reset` is its reset input."""
-    interface, hardware = design.interface, found.netlist
-    if twins and hardware.interface.order:
-        theirs = hardware.interface.clock.removeprefix("\\")
-        if theirs != clock:
-            raise CheckFailed(f"the netlist is clocked by {theirs}, and {design.name} by {clock}")
+    interface, hardware = design.interface, elaborated.netlist
+    if flop_map and hardware.interface.order:
+        hardware_clock = hardware.interface.clock.removeprefix("\\")
+        if hardware_clock != clock:
+            raise CheckFailed(
+                f"the netlist is clocked by {hardware_clock}, and {design.name} by {clock}"
+            )
         if hardware.interface.falling_edge != interface.falling_edge:
             edge = "falling" if interface.falling_edge else "rising"
             raise CheckFailed(f"the netlist is not clocked on the {edge} edge, as {design.name} is")
-        for q, (flop, _) in twins.items():
-            _check_clear(design, q, found, flop, reset)
+        for q, (flop, _) in flop_map.items():
+            _check_clear(design, q, elaborated, flop, reset)
     if reset is None:
         return
     # The proof starts from contents that are nearly right. A reset must work from any at all.
     forced = forced_values(hardware, reset, interface.reset_low)
-    for q, (flop, inverted) in twins.items():
+    for q, (flop, inverted) in flop_map.items():
         if design.flop(q).resets and forced.get(flop) != design.flop(q).init ^ inverted:
             raise CheckFailed(
                 f"in the netlist, reset does not put {hardware.names[flop]} in its reset state"
             )
 
 
-def _check_clear(design: Netlist, q: int, found: Elaborated, flop: int, reset: int | None) -> None:
-    name = found.netlist.names[flop]
+def _check_clear(
+    design: Netlist, q: int, elaborated: Elaborated, flop: int, reset: int | None
+) -> None:
+    name = elaborated.netlist.names[flop]
     if not has_async_reset(design, q):
-        if flop in found.clears:
+        if flop in elaborated.clears:
             raise CheckFailed(
                 f"in the netlist, {name} has an asynchronous reset, unlike {design.name}"
             )
-    elif flop not in found.clears or found.clears[flop] != reset:
+    elif flop not in elaborated.clears or elaborated.clears[flop] != reset:
         raise CheckFailed(f"in the netlist, {name} lacks the asynchronous reset of {design.name}")
 
 
 def check_power_up(
-    design: ClaimedNetlist, found: Elaborated, twins: Twins, reset: int | None
+    design: ClaimedNetlist, elaborated: Elaborated, flop_map: FlopMap, reset: int | None
 ) -> list[str]:
     """A flip-flop with no power-up value must get its first value from the reset.
 
     Returns those that get none and are excused, because the source gives them none either.
     """
-    hardware, reset_low = found.netlist, design.netlist.interface.reset_low
-    if not found.unset:
+    hardware, reset_low = elaborated.netlist, design.netlist.interface.reset_low
+    if not elaborated.unset:
         return []
     forced = {} if reset is None else forced_values(hardware, reset, reset_low)
     needed = _given_a_value(design)
     excused = []
-    for q, (flop, inverted) in twins.items():
-        if flop not in found.unset or forced.get(flop) == design.netlist.flop(q).init ^ inverted:
+    for q, (flop, inverted) in flop_map.items():
+        if (
+            flop not in elaborated.unset
+            or forced.get(flop) == design.netlist.flop(q).init ^ inverted
+        ):
             continue
         if q in needed:
             raise CheckFailed(
@@ -80,12 +87,12 @@ def check_power_up(
     known = {net: cnf.fresh() for net in hardware.inputs}
     known[reset] = FALSE if reset_low else TRUE
     unknown = {}
-    for q, (flop, inverted) in twins.items():
+    for q, (flop, inverted) in flop_map.items():
         known[flop] = TRUE if design.netlist.flop(q).init ^ inverted else FALSE
-        if q in needed and flop in found.unset and flop not in found.clears:
+        if q in needed and flop in elaborated.unset and flop not in elaborated.clears:
             unknown[flop] = cnf.fresh()
     meant, possible = cnf.evaluate(hardware, known), cnf.evaluate(hardware, known | unknown)
-    for q, (flop, _) in twins.items():
+    for q, (flop, _) in flop_map.items():
         d = hardware.flop(flop).d
         if q in needed and flop not in forced and cnf.solve([cnf.parity([meant[d], possible[d]])]):
             raise CheckFailed(

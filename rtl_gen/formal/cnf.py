@@ -35,13 +35,13 @@ class Cnf(Logic):
         """Whether the literals can all hold; None if that is not settled in so many conflicts."""
         literals = list(assumptions)
         if conflicts is None:
-            found: bool | None = self._solver.solve(literals)
+            satisfiable: bool | None = self._solver.solve(literals)
         else:
             self._solver.conf_budget(conflicts)
-            found = self._solver.solve_limited(literals)
-        if found:
+            satisfiable = self._solver.solve_limited(literals)
+        if satisfiable:
             self._model = self._solver.get_model()
-        return found
+        return satisfiable
 
     def value(self, literal: int) -> bool:
         """A literal's value in the last solution. A variable that is in no clause is 0."""

@@ -14,6 +14,8 @@ from .cnf import Cnf
 from .logic import FALSE, TRUE
 from .miter import Frame, Grain, Miter
 
+# The proof has already failed, and a run from reset only shows that more plainly. So the search
+# for one is bounded: in cycles, in the gates of all those cycles, and in conflicts for each.
 _DEPTH = 16
 _MAX_UNROLLED = 400_000
 _CONFLICTS = 50_000
@@ -63,10 +65,9 @@ class Counterexample:
                 "registers": word,
                 "outputs": outputs,
                 "expected": expected or 0,
+                "checked": int(expected is not None),
             }
-            rows.append(
-                row | {"checked": int(expected is not None)} | {struck[n]: 1 for n in strikes}
-            )
+            rows.append(row | {struck[net]: 1 for net in strikes})
             word = loaded
         return write_vcd(
             plain(netlist.name), widths | dict.fromkeys(["checked", *struck.values()], 1), rows
@@ -91,9 +92,8 @@ def read_cycle(miter: Miter, frame: Frame) -> Cycle:
     value, netlist = miter.cnf.value, miter.built.netlist
     strikes = tuple(net for net, literal in frame.strikes.items() if value(literal))
     inputs = pack(map(value, frame.inputs))
-    outputs = bits(
-        _step(netlist, pack(map(value, frame.word)), inputs, strikes)[1], len(netlist.outputs)
-    )
+    _, output_word = _step(netlist, pack(map(value, frame.word)), inputs, strikes)
+    outputs = bits(output_word, len(netlist.outputs))
     right = dict(zip(miter.source.output_names, map(value, frame.expected), strict=True))
     named = zip(netlist.output_names, outputs, strict=True)
     return Cycle(inputs, strikes, pack(right.get(name, bit) for name, bit in named))
@@ -117,9 +117,9 @@ def search(built: ClaimedNetlist, state: int | None, grain: Grain) -> Counterexa
     netlist, claim = built
     source_state = [TRUE if flop.init else FALSE for flop in miter.source.flops]
     word = [TRUE if flop.init else FALSE for flop in netlist.flops]
-    approach = (
-        _path(claim.source, state)[:-1] if isinstance(claim.source, FlowTable) and state else []
-    )
+    approach = []
+    if isinstance(claim.source, FlowTable) and state:
+        approach = _path(claim.source, state)[:-1]
     depth = min(_DEPTH, _MAX_UNROLLED // (1 + len(netlist.gates) + len(miter.source.gates)))
     frames, flagged = [], FALSE
     for index in range(len(approach) + depth):

@@ -61,10 +61,11 @@ class Logic(ABC):
 
     def gate(self, gate: Gate, operands: Sequence[int]) -> int:
         if gate.has_cover:
-            operands = [
-                self.all(operands[i] * (2 * value - 1) for i, value in cube.literals(len(operands)))
-                for cube in gate.cover
-            ]
+            products = []
+            for cube in gate.cover:
+                fixed = cube.literals(len(operands))
+                products.append(self.all(operands[i] if bit else -operands[i] for i, bit in fixed))
+            operands = products
         value = {"&": self.all, "|": self.any, "^": self.parity}[gate.kind.symbol](operands)
         return -value if gate.kind.inverted else value
 
@@ -112,6 +113,7 @@ class Logic(ABC):
         """A literal that says that more than `count` of these hold."""
         if count == 0:
             return self.any(literals)
+        # A sequential counter: `reached[n]` says that n or more of the literals so far hold.
         reached = [TRUE] + [FALSE] * (count + 1)
         for literal in literals:
             for level in range(count + 1, 0, -1):

@@ -31,7 +31,8 @@ def one_hot(table: FlowTable) -> Netlist:
             term = builder.gate(Kind.AND, [flop, guard])
             sums[move.target].append(term)
             for column, bit in enumerate(bits(move.outputs, table.outputs.width), len(states)):
-                sums[column] += [term] * bit
+                if bit:
+                    sums[column].append(term)
     nets = [fold(builder, Kind.OR, terms) for terms in sums]
     builder.load(states, nets[: len(states)])
     builder.outputs_like(table, nets[len(states) :])
@@ -82,8 +83,12 @@ class Miter:
     def registers(self) -> list[tuple[list[int], int]]:
         """Each register's flip-flops, by index, and how many of them may be wrong."""
         netlist, claim = self.built
-        groups = [[net - netlist.flop_nets.start for net in bus.nets] for bus in netlist.registers]
-        return [(flops, claim.budget * claim.excluded.isdisjoint(flops)) for flops in groups]
+        registers = []
+        for bus in netlist.registers:
+            flops = [net - netlist.flop_nets.start for net in bus.nets]
+            slack = claim.budget if claim.excluded.isdisjoint(flops) else 0
+            registers.append((flops, slack))
+        return registers
 
     @cached_property
     def _outputs(self) -> dict[str, int]:
@@ -151,7 +156,7 @@ class Miter:
     def beyond(self, errors: Sequence[int], faulty: bool) -> list[int]:
         """For each register, whether it has more wrong bits than the claim allows."""
         return [
-            self.cnf.more_than(slack * faulty, [errors[index] for index in flops])
+            self.cnf.more_than(slack if faulty else 0, [errors[index] for index in flops])
             for flops, slack in self.registers
         ]
 
@@ -168,10 +173,9 @@ class Miter:
         cnf, (netlist, claim), source = self.cnf, self.built, self.source
         inputs = [cnf.fresh() for _ in netlist.inputs]
         driven = [self.port_net(source.names[net], "input") for net in source.inputs]
-        for net, bit in (
-            zip(driven, bits(fixed, len(driven)), strict=True) if fixed is not None else ()
-        ):
-            inputs[net] = TRUE if bit else FALSE
+        if fixed is not None:
+            for net, bit in zip(driven, bits(fixed, len(driven)), strict=True):
+                inputs[net] = TRUE if bit else FALSE
         resetting = FALSE
         if netlist.reset_port:
             (reset,) = netlist.reset_port.nets
@@ -180,7 +184,7 @@ class Miter:
                 inputs[reset] = idle
             resetting = cnf.parity([inputs[reset], idle])
         known = dict(enumerate([inputs[net] for net in driven] + state))
-        good, next_state = cnf.cycle(source, known, resetting)
+        golden, next_state = cnf.cycle(source, known, resetting)
         strikes, spent = self._strikes(grain)
         cnf.require(-cnf.more_than(claim.budget, spent))
         values = cnf.evaluate(netlist, dict(enumerate(inputs + word)), strikes)
@@ -193,7 +197,7 @@ class Miter:
             state,
             word,
             strikes,
-            [good[net] for net in source.outputs],
+            [golden[net] for net in source.outputs],
             [values[self.port_net(name, "output")] for name in source.output_names],
             cnf.any(values[net] for net in netlist.alarm_nets if claim.detects),
             next_state,
@@ -202,16 +206,16 @@ class Miter:
         )
 
     def _meant(self, state: Sequence[int]) -> list[tuple[int, int]]:
+        """For each flip-flop, its right value in this state, and whether it must hold that."""
         cnf = self.cnf
         # Just one of a table's state bits is 1, so their parity is their sum.
         combine = cnf.any if isinstance(self.built.claim.source, FlowTable) else cnf.parity
-        return [
-            (
-                combine(state[i] for i in sources) * (-1 if inverted else 1),
-                TRUE if when is None else cnf.any(state[i] for i in when),
-            )
-            for sources, when, inverted in self.built.claim.holds
-        ]
+        meant = []
+        for sources, when, inverted in self.built.claim.holds:
+            right = combine(state[index] for index in sources)
+            cared = TRUE if when is None else cnf.any(state[index] for index in when)
+            meant.append((-right if inverted else right, cared))
+        return meant
 
     def port_net(self, name: str, noun: Literal["input", "output"]) -> int:
         """The netlist's net for a bit of one of the source's ports."""
@@ -233,9 +237,10 @@ class Miter:
         }
         spent = list(strikes.values())
         # Whatever happens inside a cone, the rest sees only the nets that leave it.
-        part = {
-            net: (netlist.gate(net).cone if grain == "cones" else "") or net for net in self.sites
-        }
+        part: dict[int, str | int] = {}
+        for net in self.sites:
+            cone = netlist.gate(net).cone
+            part[net] = cone if cone and grain == "cones" else net
         leaving = {*netlist.next_nets, *(n for bus in netlist.all_output_ports for n in bus.nets)}
         for net, gate in zip(netlist.gate_nets, netlist.gates, strict=True):
             leaving.update(read for read in gate.fanin if part.get(read) != part.get(net))

@@ -21,6 +21,8 @@ from .counterexample import Counterexample, Cycle, fewest, search, staged
 from .logic import FALSE, TRUE
 from .miter import Frame, Grain, Miter
 
+# Culprits only help to explain a failure, so the search for them is cut short: at a list that is
+# still readable, and at any that is hard to find.
 _MAX_CULPRITS = 40
 _CULPRIT_CONFLICTS = 20_000
 
@@ -104,10 +106,11 @@ class _Step:
         faulty = grain != "none"
         state = miter.any_state()
         self._errors = [FALSE] * len(built.netlist.flops)
-        for flops, slack in miter.registers if faulty else ():
-            for index in flops if slack else ():
-                self._errors[index] = cnf.fresh()
-            cnf.require(-cnf.more_than(slack, [self._errors[index] for index in flops]))
+        for flops, slack in miter.registers:
+            if faulty and slack:
+                for index in flops:
+                    self._errors[index] = cnf.fresh()
+                cnf.require(-cnf.more_than(slack, [self._errors[index] for index in flops]))
         word = [cnf.parity(pair) for pair in zip(miter.word_of(state), self._errors, strict=True)]
         frame = self._frame = miter.frame(state, word, grain)
         self._failures = miter.wrong_outputs(frame)
@@ -140,15 +143,15 @@ class _Step:
         cnf, netlist = self._miter.cnf, self._built.netlist
         faults = [*zip(netlist.flop_nets, self._errors, strict=True), *self._frame.strikes.items()]
         goal = [cnf.any(self._failures)]
-        found: dict[int, None] = {}
-        while len(found) < _MAX_CULPRITS and cnf.solve(goal, _CULPRIT_CONFLICTS):
+        blamed: dict[int, None] = {}
+        while len(blamed) < _MAX_CULPRITS and cnf.solve(goal, _CULPRIT_CONFLICTS):
             fewest(cnf, goal, [literal for _, literal in faults if literal != FALSE])
             struck = [(net, literal) for net, literal in faults if cnf.value(literal)]
             # A gate is to blame before the upset that it was struck along with.
             struck = [pair for pair in struck if pair[0] in netlist.gate_nets] or struck
-            found |= dict.fromkeys(net for net, _ in struck)
+            blamed |= dict.fromkeys(net for net, _ in struck)
             goal += [-literal for _, literal in struck] or [FALSE]
-        return sorted(found)
+        return sorted(blamed)
 
 
 def _failing_step(built: ClaimedNetlist) -> _Step | None:

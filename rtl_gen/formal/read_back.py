@@ -13,8 +13,11 @@ from ..claim import Claim, ClaimedNetlist, parity_holds
 from ..emit.identifiers import unescaped
 from ..emit.verilog import Verilog, write_verilog
 from .clock_check import check_clocking, check_power_up
-from .register_match import Matching, Twins, Wiring, match_flops
+from .register_match import FlopMap, Matching, Wiring, match_flops
 from .roles import with_roles
+
+# A warning names no more flip-flops than this.
+_MAX_NAMED = 8
 
 
 class ReadBack(NamedTuple):
@@ -27,14 +30,14 @@ class ReadBack(NamedTuple):
 
 
 def match_to_design(
-    design: ClaimedNetlist, found: Elaborated, same: Mapping[str, str] = {}
+    design: ClaimedNetlist, elaborated: Elaborated, same: Mapping[str, str] = {}
 ) -> ReadBack:
     """Match ports and flip-flops. Only the proof shows that they agree.
 
     The hardware's reset stays an input, so the proof covers cycles of reset like any others.
     `same` gives equal keys to names of one net, where routing has kept only one of them.
     """
-    hardware = found.netlist
+    hardware = elaborated.netlist
     verilog = write_verilog(drop_ideal_voters(design.netlist))
     reset = _input_called(hardware, verilog.reset)
     warnings = []
@@ -50,44 +53,46 @@ def match_to_design(
         warnings.append("the netlist has no reset, so what it does during reset is not checked")
     if reset is None:
         design = _running(design)
-        if found.starts_at_zero:
-            found = found._replace(unset=frozenset())
+        if elaborated.starts_at_zero:
+            elaborated = elaborated._replace(unset=frozenset())
 
-    ours = {unescaped(name) for name in verilog.outputs.values()}
+    design_outputs = {unescaped(name) for name in verilog.outputs.values()}
     for bus in hardware.output_ports:
         name = bus.name.removeprefix("\\")
-        if ours.isdisjoint((name, name.rpartition("[")[0])):
+        if design_outputs.isdisjoint((name, name.rpartition("[")[0])):
             warnings.append(f"the design has no output {name}, so the netlist's is not checked")
 
     netlist = design.netlist
     wiring = _wiring(netlist, hardware, verilog, reset)
-    matching = match_flops(netlist, verilog, found, wiring, same)
-    twins = matching.twins
-    check_clocking(netlist, found, twins, unescaped(verilog.clock), reset)
-    if excused := check_power_up(design, found, twins, reset):
+    matching = match_flops(netlist, verilog, elaborated, wiring, same)
+    flop_map = matching.flop_map
+    check_clocking(netlist, elaborated, flop_map, unescaped(verilog.clock), reset)
+    if excused := check_power_up(design, elaborated, flop_map, reset):
+        names = ", ".join(excused[:_MAX_NAMED])
         warnings.append(
-            f"neither a reset nor a power-up value sets {', '.join(excused[:8])}, in the netlist "
+            f"neither a reset nor a power-up value sets {names}, in the netlist "
             "or in its source; the proof and all figures take the source's to start at 0"
         )
     if matching.guessed:
+        names = ", ".join(matching.guessed[:_MAX_NAMED])
         warnings.append(
-            f"the netlist's flip-flops {', '.join(matching.guessed[:8])} act like no register of "
+            f"the netlist's flip-flops {names} act like no register of "
             f"{netlist.name}; if synthesis retimed or recoded them, turn that off"
         )
     if reset is None and reads_reset:
         # A flip-flop that never changes while the reset is idle may still be loaded by it.
         matching = matching._replace(alike=[], fixed=[])
 
-    lined_up = _rebuilt(netlist, found, twins, wiring, verilog)
+    lined_up = _rebuilt(netlist, elaborated, flop_map, wiring, verilog)
     claim = _claim_for(design, matching)
     if claim.covers_gates:
-        kept = [q for q in netlist.flop_nets if q in twins]
+        kept = [q for q in netlist.flop_nets if q in flop_map]
         stored_inverted = [
-            lined_up.flop_nets[index] for index in claim.excluded if twins[kept[index]].inverted
+            lined_up.flop_nets[index] for index in claim.excluded if flop_map[kept[index]].inverted
         ]
         lined_up = with_roles(lined_up, 2 * claim.budget + 1, stored_inverted)
     redundant = [q for bus in netlist.registers if bus.redundant for q in bus.nets]
-    lost = tuple(netlist.names[q] for q in redundant if q not in twins)
+    lost = tuple(netlist.names[q] for q in redundant if q not in flop_map)
     return ReadBack(ClaimedNetlist(lined_up, claim), lost, tuple(warnings))
 
 
@@ -107,8 +112,8 @@ def _input_called(hardware: Netlist, identifier: str | None) -> int | None:
 def _wiring(design: Netlist, hardware: Netlist, verilog: Verilog, reset: int | None) -> Wiring:
     inputs: dict[int, int] = {}
     for bus in design.input_ports:
-        theirs = _port(hardware.input_ports, verilog.inputs[bus.name], bus)
-        inputs |= zip(theirs, bus.nets, strict=True)
+        port_nets = _port(hardware.input_ports, verilog.inputs[bus.name], bus)
+        inputs |= zip(port_nets, bus.nets, strict=True)
     # With no flip-flop left to show it, the clock is read as an input.
     clock = _input_called(hardware, verilog.clock)
     if clock in hardware.influence([*hardware.outputs, *hardware.next_nets]):
@@ -126,21 +131,21 @@ def _port(ports: tuple[Bus, ...], identifier: str, wanted: Bus) -> tuple[int, ..
     """A port, whole or bit by bit."""
     nets = {bus.name.removeprefix("\\"): bus.nets for bus in ports}
     for names in ([unescaped(identifier)], bit_names(unescaped(identifier), len(wanted.nets))):
-        found = tuple(net for name in names for net in nets.get(name, ()))
-        if len(found) == len(wanted.nets):
-            return found
+        port_nets = tuple(net for name in names for net in nets.get(name, ()))
+        if len(port_nets) == len(wanted.nets):
+            return port_nets
     raise BadInput(
         f"the netlist has no {len(wanted.nets)}-bit port {wanted.name}; give this design's netlist"
     )
 
 
 def _rebuilt(
-    design: Netlist, found: Elaborated, twins: Twins, wiring: Wiring, verilog: Verilog
+    design: Netlist, elaborated: Elaborated, flop_map: FlopMap, wiring: Wiring, verilog: Verilog
 ) -> Netlist:
     """The hardware's cells, between the design's ports and registers."""
-    hardware, interface = found.netlist, design.interface
+    hardware, interface = elaborated.netlist, design.interface
     builder, inputs = Builder.like(design)
-    nets = {theirs: inputs[ours] for theirs, ours in wiring.inputs.items()}
+    nets = {port: inputs[net] for port, net in wiring.inputs.items()}
     if wiring.reset is not None and design.reset_port is None:
         name = str(interface.reset)
         while any(name == bus.name for bus in (*design.input_ports, *design.all_output_ports)):
@@ -149,28 +154,28 @@ def _rebuilt(
         interface = replace(interface, reset=name, order=interface.order or (interface.clock,))
 
     def first_value(q: int) -> int:
-        flop, inverted = twins[q]
-        if flop in found.unset:
+        flop, inverted = flop_map[q]
+        if flop in elaborated.unset:
             return design.flop(q).init
         return hardware.flop(flop).init ^ inverted
 
     flops: dict[int, int] = {}
     for bus in design.registers:
-        own = [q for q in bus.nets if q in twins]
+        kept = [q for q in bus.nets if q in flop_map]
         new = builder.register(
             bus.name,
-            [first_value(q) for q in own],
-            scalar=bus.scalar and bool(own),
+            [first_value(q) for q in kept],
+            scalar=bus.scalar and bool(kept),
             radius=bus.radius if bus.redundant else None,
             resets=design.flop(bus.nets[0]).resets,
         )
-        flops |= zip(own, new, strict=True)
+        flops |= zip(kept, new, strict=True)
 
     def flipped(net: int, inverted: bool) -> int:
         return builder.add(Gate(Kind.NOT, (net,), ideal=True)) if inverted else net
 
-    nets |= {flop: flipped(flops[q], inverted) for q, (flop, inverted) in twins.items()}
-    for q, (flop, inverted) in twins.items():
+    nets |= {flop: flipped(flops[q], inverted) for q, (flop, inverted) in flop_map.items()}
+    for q, (flop, inverted) in flop_map.items():
         (d,) = builder.copy(hardware, nets, [hardware.flop(flop).d])
         builder.load([flops[q]], [flipped(d, inverted)])
     _add_outputs(builder, design, hardware, nets, verilog.outputs)
@@ -189,25 +194,25 @@ def _add_outputs(
     by_net: dict[int, int] = {}
     for bus in design.all_output_ports:
         if bus.name in names:
-            theirs = _port(hardware.output_ports, names[bus.name], bus)
-            drivers[bus.name] = builder.copy(hardware, nets, theirs)
+            port_nets = _port(hardware.output_ports, names[bus.name], bus)
+            drivers[bus.name] = builder.copy(hardware, nets, port_nets)
             by_net |= zip(bus.nets, drivers[bus.name], strict=True)
     compared: list[int] = []
     for bus in design.output_ports:
         compared += drivers.get(bus.name) or builder.copy(design, by_net, bus.nets)
     builder.outputs_like(design, compared)
     for bus in design.extra_ports:
-        own = drivers[bus.name]
+        port_drivers = drivers[bus.name]
         if bus.alarm:
-            builder.alarm(own, bus.name, wired=True)
+            builder.alarm(port_drivers, bus.name, wired=True)
         else:
-            builder.output(bus.name, own, scalar=bus.scalar, compared=False, wired=True)
+            builder.output(bus.name, port_drivers, scalar=bus.scalar, compared=False, wired=True)
 
 
 def _claim_for(design: ClaimedNetlist, matching: Matching) -> Claim:
     """The design's claim, about those of its flip-flops that the hardware has."""
     netlist, claim = design
-    kept = [index for index, q in enumerate(netlist.flop_nets) if q in matching.twins]
+    kept = [index for index, q in enumerate(netlist.flop_nets) if q in matching.flop_map]
     number = {old: new for new, old in enumerate(kept)}
     holds = dict(zip(netlist.flop_nets, claim.holds, strict=True))
     related = [[q] for q in matching.fixed]
@@ -216,6 +221,6 @@ def _claim_for(design: ClaimedNetlist, matching: Matching) -> Claim:
         claim,
         holds=tuple(claim.holds[index] for index in kept),
         excluded=frozenset(number[index] for index in claim.excluded if index in number),
-        maybe_fixed=tuple(parity_holds([holds[q] for q in own]).sources for own in related),
+        maybe_fixed=tuple(parity_holds([holds[q] for q in flops]).sources for flops in related),
         legal=tuple(words.within(number) for words in claim.legal),
     )

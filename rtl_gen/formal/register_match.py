@@ -10,18 +10,21 @@ from ..emit.verilog import Verilog
 from .cnf import Cnf
 from .logic import FALSE, TRUE
 
+# A flip-flop: its side, "design" or "hardware", and its net there.
+_Member = tuple[str, int]
 # Stands in the group of the flip-flops that never change.
 _CONSTANT = ("constant", 0)
 
 
-class Twin(NamedTuple):
+class MatchedFlop(NamedTuple):
     """The hardware's flip-flop for one of the design's, and whether it stores that inverted."""
 
     flop: int
     inverted: bool
 
 
-Twins = dict[int, Twin]
+FlopMap = dict[int, MatchedFlop]
+"""By the net of each of the design's flip-flops that the hardware has."""
 
 
 class Wiring(NamedTuple):
@@ -33,11 +36,11 @@ class Wiring(NamedTuple):
 
 class Matching(NamedTuple):
     """Flip-flops of the design that are `alike` always leave their first values together, and
-    those that are `fixed` never do. Synthesis may have merged or removed them, and any one's twin
+    those that are `fixed` never do. Synthesis may have merged or removed them, and any one's match
     may be another's. Both are empty where names say it all. The hardware's flip-flops that are
     `guessed` act like none of the design's."""
 
-    twins: Twins
+    flop_map: FlopMap
     alike: list[list[int]]
     fixed: list[int]
     guessed: tuple[str, ...] = ()
@@ -61,41 +64,41 @@ def _width(nets: list[int] | tuple[int, ...]) -> int | None:
 def match_flops(
     design: Netlist,
     verilog: Verilog,
-    found: Elaborated,
+    elaborated: Elaborated,
     wiring: Wiring,
     same: Mapping[str, str],
 ) -> Matching:
-    twins = _match_by_name(design, verilog, found, same)
-    if len(twins) == len(found.netlist.flops) == len(design.flops):
-        return Matching(twins, [], [])
-    return _match_by_behaviour(design, found, wiring, twins)
+    flop_map = _match_by_name(design, verilog, elaborated, same)
+    if len(flop_map) == len(elaborated.netlist.flops) == len(design.flops):
+        return Matching(flop_map, [], [])
+    return _match_by_behaviour(design, elaborated, wiring, flop_map)
 
 
 def _match_by_name(
-    design: Netlist, verilog: Verilog, found: Elaborated, same: Mapping[str, str]
-) -> Twins:
-    keys = {same[name]: net for name, net in found.nets.items() if name in same}
-    twins: dict[int, tuple[int, bool]] = {}
+    design: Netlist, verilog: Verilog, elaborated: Elaborated, same: Mapping[str, str]
+) -> FlopMap:
+    keys = {same[name]: net for name, net in elaborated.nets.items() if name in same}
+    by_flop: dict[int, tuple[int, bool]] = {}
     for bus in design.registers:
-        for q, name in zip(
-            bus.nets, bit_names(verilog.registers[bus.name], _width(bus.nets)), strict=True
-        ):
+        names = bit_names(verilog.registers[bus.name], _width(bus.nets))
+        for q, name in zip(bus.nets, names, strict=True):
+            by_other_name = keys.get(same.get(name, ""))
             flop, inverted = _flop_behind(
-                found.netlist, _find(found, name, keys.get(same.get(name, "")))
+                elaborated.netlist, _find(elaborated, name, by_other_name)
             )
             if flop is not None:
-                twins.setdefault(flop, (q, inverted))
-    return {q: Twin(flop, inverted) for flop, (q, inverted) in twins.items()}
+                by_flop.setdefault(flop, (q, inverted))
+    return {q: MatchedFlop(flop, inverted) for flop, (q, inverted) in by_flop.items()}
 
 
-def _find(found: Elaborated, name: str, otherwise: int | None) -> int | None:
+def _find(elaborated: Elaborated, name: str, otherwise: int | None) -> int | None:
     """A register bit's net, at the top or inside one instance."""
     for candidate in (name, f"{name}[0]"):
-        if candidate in found.nets:
-            return found.nets[candidate]
+        if candidate in elaborated.nets:
+            return elaborated.nets[candidate]
     if otherwise is not None:
         return otherwise
-    inner = {net for label, net in found.nets.items() if label.endswith(f".{name}")}
+    inner = {net for label, net in elaborated.nets.items() if label.endswith(f".{name}")}
     return inner.pop() if len(inner) == 1 else None
 
 
@@ -109,37 +112,37 @@ def _flop_behind(hardware: Netlist, net: int | None) -> tuple[int | None, bool]:
 
 
 def _match_by_behaviour(
-    design: Netlist, found: Elaborated, wiring: Wiring, known: Twins
+    design: Netlist, elaborated: Elaborated, wiring: Wiring, known: FlopMap
 ) -> Matching:
     """Pair nameless flip-flops with those that always change with them, from power-up on."""
-    hardware = found.netlist
+    hardware = elaborated.netlist
     first = {q: hardware.flop(q).init for q in hardware.flop_nets}
-    if found.unset and wiring.reset is not None:
+    if elaborated.unset and wiring.reset is not None:
         forced = forced_values(hardware, wiring.reset, design.interface.reset_low)
-        first |= {q: value for q, value in forced.items() if q in found.unset}
+        first |= {q: value for q, value in forced.items() if q in elaborated.unset}
     named = {flop: design.flop(q).init ^ inverted for q, (flop, inverted) in known.items()}
     first |= named
 
-    twins, alike, strays = dict(known), [], []
+    flop_map, alike, strays = dict(known), [], []
     fixed: list[int] = []
 
     def pair(flop: int, candidates: Sequence[int]) -> bool:
-        free = [q for q in candidates if q not in twins]
+        free = [q for q in candidates if q not in flop_map]
         if not free:
             return False
-        cleared = [q for q in free if has_async_reset(design, q) == (flop in found.clears)]
+        cleared = [q for q in free if has_async_reset(design, q) == (flop in elaborated.clears)]
         q = (cleared or free)[0]
-        twins[q] = Twin(flop, first[flop] != design.flop(q).init)
+        flop_map[q] = MatchedFlop(flop, first[flop] != design.flop(q).init)
         return True
 
     for group in _moving_together(design, hardware, wiring, first):
-        own = [q for side, q in group if side == "ours"]
+        design_flops = [q for side, q in group if side == "design"]
         if _CONSTANT in group:
-            fixed = own
-        elif len(own) > 1:
-            alike.append(own)
+            fixed = design_flops
+        elif len(design_flops) > 1:
+            alike.append(design_flops)
         for side, flop in group:
-            if side == "theirs" and flop not in named and not pair(flop, own):
+            if side == "hardware" and flop not in named and not pair(flop, design_flops):
                 strays.append(flop)
     # The proof is sound for any pairing, and with one it can show how the hardware differs.
     for flop in sorted(strays):
@@ -148,12 +151,12 @@ def _match_by_behaviour(
                 f"the netlist's flip-flop {hardware.names[flop]} matches no register of "
                 f"{design.name}; synthesise the module alone, with no retiming or recoding"
             )
-    return Matching(twins, alike, fixed, tuple(hardware.names[flop] for flop in strays))
+    return Matching(flop_map, alike, fixed, tuple(hardware.names[flop] for flop in strays))
 
 
 def _moving_together(
     design: Netlist, hardware: Netlist, wiring: Wiring, first: Mapping[int, int]
-) -> list[list[tuple[str, int]]]:
+) -> list[list[_Member]]:
     """Groups of flip-flops of both sides that leave their first values in the same cycles.
 
     Random runs could not tell a timer's top bits apart, so this is van Eijk's method: assume that
@@ -161,30 +164,36 @@ def _moving_together(
     """
     cnf = Cnf()
     resetting = FALSE if wiring.reset is None else cnf.fresh()
-    ours, loads = cnf.cycle(design, {}, resetting)
-    inputs = {theirs: ours[net] for theirs, net in wiring.inputs.items()}
+    design_values, loads = cnf.cycle(design, {}, resetting)
+    inputs = {port: design_values[net] for port, net in wiring.inputs.items()}
     if wiring.reset is not None:
         inputs[wiring.reset] = -resetting if design.interface.reset_low else resetting
-    theirs = cnf.evaluate(hardware, inputs)
+    hardware_values = cnf.evaluate(hardware, inputs)
 
     # For each flip-flop, whether it has left its first value, now and after the cycle.
-    moved = {_CONSTANT: (FALSE, FALSE)}
+    moved_now, moved_next = {_CONSTANT: FALSE}, {_CONSTANT: FALSE}
     for q, load in zip(design.flop_nets, loads, strict=True):
         sign = -1 if design.flop(q).init else 1
-        moved["ours", q] = (ours[q] * sign, load * sign)
+        moved_now["design", q] = design_values[q] * sign
+        moved_next["design", q] = load * sign
     for q, d in zip(hardware.flop_nets, hardware.next_nets, strict=True):
         sign = -1 if first[q] else 1
-        moved["theirs", q] = (theirs[q] * sign, theirs[d] * sign)
+        moved_now["hardware", q] = hardware_values[q] * sign
+        moved_next["hardware", q] = hardware_values[d] * sign
 
-    groups = [list(moved)]
+    groups = [list(moved_now)]
 
-    def differences(when: int) -> int:
-        return cnf.any(
-            cnf.parity([moved[g[0]][when], moved[m][when]]) for g in groups for m in g[1:]
-        )
+    def any_group_differs(literals: Mapping[_Member, int]) -> int:
+        differences = []
+        for leader, *others in groups:
+            differences += [cnf.parity([literals[leader], literals[other]]) for other in others]
+        return cnf.any(differences)
 
-    while cnf.solve([-differences(0), differences(1)]):
-        parts = ([m for m in g if cnf.value(moved[m][1]) == v] for g in groups for v in (0, 1))
+    while cnf.solve([-any_group_differs(moved_now), any_group_differs(moved_next)]):
+        parts = []
+        for group in groups:
+            parts.append([member for member in group if not cnf.value(moved_next[member])])
+            parts.append([member for member in group if cnf.value(moved_next[member])])
         groups = [part for part in parts if part]
     return groups
 

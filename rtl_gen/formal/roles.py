@@ -81,14 +81,16 @@ class _Cells:
         netlist = self.netlist
         excluded = [q for bus in netlist.registers if not bus.redundant for q in bus.nets]
         ends = [*netlist.outputs, *(netlist.flop(q).d for q in excluded)]
-        found = [self._voter_of(end) for end in ends]
+        voters = [self._voter_of(end) for end in ends]
         # A voter that other logic reads too is not a last one: its faults go further.
         while True:
-            cells = set().union(*found)
-            last = [own for own in found if all(self.readers.get(n, set()) <= cells for n in own)]
-            if len(last) == len(found):
+            cells = set().union(*voters)
+            last = [
+                voter for voter in voters if all(self.readers.get(n, set()) <= cells for n in voter)
+            ]
+            if len(last) == len(voters):
                 return cells
-            found = last
+            voters = last
 
     def _voter_of(self, end: int) -> set[int]:
         """The cells that vote on the way to this net, with the buffers after them."""

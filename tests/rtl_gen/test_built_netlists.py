@@ -30,9 +30,11 @@ def changed(path, old, new):
 
 
 def test_a_flip_flop_that_the_reset_loads_is_not_taken_for_a_constant():
-    found = unflip.prove("strap.v", scheme="tmr", netlist="strap_broken_renamed.v")
-    assert (found.proved, found.equivalent, found.replayed) == (False, False, True)
-    assert "from reset" in found.detail
+    result = unflip.prove("strap.v", scheme="tmr", netlist="strap_broken_renamed.v")
+    assert result.proved is False
+    assert result.equivalent is False
+    assert result.replayed is True
+    assert "from reset" in result.detail
     mended = changed("strap_broken_renamed.v", "= _n10; //", "= _n10 ^ or0; //")
     assert unflip.prove("strap.v", scheme="tmr", netlist=mended).proved
 
@@ -50,9 +52,9 @@ def test_flip_flops_that_only_a_reset_tells_apart_may_not_be_merged(edge):
 def test_a_power_up_value_that_the_source_gives_must_be_there():
     words = ["prove", "noreset.v", "--scheme", "tmr", "--netlist", "noreset_noinit.v", "--json"]
     for command in (words, ["build", "noreset.v", "--gates", "--json"]):
-        found = cli(*command, status=1)
-        assert found["proved"] is False
-        assert "no power-up value" in found["error"]
+        result = cli(*command, status=1)
+        assert result["proved"] is False
+        assert "no power-up value" in result["error"]
     assert not list(Path().rglob("*.mapped.v"))
     whole = unflip.harden("noreset.v", scheme="tmr").verilog
     assert unflip.prove("noreset.v", scheme="tmr", netlist=whole).proved
@@ -60,9 +62,9 @@ def test_a_power_up_value_that_the_source_gives_must_be_there():
 
 def test_a_power_up_value_that_the_source_lacks_too_is_only_warned_of():
     design = changed("noreset.v", " = 2'b01", "")
-    found = unflip.build(design, gates=True)
-    assert found.proved
-    assert any("neither a reset nor a power-up value" in text for text in found.warnings)
+    result = unflip.build(design, gates=True)
+    assert result.proved
+    assert any("neither a reset nor a power-up value" in text for text in result.warnings)
 
 
 def test_an_unknown_value_may_not_spread_during_the_first_reset():
@@ -102,9 +104,11 @@ def test_a_netlist_on_a_clock_of_its_own_is_not_proved():
 
 def test_a_dead_alarm_is_not_proved():
     words = ["ctl.v", "--scheme", "tmr", "--alarm", "--netlist", "ctl_alarm_dead.v", "--json"]
-    found = cli("prove", *words, status=1)
-    assert (found["proved"], found["tolerant"], found["alarm_works"]) == (False, True, False)
-    assert found["replayed"]
+    result = cli("prove", *words, status=1)
+    assert result["proved"] is False
+    assert result["tolerant"] is True
+    assert result["alarm_works"] is False
+    assert result["replayed"]
     unasked = unflip.prove("ctl.v", scheme="tmr", netlist="ctl_alarm_dead.v")
     assert unasked.alarm_works is None
     assert "no output alarm, so the netlist's is not checked" in unasked.warnings[0]
@@ -141,30 +145,31 @@ INVERTERS = "(* keep *) not u1(en1,en); (* keep *) not u2(en2,en1);"
 )
 def test_cells_that_all_copies_share_are_fault_sites(cells, culprits):
     netlist = changed("ctl_shared_inverters.v", INVERTERS, cells)
-    found = unflip.prove("ctl.v", scheme="tmr", netlist=netlist)
-    assert (found.equivalent, found.tolerant) == (True, False)
-    assert culprits <= set(found.culprits) <= set(found.unprotected)
+    result = unflip.prove("ctl.v", scheme="tmr", netlist=netlist)
+    assert result.equivalent is True
+    assert result.tolerant is False
+    assert culprits <= set(result.culprits) <= set(result.unprotected)
 
 
 def test_a_voters_name_exempts_nothing_and_a_voter_needs_no_name():
     text = Path("ctl_shared_inverters.v").read_text().replace("vote_y_cone", "first")
     text += "module pair (input a, output y); wire n = ~a; assign y = ~n; endmodule\n"
     disguised = write("disguised.v", text.replace(INVERTERS, "pair vote_y_cone (en, en2);"))
-    found = unflip.prove("ctl.v", scheme="tmr", netlist=disguised)
-    assert set(found.culprits) == {"vote_y_cone.n", "vote_y_cone.y"}
-    found = unflip.prove(
+    result = unflip.prove("ctl.v", scheme="tmr", netlist=disguised)
+    assert set(result.culprits) == {"vote_y_cone.n", "vote_y_cone.y"}
+    result = unflip.prove(
         "ctl.v", netlist=write("whole.v", text.replace(INVERTERS, "assign en2 = en;"))
     )
-    assert found.proved
-    assert {"first.and0", "first.and1", "first.and2", "y"} <= set(found.unprotected)
+    assert result.proved
+    assert {"first.and0", "first.and1", "first.and2", "y"} <= set(result.unprotected)
 
 
 @pytest.mark.parametrize("t", [1, 2])
 def test_the_voters_of_a_flat_netlist_are_found(t):
     hardened = unflip.harden("example:mod4.kiss2", scheme="tmr", t=t)
-    found = unflip.prove(hardened, netlist=hardened.blif)
-    assert found.proved
-    assert set(found.unprotected) == set(unflip.prove(hardened).unprotected)
+    result = unflip.prove(hardened, netlist=hardened.blif)
+    assert result.proved
+    assert set(result.unprotected) == set(unflip.prove(hardened).unprotected)
 
 
 @pytest.mark.parametrize(
@@ -183,15 +188,16 @@ def test_no_command_analyses_a_netlist_that_is_not_the_design(words):
 
 
 def test_prove_shows_how_such_a_netlist_differs():
-    found = unflip.prove("ctl.v", scheme="tmr", netlist="ctl_swapped.v")
-    assert (found.equivalent, found.counterexample.exists()) == (False, True)
+    result = unflip.prove("ctl.v", scheme="tmr", netlist="ctl_swapped.v")
+    assert result.equivalent is False
+    assert result.counterexample.exists() is True
 
 
 def test_a_netlist_that_lost_its_protection_is_analysed_with_a_warning():
-    found = unflip.predict("ctl.v", netlist="ctl_shared_inverters.v", site_rate={"en1": 1e-9})
-    assert any("lost some of the protection" in text for text in found.warnings)
+    result = unflip.predict("ctl.v", netlist="ctl_shared_inverters.v", site_rate={"en1": 1e-9})
+    assert any("lost some of the protection" in text for text in result.warnings)
     # A wrong enable shows if it changes the state, which it does in most cycles.
-    assert 1e9 < found.mttf < 4e9
+    assert 1e9 < result.mttf < 4e9
 
 
 @pytest.mark.parametrize("netlist", ["ctl_tmr.bench", "ctl_shared_inverters.v"])
@@ -203,14 +209,15 @@ def test_configuration_upsets_need_luts(netlist):
 
 def test_a_lut_that_is_a_plain_gate_has_configuration_bits_too():
     design = write("m.blif", ".model m\n.inputs a b\n.outputs y\n.names a b y\n11 1\n")
-    found = unflip.predict(design, scheme="none", netlist=design, config_rate=1e-9, scrub=1000)
-    assert len(found.lut_bits["harmful"]) == 4
+    result = unflip.predict(design, scheme="none", netlist=design, config_rate=1e-9, scrub=1000)
+    assert len(result.lut_bits["harmful"]) == 4
 
 
 def test_the_pin_files_clock_must_be_met():
-    found = cli("build", "tick.v", "--pins", "fast.pcf", "--json", status=1)
-    assert (found["target_mhz"], found["bitstream"]) == (200, None)
-    assert found["fmax_mhz"] < 200
+    result = cli("build", "tick.v", "--pins", "fast.pcf", "--json", status=1)
+    assert result["target_mhz"] == 200
+    assert result["bitstream"] is None
+    assert result["fmax_mhz"] < 200
     slow = write("slow.pcf", Path("fast.pcf").read_text().replace("clk 200", "clk 30"))
     assert cli("build", "tick.v", "--pins", slow, "--json")["target_mhz"] == 30
 
@@ -226,13 +233,15 @@ def test_an_lpfs_clock_must_be_met():
     }
     text = "".join(f'LOCATE COMP "{port}" SITE "{site}";\n' for port, site in sites.items())
     pins = write("fast.lpf", f'{text}FREQUENCY PORT "clk" 900 MHZ;\n')
-    found = unflip.build("tick.v", board="ulx3s-12f", pins=pins, clock="20MHz")
-    assert (found.passed, found.target_mhz, found.bitstream) == (False, 900, None)
+    result = unflip.build("tick.v", board="ulx3s-12f", pins=pins, clock="20MHz")
+    assert result.passed is False
+    assert result.target_mhz == 900
+    assert result.bitstream is None
     # The cells that nextpnr used, from where it put them: a LUT and a flip-flop have one index.
     (top,) = json.loads(next(Path().rglob("*.routed.json")).read_text())["modules"].values()
     places = [cell["attributes"]["NEXTPNR_BEL"] for cell in top["cells"].values()]
     used = {re.sub(r"\.(K|FF)", ".", place) for place in places if "SLICE" in place}
-    assert len(used) <= found.logic_cells <= len(used) + found.flip_flops
+    assert len(used) <= result.logic_cells <= len(used) + result.flip_flops
 
 
 @pytest.mark.parametrize("board", ["icebreaker", "ulx3s"])

@@ -42,16 +42,14 @@ def share_a_cone(built):
 
 
 def test_a_shared_gate_is_named_and_the_dump_replays(simulator):
-    found, netlist = prove_changed(share_a_cone, sim=simulator)
-    assert (found.proved, found.equivalent, found.tolerant, found.replayed) == (
-        False,
-        True,
-        False,
-        True,
-    )
-    assert len({name.partition(".")[0] for name in found.culprits}) == 1
-    assert set(found.culprits) <= set(found.unprotected)
-    assert replay(netlist, found.counterexample, simulator).wrong_cycle > 1
+    result, netlist = prove_changed(share_a_cone, sim=simulator)
+    assert result.proved is False
+    assert result.equivalent is True
+    assert result.tolerant is False
+    assert result.replayed is True
+    assert len({name.partition(".")[0] for name in result.culprits}) == 1
+    assert set(result.culprits) <= set(result.unprotected)
+    assert replay(netlist, result.counterexample, simulator).wrong_cycle > 1
 
 
 def test_one_shared_inverter_is_found():
@@ -69,16 +67,20 @@ def test_one_shared_inverter_is_found():
         share.name = netlist.names[inverters[0]]
         return built._replace(netlist=with_gates(netlist, gates))
 
-    found, _ = prove_changed(share, "example:counter.kiss2")
-    assert (found.equivalent, found.tolerant, found.culprits) == (True, False, [share.name])
+    result, _ = prove_changed(share, "example:counter.kiss2")
+    assert result.equivalent is True
+    assert result.tolerant is False
+    assert result.culprits == [share.name]
 
 
 def test_a_code_of_too_low_a_distance_fails():
     def overclaim(built):
         return built._replace(claim=replace(built.claim, detects=False))
 
-    found, _ = prove_changed(overclaim, scheme="detect")
-    assert (found.equivalent, found.tolerant, found.replayed) == (True, False, True)
+    result, _ = prove_changed(overclaim, scheme="detect")
+    assert result.equivalent is True
+    assert result.tolerant is False
+    assert result.replayed is True
 
 
 @pytest.mark.parametrize("scheme", ["hamming", "tmr"])
@@ -89,17 +91,23 @@ def test_a_dropped_voter_fails(scheme):
         wire = voter._replace(kind=Kind.BUF, fanin=netlist.gate(voter.fanin[0]).fanin[:1])
         return built._replace(netlist=with_gates(netlist, {netlist.outputs[0]: wire}))
 
-    found, _ = prove_changed(drop, scheme=scheme)
-    assert (found.equivalent, found.tolerant, found.replayed) == (True, False, True)
-    assert "a wrong output" in found.detail
+    result, _ = prove_changed(drop, scheme=scheme)
+    assert result.equivalent is True
+    assert result.tolerant is False
+    assert result.replayed is True
+    assert "a wrong output" in result.detail
 
 
 @pytest.mark.parametrize(
     ("scheme", "t"), [("hamming", 1), ("hamming", 2), ("tmr", 1), ("correct", 1), ("detect", 1)]
 )
 def test_one_fault_too_many_fails_with_status_1(scheme, t):
-    found = cli("prove", DESIGN, "--scheme", scheme, "-t", t, "--budget", t + 1, "--json", status=1)
-    assert (found["proved"], found["tolerant"], found["replayed"]) == (False, False, True)
+    result = cli(
+        "prove", DESIGN, "--scheme", scheme, "-t", t, "--budget", t + 1, "--json", status=1
+    )
+    assert result["proved"] is False
+    assert result["tolerant"] is False
+    assert result["replayed"] is True
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -116,8 +124,10 @@ def test_a_changed_gate_breaks_equivalence(seed):
         return built._replace(netlist=with_gates(netlist, {net: gate._replace(kind=opposite)}))
 
     design = random_kiss2(seed) if seed < 4 else "example:counter.bench"
-    found, _ = prove_changed(invert, design, scheme="none")
-    assert (found.proved, found.equivalent, found.replayed) == (False, False, True)
+    result, _ = prove_changed(invert, design, scheme="none")
+    assert result.proved is False
+    assert result.equivalent is False
+    assert result.replayed is True
 
 
 def test_a_register_that_can_stay_illegal_fails():
@@ -133,13 +143,11 @@ def test_a_register_that_can_stay_illegal_fails():
         holds = (*built.claim.holds, built.claim.holds[0]._replace(sources=()))
         return built._replace(netlist=stuck, claim=replace(built.claim, holds=holds))
 
-    found, _ = prove_changed(swap, "example:counter.kiss2", scheme="none")
-    assert (found.proved, found.equivalent, found.recovers, found.replayed) == (
-        False,
-        True,
-        False,
-        True,
-    )
+    result, _ = prove_changed(swap, "example:counter.kiss2", scheme="none")
+    assert result.proved is False
+    assert result.equivalent is True
+    assert result.recovers is False
+    assert result.replayed is True
 
 
 def test_a_table_that_differs_is_not_a_refinement():
@@ -153,18 +161,17 @@ def test_single_points_of_failure_are_listed_by_name():
     voter = ["vote_y[0].and0", "vote_y[0].and1", "vote_y[0].and2", "y[0]"]
     assert unflip.prove("example:counter.kiss2").unprotected == [*voter, "clk", "rst", "x[0]"]
     plain = unflip.prove("example:counter.bench", scheme="none")
-    assert (plain.proved, plain.budget, set(plain.unprotected)) == (
-        True,
-        0,
-        {"s", "y", "c", "b", "n", "clk", "rst", "x"},
-    )
+    assert plain.proved is True
+    assert plain.budget == 0
+    assert set(plain.unprotected) == {"s", "y", "c", "b", "n", "clk", "rst", "x"}
 
 
 def test_element_reports_all_its_gates_as_exposed():
     path = random_bench(1)
-    found = unflip.prove(path, scheme="element")
-    assert (found.proved, found.tolerant) == (True, None)
-    assert set(circuit_of(path, scheme="element").outputs) < set(found.unprotected)
+    result = unflip.prove(path, scheme="element")
+    assert result.proved is True
+    assert result.tolerant is None
+    assert set(circuit_of(path, scheme="element").outputs) < set(result.unprotected)
 
 
 def test_an_output_that_repeats_an_input_is_a_wire_and_cannot_fail():
