@@ -79,10 +79,7 @@ class _AlarmLogic:
         netlist = built.netlist
         graph = self.graph = Graph()
         literals = {net: graph.fresh() for net in range(netlist.gate_nets.start)}
-        for net in sorted(netlist.influence(netlist.alarm_nets, through_flops=False)):
-            if net in netlist.gate_nets:
-                gate = netlist.gate(net)
-                literals[net] = graph.gate(gate, [literals[read] for read in gate.fanin])
+        graph.evaluate_cones(netlist, literals, netlist.alarm_nets)
         self.bits = [literals[net] for net in netlist.alarm_nets]
         self.words = [[literals[netlist.flop_nets[i]] for i in flops] for flops, _ in registers]
 

@@ -2,14 +2,19 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache
 from typing import Literal
 
+from ...hdl.cubes import Cube
 from ...hdl.netlist import Gate, Netlist
 
 TRUE, FALSE = 1, -1
 
 Node = tuple[Literal["&", "^"], tuple[int, ...]]
 """The AND of two or more literals, or the XOR of two."""
+
+# A netlist's covers use the same few cubes over and over. A LUT of six inputs has 729.
+_cube_literals = lru_cache(maxsize=4096)(Cube.literals)
 
 
 class Logic(ABC):
@@ -63,7 +68,7 @@ class Logic(ABC):
         if gate.has_cover:
             products = []
             for cube in gate.cover:
-                fixed = cube.literals(len(operands))
+                fixed = _cube_literals(cube, len(operands))
                 products.append(self.all(operands[i] if bit else -operands[i] for i, bit in fixed))
             operands = products
         value = {"&": self.all, "|": self.any, "^": self.parity}[gate.kind.symbol](operands)
@@ -82,6 +87,13 @@ class Logic(ABC):
             flip = flips.get(len(values))
             values.append(self.parity([value, flip]) if flip else value)
         return values
+
+    def evaluate_cones(self, netlist: Netlist, values: dict[int, int], nets: Iterable[int]) -> None:
+        """Add these nets to `values`, which has a literal for each input and flip-flop."""
+        for net in sorted(netlist.influence(nets, through_flops=False)):
+            if net in netlist.gate_nets:
+                gate = netlist.gate(net)
+                values[net] = self.gate(gate, [values[read] for read in gate.fanin])
 
     def cycle(
         self, netlist: Netlist, known: Mapping[int, int], resetting: int

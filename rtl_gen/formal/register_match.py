@@ -1,6 +1,7 @@
 """Which flip-flop of the hardware is which of the design: by name, or else by behaviour."""
 
 from collections.abc import Mapping, Sequence
+from random import Random
 from typing import Any, NamedTuple
 
 from ...hdl.elaborate.cells import Elaborated
@@ -14,6 +15,8 @@ from .logic import FALSE, TRUE
 _Member = tuple[str, int]
 # Stands in the group of the flip-flops that never change.
 _CONSTANT = ("constant", 0)
+# Random patterns cost little more than one, up to a few machine words of them.
+_PATTERNS = 512
 
 
 class MatchedFlop(NamedTuple):
@@ -200,15 +203,23 @@ def _moving_together(
 
 def forced_values(hardware: Netlist, reset: int, reset_low: bool) -> dict[int, int]:
     """The flip-flops that load a constant while this reset is active, and each one's constant."""
+    # Simulation rules out most of the others at once; the solver would take a call for each few.
+    random, ones = Random(0), (1 << _PATTERNS) - 1
+    sources = [random.getrandbits(_PATTERNS) for _ in range(hardware.gate_nets.start)]
+    sources[reset] = 0 if reset_low else ones
+    simulated = hardware.evaluate(sources, ones)
+    steady = [d for d in hardware.next_nets if simulated[d] in (0, ones)]
+
     cnf = Cnf()
-    values = cnf.evaluate(hardware, {reset: FALSE if reset_low else TRUE})
-    cnf.solve([])
-    # Each load's literal, signed as in one solution. Those that any other changes are dropped.
-    held = {d: values[d] if cnf.value(values[d]) else -values[d] for d in hardware.next_nets}
+    values = {net: cnf.fresh() for net in range(hardware.gate_nets.start)}
+    values[reset] = FALSE if reset_low else TRUE
+    cnf.evaluate_cones(hardware, values, steady)
+    # Each load's literal, signed as it was simulated. Those that any solution changes are dropped.
+    held = {d: values[d] if simulated[d] else -values[d] for d in steady}
     while cnf.solve([-cnf.all(held.values())]):
         held = {d: literal for d, literal in held.items() if cnf.value(literal)}
     loads = zip(hardware.flop_nets, hardware.next_nets, strict=True)
-    return {q: int(held[d] == values[d]) for q, d in loads if d in held}
+    return {q: simulated[d] & 1 for q, d in loads if d in held}
 
 
 def has_async_reset(design: Netlist, flop: int) -> bool:
