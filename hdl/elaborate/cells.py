@@ -4,7 +4,6 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from graphlib import CycleError, TopologicalSorter
-from itertools import groupby
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,11 +11,13 @@ from ..builder import Builder
 from ..host.errors import BadInput, CheckFailed, suggest
 from ..netlist import Gate, Interface, Kind, Netlist, Range, bit_names
 from .read_options import ReadOptions
+from .refusals import Feedback, Line, Unsupported, locate
 
 CONSTANTS = (" 0", " 1")
 """The names of the constant nets. No file's name for a net starts with a space."""
 
-Line = int | None
+
+_MOST_SHOWN = 8  # Nets of a loop that its message names.
 
 
 class Port(NamedTuple):
@@ -46,6 +47,7 @@ class Elaborated(NamedTuple):
         clears: For each flip-flop's net, the input that clears it asynchronously, if any does.
         unset: The flip-flops that the file gives no initial value.
         starts_at_zero: The format has no initial values, and by its custom all are 0.
+        lines: Where each flip-flop is in the source.
     """
 
     netlist: Netlist
@@ -53,6 +55,7 @@ class Elaborated(NamedTuple):
     clears: Mapping[int, int]
     unset: frozenset[int]
     starts_at_zero: bool = False
+    lines: Mapping[int, Line] = {}
 
 
 def buses(names: Iterable[str]) -> list[Port]:
@@ -113,6 +116,9 @@ class Cells:
         self._drive(line, name)
         self._aliases[name] = source
 
+    def error(self, line: Line, message: str, kind: type[BadInput] = BadInput) -> BadInput:
+        return kind.at(*locate(self.path, line), message)
+
     def elaborate(self, reading: ReadOptions) -> Elaborated:
         if not self._outputs:
             raise BadInput.at(self.path, None, "the design has no outputs; declare at least one")
@@ -139,19 +145,18 @@ class Cells:
             if name not in nets:
                 net, line = floating.get(name, (name, read_at))
                 if net == interface.clock and interface.order:
-                    message = f"the clock {net} is also used as data; use a clock enable instead"
-                else:
-                    message = (
-                        f"nothing drives {net}, which reaches an output or a register; drive it"
-                    )
-                raise BadInput.at(self.path, line, message)
-        for net, line in dict.fromkeys(floating.values()):
+                    what = f"the clock {net} is also used as data"
+                    raise Unsupported.of(self.path, line, what, "use a clock enable instead")
+                message = f"nothing drives {net}, which reaches an output or a register; drive it"
+                raise self.error(line, message)
+        # A name that no gate reads is what is left of a register that was removed as unused.
+        for net, line in dict.fromkeys(floating[name] for name in floating if name in self._gates):
             if net not in self._lines and not net.startswith("$"):
                 message = (
                     f"nothing drives {net}; the gates that depend on it reach no output or "
                     "register, and are left out"
                 )
-                reading.warn(self.path, line, message)
+                reading.warn(*locate(self.path, line), message)
 
         builder.load([nets[q] for q in self._flops], [nets[f.d] for f in self._flops.values()])
         for port in self._outputs.values():
@@ -171,7 +176,8 @@ class Cells:
         unset = frozenset(nets[q] for q, flop in self._flops.items() if flop.init is None)
         marked = tuple(netlist.flop(q)._replace(unset=q in unset) for q in netlist.flop_nets)
         netlist = replace(netlist, registers=tuple(registers), flops=marked)
-        return Elaborated(netlist, nets, clears, unset)
+        lines = {nets[q]: self._lines[q] for q in self._flops}
+        return Elaborated(netlist, nets, clears, unset, lines=lines)
 
     def _add_gates(
         self, builder: Builder, nets: dict[str, int], order: list[str]
@@ -195,9 +201,10 @@ class Cells:
 
     def _drive(self, line: Line, name: str) -> None:
         if name in self._lines or name in CONSTANTS:
-            other = "elsewhere" if self._lines.get(name) is None else f"at line {self._lines[name]}"
+            _, first = locate(self.path, self._lines.get(name))
+            other = "elsewhere" if first is None else f"at line {first}"
             message = f"{name.strip()} is driven here and {other}; give each net one driver"
-            raise BadInput.at(self.path, line, message)
+            raise self.error(line, message)
         self._lines[name] = line
 
     def _sorted(self) -> list[str]:
@@ -211,10 +218,19 @@ class Cells:
         try:
             return list(TopologicalSorter(reads).static_order())
         except CycleError as error:
-            loop = [name for name in error.args[1] if "$" not in name] or error.args[1]
-            shown = " -> ".join(loop[:8]) + (" -> ..." if len(loop) > 8 else "")
-            message = f"combinational loop through {shown}; break it with a flip-flop"
-            raise BadInput.at(self.path, self._lines[loop[0]], message) from None
+            raise self._loop(error.args[1]) from None
+
+    def _loop(self, nets: list[str]) -> BadInput:
+        """The error for a loop. Its first net is also its last."""
+        named = [name for name in nets if "$" not in name] or nets
+        line = next(filter(None, (self._lines[name] for name in (*named, *nets))), None)
+        shown = " -> ".join(named[:_MOST_SHOWN])
+        if len(named) > _MOST_SHOWN:
+            shown += " -> ..."
+        remedy = "break it with a flip-flop"
+        if len(set(named)) == 1:
+            remedy = f"if it is a latch, assign it on every path, or else {remedy}"
+        return self.error(line, f"combinational loop through {shown}; {remedy}", Feedback)
 
     def _behind_buffers(self, net: str) -> tuple[str, bool]:
         """The net that drives another through buffers, and whether they invert it."""
@@ -258,29 +274,29 @@ class Cells:
                 if role == "clock"
                 else "a synchronous reset, or make the reset outside and give the rest with --top"
             )
-            message = (
-                f"the {role} of {flop} is {name.strip()}, which is no one-bit input; use {remedy}"
-            )
-            raise BadInput.at(self.path, self._lines[flop], message)
+            what = f"the {role} of {flop} is {name.strip()}, which is no one-bit input"
+            raise Unsupported.of(self.path, self._lines[flop], what, f"use {remedy}")
         return name, inverted
 
     def _clocking(self, reading: ReadOptions) -> Interface:
         """A file that names no clock gets `clk` and `rst`. Any other keeps its own ports."""
         edges: dict[tuple[str, bool], str] = {}
-        for clocking, group in groupby(self._flops.items(), lambda item: item[1][2:4]):
-            if clocking[0] is not None:
-                flop = next(group)[0]
-                port, inverted = self._port_behind(clocking[0], flop, "clock")
-                edges.setdefault((port, inverted != clocking[1]), flop)
+        first_flops: dict[tuple[str, bool], str] = {}
+        for name, clocked in self._flops.items():
+            if clocked.clock is not None:
+                first_flops.setdefault((clocked.clock, clocked.falling), name)
+        for (wire, on_falling), flop in first_flops.items():
+            port, inverted = self._port_behind(wire, flop, "clock")
+            edges.setdefault((port, inverted != on_falling), flop)
         if len(edges) > 1:
             shown = ", ".join(
                 f"{flop} on {'falling' if low else 'rising'} {port}"
                 for (port, low), flop in edges.items()
             )
-            message = (
-                f"the design has several clocks ({shown}); give each domain's module with --top"
-            )
-            raise BadInput.at(self.path, None, message)
+            second = list(edges.values())[1]
+            what = f"the design has several clocks ({shown})"
+            remedy = "give each domain's module with --top"
+            raise Unsupported.of(self.path, self._lines[second], what, remedy)
         ports = {port.nets[0]: port.name for port in self._inputs if len(port.nets) == 1}
         net, falling = next(iter(edges), (None, False))
         if reading.clock is not None and reading.clock not in ports.values():

@@ -83,9 +83,7 @@ def _connect(cells: Cells, cell: Cell, module: Module, one_site: bool) -> None:
         port = inputs.get(pin) or outputs.get(pin)
         if port is None or len(nets) not in (0, len(port.nets)):
             remedy = "connect all its bits" if port else suggest(pin, [*inputs, *outputs])
-            raise BadInput.at(
-                cells.path, cell.line, f"{module.name} has no such port {pin}; {remedy}"
-            )
+            raise cells.error(cell.line, f"{module.name} has no such port {pin}; {remedy}")
         for outer, inner in zip(nets, map(_scope(f"{cell.name}."), port.nets), strict=False):
             if pin in inputs:
                 cells.alias(cell.line, inner, outer)

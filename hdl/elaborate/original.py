@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from ..netlist import Netlist
 
@@ -16,11 +17,24 @@ class Elaboration:
         script: The commands that read `files`, up to and including `proc`.
         files: What Yosys is given: copies, with plain names and with our repairs.
         origins: The user's file for each copy.
+        top_ports: Whether each port is signed, in order, if the front end does not keep that.
     """
 
     script: str
     files: Mapping[str, str]
     origins: Mapping[str, Path] = field(default_factory=dict)
+    top_ports: Mapping[str, bool] = field(default_factory=dict)
+
+    def restore_top_ports(self, design: dict[str, Any]) -> None:
+        """Give the top module of Yosys' JSON its `top_ports`."""
+        for module in design["modules"].values():
+            if self.top_ports and "top" in module["attributes"]:
+                ports = module["ports"]
+                declared = [name for name in self.top_ports if name in ports]
+                module["ports"] = {name: ports[name] for name in (*declared, *ports)}
+                for name in declared:
+                    if self.top_ports[name]:
+                        ports[name]["signed"] = module["netnames"][name]["signed"] = 1
 
     def with_own_names(self, text: str) -> str:
         """A tool's text, with the user's name for each copy that it mentions."""

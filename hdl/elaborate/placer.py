@@ -9,7 +9,8 @@ from ..cubes import cover_of
 from ..host.errors import BadInput
 from ..netlist import Gate, Kind
 from ..words import bits, pack
-from .cells import CONSTANTS, Cells, Clocked, Line
+from .cells import CONSTANTS, Cells, Clocked
+from .refusals import Line, Unsupported
 
 # Patterns for the values of a parameter that a model understands.
 BITS = "[01x]+"
@@ -86,10 +87,14 @@ class Placer:
         if self.has(pin):
             self.cells.alias(self.cell.line, self.net(pin), source)
 
-    def refuse(self, what: str, remedy: str) -> BadInput:
+    @property
+    def subject(self) -> str:
+        """What a message calls the cell: its memory, or else the net that it drives."""
         driven = [self.net(pin) for pin in ("Q", "Y") if self.has(pin)]
-        name = self.text("MEMID").lstrip("\\") or next(iter(driven), self.cell.name)
-        return BadInput.at(self.cells.path, self.cell.line, f"{name} is {what}; {remedy}")
+        return self.text("MEMID").lstrip("\\") or next(iter(driven), self.cell.name)
+
+    def refuse(self, what: str, remedy: str) -> BadInput:
+        return Unsupported.of(self.cells.path, self.cell.line, f"{self.subject} is {what}", remedy)
 
 
 Model = Callable[[Placer, re.Match[str]], object]

@@ -3,11 +3,11 @@
 import re
 from collections.abc import Mapping
 
-from ..host.errors import BadInput
 from . import ecp5_cells, ice40_cells, yosys_cells
 from .cells import Cells, Clocked
 from .placer import Cell, Placer
 from .read_options import ReadOptions
+from .refusals import Unsupported
 
 # The model for each pattern of cell types.
 _MODELS = {**yosys_cells.MODELS, **ice40_cells.MODELS, **ecp5_cells.MODELS}
@@ -20,9 +20,11 @@ def _check_parameters(placer: Placer) -> None:
     known = _PARAMETERS.get(placer.cell.type, {})
     for name in placer.cell.parameters:
         if name not in known or not re.fullmatch(known[name], placer.text(name)):
-            raise placer.refuse(
+            raise placer.cells.error(
+                placer.cell.line,
+                f"{placer.subject} is "
                 f"a {placer.cell.type} with {name} = {placer.text(name)}, which "
-                "unflip does not understand",
+                "unflip does not understand; "
                 "remove that parameter, or give the source from before synthesis",
             )
 
@@ -46,8 +48,5 @@ def place_primitive(
                 model(placer, found)
                 _check_parameters(placer)
                 return
-        message = (
-            f"{cell.name} is a {cell.type}, which is a black box; give its source, "
-            "or move it outside"
-        )
-        raise BadInput.at(cells.path, cell.line, message)
+        what = f"{cell.name} is a {cell.type}, which is a black box"
+        raise Unsupported.of(cells.path, cell.line, what, "give its source, or move it outside")

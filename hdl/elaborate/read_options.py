@@ -12,7 +12,12 @@ class ReadOptions:
     """How to read a design. Readers add to `warnings` whatever they assume or leave out.
 
     Attributes:
-        sources: More Verilog files.
+        sources: More Verilog or VHDL files.
+        file_lists: Files that list more of them, and options for them.
+        libraries: Folders and files that are searched for what the sources use and do not define.
+        library_suffixes: Those of the files in a library folder, if not the language's usual ones.
+        vhdl_libraries: Files and folders, each with the VHDL library that it is compiled into.
+        vhdl_standard: 93 or 08. With None, each is tried.
         top: The top module or model, or for a workbook the sheet.
         clock: The clock's port, where it is not to be found from the flip-flops.
         reset: The reset's port, with a leading `!` if it is active low, or `none`.
@@ -22,6 +27,11 @@ class ReadOptions:
     """
 
     sources: tuple[Path, ...] = ()
+    file_lists: tuple[Path, ...] = ()
+    libraries: tuple[Path, ...] = ()
+    library_suffixes: tuple[str, ...] = ()
+    vhdl_libraries: tuple[tuple[str, Path], ...] = ()
+    vhdl_standard: str | None = None
     top: str | None = None
     parameters: Mapping[str, str] = field(default_factory=dict)
     defines: Mapping[str, str] = field(default_factory=dict)

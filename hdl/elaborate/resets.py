@@ -10,6 +10,7 @@ from ..netlist import Bus, Netlist
 from ..passes import constants, fold
 from .cells import Elaborated
 from .read_options import ReadOptions
+from .refusals import Unsupported
 
 _WORD = r"(sys|hw|[ahnps]|[as]n|n[as])?_?(rst|reset)_?[nbl]?"
 _JUST_RESET = re.compile(rf"(?i)(i|in|io)?_?{_WORD}_?(i|in)?")
@@ -43,11 +44,9 @@ def with_reset(
     port, level = choice
     forced = _forced(found, port, level)
     if loose := [q for q in found.clears if q not in forced or found.clears[q] != port.nets[0]]:
-        message = (
-            f"{netlist.names[loose[0]]} is cleared at once by something other than the reset "
-            f"{port.name}; make that synchronous"
-        )
-        raise BadInput.at(path, None, message)
+        cleared = netlist.names[loose[0]]
+        what = f"{cleared} is cleared at once by something other than the reset {port.name}"
+        raise Unsupported.of(path, found.lines.get(loose[0]), what, "make that synchronous")
     for name, active in _second_resets(netlist, port, level):
         message = (
             f"{port.name} is taken as the reset, and {name} as ordinary input, though it also "

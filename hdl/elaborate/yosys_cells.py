@@ -3,8 +3,8 @@
 import re
 from collections.abc import Mapping
 
-from ..host.errors import BadInput
 from ..netlist import Gate, Kind
+from .cells import CONSTANTS
 from .placer import (
     ANY,
     BITS,
@@ -17,12 +17,12 @@ from .placer import (
     place_flop,
     refusal,
 )
+from .refusals import Feedback
+
+MOST_WORDS = 256
+"""The largest memory that is made of flip-flops."""
 
 _WIDEST_LUT = 12  # The most that Yosys' read_blif makes. The work doubles with each input.
-
-
-class Latch(BadInput):
-    """The design has a latch."""
 
 
 def _flop(placer: Placer, found: re.Match[str]) -> None:
@@ -43,14 +43,30 @@ def _lut(placer: Placer, _: re.Match[str]) -> None:
     if len(inputs) > _WIDEST_LUT:
         raise placer.refuse(f"a LUT of over {_WIDEST_LUT} inputs", "run `lut2mux` in Yosys")
     if placer.text("WIDTH") and placer.number("WIDTH") != len(inputs):
-        raise placer.refuse(
-            "a LUT whose WIDTH is not its number of inputs", "write the netlist again"
-        )
+        message = "is a LUT whose WIDTH is not its number of inputs; write the netlist again"
+        raise placer.cells.error(placer.cell.line, f"{placer.subject} {message}")
     placer.lut("Y", placer.number("LUT"), inputs)
 
 
 def _latch(placer: Placer, _: re.Match[str]) -> None:
-    raise Latch(str(placer.refuse("a latch", "assign it on every path, or make it a flip-flop")))
+    signal = re.sub(r"\[\d+\]$", "", placer.subject)
+    message = f"{placer.subject} is a latch; assign {signal} on every path, or make it a flip-flop"
+    raise placer.cells.error(placer.cell.line, message, Feedback)
+
+
+def _loading_flop(placer: Placer, found: re.Match[str]) -> None:
+    """An asynchronous load of a constant is a reset, and is how slang writes one."""
+    if placer.net("AD") not in CONSTANTS:
+        raise placer.refuse("loaded asynchronously with a signal", "reset it to a constant")
+    clock, load, enable = found.groups()
+    flop = FlopOptions(
+        Control(placer.net("C"), clock == "P"),
+        Control(placer.net("E"), enable == "P") if enable else None,
+        Control(placer.net("L"), load == "P"),
+        value=CONSTANTS.index(placer.net("AD")),
+        has_async_reset=True,
+    )
+    place_flop(placer, "Q", placer.net("D"), flop)
 
 
 MODELS: Mapping[str, Model] = {
@@ -70,12 +86,13 @@ MODELS: Mapping[str, Model] = {
     r"\$_(S?DFFE?|SDFFCE)_([NP])(?:([NP])([01]))?([NP])?_": _flop,
     r"\$scopeinfo": lambda placer, _: None,
     r"\$_(DLATCH|SR).*": _latch,
-    r"\$_(DFFSR|ALDFF).*": refusal(
+    r"\$_ALDFFE?_([NP])([NP])([NP])?_": _loading_flop,
+    r"\$_DFFSR.*": refusal(
         "set, cleared or loaded asynchronously in several ways", "keep one reset, to a constant"
     ),
     r"\$_TBUF_|\$tribuf": refusal("tri-state", "bring its value and its enable out as ports"),
     r"\$mem.*": refusal(
-        "a memory of over 256 words", "move it outside the module, and give it ECC"
+        f"a memory of over {MOST_WORDS} words", "move it outside the module, and give it ECC"
     ),
 }
 

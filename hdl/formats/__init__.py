@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ..elaborate.cells import Elaborated
-from ..elaborate.original import Original
+from ..elaborate.original import Elaboration, Original
 from ..elaborate.read_options import ReadOptions
 from ..elaborate.resets import with_reset
 from ..host.errors import BadInput
@@ -15,13 +15,27 @@ from ..host.files import read_text
 from ..netlist import Netlist
 from ..table import FlowTable
 from . import bench, blif, blif_reader, kiss2, yosys_json
+from .file_lists import with_file_lists
 from .spreadsheet import state_table, workbook
 from .verilog import reader as verilog
 from .verilog.lowering import lower
 
 _ZIP = b"PK\x03\x04"
 _FOR_NETLISTS = ("top", "clock", "reset")
-_FOR_VERILOG = (*_FOR_NETLISTS, "sources", "parameters", "defines", "include")
+_FOR_VERILOG = (*_FOR_NETLISTS, "sources", "parameters", "defines", "include", "libraries")
+# The option for each field of `ReadOptions` that a format may have no use for.
+_FLAGS = {
+    "top": "top",
+    "clock": "clock-port",
+    "reset": "reset",
+    "sources": "source",
+    "parameters": "parameter",
+    "defines": "define",
+    "include": "include",
+    "libraries": "library",
+    "vhdl_libraries": "vhdl-library",
+    "vhdl_standard": "vhdl-standard",
+}
 
 
 class _Reader(NamedTuple):
@@ -37,8 +51,8 @@ class _Reader(NamedTuple):
 def _json(text: str, path: Path, reading: ReadOptions) -> Elaborated:
     elaboration = None
     if yosys_json.has_word_cells(text):
-        files = {"design.json": text}
-        found, _, elaboration = lower("read_json design.json\n", files, path, reading)
+        read = Elaboration("read_json design.json\n", {"design.json": text})
+        found, _, elaboration = lower(read, path, reading)
     else:
         found = yosys_json.elaborate(text, path, reading)
     reading.originals.append(Original.of_file("json", text, found.netlist, elaboration))
@@ -108,6 +122,7 @@ def split_class(source: str | Path) -> tuple[Path, str | None]:
 
 def read_design(source: str | Path, reading: ReadOptions) -> FlowTable | Netlist:
     path, name = split_class(source)
+    path, reading = with_file_lists(path, reading)
     if path.suffix == ".py":
         from .amaranth_source import from_file
 
@@ -139,18 +154,10 @@ def _is_workbook(path: Path) -> bool:
 
 
 def _refuse_unused(path: Path, reading: ReadOptions, title: str, takes: tuple[str, ...]) -> None:
-    flags = {
-        "clock": "clock-port",
-        "sources": "source",
-        "parameters": "parameter",
-        "defines": "define",
-    }
-    for name in _FOR_VERILOG:
+    for name, flag in _FLAGS.items():
         if getattr(reading, name) and name not in takes:
             raise BadInput.at(
-                path,
-                None,
-                f"this is {title}, which has no use for --{flags.get(name, name)}; drop it",
+                path, None, f"this is {title}, which has no use for --{flag}; drop it"
             )
 
 

@@ -5,12 +5,11 @@ from pathlib import Path
 
 from ..elaborate.cells import Elaborated
 from ..elaborate.read_options import ReadOptions
-from ..host import tools
 from ..host.errors import BadInput, TooLarge
 from ..host.files import read_text
 from ..table import FlowTable
 from . import bench, read_elaborated, yosys_json
-from .run_yosys import SECONDS, run_yosys
+from .run_yosys import LOG, SECONDS, YosysError, run_yosys
 from .verilog import reader as verilog
 
 _MAX_INCLUDE_DEPTH = 20
@@ -99,12 +98,10 @@ def _lower(commands: list[str], text: str, path: Path, reading: ReadOptions) -> 
             raise TooLarge(
                 f"{path}: Yosys took over {SECONDS} s to read it; give it as Yosys JSON"
             ) from None
-        except tools.ToolFailed as failed:
-            if "ERROR:" not in failed.reason:
-                raise
+        except YosysError as failed:
             reasons.append(failed.reason.replace("design.in", str(path)))
         else:
-            for line in (folder / "yosys.log").read_text(errors="replace").splitlines():
+            for line in (folder / LOG).read_text(errors="replace").splitlines():
                 if "Warning: " in line:
                     reading.warn(
                         path, None, line.replace("Warning: ", "").removeprefix("design.in:")

@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Collection, Mapping
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ from ..elaborate.cells import CONSTANTS, Elaborated, Port
 from ..elaborate.flatten import Module, flatten
 from ..elaborate.placer import Cell
 from ..elaborate.read_options import ReadOptions
+from ..elaborate.refusals import Place, Unsupported
 from ..host.errors import BadInput
 from ..netlist import Kind, Netlist, Range, bit_names
 from ..passes import without_covers
@@ -37,9 +39,27 @@ def elaborate(
     text: str, path: Path, reading: ReadOptions, library: Collection[str] = ()
 ) -> Elaborated:
     try:
+        design = json.loads(text)
+    except json.JSONDecodeError as error:
+        message = f"not valid JSON ({error.msg}); write it again"
+        raise BadInput.at(path, error.lineno, message) from None
+    except (ValueError, RecursionError) as error:
+        raise _not_from_yosys(path, error) from None
+    return from_design(design, path, reading, library)
+
+
+def from_design(
+    design: Any,
+    path: Path,
+    reading: ReadOptions,
+    library: Collection[str] = (),
+    origins: Mapping[str, Path] = {},
+) -> Elaborated:
+    """`origins` has the user's file for each that `src` attributes name, so errors have lines."""
+    try:
         found = {
             name: data
-            for name, data in json.loads(text)["modules"].items()
+            for name, data in design["modules"].items()
             if not any(_flag(data, mark) for mark in ("blackbox", "whitebox")) or name in library
         }
         used = {cell["type"] for data in found.values() for cell in data.get("cells", {}).values()}
@@ -55,17 +75,27 @@ def elaborate(
             )
         wanted = used | {tops[0]}
         _refuse_overrides(found, wanted, path)
-        modules = {n: _module(n, data, path, reading) for n, data in found.items() if n in wanted}
-    except json.JSONDecodeError as error:
-        raise BadInput.at(
-            path, error.lineno, f"not valid JSON ({error.msg}); write it again"
-        ) from None
+        modules = {
+            n: _module(n, data, path, reading, origins) for n, data in found.items() if n in wanted
+        }
     except (KeyError, TypeError, AttributeError, ValueError, RecursionError) as error:
-        message = f"not laid out as Yosys' write_json does ({error!r}); write it again"
-        raise BadInput.at(path, None, message) from None
+        raise _not_from_yosys(path, error) from None
     return flatten(
         path, modules or dict.fromkeys(found, Module("")), tops[0], reading, library
     ).elaborate(reading)
+
+
+def _not_from_yosys(path: Path, error: Exception) -> BadInput:
+    message = f"not laid out as Yosys' write_json does ({error!r}); write it again"
+    return BadInput.at(path, None, message)
+
+
+def source_place(src: str, origins: Mapping[str, Path]) -> Place | None:
+    """The first line of the user's own files in a `src` attribute, such as `a.v:3.1-3.9|b.v:7`."""
+    for file, line in re.findall(r"([^|:]+):(\d+)", src):
+        if file in origins and int(line):
+            return Place(origins[file], int(line))
+    return None
 
 
 def _refuse_overrides(modules: Mapping[str, Any], wanted: Collection[str], path: Path) -> None:
@@ -88,9 +118,27 @@ def _text(value: object) -> str:
     return format(value, "b") if isinstance(value, int) else str(value)
 
 
-def _module(name: str, data: Mapping[str, Any], path: Path, reading: ReadOptions) -> Module:
+def _module(
+    name: str,
+    data: Mapping[str, Any],
+    path: Path,
+    reading: ReadOptions,
+    origins: Mapping[str, Path],
+) -> Module:
     module = Module(name, order=list(data.get("ports", {})))
     ports, wires = data.get("ports", {}), data.get("netnames", {})
+
+    # Thousands of gates may come from one operator, and share its `src`.
+    place_of_src = cache(partial(source_place, origins=origins))
+
+    def place(item: Mapping[str, Any]) -> Place | None:
+        return place_of_src(item.get("attributes", {}).get("src", "")) if origins else None
+
+    for port in ports:
+        bus, bracket, _ = port.rpartition("[")
+        if bracket and bus in ports and port in bit_names(bus, _width(ports[bus]["bits"])):
+            what = f"the port \\{port} has the name of a bit of the port {bus}"
+            raise Unsupported.of(path, place(wires.get(port, {})), what, "rename one of them")
 
     def rank(wire: str) -> tuple[bool, bool, bool, bool, int]:
         direction = ports.get(wire, {}).get("direction")
@@ -134,38 +182,33 @@ def _module(name: str, data: Mapping[str, Any], path: Path, reading: ReadOptions
         if labels := {int(m[1], 2): str(attributes[m[0]]).strip("\\ ") for m in enums if m}:
             module.labels[wire] = labels
 
-    def nets(own: list[Any], where: str) -> list[str]:
+    def nets(own: list[Any], where: str, line: Place | None) -> list[str]:
         if "z" in own:
-            raise BadInput.at(
-                path, None, f"{where} is tri-state; bring its value and its enable out as ports"
-            )
+            remedy = "bring its value and its enable out as ports"
+            raise Unsupported.of(path, line, f"{where} is tri-state", remedy)
         if "x" in own:
             places = f"; x is assigned at {reading.x_places}" if reading.x_places else ""
             reading.warn(path, None, f"undefined values (x) are taken as 0{places}")
         return [names.setdefault(bit, f"$n{bit}") for bit in reversed(own)]
 
     for label, port in ports.items():
+        line = place(wires.get(label, {}))
         if port["direction"] not in ("input", "output"):
-            raise BadInput.at(
-                path, None, f"port {label} is inout; split it into an input and an output"
-            )
-        own = nets(port["bits"], label)
+            remedy = "split it into an input and an output"
+            raise Unsupported.of(path, line, f"port {label} is inout", remedy)
+        own = nets(port["bits"], label, line)
         side = module.inputs if port["direction"] == "input" else module.outputs
         if own:
-            side.append(Port(label, tuple(own), len(own) == 1))
+            side.append(Port(label, tuple(own), len(own) == 1, line))
         if own and (port.get("signed") or _renumbered(port)):
             module.ranges.append(range_of(label, port))
     for label, cell in data.get("cells", {}).items():
-        pins = {pin: nets(own, label) for pin, own in cell.get("connections", {}).items()}
+        line, generated = place(cell), label.startswith("$")
+        where = "a net" if generated else label
+        pins = {pin: nets(own, where, line) for pin, own in cell.get("connections", {}).items()}
         parameters = {key: _text(value) for key, value in cell.get("parameters", {}).items()}
-        module.cells.append(
-            Cell(
-                str(cell["type"]),
-                f"$c{len(module.cells)}" if label[:1] == "$" else label,
-                pins,
-                parameters,
-            )
-        )
+        instance = f"$c{len(module.cells)}" if generated else label
+        module.cells.append(Cell(str(cell["type"]), instance, pins, parameters, line))
     return module
 
 

@@ -13,7 +13,7 @@ from unflip.hdl.components.prng import RandomBits
 from unflip.hdl.components.uart import Transmitter
 
 from ..conftest import write
-from ..samples import follow_rows, random_kiss2, random_rows
+from ..samples import follow_rows, random_kiss2, random_rows, source_of
 
 
 def trace(component, inputs, outputs, stimulus):
@@ -163,3 +163,38 @@ def test_the_transmitter_sends_8n1():
     uart = Transmitter(3)
     line = [tx for (tx,) in trace(uart, [uart.valid, uart.data], [uart.tx], [(1, 0x4D)] * 62)]
     assert line[1:61] == [bit for bit in [0, 1, 0, 1, 1, 0, 0, 1, 0, 1] * 2 for _ in range(3)]
+
+
+STEPPER = """\
+from amaranth import Elaboratable, Module, Signal
+from chip.sizes import WIDTH
+
+from .steps import STEP
+
+
+class Stepper(Elaboratable):
+    def __init__(self):
+        self.hold = Signal()
+        self.n = Signal(WIDTH)
+        self._next = Signal(WIDTH)
+
+    def elaborate(self, platform):
+        m = Module()
+        m.d.comb += self._next.eq(self.n + STEP)
+        with m.If(~self.hold):
+            m.d.sync += self.n.eq(self._next)
+        return m
+"""
+
+
+def test_a_plain_elaboratable_that_imports_its_own_package():
+    # The second design has a package of the same name, and must not get the first one's.
+    for project, step in (("first", 1), ("second", 3)):
+        write(f"{project}/chip/__init__.py", "")
+        write(f"{project}/chip/sizes.py", "WIDTH = 3\n")
+        write(f"{project}/chip/blocks/__init__.py", "")
+        write(f"{project}/chip/blocks/steps.py", f"STEP = {step}\n")
+        netlist = source_of(write(f"{project}/chip/blocks/stepper.py", STEPPER))
+        assert [bus.name for bus in netlist.input_ports] == ["hold"]
+        assert [(bus.name, len(bus.nets)) for bus in netlist.output_ports] == [("n", 3)]
+        assert netlist.step(2, 0) == (2 + step, 2)

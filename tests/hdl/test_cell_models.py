@@ -318,6 +318,8 @@ def test_no_primitive_is_left_out():
     # Yosys has no model of the first, and the second has no logic. The rest are refused.
     kinds = {kind for kind, _, _ in batch.cells} | {"DCCA", "$scopeinfo"}
     kinds |= {"$_DLATCH_P_", "$_DFFSR_PPP_", "$_TBUF_", "$mem_v2"}
+    # This is taken only with a constant to load, as test_systemverilog.py has it.
+    kinds.add("$_ALDFF_PN_")
     for pattern in primitives._MODELS:
         assert any(re.fullmatch(pattern, kind) for kind in kinds), pattern
 

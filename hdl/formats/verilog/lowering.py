@@ -1,25 +1,36 @@
 """Word-level designs, flattened and broken down into gates by Yosys."""
 
 import json
+import math
 import re
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ...elaborate.cells import Elaborated
 from ...elaborate.original import Elaboration
 from ...elaborate.read_options import ReadOptions
-from ...host import tools
+from ...elaborate.refusals import Place
+from ...elaborate.yosys_cells import MOST_WORDS
 from ...host.errors import BadInput, TooLarge
 from .. import yosys_json
-from ..run_yosys import SECONDS, run_yosys
+from ..run_yosys import LOG, SECONDS, YosysError, run_yosys
+from ..top_unit import warn_of_choice
+from ..word_size import check_size
 from . import memory_order
 
 IDENTIFIER = r"[A-Za-z_][A-Za-z0-9_$]*"
 _OPEN_VALUE = re.compile(r"(?i)'s?[bodh]?\s*[0-9a-f_]*x|full_case|\b(unique|priority)\s+(case|if)")
 # A register's name that is also a hierarchical reference, such as core.lane[2].mem[7].
 _REFERENCE = re.compile(r"[A-Za-z_]\w*(\[\d+\])*(\.[A-Za-z_]\w*(\[\d+\])*)*")
+_TO_WORDS = """\
+tee -q -o read.txt ls
+{hierarchy}
+tee -q -o used.txt ls
+proc -norom
+"""
+_SURVEY = "opt_clean\nwrite_json survey.json\n"
 # Flip-flops are never merged, so a design is analysed with the redundancy that its author gave it.
 _LOWER = f"""\
 {yosys_json.MARK_REGISTERS}
@@ -31,7 +42,7 @@ opt_expr -keepdc
 opt_clean
 techmap -map identity.v t:$eqx t:$nex
 memory_collect
-memory_map t:$mem_v2 r:SIZE<=256 %i
+memory_map t:$mem_v2 r:SIZE<={MOST_WORDS} %i
 techmap
 opt_expr -keepdc
 opt_clean
@@ -54,7 +65,6 @@ module identity (A, B, Y);
   assign Y = _TECHMAP_CELLTYPE_ == "$nex";
 endmodule
 """
-_KEEP = "techmap\ntee -q -o registers.txt log\nwrite_json netlist.json\n"
 
 
 class Lowered(NamedTuple):
@@ -66,71 +76,115 @@ class Lowered(NamedTuple):
 
 
 class Rejected(BadInput):
-    """Yosys found an error in the design, at this line."""
+    """Yosys found an error in the design. `cause` is its own message."""
 
-    line = 0
+    def __init__(self, path: Path, place: Place | None, cause: str) -> None:
+        missing = re.search("Can('t| not) open|No such file", cause)
+        remedy = "give its folder with -I" if missing else "correct the source or the options"
+        super().__init__(f"{place or path}: {cause}; {remedy}")
+        self.place, self.cause = place, cause
+
+    @property
+    def line(self) -> float:
+        """How far Yosys got. An error with no line comes after all the files are parsed."""
+        return self.place.line if self.place else math.inf
 
 
-def lower(
-    read: str,
-    files: Mapping[str, str],
-    path: Path,
-    reading: ReadOptions,
-    origins: Mapping[str, Path] = {},
-    found_top: str | None = None,
-) -> Lowered:
-    """Run Yosys on these files, with this command to read them."""
-    if reading.top is not None and not re.fullmatch(IDENTIFIER, reading.top):
-        raise BadInput(f"{reading.top!r} is no module name; give a plain Verilog identifier")
-    top = f"-top {name}" if (name := reading.top or found_top) else "-auto-top"
-    listing = "tee -q -o {}.txt ls\n"
-    # proc puts x on branches that are never taken. Only an author's own x is worth a warning.
-    tidy = "setundef -zero c:$procmux$*\n" * (not any(map(_OPEN_VALUE.search, files.values())))
-    start = f"{read}{listing.format('read')}hierarchy {top}\n{listing.format('used')}proc -norom\n"
-    finish = tidy + (_KEEP if reading.as_built else _LOWER)
+def check_top_name(top: str | None) -> None:
+    if top is not None and not re.fullmatch(IDENTIFIER, top):
+        raise BadInput(f"{top!r} is no module name; give a plain Verilog identifier")
 
-    def run(script: str) -> Path:
-        return run_yosys(script, {**files, "identity.v": _IDENTITY}, path.name)
 
-    def own_names(message: str) -> str:
-        return re.sub(r"source\d+\.\w+", lambda m: str(origins.get(m[0], m[0])), message).replace(
-            "`\\", "`"
-        )
+def automatic_top(read: Elaboration, path: Path) -> str:
+    """The module that Yosys takes as the top."""
+    folder = _run(read, "hierarchy -auto-top\ntee -q -o top.txt ls A:top\n", path)
+    return next(iter(_listed_modules(folder / "top.txt")), "")
 
+
+def lower(read: Elaboration, path: Path, reading: ReadOptions, top: str | None = None) -> Lowered:
+    """The gates of a design, given a script that only reads it.
+
+    `top` is for a top that was found, where `reading` has none that the user chose.
+    """
+    check_top_name(reading.top)
+    top = reading.top or top
+    hierarchy = f"hierarchy {f'-top {top}' if top else '-auto-top'}"
+    words = replace(read, script=read.script + _TO_WORDS.format(hierarchy=hierarchy))
+
+    survey = _run(words, memory_order.DUMP + _SURVEY, path)
+    modules = json.loads((survey / "survey.json").read_text("utf-8"))["modules"]
+    check_size(modules, path, read.origins)
+    if any("$readmem" in text for text in read.files.values()):
+        dump = (survey / "memory_inits.txt").read_text("utf-8")
+        words = replace(words, script=words.script + memory_order.reordering(dump, read.files))
+
+    finish = _LOWER
+    if not any(map(_OPEN_VALUE.search, read.files.values())):
+        # proc puts x on branches that are never taken. Only an author's own x is worth a warning.
+        finish = "setundef -zero c:$procmux$*\n" + finish
+    folder = _run(words, finish, path)
+    for line in (folder / LOG).read_text(errors="replace").splitlines():
+        if "Warning: " in line:
+            warning = _in_own_names(line.replace("Warning: ", ""), read)
+            if warning not in reading.warnings:
+                reading.warnings.append(warning)
+
+    design = json.loads((folder / "netlist.json").read_text("utf-8"))
+    read.restore_top_ports(design)
+    for module in design["modules"].values():
+        _mark_open_nets(module)
+    found = yosys_json.from_design(design, path, replace(reading, top=None), origins=read.origins)
+    _warn_of_losses(folder, found, path, reading)
+    return Lowered(found, _registers(design, found), words)
+
+
+def _run(start: Elaboration, finish: str, path: Path) -> Path:
     try:
-        if any("$readmem" in text for text in files.values()):
-            dump = (run(start + memory_order.DUMP) / "memory_inits.txt").read_text("utf-8")
-            start += memory_order.reordering(dump, files)
-        folder = run(start + finish)
+        return run_yosys(start.script + finish, {**start.files, "identity.v": _IDENTITY}, path.name)
     except TimeoutError:
         raise TooLarge(
             f"{path}: Yosys took over {SECONDS} s to read it; give a smaller part with --top"
         ) from None
-    except tools.ToolFailed as failed:
-        if "ERROR:" not in failed.reason:
-            raise
-        where, _, cause = own_names(failed.reason).partition("ERROR:")
-        missing = re.search("Can('t| not) open", cause)
-        remedy = "give its folder with -I" if missing else "correct the source or the options"
-        error = Rejected(f"{where.strip() or f'{path}:'} {cause.strip().rstrip('.!')}; {remedy}")
-        error.line = int(found[1]) if (found := re.search(r":(\d+)", where)) else 10**9
-        raise error from None
-
-    for line in (folder / "yosys.log").read_text(errors="replace").splitlines():
-        if (
-            "Warning: " in line
-            and (warning := own_names(line.replace("Warning: ", ""))) not in reading.warnings
-        ):
-            reading.warnings.append(warning)
-    text = (folder / "netlist.json").read_text("utf-8")
-    result = yosys_json.elaborate(text, path, replace(reading, top=None))
-    _warn_of_losses(folder, result, path, reading)
-    registers = {} if reading.as_built else _registers(text, result)
-    return Lowered(result, registers, Elaboration(start, files, origins))
+    except YosysError as error:
+        where, _, cause = error.reason.partition("ERROR:")
+        place = yosys_json.source_place(where.strip(), start.origins)
+        raise Rejected(path, place, _in_own_names(cause, start).strip().rstrip(".!")) from None
 
 
-def _registers(text: str, found: Elaborated) -> dict[str, int]:
-    wires = json.loads(text)["modules"][found.netlist.name]["netnames"]
+def _mark_open_nets(module: Mapping[str, Any]) -> None:
+    """Make x of each net that Yosys made up and left undriven, which is no fault of the author's.
+
+    One is what a memory gives at an address past its last word.
+    """
+    known = {
+        bit
+        for name, wire in module["netnames"].items()
+        if not name.startswith("$")
+        for bit in wire["bits"]
+    }
+    known |= {"0", "1", "z"}
+    reads = []
+    for cell in module["cells"].values():
+        for pin, bits in cell["connections"].items():
+            if cell.get("port_directions", {}).get(pin) == "input":
+                reads.append(bits)
+            else:
+                known.update(bits)
+    for bits in reads:
+        bits[:] = [bit if bit in known else "x" for bit in bits]
+
+
+def _in_own_names(message: str, read: Elaboration) -> str:
+    """Yosys puts a backslash before each of the user's names."""
+    return read.with_own_names(message).replace("`\\", "`")
+
+
+def _listed_modules(listing: Path) -> list[str]:
+    return re.findall(r"^  (\S+)", listing.read_text("utf-8"), re.MULTILINE)
+
+
+def _registers(design: Mapping[str, Any], found: Elaborated) -> dict[str, int]:
+    wires = design["modules"][found.netlist.name]["netnames"]
     registers = {}
     for name, wire in wires.items():
         width = len(wire["bits"])
@@ -144,22 +198,16 @@ def _registers(text: str, found: Elaborated) -> dict[str, int]:
 
 
 def _warn_of_losses(folder: Path, result: Elaborated, path: Path, reading: ReadOptions) -> None:
-    read, used, registers = (
-        (folder / f"{name}.txt").read_text("utf-8") for name in ("read", "used", "registers")
-    )
+    used, registers = ((folder / name).read_text("utf-8") for name in ("used.txt", "registers.txt"))
+    # A module that is given parameters is listed as $paramod\name\...
     unused = [
         name
-        for name in re.findall(r"^  (\S+)", read, re.MULTILINE)
+        for name in _listed_modules(folder / "read.txt")
         if not re.search(rf"(^  |\\){re.escape(name)}(\\|$)", used, re.MULTILINE)
     ]
     if unused and reading.top is None:
-        chosen = result.netlist.name
-        reading.warn(
-            path,
-            None,
-            f"{chosen} is taken as the top, and {', '.join(unused)} left out; choose with --top",
-        )
-    if not (result.netlist.interface.order or result.netlist.flops or reading.as_built):
+        warn_of_choice(result.netlist.name, unused, path, reading)
+    if not (result.netlist.interface.order or result.netlist.flops):
         reading.warn(
             path,
             None,

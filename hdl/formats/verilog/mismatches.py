@@ -36,7 +36,7 @@ class Construct(NamedTuple):
 
 def case_hints(text: str) -> list[Construct]:
     """`full_case` and `parallel_case` in attributes and comments, `unique` and `priority`."""
-    code = _code(text)
+    code = code_of(text)
     spans = [found.span() for found in _ATTRIBUTE.finditer(code)]
     for comment in _COMMENT_OR_STRING.finditer(text):
         if _PRAGMA_COMMENT.match(comment[0]):
@@ -50,7 +50,7 @@ def case_hints(text: str) -> list[Construct]:
 
 def may_prevent_latch(hint: Construct, text: str) -> bool:
     """Whether the hint says that some branch is always taken, outside a clocked process."""
-    edges = _PROCESS.findall(_code(text[: hint.start]))
+    edges = _PROCESS.findall(code_of(text[: hint.start]))
     return hint.name in _FULL_CASE and not (edges and edges[-1])
 
 
@@ -73,7 +73,7 @@ def without_hints(text: str, against_latches: bool) -> str:
 
 def x_literals(text: str) -> Iterator[Construct]:
     """Each literal with an x in it, unless that is a wildcard, as in a label of `casex`."""
-    code = _code(text)
+    code = code_of(text)
     for found in _X_LITERAL.finditer(code):
         before = code[max(found.start() - _CONTEXT, 0) : found.start()]
         after = code[found.end() : found.end() + _CONTEXT]
@@ -107,7 +107,7 @@ def _enclosing_case(code: str, position: int) -> str | None:
     return open_cases[-1] if open_cases else None
 
 
-def _code(text: str) -> str:
+def code_of(text: str) -> str:
     """The text with its comments and strings blanked."""
     return _COMMENT_OR_STRING.sub(lambda found: re.sub(r"[^\n]", " ", found[0]), text)
 

@@ -1,22 +1,34 @@
-"""Verilog and SystemVerilog."""
+"""Verilog and SystemVerilog.
+
+Yosys has two front ends. `read_verilog` is tried first, because it keeps parameters, shared
+modules and the names of enumerations. What it cannot read goes to `read_slang`, which knows the
+whole language, and is the judge of whether a file is valid.
+"""
 
 import re
-from dataclasses import replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 from ...elaborate.cells import Elaborated
-from ...elaborate.original import Original
+from ...elaborate.original import Elaboration, Original
 from ...elaborate.read_options import ReadOptions
-from ...elaborate.yosys_cells import Latch
+from ...elaborate.refusals import Feedback, Unsupported
 from ...host.errors import BadInput
-from . import mismatches
-from .lowering import IDENTIFIER, Lowered, Rejected, lower
+from ...host.tools import ToolFailed
+from ..top_unit import choose_top
+from . import mismatches, slang
+from .lowering import IDENTIFIER, Lowered, Rejected, automatic_top, check_top_name, lower
 from .mismatch_warnings import warn_of_hints, warn_of_x
-from .staging import DATA_NAME, follow, stage
+from .staging import Staged, stage
+from .units import units_in
 
 _VALUE = r"""-?[0-9][0-9_]*|[0-9]*'[sS]?[bodhBODH][0-9a-fA-F_]+|"[^"\\\n;#]*\""""
 _SIGNED = re.compile(r"-|\d*'[sS]")
-_UNIT = re.compile(r"^\s*(package|module)\b", re.MULTILINE)
+_DEFINES = "defines.v"
+
+_FrontEnd = Callable[[Mapping[str, str], ReadOptions], Lowered]
 
 
 def recognises(text: str) -> bool:
@@ -25,52 +37,80 @@ def recognises(text: str) -> bool:
 
 def elaborate(text: str, path: Path, reading: ReadOptions) -> Elaborated:
     """Yosys sees only copies of the files, under names that are safe in its script."""
-    files: dict[str, str] = {}
-    origins: dict[str, Path] = {}
-    names = [stage(source, reading, files, origins) for source in (path, *reading.sources)]
-    # Packages, and files of nothing but macros, must be read before their users.
-    names.sort(key=lambda name: set(_UNIT.findall(files[name])) == {"module"})
-    if any("$readmem" in content for content in files.values()):
-        for name in list(files):
-            files[name] = follow(DATA_NAME, files[name], origins[name], reading, files, origins)
-        given = {
-            name: follow(DATA_NAME, value, path, reading, files, origins)
-            for name, value in reading.parameters.items()
-        }
-        reading = replace(reading, parameters=given)
-    for name, value in reading.defines.items():
-        if not re.fullmatch(IDENTIFIER, name) or "\n" in value:
-            raise BadInput(
-                f"cannot define {name!r} as {value!r}; give NAME or NAME=VALUE on one line"
-            )
-    files["defines.v"] = "".join(f"`define {n} {value}\n" for n, value in reading.defines.items())
+    staged = stage(path, reading)
+    _check_settings(reading, staged.parameters)
+    x_places = warn_of_x(staged.files, staged.origins, reading)
+    reading = replace(reading, parameters=staged.parameters, x_places=x_places)
+    defines = "".join(f"`define {name} {value}\n" for name, value in reading.defines.items())
+    source = _Source(path, staged, {**staged.files, _DEFINES: defines}, (_DEFINES, *staged.units))
 
-    units = ("defines.v", *names)
-    reading = replace(reading, x_places=warn_of_x(files, origins, reading))
-
-    def lowered(flag: str, against_latches: bool) -> Lowered:
-        read = f"read_verilog {flag} {' '.join(units)}\n"
-        texts = {
-            name: mismatches.without_hints(text, against_latches) for name, text in files.items()
-        }
-        top = reading.top
-        if reading.parameters and top is None:
-            top = lower(read, texts, path, ReadOptions(), origins).found.netlist.name
-        result = lower(read + _parameters(reading, top), texts, path, reading, origins, top)
-        warn_of_hints(files, origins, reading, against_latches)
-        return result
-
-    def attempt(flag: str) -> Elaborated:
+    # Each dialect has keywords that are names in the other, so the suffix only picks the first.
+    is_system_verilog = any(file.suffix.lower() == ".sv" for file in staged.origins.values())
+    dialects = [is_system_verilog, not is_system_verilog]
+    rejections = []
+    # Yosys elaborates each module with its default parameters as it reads it, unless deferred.
+    # Those may not work, as when a ROM's file is "".
+    for system_verilog, deferred in (
+        (dialects[0], False),
+        (dialects[1], False),
+        (dialects[0], True),
+    ):
+        front_end = partial(source.with_read_verilog, system_verilog, deferred)
         try:
-            found, registers, elaboration = lowered(flag, against_latches=False)
-        except Latch:
+            return source.read(front_end, system_verilog, reading)
+        except Rejected as rejection:
+            rejections.append(rejection)
+        except Unsupported:
+            raise
+        except BadInput as fault:
+            if not system_verilog:
+                raise
+            # read_verilog takes some SystemVerilog for undriven nets or latches.
+            try:
+                return source.read(source.with_slang, True, reading)
+            except (Rejected, Feedback, ToolFailed):
+                raise fault from None
+    try:
+        return source.read(source.with_slang, True, reading)
+    except Rejected as rejection:
+        rejections = [rejection] if is_system_verilog else [*rejections, rejection]
+    # The front end that got furthest is the one that knows the file's dialect.
+    raise BadInput(str(max(rejections, key=lambda rejection: rejection.line)))
+
+
+@dataclass(frozen=True)
+class _Source:
+    """`files` and `units` are those of `staged`, and the file of the user's macros."""
+
+    path: Path
+    staged: Staged
+    files: Mapping[str, str]
+    units: tuple[str, ...]
+
+    def read(self, front_end: _FrontEnd, system_verilog: bool, reading: ReadOptions) -> Elaborated:
+        """Only an attempt that succeeds leaves its warnings."""
+
+        def attempt(against_latches: bool) -> Lowered:
+            own = replace(reading, warnings=[])
+            texts = {
+                name: mismatches.without_hints(text, against_latches)
+                for name, text in self.files.items()
+            }
+            lowered = front_end(texts, own)
+            reading.warnings.extend([w for w in own.warnings if w not in reading.warnings])
+            warn_of_hints(self.files, self.staged.origins, reading, against_latches)
+            return lowered
+
+        try:
+            found, registers, elaboration = attempt(against_latches=False)
+        except Feedback:
             # The source may rely on full_case to have no latch. If not, this refuses it again.
-            found, registers, elaboration = lowered(flag, against_latches=True)
+            found, registers, elaboration = attempt(against_latches=True)
         original = Original(
-            language="systemverilog" if flag else "verilog",
+            language="systemverilog" if system_verilog else "verilog",
             top=found.netlist.name,
-            files=files,
-            units=units,
+            files=self.files,
+            units=self.units,
             parameters=reading.parameters,
             registers=registers,
             power_up=tuple(flop.init for flop in found.netlist.flops),
@@ -79,26 +119,70 @@ def elaborate(text: str, path: Path, reading: ReadOptions) -> Elaborated:
         reading.originals.append(original)
         return found
 
-    # Each dialect has keywords that are names in the other, so the file's suffix only picks the
-    # first.
-    flags = ["-sv", ""] if any(p.suffix.lower() == ".sv" for p in origins.values()) else ["", "-sv"]
-    try:
-        return attempt(flags[0])
-    except Rejected as first:
+    def with_read_verilog(
+        self, system_verilog: bool, deferred: bool, texts: Mapping[str, str], reading: ReadOptions
+    ) -> Lowered:
+        words = ["read_verilog"]
+        if system_verilog:
+            words.append("-sv")
+        if deferred:
+            words.append("-defer")
+        read = Elaboration(" ".join([*words, *self.units]) + "\n", texts, self.staged.origins)
+        if deferred or reading.libraries:
+            reading = replace(reading, top=self._top(reading))
+        top = reading.top
+        if reading.parameters and top is None:
+            top = automatic_top(read, self.path)
+        read = replace(read, script=read.script + _set_parameters(reading.parameters, top))
+        return lower(read, self.path, reading, top)
+
+    def with_slang(self, texts: Mapping[str, str], reading: ReadOptions) -> Lowered:
+        reading = replace(reading, top=self._top(reading))
+        origins = self.staged.origins
+        read = slang.elaboration(self.units, texts, origins, reading.top, reading.parameters)
+        tree = slang.syntax_tree(read)
+        if tree is not None and reading.top:
+            read = replace(read, top_ports=slang.top_ports(tree, reading.parameters, self.path))
         try:
-            return attempt(flags[1])
-        except Rejected as second:
-            raise BadInput(str(max(first, second, key=lambda error: error.line))) from None
+            return lower(read, self.path, reading)
+        except Rejected as rejection:
+            if unknown := re.match(r"unknown module '(.*)'", rejection.cause):
+                what = f"{unknown[1]} is defined in none of the files, so it is a black box"
+                remedy = "give its source, or its folder with -y, or move it outside"
+            elif tree is not None:
+                what = f"this is valid SystemVerilog, but Yosys says: {rejection.cause}"
+                remedy = "write it another way, or hide it with `ifndef SYNTHESIS"
+            else:
+                raise
+            raise Unsupported.of(self.path, rejection.place, what, remedy) from None
+
+    def _top(self, reading: ReadOptions) -> str | None:
+        """The user's choice, or else a module of the listed files that nothing instantiates."""
+        if reading.top:
+            return reading.top
+        units = {name: units_in(text) for name, text in self.staged.files.items()}
+        uses = {unit.name: unit.uses for found in units.values() for unit in found}
+        listed = [u.name for name in self.staged.given for u in units[name] if u.kind == "module"]
+        return choose_top(listed, uses, self.path, reading)
 
 
-def _parameters(reading: ReadOptions, top: str | None) -> str:
-    for name, value in reading.parameters.items():
+def _check_settings(reading: ReadOptions, parameters: Mapping[str, str]) -> None:
+    """These go into Yosys' script, so nothing in them may end a command."""
+    check_top_name(reading.top)
+    for name, value in reading.defines.items():
+        if not re.fullmatch(IDENTIFIER, name) or "\n" in value:
+            raise BadInput(
+                f"cannot define {name!r} as {value!r}; give NAME or NAME=VALUE on one line"
+            )
+    for name, value in parameters.items():
         if not re.fullmatch(IDENTIFIER, name) or not re.fullmatch(_VALUE, value):
             raise BadInput(
                 f'cannot set {name!r} to {value!r}; give NAME=VALUE, with a number or a "string"'
             )
-    values = reading.parameters
-    if not (values and re.fullmatch(IDENTIFIER, str(top))):
+
+
+def _set_parameters(values: Mapping[str, str], top: str | None) -> str:
+    if not (values and top and re.fullmatch(IDENTIFIER, top)):
         return ""
     if not any(_SIGNED.match(value) for value in values.values()):
         settings = "".join(f" -set {name} {value}" for name, value in values.items())

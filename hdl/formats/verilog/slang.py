@@ -1,0 +1,92 @@
+"""SystemVerilog through Yosys' slang front end."""
+
+import json
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from ...elaborate.original import Elaboration
+from ...host.errors import BadInput, suggest
+from ..printed import printed
+
+# slang is stricter than the simulators that most designs were written for, unless told otherwise.
+_OPTIONS = (
+    "-j 1",  # The wheel has no threads.
+    "--single-unit",  # Macros carry over from one file to the next.
+    "--compat vcs",
+    "--allow-use-before-declare",
+    "--timescale 1ns/1ps",  # For files that have none, beside others that do.
+    "-Wnone",
+)
+_FOR_SYNTHESIS = (
+    "--no-proc",  # Its own `proc` would turn case statements into memories.
+    "--ignore-timing",
+    "--ignore-assertions",
+    "--unroll-limit 100000",  # Enough for a loop that fills a memory.
+)
+_ARGUMENTS = "slang.f"
+_SIGNED_TYPE = re.compile(r"(byte|shortint|int|longint|integer)$|\w+ signed\b")
+
+
+def elaboration(
+    units: Sequence[str],
+    files: Mapping[str, str],
+    origins: Mapping[str, Path],
+    top: str | None,
+    parameters: Mapping[str, str],
+) -> Elaboration:
+    """Each instance stays a module, named after its definition and its path."""
+    arguments = [f"--top {top}"] if top else []
+    for name, value in parameters.items():
+        arguments.append("-G " + re.sub(r"(\W)", r"\\\1", f"{name}={value}"))
+    files = {**files, _ARGUMENTS: "\n".join([*arguments, *units, ""])}
+    options = " ".join([*_OPTIONS, *_FOR_SYNTHESIS, "--best-effort-hierarchy"])
+    return Elaboration(f"read_slang {options} -f {_ARGUMENTS}\n", files, origins)
+
+
+def syntax_tree(read: Elaboration) -> dict[str, Any] | None:
+    """slang's elaborated tree, or None if the source is not valid SystemVerilog."""
+    command = f"read_slang {' '.join(_OPTIONS)} --ast-compilation-only --dump-ast -f {_ARGUMENTS}"
+    files = {name: text.encode() for name, text in read.files.items()}
+    run = printed("yosys", ["-q", "-p", command], files)
+    if run.status:
+        return None
+    tree: dict[str, Any] = json.JSONDecoder(strict=False).raw_decode(run.output.lstrip())[0]
+    return tree
+
+
+def top_ports(
+    tree: Mapping[str, Any], parameters: Mapping[str, str], path: Path
+) -> dict[str, bool]:
+    """Whether each port of the top is signed, in the source's order. The front end loses both.
+
+    It also ignores a value for a parameter that the top does not have, so that is refused here.
+    """
+    top = next(member for member in tree["members"] if member["kind"] == "Instance")
+    members = top["body"].get("members", [])
+    settable = [m["name"] for m in members if m["kind"] == "Parameter" and not m["isLocal"]]
+    for name in parameters:
+        if name not in settable:
+            message = f"{top['name']} has no parameter {name}; {suggest(name, settable)}"
+            raise BadInput.at(path, None, message)
+    aliases = {f"{alias['addr']}": alias["target"] for alias in _type_aliases(tree)}
+    ports = {}
+    for port in (member for member in members if member["kind"] == "Port"):
+        kind = str(port["type"])
+        # A named type is printed as its address and its name.
+        while kind.partition(" ")[0] in aliases and not kind.endswith("]"):
+            kind = str(aliases[kind.partition(" ")[0]])
+        ports[port["name"]] = bool(_SIGNED_TYPE.match(kind))
+    return ports
+
+
+def _type_aliases(scope: Mapping[str, Any]) -> Iterator[Mapping[str, Any]]:
+    """Those that a port of the top can have: in packages, at file level, and in the top."""
+    for member in scope.get("members", []):
+        if member["kind"] == "TypeAlias":
+            yield member
+        elif member["kind"] in ("CompilationUnit", "Package"):
+            yield from _type_aliases(member)
+        elif member["kind"] == "Instance" and scope["kind"] == "Root":
+            yield from _type_aliases(member["body"])

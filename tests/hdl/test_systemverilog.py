@@ -1,0 +1,165 @@
+"""SystemVerilog that only slang reads, file lists, libraries, and whom a refusal blames."""
+
+from pathlib import Path
+
+import pytest
+
+import unflip
+from unflip.hdl.elaborate.read_options import ReadOptions
+from unflip.hdl.elaborate.refusals import Unsupported
+from unflip.hdl.formats import read_design
+from unflip.hdl.formats.word_level import word_level
+from unflip.hdl.netlist import Range
+
+from ..conftest import write
+from ..samples import behaviour
+
+PACKAGE = """\
+package steps;
+  typedef logic signed [3:0] level_t;
+  function automatic level_t next(level_t v, int by);
+    return v + level_t'(by);
+  endfunction
+endpackage
+"""
+CLIMB = """\
+module climb import steps::*; #(parameter int BY = 1) (
+  output level_t level, input logic rst_n, input logic clk
+);
+  rung #(BY) inner (.*);
+endmodule
+module rung import steps::*; #(int BY = 0) (input logic clk, rst_n, output level_t level);
+  always_ff @(posedge clk or negedge rst_n)
+    if (!rst_n) level <= 2;
+    else level <= next(level, BY);
+  assert property (@(posedge clk) rst_n |=> level != $past(level));
+endmodule
+"""
+
+
+def read(path, **options):
+    reading = ReadOptions(**options)
+    return read_design(path, reading), reading
+
+
+def test_slang_reads_packages_and_keeps_the_order_and_sign_of_ports():
+    path, package = write("climb.sv", CLIMB), Path(write("steps.sv", PACKAGE))
+    netlist, reading = read(path, sources=(package,), parameters={"BY": "-3"})
+    assert behaviour(netlist, 4) == [2, 15, 12, 9]
+    assert netlist.interface.order == ("level", "rst_n", "clk")
+    assert netlist.interface.ranges == (Range("level", 3, 0, True),)
+    assert (netlist.interface.reset_async, reading.warnings) == (True, [])
+
+    modules = word_level(reading.originals[0])["modules"]
+    assert list(modules["climb"]["ports"]) == ["level", "rst_n", "clk"]
+    inner = modules[modules["climb"]["cells"]["inner"]["type"]]
+    assert {"$adff", "$add"} <= {cell["type"] for cell in inner["cells"].values()}
+    with pytest.raises(unflip.BadInput, match="climb has no parameter BYE; did you mean BY"):
+        read(path, sources=(package,), parameters={"BYE": "2"})
+
+
+def test_nested_file_lists_and_libraries(monkeypatch):
+    monkeypatch.setenv("IP", "vendor ip")
+    write("vendor ip/inc/step.vh", "`define STEP (`BASE + `MORE)\n")
+    write("vendor ip/lib/adder.vlog", "module adder(input [3:0] a, b, output [3:0] y);\n"
+          "  through t (a + b, y);\nendmodule\n")  # fmt: skip
+    write("vendor ip/lib/unused.vlog", "not Verilog at all")
+    write("vendor ip/cells.v", "module through(input [3:0] a, output [3:0] y); assign y = a; "
+          "endmodule\nmodule spare(output y); assign y = 0; endmodule\n")  # fmt: skip
+    write("vendor ip/ip.f", "+incdir+inc -y lib +libext+.vlog /* two\nlines */ -v cells.v\n")
+    write("rtl/top.v", '`include "step.vh"\nmodule top(input clk, rst, output reg [3:0] n);\n'
+          "  wire [3:0] sum;\n  adder a (n, `STEP, sum);\n"
+          "  always @(posedge clk) n <= rst ? 0 : sum;\nendmodule\n")  # fmt: skip
+    listing = write(
+        "rtl/all.f",
+        '// The design\n+define+BASE=1+MORE=9 # defaults\n-F "${IP}/ip.f"\n-sverilog\ntop.v\n',
+    )
+    netlist, reading = read(listing, defines={"MORE": "2"})
+    assert behaviour(netlist, 4) == [0, 3, 6, 9]
+    assert "rtl/all.f:4: -sverilog means nothing to unflip, and is ignored" in reading.warnings
+    assert not any("spare" in warning for warning in reading.warnings)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("\nlost.v", r"all.f:2: there is no file lost.v"),
+        ("$UNFLIP_NOT_SET/a.v", "all.f:1: the variable UNFLIP_NOT_SET is not set"),
+        ("-f all.f", "this list includes itself"),
+        ("-y", "-y has nothing after it"),
+        ("// nothing", "this list names no design file"),
+    ],
+)
+def test_a_bad_file_list(text, message):
+    with pytest.raises(unflip.BadInput, match=message):
+        read(write("all.f", text))
+
+
+def test_a_rom_whose_default_file_is_missing_and_whose_size_is_no_power_of_two():
+    write("three.hex", "1\n2\n3\n")
+    path = write(
+        "m.v",
+        "module m(input clk, output [3:0] q); reg [1:0] a = 0; always @(posedge clk) a <= a + 1;\n"
+        '  rom #(.FILE("three.hex")) u (a, q);\nendmodule\n'
+        'module rom #(parameter FILE = "") (input [1:0] a, output [3:0] q);\n'
+        "  reg [3:0] words [0:2]; initial $readmemh(FILE, words); assign q = words[a];\n"
+        "endmodule\n",
+    )
+    assert behaviour(read(path)[0], 5) == [1, 2, 3, 0, 1]
+
+
+def test_unused_bits_of_a_register_are_not_called_undriven():
+    path = write(
+        "m.v",
+        "module m(input clk, rst, input [3:0] d, output y); reg [3:0] r; wire [1:0] spare = r[3:2];"
+        "\n  always @(posedge clk) r <= rst ? 0 : d;\n  assign y = r[0] ^ r[1];\nendmodule\n",
+    )
+    assert read(path)[1].warnings == []
+
+
+def test_a_parameter_brings_a_memory_within_the_limit():
+    path = write(
+        "m.v",
+        "module m #(parameter A = 9) (input clk, d, input [A-1:0] a, output q);\n"
+        "  reg store [0:(1<<A)-1];\n  always @(posedge clk) store[a] <= d;\n"
+        "  assign q = store[a];\nendmodule\n",
+    )
+    assert len(read(path, parameters={"A": "2"})[0].flops) == 4
+    with pytest.raises(Unsupported, match=r"m.v:2: store is a memory of over 256 words"):
+        read(path)
+
+
+@pytest.mark.parametrize(
+    ("body", "message", "our_limit"),
+    [
+        ("reg [1:0] q; assign y = ^q;\nalways @* if (a) q = {b, c};", "3: .*assign q on", False),
+        ("wire p;\nassign p = y ^ a; assign y = p & b;", "3: combinational loop", False),
+        ("reg p, q; assign y = p ^ q;\nalways @(posedge a) p <= c; always @(posedge b) q <= c;",
+         "3: the design has several clocks", True),
+        ("\nvendor_ip ip (a, y);", "3: ip is a vendor_ip", True),
+        ("assign y = a; endmodule\nmodule top(inout pad, output y); sub s (pad, pad, pad, y);",
+         "3: port pad is inout", True),
+        ("assign y = a; endmodule\nmodule top(input [1:0] a, input \\a[0] , output y);"
+         " sub s (a[0], a[1], \\a[0] , y);", "3: the port .* has the name of a bit", True),
+    ],
+)  # fmt: skip
+def test_a_refusal_has_the_file_and_line_and_says_whose_fault_it_is(body, message, our_limit):
+    sub = write("sub.v", f"module sub(input a, b, c, output y);\n{body}\nendmodule\n")
+    with pytest.raises(unflip.BadInput, match=f"^sub.v:{message}") as refusal:
+        read(write("macros.v", "`define UNUSED\n"), sources=(Path(sub),))
+    assert ("unflip cannot take that yet" in str(refusal.value)) == our_limit
+
+
+def test_an_error_in_systemverilog_is_shown_where_it_is():
+    # read_verilog stops at the valid `return`, on line 4.
+    path = write("bad.sv", PACKAGE + "module m(output logic y);\n  assign y = ;\nendmodule\n")
+    with pytest.raises(unflip.BadInput, match=r"^bad.sv:8: expected expression"):
+        read(path)
+
+
+def test_a_huge_multiplier_is_refused_before_it_is_built():
+    path = write(
+        "m.v", "module m(input [4095:0] a, b, output [8191:0] p);\n  assign p = a * b;\nendmodule\n"
+    )
+    with pytest.raises(unflip.TooLarge, match=r"m.v:2: .* past unflip's limit .* mul operator"):
+        read(path)
