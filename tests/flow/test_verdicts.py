@@ -9,6 +9,11 @@ from pytest import approx
 
 import unflip
 from unflip.cocotb_tests.native.episodes import draw_fault_sets
+from unflip.commands.request import open_request
+from unflip.commands.stages import scenario_of
+from unflip.flow.break_even import fault_scope
+from unflip.flow.estimate import estimate_lifetime
+from unflip.flow.goals import Goals
 from unflip.hdl.fault_sets import Masking, Strike, unmasked_families
 
 from ..conftest import ROOT, cli, write
@@ -193,3 +198,53 @@ def test_a_verdict_says_what_it_leaves_out_and_where_that_starts_to_matter():
     assert 1e15 <= mean_with(gate_error=gates.fails) < 5e15
     for words in ("upsets at 1e-09", "gate errors", "configuration upsets", "Double upsets"):
         assert words in found.verdict
+
+
+def test_a_hidden_fault_may_make_the_design_safer():
+    """Upsets leave three arming bits all 1 for an eighth of the time, and only then does r show."""
+    options = {"upset_rate": 1e-15, "input_bit": {"d": 0}, "mission": 10**12}
+    exact = unflip.predict(CASES / "armed.v", **options)
+    found = unflip.predict(CASES / "armed.v", cycles=50, require_mttf=4e15, **options, **QUICK)
+    assert exact.mttf == approx(8e15)
+    assert holds(found.mttf_bounds, 8e15)
+    assert found.requirement == "undecided"
+    assert holds(found.mission.failure_bounds, exact.mission.failure)
+    assert found.mission.failure_bounds[0] > 0.8 * exact.mission.failure
+
+
+def test_trials_that_never_fail_do_not_make_up_for_those_that_fail_soon():
+    """99% of runs fail after about 100 cycles, and the rest never do."""
+    options = {"site_rate": {"line[3]": 1e-2}, "input_bit": {"pin": 0.99}, "require_mttf": 500}
+    assert unflip.predict(CASES / "mute.v", **options).meets is False
+    assert unflip.predict(CASES / "mute.v", cycles=200_000, **options, **QUICK).meets is False
+
+
+def test_a_tiny_chance_of_failure_is_not_called_none():
+    """An upset of r in any of 14 cycles shows, and none after them."""
+    found = unflip.predict(CASES / "boot.v", site_rate={"r": 1e-20}, mission=100)
+    assert found.mission.failure == approx(14e-20, rel=1e-9, abs=0)
+    assert found.p_never < 1
+    assert "some do" in found.headline
+
+
+def scope_of(name, **options):
+    with open_request("predict", CASES / name, options, "always") as request:
+        scenario = scenario_of(request)
+        estimate = estimate_lifetime(scenario, request.sampling)
+        return fault_scope(scenario, "", estimate, Goals.of(request.requirements, None))
+
+
+def test_a_break_even_allows_for_a_weak_start():
+    """At that share, the exact chain must still meet a requirement on the first 15 cycles."""
+    options = {"exclude": "r", "upset_rate": 1e-12, "mission": 15}
+    options["require_reliability"] = "0.999999999985"
+    share = scope_of("boot2.v", **options).double_upsets.fails
+    burst = {"2": share * 1e-12}
+    assert share > 1e-3
+    assert unflip.predict(CASES / "boot2.v", scheme="tmr", burst=burst, **options).meets
+
+
+def test_a_break_even_is_not_taken_from_a_low_bound():
+    """r fails at λ / 2^24, and 32 pairs of neighbours are copies of one bit of the line."""
+    scope = scope_of("rare_read.v", exclude="r", upset_rate=1e-20, **QUICK)
+    assert scope.double_upsets.dominates <= 1 / 2**24 / 32

@@ -1,5 +1,7 @@
 """What a figure leaves out, and how little of that it takes to spoil the figure."""
 
+import math
+
 from ..analysis.floor import rate_for, strikes_of, unmasked_rate
 from ..hdl.fault_sets import Strike, watched_nets
 from ..hdl.faults import Faults
@@ -32,9 +34,8 @@ def fault_scope(
             rate = rate_for(added_by, hazard, most) if added_by(most) > 0 else None
             return None if rate is None else rate / unit
 
-        mean = estimate.mean.value if estimate.mean.value > 0 else estimate.least_mean
-        headroom = goals.allowed_rate - 1 / estimate.least_mean
-        return BreakEven(dominates=reaching(1 / mean), fails=reaching(headroom) if met else None)
+        fails = reaching(goals.headroom(estimate)) if met else None
+        return BreakEven(dominates=reaching(_covered_rate(estimate)), fails=fails)
 
     left_out, doubles, gate_errors = [], None, None
     upset_rate = max((max(rates) for rates in faults.flop_rates(netlist)), default=0.0)
@@ -56,3 +57,11 @@ def fault_scope(
     return FaultScope(
         covers=covers, leaves_out=left_out, double_upsets=doubles, gate_errors=gate_errors
     )
+
+
+def _covered_rate(estimate: LifetimeEstimate) -> float:
+    """The rate of the failures that the figure covers, taken low so that the break-even is."""
+    value, _, high = estimate.mean
+    if math.isinf(high) and not estimate.is_bound and math.isfinite(value):
+        return 1 / value
+    return 1 / high

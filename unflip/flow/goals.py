@@ -42,17 +42,18 @@ class Goals:
     def __bool__(self) -> bool:
         return (self.mttf, self.fit, self.failure) != (None, None, None)
 
-    @property
-    def allowed_rate(self) -> float:
-        """The highest steady rate of failure, per cycle, that meets them all."""
-        rates = [math.inf]
+    def headroom(self, estimate: LifetimeEstimate) -> float:
+        """The rate of failure, per cycle, that can be added to the estimate's with all still met."""
+        spare = [math.inf]
         if self.mttf:
-            rates.append(1 / self.mttf)
+            spare.append(1 / self.mttf - 1 / estimate.least_mean)
         if self.fit is not None and self.clock:
-            rates.append(self.fit * units.FIT / self.clock)
-        if self.failure is not None and self.mission:
-            rates.append(-math.log1p(-self.failure) / self.mission)
-        return min(rates)
+            spare.append(self.fit * units.FIT / self.clock - 1 / estimate.least_mean)
+        if self.failure is not None and self.failure < 1 and self.mission:
+            # The mean would miss a start-up phase in which the design is weaker.
+            worst = estimate.failure([self.mission])[0].high
+            spare.append((math.log1p(-worst) - math.log1p(-self.failure)) / self.mission)
+        return min(spare)
 
     def check(self, estimate: LifetimeEstimate) -> list[Check]:
         """Met if even the unfavourable bound meets it, and missed if even the other misses it."""

@@ -84,17 +84,18 @@ class FromLifetime(LifetimeEstimate):
         self.method, self.mean = lifetime.method, lifetime.mean
         value, low, high = lifetime.p_never
         self.p_never = value if high - low <= 1e-6 and (value < 1 or low == 1) else None
+        if self.p_never == 1 and lifetime.start @ lifetime.model.worst.ever > 0:
+            # It only rounds to 1, which would say that no run can fail.
+            self.p_never = math.nextafter(1, 0)
 
     @property
     def least_mean(self) -> float:
         return self.lifetime.least_mean
 
     @property
-    def most_mean(self) -> float:
-        return self.least_mean if self.method == "exact" else self.mean.high
-
-    @property
     def to_decide(self) -> str:
+        if math.isinf(self.mean.low):
+            return "only some runs ever fail, so give --mission with --require-reliability"
         return "--method sampled with a fine --precision may decide it"
 
     @property
@@ -157,6 +158,18 @@ class FromTrials(LifetimeEstimate):
                 f", of which {self.sample.cut_off:,} had not failed after "
                 f"{self.sample.horizon:,} cycles"
             )
+
+    @property
+    def least_mean(self) -> float:
+        """Trials that were cut off may never fail. As for a chain, they must not then make up for
+        those that fail soon, so this is at most the mean of the failed trials over their share."""
+        sample = self.sample
+        failed, count = sample.results > 0, sample.trials - sample.cut_off
+        if not sample.cut_off or count < 2:
+            return self.mean.low
+        times = statistics.mean_of(sample.results[failed].astype(float), sample.counts[failed])
+        of_the_failed = times.low / statistics.proportion(count, sample.trials).high
+        return max(min(self.mean.low, of_the_failed), self.certain.floor)
 
     @property
     def to_decide(self) -> str:
@@ -251,9 +264,9 @@ class FromEpisodes(LifetimeEstimate):
         if self.long_run:
             self.how += f"; they start in the long run ({self.long_run.basis})"
             low = max(low, self.sampled_mean.low * (1 - self._start_up))
-            if self.long_run.single_mode:
+            if self._steady:
                 high = min(high, self.sampled_mean.high * (1 + self._start_up))
-            else:
+            if not self.long_run.single_mode:
                 # By Jensen's inequality, the modes' average rate gives only a low bound.
                 self.how += ", averaged over modes that a run never leaves"
         elif window := self.episodes.window:
@@ -289,8 +302,10 @@ class FromEpisodes(LifetimeEstimate):
                 "no sample can decide it, since the design's long run is not known; raise the "
                 "floor by hardening more, or analyse it with shorter timers"
             )
-        if self.hidden_faults_matter:
+        if self.episodes.hidden:
             return "following the hidden faults for more --cycles may decide it"
+        if not self.long_run.single_mode:
+            return "runs settle into different modes; fix the inputs that choose one, as by --input-bit"
         return "a finer --precision may decide it"
 
     @property
@@ -300,8 +315,8 @@ class FromEpisodes(LifetimeEstimate):
 
     @property
     def _steady(self) -> bool:
-        """Whether failures are shown to come at one steady rate."""
-        return self.long_run is not None and self.long_run.single_mode
+        """Whether failures come at one steady rate. A hidden fault may change it either way."""
+        return self.long_run is not None and self.long_run.single_mode and not self.episodes.hidden
 
     @property
     def variance(self) -> Figure:
@@ -316,9 +331,12 @@ class FromEpisodes(LifetimeEstimate):
         low, high = self.certain.least_failure(cycles), self.certain.most_failure(cycles)
         if self.long_run:
             high = min(high, -math.expm1(-cycles * self.episodes.worst - self._start_up))
-        if self._steady:
-            expected = (cycles - self.cut_off) / self.sampled_mean.high - self._start_up
-            low = max(low, -math.expm1(-max(expected, 0)))
+        if self.long_run and self.long_run.single_mode and self.episodes.worst:
+            # Count only the runs whose first lasting fault is one that fails within the cut-off.
+            lasting = self.episodes.worst if self.episodes.hidden else self.episodes.rate.low
+            expected = (cycles - self.cut_off) * lasting / (1 + self.episodes.busy.high)
+            failing = self.episodes.rate.low / lasting if lasting else 0.0
+            low = max(low, failing * -math.expm1(-max(expected - self._start_up, 0)))
         low = min(low, high)
         return Figure(min(max(-math.expm1(-cycles / self.mean.value), low), high), low, high)
 

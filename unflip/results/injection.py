@@ -83,7 +83,7 @@ class Injection(DesignResult):
             return "undecided: no failure was seen, which would fit other predictions too"
         if self.agrees is None:
             return (
-                "undecided: a prediction that was twice too high or too low might have passed too; "
+                "undecided: the measurement or the prediction is too loose to tell a factor of 2; "
                 "more trials or --cycles, or a higher rate, may decide it"
             )
         if not self.agrees:

@@ -150,6 +150,8 @@ class Prediction(DesignResult):
         clock, bounds = self.clock_hz, self.mttf_bounds
         if self.p_never == 1:
             return "infinite: these faults cannot make this design fail"
+        if math.isinf(self.mttf) and self.p_never and number(self.p_never) == "1":
+            return "infinite: nearly all runs never fail, but some do"
         if math.isinf(self.mttf) and self.p_never:
             return f"infinite: with probability {number(self.p_never)} it never fails"
         if bounds is None:
