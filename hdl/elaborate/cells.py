@@ -39,6 +39,13 @@ class Clocked(NamedTuple):
     clear: str | None = None
 
 
+class Undefined(NamedTuple):
+    """A netlist in which each x is an input of its own, and those inputs."""
+
+    netlist: Netlist
+    inputs: frozenset[int]
+
+
 class Elaborated(NamedTuple):
     """A netlist whose reset, if it has one, is still an ordinary input.
 
@@ -48,6 +55,7 @@ class Elaborated(NamedTuple):
         unset: The flip-flops that the file gives no initial value.
         starts_at_zero: The format has no initial values, and by its custom all are 0.
         lines: Where each flip-flop is in the source.
+        undefined: For a built netlist that has an x, the same netlist with those left open.
     """
 
     netlist: Netlist
@@ -56,6 +64,7 @@ class Elaborated(NamedTuple):
     unset: frozenset[int]
     starts_at_zero: bool = False
     lines: Mapping[int, Line] = {}
+    undefined: Undefined | None = None
 
 
 def buses(names: Iterable[str]) -> list[Port]:
@@ -88,6 +97,7 @@ class Cells:
     in_lut: bool = False
     _lines: dict[str, Line] = field(default_factory=dict)
     _inputs: list[Port] = field(default_factory=list)
+    _undefined: list[str] = field(default_factory=list)
     _outputs: dict[str, Port] = field(default_factory=dict)
     _flops: dict[str, Clocked] = field(default_factory=dict)
     _gates: dict[str, tuple[Gate, tuple[str, ...]]] = field(default_factory=dict)
@@ -118,6 +128,16 @@ class Cells:
 
     def error(self, line: Line, message: str, kind: type[BadInput] = BadInput) -> BadInput:
         return kind.at(*locate(self.path, line), message)
+
+    def undefined(self, name: str) -> None:
+        """Declare a net that may have either value."""
+        self._undefined.append(name)
+        self.input(Port(name, (name,), True))
+
+    def elaborate_undefined(self, reading: ReadOptions) -> Undefined:
+        elaborated = self.elaborate(reading)
+        inputs = frozenset(elaborated.nets[name] for name in self._undefined)
+        return Undefined(elaborated.netlist, inputs)
 
     def elaborate(self, reading: ReadOptions) -> Elaborated:
         if not self._outputs:

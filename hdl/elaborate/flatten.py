@@ -28,6 +28,7 @@ class Module:
     outputs: list[Port] = field(default_factory=list)
     order: list[str] = field(default_factory=list)
     ranges: list[Range] = field(default_factory=list)
+    undefined: list[str] = field(default_factory=list)
     cells: list[Cell] = field(default_factory=list)
     aliases: dict[str, str] = field(default_factory=dict)
     init: dict[str, int] = field(default_factory=dict)
@@ -54,6 +55,8 @@ def flatten(
     while stack:
         prefix, module = stack.pop()
         scoped = _scope(prefix)
+        for name in module.undefined:
+            cells.undefined(scoped(name))
         for name, source in module.aliases.items():
             cells.alias(None, scoped(name), scoped(source))
         cells.labels |= {scoped(name): labels for name, labels in module.labels.items()}

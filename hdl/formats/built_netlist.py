@@ -1,6 +1,8 @@
 """A netlist that synthesis wrote, read cell for cell: every one of them is a fault site."""
 
 import re
+from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 
 from ..elaborate.cells import Elaborated
@@ -14,12 +16,10 @@ from .verilog import reader as verilog
 
 _MAX_INCLUDE_DEPTH = 20
 
-# Without -noopt, proc folds inverters into each other and into the cells that they feed. It puts
-# x on branches that are never taken, which setundef clears.
+# Without -noopt, proc folds inverters into each other and into the cells that they feed.
 _LOWER = """\
-hierarchy -auto-top
+hierarchy {top}
 proc -norom -noopt
-setundef -zero c:$procmux$*
 techmap
 write_json netlist.json
 """
@@ -32,26 +32,49 @@ _BUFFERS = re.compile(
     rf"|(?<![\w$])buf(?![\w$])(?P<instances>(?:{_COMMENT}|[^;])*+);",
     re.DOTALL,
 )
+_MODULE = re.compile(r"(?<![\w$])module\s+\\?((?<=\\)\S+|[\w$]+)")
 _DELAY = re.compile(r"^\s*#\s*(\([^()]*\)|[\w.]+)")
 _INSTANCE = re.compile(r"(\\\S+\s|[\w$]+)?\s*\(((?:\\\S+\s|[^()\\])*)\)")
 _TERMINAL = re.compile(r"(?:\\\S+\s|[^,\\])+")
 
 
-def read_built(path: Path, reading: ReadOptions) -> Elaborated:
+def read_built(path: Path, reading: ReadOptions, name: str) -> Elaborated:
+    """If the file has a module of the design's `name`, that is the one which will be used."""
     text = read_text(path, reading.warn)
+    escaped = re.escape(name)
     if yosys_json.recognises(text):
+        if name in yosys_json.module_names(text):
+            reading = replace(reading, top=name)
         if yosys_json.has_word_cells(text):
-            return _lower(["read_json design.in"], text, path, reading)
+            top = f"-top {name}" if reading.top else ""
+            return _lower(["read_json design.in"], top, text, path, reading)
     elif path.suffix.lower() in (".v", ".sv") or (
         verilog.recognises(text) and not bench.recognises(text)
     ):
         # Each dialect has keywords that are names in the other.
         commands = [f"read_verilog -icells {flag} design.in" for flag in ("", "-sv")]
-        return _lower(commands, with_buffer_cells(_included(text, path)), path, reading)
+        text = _included(text, path)
+        return _lower(commands, top_flag(text, name, path), with_buffer_cells(text), path, reading)
+    elif re.search(rf"(?m)^\s*\.model\s+{escaped}\s*$", text):
+        reading = replace(reading, top=name)
     found = read_elaborated(path, reading)
     if isinstance(found, FlowTable):
         raise BadInput.at(path, None, "this is a flow table; give the netlist that synthesis wrote")
     return found
+
+
+def top_flag(text: str, name: str, path: Path) -> str:
+    """How Yosys' `hierarchy` is to find the top of some Verilog. Left to itself, it would guess."""
+    code = re.sub(_COMMENT, " ", text, flags=re.DOTALL)
+    modules = _MODULE.findall(code)
+    if name in modules:
+        return f"-top {name}"
+    words = Counter(re.findall(r"(?<=\\)\S+|[\w$]+", code))
+    unused = [module for module in modules if words[module] == 1]
+    if len(unused) > 1:
+        message = f"it has no module {name}, and any of {', '.join(unused[:8])} could be its top"
+        raise BadInput.at(path, None, f"{message}; rename the right one, or remove the others")
+    return f"-top {unused[0]}" if unused else "-auto-top"
 
 
 def with_buffer_cells(text: str) -> str:
@@ -88,12 +111,16 @@ def _included(text: str, path: Path, depth: int = 0) -> str:
     return _INCLUDE.sub(content, text)
 
 
-def _lower(commands: list[str], text: str, path: Path, reading: ReadOptions) -> Elaborated:
+def _lower(
+    commands: list[str], top: str, text: str, path: Path, reading: ReadOptions
+) -> Elaborated:
     """Read with the first of these commands that Yosys accepts."""
     reasons = []
     for command in commands:
         try:
-            folder = run_yosys(f"{command}\n{_LOWER}", {"design.in": text}, path.name)
+            folder = run_yosys(
+                f"{command}\n{_LOWER.format(top=top)}", {"design.in": text}, path.name
+            )
         except TimeoutError:
             raise TooLarge(
                 f"{path}: Yosys took over {SECONDS} s to read it; give it as Yosys JSON"

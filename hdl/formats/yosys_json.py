@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
@@ -28,6 +29,15 @@ _CLOCK_BIT, _RESET_BIT, _FIRST_NET_BIT = 2, 3, 4
 
 def recognises(text: str) -> bool:
     return text.lstrip().startswith("{") and '"modules"' in text
+
+
+def module_names(text: str) -> list[str]:
+    """Those with logic in them; none if the text is not valid, which `elaborate` then explains."""
+    try:
+        modules = json.loads(text)["modules"]
+        return [name for name, data in modules.items() if not _flag(data, "blackbox")]
+    except (KeyError, TypeError, AttributeError, ValueError, RecursionError):
+        return []
 
 
 def has_word_cells(text: str) -> bool:
@@ -80,9 +90,14 @@ def from_design(
         }
     except (KeyError, TypeError, AttributeError, ValueError, RecursionError) as error:
         raise _not_from_yosys(path, error) from None
-    return flatten(
-        path, modules or dict.fromkeys(found, Module("")), tops[0], reading, library
-    ).elaborate(reading)
+    modules = modules or dict.fromkeys(found, Module(""))
+    elaborated = flatten(path, modules, tops[0], reading, library).elaborate(reading)
+    if not reading.as_built or '"x"' not in text:
+        return elaborated
+    quiet = replace(reading, warnings=[])
+    opened = {name: _module(name, found[name], path, quiet, {}, open_x=True) for name in modules}
+    undefined = flatten(path, opened, tops[0], quiet, library).elaborate_undefined(quiet)
+    return elaborated._replace(undefined=undefined)
 
 
 def _not_from_yosys(path: Path, error: Exception) -> BadInput:
@@ -124,7 +139,9 @@ def _module(
     path: Path,
     reading: ReadOptions,
     origins: Mapping[str, Path],
+    open_x: bool = False,
 ) -> Module:
+    """An x is 0, or with `open_x` a net of its own that may have either value."""
     module = Module(name, order=list(data.get("ports", {})))
     ports, wires = data.get("ports", {}), data.get("netnames", {})
 
@@ -186,10 +203,16 @@ def _module(
         if "z" in own:
             remedy = "bring its value and its enable out as ports"
             raise Unsupported.of(path, line, f"{where} is tri-state", remedy)
-        if "x" in own:
+        if "x" in own and not reading.as_built:
             places = f"; x is assigned at {reading.x_places}" if reading.x_places else ""
             reading.warn(path, None, f"undefined values (x) are taken as 0{places}")
-        return [names.setdefault(bit, f"$n{bit}") for bit in reversed(own)]
+        return [net_of(bit) for bit in reversed(own)]
+
+    def net_of(bit: Any) -> str:
+        if bit == "x" and open_x:
+            module.undefined.append(f"$x{len(module.undefined)}")
+            return module.undefined[-1]
+        return names.setdefault(bit, f"$n{bit}")
 
     for label, port in ports.items():
         line = place(wires.get(label, {}))

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from ...hdl.elaborate.cells import Elaborated
 from ...hdl.elaborate.read_options import ReadOptions
 from ...hdl.formats import yosys_json
-from ...hdl.formats.built_netlist import with_buffer_cells
+from ...hdl.formats.built_netlist import top_flag, with_buffer_cells
 from ...hdl.host import tools
 from ...hdl.host.errors import BadInput
 from ...hdl.host.files import read_text
@@ -77,11 +77,12 @@ def map_to_library(verilog: Verilog, liberty: Path | None) -> Mapped:
     return Mapped(folder, cells, float(total.get("area", 0)), elaborated)
 
 
-def read_mapped(path: Path, liberty: Path) -> Elaborated:
-    """Structural Verilog whose cells are the library's."""
-    files = {"cells.lib": read_text(liberty), "mapped.v": with_buffer_cells(read_text(path))}
+def read_mapped(path: Path, liberty: Path, name: str) -> Elaborated:
+    """Structural Verilog whose cells are the library's. `name` is the design's module."""
+    text = read_text(path)
+    files = {"cells.lib": read_text(liberty), "mapped.v": with_buffer_cells(text)}
     try:
-        folder = run_yosys("mapping", files, _READ.format(top="-auto-top"))
+        folder = run_yosys("mapping", files, _READ.format(top=top_flag(text, name, path)))
     except tools.ToolFailed as failed:
         if "ERROR:" not in failed.reason:
             raise

@@ -43,7 +43,7 @@ class Goals:
         return (self.mttf, self.fit, self.failure) != (None, None, None)
 
     def headroom(self, estimate: LifetimeEstimate) -> float:
-        """The rate of failure, per cycle, that can be added to the estimate's with all still met."""
+        """The rate of failure, per cycle, that can be added with all of them still met."""
         spare = [math.inf]
         if self.mttf:
             spare.append(1 / self.mttf - 1 / estimate.least_mean)

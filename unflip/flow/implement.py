@@ -16,12 +16,16 @@ from ..hdl.fault_sets import Masking
 from ..hdl.formats import yosys_json
 from ..hdl.formats.built_netlist import read_built
 from ..hdl.host.errors import BadInput, CheckFailed
+from ..hdl.input_models import Bernoulli
 from ..hdl.netlist import Netlist
+from ..hdl.power_up import after_reset
 from ..results.formatting import listing
 from ..rtl_gen.claim import ClaimedNetlist
+from ..rtl_gen.emit.identifiers import unescaped
 from ..rtl_gen.formal.proof import Proof, prove
 from ..rtl_gen.formal.read_back import match_to_design
 from ..rtl_gen.formal.register_match import other_names
+from ..rtl_gen.formal.undefined import check_defined
 from ..rtl_gen.targets import fpga
 from ..rtl_gen.targets.liberty import map_to_library, read_mapped
 from .harden import HardenedDesign
@@ -106,7 +110,8 @@ def _read_hardware(
     liberty = None if target.liberty is None else Path(target.liberty)
     if target.netlist is not None:
         path, reading = Path(target.netlist), ReadOptions(as_built=True)
-        hardware = read_mapped(path, liberty) if liberty else read_built(path, reading)
+        top = unescaped(hardened.verilog.top)
+        hardware = read_mapped(path, liberty, top) if liberty else read_built(path, reading, top)
         workspace.warn(*reading.warnings)
         return from_hardware(hardened, hardware, workspace)
     if liberty is None:
@@ -130,6 +135,19 @@ def from_hardware(
     same_nets: Mapping[str, str] = {},
 ) -> Implementation:
     """`same_nets` gives equal keys to the names of one net."""
+    check_defined(hardware)
     read_back = match_to_design(hardened.claimed, hardware, same_nets)
     workspace.warn(*read_back.warnings)
+    _check_start(hardened.netlist, read_back.built.netlist)
     return Implementation(hardened, read_back.built, as_built=True, lost=read_back.lost)
+
+
+def _check_start(design: Netlist, hardware: Netlist) -> None:
+    """Hardware with no reset stands for the design only if the reset loads nothing new."""
+    if design.reset_port is None or hardware.reset_port is not None:
+        return
+    if after_reset(design, Bernoulli()) is not design:
+        raise CheckFailed(
+            f"the netlist has no reset, so it never loads what the reset of {design.name} does; "
+            "give one that has the reset port"
+        )

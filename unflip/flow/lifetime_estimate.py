@@ -305,7 +305,7 @@ class FromEpisodes(LifetimeEstimate):
         if self.episodes.hidden:
             return "following the hidden faults for more --cycles may decide it"
         if not self.long_run.single_mode:
-            return "runs settle into different modes; fix the inputs that choose one, as by --input-bit"
+            return "runs settle into different modes; choose one, as with --input-bit"
         return "a finer --precision may decide it"
 
     @property
