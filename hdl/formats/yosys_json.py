@@ -92,12 +92,19 @@ def from_design(
         raise _not_from_yosys(path, error) from None
     modules = modules or dict.fromkeys(found, Module(""))
     elaborated = flatten(path, modules, tops[0], reading, library).elaborate(reading)
-    if not reading.as_built or '"x"' not in text:
+    if not reading.as_built or not any(_has_x(found[name]) for name in modules):
         return elaborated
     quiet = replace(reading, warnings=[])
     opened = {name: _module(name, found[name], path, quiet, {}, open_x=True) for name in modules}
     undefined = flatten(path, opened, tops[0], quiet, library).elaborate_undefined(quiet)
     return elaborated._replace(undefined=undefined)
+
+
+def _has_x(module: Mapping[str, Any]) -> bool:
+    buses = [port["bits"] for port in module.get("ports", {}).values()]
+    for cell in module.get("cells", {}).values():
+        buses += cell.get("connections", {}).values()
+    return any("x" in bits for bits in buses)
 
 
 def _not_from_yosys(path: Path, error: Exception) -> BadInput:
