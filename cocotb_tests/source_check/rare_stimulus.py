@@ -6,22 +6,21 @@ inputs that toggle what is left. The candidates do not depend on the netlist, so
 what a misreading has left out of it.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ...hdl.netlist import Bus, Gate, Netlist
+from ...hdl.netlist import Bus, Netlist
 from ...hdl.passes import constants
 from ...hdl.words import bits
 from ...rtl_gen.formal.cnf import Cnf
+from .machine import ALL, LANES, Cycle, Machine
 
 Bits = NDArray[np.uint8]
 
-_LANES = 64  # Candidates for each burst: the bits of numpy's widest integer.
-_ALL = (1 << _LANES) - 1
 _BURST = 24  # Cycles.
 _RESET_EVERY = 6  # Bursts, on average.
 _BIASES = (0.5, 0.5, 0.1, 0.9, 0.02, 0.98)  # The probability of a 1.
@@ -31,13 +30,6 @@ _SAT_GATES = 30_000  # In the unrolled circuit.
 _SAT_DEPTH = 16
 _SAT_CONFLICTS = 2_000
 _SAT_ROUNDS = 40
-
-
-class Cycle(NamedTuple):
-    """Whether the reset is active, and a value for each of the netlist's inputs."""
-
-    reset: int
-    inputs: tuple[int, ...]
 
 
 class Stimulus(NamedTuple):
@@ -72,7 +64,7 @@ def power_up_effects(
 
     There is a row for before and one for after each clock edge, until the two runs have merged.
     """
-    machine = _Machine(netlist)
+    machine = Machine(netlist)
     # Lane 0 has the design's own state, and lane 1 the other.
     state = [flop.init | other << 1 for flop, other in zip(netlist.flops, power_up, strict=True)]
 
@@ -83,7 +75,7 @@ def power_up_effects(
     for cycle in cycles:
         if not any(map(lanes_differ, state)):
             break
-        inputs, reset = [_ALL * bit for bit in cycle.inputs], _ALL * cycle.reset
+        inputs, reset = [ALL * bit for bit in cycle.inputs], ALL * cycle.reset
         before, state = machine.step(inputs, reset, state)
         after, _ = machine.step(inputs, reset, state)
         for values in (before, after):
@@ -91,63 +83,11 @@ def power_up_effects(
     return rows
 
 
-class _Machine:
-    """A netlist as straight-line Python, which is many times faster than `Netlist.evaluate`."""
-
-    def __init__(self, netlist: Netlist) -> None:
-        self.netlist = netlist
-        lines = ["def settle(v):", "    add = v.append"]
-        lines += [f"    add({_python(gate)})" for gate in netlist.gates]
-        scope: dict[str, Any] = {}
-        exec("\n".join(lines), scope)
-        self._settle: Callable[[list[int]], None] = scope["settle"]
-
-    def step(self, inputs: list[int], reset: int, state: list[int]) -> tuple[list[int], list[int]]:
-        """Every net's value in this cycle, and the next state."""
-        if self.netlist.interface.reset_async:
-            state = self._after_reset(state, reset)
-        values = inputs + state
-        self._settle(values)
-        return values, self._after_reset([values[d] for d in self.netlist.next_nets], reset)
-
-    def _after_reset(self, state: list[int], reset: int) -> list[int]:
-        if not reset:
-            return state
-        forced = []
-        for value, flop in zip(state, self.netlist.flops, strict=True):
-            forced.append(value & ~reset | reset * flop.init if flop.resets else value)
-        return forced
-
-
-def _python(gate: Gate) -> str:
-    """A gate as an expression over the list `v`. It holds numbers only, and no name of a net."""
-    terms = [f"v[{net}]" for net in gate.fanin]
-    if gate.has_cover:
-        products = []
-        for cube in gate.cover:
-            factors = [
-                terms[index] if value else f"({terms[index]}^{_ALL})"
-                for index, value in cube.literals(len(terms))
-            ]
-            products.append(_joined("&", factors or [str(_ALL)]))
-        terms = products
-    text = _joined(gate.kind.symbol, terms or ["0"])
-    return f"{text}^{_ALL}" if gate.kind.inverted else text
-
-
-def _joined(symbol: str, terms: list[str]) -> str:
-    """A balanced tree, since Python's compiler recurses along a chain of operators."""
-    if len(terms) == 1:
-        return terms[0]
-    half = len(terms) // 2
-    return f"({_joined(symbol, terms[:half])}{symbol}{_joined(symbol, terms[half:])})"
-
-
 class _Run:
     """The run so far, the state that it ends in, and each net's values that it has not shown."""
 
     def __init__(self, netlist: Netlist, numbers: Sequence[int], seed: int) -> None:
-        self.netlist, self.machine = netlist, _Machine(netlist)
+        self.netlist, self.machine = netlist, Machine(netlist)
         self.random = np.random.default_rng(abs(seed))
         self.cycles: list[Cycle] = []
         self.state = [flop.init for flop in netlist.flops]
@@ -209,18 +149,18 @@ class _Run:
     def _candidates(self, length: int) -> Bits:
         """Input bits by cycle, input and lane. A port has its own habits in each lane."""
         random = self.random
-        burst = np.zeros((length, len(self.netlist.inputs), _LANES), np.uint8)
+        burst = np.zeros((length, len(self.netlist.inputs), LANES), np.uint8)
         # Half of the lanes have one bias for all ports, to make wide ANDs and ORs switch.
-        common = random.choice(_BIASES, _LANES)
-        follows = random.random(_LANES) < 0.5
+        common = random.choice(_BIASES, LANES)
+        follows = random.random(LANES) < 0.5
         for bus, favourites in self.favourites.items():
-            bias = np.where(follows, common, random.choice(_BIASES, _LANES))
-            words = (random.random((length, len(bus.nets), _LANES)) < bias).astype(np.uint8)
+            bias = np.where(follows, common, random.choice(_BIASES, LANES))
+            words = (random.random((length, len(bus.nets), LANES)) < bias).astype(np.uint8)
             if len(bus.nets) > 1:
-                picked = favourites[random.integers(len(favourites), size=(length, _LANES))]
-                use = random.random((length, 1, _LANES)) < random.choice((0, 0.3, 0.9), _LANES)
+                picked = favourites[random.integers(len(favourites), size=(length, LANES))]
+                use = random.random((length, 1, LANES)) < random.choice((0, 0.3, 0.9), LANES)
                 words = np.where(use, picked.transpose(0, 2, 1), words)
-            changes = random.random((length, 1, _LANES)) < random.choice(_CHANGES, _LANES)
+            changes = random.random((length, 1, LANES)) < random.choice(_CHANGES, LANES)
             last_change = np.maximum.accumulate(changes * np.arange(length).reshape(-1, 1, 1))
             burst[:, list(bus.nets)] = np.take_along_axis(words, last_change, axis=0)
         return burst
@@ -230,14 +170,14 @@ class _Run:
         if self.netlist.reset_port:
             burst[:, self.netlist.reset_port.nets[0]] = self._reset_level(reset)
         packed = np.packbits(burst, axis=2, bitorder="little").view("<u8")[:, :, 0]
-        state = [_ALL * bit for bit in self.state]
+        state = [ALL * bit for bit in self.state]
         nets = [net for net, _ in self.unseen]
-        flips = np.array([0 if value else _ALL for _, value in self.unseen], "<u8")
+        flips = np.array([0 if value else ALL for _, value in self.unseen], "<u8")
         shown = np.zeros(len(nets), "<u8")
         for inputs in packed.tolist():
-            values, state = self.machine.step(inputs, _ALL * reset, state)
+            values, state = self.machine.step(inputs, ALL * reset, state)
             shown |= np.array([values[net] for net in nets], "<u8") ^ flips
-        by_lane = np.unpackbits(shown.view(np.uint8), bitorder="little").reshape(-1, _LANES)
+        by_lane = np.unpackbits(shown.view(np.uint8), bitorder="little").reshape(-1, LANES)
         lane = int(by_lane.sum(axis=0).argmax())
         self.cycles += [Cycle(reset, tuple(row)) for row in burst[:, :, lane].tolist()]
         self.state = [value >> lane & 1 for value in state]

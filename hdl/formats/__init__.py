@@ -19,10 +19,20 @@ from .file_lists import with_file_lists
 from .spreadsheet import state_table, workbook
 from .verilog import reader as verilog
 from .verilog.lowering import lower
+from .vhdl import reader as vhdl
+from .vhdl.staging import SUFFIXES as VHDL_SUFFIXES
 
 _ZIP = b"PK\x03\x04"
 _FOR_NETLISTS = ("top", "clock", "reset")
 _FOR_VERILOG = (*_FOR_NETLISTS, "sources", "parameters", "defines", "include", "libraries")
+_FOR_VHDL = (
+    *_FOR_NETLISTS,
+    "sources",
+    "parameters",
+    "libraries",
+    "vhdl_libraries",
+    "vhdl_standard",
+)
 # The option for each field of `ReadOptions` that a format may have no use for.
 _FLAGS = {
     "top": "top",
@@ -93,6 +103,7 @@ _READERS = (
     _Reader("BLIF", (".blif", ".eblif"), blif_reader.recognises, _blif, _FOR_NETLISTS),
     _Reader("ISCAS .bench", (".bench",), bench.recognises, _bench, ("clock", "reset")),
     _Reader("Verilog", (".v", ".sv"), verilog.recognises, verilog.elaborate, _FOR_VERILOG),
+    _Reader("VHDL", VHDL_SUFFIXES, vhdl.recognises, vhdl.elaborate, _FOR_VHDL),
     _Reader("CSV", (".csv", ".tsv"), _looks_like_table, _sheet),
 )
 
@@ -104,6 +115,9 @@ def read_elaborated(path: Path, reading: ReadOptions) -> FlowTable | Elaborated:
     fitting = [reader for reader in _READERS if reader.recognises(text)]
     if kiss2.recognises(text):
         fitting = fitting[:1]
+    if any(reader.parse in (verilog.elaborate, vhdl.elaborate) for reader in named):
+        # Almost any text with commas can look like a table, so that does not outweigh a suffix.
+        fitting = [reader for reader in fitting if reader.parse is not _sheet]
     readers = [reader for reader in named if reader in fitting] or fitting or named
     if not readers:
         wanted = ", ".join(reader.title for reader in _READERS)

@@ -27,6 +27,8 @@ def with_file_lists(design: Path, reading: ReadOptions) -> tuple[Path, ReadOptio
         return design, reading
     found = _Lists(reading)
     for file in files:
+        if file in reading.file_lists:
+            continue  # With -f and no other file, the list stands in for the design.
         if file.suffix.lower() in SUFFIXES:
             found.read(file, own_folder_first=file.suffix == ".F")
         else:

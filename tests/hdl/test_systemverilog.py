@@ -1,10 +1,13 @@
 """SystemVerilog that only slang reads, file lists, libraries, and whom a refusal blames."""
 
+import json
 from pathlib import Path
 
 import pytest
+from click.testing import CliRunner
 
 import unflip
+from unflip.cli import main
 from unflip.hdl.elaborate.read_options import ReadOptions
 from unflip.hdl.elaborate.refusals import Unsupported
 from unflip.hdl.formats import read_design
@@ -78,6 +81,15 @@ def test_nested_file_lists_and_libraries(monkeypatch):
     assert behaviour(netlist, 4) == [0, 3, 6, 9]
     assert "rtl/all.f:4: -sverilog means nothing to unflip, and is ignored" in reading.warnings
     assert not any("spare" in warning for warning in reading.warnings)
+
+
+def test_several_files_or_only_a_list_on_the_command_line():
+    write("climb.sv", CLIMB)
+    write("lib/steps.sv", PACKAGE)
+    write("files.txt", "climb.sv\n")
+    for arguments in ("climb.sv lib/steps.sv", "-f files.txt -y lib"):
+        result = CliRunner().invoke(main, ["info", *arguments.split(), "--json"])
+        assert json.loads(result.stdout)["registers"] == {"inner.level": 4}
 
 
 @pytest.mark.parametrize(

@@ -87,7 +87,7 @@ _COMMANDS: Mapping[str, _Help] = {
     ),
     "doctor": _Help("Show which tools were found, and how to get the rest.", ("",)),
 }
-_SHORT = {"output": "-o", "define": "-D", "include": "-I"}
+_SHORT = {"output": "-o", "define": "-D", "include": "-I", "file_list": "-f", "library": "-y"}
 _EPILOG = """\b
 Examples:
   unflip run example:traffic.kiss2
@@ -120,14 +120,14 @@ class _Commands(click.Group):
 def main() -> None:
     """Harden state machines against bit flips, prove it, and find out what it buys.
 
-    A DESIGN is a flow table (KISS2, CSV, xlsx), Verilog, file.py:Class, a netlist (BLIF, .bench,
-    Yosys JSON), or a TOML project file.
+    A DESIGN is a flow table (KISS2, CSV, xlsx), files of Verilog, SystemVerilog or VHDL,
+    file.py:Class, a netlist (BLIF, .bench, Yosys JSON), or a TOML project file.
     """
 
 
 def _command(name: str) -> click.Command:
     known = groups.options_of(groups.COMMANDS.get(name, groups.CommonOptions))
-    design = click.Argument(["design"], type=click.Path(), required=name != "doctor")
+    design = click.Argument(["files"], type=click.Path(), nargs=-1, metavar="DESIGN...")
     extra = [
         click.Option(
             ["--json", "as_json"], is_flag=True, help="Print one JSON object, and nothing else."
@@ -137,7 +137,13 @@ def _command(name: str) -> click.Command:
         ),
     ]
 
-    def call(design: str | None, as_json: bool, junit: str | None, **values: Any) -> None:
+    def call(files: tuple[str, ...], as_json: bool, junit: str | None, **values: Any) -> None:
+        design = files[0] if files else None
+        values["source"] = (*files[1:], *values["source"])
+        if design is None and values["file_list"]:
+            design = values["file_list"][0]
+        if design is None and name != "doctor":
+            raise click.UsageError("Missing argument 'DESIGN'.")
         sys.exit(
             _execute(
                 name,

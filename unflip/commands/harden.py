@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Any, Unpack, overload
 from ..config.options import HardenOptions
 from ..flow.harden import harden_design, write_design
 from ..flow.source_check import check_source
+from ..flow.vhdl import wrap
+from ..hdl.formats.vhdl.reader import VhdlOriginal
 from ..hdl.passes import drop_ideal_voters
 from ..results.design import AmaranthDesign, Design, Hardened
 from .documentation import documented
@@ -31,7 +33,12 @@ def harden(design: Any, **options: Unpack[HardenOptions]) -> Any:
     with open_request("harden", design, options, hardens="always") as request:
         hardened = harden_design(request.design, request.hardening)
         if isinstance(design, str | Path | Design | Hardened):
+            original, wrapper = request.design.original, None
+            if isinstance(original, VhdlOriginal):
+                wrapper = wrap(original, hardened.netlist, hardened.verilog, request.workspace)
             written = write_design(hardened, request.workspace)
+            if wrapper:
+                written = replace(written, wrapper=wrapper.vhdl, wrapper_verilog=wrapper.verilog)
             seed = request.hardening.seed
             check = check_source(
                 request.design, hardened.verilog, hardened.netlist, seed, quick=True
@@ -43,4 +50,5 @@ def harden(design: Any, **options: Unpack[HardenOptions]) -> Any:
         from ..rtl_gen.emit.component import HardenedComponent
 
         netlist = drop_ideal_voters(hardened.netlist)
-        return HardenedComponent(netlist, design.signature, port_paths(design))
+        paths = port_paths(design)
+        return HardenedComponent(netlist, design.signature, paths)

@@ -37,7 +37,11 @@ def _one_of(choices: Any) -> str:
 class ReadingOptions(TypedDict, total=False):
     """Reading the design"""
 
-    source: Annotated[Sequence[File], "FILE", "One more Verilog file."]
+    source: Annotated[Sequence[File], "FILE", "One more Verilog or VHDL file."]
+    file_list: Annotated[Sequence[File], "FILE", "A list of more files, as simulators take."]
+    library: Annotated[Sequence[File], "DIR|FILE", "Look here for modules and entities."]
+    vhdl_library: Annotated[Mapping[str, File], "NAME=PATH", "A VHDL library's folder or file."]
+    vhdl_standard: Annotated[Literal["93", "08"], "", "Read VHDL in this edition only."]
     top: Annotated[str, "NAME", "The top module, BLIF model or sheet."]
     parameter: Annotated[Mapping[str, Quantity], "NAME=VALUE", "Set a parameter of the top module."]
     define: Annotated[Mapping[str, Quantity], "NAME[=VALUE]", "Define a Verilog macro."]

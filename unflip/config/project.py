@@ -90,8 +90,10 @@ def read_project(path: Path) -> tuple[str, dict[str, Any]]:
         raise BadInput.at(path, None, 'it names no design; add a line such as design = "uart.v"')
     for name, value in options.items():
         if known[name].kind == File and (name != "to" or "." in value):
-            several = known[name].shape is list
-            options[name] = (
-                [path.parent / item for item in value] if several else path.parent / value
-            )
+            if known[name].shape is list:
+                options[name] = [path.parent / item for item in value]
+            elif known[name].shape is dict:
+                options[name] = {key: path.parent / item for key, item in value.items()}
+            else:
+                options[name] = path.parent / value
     return str(path.parent / options.pop("design")), options

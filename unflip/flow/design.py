@@ -13,7 +13,9 @@ from ..config.project import checked, read_project
 from ..hdl.elaborate.original import Original
 from ..hdl.elaborate.read_options import ReadOptions
 from ..hdl.formats import read_design, split_class
+from ..hdl.formats.file_lists import with_file_lists
 from ..hdl.formats.spreadsheet import state_table
+from ..hdl.formats.vhdl.reader import VhdlOriginal
 from ..hdl.host import tools
 from ..hdl.host.errors import BadInput, TooLarge, suggest
 from ..hdl.netlist import Netlist
@@ -22,6 +24,7 @@ from ..hdl.table import FlowTable
 from ..hdl.words import pack, spell
 from ..results.design import Design, DesignArgument
 from ..rtl_gen.emit.identifiers import plain
+from .vhdl import check_conversion
 
 
 class Explored(NamedTuple):
@@ -104,8 +107,8 @@ class LoadedDesign(Design):
 
 
 def load(design: DesignArgument, **options: Unpack[ReadingOptions]) -> Design:
-    """Read a design file, a project file, `file.py:Class`, `example:FILE`, or an Amaranth
-    component. The options are those for reading that every command has."""
+    """Read a design file, a file list, a project file, `file.py:Class`, `example:FILE`, or an
+    Amaranth design. The options are those for reading that every command has."""
     return load_design(design, checked(options, options_of(ReadingOptions)))
 
 
@@ -120,6 +123,10 @@ def load_design(source: Any, given: Mapping[str, Any]) -> LoadedDesign:
     values = {**stored, **given}
     reading = ReadOptions(
         sources=tuple(map(Path, values.get("source", ()))),
+        file_lists=tuple(map(Path, values.get("file_list", ()))),
+        libraries=tuple(map(Path, values.get("library", ()))),
+        vhdl_libraries=tuple((n, Path(path)) for n, path in values.get("vhdl_library", {}).items()),
+        vhdl_standard=values.get("vhdl_standard"),
         top=values.get("top"),
         parameters={name: str(value) for name, value in values.get("parameter", {}).items()},
         defines={name: str(value) for name, value in values.get("define", {}).items()},
@@ -129,15 +136,22 @@ def load_design(source: Any, given: Mapping[str, Any]) -> LoadedDesign:
     )
     with tools.from_system(values.get("system_tools", False)):
         if isinstance(source, str | Path):
-            found = read_design(source, reading)
-            files = [split_class(source)[0], *reading.sources]
-            content = b"".join(path.read_bytes() for path in files)
+            path, name = split_class(source)
+            path, reading = with_file_lists(path, reading)
+            found = read_design(source if name else path, reading)
+            files = [path, *reading.sources]
+            content = b"".join(file.read_bytes() for file in files)
         else:
             # Amaranth is slow to import.
             from ..hdl.formats.amaranth_source import from_component
 
             found = from_component(source, Path(origin), reading)
             files, content = [], repr(found).encode()
+    original = next(iter(reading.originals), None)
+    if isinstance(original, VhdlOriginal) and isinstance(found, Netlist):
+        check_conversion(found, original, files[0], reading)
+    if original and original.elaboration:
+        files = list(dict.fromkeys([*files, *original.elaboration.origins.values()]))
     return LoadedDesign(
         name=found.name,
         origin=origin,
@@ -146,7 +160,7 @@ def load_design(source: Any, given: Mapping[str, Any]) -> LoadedDesign:
         source=found,
         options=stored,
         files=tuple(files),
-        original=next(iter(reading.originals), None),
+        original=original,
     )
 
 

@@ -3,7 +3,6 @@
 A proof compares the hardened design with our netlist of the source, so it cannot see a misreading.
 """
 
-import re
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -18,27 +17,22 @@ from ..cocotb_tests.source_check.rare_stimulus import (
     power_up_effects,
     rare_stimulus,
 )
+from ..cocotb_tests.source_check.run_plan import data_ports, numbers_in, run_length, words_of
 from ..cocotb_tests.source_check.translations import TRANSLATIONS, as_verilog, escaped
+from ..cocotb_tests.source_check.vhdl_check import run_vhdl
 from ..hdl.elaborate.original import Original
 from ..hdl.formats.verilog.mismatches import with_x_as_zero
+from ..hdl.formats.vhdl.reader import VhdlOriginal
 from ..hdl.host.errors import ToolError
 from ..hdl.netlist import Bus, Netlist
 from ..results.proof import Difference, SourceCheck
 from ..rtl_gen.emit.verilog import Verilog, write_verilog
 from .design import LoadedDesign
 
-# The run's length, before the solver adds to it, is this many cycles for each gate of the source,
-_CYCLES_PER_GATE = 10
-_FEWEST_CYCLES, _MOST_CYCLES = 600, 3_000
-# but no more than keeps gates times cycles, and so the simulators' time, within this.
-_GATE_CYCLES = 10_000_000
 # Past this many emitted gates, a quick check is skipped.
 _QUICK_GATES = 20_000
 # Past this many, the simulators take minutes to compile a netlist.
 _MOST_GATES = 100_000
-_MOST_NUMBERS = 500
-_NUMBER = re.compile(r"(?i)'s?([bodh])\s*([0-9a-f][0-9a-f_]{0,200})|\b(\d[\d_]{0,60})\b(?!\s*')")
-_BASES = {"b": 2, "o": 8, "d": 10, "h": 16}
 
 Samples = NDArray[np.bytes_]
 
@@ -80,24 +74,25 @@ def check_source(
     except (_NotChecked, ToolError) as reason:
         return SourceCheck(matches=None, detail=f"not checked: {reason}")
     except TimeoutError:
-        return SourceCheck(matches=None, detail="not checked: Yosys took too long to translate it")
+        return SourceCheck(matches=None, detail="not checked: a tool took too long over the source")
 
 
 def _check(
     source: Netlist, original: Original, verilog: Verilog, seed: int, simulators: Sequence[str]
 ) -> SourceCheck:
+    if isinstance(original, VhdlOriginal):
+        return _check_vhdl(source, original, verilog, seed, simulators)
     original = as_verilog(original)
-    gates = max(len(source.gates), 1)
-    length = max(min(_CYCLES_PER_GATE * gates, _GATE_CYCLES // gates, _MOST_CYCLES), _FEWEST_CYCLES)
-    stimulus = rare_stimulus(source, _numbers(original), length, seed)
+    numbers = numbers_in([*original.parameters.values(), *original.files.values()])
+    stimulus = rare_stimulus(source, numbers, run_length(source), seed)
     excused = power_up_effects(source, original.power_up, stimulus.cycles)
     title = TRANSLATIONS[original.language].title
 
     theirs = _source_subject(source, original)
-    words = _words(source, stimulus, has_own_reset(source))
+    words = words_of(source, stimulus.cycles, has_own_reset(source))
     wanted, simulator = _play(theirs, words, simulators, title)
     ours = _emitted_subject(source, verilog)
-    emitted_words = _words(source, stimulus, verilog.reset is not None)
+    emitted_words = words_of(source, stimulus.cycles, verilog.reset is not None)
     got, _ = _play(ours, emitted_words, simulators, "the hardened Verilog")
     result = _compare(source, stimulus, wanted, got, excused, f"{title} in {simulator}")
 
@@ -115,30 +110,23 @@ def _check(
     return replace(result, simulator=simulator)
 
 
-def _numbers(original: Original) -> tuple[int, ...]:
-    """The constants in the source's text, which its inputs may be compared with."""
-    text = " ".join([*original.parameters.values(), *original.files.values()])
-    numbers: dict[int, None] = {}
-    for base, digits, decimal in _NUMBER.findall(text):
-        try:
-            numbers[int((digits or decimal).replace("_", ""), _BASES[base.lower() or "d"])] = None
-        except ValueError:
-            continue  # An apostrophe in a comment.
-    return tuple(numbers)[:_MOST_NUMBERS]
+def _check_vhdl(
+    source: Netlist, original: VhdlOriginal, verilog: Verilog, seed: int, simulators: Sequence[str]
+) -> SourceCheck:
+    """GHDL runs the source first, since it may not survive all of the stimulus."""
+    run = run_vhdl(source, original, seed)
+    if not run.samples:
+        raise _NotChecked(f"the source stops GHDL's simulation at once ({run.stop})")
+    words = words_of(source, run.stimulus.cycles, verilog.reset is not None)
+    got, _ = _play(_emitted_subject(source, verilog), words, simulators, "the hardened Verilog")
+    excused = power_up_effects(source, original.power_up, run.stimulus.cycles)
+    wanted = _as_rows(run.samples)
+    result = _compare(source, run.stimulus, wanted, got, excused, "the source in ghdl")
+    return replace(result, simulator="ghdl")
 
 
-def _data_ports(source: Netlist) -> list[Bus]:
-    return [bus for bus in source.input_ports if bus != source.reset_port]
-
-
-def _words(source: Netlist, stimulus: Stimulus, with_reset: bool) -> list[str]:
-    """For each cycle, the reset's level if there is such a port, and then the data ports."""
-    nets = [net for bus in _data_ports(source) for net in bus.nets]
-    words = []
-    for cycle in stimulus.cycles:
-        reset = str(cycle.reset ^ source.interface.reset_low) if with_reset else ""
-        words.append(reset + "".join(str(cycle.inputs[net]) for net in nets))
-    return words
+def _as_rows(samples: Sequence[str]) -> Samples:
+    return np.frombuffer("".join(samples).encode(), "S1").reshape(len(samples), -1)
 
 
 def _source_subject(source: Netlist, original: Original) -> Subject:
@@ -150,7 +138,7 @@ def _source_subject(source: Netlist, original: Original) -> Subject:
         return [Pin(escaped(bus.name), len(bus.nets))]
 
     inputs = [Pin(escaped(str(interface.reset)), 1)] if has_own_reset(source) else []
-    inputs += [pin for bus in _data_ports(source) for pin in pins(bus)]
+    inputs += [pin for bus in data_ports(source) for pin in pins(bus)]
     return Subject(
         top=escaped(original.top),
         files=original.files,
@@ -167,7 +155,7 @@ def _source_subject(source: Netlist, original: Original) -> Subject:
 
 def _emitted_subject(source: Netlist, verilog: Verilog) -> Subject:
     inputs = [Pin(verilog.reset, 1)] if verilog.reset else []
-    inputs += [Pin(verilog.inputs[bus.name], len(bus.nets)) for bus in _data_ports(source)]
+    inputs += [Pin(verilog.inputs[bus.name], len(bus.nets)) for bus in data_ports(source)]
     return Subject(
         top=verilog.top,
         files={"hardened.v": verilog.text},
@@ -183,7 +171,6 @@ def _play(
     subject: Subject, words: Sequence[str], simulators: Sequence[str], title: str
 ) -> tuple[Samples, str]:
     """A row of characters for each sample, from the first simulator that takes the subject."""
-    width = sum(pin.width for pin in subject.outputs)
     reasons = []
     for simulator in simulators:
         try:
@@ -194,7 +181,7 @@ def _play(
             reasons.append(f"{simulator} took too long")
         else:
             if len(samples) == 2 * len(words):
-                return np.frombuffer("".join(samples).encode(), "S1").reshape(-1, width), simulator
+                return _as_rows(samples), simulator
             reasons.append(f"it ended the run in {simulator}, in cycle {len(samples) // 2 + 1}")
     raise _NotChecked(f"{title} could not be simulated ({'; '.join(reasons)})")
 

@@ -101,6 +101,10 @@ class Hardened(DesignResult):
     """What the scheme claims, in words. `prove` checks it."""
     source_check: SourceCheck | None = optional()
     """The source, simulated beside the Verilog."""
+    wrapper: Path | None = optional()
+    """For a VHDL source: its entity, around the hardened module."""
+    wrapper_verilog: Path | None = optional()
+    """The hardened Verilog, with its module named as the wrapper instantiates it."""
     _design: Design = field(repr=False)
     _options: Hardening = field(repr=False)
     _claimed: ClaimedNetlist = field(repr=False)
@@ -124,6 +128,7 @@ class Hardened(DesignResult):
             ("State codes", listing(codes, 6) if codes else None),
             ("Source check", check.detail if check and check.applies else None),
             ("Verilog", f"{self.verilog}, module {self.top}"),
+            ("VHDL", f"{self.wrapper}, with {self.wrapper_verilog}" if self.wrapper else None),
             ("BLIF", self.blif),
         )
         return [Table(self.title, (), rows)]

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from ...elaborate.read_options import ReadOptions
+from ...elaborate.refusals import Unsupported
 from ...host.errors import BadInput, TooLarge
 from ...host.files import read_text
 from .units import names_used, units_in
@@ -60,6 +61,10 @@ class Staged:
 
 
 def stage(path: Path, reading: ReadOptions) -> Staged:
+    for source in reading.sources:
+        if source.suffix.lower() in (".vhd", ".vhdl"):
+            remedy = "harden each language's part by itself"
+            raise Unsupported.of(source, None, "the design mixes VHDL with Verilog", remedy)
     staged = Staged(reading, parameters=dict(reading.parameters))
     staged.given = list(dict.fromkeys(staged.add(source) for source in (path, *reading.sources)))
     staged.units = _in_order([*staged.given, *_from_libraries(staged)], staged.files)

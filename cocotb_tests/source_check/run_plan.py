@@ -1,0 +1,56 @@
+"""How long the source is simulated, and its inputs as words for a bench."""
+
+import re
+from collections.abc import Iterable, Sequence
+
+from ...hdl.netlist import Bus, Netlist
+from .machine import Cycle
+
+# The run's length, before the solver adds to it, is this many cycles for each gate of the source,
+_CYCLES_PER_GATE = 10
+_FEWEST_CYCLES, _MOST_CYCLES = 600, 3_000
+# but no more than keeps gates times cycles, and so the simulators' time, within this.
+_GATE_CYCLES = 10_000_000
+_MOST_NUMBERS = 500
+_NUMBER = re.compile(r"(?i)'s?([bodh])\s*([0-9a-f][0-9a-f_]{0,200})|\b(\d[\d_]{0,60})\b(?!\s*')")
+_BASES = {"b": 2, "o": 8, "d": 10, "h": 16}
+
+
+def run_length(source: Netlist) -> int:
+    gates = max(len(source.gates), 1)
+    return max(min(_CYCLES_PER_GATE * gates, _GATE_CYCLES // gates, _MOST_CYCLES), _FEWEST_CYCLES)
+
+
+def numbers_in(texts: Iterable[str]) -> tuple[int, ...]:
+    """The constants in Verilog, which the design's inputs may be compared with."""
+    numbers: dict[int, None] = {}
+    for base, digits, decimal in _NUMBER.findall(re.sub("`line .*", "", " ".join(texts))):
+        try:
+            numbers[int((digits or decimal).replace("_", ""), _BASES[base.lower() or "d"])] = None
+        except ValueError:
+            continue  # An apostrophe in a comment.
+    return tuple(numbers)[:_MOST_NUMBERS]
+
+
+def data_ports(source: Netlist) -> list[Bus]:
+    return [bus for bus in source.input_ports if bus != source.reset_port]
+
+
+def words_of(source: Netlist, cycles: Sequence[Cycle], with_reset: bool) -> list[str]:
+    """For each cycle, the reset's level if there is such a port, and then the data ports."""
+    nets = [net for bus in data_ports(source) for net in bus.nets]
+    words = []
+    for cycle in cycles:
+        reset = str(cycle.reset ^ source.interface.reset_low) if with_reset else ""
+        words.append(reset + "".join(str(cycle.inputs[net]) for net in nets))
+    return words
+
+
+def cycle_of(source: Netlist, word: str, with_reset: bool) -> Cycle:
+    """The inverse of `words_of`."""
+    nets = [net for bus in data_ports(source) for net in bus.nets]
+    values = dict(zip(nets, map(int, word[int(with_reset) :]), strict=True))
+    reset = int(word[0]) ^ source.interface.reset_low if with_reset else 0
+    if source.reset_port:
+        values[source.reset_port.nets[0]] = reset ^ source.interface.reset_low
+    return Cycle(reset, tuple(values[net] for net in source.inputs))

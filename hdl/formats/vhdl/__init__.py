@@ -1,0 +1,1 @@
+"""VHDL, through the system's GHDL."""
