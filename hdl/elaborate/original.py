@@ -56,6 +56,7 @@ class Original:
             netlist's own differs where the reset forces another.
         bitwise_ports: Each bit of a bus is a port of its own, as in BLIF.
         elaboration: None for a format that holds only gates.
+        needs_slang: Only slang could read it, so Icarus is unlikely to.
     """
 
     language: str
@@ -67,6 +68,7 @@ class Original:
     power_up: tuple[int, ...] = ()
     bitwise_ports: bool = False
     elaboration: Elaboration | None = None
+    needs_slang: bool = False
 
     @staticmethod
     def of_file(

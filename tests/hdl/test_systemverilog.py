@@ -14,7 +14,7 @@ from unflip.hdl.formats import read_design
 from unflip.hdl.formats.word_level import word_level
 from unflip.hdl.netlist import Range
 
-from ..conftest import write
+from ..conftest import need, write
 from ..samples import behaviour
 
 PACKAGE = """\
@@ -81,6 +81,13 @@ def test_nested_file_lists_and_libraries(monkeypatch):
     assert behaviour(netlist, 4) == [0, 3, 6, 9]
     assert "rtl/all.f:4: -sverilog means nothing to unflip, and is ignored" in reading.warnings
     assert not any("spare" in warning for warning in reading.warnings)
+
+
+def test_what_only_slang_reads_is_checked_in_verilator():
+    need("g++")
+    source = PACKAGE + CLIMB.replace("assert property", "// assert property")
+    check = unflip.harden(write("climb.sv", source)).source_check
+    assert (check.matches, check.simulator) == (True, "verilator")
 
 
 def test_several_files_or_only_a_list_on_the_command_line():

@@ -69,7 +69,9 @@ def check_source(
         elif any(bus.name not in verilog.outputs for bus in source.output_ports):
             # The copies come out unvoted. The netlist has the voters that the user is to add.
             verilog = write_verilog(netlist)
-        result = _check(source, original, verilog, seed, ["icarus"] if quick else simulators)
+        if quick and not original.needs_slang:
+            simulators = ["icarus"]
+        result = _check(source, original, verilog, seed, simulators)
         return replace(result, detail=result.detail + note)
     except (_NotChecked, ToolError) as reason:
         return SourceCheck(matches=None, detail=f"not checked: {reason}")

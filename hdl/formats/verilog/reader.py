@@ -115,6 +115,7 @@ class _Source:
             registers=registers,
             power_up=tuple(flop.init for flop in found.netlist.flops),
             elaboration=elaboration,
+            needs_slang=front_end == self.with_slang,
         )
         reading.originals.append(original)
         return found

@@ -15,7 +15,8 @@ _UNIT = re.compile(
 )
 # A package before ::, a module before its parameters or instance, or an interface before a port.
 _USE = re.compile(
-    r"(?<![\w$.`'])([A-Za-z_][\w$]*+)(?=\s*(?:::|#\s*\()|(?:\.\w+)?\s+[\\A-Za-z_`][\w$]*+\s*[(\[,)])"
+    r"(?<![\w$.`'])([A-Za-z_][\w$]*+)"
+    r"(?=\s*(?:::|#)|(?:\.\w+)?\s+(?:\\\S+|[A-Za-z_`][\w$]*+)\s*[(\[,)])"
 )
 
 
