@@ -13,9 +13,9 @@ from ..hdl.host.progress import task
 from ..hdl.passes import tie_off_reset
 from .markov.arrays import Mask, Sparse, times
 from .markov.chain import Chain
-from .markov.lifetime import Lifetime, Model
+from .markov.lifetime import ChainModel, Lifetime
 from .mttf import Analysis, ReliabilityProblem, refusing
-from .product.faulty import ModeChange, Switching, faulty_root, stuck_machine
+from .product.faulty import ModeChange, SwitchingMachine, faulty_root, stuck_machine
 from .product.golden import GoldenMachine
 from .product.pair_chain import PairBuilder, PairChain, Start, beyond_repair, register_masks
 
@@ -23,19 +23,22 @@ Origin = Literal["reset", "steady"] | tuple[int, int]
 """Where a fault finds the design: at reset, in the long run, or in a (good, faulty) pair of words.
 """
 
+# Each cycle of a transient is one more copy of the pairs of states.
+_MAX_TRANSIENT_CYCLES = 10_000
+
 
 def _starts(
     problem: ReliabilityProblem, origin: Origin, flips: int = 0
 ) -> tuple[GoldenMachine, list[Start]]:
-    """The reference over all flip-flops, and where runs start, with these bits flipped."""
+    """The golden machine over all flip-flops, and where runs start, with these bits flipped."""
     netlist = problem.whole
     if isinstance(origin, tuple):
-        reference = GoldenMachine(netlist, problem.inputs, origin[:1])
-        return reference, [Start(reference.states.numbers[0, origin[0]], origin[1] ^ flips)]
-    reference = GoldenMachine(netlist, problem.inputs)
-    shares = reference.steady if origin == "steady" else np.eye(1, len(reference))[0]
+        golden = GoldenMachine(netlist, problem.inputs, origin[:1])
+        return golden, [Start(golden.states.numbers[0, origin[0]], origin[1] ^ flips)]
+    golden = GoldenMachine(netlist, problem.inputs)
+    shares = golden.steady if origin == "steady" else np.eye(1, len(golden))[0]
     states = np.flatnonzero(shares).tolist()
-    return reference, [Start(s, reference.word(s) ^ flips, float(shares[s])) for s in states]
+    return golden, [Start(s, golden.word(s) ^ flips, float(shares[s])) for s in states]
 
 
 def _stuck(problem: ReliabilityProblem) -> tuple[StuckAt, ...]:
@@ -43,29 +46,29 @@ def _stuck(problem: ReliabilityProblem) -> tuple[StuckAt, ...]:
 
 
 def fault_latency(problem: ReliabilityProblem, origin: Origin = "reset") -> Analysis:
-    """The time until the question's stuck-at faults first show."""
+    """The time until the problem's stuck-at faults first show."""
     with refusing(problem.design):
-        reference, starts = _starts(problem, origin)
-        analysis = _solve(reference, _stuck(problem), starts, problem)
+        golden, starts = _starts(problem, origin)
+        analysis = _solve(golden, _stuck(problem), starts, problem)
         _ = analysis.lifetime.mean
         return analysis
 
 
 def _solve(
-    reference: GoldenMachine,
+    golden: GoldenMachine,
     faults: Iterable[StuckAt | TableFlip],
     starts: list[Start],
     problem: ReliabilityProblem,
 ) -> Analysis:
-    plant = stuck_machine(reference, faults)
-    pairs = PairBuilder(reference, plant, problem.fail_on).build([starts])
-    return Analysis(reference, plant, pairs, Model(pairs.chain), "the good and faulty machines")
+    machine = stuck_machine(golden, faults)
+    pairs = PairBuilder(golden, machine, problem.fail_on).build([starts])
+    return Analysis(golden, machine, pairs, ChainModel(pairs.chain), "the good and faulty machines")
 
 
 def pair_words(analysis: Analysis) -> list[tuple[int, int]]:
     """The good and the faulty register word in each state of a latency chain."""
     sides = zip(analysis.pairs.good.tolist(), analysis.pairs.faulty.tolist(), strict=True)
-    return [(analysis.reference.word(g), analysis.plant.loaded_word(f)) for g, f in sides]
+    return [(analysis.golden.word(g), analysis.machine.loaded_word(f)) for g, f in sides]
 
 
 class ErrorLatency(NamedTuple):
@@ -80,7 +83,7 @@ class ErrorLatency(NamedTuple):
 
 
 def error_latency(analysis: Analysis) -> ErrorLatency:
-    masks = register_masks(analysis.reference.netlist)
+    masks = register_masks(analysis.golden.netlist)
     corrupt = np.array([beyond_repair(g ^ f, masks) for g, f in pair_words(analysis)])
     chain, start = analysis.pairs.chain, analysis.pairs.start()
     before = _stopping_at(chain, corrupt, with_failure=True)
@@ -129,46 +132,48 @@ class Transient:
 def transient(
     problem: ReliabilityProblem, cycles: int, upsets: Sequence[str] = (), origin: Origin = "reset"
 ) -> Transient:
-    """The question's stuck-at faults last so many cycles, and these flip-flops start flipped.
+    """The problem's stuck-at faults last so many cycles, and these flip-flops start flipped.
 
     A run has healed when the faults have gone and the registers are right, bit for bit.
     """
     netlist = problem.whole
-    if not 0 <= cycles <= 10_000:
-        raise BadInput(f"a transient cannot last {cycles} cycles; give 1 to 10000")
+    if not 0 <= cycles <= _MAX_TRANSIENT_CYCLES:
+        raise BadInput(
+            f"a transient cannot last {cycles} cycles; give 1 to {_MAX_TRANSIENT_CYCLES}"
+        )
     flips = 0
     for name in upsets:
         if problem.design.find(name) not in real_flops(problem.design):
             raise BadInput(f"{name} is not a flip-flop; name one, or give a stuck-at fault")
         flips |= 1 << (netlist.flop_nets.stop - 1 - netlist.find(name))
     with refusing(problem.design):
-        reference, starts = _starts(problem, origin, flips)
-        roots = (reference.diagrams.root, faulty_root(reference, _stuck(problem)))
-        plant = Switching[int](
-            reference,
+        golden, starts = _starts(problem, origin, flips)
+        roots = (golden.bdd.root, faulty_root(golden, _stuck(problem)))
+        machine = SwitchingMachine[int](
+            golden,
             cycles,
             lambda left: roots[left > 0],
             lambda left: ModeChange({max(left - 1, 0): 1.0}),
         )
-        pairs = PairBuilder(reference, plant, problem.fail_on).build([starts])
+        pairs = PairBuilder(golden, machine, problem.fail_on).build([starts])
         sides = zip(pairs.good.tolist(), pairs.faulty.tolist(), strict=True)
-        healed = np.array([plant.states.items[f] == (0, reference.word(g)) for g, f in sides])
+        healed = np.array([machine.states.items[f] == (0, golden.word(g)) for g, f in sides])
         return _outcomes(pairs, healed)
 
 
 def _outcomes(pairs: PairChain, healed: Mask) -> Transient:
     start = pairs.start()
-    showing = Lifetime(Model(pairs.chain), start)
+    showing = Lifetime(ChainModel(pairs.chain), start)
     shows = float(start @ pairs.chain.ever)
     hidden = float((start * ~healed) @ _stopping_at(pairs.chain, healed, with_failure=True).never)
     if not healed.any():
         return Transient(0.0, shows, hidden, None, showing)
     healing = _stopping_at(pairs.chain, healed, with_failure=False)
     heals = float(start @ healing.ever + start @ healed)
-    return Transient(heals, shows, hidden, Lifetime(Model(healing), start), showing)
+    return Transient(heals, shows, hidden, Lifetime(ChainModel(healing), start), showing)
 
 
-class Ranked(NamedTuple):
+class RankedFault(NamedTuple):
     """One fault's latency, and the cycles of random input that show it as surely as wanted."""
 
     fault: StuckAt
@@ -181,7 +186,7 @@ def rank_faults(
     problem: ReliabilityProblem,
     origin: Origin = "reset",
     confidence: float = 0.99,
-) -> list[Ranked]:
+) -> list[RankedFault]:
     """Every single stuck-at fault, the slowest to show first."""
     design = tie_off_reset(problem.design)
     ties = {net for net in design.gate_nets if not design.gate(net).is_site}
@@ -190,15 +195,15 @@ def rank_faults(
     faults = [StuckAt(name, value) for name in names for value in (0, 1)]
     ranked = []
     with refusing(design), task("Ranking faults") as advance:
-        reference, starts = _starts(problem, origin)
-        known: dict[int, Ranked] = {}
+        golden, starts = _starts(problem, origin)
+        known: dict[int, RankedFault] = {}
         for fault in faults:
-            reference.renew()
-            # Faults that leave the same logic are one question.
-            if (root := faulty_root(reference, [fault])) not in known:
-                life = _solve(reference, [fault], starts, problem).lifetime
+            golden.renew()
+            # Faults that leave the same logic have the same latency.
+            if (root := faulty_root(golden, [fault])) not in known:
+                life = _solve(golden, [fault], starts, problem).lifetime
                 length = life.quantile(confidence).high
-                known[root] = Ranked(fault, life.mean.value, life.p_never.value, length)
+                known[root] = RankedFault(fault, life.mean.value, life.p_never.value, length)
             ranked.append(known[root]._replace(fault=fault))
             advance(len(ranked), len(faults))
     return sorted(ranked, key=lambda row: (-row.p_never, -row.mean))
@@ -206,12 +211,13 @@ def rank_faults(
 
 def harmful(problem: ReliabilityProblem, flips: Sequence[TableFlip]) -> list[TableFlip]:
     """Those flips that, alone and never repaired, can lead from reset to a failure."""
-    found = []
+    harmful_flips = []
     with refusing(problem.design), task("Classifying LUT bits") as advance:
-        reference, starts = _starts(problem, "reset")
+        golden, starts = _starts(problem, "reset")
         for index, flip in enumerate(flips):
-            reference.renew()
-            pairs = _solve(reference, [flip], starts, problem).pairs
-            found += [flip] * bool(pairs.chain.fail.any())
+            golden.renew()
+            pairs = _solve(golden, [flip], starts, problem).pairs
+            if pairs.chain.fail.any():
+                harmful_flips.append(flip)
             advance(index, len(flips))
-    return found
+    return harmful_flips

@@ -14,12 +14,15 @@ from .product.faulty import stuck_machine
 from .product.golden import GoldenMachine
 from .product.pair_chain import PairBuilder, Start
 
+# Weights that are meant to sum to 1 may pass it by this much, having been rounded.
+_WEIGHT_ROUNDING = 1e-9
+
 
 @dataclass(frozen=True)
-class Steady:
-    """The long-run chance of each register word, of each output being 1, and of a wrong output.
+class LongRunProbabilities:
+    """Those of each register word, of each output being 1, and of a wrong output.
 
-    `error` is Makarov's (9): `errors`, the chance under each fault, summed by weight.
+    `error` is Makarov's (9): `errors`, the probability under each fault, summed by weight.
     """
 
     words: Mapping[int, float]
@@ -28,35 +31,36 @@ class Steady:
     error: float
 
 
-def steady_state(problem: ReliabilityProblem, weights: Mapping[StuckAt, float]) -> Steady:
-    """`weights` are the chances that each fault is the one present. The rest is no fault."""
+def steady_state(
+    problem: ReliabilityProblem, weights: Mapping[StuckAt, float]
+) -> LongRunProbabilities:
+    """`weights` are the probabilities that each fault is the one present. The rest is no fault."""
     for fault, weight in weights.items():
         check_probability(f"the weight of {fault}", weight)
         problem.design.find(fault.net)
-    if (total := sum(weights.values())) > 1 + 1e-9:
+    if (total := sum(weights.values())) > 1 + _WEIGHT_ROUNDING:
         raise BadInput(
-            f"the faults' weights sum to {total}; they are chances, so make that 1 or less"
+            f"the faults' weights sum to {total}; they are probabilities, so make that 1 or less"
         )
     netlist = problem.whole
     with refusing(problem.design):
-        reference = GoldenMachine(netlist, problem.inputs)
+        golden = GoldenMachine(netlist, problem.inputs)
         words: dict[int, float] = {}
-        for state, share in enumerate(reference.steady.tolist()):
-            words[reference.word(state)] = words.get(reference.word(state), 0.0) + share
-        columns = np.array(
-            [bits(word, len(netlist.outputs)) for word in reference.output_words.items]
-        )
-        ones = (reference.steady[reference.owner] * reference.move_chance) @ columns[
-            reference.outputs
-        ]
-        errors = {fault: _error(reference, fault) for fault in weights}
-    error = sum(weights[fault] * chance for fault, chance in errors.items())
-    return Steady(words, dict(zip(netlist.output_names, ones.tolist(), strict=True)), errors, error)
+        for state, share in enumerate(golden.steady.tolist()):
+            words[golden.word(state)] = words.get(golden.word(state), 0.0) + share
+        width = len(netlist.outputs)
+        output_bits = np.array([bits(word, width) for word in golden.output_words.items])
+        move_shares = golden.steady[golden.owner] * golden.move_probability
+        ones = move_shares @ output_bits[golden.outputs]
+        errors = {fault: _error(golden, fault) for fault in weights}
+    error = sum(weights[fault] * probability for fault, probability in errors.items())
+    by_output = dict(zip(netlist.output_names, ones.tolist(), strict=True))
+    return LongRunProbabilities(words, by_output, errors, error)
 
 
-def _error(reference: GoldenMachine, fault: StuckAt) -> float:
+def _error(golden: GoldenMachine, fault: StuckAt) -> float:
     """Makarov's (7): run the good and the faulty design side by side, through their differences."""
-    reference.renew()
-    builder = PairBuilder(reference, stuck_machine(reference, [fault]), None)
-    pairs = builder.build([[Start(0, reference.netlist.reset_word)]])
+    golden.renew()
+    builder = PairBuilder(golden, stuck_machine(golden, [fault]), None)
+    pairs = builder.build([[Start(0, golden.netlist.reset_word)]])
     return min(float(long_run(pairs.chain.moves, pairs.start()) @ pairs.wrong), 1.0)

@@ -1,4 +1,4 @@
-"""The exact P-matrix of noisy logic, under reconvergent fan-out, by variable elimination."""
+"""The exact P-matrix under gate errors and reconvergent fan-out, by variable elimination."""
 
 import heapq
 from collections.abc import Iterator
@@ -12,11 +12,15 @@ from ...hdl.words import bits
 from ..markov.arrays import Floats, times
 from ..product.golden import GoldenMachine
 from ..product.pair_chain import FaultyMachine, Moves
-from .sites import ErrorSites, NoisyGate
+from .sites import ErrorSites, FallibleGate
 
+# The most variables in one table: 64 MB.
 _MAX_TABLE_BITS = 23
+# The most entries in all the tables together: about a second.
 _MAX_WORK = 1.5e8
+# Each elimination looks through every factor, so the time grows as the square of the gates.
 _MAX_GATES = 1500
+# A gate's table is filled row by row, in Python.
 _MAX_FANIN = 12
 
 
@@ -28,14 +32,13 @@ class _Factor(NamedTuple):
 
 
 def exact_table(logic: ErrorSites) -> Floats:
-    """`table[inputs, word, loaded, outputs]`: the chance of the last two, given the first two."""
+    """`table[inputs, word, loaded, outputs]`: the probability of the last two, given the rest."""
     if logic.sources + len(logic.roots) > _MAX_TABLE_BITS or len(logic.gates) > _MAX_GATES:
         raise TooLarge("its logic is too large for an exact P-matrix")
     links = list(_links(logic))
     results = range(-len(logic.roots), 0)
-    order = _plan(
-        [{net, *link.gate.fanin} for net, link in links], {*range(logic.sources), *results}
-    )
+    scopes = [{net, *link.gate.fanin} for net, link in links]
+    order = _plan(scopes, kept={*range(logic.sources), *results})
     factors = [_factor(net, link) for net, link in links]
     for variable in order:
         joint = _product([f for f in factors if variable in f.variables])
@@ -48,22 +51,22 @@ def exact_table(logic: ErrorSites) -> Floats:
     return _product(factors).table.reshape(shape).transpose(2, 3, 0, 1)
 
 
-def _links(logic: ErrorSites) -> Iterator[tuple[int, NoisyGate]]:
+def _links(logic: ErrorSites) -> Iterator[tuple[int, FallibleGate]]:
     """Each variable's gate. Wide gates become chains, and the roots are copied to -n, ..., -1."""
     spare = logic.sources + len(logic.gates)
     for net, (gate, rate, site) in enumerate(logic.gates, logic.sources):
         fanin = gate.fanin
         while len(fanin) > 3 and not gate.has_cover and not isinstance(rate, tuple):
-            yield spare, NoisyGate(Gate(gate.kind.plain, fanin[:2]))
+            yield spare, FallibleGate(Gate(gate.kind.plain, fanin[:2]))
             fanin, spare = (spare, *fanin[2:]), spare + 1
         if len(fanin) > _MAX_FANIN:
             raise TooLarge(f"{site} has too many inputs for an exact P-matrix")
-        yield net, NoisyGate(gate._replace(fanin=fanin), rate)
+        yield net, FallibleGate(gate._replace(fanin=fanin), rate)
     for result, root in enumerate(logic.roots, -len(logic.roots)):
-        yield result, NoisyGate(Gate(Kind.BUF, (root,)))
+        yield result, FallibleGate(Gate(Kind.BUF, (root,)))
 
 
-def _factor(net: int, link: NoisyGate) -> _Factor:
+def _factor(net: int, link: FallibleGate) -> _Factor:
     reads = sorted(set(link.gate.fanin))
     table = np.empty((1 << len(reads), 2))
     for row in range(len(table)):
@@ -108,20 +111,21 @@ def _product(factors: list[_Factor]) -> _Factor:
     variables = tuple(sorted({v for factor in factors for v in factor.variables}))
     table = np.ones((1,) * len(variables))
     for factor in sorted(factors, key=lambda factor: len(factor.variables)):
-        table = table * factor.table.reshape([1 + (v in factor.variables) for v in variables])
+        shape = [2 if variable in factor.variables else 1 for variable in variables]
+        table = table * factor.table.reshape(shape)
     return _Factor(variables, table)
 
 
 class ExactErrors(FaultyMachine):
     """A design with any number of errors in a cycle. Held and loaded are the word itself."""
 
-    def __init__(self, reference: GoldenMachine, logic: ErrorSites) -> None:
-        self._events = reference.event_letters
+    def __init__(self, golden: GoldenMachine, logic: ErrorSites) -> None:
+        self._events = golden.event_inputs
         powers = 1 << np.arange(logic.inputs)[::-1]
-        self._table = exact_table(logic)[powers @ reference.letters]
+        self._table = exact_table(logic)[powers @ golden.input_words]
         self._loaded = np.repeat(np.arange(1 << logic.flops), 1 << logic.outputs)
         self._outputs = np.tile(
-            reference.output_words.many(range(1 << logic.outputs)), 1 << logic.flops
+            golden.output_words.many(range(1 << logic.outputs)), 1 << logic.flops
         )
 
     def hold(self, word: int) -> int:

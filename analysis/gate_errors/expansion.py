@@ -1,6 +1,6 @@
-"""Noisy logic expanded by the number of errors in a cycle, with the rest left as a remainder.
+"""Gate errors expanded by their number in a cycle, with the rest left as a remainder.
 
-All register words and input letters are simulated at once, each as one bit of a long integer.
+All register words and input words are simulated at once, each as one bit of a long integer.
 """
 
 import heapq
@@ -22,7 +22,9 @@ from ..markov.arrays import (
     Sparse,
     ints,
     more_than,
+    pair_keys,
     sparse,
+    split_keys,
     times,
     widened,
 )
@@ -31,9 +33,15 @@ from ..product.golden import GoldenMachine
 from ..product.pair_chain import MAX_PAIRS, FaultyMachine, Moves
 from .sites import ErrorSites
 
+# The most pairs of a register word and an input word that are simulated at once: 1 MB a net.
 _MAX_ROWS = 1 << 23
+# The most register words. Each keeps a dense table of its moves.
 _MAX_WORDS = 40_000
+# The most work, in evaluations of a small gate on a short integer. The divisors and fixed costs
+# where work is counted turn other operations into that unit, roughly.
 _MAX_WORK = 40_000_000
+# So many entries are gathered before they are summed into a matrix.
+_MAX_UNSUMMED = 4_000_000
 
 MAX_EXPANDED_PAIRS = 4 * MAX_PAIRS
 """The most pairs of a fault-free state and a register word that errors lead to."""
@@ -55,7 +63,8 @@ def sites_of(logic: ErrorSites) -> list[Site]:
     sites = []
     for net, (gate, rate, name) in enumerate(logic.gates, logic.sources):
         if not isinstance(rate, tuple):
-            sites += [Site(net, rate, None, name)] * (rate > 0)
+            if rate > 0:
+                sites.append(Site(net, rate, None, name))
             continue
         for value in sorted(set(rate) - {0}):
             cubes = (Cube.point(p, len(gate.fanin)) for p, r in enumerate(rate) if r == value)
@@ -71,7 +80,7 @@ class Effect(NamedTuple):
     flips: int
 
 
-class Evaluated(Generic[Signal]):
+class EvaluatedLogic(Generic[Signal]):
     """The logic on many cases at once. `one` is true in all of them."""
 
     def __init__(self, logic: ErrorSites, sources: Sequence[Signal], one: Signal) -> None:
@@ -111,17 +120,17 @@ class Evaluated(Generic[Signal]):
         return [(self._shifts[net], changed[net] ^ self.values[net]) for net in roots]
 
 
-class Batch(Evaluated[int]):
-    """The logic on some words. Row `w * letters + l` is word number w with letter l."""
+class Batch(EvaluatedLogic[int]):
+    """The logic on some words. Row `w * n + i` is register word w with input word i of n."""
 
-    def __init__(self, logic: ErrorSites, letters: Mask, words: Sequence[int]) -> None:
-        self.size = len(words) * letters.shape[1]
+    def __init__(self, logic: ErrorSites, input_words: Mask, words: Sequence[int]) -> None:
+        self.size = len(words) * input_words.shape[1]
         if self.size > _MAX_ROWS:
             raise TooLarge(f"errors in it must be tried on {self.size:,} pairs of state and input")
         self.work = 0
         columns = np.array([bits(word, logic.flops) for word in words], dtype=bool).T
-        sources = [_pack(np.tile(row, len(words))) for row in letters]
-        sources += [_pack(np.repeat(row, letters.shape[1])) for row in columns]
+        sources = [_pack(np.tile(row, len(words))) for row in input_words]
+        sources += [_pack(np.repeat(row, input_words.shape[1])) for row in columns]
         super().__init__(logic, sources, (1 << self.size) - 1)
 
     def nominal(self) -> tuple[list[int], Ints]:
@@ -136,19 +145,23 @@ class Batch(Evaluated[int]):
         self, sites: Sequence[Site], order: int, chosen: tuple[int, ...] = ()
     ) -> Iterator[Effect]:
         """What each set of up to `order` more errors does. Sets that do nothing are included."""
-        for index in range(chosen[-1] + 1 if chosen else 0, len(sites)) if order else ():
+        if order == 0:
+            return
+        first = chosen[-1] + 1 if chosen else 0
+        for index in range(first, len(sites)):
             yield from self._effects((*chosen, index), sites)
             yield from self.effects(sites, order - 1, (*chosen, index))
 
     def _effects(self, chosen: tuple[int, ...], sites: Sequence[Site]) -> Iterator[Effect]:
         parts, self.evaluations = [(self._one, 0)], 0
         for bit, hit in self.strike([sites[index] for index in chosen]):
-            parts = [
-                part
-                for rows, flips in parts
-                for part in ((rows & hit, flips | bit), (rows & ~hit, flips))
-                if part[0]
-            ]
+            finer = []
+            for rows, flips in parts:
+                if inverted := rows & hit:
+                    finer.append((inverted, flips | bit))
+                if spared := rows & ~hit:
+                    finer.append((spared, flips))
+            parts = finer
         self.work += self.evaluations * (1 + self.size // 20_000)
         self.work += len(parts) * (10 + self.size // 1000)
         for rows, flips in parts:
@@ -172,13 +185,13 @@ class ErrorExpansion(FaultyMachine):
 
     def __init__(
         self,
-        reference: GoldenMachine,
+        golden: GoldenMachine,
         logic: ErrorSites,
         starts: Iterable[int],
         order: int,
         first_order: bool = False,
     ) -> None:
-        self._reference, self.logic, self._order = reference, logic, order
+        self._golden, self.logic, self._order = golden, logic, order
         self.sites = sites_of(logic)
         self._rates = [site.rate for site in self.sites]
         self._first_order = first_order
@@ -187,12 +200,12 @@ class ErrorExpansion(FaultyMachine):
         if max(self._rates, default=0) > 0.5 and not first_order:
             raise TooLarge("errors at a rate above 0.5 cannot be expanded by number")
         if first_order:
-            self._quiet, self._odds = 1 - math.fsum(self._rates), self._rates
+            self._no_error, self._odds = 1 - math.fsum(self._rates), self._rates
         else:
-            self._quiet = math.exp(sum(math.log1p(-rate) for rate in self._rates))
+            self._no_error = math.exp(sum(math.log1p(-rate) for rate in self._rates))
             self._odds = [rate / (1 - rate) for rate in self._rates]
         self.words: Numbering[int] = Numbering()
-        self._astray: dict[int, Moves] = {}
+        self._diverged_moves: dict[int, Moves] = {}
         self._moves: dict[int, Moves] = {}
         self.work = 0
 
@@ -209,14 +222,14 @@ class ErrorExpansion(FaultyMachine):
                 left = level - depth if depth and not first_order else order
                 wanted[word] = max(wanted.get(word, 0), left)
 
-    def follow_errors_astray(self, follow: bool) -> None:
+    def follow_errors_when_diverged(self, follow: bool) -> None:
         """If not, an error while the state is already wrong goes to the remainder.
 
         That leaves the many pairs of two different states with few links.
         """
-        self._astray, self.knows_astray = {}, not follow
+        self._diverged_moves, self.has_diverged_moves = {}, not follow
         if not follow:
-            whole, self._moves = self._moves, self._astray
+            whole, self._moves = self._moves, self._diverged_moves
             self._expand(list(self._depth), 0)
             self._moves = whole
 
@@ -229,15 +242,15 @@ class ErrorExpansion(FaultyMachine):
     def moves(self, held: int) -> Moves:
         return self._moves[held]
 
-    def moves_astray(self, held: int) -> Moves:
-        return self._astray[held]
+    def diverged_moves(self, held: int) -> Moves:
+        return self._diverged_moves[held]
 
     def _closure(self, words: list[int]) -> list[int]:
         """These words, and all that the logic leads to from them with no error."""
         seen, fresh = dict.fromkeys(words), words
         while fresh:
-            results, _ = Batch(self.logic, self._reference.letters, fresh).nominal()
-            self._spend(len(self.logic.gates) + len(fresh) * self._reference.letters.shape[1] // 4)
+            results, _ = Batch(self.logic, self._golden.input_words, fresh).nominal()
+            self._spend(len(self.logic.gates) + len(fresh) * self._golden.input_words.shape[1] // 4)
             loaded = dict.fromkeys(result >> self.logic.outputs for result in results)
             fresh = [
                 word for word in loaded if word not in seen and self._depth.get(word) != self._order
@@ -248,36 +261,38 @@ class ErrorExpansion(FaultyMachine):
 
     def _expand(self, words: list[int], order: int) -> dict[int, int]:
         """Record these words' moves. Returns the fewest errors that load each word."""
-        batch = Batch(self.logic, self._reference.letters, words)
+        batch = Batch(self.logic, self._golden.input_words, words)
         results, nominal = batch.nominal()
         patterns: Numbering[int] = Numbering()
         fewest = {patterns(0): 0}
-        tally = _Tally(batch.size, self._quiet)
+        tally = _Tally(batch.size, self._no_error)
         for chosen, rows, flips in batch.effects(self.sites, order):
             pattern = patterns(flips)
             fewest[pattern] = min(fewest.get(pattern, order), len(chosen))
-            tally.add(rows, pattern, self._chance(chosen))
+            tally.add(rows, pattern, self._probability(chosen))
             self._spend(batch.work)
             batch.work = 0
 
         entries = tally.matrix(len(patterns)).tocoo()
-        kinds, kind = np.unique(nominal[entries.row] << 32 | entries.col, return_inverse=True)
+        keys = pair_keys(nominal[entries.row], entries.col.astype(np.int64))
+        kinds, kind = np.unique(keys, return_inverse=True)
         outcomes: Numbering[int] = Numbering()
         depths: dict[int, int] = {}
         numbers = []
-        for key in kinds.tolist():
-            result = results[key >> 32] ^ patterns.items[key & 0xFFFFFFFF]
+        result_numbers, pattern_numbers = split_keys(kinds)
+        for number, pattern in zip(result_numbers.tolist(), pattern_numbers.tolist(), strict=True):
+            result = results[number] ^ patterns.items[pattern]
             numbers.append(outcomes(result))
             word = result >> self.logic.outputs
-            depths[word] = min(depths.get(word, order), fewest[key & 0xFFFFFFFF])
+            depths[word] = min(depths.get(word, order), fewest[pattern])
         table = sparse(entries.data, entries.row, ints(numbers)[kind], (batch.size, len(outcomes)))
         self._record(words, order, table, outcomes.items)
         return depths
 
-    def _chance(self, chosen: Sequence[int]) -> float:
+    def _probability(self, chosen: Sequence[int]) -> float:
         """Of errors at these sites, and at no other."""
         odds = math.prod(self._odds[index] for index in chosen)
-        return odds if self._first_order and chosen else odds * self._quiet
+        return odds if self._first_order and chosen else odds * self._no_error
 
     def _unknown(self, order: int) -> float:
         return 0.0 if self._first_order else more_than(order, self._rates)
@@ -285,23 +300,23 @@ class ErrorExpansion(FaultyMachine):
     def _record(self, words: list[int], order: int, table: Sparse, outcomes: list[int]) -> None:
         parts = [divmod(result, 1 << self.logic.outputs) for result in outcomes]
         loaded = self.words.many(word for word, _ in parts)
-        outputs = self._reference.output_words.many(output for _, output in parts)
+        outputs = self._golden.output_words.many(output for _, output in parts)
         unknown = self._unknown(order)
-        events = self._reference.event_letters
+        events = self._golden.event_inputs
         count = events.shape[1]
         for index, word in enumerate(words):
             edges = table.indptr[index * count : (index + 1) * count + 1]
-            own = slice(edges[0], edges[-1])
-            used, columns = np.unique(table.indices[own], return_inverse=True)
+            entries = slice(edges[0], edges[-1])
+            used, columns = np.unique(table.indices[entries], return_inverse=True)
             self._spend(100 + (count + events.shape[0]) * len(used) // 20)
-            by_letter = np.zeros((count, len(used)))
-            by_letter[np.repeat(np.arange(count), np.diff(edges)), columns] = table.data[own]
-            moves = Moves(loaded[used], outputs[used], times(events, by_letter), unknown)
+            by_input = np.zeros((count, len(used)))
+            by_input[np.repeat(np.arange(count), np.diff(edges)), columns] = table.data[entries]
+            moves = Moves(loaded[used], outputs[used], times(events, by_input), unknown)
             self._moves[self.words(word)] = moves
             self._depth[word] = order
 
     def _check_size(self, words: int) -> None:
-        if words > _MAX_WORDS or words * len(self._reference) > MAX_EXPANDED_PAIRS:
+        if words > _MAX_WORDS or words * len(self._golden) > MAX_EXPANDED_PAIRS:
             raise TooLarge(f"errors lead to {words:,} or more register words")
 
     def _spend(self, work: int) -> None:
@@ -311,22 +326,22 @@ class ErrorExpansion(FaultyMachine):
 
 
 class _Tally:
-    """Sums chances by row and pattern of flips, in bounded memory. Pattern 0 is no flip."""
+    """Sums probabilities by row and pattern of flips, in bounded memory. Pattern 0 is no flip."""
 
-    def __init__(self, size: int, quiet: float) -> None:
+    def __init__(self, size: int, no_error: float) -> None:
         self._size = size
-        self._unchanged: Floats = np.full(size, quiet)
+        self._unchanged: Floats = np.full(size, no_error)
         self._parts: list[tuple[Ints, int, float]] = []
         self._count = 0
         self._sum = sparse([], [], [], (size, 1))
 
-    def add(self, rows: Ints, pattern: int, chance: float) -> None:
+    def add(self, rows: Ints, pattern: int, probability: float) -> None:
         if pattern == 0:
-            self._unchanged[rows] += chance
+            self._unchanged[rows] += probability
             return
-        self._parts.append((rows, pattern, chance))
+        self._parts.append((rows, pattern, probability))
         self._count += len(rows)
-        if self._count > 4_000_000:
+        if self._count > _MAX_UNSUMMED:
             self._flush(max(self._sum.shape[1], 1 + max(part[1] for part in self._parts)))
 
     def matrix(self, patterns: int) -> Sparse:
@@ -337,8 +352,12 @@ class _Tally:
     def _flush(self, patterns: int) -> None:
         self._sum = widened(self._sum, patterns)
         if self._parts:
-            rows, columns, chances = zip(*self._parts, strict=True)
+            rows, columns, probabilities = zip(*self._parts, strict=True)
             sizes = [len(part) for part in rows]
-            entries = np.repeat(chances, sizes), np.concatenate(rows), np.repeat(columns, sizes)
+            entries = (
+                np.repeat(probabilities, sizes),
+                np.concatenate(rows),
+                np.repeat(columns, sizes),
+            )
             self._sum = (self._sum + sparse(*entries, self._sum.shape)).tocsr()
         self._parts, self._count = [], 0

@@ -8,10 +8,11 @@ from typing import NamedTuple
 from ...hdl.faults import Diodes, Faults, Rate
 from ...hdl.netlist import Gate, Kind, Netlist
 
+# The gates that are built of a diode for each input.
 _DIODE_GATES = (Kind.AND, Kind.OR, Kind.NAND, Kind.NOR)
 
 
-class NoisyGate(NamedTuple):
+class FallibleGate(NamedTuple):
     """A gate, its rate of error, and the design's net that those errors are charged to."""
 
     gate: Gate
@@ -31,7 +32,7 @@ class ErrorSites:
 
     inputs: int
     flops: int
-    gates: tuple[NoisyGate, ...]
+    gates: tuple[FallibleGate, ...]
     roots: tuple[int, ...]
 
     @property
@@ -44,15 +45,12 @@ class ErrorSites:
 
     @classmethod
     def of(cls, netlist: Netlist, faults: Faults) -> "ErrorSites":
-        gates: list[NoisyGate] = []
-        sources, rates, held = (
-            netlist.gate_nets.start,
-            faults.gate_rates(netlist),
-            faults.held_nets(netlist),
-        )
+        gates: list[FallibleGate] = []
+        sources = netlist.gate_nets.start
+        rates, held = faults.gate_rates(netlist), faults.held_nets(netlist)
 
         def add(gate: Gate, rate: Rate = 0.0, site: str = "") -> int:
-            gates.append(NoisyGate(gate, rate, site))
+            gates.append(FallibleGate(gate, rate, site))
             return sources + len(gates) - 1
 
         nets: list[int] = []
@@ -75,8 +73,10 @@ class ErrorSites:
             if rise or fall:
                 rate = rise if rise == fall else (rise, fall)
                 loads[index] = add(Gate(Kind.BUF, (loads[index],)), rate, names[index])
-        for chance, struck in faults.burst_sites(netlist):
-            strike = add(Gate(Kind.ZERO, ()), chance, "+".join(netlist.names[q] for q in struck))
+        for probability, struck in faults.burst_sites(netlist):
+            strike = add(
+                Gate(Kind.ZERO, ()), probability, "+".join(netlist.names[q] for q in struck)
+            )
             for q in struck:
                 index = q - netlist.flop_nets.start
                 loads[index] = add(Gate(Kind.XOR, (loads[index], strike)))
@@ -84,14 +84,15 @@ class ErrorSites:
         return cls(len(netlist.inputs), len(netlist.flops), tuple(gates), roots)
 
     def hazard_floor(self, strict: bool) -> float:
-        """A chance of failure per cycle that holds in any state, whatever else goes wrong.
+        """A probability of failure per cycle that holds in any state, whatever else goes wrong.
 
         An error in the last gate before an output, or in a flip-flop that an output shows as it
         is, inverts that output. So the output is wrong either with the error or without it. Under
         the `strict` state rule, with no correction, that is so for each flip-flop too.
         """
         least: dict[int, float] = {}
-        for root in self.roots[0 if strict else self.flops :]:
+        watched = self.roots if strict else self.roots[self.flops :]
+        for root in watched:
             net, passed_flop = root, False
             while True:
                 if self.inputs <= net < self.sources and not passed_flop:
@@ -109,12 +110,12 @@ class ErrorSites:
         return _any_of(least)
 
 
-def _any_of(chances: Mapping[int, float]) -> float:
-    return -math.expm1(sum(math.log1p(-chance) for chance in chances.values()))
+def _any_of(probabilities: Mapping[int, float]) -> float:
+    return -math.expm1(sum(math.log1p(-probability) for probability in probabilities.values()))
 
 
 def _diode(diodes: Diodes, kind: Kind, last: bool) -> tuple[float, float]:
-    """The chances that a gate's input is misread as 1, and as 0."""
+    """The probabilities that a gate's input is misread as 1, and as 0."""
     count = diodes.last if last else 1
     some_short, some_open = (
         sum(rate * (1 - rate) ** index for index in range(count))

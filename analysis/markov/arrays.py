@@ -44,6 +44,16 @@ def ints(values: Sequence[int]) -> Ints:
     return np.array(values, dtype=np.int64)
 
 
+def pair_keys(first: Ints, second: Ints) -> Ints:
+    """One integer for each pair of numbers below 2^31, so that pairs can be sorted and merged."""
+    return first << 32 | second
+
+
+def split_keys(keys: Ints) -> tuple[Ints, Ints]:
+    """The inverse of `pair_keys`."""
+    return keys >> 32, keys & 0xFFFFFFFF
+
+
 def sparse(
     values: npt.ArrayLike, rows: npt.ArrayLike, columns: npt.ArrayLike, shape: tuple[int, int]
 ) -> Sparse:
@@ -73,17 +83,21 @@ def spans(starts: Ints, stops: Ints) -> tuple[Ints, Ints]:
     """Every position in these ranges, and the range that each is from."""
     lengths = stops - starts
     owner = np.repeat(np.arange(len(starts)), lengths)
-    return np.arange(len(owner)) + np.repeat(starts - np.cumsum(lengths) + lengths, lengths), owner
+    places = np.cumsum(lengths) - lengths
+    return np.arange(len(owner)) + np.repeat(starts - places, lengths), owner
 
 
-def more_than(count: int, chances: Sequence[float] | Floats) -> float:
-    """The chance that more than `count` of some independent events happen."""
+def more_than(count: int, probabilities: Sequence[float] | Floats) -> float:
+    """The probability that more than `count` of some independent events happen."""
     if count == 0:
         with np.errstate(divide="ignore"):
-            return float(-np.expm1(np.log1p(-np.asarray(chances, dtype=np.float64)).sum()))
+            return float(-np.expm1(np.log1p(-np.asarray(probabilities, dtype=np.float64)).sum()))
+    # exactly[n] is the probability that just n of the events so far have happened.
     exactly, beyond = [1.0] + [0.0] * count, 0.0
-    for chance in chances:
-        beyond += exactly[-1] * chance
+    for probability in probabilities:
+        beyond += exactly[-1] * probability
         fewer = [0.0, *exactly[:-1]]
-        exactly = [a * (1 - chance) + b * chance for a, b in zip(exactly, fewer, strict=True)]
+        exactly = [
+            a * (1 - probability) + b * probability for a, b in zip(exactly, fewer, strict=True)
+        ]
     return float(beyond)

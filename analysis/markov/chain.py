@@ -11,10 +11,15 @@ from ...hdl.host.errors import BadInput
 from .arrays import Floats, Ints, Sparse, times
 from .solver import Solver, leading_to
 
+# How far from 1 a row that the user gives may sum.
+_ROW_ROUNDING = 1e-12
+# A variance below this share of the squared mean has lost three digits to their difference.
+_CANCELLED = 1e-3
+
 
 @dataclass(frozen=True)
 class Chain:
-    """In each cycle state i moves to j with chance `moves[i, j]`, or fails with `fail[i]`."""
+    """In each cycle state i moves to j with probability `moves[i, j]`, or fails with `fail[i]`."""
 
     moves: Sparse
     fail: Floats
@@ -28,53 +33,55 @@ class Chain:
             raise BadInput("a chain's matrix must be square")
         rest = np.maximum(1 - matrix.sum(axis=1), 0) if fail is None else np.asarray(fail, float)
         if rest.shape != matrix.shape[:1] or min(matrix.min(), rest.min()) < 0:
-            raise BadInput("a chain needs a chance of failure for each state, and no negative one")
-        if not np.allclose(matrix.sum(axis=1) + rest, 1, rtol=0, atol=1e-12):
-            raise BadInput("each row of a chain, with its chance of failure, must sum to 1")
+            raise BadInput(
+                "a chain needs a probability of failure for each state, and no negative one"
+            )
+        if not np.allclose(matrix.sum(axis=1) + rest, 1, rtol=0, atol=_ROW_ROUNDING):
+            raise BadInput("each row of a chain, with its probability of failure, must sum to 1")
         return cls(csr_array(matrix), rest)
 
     def __len__(self) -> int:
         return len(self.fail)
 
     @cached_property
-    def mortal(self) -> Ints:
+    def at_risk(self) -> Ints:
         """The states from which failure is possible."""
         return np.flatnonzero(leading_to(self.moves, self.fail > 0))
 
     @cached_property
     def escape(self) -> Floats:
-        """Each state's chance of moving to one that cannot fail."""
+        """Each state's probability of moving to one that cannot fail."""
         safe = np.ones(len(self))
-        safe[self.mortal] = 0
+        safe[self.at_risk] = 0
         return times(self.moves, safe)
 
     @cached_property
     def _solver(self) -> Solver:
-        mortal = self.mortal
-        return Solver(self.moves[mortal][:, mortal], (self.fail + self.escape)[mortal])
+        at_risk = self.at_risk
+        return Solver(self.moves[at_risk][:, at_risk], (self.fail + self.escape)[at_risk])
 
     def expected(self, gain: Floats) -> Floats:
         """From each state, the total of a gain that is earned while failure is still possible."""
         total = np.zeros(len(self))
-        total[self.mortal] = self._solver.expected(gain[self.mortal])
+        total[self.at_risk] = self._solver.expected(gain[self.at_risk])
         return total
 
     def visits(self, start: Floats) -> Floats:
         """The cycles spent in each state from which failure is possible; 0 for the others."""
         total = np.zeros(len(self))
-        total[self.mortal] = self._solver.visits(start[self.mortal])
+        total[self.at_risk] = self._solver.visits(start[self.at_risk])
         return total
 
     @cached_property
     def never(self) -> Floats:
-        """From each state, the chance of never failing."""
-        chance = np.ones(len(self))
-        chance[self.mortal] = self._solver.expected(self.escape[self.mortal])
-        return np.minimum(chance, 1)
+        """From each state, the probability of never failing."""
+        probability = np.ones(len(self))
+        probability[self.at_risk] = self._solver.expected(self.escape[self.at_risk])
+        return np.minimum(probability, 1)
 
     @cached_property
     def ever(self) -> Floats:
-        """From each state, the chance of failing some time."""
+        """From each state, the probability of failing some time."""
         return np.where(self.never == 0, 1.0, np.minimum(self.expected(self.fail), 1))
 
     @cached_property
@@ -91,7 +98,7 @@ class Chain:
             return np.inf
         # The second moment is N (2t - 1), and t is at least 1.
         variance = float(start @ self.expected(np.maximum(2 * self.time - 1, 0))) - mean**2
-        if variance > 1e-3 * mean**2:
+        if variance > _CANCELLED * mean**2:
             return variance
         # That difference cancels if the time is nearly fixed. Sum each step's variance instead.
         links, later = self.moves.tocoo(), times(self.moves, self.time)

@@ -1,6 +1,6 @@
 """The one linear solver: state elimination with no subtraction (Grassmann, Taksar and Heyman).
 
-A state's chance of leaving is always the sum of its ways out, never 1 minus its chance of
+A state's probability of leaving is always the sum of its ways out, never 1 minus its probability of
 staying. Every operation then adds or multiplies positive numbers, and loses no digits.
 """
 
@@ -15,8 +15,19 @@ from ...hdl.host.errors import TooLarge
 from .arrays import Floats, Ints, Mask, Sparse, ints, sparse, times, totals
 
 MAX_DENSE = 12_000
+"""The most states that may be left for dense elimination: a matrix of 1.2 GB."""
+
+LEAST_THINNING = 200
+"""Sparse elimination goes on while each round takes out one state in so many."""
+
+# Up to this many states, dense elimination is quicker than anything that could precede it.
 _SMALL = 400
+# A matrix counts as dense once one entry in so many is filled.
+_DENSE_FILL = 16
+# States are taken out of a dense matrix so many at a time, which suits BLAS.
 _BLOCK = 256
+# So many rows are updated at a time, to keep the temporary product small.
+_UPDATED_ROWS = 8 * _BLOCK
 # Up to this size, a block costs less state by state than in the calls that halve it.
 _UNSPLIT = 32
 # A few states that have this share of all links are hubs.
@@ -44,7 +55,7 @@ class _Part(NamedTuple):
 class Solver:
     """Multiplies by N = (I - Q)^-1, for a chain that every state leaves sooner or later.
 
-    `leaving` is each state's chance of leaving the chain. The diagonal of `moves` is not read.
+    `leaving` is each state's probability of leaving the chain. The diagonal of `moves` is not read.
     """
 
     def __init__(self, moves: Sparse, leaving: Floats) -> None:
@@ -91,7 +102,7 @@ class Solver:
 
     def _thin(self, moves: Sparse, leaving: Floats) -> tuple[Sparse, Floats]:
         """While it pays, take out many states at once that do not lead to each other."""
-        while (size := len(leaving)) > _SMALL and moves.nnz < size**2 // 16:
+        while (size := len(leaving)) > _SMALL and moves.nnz < size**2 // _DENSE_FILL:
             links = moves.tocoo()
             apart = links.row != links.col
             source, target = links.row[apart].astype(np.int64), links.col[apart].astype(np.int64)
@@ -99,7 +110,7 @@ class Solver:
             chosen = _cheap_independent(source, target, size)
             # A hub is taken out alone, since it is next to all. The next round then pays again.
             hub_links = np.count_nonzero(chosen[source] | chosen[target])
-            if chosen.sum() < size / 200 and hub_links <= _HUB_SHARE * len(source):
+            if chosen.sum() < size / LEAST_THINNING and hub_links <= _HUB_SHARE * len(source):
                 break
             gone, kept = np.flatnonzero(chosen), np.flatnonzero(~chosen)
             out, rest = moves[gone][:, kept], moves[kept]
@@ -126,9 +137,9 @@ def _solve(
             vector = vector[stage.kept] + stage.into @ partial[-1]
         if rest:
             vector = rest(vector)
-        for stage, own in zip(reversed(stages), reversed(partial), strict=True):
+        for stage, direct in zip(reversed(stages), reversed(partial), strict=True):
             whole = np.empty(len(stage.gone) + len(stage.kept))
-            whole[stage.gone] = own + stage.visits @ (stage.out @ vector)
+            whole[stage.gone] = direct + stage.visits @ (stage.out @ vector)
             whole[stage.kept] = vector
             vector = whole
     if not np.isfinite(vector).all():
@@ -146,8 +157,9 @@ def _dense(moves: Floats, leaving: Floats) -> list[_Stage]:
         stages.append(_Stage(np.arange(cut), np.arange(cut, size), visits, out, into))
         onward = visits @ out
         moves = moves[cut:, cut:]
-        for top in range(0, size - cut, 8 * _BLOCK):
-            moves[top : top + 8 * _BLOCK] += into[top : top + 8 * _BLOCK] @ onward
+        for top in range(0, size - cut, _UPDATED_ROWS):
+            rows = slice(top, top + _UPDATED_ROWS)
+            moves[rows] += into[rows] @ onward
         leaving = leaving[cut:] + into @ (visits @ leaving[:cut])
     return stages
 
@@ -221,9 +233,9 @@ def leading_to(moves: Sparse, targets: Mask) -> Mask:
     rows = np.concatenate([links.col, np.full(len(ends), size)])
     columns = np.concatenate([links.row, ends])
     backward = sparse(np.ones(len(rows)), rows, columns, (size + 1, size + 1))
-    found = np.zeros(size + 1, dtype=bool)
-    found[csgraph.breadth_first_order(backward, size, return_predecessors=False)] = True
-    return found[:size]
+    reached = np.zeros(size + 1, dtype=bool)
+    reached[csgraph.breadth_first_order(backward, size, return_predecessors=False)] = True
+    return reached[:size]
 
 
 def long_run(moves: Sparse, start: Floats) -> Floats:

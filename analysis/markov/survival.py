@@ -13,18 +13,31 @@ from .chain import Chain
 ALWAYS_STEPPED = 512
 """Up to this cycle, stepping is cheaper than any other method."""
 
+# The most work for stepping, in multiplications: a few seconds. Each step also has a fixed cost.
 _STEP_WORK = 3e9
 _STEP_OVERHEAD = 2e4
+# The most states of a chain that is squared at all, and of one that is sooner squared than stepped.
 _MAX_SQUARED = 2500
+_QUICKLY_SQUARED = 300
+# The most numbers kept in powers of the matrix: 1.2 GB.
 _CACHED_POWERS = 1.5e8
+# Rates that agree to this share are one, to rounding.
 _SETTLED = 1e-13
+# The most cycles to wait for the hazard to settle: if squaring is quick, and otherwise.
+_SHORT_WAIT = 1024
+_LONG_WAIT = 8192
+# Testing whether it has settled costs several steps, so it is done once in so many.
+_TEST_EVERY = 32
+# A probability below this is too near underflow to divide by.
+_NEAR_UNDERFLOW = 1e-200
+# Each iteration gains the ratio of the two slowest rates, which is tiny for a stiff chain.
 _INVERSE_ITERATIONS = 6
 # The cycles at which a periodic chain is tested for having settled. Each test costs a solve.
 _LAP_TESTS = (512, 1024, 1536, 2048, 3072, 4096)
 
 
 class Curve(NamedTuple):
-    """The chances of having lasted through cycle k, and of having failed by then."""
+    """The probabilities of having lasted through cycle k, and of having failed by then."""
 
     alive: Floats
     failed: Floats
@@ -33,8 +46,8 @@ class Curve(NamedTuple):
 class _Tail(NamedTuple):
     """From cycle `since` on, bounds on what becomes of a run in any `period` cycles.
 
-    A run that can still fail does so with a chance in the range `fail`, and moves out of harm's
-    way with a chance in the range `escape`.
+    A run that can still fail does so with a probability in the range `fail`, and moves out of
+    harm's way with a probability in the range `escape`.
     """
 
     since: int
@@ -66,16 +79,18 @@ class Survival:
         self._start = start
         self._forward = chain.moves.T.tocsr()
         self._vector = start
-        self._at_risk = np.zeros(len(chain))
-        self._at_risk[chain.mortal] = 1
-        self._safe = np.flatnonzero(self._at_risk == 0)
+        self._risk_mask = np.zeros(len(chain))
+        self._risk_mask[chain.at_risk] = 1
+        self._safe = np.flatnonzero(self._risk_mask == 0)
         self._alive = [self._split(start)]
         self._pmf = [0.0]
         self._max_steps = int(_STEP_WORK / (chain.moves.nnz + _STEP_OVERHEAD))
+        # Waiting for the chain to settle may come to nothing, so it gets a part of the steps.
+        self._max_wait = self._max_steps // 4
         self._powers: list[Floats] = []
 
     def pmf(self, count: int) -> Floats:
-        """The chance of failing in each of cycles 1 to `count`."""
+        """The probability of failing in each of cycles 1 to `count`."""
         self._step_to(count)
         return np.array(self._pmf[1 : count + 1])
 
@@ -91,7 +106,8 @@ class Survival:
             return (self._by_laps(cycles, self._laps),) * 3
         if self._tail.settled:
             return (self._with_tail(cycles, worst=True),) * 3
-        if len(self._chain) <= _MAX_SQUARED and (last > self._max_steps or len(self._chain) < 300):
+        size = len(self._chain)
+        if size < _QUICKLY_SQUARED or (size <= _MAX_SQUARED and last > self._max_steps):
             return (self._squared(cycles),) * 3
         if last <= self._max_steps:
             return (self._stepped(cycles),) * 3
@@ -111,7 +127,7 @@ class Survival:
         return self._laps is not None
 
     def state_at(self, cycle: int) -> Floats | None:
-        """The chance of being alive in each state after a cycle, if the chain's size allows."""
+        """The probability of being alive in each state after a cycle, if the size allows."""
         if len(self._chain) <= _MAX_SQUARED and cycle > ALWAYS_STEPPED:
             return self._rows_at([cycle])[0, :-1]
         if cycle > self._max_steps:
@@ -128,11 +144,11 @@ class Survival:
             self._alive.append(self._split(self._vector))
 
     def _split(self, vector: Floats) -> tuple[float, float]:
-        """The chances of being at risk, and of being safe for good."""
-        return _dot(vector, self._at_risk), float(vector[self._safe].sum())
+        """The probabilities of being at risk, and of being safe for good."""
+        return _dot(vector, self._risk_mask), float(vector[self._safe].sum())
 
     def _head(self, cycles: Sequence[int]) -> tuple[Floats, Floats, Floats]:
-        """By stepping: the chances of being at risk, of being safe for good, and of failure."""
+        """By stepping: the probabilities of being at risk, safe for good, and failed."""
         self._step_to(max(cycles, default=0))
         at = np.array(cycles, dtype=np.int64)
         alive = np.array([self._alive[cycle] for cycle in cycles]).reshape(-1, 2)
@@ -144,8 +160,8 @@ class Survival:
 
     @cached_property
     def _period(self) -> int:
-        mortal = self._chain.mortal
-        return _period(self._chain.moves[mortal][:, mortal]) if len(mortal) else 1
+        at_risk = self._chain.at_risk
+        return _period_of(self._chain.moves[at_risk][:, at_risk]) if len(at_risk) else 1
 
     @cached_property
     def _laps(self) -> _Laps | None:
@@ -160,7 +176,7 @@ class Survival:
             return None
         vector, cycle, last_spread = self._start, 0, np.inf
         for since in _LAP_TESTS:
-            if since + self._period > self._max_steps // 4:
+            if since + self._period > self._max_wait:
                 break
             if len(self._pmf) - 1 <= since:
                 self._step_to(since)
@@ -170,7 +186,7 @@ class Survival:
                 for _ in range(since - cycle):
                     vector = times(self._forward, vector)
             cycle = since
-            runs = vector * self._at_risk
+            runs = vector * self._risk_mask
             occupied = runs > 0
             if not occupied.any() or not self._once_a_lap(occupied):
                 continue
@@ -190,7 +206,7 @@ class Survival:
         """Whether runs at risk in these states are in them after a lap, and never in between."""
         reached = states
         for step in range(1, self._period + 1):
-            reached = times(self._forward, reached.astype(np.float64)) * self._at_risk > 0
+            reached = times(self._forward, reached.astype(np.float64)) * self._risk_mask > 0
             if step < self._period and (reached & states).any():
                 return False
         return not (reached & ~states).any()
@@ -210,28 +226,31 @@ class Survival:
 
         Whatever state the chain is in, its hazard `since` cycles later lies in the range found.
         """
-        chain, mortal = self._chain, self._chain.mortal
-        if not len(mortal):
+        chain, at_risk = self._chain, self._chain.at_risk
+        if not len(at_risk):
             return _Tail(0, 1, (0, 0), (0, 0))
-        moves = chain.moves[mortal][:, mortal]
-        limit = min(self._max_steps // 4, 1024 if len(chain) < 300 else 8192)
+        moves = chain.moves[at_risk][:, at_risk]
+        wait = _SHORT_WAIT if len(chain) < _QUICKLY_SQUARED else _LONG_WAIT
+        limit = min(self._max_wait, wait)
         period = min(self._period, max(limit, 1))
-        exits = np.column_stack([chain.fail[mortal], chain.escape[mortal]])
+        exits = np.column_stack([chain.fail[at_risk], chain.escape[at_risk]])
         within = exits
         for _ in range(period - 1):
             within = exits + moves @ within
         # Vectors are multiplied faster one at a time than as a matrix. One of zeros stays so.
-        columns = [np.ones(len(mortal)), *within.T]
+        columns = [np.ones(len(at_risk)), *within.T]
         moving = [index for index, column in enumerate(columns) if column.any()]
         for since in range(limit + 1):
-            if since % 32 == 0 or since == limit:
+            if since % _TEST_EVERY == 0 or since == limit:
                 living = np.column_stack(columns)[columns[0] > 0]
-                rates = (
-                    np.minimum(living[:, 1:] / living[:, :1], 1) if len(living) else np.eye(1, 2)
-                )
+                if len(living):
+                    rates = np.minimum(living[:, 1:] / living[:, :1], 1)
+                else:
+                    # No run lasts so long. Certain failure then describes the rest.
+                    rates = np.array([[1.0, 0.0]])
                 fail, escape = ((float(rate.min()), float(rate.max())) for rate in rates.T)
                 tail = _Tail(since, period, fail, escape)
-                if tail.settled or living[:, 0].min() < 1e-200:
+                if tail.settled or living[:, 0].min() < _NEAR_UNDERFLOW:
                     break
             for index in moving:
                 columns[index] = times(moves, columns[index])
@@ -246,7 +265,8 @@ class Survival:
         at_risk, safe, failed = self._head(
             [k - n * period for k, n in zip(cycles, laps, strict=True)]
         )
-        fail, escape, count = fails[worst], escapes[not worst], np.array(laps, dtype=np.float64)
+        fail, escape = (max(fails), min(escapes)) if worst else (min(fails), max(escapes))
+        count = np.array(laps, dtype=np.float64)
         if (leave := min(fail + escape, 1.0)) == 0:
             return _curve(at_risk + safe, failed)
         log = count * np.log1p(-leave) if leave < 1 else np.where(count > 0, -np.inf, 0.0)
@@ -270,7 +290,8 @@ class Survival:
         self._step_to(self._tail.since)
         since, (shares, dwindle) = len(self._pmf) - 1, self._equilibrium
         at_risk, _, failed = self._head([min(cycle, since) for cycle in cycles])
-        actual = self._vector * self._at_risk
+        actual = self._vector * self._risk_mask
+        # The constants here allow for rounding, and keep the logarithm and the product finite.
         distance = float(np.abs(actual - actual.sum() * shares).sum()) + 1e-15
         with np.errstate(all="ignore"):
             excess = float(np.max(actual[actual > 0] / shares[actual > 0], initial=0))
@@ -307,7 +328,8 @@ class Survival:
             power = power @ power
             # Rounding in a row's sum would otherwise double with each squaring.
             power /= power.sum(axis=1, keepdims=True)
-            if caching := caching and len(self._powers) * power.size < _CACHED_POWERS:
+            caching = caching and len(self._powers) * power.size < _CACHED_POWERS
+            if caching:
                 self._powers.append(power)
             yield power
 
@@ -324,7 +346,7 @@ def _curve(alive: Floats, failed: Floats) -> Curve:
     )
 
 
-def _period(moves: Sparse) -> int:
+def _period_of(moves: Sparse) -> int:
     """The period of the largest set of states that all lead to each other."""
     _, part = csgraph.connected_components(moves, connection="strong")
     members = np.flatnonzero(part == np.bincount(part).argmax())

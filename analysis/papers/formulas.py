@@ -11,6 +11,8 @@ from ..markov.arrays import Numbering
 from ..mttf import ReliabilityProblem
 from ..product.pair_chain import beyond_repair, register_masks
 
+# Symbolic work grows very fast. These limit the order of the determinants, the degree of their
+# entries, the input words that are listed, and the patterns of values that are followed at once.
 _MAX_STATES = 10
 _MAX_SITES = 24
 _MAX_INPUTS = 6
@@ -27,6 +29,7 @@ class Formulas(NamedTuple):
 def formulas(problem: ReliabilityProblem, first_order: bool = False) -> Formulas:
     """R(z), the sum of R(k) z^k, and its value at z = 1."""
     try:
+        # An optional dependency, and slow to load.
         import sympy
         from sympy.polys.matrices import DomainMatrix
     except ImportError:
@@ -37,29 +40,27 @@ def formulas(problem: ReliabilityProblem, first_order: bool = False) -> Formulas
     a, z = ring.gens
     rows = _Rows(problem, ring, a, first_order).rows()
     size = len(rows)
-    matrix = [
-        [ring.one * (i == j) - z * row.get(j, ring.zero) for j in range(size)]
-        for i, row in enumerate(rows)
-    ]
+    # I - z Q
+    matrix = [[-z * row.get(column, ring.zero) for column in range(size)] for row in rows]
+    for state in range(size):
+        matrix[state][state] += ring.one
     # Cramer's rule, for the start state.
-    below = DomainMatrix(matrix, (size, size), ring).det()
-    above = DomainMatrix([[ring.one, *row[1:]] for row in matrix], (size, size), ring).det()
-    above, below = above.cancel(below)
-    at_one = below.subs(z, 1)
-    mean = (
-        sympy.factor(ring.to_sympy(above.subs(z, 1)) / ring.to_sympy(at_one))
-        if at_one
-        else sympy.oo
-    )
-    return Formulas(ring.to_sympy(above) / ring.to_sympy(below), mean)
+    denominator = DomainMatrix(matrix, (size, size), ring).det()
+    numerator = DomainMatrix([[ring.one, *row[1:]] for row in matrix], (size, size), ring).det()
+    numerator, denominator = numerator.cancel(denominator)
+    at_one = denominator.subs(z, 1)
+    mean = sympy.oo
+    if at_one:
+        mean = sympy.factor(ring.to_sympy(numerator.subs(z, 1)) / ring.to_sympy(at_one))
+    return Formulas(ring.to_sympy(numerator) / ring.to_sympy(denominator), mean)
 
 
 class _Rows:
     """The chain's matrix, with polynomials for entries."""
 
     def __init__(self, problem: ReliabilityProblem, ring: Any, a: Any, first_order: bool) -> None:
-        self._question, self._ring, self._a, self._first_order = problem, ring, a, first_order
-        self._logic = ErrorSites.of(problem.netlist, problem.relevant)
+        self._problem, self._ring, self._a, self._first_order = problem, ring, a, first_order
+        self._logic = ErrorSites.of(problem.netlist, problem.relevant_faults)
         if problem.faults.diodes and problem.faults.diodes.last > 1:
             raise BadInput("formulas cannot follow several diodes on an input; leave that out")
         sites = sum(bool(gate.rate) for gate in self._logic.gates)
@@ -67,78 +68,79 @@ class _Rows:
             raise self._too_large(f"{sites} fault sites and {self._logic.inputs} inputs")
 
     def rows(self) -> list[dict[int, Any]]:
-        netlist = self._question.netlist
+        netlist = self._problem.netlist
         masks, source = register_masks(netlist), self._source()
+        strict = self._problem.fail_on == "state"
         states: Numbering[tuple[int, int, int]] = Numbering()
         states((0, netlist.reset_word, netlist.reset_word))
         rows = []
         for memory, good, faulty in states.items:
             row: dict[int, Any] = {}
-            for word, chance, after in source[memory]:
+            for word, probability, after in source[memory]:
                 right, outputs = netlist.step(good, word)
                 for result, weight in self._results(word, faulty).items():
                     loaded, shown = divmod(result, 1 << self._logic.outputs)
-                    lost = self._question.fail_on == "state" and beyond_repair(
-                        loaded ^ right, masks
-                    )
+                    lost = strict and beyond_repair(loaded ^ right, masks)
                     if shown == outputs and not lost:
                         target = states((after, right, loaded))
-                        row[target] = row.get(target, self._ring.zero) + weight * self._number(
-                            chance
-                        )
+                        term = weight * self._number(probability)
+                        row[target] = row.get(target, self._ring.zero) + term
             rows.append(row)
             if len(states) > _MAX_STATES:
                 raise self._too_large(f"a chain of over {_MAX_STATES} states")
         return rows
 
     def _source(self) -> list[list[Draw]]:
-        inputs, netlist = self._question.inputs, self._question.netlist
+        inputs, netlist = self._problem.inputs, self._problem.netlist
         if not isinstance(inputs, Bernoulli):
             return inputs.source(netlist)
         draws = [Draw(0, 1.0, 0)]
         for one in inputs.probabilities(netlist):
             draws = [
-                Draw(word << 1 | bit, chance * (one if bit else 1 - one), 0)
-                for word, chance, _ in draws
+                Draw(word << 1 | bit, probability * (one if bit else 1 - one), 0)
+                for word, probability, _ in draws
                 for bit in (0, 1)
             ]
-        return [[draw for draw in draws if draw.chance]]
+        return [
+            [Draw(word, probability, after) for word, probability, after in draws if probability]
+        ]
 
     def _results(self, word: int, faulty: int) -> dict[int, Any]:
-        """The chance of each word of the roots, gate by gate over the values still to be read."""
-        logic, scale = self._logic, self._question.faults.peak_rate
-        last = {
-            read: net for net, g in enumerate(logic.gates, logic.sources) for read in g.gate.fanin
-        }
+        """The probability of each word of the roots, found gate by gate."""
+        logic, scale = self._logic, self._problem.faults.peak_rate
+        last_reader: dict[int, int] = {}
+        for net, fallible in enumerate(logic.gates, logic.sources):
+            last_reader |= dict.fromkeys(fallible.gate.fanin, net)
         cases = {(*bits(word, logic.inputs), *bits(faulty, logic.flops)): self._ring.one}
-        for net, has_transients in enumerate(logic.gates, logic.sources):
-            done = {read for read in has_transients.gate.fanin if last[read] == net} - set(
-                logic.roots
-            )
+        for net, fallible in enumerate(logic.gates, logic.sources):
+            done = {read for read in fallible.gate.fanin if last_reader[read] == net}
+            done -= set(logic.roots)
             longer: dict[tuple[int, ...], Any] = {}
-            for values, chance in cases.items():
-                operands = [values[read] for read in has_transients.gate.fanin]
-                right = has_transients.gate.apply(operands, 1)
-                error = self._a * self._number(has_transients.error(pack(operands)) / scale)
+            for values, probability in cases.items():
+                operands = [values[read] for read in fallible.gate.fanin]
+                right = fallible.gate.apply(operands, 1)
+                error = self._a * self._number(fallible.error(pack(operands)) / scale)
                 rest = tuple(0 if index in done else v for index, v in enumerate(values))
                 for value, factor in ((right, 1 - error), (1 - right, error)):
-                    weight = chance * factor
-                    if weight := weight.rem(self._a**2) if self._first_order else weight:
+                    weight = probability * factor
+                    if self._first_order:
+                        weight = weight.rem(self._a**2)
+                    if weight:
                         longer[*rest, value] = longer.get((*rest, value), self._ring.zero) + weight
             if len(cases := longer) > _MAX_PATTERNS:
                 raise self._too_large("too many patterns of errors")
         results: dict[int, Any] = {}
-        for values, chance in cases.items():
+        for values, probability in cases.items():
             result = pack(values[root] for root in logic.roots)
-            results[result] = results.get(result, self._ring.zero) + chance
-        return {result: chance for result, chance in results.items() if chance}
+            results[result] = results.get(result, self._ring.zero) + probability
+        return {result: probability for result, probability in results.items() if probability}
 
     def _number(self, value: float) -> Any:
         """The short decimal that a float stands for."""
         return self._ring.domain(*Fraction(f"{value:.14g}").as_integer_ratio())
 
     def _too_large(self, what: str) -> TooLarge:
-        name = self._question.design.name
+        name = self._problem.design.name
         return TooLarge(
             f"{name} has {what}, too much for a formula; try --fail-on state --first-order"
         )

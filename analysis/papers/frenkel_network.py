@@ -18,11 +18,12 @@ from ..markov.arrays import Floats
 from ..markov.chain import Chain
 from ..markov.lifetime import Lifetime
 
+# The Kronecker products hold every state, whether it can be reached or not.
 _MAX_STATES = 200_000
 
 
 def network_latency(split: Split, ones: Sequence[float], stuck: Mapping[int, int]) -> Lifetime:
-    """`ones` is each input's chance of being 1; `stuck` holds inputs, by column, in every
+    """`ones` is each input's probability of being 1; `stuck` holds inputs, by column, in every
     component.
 
     A state is the working component, and each component's (good, faulty) pair.
@@ -56,10 +57,15 @@ def network_latency(split: Split, ones: Sequence[float], stuck: Mapping[int, int
             row.append(total)
         rows.append(row)
         shows = [other.shows_working if other is part else other.shows_resting for other in parts]
-        fails.append(reduce(lambda a, b: (a[:, None] + np.outer(1 - a, b)).ravel(), shows))
+        fails.append(reduce(_either, shows))
     moves = block_array(rows).tocsr()
     moves.eliminate_zeros()
     return Lifetime.of_chain(Chain(moves, np.concatenate(fails)))
+
+
+def _either(first: Floats, second: Floats) -> Floats:
+    """The probability that a fault shows in one of two independent parts, by their two states."""
+    return (first[:, None] + np.outer(1 - first, second)).ravel()
 
 
 def _kron(factors: Sequence[Floats]) -> "csr_array[np.float64, tuple[int, int]]":
@@ -85,18 +91,20 @@ class _Component:
                     if not bad.inputs.meets(held) or not free.meets(good.inputs):
                         continue
                     literals = free.common(good.inputs).literals(width)
-                    chance = math.prod(ones[i] if value else 1 - ones[i] for i, value in literals)
-                    (ours, here), (theirs, there) = (
-                        split.place(good.target),
-                        split.place(bad.target),
+                    probability = math.prod(
+                        ones[i] if value else 1 - ones[i] for i, value in literals
                     )
+                    good_block, good_place = split.place(good.target)
+                    bad_block, bad_place = split.place(bad.target)
                     if good.outputs != bad.outputs:
-                        self.shows_resting[row] += chance
+                        self.shows_resting[row] += probability
                     else:
-                        self.resting[
-                            row, here * (ours == index) * size + there * (theirs == index)
-                        ] += chance
-                    if good.outputs != bad.outputs or ours != theirs:
-                        self.shows_working[row] += chance
+                        # Under test, a move to another component leads to this one's first state.
+                        good_next = good_place if good_block == index else 0
+                        bad_next = bad_place if bad_block == index else 0
+                        self.resting[row, good_next * size + bad_next] += probability
+                    if good.outputs != bad.outputs or good_block != bad_block:
+                        self.shows_working[row] += probability
                     else:
-                        self.working[ours][row, here * len(split.blocks[ours]) + there] += chance
+                        pair = good_place * len(split.blocks[good_block]) + bad_place
+                        self.working[good_block][row, pair] += probability

@@ -1,6 +1,6 @@
 """Parhami's bounds on R(k), and his sizing of element-level redundancy.
 
-Everything is held as a chance of error, since a reliability near 1 has no digits left.
+Everything is held as a probability of error, since a reliability near 1 has no digits left.
 """
 
 import math
@@ -14,7 +14,11 @@ from ..mttf import ReliabilityProblem
 
 Memory = Literal["delay", "two-output", "toggle"]
 
+# Redundancy gives up here, far beyond what anyone would build.
 _MAX_COPIES = 101
+# The logarithm of the least double, and the halvings that narrow such a range to its last bit.
+_LEAST_LOG = -745.0
+_BISECTIONS = 80
 
 
 class Bounds(NamedTuple):
@@ -26,7 +30,7 @@ class Bounds(NamedTuple):
 
 
 def bounds(problem: ReliabilityProblem, cycles: int) -> Bounds:
-    """His (10) and (6), from the chance (2) that any element errs in a cycle."""
+    """His (10) and (6), from the probability (2) that any element errs in a cycle."""
     netlist = problem.whole
     logic = ErrorSites.of(netlist, problem.faults.within(problem.design, netlist))
     rates = [peak(gate.rate) for gate in logic.gates]
@@ -52,15 +56,15 @@ def _entropy(error: float) -> float:
 
 def _invert(rising: Callable[[float], float], value: float) -> float:
     """The point in [0, 1/2] at which a rising function has this value, to full precision."""
-    low, high = -745.0, math.log(0.5)
-    for _ in range(80):
+    low, high = _LEAST_LOG, math.log(0.5)
+    for _ in range(_BISECTIONS):
         middle = (low + high) / 2
         low, high = (middle, high) if rising(math.exp(middle)) < value else (low, middle)
     return math.exp(high) if value else 0.0
 
 
 def majority_error(error: float, copies: int) -> float:
-    """One minus his (16): the chance that most of the copies are wrong."""
+    """One minus his (16): the probability that most of the copies are wrong."""
     return math.fsum(
         math.comb(copies, wrong) * error**wrong * (1 - error) ** (copies - wrong)
         for wrong in range(copies // 2 + 1, copies + 1)
@@ -82,7 +86,7 @@ def toggle_error(error: float, cycles: int) -> float | None:
     return error + 3 * drift * (1 - error) if drift <= 0.25 else None
 
 
-class Sizing(NamedTuple):
+class Redundancy(NamedTuple):
     """`copies` is the least odd m that meets the target, or None, with the `obstacle`.
 
     `needed` is the error that each element may have, and `bound` the resulting bound on 1 - R(k).
@@ -95,7 +99,7 @@ class Sizing(NamedTuple):
 
 
 class Elements(NamedTuple):
-    """How many elements there are, and the chance per cycle that each, or a voter, errs."""
+    """How many elements there are, and the probability per cycle that each, or a voter, errs."""
 
     gates: int
     flops: int
@@ -104,8 +108,8 @@ class Elements(NamedTuple):
     memory: Memory = "delay"
 
 
-def size(elements: Elements, failure: float, cycles: int) -> Sizing:
-    """The redundancy for a chance of at most `failure` of an error within so many cycles."""
+def size(elements: Elements, failure: float, cycles: int) -> Redundancy:
+    """The redundancy for a probability of at most `failure` of an error within so many cycles."""
     gates, flops, error, voter, memory = elements
     if not (0 < failure <= 0.5 and 0 <= error < 0.5 and 0 <= voter < 0.5 and cycles >= 1):
         raise BadInput(
@@ -116,13 +120,17 @@ def size(elements: Elements, failure: float, cycles: int) -> Sizing:
     outputs = 1 if memory == "delay" else 2
     drifting = toggle_error(error, cycles) if memory == "toggle" and flops else error
     for copies in range(1, _MAX_COPIES + 1, 2):
-        own = error if copies == 1 else drifting
-        if own is None or own >= 0.5:
-            return Sizing(needed, None, None, "copies of a toggle flip-flop drift apart too soon")
+        flop_error = error if copies == 1 else drifting
+        if flop_error is None or flop_error >= 0.5:
+            return Redundancy(
+                needed, None, None, "copies of a toggle flip-flop drift apart too soon"
+            )
         each = [voted_error(error, voter, copies)] * gates
-        each += [voted_error(own, voter, copies, outputs)] * flops
+        each += [voted_error(flop_error, voter, copies, outputs)] * flops
         if max(each, default=0) <= needed:
-            return Sizing(needed, copies, bounds_from(each, 2, cycles).principal)
+            return Redundancy(needed, copies, bounds_from(each, 2, cycles).principal)
         if voted_error(0, voter, 3, outputs if flops else 1) >= needed:
-            return Sizing(needed, None, None, "the voters alone err more often than an element may")
-    return Sizing(needed, None, None, f"more than {_MAX_COPIES} copies would be needed")
+            return Redundancy(
+                needed, None, None, "the voters alone err more often than an element may"
+            )
+    return Redundancy(needed, None, None, f"more than {_MAX_COPIES} copies would be needed")

@@ -15,12 +15,15 @@ from ..gate_errors.exact import exact_table
 from ..gate_errors.sites import ErrorSites
 from ..markov.arrays import Floats
 
+# The most inputs and outputs together: a matrix of 512 MB.
 _MAX_BITS = 26
+# How far from 1 a row that the user gives may sum.
+_ROW_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True, eq=False, init=False)
 class PMatrix:
-    """`array[i, j]` is the chance of output word j on input word i.
+    """`array[i, j]` is the probability of output word j on input word i.
 
     The first name is the top bit.
     """
@@ -35,21 +38,19 @@ class PMatrix:
             raise BadInput("a P-matrix names one of its inputs or outputs twice; rename it")
         if values.shape != (shape := (1 << len(inputs), 1 << len(outputs))):
             raise BadInput(f"these names need a P-matrix of shape {shape}, not {values.shape}")
-        if values.min() < 0 or not np.allclose(values.sum(axis=1), 1, rtol=0, atol=1e-9):
-            raise BadInput("each row of a P-matrix must hold chances that sum to 1")
+        if values.min() < 0 or not np.allclose(values.sum(axis=1), 1, rtol=0, atol=_ROW_ROUNDING):
+            raise BadInput("each row of a P-matrix must hold probabilities that sum to 1")
         values.flags.writeable = False
-        for name, value in (
-            ("inputs", tuple(inputs)),
-            ("outputs", tuple(outputs)),
-            ("array", values),
-        ):
-            object.__setattr__(self, name, value)
+        # The class is frozen.
+        object.__setattr__(self, "inputs", tuple(inputs))
+        object.__setattr__(self, "outputs", tuple(outputs))
+        object.__setattr__(self, "array", values)
 
     @classmethod
     def gate(cls, kind: str, inputs: Sequence[str], output: str, error: Rate = 0.0) -> "PMatrix":
         """A gate such as `AND`, with one error rate or one for each input pattern.
 
-        `BUF` with no error is a wire, and with two rates it is a flip-flop's noisy channel.
+        `BUF` with no error is a wire, and with two rates it is a flip-flop that can be upset.
         """
         if kind not in Kind.__members__:
             raise BadInput(f"{kind} is no gate type; {suggest(kind, Kind.__members__)}")

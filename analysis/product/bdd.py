@@ -12,9 +12,14 @@ from ...hdl.netlist import Gate, Netlist
 from ...hdl.words import bits
 from ..markov.arrays import Numbering
 
+# The manager's tables of nodes and of remembered operations, which are sized once.
 _MAX_NODES = 2_000_000
-MAX_VARIABLES = 600
+_CACHE_ENTRIES = 1 << 18
+# The most BDD operations for one problem: some seconds.
 _MAX_WORK = 5_000_000
+
+MAX_VARIABLES = 600
+"""The most inputs and flip-flops. Walks of a BDD recurse, and Python allows 1,000 levels."""
 
 Guard = BDDFunction
 """A set of input words."""
@@ -48,7 +53,7 @@ class NetlistBdd:
         self.width = len(netlist.flops)
         if netlist.gate_nets.start > MAX_VARIABLES:
             raise TooLarge(f"it has more than {MAX_VARIABLES} inputs and flip-flops")
-        manager = BDDManager(_MAX_NODES, 1 << 18, 1)
+        manager = BDDManager(_MAX_NODES, _CACHE_ENTRIES, 1)
         variables = [manager.var(index) for index in manager.add_vars(netlist.gate_nets.start)]
         self.sources = variables[self.width :] + variables[: self.width]
         self.true, self.false = manager.true(), manager.false()
@@ -68,12 +73,13 @@ class NetlistBdd:
         with node_limit():
             for net in range(first, len(netlist.names)):
                 gate = gates.get(net) or netlist.gate(net)
-                if net not in held and (net in gates or not changed.keys().isdisjoint(gate.fanin)):
-                    value = gate.apply(
-                        [changed.get(n, self._values[n]) for n in gate.fanin], self.true
-                    )
-                    if value != self._values[net]:
-                        changed[net] = value
+                affected = net in gates or not changed.keys().isdisjoint(gate.fanin)
+                if net in held or not affected:
+                    continue
+                operands = [changed.get(read, self._values[read]) for read in gate.fanin]
+                value = gate.apply(operands, self.true)
+                if value != self._values[net]:
+                    changed[net] = value
         roots = (*netlist.next_nets, *netlist.outputs)
         return self._nodes(tuple(changed.get(net, self._values[net]) for net in roots))
 
@@ -82,9 +88,13 @@ class NetlistBdd:
         if (node, level) not in self._children:
             functions = self._nodes.items[node]
             self.spend(len(functions) + 10)
-            pairs = [(f.node_level() == level and f.cofactors()) or (f, f) for f in functions]
-            low, high = (self._nodes(tuple(pair[side] for pair in pairs)) for side in (1, 0))
-            self._children[node, level] = (low, high)
+            highs, lows = [], []
+            for function in functions:
+                cofactors = function.cofactors() if function.node_level() == level else None
+                high, low = cofactors or (function, function)
+                highs.append(high)
+                lows.append(low)
+            self._children[node, level] = (self._nodes(tuple(lows)), self._nodes(tuple(highs)))
         return self._children[node, level]
 
     def leaf(self, root: int, word: int) -> int:
@@ -98,7 +108,8 @@ class NetlistBdd:
         while (level := function.node_level()) is not None and level < self.width:
             cofactors = function.cofactors()
             assert cofactors is not None
-            function = cofactors[~word >> (self.width - 1 - level) & 1]
+            high, low = cofactors
+            function = high if word >> (self.width - 1 - level) & 1 else low
         return function
 
     def limit_classes(self, root: int, most: int) -> int:
@@ -132,7 +143,7 @@ class NetlistBdd:
         return self._branches[leaf]
 
     def renew(self) -> None:
-        """Allow as much work again, for the next of a series of separate questions."""
+        """Allow as much work again, for the next of a series of separate problems."""
         self._work = 0
 
     def spend(self, work: int) -> None:

@@ -23,42 +23,51 @@ from ..markov.arrays import (
     Numbering,
     Sparse,
     ints,
+    pair_keys,
     spans,
     sparse,
+    split_keys,
     times,
     totals,
     widened,
 )
 from ..markov.chain import Chain
-from ..markov.solver import MAX_DENSE
+from ..markov.solver import LEAST_THINNING, MAX_DENSE
 from .golden import GoldenMachine
 
 MAX_PAIRS = 1_000_000
+"""The most pairs of a good and a faulty state. Each is numbered in a dictionary."""
+
 MAX_ENTRIES = 40_000_000
+"""The most transitions: about 1 GB while they are gathered."""
+
+# The most work, in pairs of a good and a faulty move, and the fixed cost of each faulty state.
 _MAX_WORK = 600_000_000
 _GROUP_WORK = 8_000
-# The solver thins a chain only while it can take out one state in 200 at a time, which it cannot
-# when each has this many links. It is allowed the luck to shrink such a chain fourfold.
-_TANGLED_LINKS = 200
+# A term of a sparse product is about so many times cheaper than that unit.
+_PRODUCT_SPEEDUP = 8
+# The solver thins a chain only while it can take out one state in so many at a time, which it
+# cannot when each has as many links. It is allowed the luck to shrink such a chain fourfold.
+_TANGLED_LINKS = LEAST_THINNING
 _MAX_TANGLED = 4 * MAX_DENSE
 
 
 class Moves(NamedTuple):
-    """What the faulty logic can do: `chance[event, move]` is that of the event and the move.
+    """What the faulty logic can do: `probability[event, move]` is that of the event and the move.
 
-    With chance `unknown`, whatever the inputs, it does something that is not modelled.
+    With probability `unknown`, whatever the inputs, it does something that is not modelled.
     """
 
     loaded: Ints
     outputs: Ints
-    chance: Floats
+    probability: Floats
     unknown: float = 0.0
 
 
 class Step(NamedTuple):
-    """Half a cycle from some pairs: `chance[row, faulty]`, and each row's other outcomes."""
+    """Half a cycle from some pairs: `probability[row, faulty]`, and each row's other outcomes."""
 
-    chance: Sparse
+    probability: Sparse
     fail: Floats
     unknown: Floats
 
@@ -69,7 +78,7 @@ class FaultyMachine(ABC):
     judges_in_channel = False
     """Whether the channel, and not the logic, finds out that a wrong state is loaded."""
 
-    knows_astray = False
+    has_diverged_moves = False
     """Whether it has other moves for when it holds another word than the fault-free design."""
 
     @abstractmethod
@@ -82,32 +91,33 @@ class FaultyMachine(ABC):
     @abstractmethod
     def loaded_word(self, loaded: int) -> int: ...
 
-    def moves_astray(self, held: int) -> Moves:
+    def diverged_moves(self, held: int) -> Moves:
         return self.moves(held)
 
-    def scatter(self) -> int:
+    def channel_fan_out(self) -> int:
         """If the channel is known to lead to all that can be held, how many that is; else 0."""
         return 0
 
     def channel(self, good: Ints, loaded: Ints) -> Step:
         rows = np.arange(len(loaded))
-        chance = sparse(np.ones(len(rows)), rows, loaded, (len(rows), int(loaded.max()) + 1))
-        return Step(chance, np.zeros(len(rows)), np.zeros(len(rows)))
+        probability = sparse(np.ones(len(rows)), rows, loaded, (len(rows), int(loaded.max()) + 1))
+        return Step(probability, np.zeros(len(rows)), np.zeros(len(rows)))
 
 
 class Start(NamedTuple):
-    """A run starts, with this chance, in a state of the reference and a faulty register word."""
+    """Where a run may start: a state of the golden machine, and a faulty register word."""
 
     state: int
     word: int
-    chance: float = 1.0
+    probability: float = 1.0
 
 
 @dataclass(frozen=True)
 class PairChain:
     """A chain over pairs, with one start distribution in each row of `starts`.
 
-    `good` and `faulty` number the two sides of each state. `wrong` is the chance of a wrong output.
+    `good` and `faulty` number the two sides of each state. `wrong` is the probability of a wrong
+    output.
     """
 
     chain: Chain
@@ -132,27 +142,28 @@ class _Half:
         self.unknown: list[Floats] = []
 
     def number(self, good: Ints, faulty: Ints) -> Ints:
-        keys, where = np.unique(good << 32 | faulty, return_inverse=True)
+        keys, where = np.unique(pair_keys(good, faulty), return_inverse=True)
         if len(self.pairs) + len(keys) > 2 * MAX_PAIRS or len(self.pairs) > MAX_PAIRS:
             raise TooLarge(f"it has over {MAX_PAIRS:,} pairs of a good and a faulty state")
         return self.pairs.many(keys.tolist())[where]
 
     def sides(self, since: int = 0) -> tuple[Ints, Ints]:
-        keys = ints(self.pairs.items[since:])
-        return keys >> 32, keys & 0xFFFFFFFF
+        return split_keys(ints(self.pairs.items[since:]))
 
     def matrix(self, columns: int) -> Sparse:
-        parts = [np.concatenate([[], *(entry[i] for entry in self.entries)]) for i in range(3)]
-        return sparse(parts[0], parts[1], parts[2], (len(self.pairs), columns))
+        probabilities = _joined(probabilities for probabilities, _, _ in self.entries)
+        rows = _joined(rows for _, rows, _ in self.entries)
+        targets = _joined(targets for _, _, targets in self.entries)
+        return sparse(probabilities, rows, targets, (len(self.pairs), columns))
 
 
 class PairBuilder:
     """Explores the pairs. `fail_on` of None makes a chain that runs on through wrong outputs."""
 
     def __init__(
-        self, reference: GoldenMachine, plant: FaultyMachine, fail_on: FailOn | None
+        self, golden: GoldenMachine, machine: FaultyMachine, fail_on: FailOn | None
     ) -> None:
-        self._reference, self._plant, self._fail_on = reference, plant, fail_on
+        self._golden, self._machine, self._fail_on = golden, machine, fail_on
         self._held, self._loaded = _Half(), _Half()
         self._wrong: list[Floats] = []
         self._entries = self._work = 0
@@ -163,24 +174,30 @@ class PairBuilder:
         """The chain over held pairs, or `by_loaded` pairs, which can be far fewer.
 
         The channel acts after each cycle; if `early`, before the first one too. That needs
-        `by_loaded`, and a plant that numbers held and loaded alike.
+        `by_loaded`, and a faulty machine that numbers held and loaded alike.
         """
         self._refuse_tangle()
-        rows = [(row, *start) for row, group in enumerate(starts) for start in group]
-        faulty = ints([self._plant.hold(word) for _, _, word, _ in rows])
-        first = (self._loaded if early else self._held).number(ints([r[1] for r in rows]), faulty)
         held, loaded = self._held, self._loaded
+        start_half = loaded if early else held
+        rows, listed = [], []
+        for row, group in enumerate(starts):
+            for start in group:
+                rows.append(row)
+                listed.append(start)
+        good = ints([start.state for start in listed])
+        faulty = ints([self._machine.hold(start.word) for start in listed])
+        first = start_half.number(good, faulty)
         while held.done < len(held.pairs) or loaded.done < len(loaded.pairs):
             self._run_logic()
             self._run_channel()
 
         logic, channel = held.matrix(len(loaded.pairs)), loaded.matrix(len(held.pairs))
-        shape = (rows[-1][0] + 1, len((loaded if early else held).pairs))
-        begin = sparse([row[3] for row in rows], [row[0] for row in rows], first, shape)
-        one, two = (loaded, held) if by_loaded else (held, loaded)
+        shape = (rows[-1] + 1, len(start_half.pairs))
+        begin = sparse([start.probability for start in listed], rows, first, shape)
+        outer, inner = (loaded, held) if by_loaded else (held, loaded)
         before, after = (channel, logic) if by_loaded else (logic, channel)
-        fail, unknown = (np.concatenate([[], *part]) for part in (one.fail, one.unknown))
-        good, faulty = one.sides()
+        fail, unknown = _joined(outer.fail), _joined(outer.unknown)
+        good, faulty = outer.sides()
         if by_loaded and not early:
             # Each start is one more state, whose channel leads to the pairs that it starts in.
             before, begin, count = _stack(before, begin), _tail_rows(begin, len(fail)), shape[0]
@@ -188,13 +205,13 @@ class PairBuilder:
             good, faulty = np.append(good, [-1] * count), np.append(faulty, [-1] * count)
             after = widened(after, len(fail))
         widths = np.diff(after.indptr).astype(np.float64)
-        self._spend(0, int(widths[before.indices].sum()) // 8)
+        self._spend(0, int(widths[before.indices].sum()) // _PRODUCT_SPEEDUP)
         wrong = np.concatenate(self._wrong)
         moves = (before @ after).tocsr()
         moves.eliminate_zeros()
         return PairChain(
-            Chain(moves, fail + before @ np.concatenate([[], *two.fail])),
-            unknown + before @ np.concatenate([[], *two.unknown]),
+            Chain(moves, fail + before @ _joined(inner.fail)),
+            unknown + before @ _joined(inner.unknown),
             times(before, wrong) if by_loaded else wrong,
             begin,
             good,
@@ -203,13 +220,13 @@ class PairBuilder:
 
     def _refuse_tangle(self) -> None:
         """Size a chain in which every pair occurs from its logic alone, before any link is made."""
-        reference, links = self._reference, self._plant.scatter()
+        golden, links = self._golden, self._machine.channel_fan_out()
         if links < _TANGLED_LINKS:
             return
-        good = np.unique(reference.target)
+        good = np.unique(golden.target)
         if len(good) * links <= MAX_DENSE:
             return
-        probe = PairBuilder(reference, self._plant, self._fail_on)
+        probe = PairBuilder(golden, self._machine, self._fail_on)
         probe._held.number(np.repeat(good, links), np.tile(np.arange(links), len(good)))
         probe._run_logic()
         size = len(probe._loaded.pairs)
@@ -217,35 +234,45 @@ class PairBuilder:
             raise TooLarge(f"its chain has {size:,} states, each with {links:,} transitions")
 
     def _run_logic(self) -> None:
-        reference, plant, half = self._reference, self._plant, self._held
+        golden, machine, half = self._golden, self._machine, self._held
         good, faulty = half.sides(half.done)
         fail, wrong, unknown = np.zeros((3, len(good)))
         diverged = np.zeros(len(good), dtype=bool)
-        if plant.knows_astray:
+        if machine.has_diverged_moves:
             pairs = zip(good.tolist(), faulty.tolist(), strict=True)
-            diverged[:] = [plant.hold(reference.word(state)) != held for state, held in pairs]
-        group = 2 * faulty + diverged
-        order = np.argsort(group, kind="stable")
-        found = []
-        for rows in np.split(order, np.flatnonzero(np.diff(group[order])) + 1) if len(good) else ():
-            moves = (plant.moves_astray if diverged[rows[0]] else plant.moves)(int(faulty[rows[0]]))
-            own, owner = spans(reference.first[good[rows]], reference.first[good[rows] + 1])
-            self._spend(0, len(own) * len(moves.loaded) + _GROUP_WORK)
-            chance = moves.chance[reference.event[own]] * reference.weight[own, None]
-            differs = reference.outputs[own, None] != moves.outputs
-            wrong[rows] = totals(owner, (chance * differs).sum(axis=1), len(rows))
+            diverged[:] = [machine.hold(golden.word(state)) != held for state, held in pairs]
+        transitions = []
+        # Pairs with one faulty state have the same faulty moves, and are worked out together.
+        for rows in _equal_groups(2 * faulty + diverged):
+            moves_of = machine.diverged_moves if diverged[rows[0]] else machine.moves
+            moves = moves_of(int(faulty[rows[0]]))
+            golden_moves, owner = spans(golden.first[good[rows]], golden.first[good[rows] + 1])
+            self._spend(0, len(golden_moves) * len(moves.loaded) + _GROUP_WORK)
+            probability = (
+                moves.probability[golden.event[golden_moves]] * golden.weight[golden_moves, None]
+            )
+            differs = golden.outputs[golden_moves, None] != moves.outputs
+            wrong[rows] = totals(owner, (probability * differs).sum(axis=1), len(rows))
             unknown[rows] = moves.unknown
-            ours, theirs = np.nonzero(chance if self._fail_on is None else chance * ~differs)
-            self._spend(len(ours), 0)
-            targets = reference.target[own[ours]], moves.loaded[theirs]
-            found.append((chance[ours, theirs], rows[owner[ours]], *targets))
-        if found:
-            chance, rows, good, loaded = (np.concatenate(part) for part in zip(*found, strict=True))
-            if self._fail_on == "state" and not self._plant.judges_in_channel:
+            good_move, faulty_move = np.nonzero(
+                probability if self._fail_on is None else probability * ~differs
+            )
+            self._spend(len(good_move), 0)
+            targets = golden.target[golden_moves[good_move]], moves.loaded[faulty_move]
+            transitions.append(
+                (probability[good_move, faulty_move], rows[owner[good_move]], *targets)
+            )
+        if transitions:
+            probability, rows, good, loaded = (
+                np.concatenate(part) for part in zip(*transitions, strict=True)
+            )
+            if self._fail_on == "state" and not self._machine.judges_in_channel:
                 lost = self._lost(good, loaded)
-                fail = totals(rows[lost], chance[lost], len(fail))
-                chance, rows, good, loaded = (a[~lost] for a in (chance, rows, good, loaded))
-            half.entries.append((chance, rows + half.done, self._loaded.number(good, loaded)))
+                fail = totals(rows[lost], probability[lost], len(fail))
+                probability, rows, good, loaded = (
+                    a[~lost] for a in (probability, rows, good, loaded)
+                )
+            half.entries.append((probability, rows + half.done, self._loaded.number(good, loaded)))
         half.fail.append(fail if self._fail_on is None else fail + wrong)
         half.unknown.append(unknown)
         self._wrong.append(wrong)
@@ -255,9 +282,9 @@ class PairBuilder:
         half = self._loaded
         good, loaded = half.sides(half.done)
         if len(good):
-            step = self._plant.channel(good, loaded)
-            self._spend(step.chance.nnz, 0)
-            links = step.chance.tocoo()
+            step = self._machine.channel(good, loaded)
+            self._spend(step.probability.nnz, 0)
+            links = step.probability.tocoo()
             rows, held = links.row.astype(np.int64), links.col.astype(np.int64)
             half.entries.append((links.data, rows + half.done, self._held.number(good[rows], held)))
             half.fail.append(step.fail)
@@ -265,11 +292,12 @@ class PairBuilder:
             half.done += len(good)
 
     def _lost(self, good: Ints, loaded: Ints) -> Mask:
-        keys, where = np.unique(good << 32 | loaded, return_inverse=True)
-        masks = register_masks(self._reference.netlist)
+        keys, where = np.unique(pair_keys(good, loaded), return_inverse=True)
+        masks = register_masks(self._golden.netlist)
+        states, numbers = split_keys(keys)
         errors = [
-            self._reference.word(key >> 32) ^ self._plant.loaded_word(key & 0xFFFFFFFF)
-            for key in keys.tolist()
+            self._golden.word(state) ^ self._machine.loaded_word(number)
+            for state, number in zip(states.tolist(), numbers.tolist(), strict=True)
         ]
         return np.array([beyond_repair(error, masks) for error in errors], dtype=bool)[where]
 
@@ -291,6 +319,19 @@ def register_masks(netlist: Netlist) -> list[tuple[int, int]]:
 def beyond_repair(error: int, masks: list[tuple[int, int]]) -> bool:
     """The `state` rule: some register has more wrong bits than it corrects."""
     return error != 0 and any((error & mask).bit_count() > radius for mask, radius in masks)
+
+
+def _equal_groups(keys: Ints) -> list[Ints]:
+    """The positions of each distinct key."""
+    if not len(keys):
+        return []
+    order = np.argsort(keys, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(keys[order])) + 1)
+
+
+def _joined(parts: Iterable[Floats | Ints]) -> Floats:
+    """The arrays end to end. There may be none."""
+    return np.concatenate([np.zeros(0), *parts])
 
 
 def _stack(top: Sparse, bottom: Sparse) -> Sparse:

@@ -12,6 +12,7 @@ from ...hdl.netlist import Netlist
 
 # With this many ways, the chain has room for no more than a few fault-free states.
 _MAX_WORDS = 1 << 15
+# More input words tell more register words apart, but each costs a pass over the netlist.
 _INPUT_WORDS = 4
 
 
