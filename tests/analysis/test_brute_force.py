@@ -112,11 +112,11 @@ def test_a_burst_wider_than_the_design_flips_all_of_it(width, gate):
     assert len(circuit.latches) == 3
 
     def successors(pair):
-        for word, chance in circuit.words():
+        for word, probability in circuit.words():
             (good, right), (loaded, seen) = (circuit.step(state, word) for state in pair)
             if seen == right:
-                yield (good, loaded), chance * (1 - rate)
-                yield (good, tuple(1 - bit for bit in loaded)), chance * rate
+                yield (good, loaded), probability * (1 - rate)
+                yield (good, tuple(1 - bit for bit in loaded)), probability * rate
 
     wanted, _ = oracle.Chain((circuit.reset, circuit.reset), successors).moments()
     found = unflip.predict(plain, burst={str(width): 1e-12}, gate_error=gate, require_mttf=1e30)
@@ -141,10 +141,10 @@ def test_rates_by_type_instance_and_pattern():
     circuit = circuit_of("example:counter.bench", scheme="none")
 
     def successors(state):
-        for word, chance in circuit.words():
+        for word, probability in circuit.words():
             for chosen in product((False, True), repeat=4):
                 flips = tuple(name for name, on in zip(circuit.sites, chosen, strict=True) if on)
-                values, weight = circuit.nets(state, word, flips), chance
+                values, weight = circuit.nets(state, word, flips), probability
                 for name, reads, _ in circuit.gates:
                     rate = oracle.exact(rates[name][int("".join(str(values[n]) for n in reads), 2)])
                     weight *= rate if name in flips else 1 - rate
@@ -182,13 +182,13 @@ def test_the_shortcuts_for_large_designs_hold_the_truth(seed, shortcut, monkeypa
         monkeypatch.setattr(golden, "MAX_LISTED_INPUTS", 0)
     else:
         monkeypatch.setattr(mttf, "_MANY_PAIRS", 0)
-        monkeypatch.setattr(mttf, "_TIGHT", 1)
+        monkeypatch.setattr(mttf, "TIGHT", 1)
     path, rate = random_bench(seed + 40), 1e-7
     truth, _ = oracle.pair_chain(circuit_of(path, scheme="none"), rate, rate, ones=0.3).moments()
     faults = Faults(upset_rate=rate, gate_error=rate)
     found = expand(ReliabilityProblem(source_of(path), faults, Bernoulli(0.3)), 1)
     assert ("right state" in found.how) == ("wrong state" in shortcut)
-    assert found.reference.listable == ("wrong state" in shortcut)
+    assert found.golden.listable == ("wrong state" in shortcut)
     assert found.lifetime.mean.low <= truth <= found.lifetime.mean.high
     assert found.lifetime.mean.spread < 1e-3
 
@@ -256,7 +256,8 @@ def test_stuck_at_latency(seed):
             chain.moments() or (math.inf, math.inf), rel=1e-10
         )
         row = ranking[f"{net}/{value}"]
-        assert (row["mean"], row["p_never"]) == approx((found.mean, found.p_never))
+        assert row["mean"] == approx(found.mean)
+        assert row["p_never"] == approx(found.p_never)
         if math.isfinite(length := row["test_length"]):
             assert chain.curve(int(length) - 1)[1] < 0.99 <= chain.curve(int(length))[1]
 
@@ -268,16 +269,16 @@ def test_second_order_markov_inputs():
     def successors(state):
         past, given, good, faulty = state
         zero = Fraction(table[past, 0]) if not given else Fraction(1 - given[0])
-        for bit, chance in ((0, zero), (1, 1 - zero)):
+        for bit, probability in ((0, zero), (1, 1 - zero)):
             (right, wanted), (loaded, seen) = (
                 circuit.step(good, (bit,)),
                 circuit.step(faulty, (bit,)),
             )
             for hits, weight in (
-                oracle.subsets({0: 1e-7, 1: 1e-7}) if seen == wanted and chance else ()
+                oracle.subsets({0: 1e-7, 1: 1e-7}) if seen == wanted and probability else ()
             ):
                 held = tuple(value ^ (i in hits) for i, value in enumerate(loaded))
-                yield ((past[1], bit), given[1:], right, held), chance * weight
+                yield ((past[1], bit), given[1:], right, held), probability * weight
 
     markov = {}
     for ((a, b), _), zero in sorted(table.items(), key=lambda item: item[0][0] != (0, 1)):
@@ -299,19 +300,19 @@ def volovnik_chain(circuit, listed):
         rates = {
             i: vanish if i in present else appear for i, (_, _, appear, vanish) in enumerate(listed)
         }
-        for word, chance in circuit.words():
+        for word, probability in circuit.words():
             right, wanted = circuit.step(good, word)
             loaded, seen = circuit.step(
                 faulty, word, (), tuple(listed[i][:2] for i in sorted(present))
             )
             for changes, weight in oracle.subsets(rates) if seen == wanted else ():
-                yield (present.symmetric_difference(changes), right, loaded), chance * weight
+                yield (present.symmetric_difference(changes), right, loaded), probability * weight
 
     return oracle.Chain((frozenset(), circuit.reset, circuit.reset), successors)
 
 
 @pytest.mark.parametrize("seed", range(5))
-def test_faults_that_come_and_go_exactly_and_capped(seed):
+def test_intermittent_faults_exactly_and_capped(seed):
     path = random_bench(seed + 80)
     listed = [("g5", 0, 1e-6, 0.5), ("g5", 1, 2e-6, 0.1), ("q0", 1, 1e-5, 0.3), ("g1", 0, 1e-6, 1)]
     chain = volovnik_chain(circuit_of(path, scheme="none"), listed)
@@ -337,10 +338,10 @@ def test_transients(seed):
     for cycle in range(400):
         following = defaultdict(float)
         for (good, faulty), share in runs.items():
-            for word, chance in circuit.words():
+            for word, probability in circuit.words():
                 right, wanted = circuit.step(good, word)
                 loaded, seen = circuit.step(faulty, word, (), (("state[0]", 1),) * (cycle < 2))
-                following[(right, loaded) if seen == wanted else None] += share * float(chance)
+                following[(right, loaded) if seen == wanted else None] += share * float(probability)
         shows += following.pop(None, 0)
         heals.append(
             sum(
@@ -349,9 +350,9 @@ def test_transients(seed):
         )
         runs = following
     found = unflip.latency(path, scheme="none", fault="state[0]/1", transient=2)
-    assert (found.p_heals, found.p_shows, found.p_hidden) == approx(
-        (sum(heals), shows, sum(runs.values())), abs=1e-9
-    )
+    assert found.p_heals == approx(sum(heals), abs=1e-9)
+    assert found.p_shows == approx(shows, abs=1e-9)
+    assert found.p_hidden == approx(sum(runs.values()), abs=1e-9)
     if sum(heals):
         assert found.time_to_heal.pmf == approx(heals[:32], abs=1e-12)
 
@@ -359,7 +360,9 @@ def test_transients(seed):
 def test_an_upset_that_stays_hidden():
     path = write("dark.bench", "INPUT(x)\nOUTPUT(y)\ny = NOT(x)\nq = DFF(q)\n")
     found = unflip.latency(path, flip="q")
-    assert (found.p_heals, found.p_shows, found.p_hidden) == (0, 0, 1)
+    assert found.p_heals == 0
+    assert found.p_shows == 0
+    assert found.p_hidden == 1
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -371,13 +374,13 @@ def test_steady_state_error(seed):
         following = defaultdict(float)
         wrong.append(0)
         for (good, faulty), share in runs.items():
-            for word, chance in circuit.words():
+            for word, probability in circuit.words():
                 (right, wanted), (loaded, seen) = (
                     circuit.step(good, word),
                     circuit.step(faulty, word, (), (("g1", 1),)),
                 )
-                following[right, loaded] += share * float(chance)
-                wrong[-1] += share * float(chance) * (seen != wanted)
+                following[right, loaded] += share * float(probability)
+                wrong[-1] += share * float(probability) * (seen != wanted)
         runs = following
     assert unflip.steady(path, fault="g1/1").error == approx(sum(wrong[840:]) / 840, abs=1e-9)
 
@@ -406,11 +409,14 @@ def test_latency_from_the_steady_state_mixes_those_from_each_state():
 def test_error_latency_counts_from_the_corrupt_state():
     """With n stuck at 0, the counter's first 1 corrupts its state, and its second shows that."""
     found = unflip.latency("example:counter.bench", fault="n/0")
-    assert (found.p_direct, found.p_corrupts, found.error_latency.mean, found.mean) == approx(
-        (0, 1, 2, 4)
-    )
+    assert found.p_direct == approx(0)
+    assert found.p_corrupts == approx(1)
+    assert found.error_latency.mean == approx(2)
+    assert found.mean == approx(4)
     found = unflip.latency("example:counter.bench", fault="y/1")
-    assert (found.p_direct, found.p_corrupts, found.error_latency) == (1, 0, None)
+    assert found.p_direct == 1
+    assert found.p_corrupts == 0
+    assert found.error_latency is None
 
 
 @pytest.mark.parametrize("gates", [6, 40])

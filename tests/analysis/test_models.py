@@ -58,8 +58,9 @@ def test_series_partitioning_gives_the_counters_p_matrix():
         .series(PMatrix.gate("BUF", ["n"], "s'", a).beside(wire("y")))
     )
     found = unflip.p_matrix(COUNTER, gate_error=a, upset_rate=a)
-    assert (found.inputs, found.outputs) == (whole.inputs, whole.outputs)
-    assert found.array == approx(whole.array, rel=1e-13)
+    assert found.inputs == whole.inputs
+    assert found.outputs == whole.outputs
+    assert found.array == approx(whole.array, rel=1e-13, abs=0)
 
 
 def test_parhamis_bounds_lie_above_the_exact_figure():
@@ -99,7 +100,8 @@ def test_voters_can_make_a_target_unreachable():
         0.99999,
     )
     found = cli("size", COUNTER, *options, "--json", status=1)
-    assert (found["m"], found["reachable"]) == (None, False)
+    assert found["m"] is None
+    assert found["reachable"] is False
     assert "voters" in found["obstacle"]
 
 
@@ -130,7 +132,8 @@ def test_the_exact_figure_is_that_of_the_emitted_element_design():
         emit=True,
     )
     hardened = unflip.harden(COUNTER, scheme="element")
-    assert (found.m, found.verilog.read_text()) == (3, hardened.verilog.read_text())
+    assert found.m == 3
+    assert found.verilog.read_text() == hardened.verilog.read_text()
     netlist = hardened._claimed.netlist
     # A voter is one element: its last gate errs, and the rest do not.
     rates = {
@@ -138,14 +141,16 @@ def test_the_exact_figure_is_that_of_the_emitted_element_design():
         for n, g in zip(netlist.gate_nets, netlist.gates, strict=True)
     }
     gates = unflip.predict(hardened, upset_rate=0.01, site_rate=rates, at=5)
-    assert found.failure == approx(gates.reliability[0].failure, rel=1e-10)
+    assert found.failure == approx(gates.reliability[0].failure, rel=1e-10, abs=0)
 
 
 def test_users_units():
     """One flip-flop that is the output: every upset fails, so the rates in and out are the same."""
     path = write("flop.bench", "INPUT(x)\nOUTPUT(q)\nq = DFF(x)\n")
     found = unflip.predict(path, clock="50MHz", upset_rate="100FIT", mission="5y")
-    assert (found.fit, found.mttf_hours, found.mttf_years) == approx((100, 1e7, 1e7 / 8766))
+    assert found.fit == approx(100)
+    assert found.mttf_hours == approx(1e7)
+    assert found.mttf_years == approx(1e7 / 8766)
     assert found.mission.failure == approx(-math.expm1(-5 * 8766 / 1e7))
     assert unflip.predict(path, clock="1 kHz", upset_rate="1e-6/bit-day").mttf_hours == approx(24e6)
     assert units.cycles("100000000000000000001", None) == 10**20 + 1
@@ -197,12 +202,12 @@ def test_a_fitted_trace_keeps_its_own_long_run_shares(seed, order):
     # Staying put half of the time leaves the long-run shares as they are, and ends any period.
     step = np.eye(len(histories)) / 2
     for row, history in enumerate(histories):
-        for word, chance in transitions[history].items():
-            step[row, histories.index((*history, word)[1:])] += chance / 2
+        for word, probability in transitions[history].items():
+            step[row, histories.index((*history, word)[1:])] += probability / 2
     long_run = np.linalg.matrix_power(step, 1 << 16)[0]
     for word, count in Counter(trace).items():
-        chances = [transitions[history].get(word, 0) for history in histories]
-        assert long_run @ chances == approx(count / len(trace), rel=1e-9)
+        probabilities = [transitions[history].get(word, 0) for history in histories]
+        assert long_run @ probabilities == approx(count / len(trace), rel=1e-9)
 
 
 @pytest.mark.parametrize("order", range(4))
@@ -258,7 +263,9 @@ def test_an_infinite_mean_meets_no_requirement_if_many_runs_fail():
     options = {"fault": "x/0", "clock": "50MHz", "quantile": [0.25, 0.5, 0.75]}
     path = write("once.bench", ONCE)
     found = unflip.predict(path, require_mttf="1000y", require_fit=1, **options)
-    assert (found.mttf, found.p_never, found.fit) == (math.inf, 0.5, None)
+    assert found.mttf == math.inf
+    assert found.p_never == 0.5
+    assert found.fit is None
     assert [check.passed for check in found.checks()] == [False, False]
     assert list(found.quantiles.values()) == [1, 1, math.inf]
 
@@ -267,14 +274,17 @@ def test_a_simplified_model_never_says_that_a_design_cannot_fail():
     path = write("two.bench", "INPUT(x)\nOUTPUT(y)\na = BUFF(x)\nb = BUFF(x)\ny = OR(a, b)\n")
     options = {"intermittent": ["a/0:0.01:0.5", "b/0:0.01:0.5"], "quantile": [0.5]}
     exact, capped = unflip.predict(path, **options), unflip.predict(path, max_present=1, **options)
-    assert (exact.p_never, capped.p_never) == (0, None)
+    assert exact.p_never == 0
+    assert capped.p_never is None
     assert capped.headline.startswith("above")
     low, high = capped.quantile_bounds["0.5"]
     assert low <= exact.quantiles["0.5"] <= high
     first = unflip.predict("example:counter.bench", scheme="tmr", first_order=True, clock="1MHz")
-    assert (first.p_never, first.fit) == (0, None)
+    assert first.p_never == 0
+    assert first.fit is None
 
 
 def test_part_of_a_cycle_counts_as_a_mission():
     found = unflip.predict("example:counter.bench", clock="1Hz", mission="400ms", at=["3s"])
-    assert (found.mission.cycles, found.reliability[0].cycles) == (1, 3)
+    assert found.mission.cycles == 1
+    assert found.reliability[0].cycles == 3

@@ -22,7 +22,7 @@ from ..samples import circuit_of, random_bench, source_of
 
 
 def ring(size, forward, fail):
-    """Each state moves on with chance `forward`, fails with its own chance, or stays."""
+    """Each state moves on with probability `forward`, fails with its own probability, or stays."""
     states, fail = np.arange(size), np.broadcast_to(fail, size).astype(float)
     values = np.concatenate([forward * (1 - fail), (1 - forward) * (1 - fail)])
     moves = sparse(
@@ -34,8 +34,9 @@ def ring(size, forward, fail):
 @pytest.mark.parametrize("size", [3, 700, 30_000])
 def test_a_constant_hazard_is_geometric_whatever_the_moves(size):
     life = ring(size, 0.5, 1e-25)
-    assert (life.mean.value, life.variance.value) == approx((1e25, 1e50), rel=1e-12)
-    assert life.failure([10**20])[0] == approx((-math.expm1(-1e-5),) * 3, rel=1e-11)
+    assert life.mean.value == approx(1e25, rel=1e-12)
+    assert life.variance.value == approx(1e50, rel=1e-12)
+    assert life.failure([10**20])[0] == approx((-math.expm1(-1e-5),) * 3, rel=1e-11, abs=0)
     assert life.quantile(0.5).value == approx(math.log(2) * 1e25, rel=1e-11)
 
 
@@ -57,8 +58,8 @@ def test_a_chain_of_parts_that_lead_one_way(seed):
     matrix *= rng.uniform(0.9, 0.99, (600, 1)) / matrix.sum(axis=1, keepdims=True)
     chain, vector = unflip.Chain.of_matrix(matrix), rng.random(600)
     solver, inverse = Solver(chain.moves, chain.fail), np.linalg.inv(np.eye(600) - matrix)
-    assert solver.expected(vector) == approx(inverse @ vector, rel=1e-11)
-    assert solver.visits(vector) == approx(vector @ inverse, rel=1e-11)
+    assert solver.expected(vector) == approx(inverse @ vector, rel=1e-11, abs=0)
+    assert solver.visits(vector) == approx(vector @ inverse, rel=1e-11, abs=0)
 
 
 def test_a_long_wait_for_the_hazard_to_settle_is_not_cut_short():
@@ -68,7 +69,7 @@ def test_a_long_wait_for_the_hazard_to_settle_is_not_cut_short():
     moves = sparse([1 - go, go, *[1.0] * len(line)], [0, 0, *line], [0, 1, *line + 1], (size, size))
     life = unflip.Lifetime.of_chain(unflip.Chain(moves, np.eye(1, size, size - 1)[0]))
     wanted = -math.expm1(-(10**9 - 3000) * go)
-    assert life.failure([10**9])[0] == approx((wanted,) * 3, rel=1e-10)
+    assert life.failure([10**9])[0] == approx((wanted,) * 3, rel=1e-10, abs=0)
 
 
 def test_counters_that_fall_out_of_step_are_solved_in_seconds():
@@ -79,7 +80,7 @@ def test_counters_that_fall_out_of_step_are_solved_in_seconds():
     assert time.thread_time() - began < 20
     # An upset in any of the nine flip-flops shows, some tens of cycles later.
     assert found.mttf_bounds == approx((1 / 9e-12,) * 2, rel=1e-8)
-    assert found.reliability[0].failure == approx(-math.expm1(-9e-5), rel=1e-5)
+    assert found.reliability[0].failure == approx(-math.expm1(-9e-5), rel=1e-5, abs=0)
 
 
 def test_counters_that_fall_out_of_step_have_tight_bounds_at_every_time():
@@ -151,7 +152,7 @@ def test_the_quick_count_of_classes_is_never_too_high(seed):
 def test_a_large_periodic_chain_fails_once_a_lap():
     life = ring(3000, 1.0, np.eye(1, 3000, 7)[0] * 1e-18)
     assert life.failure([10**15 + 8])[0] == approx(
-        (-math.expm1(-(10**15 // 3000 + 1) * 1e-18),) * 3, rel=1e-10
+        (-math.expm1(-(10**15 // 3000 + 1) * 1e-18),) * 3, rel=1e-10, abs=0
     )
 
 
@@ -168,17 +169,19 @@ def test_a_large_stiff_chain_has_tight_bounds():
     )
     value, low, high = unflip.Lifetime.of_chain(unflip.Chain(moves, fail)).failure([10**18])[0]
     assert low <= value <= high < 1.001 * low
-    assert value == approx(-math.expm1(-1e-4), rel=1e-6)
+    assert value == approx(-math.expm1(-1e-4), rel=1e-6, abs=0)
 
 
 def test_a_fixed_time_has_no_variance():
     life = ring(1000, 1.0, np.eye(1, 1000, 999)[0])
-    assert (life.mean.value, life.variance.value, life.quantile(0.01).value) == (1000, 0, 1000)
+    assert life.mean.value == 1000
+    assert life.variance.value == 0
+    assert life.quantile(0.01).value == 1000
 
 
 def test_more_than_keeps_its_digits():
-    assert more_than(1, [1e-20] * 5) == approx(10e-40, rel=1e-12)
-    assert more_than(0, [1e-20] * 5) == approx(5e-20, rel=1e-12)
+    assert more_than(1, [1e-20] * 5) == approx(10e-40, rel=1e-12, abs=0)
+    assert more_than(0, [1e-20] * 5) == approx(5e-20, rel=1e-12, abs=0)
 
 
 def test_the_prism_export_sums_to_one_and_has_the_known_mean():
@@ -193,12 +196,12 @@ def test_the_prism_export_sums_to_one_and_has_the_known_mean():
     text = found.prism.read_text()
     rows = {
         state: [
-            (target, Fraction(chance))
-            for chance, target in re.findall(r"([\d.]+):\(s'=(\d+)\)", rest)
+            (target, Fraction(probability))
+            for probability, target in re.findall(r"([\d.]+):\(s'=(\d+)\)", rest)
         ]
         for state, rest in re.findall(r"\[\] s=(\d+) -> (.*);", text)
     }
-    assert {sum(chance for _, chance in row) for row in rows.values()} == {1}
+    assert {sum(probability for _, probability in row) for row in rows.values()} == {1}
     begin, failed = re.search(r"init (\d+)", text)[1], re.search(r'"failed" = s=(\d+)', text)[1]
     chain = oracle.Chain(begin, lambda state: [pair for pair in rows[state] if pair[0] != failed])
     assert chain.moments()[0] - 1 == approx(222222223.024691, rel=1e-12)

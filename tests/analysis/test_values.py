@@ -36,7 +36,8 @@ def test_chung_counter(rule, first_order, a, p, mean, variance):
     found = unflip.predict(
         COUNTER, fail_on=rule, first_order=first_order, upset_rate=a, gate_error=a, input_prob=p
     )
-    assert (found.mttf, found.variance) == close((mean, variance))
+    assert found.mttf == close(mean)
+    assert found.variance == close(variance)
     assert found.method == ("bounded" if first_order else "exact")
 
 
@@ -130,7 +131,9 @@ def test_chung_7_4():
         [["S0", "S1", "S3"], ["S2"]],
         [["S0", "S1", "S2", "S3"]],
     ]
-    assert (found.feedback_free, found.washout_cycles, found.proved) == (True, 3, True)
+    assert found.feedback_free is True
+    assert found.washout_cycles == 3
+    assert found.proved is True
 
 
 def test_frenkel_figure_1():
@@ -154,7 +157,9 @@ def test_frenkel_figure_1():
 )
 def test_frenkel_latency(scheme, start, pmf, mean):
     found = unflip.latency("example:frenkel.kiss2", scheme=scheme, fault="x4/1", start=start)
-    assert (found.pmf[:5], found.mean, found.p_never) == (close(pmf), close(mean), 0)
+    assert found.pmf[:5] == close(pmf)
+    assert found.mean == close(mean)
+    assert found.p_never == 0
 
 
 @pytest.mark.parametrize(
@@ -169,7 +174,9 @@ def test_frenkel_latency(scheme, start, pmf, mean):
 def test_volovnik(one_event, early, mean, alive):
     found = unflip.predict(COUNTER, one_event=one_event, from_first_cycle=early, at=100, **VOLOVNIK)
     (point,) = found.reliability
-    assert (found.mttf, point.reliability, sum(point.parts.values())) == close((mean, alive, alive))
+    assert found.mttf == close(mean)
+    assert point.reliability == close(alive)
+    assert sum(point.parts.values()) == close(alive)
     assert list(point.parts) == ["", "c/1", "b/1", "c/1 b/1"]
     assert (found.method == "exact") != one_event
 
@@ -177,13 +184,16 @@ def test_volovnik(one_event, early, mean, alive):
 def test_makarov():
     found = unflip.steady(COUNTER, weight={"c/1": 0.1, "b/1": 0.2, "y/0": 0.3})
     assert list(found.errors.values()) == close([0.25] * 3)
-    assert (found.error, found.ones["y"], found.states["1"]) == close((0.15, 0.25, 0.5))
+    assert found.error == close(0.15)
+    assert found.ones["y"] == close(0.25)
+    assert found.states["1"] == close(0.5)
 
 
 def test_makarov_on_a_periodic_chain():
     found = unflip.steady("example:mod4.kiss2", input_prob=1.0, fault="y[0]/0")
     assert list(found.states.values()) == close([0.25] * 4)
-    assert (found.ones["y[1]"], found.error) == close((0.5, 0.25))
+    assert found.ones["y[1]"] == close(0.5)
+    assert found.error == close(0.25)
 
 
 @pytest.mark.parametrize(
@@ -207,4 +217,5 @@ def test_parhami_equation_16(element, voted):
 )
 def test_iscas(corpus, name, kind, rate, mean):
     found = unflip.predict(corpus / "iscas89" / f"{name}.bench", **{kind: rate})
-    assert (found.mttf, found.method) == (close(mean), "exact")
+    assert found.mttf == close(mean)
+    assert found.method == "exact"
