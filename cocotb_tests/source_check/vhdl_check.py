@@ -19,7 +19,7 @@ from .rare_stimulus import Stimulus, has_own_reset, rare_stimulus
 from .run_plan import cycle_of, data_ports, numbers_in, run_length, words_of
 from .vhdl_playback import Played, Wiring, play_vhdl
 
-_VERSION = "1"  # Of what is cached. Raise it when the bench or the comparison changes.
+_VERSION = "2"  # Of what is cached. Raise it when the bench or the comparison changes.
 
 
 class VhdlRun(NamedTuple):
@@ -63,7 +63,7 @@ def _run(netlist: Netlist, original: VhdlOriginal, seed: int) -> VhdlRun:
     interface, with_reset = netlist.interface, has_own_reset(netlist)
     inputs = [str(interface.reset)] if with_reset else []
     wiring = Wiring(
-        clock=interface.clock if interface.order else None,
+        clock=interface.clock if interface.has_own_clock else None,
         falling_edge=interface.falling_edge,
         inputs=(*inputs, *(bus.name for bus in data_ports(netlist))),
         outputs=tuple(bus.name for bus in netlist.output_ports),

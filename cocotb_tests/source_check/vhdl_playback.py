@@ -1,5 +1,6 @@
 """Playing input words into a VHDL entity in GHDL, and recording its outputs."""
 
+import re
 import tempfile
 from collections.abc import Sequence
 from dataclasses import replace
@@ -67,7 +68,9 @@ def play_vhdl(original: VhdlOriginal, wiring: Wiring, words: Sequence[str]) -> P
             rows = [row.split(" ") for row in (folder / _SAMPLES_FILE).read_text().splitlines()]
             if len(rows) == len(waiting):
                 break
-            stop = first_error(run._replace(messages=run.messages + run.output)).text
+            # Assertions are printed too, and are not what stopped it.
+            printed = re.sub(r".*:\((assertion|report) .*", "", run.messages + run.output)
+            stop = first_error(run._replace(messages=printed)).text
             del waiting[len(rows) : len(rows) + _SKIPPED_CYCLES]
     samples = [sample for _, before, after in rows for sample in (before, after)]
     return Played([row[0] for row in rows], samples, stop)

@@ -90,6 +90,17 @@ def test_what_only_slang_reads_is_checked_in_verilator():
     assert (check.matches, check.simulator) == (True, "verilator")
 
 
+def test_ports_that_verilog_cannot_have():
+    body = "import steps::*; assign y = next(d[0], 0);\nendmodule\n"
+    array = write("a.sv", f"{PACKAGE}module m(input logic d [2], output logic y); {body}")
+    netlist, reading = read(array)
+    assert [netlist.step(0, word)[1] for word in range(4)] == [0, 0, 1, 1]
+    assert "the port d is an unpacked array" in reading.warnings[0]
+    bus = "interface bus; logic go; endinterface\nmodule m(bus d, output logic y);\n"
+    with pytest.raises(Unsupported, match=r"i.sv:8: the top's port d is an interface"):
+        read(write("i.sv", PACKAGE + bus + body.replace("d[0]", "d.go")))
+
+
 def test_several_files_or_only_a_list_on_the_command_line():
     write("climb.sv", CLIMB)
     write("lib/steps.sv", PACKAGE)

@@ -129,7 +129,9 @@ def test_a_register_with_no_initial_value_is_no_reason_to_refuse():
 def test_inputs_that_stop_the_simulation_are_left_out(icarus):
     ports = "a, b : in natural range 0 to 9; y : out natural range 0 to 9"
     path = entity("y <= a + b;", ports=ports)
-    check = unflip.harden(path).source_check
+    hardened = unflip.harden(path)
+    assert any("simulation (bound check failure" in warning for warning in hardened.warnings)
+    check = hardened.source_check
     assert check.matches
     assert 0 < check.cycles < 600
 

@@ -38,6 +38,9 @@ def check_conversion(
             "sensitivity list, or a test of 'X' or '-'"
         )
         raise Unsupported.of(path, None, what, remedy)
+    if not run.samples:
+        reading.warn(path, None, f"{unchecked}: it stops at once ({run.stop})")
+        return
     if run.stop:
         message = (
             f"some random inputs stop GHDL's simulation ({run.stop}), so its conversion is "
@@ -50,12 +53,14 @@ def check_conversion(
             "register with no initial value, which unflip starts at 0; give those one"
         )
         reading.warn(path, None, message)
-    first = 0
+    first, unknown = 0, []
     for bus in netlist.output_ports:
         last = first + len(bus.nets)
         if not any(sample[first:last].strip("x") for sample in run.samples):
-            reading.warn(path, None, f"{bus.name} is never 0 or 1 in simulation, so {unchecked}")
+            unknown.append(bus.name)
         first = last
+    if unknown:
+        reading.warn(path, None, f"{listing(unknown)} is never 0 or 1, so there {unchecked}")
 
 
 class Wrapper(NamedTuple):

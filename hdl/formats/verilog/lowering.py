@@ -82,7 +82,10 @@ class Rejected(BadInput):
         missing = re.search("Can('t| not) open|No such file", cause)
         remedy = "give its folder with -I" if missing else "correct the source or the options"
         super().__init__(f"{place or path}: {cause}; {remedy}")
-        self.place, self.cause = place, cause
+        self.path, self.place, self.cause = path, place, cause
+
+    def __reduce__(self) -> tuple[type["Rejected"], tuple[Path, Place | None, str]]:
+        return type(self), (self.path, self.place, self.cause)
 
     @property
     def line(self) -> float:

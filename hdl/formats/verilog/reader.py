@@ -143,13 +143,16 @@ class _Source:
         read = slang.elaboration(self.units, texts, origins, reading.top, reading.parameters)
         tree = slang.syntax_tree(read)
         if tree is not None and reading.top:
-            read = replace(read, top_ports=slang.top_ports(tree, reading.parameters, self.path))
+            read = replace(read, top_ports=slang.top_ports(tree, reading, self.path))
         try:
             return lower(read, self.path, reading)
         except Rejected as rejection:
             if unknown := re.match(r"unknown module '(.*)'", rejection.cause):
                 what = f"{unknown[1]} is defined in none of the files, so it is a black box"
                 remedy = "give its source, or its folder with -y, or move it outside"
+            elif port := re.search(r"unconnected interface port '(.*)'", rejection.cause):
+                what = f"the top's port {port[1]} is an interface"
+                remedy = "put a module with plain ports around it"
             elif tree is not None:
                 what = f"this is valid SystemVerilog, but Yosys says: {rejection.cause}"
                 remedy = "write it another way, or hide it with `ifndef SYNTHESIS"

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ...elaborate.original import Elaboration
+from ...elaborate.read_options import ReadOptions
 from ...host.errors import BadInput, suggest
 from ..printed import printed
 
@@ -56,9 +57,7 @@ def syntax_tree(read: Elaboration) -> dict[str, Any] | None:
     return tree
 
 
-def top_ports(
-    tree: Mapping[str, Any], parameters: Mapping[str, str], path: Path
-) -> dict[str, bool]:
+def top_ports(tree: Mapping[str, Any], reading: ReadOptions, path: Path) -> dict[str, bool]:
     """Whether each port of the top is signed, in the source's order. The front end loses both.
 
     It also ignores a value for a parameter that the top does not have, so that is refused here.
@@ -66,7 +65,7 @@ def top_ports(
     top = next(member for member in tree["members"] if member["kind"] == "Instance")
     members = top["body"].get("members", [])
     settable = [m["name"] for m in members if m["kind"] == "Parameter" and not m["isLocal"]]
-    for name in parameters:
+    for name in reading.parameters:
         if name not in settable:
             message = f"{top['name']} has no parameter {name}; {suggest(name, settable)}"
             raise BadInput.at(path, None, message)
@@ -77,6 +76,12 @@ def top_ports(
         # A named type is printed as its address and its name.
         while kind.partition(" ")[0] in aliases and not kind.endswith("]"):
             kind = str(aliases[kind.partition(" ")[0]])
+        if "$[" in kind:  # How slang prints an unpacked dimension.
+            message = (
+                f"the port {port['name']} is an unpacked array, and is one vector in the hardened "
+                "module, with the left element in the top bits"
+            )
+            reading.warn(path, None, message)
         ports[port["name"]] = bool(_SIGNED_TYPE.match(kind))
     return ports
 
