@@ -20,7 +20,7 @@ def measure() -> Iterator[Target]:
             hunt.compare(seed, Path(folder))
             seed += 1
             if seed % 50 == 0:
-                print(f"{hunt.cases} cases")
+                print(f"{hunt.cases} cases, {len(hunt.false_met + hunt.missed)} findings")
     for finding in hunt.false_met + hunt.false_floors + hunt.missed:
         print(finding)
 
@@ -45,4 +45,5 @@ def measure() -> Iterator[Target]:
         f"{hunt.half_met} of the {hunt.mortal} with a finite mean",
         hunt.half_met >= hunt.mortal / 2,
     )
+    yield Target("cases with a required reliability as well as a mean", str(hunt.missions))
     yield Target("circuits left out as too large for the chain", str(hunt.too_large))

@@ -40,7 +40,7 @@ class Draw(NamedTuple):
     """One input word that a Markov source can give, and the source's state after it."""
 
     word: int
-    chance: float
+    probability: float
     after: int
 
 

@@ -13,10 +13,15 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import unflip
+from unflip.commands.request import open_request
+from unflip.commands.stages import scenario_of
+from unflip.flow.estimate import solve_chain
 
 # A requirement "just beyond" the truth is this much stricter. A sampled interval may miss the truth
 # once in 1,000; at `_PRECISION`, it misses by this much less than once in 20,000.
 MARGIN = 1.02
+# R(k) for a larger chain can take a minute, so those are held to their means alone.
+_MOST_STATES_FOR_A_MISSION = 600
 _PRECISION = 0.1
 # Both sides are computed in floating point, and a certain bound can equal the truth.
 _ROUNDING = 1e-9
@@ -181,6 +186,7 @@ class Hunt:
         missed: `mttf_bounds`, which may be a confidence interval, did not hold the truth.
         mortal: The cases whose mean is finite.
         half_met: Those of them in which a requirement of half the true mean was met.
+        missions: The cases in which a reliability was required too.
     """
 
     cases: int = 0
@@ -190,6 +196,7 @@ class Hunt:
     missed: list[Finding] = field(default_factory=list)
     mortal: int = 0
     half_met: int = 0
+    missions: int = 0
 
     def compare(self, seed: int, folder: Path) -> None:
         case = random_case(seed)
@@ -197,20 +204,18 @@ class Hunt:
         path.write_text(case.bench, encoding="utf-8")
         design = unflip.load(path)
 
-        def predict(**more: Any) -> Any:
+        def sampled(**more: Any) -> Any:
+            more |= {"method": "sampled", "precision": _PRECISION, "seed": seed, "jobs": 1}
             return unflip.predict(design, **case.options, **more).to_json()
 
-        def sampled(**more: Any) -> Any:
-            return predict(method="sampled", precision=_PRECISION, seed=seed, jobs=1, **more)
-
-        # One time, given, spares the chain the three that it would choose.
         try:
-            truth = predict(method="chain", at=[1])
+            with open_request("predict", design, case.options, "tables") as request:
+                chain = solve_chain(scenario_of(request))
         except unflip.TooLarge:
             self.too_large += 1
             return
         self.cases += 1
-        least, most = map(_number, truth.get("mttf_bounds") or [truth["mttf"]] * 2)
+        least, most = chain.lifetime.mean[1:]
 
         if math.isfinite(most):
             self.mortal += 1
@@ -227,9 +232,9 @@ class Hunt:
             self.false_floors.append(Finding(case, f"a floor of {floor:.6g} is over {most:.6g}"))
 
         mission = _mission(seed, least, case.options["upset_rate"])
-        point = predict(method="chain", at=[mission])["reliability"][0]
-        failure = (point.get("failure_bounds") or [point["failure"]])[0]
-        if failure > 0:
+        small = len(chain.pairs.chain) <= _MOST_STATES_FOR_A_MISSION
+        if small and (failure := chain.lifetime.failure([mission])[0].low) > 0:
+            self.missions += 1
             with localcontext(prec=200):
                 wanted = str(1 - Decimal(repr(failure / MARGIN)))
             if sampled(mission=mission, require_reliability=wanted)["meets"]:

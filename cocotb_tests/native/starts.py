@@ -99,7 +99,7 @@ class LaneStimulus:
         # One sorted list serves all states: state s owns the stretch from s to s + 1.
         states = inputs.source(netlist)
         edges = [
-            np.append(state + np.cumsum([draw.chance for draw in own[:-1]]), state + 1)
+            np.append(state + np.cumsum([draw.probability for draw in own[:-1]]), state + 1)
             for state, own in enumerate(states)
         ]
         self._edges = np.concatenate(edges)

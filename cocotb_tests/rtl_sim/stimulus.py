@@ -112,7 +112,7 @@ def markov_rows(source: Sequence[Sequence[Draw]]) -> list[tuple[int, int, int]]:
     first = [0, *accumulate(len(draws) for draws in source)]
     rows = []
     for draws in source:
-        edges = [round(total * 2**32) for total in accumulate(draw.chance for draw in draws)]
+        edges = [round(total * 2**32) for total in accumulate(draw.probability for draw in draws)]
         for (word, _, after), edge in zip(draws, [*edges[:-1], 2**32], strict=True):
             rows.append((min(max(edge, 1), 2**32) - 1, first[after], word))
     return rows

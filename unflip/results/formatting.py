@@ -52,7 +52,7 @@ def time_span(bounds: Sequence[float], clock: float | None) -> str:
     """Bounds in cycles, in the one unit that suits the lower if the clock is known."""
     unit, size = _unit_for(bounds[0], clock)
     if math.isinf(bounds[1]):
-        return f"at least {number(bounds[0] / size)} {unit}"
+        return f"above {number(bounds[0] / size)} {unit}"
     if is_tight(bounds):
         return f"{number(bounds[0] / size)} {unit} (within 0.1%)"
     return f"{span([bound / size for bound in bounds])} {unit}"
