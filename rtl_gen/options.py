@@ -14,7 +14,7 @@ class Hardening:
     """How to harden a design.
 
     Attributes:
-        scheme: `none`, `hamming`, `tmr`, `correct`, `detect` or `element`. By default `hamming`
+        scheme: The name of a row of `SCHEMES`. By default `hamming`
             for a table and `tmr` for a netlist.
         t: The number of faults to survive in each cycle. `element` makes 2t+1 copies.
         code: The shortest known code, or the shortest linear one, which decodes with less logic.
@@ -74,3 +74,9 @@ class Hardening:
                 raise BadInput(
                     f"{name} is {getattr(self, name)!r}; give {' or '.join(filter(None, allowed))}"
                 )
+
+    @property
+    def needs_table(self) -> bool:
+        """Whether some choice is about states, so that a netlist must be explored into a table."""
+        on_states = self.codes or self.safe_state or self.minimise_states
+        return bool(on_states or self.front_only or self.output_group)

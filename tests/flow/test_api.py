@@ -128,3 +128,26 @@ def test_the_list_of_packages_has_every_folder():
             parts = module.parent.relative_to(ROOT).parts
             present.add(".".join(parts if top == "unflip" else ("unflip", *parts)))
     assert set(listed) == present
+
+
+def test_a_hardened_design_stays_as_it_was_hardened_whatever_its_project_says():
+    """One bit in three copies fails at 3 λ². The project's five copies would last far longer."""
+    write("c.kiss2", (ROOT / "examples" / "counter.kiss2").read_text())
+    project = write("p.toml", 'design = "c.kiss2"\nscheme = "tmr"\nt = 2\nupset_rate = 1e-12\n')
+    found = unflip.predict(unflip.harden(project, t=1))
+    assert found.t == 1
+    assert found.mttf == pytest.approx(1 / 3e-24)
+
+
+@pytest.mark.parametrize(
+    ("command", "given", "unused"),
+    [
+        ("harden", {"scheme": "none", "t": 3}, "-t"),
+        ("harden", {"scheme": "tmr", "code": "linear"}, "--code"),
+        ("predict", {"first_order": True, "method": "floor"}, "--method"),
+        ("latency", {"terms": 5}, "--terms"),
+    ],
+)
+def test_an_option_that_another_makes_idle_is_warned_of(command, given, unused):
+    (warning,) = getattr(unflip, command)("example:counter.bench", **given).warnings
+    assert warning.startswith(f"{unused} has no effect")

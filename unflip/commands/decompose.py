@@ -77,7 +77,7 @@ def _blocks(table: FlowTable, partition: tuple[int, ...]) -> list[list[str]]:
 def _written(request: Request, parts: HardenedDesign) -> Decomposition:
     files = write_rtl(parts, request.workspace)
     implementation = Implementation.as_emitted(parts)
-    proof = prove_implementation(implementation, request.workspace, quick=True)
+    proof = prove_implementation(implementation, request.workspace)
     return Decomposition(
         **parts.identity(request.workspace),
         top=parts.verilog.top,
@@ -98,7 +98,9 @@ def _network(request: Request, components: int, own_patterns: bool) -> Decomposi
             "logic; convert the design to kiss2, and split that"
         )
     split = Split.of(table, components)
-    network = HardenedDesign(request.design, request.hardening, build_network(split, own_patterns))
+    # Building the plain design refuses the hardening options that a network has no use for.
+    plain = harden_design(request.design, request.hardening)
+    network = HardenedDesign(plain.design, plain.options, build_network(split, own_patterns))
     latency = None
     if request.environment.rates.fault:
         latency = _latencies(request, split, network.netlist, own_patterns)

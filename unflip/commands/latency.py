@@ -168,6 +168,8 @@ def _sampled(request: Request, scenario: Scenario) -> Latency:
 
 def _ranking(request: Request, scenario: Scenario, origin: Origin) -> FaultRanking:
     confidence = request.settings(LatencySettings).confidence
+    if not 0 < confidence < 1:
+        raise BadInput(f"--confidence is {confidence}; give a probability between 0 and 1")
     faults = [
         RankedFault(
             fault=str(row.fault), mean=row.mean, p_never=row.p_never, test_length=row.test_length

@@ -27,6 +27,7 @@ it is given."""
 
 # The options that belong to one scheme, and mean nothing once another is chosen.
 _OF_THE_SCHEME = frozenset(options_of(HardenOptions)) - frozenset(options_of(CommonOptions))
+_OF_THE_RESULT = _OF_THE_SCHEME | {"scheme", "t", "seed"}
 
 
 @dataclass(frozen=True)
@@ -85,7 +86,11 @@ def open_request(
     given = checked(options, known)
     loaded, inherited = _design_of(design, given)
     chosen = {name: value for name, value in inherited.items() if name in known} | given
-    chosen = _project_options(command, loaded, chosen) | chosen
+    stored = _project_options(command, loaded, chosen)
+    if isinstance(design, Hardened):
+        # It is hardened as it was, even where that overrode its project with a default.
+        stored = {name: value for name, value in stored.items() if name not in _OF_THE_RESULT}
+    chosen = stored | chosen
 
     hardening = settings.parse_hardening(chosen)
     hardens_this = hardens == "always"
@@ -100,6 +105,7 @@ def open_request(
     workspace = Workspace(Path(common.output or usual_folder), loaded.files)
     defaults = settings.COMMAND_DEFAULTS.get(command, {})
     workspace.warn(*loaded.warnings, *unused_options(command, given, {**defaults, **chosen}))
+    workspace.warn(*_unused_by_scheme(given, loaded, hardening))
     with tools.from_system(common.system_tools):
         yield Request(command, loaded, chosen, defaults, hardening, workspace)
 
@@ -132,6 +138,19 @@ def _project_options(
     if "scheme" in chosen and chosen["scheme"] != stored.get("scheme", chosen["scheme"]):
         stored = {name: value for name, value in stored.items() if name not in _OF_THE_SCHEME}
     return stored
+
+
+def _unused_by_scheme(
+    given: Mapping[str, Any], design: LoadedDesign, hardening: Hardening
+) -> list[str]:
+    name = str(hardening.scheme)
+    scheme, warnings = schemes.SCHEMES[name], []
+    if "t" in given and hardening.t > 1 and not scheme.protects:
+        warnings.append(f"-t has no effect under scheme {name}")
+    if not (isinstance(design.source, FlowTable) or scheme.needs_table or hardening.needs_table):
+        for option in (option for option in ("code", "search") if option in given):
+            warnings.append(f"--{option} has no effect on a netlist under scheme {name}")
+    return warnings
 
 
 def scheme_folder(hardening: Hardening) -> str:

@@ -1,7 +1,8 @@
-"""The options as typed, frozen settings. Every default lives here, and `--help` reads it here.
+"""The options as typed, frozen settings. They own the defaults, and `--help` reads them here.
 
 A field has its option's name, so `parse` needs no list of its own. Quantities keep the user's
-units, since a rate per day becomes one per cycle only with the clock.
+units, since a rate per day becomes one per cycle only with the clock. The settings for hardening are
+`rtl_gen.options.Hardening`, since the schemes take them as they are.
 """
 
 from collections.abc import Mapping, Sequence
@@ -195,8 +196,6 @@ class LatencySettings:
     def __post_init__(self) -> None:
         if not 1 <= self.terms <= _MOST_TERMS:
             raise BadInput(f"cannot give {self.terms} terms; give 1 to {_MOST_TERMS}")
-        if not 0 < self.confidence < 1:
-            raise BadInput(f"--confidence is {self.confidence}; give a probability between 0 and 1")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -5,6 +5,9 @@ from typing import Any
 
 from .options import flag_of
 
+_INPUTS = ("input_prob", "input_bit", "input_word", "markov", "trace")
+_FROM_A_CHAIN = ("each_start", "first_order", "one_event", "prism")
+
 # An option has no effect unless one of these is given too.
 _NEEDS: Mapping[str, tuple[str, ...]] = {
     "scrub": ("config_rate",),
@@ -16,9 +19,8 @@ _NEEDS: Mapping[str, tuple[str, ...]] = {
 _NEEDS_IN_COMMAND: Mapping[str, Mapping[str, tuple[str, ...]]] = {
     "steady": {"trials": ("sim",)},
     "decompose": dict.fromkeys(("sim", "trials"), ("fault",)),
-    "build": dict.fromkeys(
-        ("trials", "input_prob", "input_bit", "input_word", "markov", "trace"), ("self_test",)
-    ),
+    "build": {"trials": ("self_test",), **dict.fromkeys(_INPUTS, ("self_test", "voter"))},
+    "latency": {"terms": ("fault", "flip")},
 }
 # An option has no effect beside one of these.
 _OVERRIDDEN: Mapping[str, tuple[str, ...]] = {
@@ -26,6 +28,9 @@ _OVERRIDDEN: Mapping[str, tuple[str, ...]] = {
     "confidence": ("fault", "flip"),
     "results": ("self_test", "uart"),
     "sim": ("uart",),
+    "clock": ("gates",),
+    "method": _FROM_A_CHAIN,
+    "precision": ("all_faults", "self_test", "uart", *_FROM_A_CHAIN),
 }
 
 

@@ -64,7 +64,7 @@ def prove_implementation(
         replayed=replayed,
         detail=detail,
         source_check=source_check,
-        _flags=hardened.scheme.detects,
+        detects=hardened.scheme.detects,
     )
 
 

@@ -73,6 +73,8 @@ class Proved(DesignResult):
     """From any register contents, a table's machine reaches a legal state."""
     alarm_works: bool | None
     """The alarm is silent with no wrong bit, and reports those that there are."""
+    detects: bool
+    """Whether faults are only flagged by the alarm, and not masked."""
     budget: int
     """The faults in each cycle that were allowed for."""
     unprotected: list[str]
@@ -87,14 +89,13 @@ class Proved(DesignResult):
     """The outcome in a sentence."""
     source_check: SourceCheck | None = optional()
     """The source, simulated beside the Verilog."""
-    _flags: bool = field(default=False, repr=False)
 
     def checks(self) -> list[Check]:
         return [Check("proof", self.proved, self.detail)]
 
     def property_rows(self) -> list[Row]:
         faults = "1 fault" if self.budget == 1 else f"{self.budget} faults"
-        promise = "the alarm comes first" if self._flags else "its outputs stay right"
+        promise = "the alarm comes first" if self.detects else "its outputs stay right"
         alarm = "The alarm is silent with no wrong bit, and reports those that there are"
         properties = {
             "With no fault, it equals its source": self.equivalent,
