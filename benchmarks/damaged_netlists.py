@@ -8,9 +8,9 @@ from random import Random
 from typing import Any, NamedTuple
 
 import unflip
-from unflip.commands.request import open_request
-from unflip.flow.harden import harden_design
-from unflip.flow.implement import implement_unchecked
+from unflip.commands.shared.request import open_request
+from unflip.flow.hardening.harden import harden_design
+from unflip.flow.implementation.implement import implement_unchecked
 from unflip.rtl_gen.schemes import SCHEMES
 
 from .common import Target

@@ -19,9 +19,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 import unflip
-from unflip.flow.design import LoadedDesign, load_design
-from unflip.flow.harden import harden_design, write_design
-from unflip.flow.source_check import check_source
+from unflip.flow.hardening.harden import harden_design, write_design
+from unflip.flow.implementation.source_check import check_source
+from unflip.flow.reading.design import LoadedDesign, load_design
 from unflip.flow.workspace import Workspace
 from unflip.rtl_gen.options import Hardening
 

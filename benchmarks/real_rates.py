@@ -5,9 +5,9 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
-from unflip.commands.request import open_request
-from unflip.commands.stages import scenario_of
-from unflip.flow.estimate import estimate_lifetime
+from unflip.commands.shared.request import open_request
+from unflip.commands.shared.stages import scenario_of
+from unflip.flow.estimation.estimate import estimate_lifetime
 
 from .common import Target, circuit, timed
 

@@ -10,7 +10,7 @@ from pathlib import Path
 import stormpy
 
 import unflip
-from unflip.flow.design import load_design
+from unflip.flow.reading.design import load_design
 from unflip.hdl.netlist import Netlist
 from unflip.hdl.words import bits, pack
 

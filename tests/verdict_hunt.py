@@ -13,9 +13,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import unflip
-from unflip.commands.request import open_request
-from unflip.commands.stages import scenario_of
-from unflip.flow.estimate import solve_chain
+from unflip.commands.shared.request import open_request
+from unflip.commands.shared.stages import scenario_of
+from unflip.flow.estimation.estimate import solve_chain
 
 # A requirement "just beyond" the truth is this much stricter. A sampled interval may miss the truth
 # once in 1,000; at `_PRECISION`, it misses by this much less than once in 20,000.

@@ -28,7 +28,7 @@ _MODULES = {
     "commands.run": ["run"],
     "commands.size": ["size"],
     "commands.steady": ["steady"],
-    "flow.design": ["load", "table"],
+    "flow.reading.design": ["load", "table"],
     "hdl.host.errors": ["BadInput", "CheckFailed", "TooLarge", "ToolError", "UnflipError"],
     "results.base": ["Result"],
     "results.build": ["Build"],
@@ -65,8 +65,8 @@ if TYPE_CHECKING:
     from .commands.run import run as run
     from .commands.size import size as size
     from .commands.steady import steady as steady
-    from .flow.design import load as load
-    from .flow.design import table as table
+    from .flow.reading.design import load as load
+    from .flow.reading.design import table as table
     from .hdl.host.errors import BadInput as BadInput
     from .hdl.host.errors import CheckFailed as CheckFailed
     from .hdl.host.errors import TooLarge as TooLarge

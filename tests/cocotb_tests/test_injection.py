@@ -13,10 +13,10 @@ from unflip.cocotb_tests.rtl_sim.compare_top import compare_top
 from unflip.cocotb_tests.rtl_sim.replay import check_table
 from unflip.cocotb_tests.rtl_sim.stimulus import RandomStimulus
 from unflip.cocotb_tests.saboteur import plan
-from unflip.commands.request import open_request
-from unflip.commands.stages import scenario_of
-from unflip.flow.estimate import estimate_lifetime
-from unflip.flow.measure import measure
+from unflip.commands.shared.request import open_request
+from unflip.commands.shared.stages import scenario_of
+from unflip.flow.estimation.estimate import estimate_lifetime
+from unflip.flow.measurement.measure import measure
 from unflip.hdl.faults import Faults
 
 from ..conftest import EXAMPLES, cli

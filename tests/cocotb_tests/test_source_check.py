@@ -7,7 +7,7 @@ from dataclasses import replace
 import pytest
 
 import unflip
-from unflip.flow.source_check import check_source
+from unflip.flow.implementation.source_check import check_source
 from unflip.hdl.formats.verilog import mismatches
 from unflip.hdl.host import tools
 from unflip.rtl_gen.emit.verilog import write_verilog

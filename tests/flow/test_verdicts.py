@@ -9,11 +9,11 @@ from pytest import approx
 
 import unflip
 from unflip.cocotb_tests.native.episodes import draw_fault_sets
-from unflip.commands.request import open_request
-from unflip.commands.stages import scenario_of
-from unflip.flow.break_even import fault_scope
-from unflip.flow.estimate import estimate_lifetime
-from unflip.flow.goals import Goals
+from unflip.commands.shared.request import open_request
+from unflip.commands.shared.stages import scenario_of
+from unflip.flow.estimation.break_even import fault_scope
+from unflip.flow.estimation.estimate import estimate_lifetime
+from unflip.flow.estimation.goals import Goals
 from unflip.hdl.fault_sets import Masking, Strike, unmasked_families
 
 from ..conftest import ROOT, cli, write

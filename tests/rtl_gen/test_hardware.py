@@ -10,9 +10,9 @@ from pytest import approx
 
 import unflip
 from unflip.cocotb_tests.self_test import frames
-from unflip.commands.request import open_request
-from unflip.commands.stages import scenario_of
-from unflip.flow.self_test import plan_self_test, simulate_self_test
+from unflip.commands.shared.request import open_request
+from unflip.commands.shared.stages import scenario_of
+from unflip.flow.measurement.self_test import plan_self_test, simulate_self_test
 from unflip.hdl.host import tools
 from unflip.rtl_gen.targets.fpga import count_cells, run_yosys
 

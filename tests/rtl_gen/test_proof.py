@@ -6,10 +6,10 @@ import pytest
 
 import unflip
 from unflip.cocotb_tests.rtl_sim.replay import replay
-from unflip.commands.request import open_request
-from unflip.flow.harden import harden_design
-from unflip.flow.implement import Implementation
-from unflip.flow.prove import prove_implementation
+from unflip.commands.shared.request import open_request
+from unflip.flow.hardening.harden import harden_design
+from unflip.flow.implementation.implement import Implementation
+from unflip.flow.implementation.prove import prove_implementation
 from unflip.hdl.netlist import Kind
 from unflip.hdl.passes import with_gates
 from unflip.rtl_gen.formal.proof import refines

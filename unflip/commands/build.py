@@ -9,10 +9,10 @@ from typing import Unpack
 
 from ..config.options import BuildOptions
 from ..config.settings import BuildSettings, Target
-from ..flow.harden import HardenedDesign, harden_design, unprotected
-from ..flow.implement import Implementation, from_hardware, from_routed
-from ..flow.prove import prove_implementation
-from ..flow.routing import Routed, board_of, place, route_design, route_for_size
+from ..flow.hardening.harden import HardenedDesign, harden_design, unprotected
+from ..flow.implementation.implement import Implementation, from_hardware, from_routed
+from ..flow.implementation.prove import prove_implementation
+from ..flow.implementation.routing import Routed, board_of, place, route_design, route_for_size
 from ..flow.workspace import Workspace
 from ..hdl.formats import bench, blif
 from ..hdl.host.errors import BadInput
@@ -21,8 +21,8 @@ from ..results.build import Build, PlainSize
 from ..results.design import DesignArgument
 from ..rtl_gen.targets import fpga
 from ..rtl_gen.targets.liberty import map_to_library
-from .documentation import documented
-from .request import Request, command_line, open_request
+from .shared.documentation import documented
+from .shared.request import Request, command_line, open_request
 
 _NOT_FOR_READING_BACK = ("board", "clock", "pins", "self_test", "output")
 
@@ -82,8 +82,8 @@ def _board(
 def _self_test(request: Request, hardened: HardenedDesign) -> Build:
     # Amaranth, cocotb and SciPy are slow to import, and other builds do not need them.
     from ..cocotb_tests.self_test.gateware import TOP
-    from ..flow.scenario import Scenario
-    from ..flow.self_test import BAUD, plan_self_test
+    from ..flow.estimation.scenario import Scenario
+    from ..flow.measurement.self_test import BAUD, plan_self_test
 
     # The self-test runs from the board's oscillator, and exercises the design as emitted.
     design, workspace = request.design, request.workspace

@@ -5,15 +5,15 @@ from typing import Unpack
 
 from ..config.options import ConvertOptions
 from ..config.settings import ConvertSettings
-from ..flow.harden import harden_design, identity_of
+from ..flow.hardening.harden import harden_design, identity_of
 from ..hdl.formats import WRITERS
 from ..hdl.host.errors import BadInput, suggest
 from ..hdl.passes import drop_ideal_voters
 from ..hdl.table import FlowTable
 from ..results.design import Converted, DesignArgument
 from ..rtl_gen import schemes
-from .documentation import documented
-from .request import Request, open_request
+from .shared.documentation import documented
+from .shared.request import Request, open_request
 
 _FORMATS = (*WRITERS, "v")
 _OTHER_NAMES = {"verilog": "v", "kiss": "kiss2"}

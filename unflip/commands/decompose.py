@@ -9,12 +9,12 @@ from ..analysis.papers.frenkel_network import network_latency
 from ..cocotb_tests.statistics import FALSE_ALARM
 from ..config.options import DecomposeOptions
 from ..config.settings import DecomposeSettings
-from ..flow.harden import HardenedDesign, harden_design, write_rtl
-from ..flow.implement import Implementation
-from ..flow.lifetime_estimate import FromLifetime
-from ..flow.measure import campaign_fields, compare, simulate
-from ..flow.prove import prove_implementation
-from ..flow.scenario import Scenario
+from ..flow.estimation.lifetime_estimate import FromLifetime
+from ..flow.estimation.scenario import Scenario
+from ..flow.hardening.harden import HardenedDesign, harden_design, write_rtl
+from ..flow.implementation.implement import Implementation
+from ..flow.implementation.prove import prove_implementation
+from ..flow.measurement.measure import campaign_fields, compare, simulate
 from ..hdl.faults import Faults, StuckAt
 from ..hdl.host.errors import BadInput, suggest
 from ..hdl.input_models import Bernoulli
@@ -27,9 +27,9 @@ from ..results.injection import Injection
 from ..rtl_gen.fsm import cascade
 from ..rtl_gen.fsm.supervised import build_network
 from ..rtl_gen.schemes import PLAIN
-from .documentation import documented
-from .request import Request, open_request
-from .stages import scenario_of
+from .shared.documentation import documented
+from .shared.request import Request, open_request
+from .shared.stages import scenario_of
 
 
 @documented

@@ -7,15 +7,15 @@ from typing import Any, Unpack
 
 from ..config import settings
 from ..config.options import ExploreOptions
-from ..flow.candidates import Recipe, evaluate
-from ..flow.design import LoadedDesign
-from ..flow.episodes import workers_of
-from ..flow.estimate import estimate_lifetime, weakest_sites
-from ..flow.goals import Goals
-from ..flow.harden import harden_design, unprotected
-from ..flow.implement import Implementation
-from ..flow.routing import board_of
-from ..flow.scenario import Scenario
+from ..flow.comparison.candidates import Recipe, evaluate
+from ..flow.estimation.episodes import workers_of
+from ..flow.estimation.estimate import estimate_lifetime, weakest_sites
+from ..flow.estimation.goals import Goals
+from ..flow.estimation.scenario import Scenario
+from ..flow.hardening.harden import harden_design, unprotected
+from ..flow.implementation.implement import Implementation
+from ..flow.implementation.routing import board_of
+from ..flow.reading.design import LoadedDesign
 from ..hdl.host.errors import BadInput, TooLarge
 from ..hdl.host.progress import task
 from ..hdl.table import FlowTable
@@ -24,9 +24,9 @@ from ..results.design import DesignArgument
 from ..results.exploration import Candidate, Exploration, exploration_verdict
 from ..rtl_gen.options import Hardening
 from ..rtl_gen.schemes import PLAIN, SCHEMES, ExploreContext
-from .documentation import documented
-from .request import Request, open_request
 from .run import run_flow
+from .shared.documentation import documented
+from .shared.request import Request, open_request
 
 # With no requirement, a design must have this share of the best MTTF.
 _FAIR_SHARE = 0.1

@@ -5,14 +5,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack, overload
 
 from ..config.options import HardenOptions
-from ..flow.harden import harden_design, write_design
-from ..flow.source_check import check_source
-from ..flow.vhdl import wrap
+from ..flow.hardening.harden import harden_design, write_design
+from ..flow.implementation.source_check import check_source
+from ..flow.reading.vhdl import wrap
 from ..hdl.formats.vhdl.reader import VhdlOriginal
 from ..hdl.passes import drop_ideal_voters
 from ..results.design import AmaranthDesign, Design, Hardened
-from .documentation import documented
-from .request import open_request
+from .shared.documentation import documented
+from .shared.request import open_request
 
 if TYPE_CHECKING:
     from amaranth.lib.wiring import Component

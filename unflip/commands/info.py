@@ -3,13 +3,13 @@
 from typing import Unpack
 
 from ..config.options import CommonOptions
-from ..flow.assumptions import design_assumptions
-from ..flow.harden import identity_of
+from ..flow.estimation.assumptions import design_assumptions
+from ..flow.hardening.harden import identity_of
 from ..hdl.passes import tie_off_reset
 from ..hdl.table import FlowTable
 from ..results.design import DesignArgument, Info
-from .documentation import documented
-from .request import open_request
+from .shared.documentation import documented
+from .shared.request import open_request
 
 
 @documented

@@ -6,21 +6,27 @@ from typing import Literal, Unpack, overload
 
 from ..config.options import CampaignOptions, InjectOptions
 from ..config.settings import ALL_FAULTS_DEFAULTS, InjectSettings, Sampling
-from ..flow.episode_checks import episodes_against_chain
-from ..flow.episodes import bounds_of, sample_episodes, suits_episodes
-from ..flow.estimate import estimate_lifetime
-from ..flow.lifetime_estimate import FromChain, LifetimeEstimate
-from ..flow.measure import campaign_fields, compare, plan_trials, raise_rates, run_trials
-from ..flow.records import Columns, ResultsFile
-from ..flow.scenario import Scenario
-from ..flow.stuck_at_sweep import sweep_faults
+from ..flow.estimation.episodes import bounds_of, sample_episodes, suits_episodes
+from ..flow.estimation.estimate import estimate_lifetime
+from ..flow.estimation.lifetime_estimate import FromChain, LifetimeEstimate
+from ..flow.estimation.scenario import Scenario
+from ..flow.measurement.episode_checks import episodes_against_chain
+from ..flow.measurement.measure import (
+    campaign_fields,
+    compare,
+    plan_trials,
+    raise_rates,
+    run_trials,
+)
+from ..flow.measurement.records import Columns, ResultsFile
+from ..flow.measurement.stuck_at_sweep import sweep_faults
 from ..flow.workspace import Workspace
 from ..hdl.host.errors import BadInput, TooLarge
 from ..results.design import DesignArgument
 from ..results.injection import Coverage, Injection
-from .documentation import documented
-from .request import Request, open_request
-from .stages import scenario_of
+from .shared.documentation import documented
+from .shared.request import Request, open_request
+from .shared.stages import scenario_of
 
 _FOR_NATIVE = ("precision", "jobs", "cluster")
 # With a precision and no number of trials, the precision alone ends the campaign.
@@ -51,7 +57,7 @@ def inject(design: DesignArgument, **options: Unpack[InjectOptions]) -> Injectio
             return _all_faults(request.with_defaults(ALL_FAULTS_DEFAULTS))
         if settings.self_test or settings.uart is not None:
             # Amaranth and cocotb are slow to import.
-            from ..flow.self_test import read_self_test
+            from ..flow.measurement.self_test import read_self_test
 
             capture = None if settings.uart is None else Path(settings.uart)
             return read_self_test(scenario_of(request), request.sampling, capture, workspace)

@@ -13,17 +13,17 @@ from ..analysis.latency import Origin, error_latency, fault_latency, rank_faults
 from ..analysis.markov.lifetime import Lifetime
 from ..config.options import FaultRankingOptions, LatencyOptions
 from ..config.settings import LatencySettings
-from ..flow.estimate import sample_lifetime
-from ..flow.lifetime_estimate import CONFIDENCE, FromTrials
-from ..flow.scenario import Scenario, StateNames
+from ..flow.estimation.estimate import sample_lifetime
+from ..flow.estimation.lifetime_estimate import CONFIDENCE, FromTrials
+from ..flow.estimation.scenario import Scenario, StateNames
 from ..hdl.faults import Faults
 from ..hdl.formats import kiss2
 from ..hdl.host.errors import BadInput, TooLarge
 from ..results.design import DesignArgument
 from ..results.latency import Distribution, FaultRanking, Latency, RankedFault
-from .documentation import documented
-from .request import Request, open_request
-from .stages import scenario_of
+from .shared.documentation import documented
+from .shared.request import Request, open_request
+from .shared.stages import scenario_of
 
 
 @overload

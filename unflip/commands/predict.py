@@ -14,20 +14,20 @@ from ..analysis.product.golden import GoldenMachine
 from ..config import units
 from ..config.options import PredictOptions, flag_of
 from ..config.settings import PredictSettings
-from ..flow.estimate import estimate_lifetime, solve_chain, weakest_sites
-from ..flow.goals import Goals
-from ..flow.lifetime_estimate import FromChain, LifetimeEstimate
-from ..flow.predict import describe_estimate
-from ..flow.scenario import Scenario, StateNames
+from ..flow.estimation.estimate import estimate_lifetime, solve_chain, weakest_sites
+from ..flow.estimation.goals import Goals
+from ..flow.estimation.lifetime_estimate import FromChain, LifetimeEstimate
+from ..flow.estimation.predict import describe_estimate
+from ..flow.estimation.scenario import Scenario, StateNames
 from ..hdl.faults import Faults, TableFlip
 from ..hdl.host.errors import BadInput
 from ..results.base import Bounds
 from ..results.checks import meets, requirement_of
 from ..results.design import DesignArgument
 from ..results.prediction import LutBits, Moments, Point, Prediction
-from .documentation import documented
-from .request import Request, open_request
-from .stages import scenario_of
+from .shared.documentation import documented
+from .shared.request import Request, open_request
+from .shared.stages import scenario_of
 
 _FOR_SAMPLING = ("precision", "cycles", "cluster")
 

@@ -5,13 +5,13 @@ from typing import Unpack
 
 from ..config.options import ProveOptions
 from ..config.settings import ProveSettings
-from ..flow.harden import harden_design
-from ..flow.implement import implement_unchecked
-from ..flow.prove import prove_implementation
+from ..flow.hardening.harden import harden_design
+from ..flow.implementation.implement import implement_unchecked
+from ..flow.implementation.prove import prove_implementation
 from ..results.design import DesignArgument
 from ..results.proof import Proved
-from .documentation import documented
-from .request import open_request
+from .shared.documentation import documented
+from .shared.request import open_request
 
 
 @documented

@@ -7,20 +7,20 @@ from ..cocotb_tests.statistics import FALSE_ALARM
 from ..config.options import RunOptions
 from ..config.settings import Requirements, Sampling
 from ..flow import models
-from ..flow.assumptions import design_assumptions
-from ..flow.break_even import fault_scope
-from ..flow.episode_checks import episodes_against_trials
-from ..flow.estimate import estimate_lifetime, solve_chain, weakest_sites
-from ..flow.goals import Goals
-from ..flow.harden import harden_design, write_design
-from ..flow.implement import Implementation
-from ..flow.lifetime_estimate import FromChain, FromEpisodes, LifetimeEstimate
-from ..flow.measure import measure, raise_rates
-from ..flow.predict import describe_estimate
-from ..flow.prove import prove_implementation
-from ..flow.records import tool_versions
-from ..flow.scenario import Scenario
-from ..flow.variants import plain_scenario, plain_variant, variant_of
+from ..flow.comparison.variants import plain_scenario, plain_variant, variant_of
+from ..flow.estimation.assumptions import design_assumptions
+from ..flow.estimation.break_even import fault_scope
+from ..flow.estimation.estimate import estimate_lifetime, solve_chain, weakest_sites
+from ..flow.estimation.goals import Goals
+from ..flow.estimation.lifetime_estimate import FromChain, FromEpisodes, LifetimeEstimate
+from ..flow.estimation.predict import describe_estimate
+from ..flow.estimation.scenario import Scenario
+from ..flow.hardening.harden import harden_design, write_design
+from ..flow.implementation.implement import Implementation
+from ..flow.implementation.prove import prove_implementation
+from ..flow.measurement.episode_checks import episodes_against_trials
+from ..flow.measurement.measure import measure, raise_rates
+from ..flow.measurement.records import tool_versions
 from ..flow.workspace import Workspace
 from ..hdl.faults import Faults, StuckAt
 from ..hdl.host.errors import TooLarge
@@ -32,8 +32,8 @@ from ..results.design import DesignArgument
 from ..results.injection import Injection
 from ..results.prediction import Prediction
 from ..results.run import Conformance, Run, gain_bounds, run_verdict
-from .documentation import documented
-from .request import Request, open_request
+from .shared.documentation import documented
+from .shared.request import Request, open_request
 
 # The failure campaign and the latency campaign share the false alarms.
 _RISK = FALSE_ALARM / 2

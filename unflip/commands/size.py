@@ -9,7 +9,7 @@ from ..analysis.papers import parhami
 from ..config import units
 from ..config.options import SizeOptions
 from ..config.settings import Environment, SizeSettings
-from ..flow.harden import harden_design, identity_of, write_design
+from ..flow.hardening.harden import harden_design, identity_of, write_design
 from ..flow.models import inputs_of
 from ..hdl.builder import Builder
 from ..hdl.faults import MIN_RATE, Faults
@@ -20,8 +20,8 @@ from ..results.design import DesignArgument
 from ..results.sizing import Sizing
 from ..rtl_gen.options import MAX_T
 from ..rtl_gen.schemes import PLAIN
-from .documentation import documented
-from .request import open_request, scheme_folder
+from .shared.documentation import documented
+from .shared.request import open_request, scheme_folder
 
 # Parhami's scheme, which this command is about.
 _ELEMENT = "element"

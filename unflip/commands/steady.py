@@ -9,15 +9,15 @@ from ..analysis.steady_state import steady_state
 from ..cocotb_tests import statistics
 from ..config.options import SteadyOptions
 from ..config.settings import Sampling, SteadySettings
-from ..flow.measure import simulate
-from ..flow.scenario import Scenario, StateNames
+from ..flow.estimation.scenario import Scenario, StateNames
+from ..flow.measurement.measure import simulate
 from ..hdl.faults import Faults, StuckAt
 from ..results.checks import all_agree
 from ..results.design import DesignArgument
 from ..results.steady_state import MeasuredShare, SteadyState
-from .documentation import documented
-from .request import open_request
-from .stages import scenario_of
+from .shared.documentation import documented
+from .shared.request import open_request
+from .shared.stages import scenario_of
 
 # The window is a multiple of every period up to 10, and of 12, 14, 15, 16 and many more.
 _WARM_UP, _WINDOW = 1000, 5040

@@ -1,8 +1,8 @@
 """The options as typed, frozen settings. They own the defaults, and `--help` reads them here.
 
 A field has its option's name, so `parse` needs no list of its own. Quantities keep the user's
-units, since a rate per day becomes one per cycle only with the clock. The settings for hardening are
-`rtl_gen.options.Hardening`, since the schemes take them as they are.
+units, since a rate per day becomes one per cycle only with the clock. The settings for hardening
+are `rtl_gen.options.Hardening`, since the schemes take them as they are.
 """
 
 from collections.abc import Mapping, Sequence

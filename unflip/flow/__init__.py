@@ -1,1 +1,1 @@
-"""The commands: each joins synthesis, analysis and measurement, and returns a `Result`."""
+"""The stages that commands share. Each takes the value that the one before it made."""

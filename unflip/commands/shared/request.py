@@ -1,0 +1,176 @@
+"""A command's design and options: checked, laid over its project's, and parsed into settings."""
+
+import shlex
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, Literal
+
+from ...config import settings
+from ...config.options import COMMANDS, CommonOptions, HardenOptions, ReadingOptions, options_of
+from ...config.project import checked
+from ...config.settings import Common, Environment, Group, Requirements, Sampling, Target
+from ...config.unused import unused_options
+from ...flow.reading.design import LoadedDesign, load_design
+from ...flow.workspace import Workspace
+from ...hdl.host import tools
+from ...hdl.host.errors import BadInput
+from ...hdl.table import FlowTable
+from ...results.design import DesignArgument, Hardened
+from ...rtl_gen import schemes
+from ...rtl_gen.options import Hardening
+
+HardensByDefault = Literal["always", "tables", "never"]
+"""What a command does when no scheme is named. A netlist is analysed as it is, unless hardware of
+it is given."""
+
+# The options that belong to one scheme, and mean nothing once another is chosen.
+_OF_THE_SCHEME = frozenset(options_of(HardenOptions)) - frozenset(options_of(CommonOptions))
+_OF_THE_RESULT = _OF_THE_SCHEME | {"scheme", "t", "seed"}
+
+
+@dataclass(frozen=True)
+class Request:
+    """All that a command is asked to do.
+
+    Attributes:
+        options: What the user chose, in the call or in the project file, with no defaults.
+        defaults: This command's own defaults, where they differ from those of the settings.
+    """
+
+    command: str
+    design: LoadedDesign
+    options: Mapping[str, Any]
+    defaults: Mapping[str, Any]
+    hardening: Hardening
+    workspace: Workspace
+
+    def settings(self, group: type[Group]) -> Group:
+        defaults = {name: value for name, value in self.defaults.items() if value is not None}
+        return settings.parse(group, {**defaults, **self.options})
+
+    def with_defaults(self, defaults: Mapping[str, Any]) -> "Request":
+        return replace(self, defaults={**self.defaults, **defaults})
+
+    @property
+    def environment(self) -> Environment:
+        return settings.parse_environment(self.options)
+
+    @property
+    def target(self) -> Target:
+        return self.settings(Target)
+
+    @property
+    def sampling(self) -> Sampling:
+        return self.settings(Sampling)
+
+    @property
+    def requirements(self) -> Requirements:
+        return self.settings(Requirements)
+
+    def command_line(self) -> str:
+        return command_line(self.command, self.design, self.options)
+
+
+@contextmanager
+def open_request(
+    command: str,
+    design: DesignArgument,
+    options: Mapping[str, Any],
+    hardens: HardensByDefault,
+    subfolder: str | None = None,
+) -> Iterator[Request]:
+    """Outputs go to build/DESIGN/, in `subfolder` or else one that is named for the scheme."""
+    known = options_of(COMMANDS[command])
+    given = checked(options, known)
+    loaded, inherited = _design_of(design, given)
+    chosen = {name: value for name, value in inherited.items() if name in known} | given
+    stored = _project_options(command, loaded, chosen)
+    if isinstance(design, Hardened):
+        # It is hardened as it was, even where that overrode its project with a default.
+        stored = {name: value for name, value in stored.items() if name not in _OF_THE_RESULT}
+    chosen = stored | chosen
+
+    hardening = settings.parse_hardening(chosen)
+    hardens_this = hardens == "always"
+    if hardens == "tables":
+        hardens_this = isinstance(loaded.source, FlowTable) or "netlist" in chosen
+    if hardening.scheme is None and not hardens_this:
+        hardening = replace(hardening, scheme=schemes.PLAIN)
+    hardening = replace(hardening, scheme=schemes.scheme_name(loaded.source, hardening))
+
+    common = settings.parse(Common, chosen)
+    usual_folder = Path("build", loaded.stem, subfolder or scheme_folder(hardening))
+    workspace = Workspace(Path(common.output or usual_folder), loaded.files)
+    defaults = settings.COMMAND_DEFAULTS.get(command, {})
+    workspace.warn(*loaded.warnings, *unused_options(command, given, {**defaults, **chosen}))
+    workspace.warn(*_unused_by_scheme(given, loaded, hardening))
+    with tools.from_system(common.system_tools):
+        yield Request(command, loaded, chosen, defaults, hardening, workspace)
+
+
+def _design_of(
+    design: DesignArgument, given: Mapping[str, Any]
+) -> tuple[LoadedDesign, dict[str, Any]]:
+    """The design, and the options that it brings if it is the result of `harden`."""
+    reading = {name: value for name, value in given.items() if name in options_of(ReadingOptions)}
+    inherited = {}
+    if isinstance(design, Hardened):
+        inherited = settings.hardening_options(design._options)
+        design = design._design
+    if not isinstance(design, LoadedDesign):
+        return load_design(design, reading), inherited
+    if misplaced := [name for name in reading if name != "system_tools"]:
+        raise BadInput(f"{misplaced[0]} is for reading a design; give it to load()")
+    return design, inherited
+
+
+def _project_options(
+    command: str, design: LoadedDesign, chosen: Mapping[str, Any]
+) -> dict[str, Any]:
+    """Those of the project file's options that apply to this call."""
+    known = options_of(COMMANDS[command])
+    stored = {name: value for name, value in design.options.items() if name in known}
+    # A project's board says where it is built. Analysing the routed design is asked for each time.
+    if "board" not in settings.COMMAND_DEFAULTS.get(command, {}):
+        stored.pop("board", None)
+    if "scheme" in chosen and chosen["scheme"] != stored.get("scheme", chosen["scheme"]):
+        stored = {name: value for name, value in stored.items() if name not in _OF_THE_SCHEME}
+    return stored
+
+
+def _unused_by_scheme(
+    given: Mapping[str, Any], design: LoadedDesign, hardening: Hardening
+) -> list[str]:
+    name = str(hardening.scheme)
+    scheme, warnings = schemes.SCHEMES[name], []
+    if "t" in given and hardening.t > 1 and not scheme.protects:
+        warnings.append(f"-t has no effect under scheme {name}")
+    if not (isinstance(design.source, FlowTable) or scheme.needs_table or hardening.needs_table):
+        for option in (option for option in ("code", "search") if option in given):
+            warnings.append(f"--{option} has no effect on a netlist under scheme {name}")
+    return warnings
+
+
+def scheme_folder(hardening: Hardening) -> str:
+    name = str(hardening.scheme)
+    if schemes.SCHEMES[name].protects and hardening.t > 1:
+        return f"{name}-t{hardening.t}"
+    return name
+
+
+def command_line(command: str, design: LoadedDesign, options: Mapping[str, Any]) -> str:
+    """The call as a shell command. Options that the design's project file holds are left out."""
+    words = ["unflip", command, design.origin]
+    known = options_of(COMMANDS[command])
+    for name, value in options.items():
+        if name not in known or value is False or value == design.options.get(name):
+            continue
+        if isinstance(value, dict):
+            value = [f"{key}={item}" for key, item in value.items()]
+        for item in value if isinstance(value, list) else [value]:
+            words.append(known[name].flag)
+            if item is not True:
+                words.append(str(item))
+    return shlex.join(words)

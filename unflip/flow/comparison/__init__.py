@@ -1,0 +1,1 @@
+"""Several hardenings of one design, side by side."""

@@ -1,0 +1,105 @@
+"""One way to harden a design, built and judged. The figures are cached."""
+
+import pickle
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from ... import analysis, cocotb_tests, config, hdl, results, rtl_gen
+from ...config.settings import Environment, Sampling, Target
+from ...hdl.host import tools
+from ...hdl.host.errors import BadInput, TooLarge
+from ...results.checks import meets, requirement_of
+from ...results.exploration import Candidate
+from ...rtl_gen.options import Hardening
+from ..estimation.estimate import estimate_lifetime
+from ..estimation.goals import Goals
+from ..estimation.scenario import Scenario
+from ..hardening.harden import harden_design
+from ..implementation.implement import Implementation
+from ..implementation.routing import route_for_size, synthesise_design
+from ..reading.design import LoadedDesign
+from .variants import variant_of
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """All that a worker needs to judge a candidate. `options` are those that set it apart."""
+
+    name: str
+    options: Mapping[str, Any]
+    design: LoadedDesign
+    hardening: Hardening
+    environment: Environment
+    target: Target
+    sampling: Sampling
+    goals: Goals
+    system_tools: bool
+
+
+def evaluate(recipe: Recipe) -> Candidate | str:
+    """A candidate's figures, from the cache if they are there; or why it has none."""
+    # A worker samples by itself, and no simulator takes part.
+    sampling = replace(recipe.sampling, jobs=1, cluster=None, sim="native", trials=Sampling.trials)
+    try:
+        with tools.from_system(recipe.system_tools):
+            hardened = harden_design(recipe.design, recipe.hardening, recipe.environment.inputs)
+            scenario = Scenario.of(Implementation.as_emitted(hardened), recipe.environment)
+            conditions = scenario.faults, scenario.inputs, scenario.fail_on, recipe.goals
+            choices = recipe.name, recipe.options, recipe.target, sampling
+            key = [_code_version(), tools.version("yosys"), hardened.verilog.text]
+
+            def save(folder: Path) -> None:
+                (folder / "figures").write_bytes(pickle.dumps(_judge(recipe, scenario, sampling)))
+
+            folder = tools.cached("candidates", [*key, repr(conditions), repr(choices)], save)
+    except (TooLarge, BadInput) as error:
+        return str(error)
+    candidate: Candidate = pickle.loads((folder / "figures").read_bytes())
+    return candidate
+
+
+def _code_version() -> str:
+    """Changes with unflip's own code, so that no cached figure hides a corrected one."""
+    packages = analysis, cocotb_tests, config, hdl, results, rtl_gen
+    folders = [Path(str(package.__file__)).parent for package in packages]
+    files = []
+    for folder in (*folders, Path(__file__).parent):
+        files += sorted(path for path in folder.rglob("*.*") if path.suffix in (".py", ".c"))
+    texts = [path.read_text(encoding="utf-8") for path in files]
+    return tools.digest([metadata.version("unflip"), *texts])
+
+
+def _judge(recipe: Recipe, scenario: Scenario, sampling: Sampling) -> Candidate:
+    hardened = scenario.implementation.hardened
+    estimate = estimate_lifetime(scenario, sampling)
+    try:
+        routing = route_for_size(hardened, recipe.target).routing
+        logic_cells, fmax_mhz = routing.logic_cells, routing.fmax_mhz
+        # A design that fits and has no speed has no path from one flip-flop to another.
+        fast_enough = fmax_mhz is None or fmax_mhz >= (recipe.target.mhz or 0)
+    except BadInput:
+        logic_cells, fmax_mhz, fast_enough = None, None, False
+    meets_clock = recipe.target.mhz is None or fast_enough
+
+    requirement = requirement_of(recipe.goals.check(estimate))
+    if requirement is not None and not meets_clock:
+        requirement = "not met"
+    return Candidate(
+        **vars(replace(variant_of(scenario, estimate), name=recipe.name)),
+        options=dict(recipe.options),
+        luts=synthesise_design(hardened, recipe.target).luts,
+        logic_cells=logic_cells,
+        fits=logic_cells is not None,
+        fmax_mhz=fmax_mhz,
+        proved=scenario.implementation.proof.proved,
+        meets=meets(requirement),
+        requirement=requirement,
+        least_mttf=estimate.least_mean,
+        meets_clock=meets_clock,
+        _most_mttf=estimate.most_mean,
+        _only_flags=hardened.scheme.detects,
+        _has_last_voters=hardened.scheme.last_voters,
+    )

@@ -1,0 +1,145 @@
+"""An estimate as a result: its figures with their bounds, in the user's units, and its verdict."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+from ...analysis.intermittent import parts_by_structure
+from ...analysis.papers import parhami
+from ...config import units
+from ...hdl.faults import StuckAt
+from ...results.checks import meets, requirement_of
+from ...results.prediction import Point, Prediction
+from .. import models
+from ..workspace import Workspace
+from .goals import Goals
+from .lifetime_estimate import (
+    CONFIDENCE,
+    FromChain,
+    FromEpisodes,
+    FromProof,
+    FromTrials,
+    LifetimeEstimate,
+)
+from .scenario import Scenario
+
+
+def describe_estimate(
+    scenario: Scenario,
+    estimate: LifetimeEstimate,
+    goals: Goals,
+    workspace: Workspace,
+    times: Sequence[int] = (),
+) -> Prediction:
+    """R(k) is given at `times`, or else at three powers of ten up to the mean."""
+    faults, mean, checks = scenario.faults, estimate.mean.value, goals.check(estimate)
+    _warn_of_limits(estimate, goals, workspace)
+    by_faults = bool(times) and any(isinstance(item.fault, StuckAt) for item in faults.intermittent)
+    if not times and math.isfinite(mean):
+        top = int(math.log10(mean))
+        times = [10**power for power in (top - 4, top - 2, top) if power >= 0]
+    mission = [] if goals.mission is None else [goals.mission]
+    points = _points(scenario, estimate, [*times, *mission], by_faults)
+
+    inexact = estimate.method != "exact"
+    as_built = ", for the netlist as built" if scenario.implementation.as_built else ""
+    prediction = Prediction(
+        **scenario.implementation.hardened.identity(workspace),
+        mttf=mean,
+        mttf_bounds=estimate.mean[1:] if inexact else None,
+        mttf_is_bound=estimate.is_bound or None,
+        variance=estimate.variance.value,
+        variance_bounds=estimate.variance[1:] if inexact else None,
+        confidence=CONFIDENCE if estimate.method == "sampled" else None,
+        p_never=estimate.p_never,
+        method=estimate.method,
+        how=estimate.how + as_built,
+        upset_rate=faults.upset_rate,
+        gate_error=faults.gate_error,
+        fail_on=scenario.fail_on,
+        faults=scenario.faults_text,
+        inputs=models.describe_inputs(scenario.inputs),
+        reliability=points[: len(times)],
+        mission=points[-1] if mission else None,
+        meets=meets(requirement_of(checks)),
+        requirement=requirement_of(checks),
+        _checks=checks,
+    )
+    if isinstance(estimate, FromTrials | FromEpisodes | FromProof):
+        prediction = replace(prediction, mttf_at_worst=estimate.certain.floor)
+    if isinstance(estimate, FromEpisodes):
+        prediction = _with_episodes(prediction, estimate)
+    if scenario.clock:
+        prediction = _with_clock(prediction, estimate, scenario.clock)
+    return prediction
+
+
+def _warn_of_limits(estimate: LifetimeEstimate, goals: Goals, workspace: Workspace) -> None:
+    if isinstance(estimate, FromEpisodes) and estimate.hidden_faults_matter:
+        workspace.warn(
+            "some faults were still hidden at the cut-off; the estimate counts only those that "
+            "showed, and its low bound counts them all"
+        )
+    if estimate.p_never and estimate.p_never < 1 and (goals.mttf or goals.fit):
+        workspace.warn(
+            "only some runs ever fail, so the requirement is held against the mean time of those "
+            "runs divided by their share; --mission with --require-reliability says more"
+        )
+
+
+def _with_episodes(prediction: Prediction, estimate: FromEpisodes) -> Prediction:
+    episodes, sampled = estimate.episodes, estimate.sampled_mean
+    if_hidden_fail = max(sampled.low, estimate.certain.floor)
+    return replace(
+        prediction,
+        hidden=episodes.hidden,
+        mttf_if_hidden_fail=if_hidden_fail if estimate.hidden_faults_matter else None,
+        window=episodes.window,
+        window_bounds=sampled[1:] if episodes.window else None,
+        unsettled=list(episodes.unsettled) or None,
+    )
+
+
+def _with_clock(prediction: Prediction, estimate: LifetimeEstimate, clock: float) -> Prediction:
+    mean = estimate.mean.value
+    # If only some runs fail, the mean is infinite, but the failure rate is not 0.
+    has_rate = math.isfinite(mean) or estimate.p_never == 1
+    fit_bounds = units.fit_of(estimate.most_mean, clock), units.fit_of(estimate.least_mean, clock)
+    return replace(
+        prediction,
+        clock_hz=clock,
+        mttf_hours=mean / clock / units.HOUR,
+        mttf_years=mean / clock / units.YEAR,
+        fit=units.fit_of(mean, clock) if has_rate else None,
+        fit_bounds=None if estimate.method == "exact" else fit_bounds,
+    )
+
+
+def _points(
+    scenario: Scenario, estimate: LifetimeEstimate, times: list[int], by_faults: bool
+) -> list[Point]:
+    """With `by_faults`, each R(k) is split by the intermittent faults that are present."""
+    problem, points = scenario.problem(), []
+    curve = zip(times, estimate.reliability(times), estimate.failure(times), strict=True)
+    for cycles, alive, failed in curve:
+        method = estimate.method
+        if method == "exact" and failed.low != failed.high:
+            method = "bounded"
+        parts = None
+        if by_faults and isinstance(estimate, FromChain):
+            split = parts_by_structure(estimate.analysis, scenario.faults.intermittent, cycles)
+            parts = {" ".join(present): share for present, share in split.items()}
+        bounds = parhami.bounds(problem, cycles)
+        points.append(
+            Point(
+                cycles=cycles,
+                reliability=alive.value,
+                failure=failed.value,
+                method=method,
+                failure_bounds=None if method == "exact" else failed[1:],
+                principal_bound=bounds.principal,
+                entropy_bound=bounds.entropy,
+                parts=parts,
+            )
+        )
+    return points

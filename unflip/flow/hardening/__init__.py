@@ -1,0 +1,1 @@
+"""The second stage: hardening a design, and writing the result."""

@@ -1,0 +1,168 @@
+"""The second stage: a design under a scheme, and the files that it is emitted as."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import NamedTuple
+
+from ...config.settings import InputSettings
+from ...hdl.formats import blif
+from ...hdl.netlist import Netlist
+from ...hdl.passes import drop_ideal_voters
+from ...hdl.table import FlowTable
+from ...results.base import Identity
+from ...results.design import Hardened
+from ...results.formatting import listing
+from ...rtl_gen import schemes
+from ...rtl_gen.claim import ClaimedNetlist
+from ...rtl_gen.emit.identifiers import unescaped
+from ...rtl_gen.emit.verilog import Verilog, write_verilog
+from ...rtl_gen.options import Hardening
+from ..models import inputs_of
+from ..reading.design import LoadedDesign
+from ..workspace import Workspace
+from .lost_checks import lost_checks
+
+
+@dataclass(frozen=True)
+class HardenedDesign:
+    """`claimed` is the netlist that is emitted, with what its scheme promises of it."""
+
+    design: LoadedDesign
+    options: Hardening
+    claimed: ClaimedNetlist
+
+    @property
+    def netlist(self) -> Netlist:
+        return self.claimed.netlist
+
+    @property
+    def scheme_name(self) -> str:
+        return schemes.scheme_name(self.design.source, self.options)
+
+    @property
+    def scheme(self) -> schemes.Scheme:
+        return schemes.SCHEMES[self.scheme_name]
+
+    @property
+    def t(self) -> int:
+        return self.options.t if self.scheme.protects else 0
+
+    @property
+    def protection(self) -> str:
+        """What the scheme claims, in words."""
+        scheme, claim, t = self.scheme, self.claimed.claim, self.options.t
+        if scheme.guarantees and not claim.budget:
+            return "no protection, since the machine needs no feedback; upsets wash out"
+        summary = scheme.summary
+        if scheme.summary_on_registers and not claim.covers_gates:
+            summary = scheme.summary_on_registers
+        text = summary.format(t="1 fault a cycle" if t == 1 else f"{t} faults a cycle")
+        if claim.excluded and claim.budget:
+            text += f", but not in the {len(claim.excluded)} that are left out"
+        return text
+
+    @cached_property
+    def verilog(self) -> Verilog:
+        return self.to_verilog(protect=True)
+
+    def to_verilog(self, *, protect: bool) -> Verilog:
+        """Without `protect`, it lacks the attributes that keep its redundancy through synthesis."""
+        title = f"{self.design.name}, hardened by unflip with scheme {self.scheme_name}"
+        notes = [f"{title}: {self.protection}."]
+        if len(self.netlist.registers) == 1:
+            codes = self.claimed.claim.state_codes()
+            notes += [f"  {code}  {name}" for name, code in codes.items()]
+        return write_verilog(drop_ideal_voters(self.netlist), notes, protect=protect)
+
+    def identity(self, workspace: Workspace) -> Identity:
+        return identity_of(self.design, self.options, workspace)
+
+
+def identity_of(design: LoadedDesign, options: Hardening, workspace: Workspace) -> Identity:
+    """The fields that every result has, with the warnings so far."""
+    name = schemes.scheme_name(design.source, options)
+    t = options.t if schemes.SCHEMES[name].protects else 0
+    return Identity(design=design.name, scheme=name, t=t, warnings=workspace.warnings)
+
+
+def harden_design(
+    design: LoadedDesign, options: Hardening, inputs: InputSettings = InputSettings()
+) -> HardenedDesign:
+    """`inputs` matter only to `voter="auto"`, which suits each voter to its output."""
+    scheme = schemes.SCHEMES[schemes.scheme_name(design.source, options)]
+    whole = not (options.only or options.exclude)
+    on_states = options.codes or options.safe_state or options.minimise_states
+    start = design.source
+    if (scheme.needs_table and whole) or on_states or options.front_only or options.output_group:
+        start = design.table
+    in_full = options
+    if options.voter == "auto":
+        in_full = replace(options, mostly_zero=_mostly_zero(design, options, inputs))
+    return HardenedDesign(design, options, schemes.build(start, in_full))
+
+
+def unprotected(options: Hardening) -> Hardening:
+    """The options for the same machine, with no scheme."""
+    return Hardening(
+        scheme=schemes.PLAIN,
+        search=options.search,
+        seed=options.seed,
+        unspecified=options.unspecified,
+        minimise_states=options.minimise_states,
+    )
+
+
+def _mostly_zero(design: LoadedDesign, options: Hardening, inputs: InputSettings) -> frozenset[str]:
+    # SciPy is slow to import, and `harden` has no other use for it.
+    from ...analysis.mttf import ReliabilityProblem
+    from ...analysis.steady_state import steady_state
+
+    plain = harden_design(design, unprotected(options)).netlist
+    ones = steady_state(ReliabilityProblem(plain, inputs=inputs_of(inputs, plain)), {}).ones
+    return frozenset(name for name, share in ones.items() if share < 0.5)
+
+
+class RtlFiles(NamedTuple):
+    verilog: Path
+    blif: Path
+
+
+def write_rtl(hardened: HardenedDesign, workspace: Workspace) -> RtlFiles:
+    """Write the Verilog and the BLIF, and warn of each way in which they differ from the source."""
+    design, netlist, verilog = hardened.design, hardened.netlist, hardened.verilog
+    interface = netlist.interface
+    names = [(interface.clock, verilog.clock), (interface.reset, verilog.reset)]
+    for name, identifier in [*names, *verilog.inputs.items(), *verilog.outputs.items()]:
+        if identifier and unescaped(identifier) != name:
+            workspace.warn(f"port {name} is called {unescaped(identifier)} in the Verilog")
+    if interface.has_own_clock and netlist.extra_ports:
+        added = listing([bus.name for bus in netlist.extra_ports])
+        workspace.warn(f"the module has ports that the source has not: {added}")
+    if isinstance(design.source, Netlist) and isinstance(hardened.claimed.claim.source, FlowTable):
+        workspace.warn(*lost_checks(design.source, design.table))
+
+    files = RtlFiles(*(workspace.folder / f"{verilog.top}.{end}" for end in ("v", "blif")))
+    workspace.write(
+        {files.verilog: verilog.text, files.blif: blif.write(drop_ideal_voters(netlist))}
+    )
+    return files
+
+
+def write_design(hardened: HardenedDesign, workspace: Workspace) -> Hardened:
+    netlist, verilog = hardened.netlist, hardened.verilog
+    files = write_rtl(hardened, workspace)
+    return Hardened(
+        **hardened.identity(workspace),
+        top=verilog.top,
+        verilog=files.verilog,
+        blif=files.blif,
+        state_codes=hardened.claimed.claim.state_codes(),
+        flip_flops=len(netlist.flops),
+        gates=netlist.gate_count,
+        registers={verilog.registers[bus.name]: len(bus.nets) for bus in netlist.registers},
+        protection=hardened.protection,
+        _design=hardened.design,
+        _options=hardened.options,
+        _claimed=hardened.claimed,
+    )

@@ -1,0 +1,1 @@
+"""The third stage: the netlist that stands for the hardware, and its proof."""

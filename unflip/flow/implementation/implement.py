@@ -1,0 +1,153 @@
+"""The third stage: the netlist that is proved, analysed and injected.
+
+It is the emitted design, or else is read back from hardware that was made of it: routed for a
+board, mapped to a cell library, or synthesised by the user.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from ...config.settings import Target
+from ...hdl.elaborate.cells import Elaborated
+from ...hdl.elaborate.read_options import ReadOptions
+from ...hdl.fault_sets import Masking
+from ...hdl.formats import yosys_json
+from ...hdl.formats.built_netlist import read_built
+from ...hdl.host.errors import BadInput, CheckFailed
+from ...hdl.input_models import Bernoulli
+from ...hdl.netlist import Netlist
+from ...hdl.power_up import after_reset
+from ...results.formatting import listing
+from ...rtl_gen.claim import ClaimedNetlist
+from ...rtl_gen.emit.identifiers import unescaped
+from ...rtl_gen.formal.proof import Proof, prove
+from ...rtl_gen.formal.read_back import match_to_design
+from ...rtl_gen.formal.register_match import other_names
+from ...rtl_gen.formal.undefined import check_defined
+from ...rtl_gen.targets import fpga
+from ...rtl_gen.targets.liberty import map_to_library, read_mapped
+from ..hardening.harden import HardenedDesign
+from ..workspace import Workspace
+from .masking import masking_of
+from .routing import Routed, route_design
+
+
+@dataclass(frozen=True)
+class Implementation:
+    """A netlist that should be the hardened design, with that design's claim.
+
+    Attributes:
+        as_built: It was read back from hardware.
+        lost: The redundant flip-flops that the hardware no longer has.
+    """
+
+    hardened: HardenedDesign
+    claimed: ClaimedNetlist
+    as_built: bool = False
+    lost: tuple[str, ...] = ()
+
+    @classmethod
+    def as_emitted(cls, hardened: HardenedDesign) -> "Implementation":
+        return cls(hardened, hardened.claimed)
+
+    @property
+    def netlist(self) -> Netlist:
+        return self.claimed.netlist
+
+    @cached_property
+    def proof(self) -> Proof:
+        return prove(self.claimed)
+
+    @cached_property
+    def masking(self) -> Masking:
+        """The faults that are proved to be masked."""
+        if self.claimed.claim.budget or any(bus.radius for bus in self.netlist.registers):
+            return masking_of(self.claimed, self.proof)
+        return Masking()
+
+
+def implement(hardened: HardenedDesign, target: Target, workspace: Workspace) -> Implementation:
+    """The target's netlist, fit for analysis: hardware must be proved to be the design."""
+    implementation = implement_unchecked(hardened, target, workspace)
+    if not implementation.as_built:
+        return implementation
+    proof, name, scheme = implementation.proof, hardened.design.name, hardened.scheme_name
+    subject = target.netlist or "the netlist that was built"
+    if not proof.equivalent:
+        raise CheckFailed(
+            f"{subject} is not equivalent to {name} under scheme {scheme}, so no figure for it "
+            "would describe the design; give the options that it was hardened with, or run "
+            "`unflip prove` with these for a counter-example"
+        )
+    if not proof.proved:
+        blame = f" (faults in {listing(proof.culprits)} get through)" if proof.culprits else ""
+        workspace.warn(
+            f"{subject} is equivalent to {name}, but has lost some of the protection of scheme "
+            f"{scheme}{blame}; the figures are for the netlist as it is, and `unflip prove` shows "
+            "what fails"
+        )
+    return implementation
+
+
+def implement_unchecked(
+    hardened: HardenedDesign, target: Target, workspace: Workspace
+) -> Implementation:
+    """The target's netlist, whether or not it is the design. Only a proof should take it."""
+    if not target.names_hardware:
+        return Implementation.as_emitted(hardened)
+    implementation = _read_hardware(hardened, target, workspace)
+    if implementation.lost:
+        names = ", ".join(implementation.lost[:12])
+        workspace.warn(f"synthesis has merged or removed the flip-flops {names}")
+    return implementation
+
+
+def _read_hardware(
+    hardened: HardenedDesign, target: Target, workspace: Workspace
+) -> Implementation:
+    liberty = None if target.liberty is None else Path(target.liberty)
+    if target.netlist is not None:
+        path, reading = Path(target.netlist), ReadOptions(as_built=True)
+        top = unescaped(hardened.verilog.top)
+        hardware = read_mapped(path, liberty, top) if liberty else read_built(path, reading, top)
+        workspace.warn(*reading.warnings)
+        return from_hardware(hardened, hardware, workspace)
+    if liberty is None:
+        return from_routed(hardened, route_design(hardened, target, workspace), workspace)
+    if target.board is not None:
+        raise BadInput("--liberty maps to cells, not to a board; keep one target")
+    return from_hardware(hardened, map_to_library(hardened.verilog, liberty).found, workspace)
+
+
+def from_routed(hardened: HardenedDesign, routed: Routed, workspace: Workspace) -> Implementation:
+    path = routed.routing.folder / "routed.json"
+    text = fpga.routed_netlist(routed.routing, routed.synthesis)
+    hardware = yosys_json.elaborate(text, path, ReadOptions(as_built=True))
+    return from_hardware(hardened, hardware, workspace, other_names(routed.synthesis.top()))
+
+
+def from_hardware(
+    hardened: HardenedDesign,
+    hardware: Elaborated,
+    workspace: Workspace,
+    same_nets: Mapping[str, str] = {},
+) -> Implementation:
+    """`same_nets` gives equal keys to the names of one net."""
+    check_defined(hardware)
+    read_back = match_to_design(hardened.claimed, hardware, same_nets)
+    workspace.warn(*read_back.warnings)
+    _check_start(hardened.netlist, read_back.built.netlist)
+    return Implementation(hardened, read_back.built, as_built=True, lost=read_back.lost)
+
+
+def _check_start(design: Netlist, hardware: Netlist) -> None:
+    """Hardware with no reset stands for the design only if the reset loads nothing new."""
+    if design.reset_port is None or hardware.reset_port is not None:
+        return
+    if after_reset(design, Bernoulli()) is not design:
+        raise CheckFailed(
+            f"the netlist has no reset, so it never loads what the reset of {design.name} does; "
+            "give one that has the reset port"
+        )

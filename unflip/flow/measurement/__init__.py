@@ -1,0 +1,1 @@
+"""The fifth stage: fault injection, set against the estimate."""

@@ -1,0 +1,193 @@
+"""The first stage: a design as it was read."""
+
+import hashlib
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from importlib import import_module
+from pathlib import Path
+from typing import Any, NamedTuple, Unpack
+
+from ...config.options import ReadingOptions, options_of
+from ...config.project import checked, read_project
+from ...hdl.elaborate.original import Original
+from ...hdl.elaborate.read_options import ReadOptions
+from ...hdl.formats import read_design, split_class
+from ...hdl.formats.file_lists import with_file_lists
+from ...hdl.formats.spreadsheet import state_table
+from ...hdl.formats.vhdl.reader import VhdlOriginal
+from ...hdl.host import tools
+from ...hdl.host.errors import BadInput, TooLarge, suggest
+from ...hdl.netlist import Netlist
+from ...hdl.passes import reset_as_logic
+from ...hdl.table import FlowTable
+from ...hdl.words import pack, spell
+from ...results.design import Design, DesignArgument
+from ...rtl_gen.emit.identifiers import plain
+from .vhdl import check_conversion
+
+
+class Explored(NamedTuple):
+    """A netlist's flow table, and the register word of each of its states."""
+
+    table: FlowTable
+    words: list[int]
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class LoadedDesign(Design):
+    """What is behind a `Design`.
+
+    Attributes:
+        options: Those of its project file.
+        files: Those that it was read from.
+        original: Its own text, for a simulator to check the reading with.
+    """
+
+    source: FlowTable | Netlist
+    options: Mapping[str, Any] = field(default_factory=dict)
+    files: tuple[Path, ...] = ()
+    original: Original | None = None
+
+    @property
+    def stem(self) -> str:
+        """The design's name as a file's."""
+        return plain(self.name)
+
+    @property
+    def table(self) -> FlowTable:
+        """The design as a flow table. A netlist is explored for it, and may be too large."""
+        return self.source if isinstance(self.source, FlowTable) else self.explored.table
+
+    @cached_property
+    def as_one_register(self) -> Netlist:
+        """The netlist with all flip-flops reset or none, as a table's one register must be."""
+        netlist = self.source
+        assert isinstance(netlist, Netlist)
+        if len({flop.resets for flop in netlist.flops}) < 2:
+            return netlist
+        if netlist.interface.reset_async:
+            raise BadInput(
+                f"only some of {self.name}'s flip-flops have its asynchronous reset, which one "
+                "state register cannot copy; reset them all, or use --register, or tmr, correct "
+                "or detect"
+            )
+        return reset_as_logic(netlist)
+
+    @cached_property
+    def explored(self) -> Explored:
+        """The states that a netlist reaches from reset."""
+        # SciPy is slow to import, and most netlists are never explored.
+        from ...analysis.export import explore_table
+        from ...analysis.product.bdd import NetlistBdd
+
+        netlist = self.as_one_register
+        try:
+            bdd = NetlistBdd(netlist)
+            return Explored(*explore_table(bdd, bdd.root, [netlist.reset_word], self._state_name))
+        except TooLarge as error:
+            raise TooLarge(
+                f"{self.name} has too many states for a flow table ({error}); use a scheme that "
+                "works on registers: tmr, correct or detect, or hamming with --register NAME"
+            ) from None
+
+    def _state_name(self, word: int) -> str:
+        """Each register's value, by the source's name for it if it has one."""
+        netlist = self.source
+        assert isinstance(netlist, Netlist)
+        if all(bus.scalar for bus in netlist.registers) and not any(
+            b.labels for b in netlist.registers
+        ):
+            return spell(word, len(netlist.flops)) or "only"
+        parts = []
+        for bus in netlist.registers:
+            value = pack(word >> (netlist.flop_nets.stop - 1 - net) & 1 for net in bus.nets)
+            parts.append(dict(bus.labels).get(value, f"{bus.name}={value}"))
+        return "+".join(sorted(parts, key=lambda part: "=" in part))
+
+
+def load(design: DesignArgument, **options: Unpack[ReadingOptions]) -> Design:
+    """Read a design file, a file list, a project file, `file.py:Class`, `example:FILE`, or an
+    Amaranth design. The options are those for reading that every command has."""
+    return load_design(design, checked(options, options_of(ReadingOptions)))
+
+
+def load_design(source: Any, given: Mapping[str, Any]) -> LoadedDesign:
+    """`given` has checked options, which override those of a project file."""
+    stored: dict[str, Any] = {}
+    origin = str(source) if isinstance(source, str | Path) else type(source).__name__
+    if isinstance(source, str) and source.startswith("example:"):
+        source = _example(source.removeprefix("example:"))
+    if isinstance(source, str | Path) and Path(source).suffix.lower() == ".toml":
+        source, stored = read_project(Path(source))
+    values = {**stored, **given}
+    reading = ReadOptions(
+        sources=tuple(map(Path, values.get("source", ()))),
+        file_lists=tuple(map(Path, values.get("file_list", ()))),
+        libraries=tuple(map(Path, values.get("library", ()))),
+        vhdl_libraries=tuple((n, Path(path)) for n, path in values.get("vhdl_library", {}).items()),
+        vhdl_standard=values.get("vhdl_standard"),
+        top=values.get("top"),
+        parameters={name: str(value) for name, value in values.get("parameter", {}).items()},
+        defines={name: str(value) for name, value in values.get("define", {}).items()},
+        include=tuple(map(Path, values.get("include", ()))),
+        clock=values.get("clock_port"),
+        reset=values.get("reset"),
+    )
+    with tools.from_system(values.get("system_tools", False)):
+        if isinstance(source, str | Path):
+            path, name = split_class(source)
+            path, reading = with_file_lists(path, reading)
+            found = read_design(source if name else path, reading)
+            files = [path, *reading.sources]
+            content = b"".join(file.read_bytes() for file in files)
+        else:
+            # Amaranth is slow to import.
+            from ...hdl.formats.amaranth_source import from_component
+
+            found = from_component(source, Path(origin), reading)
+            files, content = [], repr(found).encode()
+    original = next(iter(reading.originals), None)
+    if isinstance(original, VhdlOriginal) and isinstance(found, Netlist):
+        check_conversion(found, original, files[0], reading)
+    if original and original.elaboration:
+        files = list(dict.fromkeys([*files, *original.elaboration.origins.values()]))
+    return LoadedDesign(
+        name=found.name,
+        origin=origin,
+        sha256=hashlib.sha256(content).hexdigest(),
+        warnings=tuple(reading.warnings),
+        source=found,
+        options=stored,
+        files=tuple(files),
+        original=original,
+    )
+
+
+def _example(name: str) -> str:
+    folder = Path(str(import_module("unflip.examples").__file__)).parent
+    names = sorted(
+        path.name for path in folder.iterdir() if path.is_file() and path.stem != "__init__"
+    )
+    if name.partition(":")[0] not in names:
+        raise BadInput(f"there is no example {name}; {suggest(name, names)}")
+    return str(folder / name)
+
+
+def table(name: str, rows: Mapping[str, Mapping[str, str]]) -> Design:
+    """A flow table from Python: for each state, each input's `NEXT/OUTPUT`. The first is reset.
+
+    >>> table("counter", {"S0": {"0": "S0/0", "1": "S1/0"}, "S1": {"0": "S1/0", "1": "S0/1"}}).name
+    'counter'
+    """
+    words = list(dict.fromkeys(word for cells in rows.values() for word in cells))
+    sheet = [
+        ["state", *words],
+        *([state, *(cells.get(w, "-") for w in words)] for state, cells in rows.items()),
+    ]
+    reading = ReadOptions()
+    found = state_table.parse(list(enumerate(sheet)), Path(f"{name}.py"), reading)
+    digest = hashlib.sha256(repr(sheet).encode()).hexdigest()
+    return LoadedDesign(
+        name=found.name, origin=name, sha256=digest, warnings=tuple(reading.warnings), source=found
+    )
