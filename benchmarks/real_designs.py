@@ -19,7 +19,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 import unflip
-from unflip.flow.hardening.harden import harden_design, write_design
+from unflip.flow.hardening.harden import harden_design
+from unflip.flow.hardening.write import write_design
 from unflip.flow.implementation.source_check import check_source
 from unflip.flow.reading.design import LoadedDesign, load_design
 from unflip.flow.workspace import Workspace

@@ -12,7 +12,7 @@ from scipy.sparse import csr_array, diags_array, hstack, vstack
 from ...hdl.host.errors import BadInput
 from .arrays import Floats
 from .chain import Chain
-from .survival import ALWAYS_STEPPED, Curve, Survival
+from .survival import ALWAYS_STEPPED, Survival, SurvivalCurve
 
 # Bounds are widened by this share, which is well above the solver's rounding.
 _ROUNDING = 1e-12
@@ -214,7 +214,7 @@ class Lifetime:
             Survival(best, self._longer_start),
         ]
 
-    def _curves(self, cycles: Sequence[int]) -> tuple[Curve, Curve, Curve]:
+    def _curves(self, cycles: Sequence[int]) -> tuple[SurvivalCurve, SurvivalCurve, SurvivalCurve]:
         """The likely, the worst and the best curve."""
         if min(cycles, default=0) < 0:
             raise BadInput("a number of cycles cannot be negative")

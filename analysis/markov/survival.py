@@ -36,7 +36,7 @@ _INVERSE_ITERATIONS = 6
 _LAP_TESTS = (512, 1024, 1536, 2048, 3072, 4096)
 
 
-class Curve(NamedTuple):
+class SurvivalCurve(NamedTuple):
     """The probabilities of having lasted through cycle k, and of having failed by then."""
 
     alive: Floats
@@ -94,7 +94,7 @@ class Survival:
         self._step_to(count)
         return np.array(self._pmf[1 : count + 1])
 
-    def curves(self, cycles: Sequence[int]) -> tuple[Curve, Curve, Curve]:
+    def curves(self, cycles: Sequence[int]) -> tuple[SurvivalCurve, SurvivalCurve, SurvivalCurve]:
         """The likely, the worst and the best curve at these times.
 
         They are equal unless the chain is both too large to square and slow to settle.
@@ -116,9 +116,9 @@ class Survival:
         least, most = np.maximum(least, best.failed), np.minimum(most, worst.failed)
         likely = np.clip(likely, least, most)
         return (
-            Curve(1 - likely, likely),
-            Curve(np.maximum(1 - most, worst.alive), most),
-            Curve(np.minimum(1 - least, best.alive), least),
+            SurvivalCurve(1 - likely, likely),
+            SurvivalCurve(np.maximum(1 - most, worst.alive), most),
+            SurvivalCurve(np.minimum(1 - least, best.alive), least),
         )
 
     @property
@@ -154,7 +154,7 @@ class Survival:
         alive = np.array([self._alive[cycle] for cycle in cycles]).reshape(-1, 2)
         return alive[:, 0], alive[:, 1], np.cumsum(self._pmf)[at]
 
-    def _stepped(self, cycles: Sequence[int]) -> Curve:
+    def _stepped(self, cycles: Sequence[int]) -> SurvivalCurve:
         at_risk, safe, failed = self._head(cycles)
         return _curve(at_risk + safe, failed)
 
@@ -211,7 +211,7 @@ class Survival:
                 return False
         return not (reached & ~states).any()
 
-    def _by_laps(self, cycles: Sequence[int], laps: _Laps) -> Curve:
+    def _by_laps(self, cycles: Sequence[int], laps: _Laps) -> SurvivalCurve:
         """Each lap takes the curve the same share of the way to where it ends."""
         counts = [max(cycle - laps.since, 0) // laps.period for cycle in cycles]
         early = self._stepped([k - n * laps.period for k, n in zip(cycles, counts, strict=True)])
@@ -259,7 +259,7 @@ class Survival:
                 columns[index] /= scale
         return tail
 
-    def _with_tail(self, cycles: Sequence[int], worst: bool) -> Curve:
+    def _with_tail(self, cycles: Sequence[int], worst: bool) -> SurvivalCurve:
         since, period, fails, escapes = self._tail
         laps = [max(cycle - since, 0) // period for cycle in cycles]
         at_risk, safe, failed = self._head(
@@ -304,7 +304,7 @@ class Survival:
         most = np.minimum(at_risk * gone * fail + distance, min(excess, 1e300) * gone * fail)
         return failed + at_risk * gone * fail, failed + least, failed + most
 
-    def _squared(self, cycles: Sequence[int]) -> Curve:
+    def _squared(self, cycles: Sequence[int]) -> SurvivalCurve:
         rows = self._rows_at(cycles)
         return _curve(rows[:, :-1].sum(axis=1), rows[:, -1])
 
@@ -339,9 +339,9 @@ def _dot(left: Floats, right: Floats) -> float:
     return float(np.einsum("i,i", left, right))
 
 
-def _curve(alive: Floats, failed: Floats) -> Curve:
+def _curve(alive: Floats, failed: Floats) -> SurvivalCurve:
     """The smaller of the two has the better digits, so the larger is taken from it."""
-    return Curve(
+    return SurvivalCurve(
         np.where(failed < 0.5, 1 - failed, alive), np.where(alive < 0.5, 1 - alive, failed)
     )
 

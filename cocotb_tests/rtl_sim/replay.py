@@ -23,7 +23,7 @@ _MIN_WALK = 500
 _MAX_WALK = 20_000
 
 
-class Conformance(NamedTuple):
+class TableCoverage(NamedTuple):
     """How long a run was, and how many of the table's reachable entries it took."""
 
     cycles: int
@@ -63,7 +63,7 @@ def _to_nearest(
     return []
 
 
-def check_table(table: FlowTable, harness: Harness, seed: int = 0) -> Conformance:
+def check_table(table: FlowTable, harness: Harness, seed: int = 0) -> TableCoverage:
     """Check the Verilog's every output, on a walk over the table's entries."""
     rng = random.Random(seed)
     runs = walk(table, rng)
@@ -79,7 +79,7 @@ def check_table(table: FlowTable, harness: Harness, seed: int = 0) -> Conformanc
             )
     taken = {pair for run in runs for pair in zip([0, *(m.target for m in run)], run, strict=False)}
     entries = sum(len(table.transitions(state)) for state in table.reachable())
-    return Conformance(len(words), len(taken), entries)
+    return TableCoverage(len(words), len(taken), entries)
 
 
 class Replay(NamedTuple):

@@ -11,7 +11,7 @@ LANES = 64
 ALL = (1 << LANES) - 1
 
 
-class Cycle(NamedTuple):
+class CycleInputs(NamedTuple):
     """Whether the reset is active, and a value for each of the netlist's inputs."""
 
     reset: int
@@ -37,7 +37,7 @@ class Machine:
         self._settle(values)
         return values, self._after_reset([values[d] for d in self.netlist.next_nets], reset)
 
-    def samples(self, state: Sequence[int], cycles: Sequence[Cycle]) -> Iterator[list[int]]:
+    def samples(self, state: Sequence[int], cycles: Sequence[CycleInputs]) -> Iterator[list[int]]:
         """Every net's value before and after each clock edge of one run, in the lowest bit."""
         state = list(state)
         for cycle in cycles:

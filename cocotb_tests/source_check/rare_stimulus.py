@@ -17,7 +17,7 @@ from ...hdl.netlist import Bus, Netlist
 from ...hdl.passes import constants
 from ...hdl.words import bits
 from ...rtl_gen.formal.cnf import Cnf
-from .machine import ALL, LANES, Cycle, Machine
+from .machine import ALL, LANES, CycleInputs, Machine
 
 Bits = NDArray[np.uint8]
 
@@ -35,14 +35,14 @@ _SAT_ROUNDS = 40
 class Stimulus(NamedTuple):
     """`toggled` of the design's `nets`, constants aside, are both 0 and 1 in the run."""
 
-    cycles: tuple[Cycle, ...]
+    cycles: tuple[CycleInputs, ...]
     toggled: int
     nets: int
 
 
 def has_own_reset(netlist: Netlist) -> bool:
     """Whether the source has a reset port, and did not just gain one."""
-    return bool(netlist.interface.order and netlist.interface.reset)
+    return netlist.interface.has_own_clock and bool(netlist.interface.reset)
 
 
 @lru_cache(maxsize=2)
@@ -58,7 +58,7 @@ def rare_stimulus(netlist: Netlist, numbers: tuple[int, ...], length: int, seed:
 
 
 def power_up_effects(
-    netlist: Netlist, power_up: Sequence[int], cycles: Sequence[Cycle]
+    netlist: Netlist, power_up: Sequence[int], cycles: Sequence[CycleInputs]
 ) -> list[list[int]]:
     """The output bits that change if the design powers up in this state instead of its own.
 
@@ -89,7 +89,7 @@ class _Run:
     def __init__(self, netlist: Netlist, numbers: Sequence[int], seed: int) -> None:
         self.netlist, self.machine = netlist, Machine(netlist)
         self.random = np.random.default_rng(abs(seed))
-        self.cycles: list[Cycle] = []
+        self.cycles: list[CycleInputs] = []
         self.state = [flop.init for flop in netlist.flops]
         tied = constants(netlist, {})
         nets = [net for net in range(len(netlist.names)) if net not in tied]
@@ -179,7 +179,7 @@ class _Run:
             shown |= np.array([values[net] for net in nets], "<u8") ^ flips
         by_lane = np.unpackbits(shown.view(np.uint8), bitorder="little").reshape(-1, LANES)
         lane = int(by_lane.sum(axis=0).argmax())
-        self.cycles += [Cycle(reset, tuple(row)) for row in burst[:, :, lane].tolist()]
+        self.cycles += [CycleInputs(reset, tuple(row)) for row in burst[:, :, lane].tolist()]
         self.state = [value >> lane & 1 for value in state]
         self.unseen = [self.unseen[index] for index in np.flatnonzero(by_lane[:, lane] == 0)]
 

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Sequence
 
 from ...hdl.netlist import Bus, Netlist
-from .machine import Cycle
+from .machine import CycleInputs
 
 # The run's length, before the solver adds to it, is this many cycles for each gate of the source,
 _CYCLES_PER_GATE = 10
@@ -36,7 +36,7 @@ def data_ports(source: Netlist) -> list[Bus]:
     return [bus for bus in source.input_ports if bus != source.reset_port]
 
 
-def words_of(source: Netlist, cycles: Sequence[Cycle], with_reset: bool) -> list[str]:
+def words_of(source: Netlist, cycles: Sequence[CycleInputs], with_reset: bool) -> list[str]:
     """For each cycle, the reset's level if there is such a port, and then the data ports."""
     nets = [net for bus in data_ports(source) for net in bus.nets]
     words = []
@@ -46,11 +46,11 @@ def words_of(source: Netlist, cycles: Sequence[Cycle], with_reset: bool) -> list
     return words
 
 
-def cycle_of(source: Netlist, word: str, with_reset: bool) -> Cycle:
+def cycle_of(source: Netlist, word: str, with_reset: bool) -> CycleInputs:
     """The inverse of `words_of`."""
     nets = [net for bus in data_ports(source) for net in bus.nets]
     values = dict(zip(nets, map(int, word[int(with_reset) :]), strict=True))
     reset = int(word[0]) ^ source.interface.reset_low if with_reset else 0
     if source.reset_port:
         values[source.reset_port.nets[0]] = reset ^ source.interface.reset_low
-    return Cycle(reset, tuple(values[net] for net in source.inputs))
+    return CycleInputs(reset, tuple(values[net] for net in source.inputs))

@@ -14,10 +14,10 @@ from ...hdl.host import tools
 from ...hdl.host.progress import task
 from ...hdl.netlist import Netlist
 from ...hdl.passes import constants
-from .machine import Cycle, Machine
+from .machine import CycleInputs, Machine
 from .rare_stimulus import Stimulus, has_own_reset, rare_stimulus
 from .run_plan import cycle_of, data_ports, numbers_in, run_length, words_of
-from .vhdl_playback import Played, Wiring, play_vhdl
+from .vhdl_playback import BenchWiring, Played, play_vhdl
 
 _VERSION = "2"  # Of what is cached. Raise it when the bench or the comparison changes.
 
@@ -52,7 +52,9 @@ def run_vhdl(netlist: Netlist, original: VhdlOriginal, seed: int) -> VhdlRun:
     key = [_VERSION, tools.version("ghdl"), str(seed), *source, repr(netlist)]
     kept = tools.cached("vhdl_check", key, make) / "run.json"
     (cycles, toggled, nets), *rest = json.loads(kept.read_text("utf-8"))
-    stimulus = Stimulus(tuple(Cycle(reset, tuple(bits)) for reset, bits in cycles), toggled, nets)
+    stimulus = Stimulus(
+        tuple(CycleInputs(reset, tuple(bits)) for reset, bits in cycles), toggled, nets
+    )
     return VhdlRun(stimulus, *rest)
 
 
@@ -62,7 +64,7 @@ def _run(netlist: Netlist, original: VhdlOriginal, seed: int) -> VhdlRun:
     stimulus = rare_stimulus(netlist, numbers, run_length(netlist), seed)
     interface, with_reset = netlist.interface, has_own_reset(netlist)
     inputs = [str(interface.reset)] if with_reset else []
-    wiring = Wiring(
+    wiring = BenchWiring(
         clock=interface.clock if interface.has_own_clock else None,
         falling_edge=interface.falling_edge,
         inputs=(*inputs, *(bus.name for bus in data_ports(netlist))),
@@ -107,7 +109,7 @@ def _compare(
 
 
 def _certain_values(
-    netlist: Netlist, power_up: Sequence[int], cycles: Sequence[Cycle]
+    netlist: Netlist, power_up: Sequence[int], cycles: Sequence[CycleInputs]
 ) -> Iterator[dict[int, int]]:
     """For each sample, the nets whose values do not rest on a flip-flop with no initial value."""
     flops = dict(zip(netlist.flop_nets, netlist.flops, strict=True))
@@ -125,7 +127,7 @@ def _certain_values(
         yield constants(netlist, inputs | state)
 
 
-def _toggled(netlist: Netlist, cycles: Sequence[Cycle]) -> int:
+def _toggled(netlist: Netlist, cycles: Sequence[CycleInputs]) -> int:
     """How many nets are both 0 and 1 before the clock edges of a run."""
     machine, state = Machine(netlist), [flop.init for flop in netlist.flops]
     first: list[int] = []

@@ -22,7 +22,7 @@ _RETRIES = 20
 _SKIPPED_CYCLES = 24  # Inputs are held for about this long.
 
 
-class Wiring(NamedTuple):
+class BenchWiring(NamedTuple):
     """The pins that a word's bits go to and a sample's come from, from the left, by name."""
 
     clock: str | None
@@ -45,7 +45,7 @@ class Played(NamedTuple):
     stop: str
 
 
-def play_vhdl(original: VhdlOriginal, wiring: Wiring, words: Sequence[str]) -> Played:
+def play_vhdl(original: VhdlOriginal, wiring: BenchWiring, words: Sequence[str]) -> Played:
     """Raises `ToolError` if GHDL does not take the bench, and `TimeoutError` if it is too slow."""
     name = f"{_BENCH}.vhd"
     source = original.compilation
@@ -76,7 +76,7 @@ def play_vhdl(original: VhdlOriginal, wiring: Wiring, words: Sequence[str]) -> P
     return Played([row[0] for row in rows], samples, stop)
 
 
-def _bench(original: VhdlOriginal, wiring: Wiring) -> str:
+def _bench(original: VhdlOriginal, wiring: BenchWiring) -> str:
     """Each row that it writes has the inputs as applied, and the outputs around the clock edge."""
     entity = original.entity
     pins = {pin.name: pin for pin in entity.pins}

@@ -149,12 +149,14 @@ class Cells:
         builder = Builder(self.name, interface=interface)
         nets: dict[str, int] = {}
         for port in self._inputs:
-            if port.name != interface.clock or not interface.order:
+            if port.name != interface.clock or not interface.has_own_clock:
                 width = None if port.scalar else len(port.nets)
                 nets |= zip(port.nets, builder.input(port.name, width), strict=True)
         for bus in buses(self._flops):
             init = [self._flops[q].init or 0 for q in bus.nets]
-            flops = builder.register(bus.name, init, scalar=bus.scalar, resets=not interface.order)
+            flops = builder.register(
+                bus.name, init, scalar=bus.scalar, resets=not interface.has_own_clock
+            )
             nets |= zip(bus.nets, flops, strict=True)
 
         floating = self._add_gates(builder, nets, order)
@@ -164,7 +166,7 @@ class Cells:
         ).items():
             if name not in nets:
                 net, line = floating.get(name, (name, read_at))
-                if net == interface.clock and interface.order:
+                if net == interface.clock and interface.has_own_clock:
                     what = f"the clock {net} is also used as data"
                     raise Unsupported.of(self.path, line, what, "use a clock enable instead")
                 message = f"nothing drives {net}, which reaches an output or a register; drive it"

@@ -36,7 +36,7 @@ def with_reset(
     netlist = replace(found.netlist, gates=tuple(g._replace(cone="") for g in found.netlist.gates))
     choice = (known, 1) if known and reading.reset is None else _choose(found, path, reading)
     if choice is None:
-        if netlist.interface.order and netlist.flops and reading.reset is None:
+        if netlist.interface.has_own_clock and netlist.flops and reading.reset is None:
             reading.warn(
                 path, None, "no reset was found, so runs start at power-up; name one with --reset"
             )
@@ -184,7 +184,7 @@ def _choose(found: Elaborated, path: Path, reading: ReadOptions) -> tuple[Bus, i
         candidates, levels = [ports[name]], levels if name == reading.reset else (0,)
     elif found.clears:
         candidates = [port for port in ports.values() if port.nets[0] == min(found.clears.values())]
-    elif netlist.interface.order:
+    elif netlist.interface.has_own_clock:
         candidates = [port for name, port in ports.items() if _named_as_reset(name)]
     else:
         return None

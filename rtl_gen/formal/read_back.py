@@ -42,7 +42,7 @@ def match_to_design(
     reset = _input_called(hardware, verilog.reset)
     warnings = []
     reads_reset = design.netlist.reset_port is not None
-    if hardware.flops and not hardware.interface.order:
+    if hardware.flops and not hardware.interface.has_own_clock:
         unchecked = "clock is"
         if reset is None or design.netlist.interface.reset_async:
             unchecked = "clock and reset are"

@@ -42,12 +42,15 @@ write_json mapped.json
 
 
 class Mapped(NamedTuple):
-    """`folder` has `mapped.v` and `yosys.log`. The area is in the library's own unit."""
+    """`folder` has `mapped.v` and `yosys.log`. The area is in the library's own unit.
+
+    `elaborated` is the netlist of cells as it was read back.
+    """
 
     folder: Path
     cells: dict[str, int]
     area: float
-    found: Elaborated
+    elaborated: Elaborated
 
 
 def map_to_library(verilog: Verilog, liberty: Path | None) -> Mapped:

@@ -7,6 +7,7 @@ from itertools import product
 import pytest
 from pytest import approx
 
+import unflip
 from unflip.analysis.latency import fault_latency, rank_faults, transient
 from unflip.analysis.mttf import ReliabilityProblem, analyse
 from unflip.analysis.ranking import rank_sites
@@ -239,3 +240,16 @@ def test_a_simulator_starts_from_the_same_state(icarus):
     lines, _, held = plan(netlist, Faults(upset_rate=0.1))
     (seen,) = Harness(icarus, compare_top(netlist, lines, held)).trace([0b10], [[]])
     assert seen.expected == seen.outputs == "111110000"
+
+
+@pytest.mark.parametrize(("reduction", "mostly_one"), [("|", True), ("&", False)])
+def test_voters_suit_what_the_reset_loads(reduction, mostly_one):
+    """Output y powers up as 0, but the reset leaves it at 1 with probability 3/4 or 1/4."""
+    design = write(
+        "held.v",
+        "module held(input clk, input rst, input [1:0] pin, output reg y = 0, output reg z);\n"
+        f"  always @(posedge clk) if (rst) begin y <= {reduction}pin; z <= 0; end else z <= 1;\n"
+        "endmodule\n",
+    )
+    picked, for_ones = (unflip.harden(design, voter=v).blif.read_text() for v in ("auto", "sop"))
+    assert (picked == for_ones) == mostly_one

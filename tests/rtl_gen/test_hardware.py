@@ -396,3 +396,9 @@ def test_nameless_flip_flops_that_always_agree_may_be_matched_either_way():
         endmodule""",
     )
     assert unflip.build(design, scheme="detect").proved
+
+
+def test_a_rate_has_no_effect_on_a_build_of_cells():
+    found = unflip.build(DESIGN, gates=True, upset_rate=1e-9)
+    assert found.proved and found.cells == unflip.build(DESIGN, gates=True).cells
+    assert "faults and their rates have no effect on a build of cells" in found.warnings

@@ -37,9 +37,11 @@ def build(design: DesignArgument, **options: Unpack[BuildOptions]) -> Build:
             raise BadInput("--gates and --liberty map to cells, not to a board; keep one target")
         # A project file's rates are for its other commands.
         if not self_test and replace(request, options=options).environment.rates.given:
-            raise BadInput(
-                "a build has faults only in its self-test; add --self-test, or drop them"
-            )
+            if not to_cells:
+                raise BadInput(
+                    "a build has faults only in its self-test; add --self-test, or drop them"
+                )
+            request.workspace.warn("faults and their rates have no effect on a build of cells")
         hardened = harden_design(request.design, request.hardening, request.environment.inputs)
         if self_test:
             return _self_test(request, hardened)
@@ -157,7 +159,7 @@ def _cells(
     liberty = None if target.liberty is None else Path(target.liberty)
     mapped = map_to_library(hardened.to_verilog(protect=not target.no_protection), liberty)
     mapped_plain = map_to_library(plain.verilog, liberty)
-    implementation = from_hardware(hardened, mapped.found, workspace)
+    implementation = from_hardware(hardened, mapped.elaborated, workspace)
     proof = prove_implementation(implementation, workspace)
     netlist = drop_ideal_voters(implementation.netlist)
     result = Build(
@@ -169,7 +171,7 @@ def _cells(
         plain=PlainSize(
             area=mapped_plain.area,
             cells=sum(mapped_plain.cells.values()),
-            flip_flops=len(mapped_plain.found.netlist.flops),
+            flip_flops=len(mapped_plain.elaborated.netlist.flops),
         ),
         logs=_copy_logs(workspace, mapped.folder / "yosys.log"),
         cells=mapped.cells,

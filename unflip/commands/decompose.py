@@ -11,7 +11,8 @@ from ..config.options import DecomposeOptions
 from ..config.settings import DecomposeSettings
 from ..flow.estimation.lifetime_estimate import FromLifetime
 from ..flow.estimation.scenario import Scenario
-from ..flow.hardening.harden import HardenedDesign, harden_design, write_rtl
+from ..flow.hardening.harden import HardenedDesign, harden_design
+from ..flow.hardening.write import write_rtl
 from ..flow.implementation.implement import Implementation
 from ..flow.implementation.prove import prove_implementation
 from ..flow.measurement.measure import campaign_fields, compare, simulate

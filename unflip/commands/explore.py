@@ -8,7 +8,6 @@ from typing import Any, Unpack
 from ..config import settings
 from ..config.options import ExploreOptions
 from ..flow.comparison.candidates import Recipe, evaluate
-from ..flow.estimation.episodes import workers_of
 from ..flow.estimation.estimate import estimate_lifetime, weakest_sites
 from ..flow.estimation.goals import Goals
 from ..flow.estimation.scenario import Scenario
@@ -87,7 +86,7 @@ def _build_candidates(request: Request, goals: Goals) -> tuple[list[Candidate], 
     ]
     built, skipped = list[Candidate](), {}
     with task("Building candidates") as advance:
-        outcomes = workers_of(request.sampling).map(evaluate, recipes, len(recipes))
+        outcomes = request.sampling.workers().map(evaluate, recipes, len(recipes))
         for recipe, outcome in zip(recipes, outcomes, strict=True):
             if isinstance(outcome, str):
                 skipped[recipe.name] = outcome

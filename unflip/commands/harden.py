@@ -5,7 +5,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack, overload
 
 from ..config.options import HardenOptions
-from ..flow.hardening.harden import harden_design, write_design
+from ..flow.hardening.harden import harden_design
+from ..flow.hardening.write import write_design
 from ..flow.implementation.source_check import check_source
 from ..flow.reading.vhdl import wrap
 from ..hdl.formats.vhdl.reader import VhdlOriginal

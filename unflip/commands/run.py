@@ -15,7 +15,8 @@ from ..flow.estimation.goals import Goals
 from ..flow.estimation.lifetime_estimate import FromChain, FromEpisodes, LifetimeEstimate
 from ..flow.estimation.predict import describe_estimate
 from ..flow.estimation.scenario import Scenario
-from ..flow.hardening.harden import harden_design, write_design
+from ..flow.hardening.harden import harden_design
+from ..flow.hardening.write import write_design
 from ..flow.implementation.implement import Implementation
 from ..flow.implementation.prove import prove_implementation
 from ..flow.measurement.episode_checks import episodes_against_trials

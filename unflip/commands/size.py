@@ -9,7 +9,8 @@ from ..analysis.papers import parhami
 from ..config import units
 from ..config.options import SizeOptions
 from ..config.settings import Environment, SizeSettings
-from ..flow.hardening.harden import harden_design, identity_of, write_design
+from ..flow.hardening.harden import harden_design, identity_of
+from ..flow.hardening.write import write_design
 from ..flow.models import inputs_of
 from ..hdl.builder import Builder
 from ..hdl.faults import MIN_RATE, Faults

@@ -30,16 +30,16 @@ def steady(design: DesignArgument, **options: Unpack[SteadyOptions]) -> SteadySt
     With `sim`, each fault's share of wrong outputs is measured too.
     """
     with open_request("steady", design, options, hardens="tables") as request:
-        settings = request.settings(SteadySettings)
+        settings, environment = request.settings(SteadySettings), request.environment
         weights = {StuckAt.parse(text): weight for text, weight in settings.weight.items()}
-        listed = dict.fromkeys(map(StuckAt.parse, request.environment.rates.fault))
+        listed = dict.fromkeys(map(StuckAt.parse, environment.rates.fault))
         if unweighted := [fault for fault in listed if fault not in weights]:
             left = max(1 - sum(weights.values()), 0)
             weights |= dict.fromkeys(unweighted, left / len(unweighted))
 
         # Just one of the faults is present at a time, so they are no part of the scenario.
-        fault_free = replace(request, options={**request.options, "fault": []})
-        scenario = scenario_of(fault_free).with_faults(Faults())
+        fault_free = replace(environment, rates=replace(environment.rates, fault=()))
+        scenario = scenario_of(request, fault_free).with_faults(Faults())
         shares = steady_state(scenario.problem(), weights)
         measured = {}
         if settings.sim is not None:

@@ -7,6 +7,7 @@ are `rtl_gen.options.Hardening`, since the schemes take them as they are.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import MISSING, dataclass, field, fields
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 from ..hdl.host.errors import BadInput
@@ -17,11 +18,31 @@ from .options import File, Memory, Method, Quantity, Simulator
 if TYPE_CHECKING:
     from _typeshed import DataclassInstance
 
+    from ..cocotb_tests.native.workers import Workers
+
 Group = TypeVar("Group", bound="DataclassInstance")
 
 _FINEST_PRECISION = 1e-5
 _MOST_TERMS = 1_000_000
 _MOST_BUDGET = 8
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadingSettings:
+    """Which files make the design, and how they are read."""
+
+    source: Sequence[File] = ()
+    file_list: Sequence[File] = ()
+    library: Sequence[File] = ()
+    vhdl_library: Mapping[str, File] = field(default_factory=dict)
+    vhdl_standard: Literal["93", "08"] | None = None
+    top: str | None = None
+    parameter: Mapping[str, Quantity] = field(default_factory=dict)
+    define: Mapping[str, Quantity] = field(default_factory=dict)
+    include: Sequence[File] = ()
+    clock_port: str | None = None
+    reset: str | None = None
+    system_tools: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -124,6 +145,13 @@ class Sampling:
     def __post_init__(self) -> None:
         if not _FINEST_PRECISION <= self.precision < 1:
             raise BadInput(f"--precision is {self.precision}; give a share of the mean, as in 0.02")
+
+    def workers(self, store: Path | None = None) -> "Workers":
+        """With a `store`, each chunk of work is saved there, so that a campaign can resume."""
+        # NumPy is slow to import, and `--help` reads these settings too.
+        from ..cocotb_tests.native.workers import Workers
+
+        return Workers(self.jobs, self.cluster, store)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -210,7 +210,7 @@ def _warn_of_losses(folder: Path, result: Elaborated, path: Path, reading: ReadO
     ]
     if unused and reading.top is None:
         warn_of_choice(result.netlist.name, unused, path, reading)
-    if not (result.netlist.interface.order or result.netlist.flops):
+    if not (result.netlist.interface.has_own_clock or result.netlist.flops):
         reading.warn(
             path,
             None,

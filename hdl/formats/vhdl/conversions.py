@@ -8,8 +8,8 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from .entity import Entity, Pin
-from .shapes import Array, Logic, Record, Shape
+from .entity import Entity, EntityPin
+from .shapes import Array, Record, Shape, StdLogic
 
 # Names are given in full, since the design may use std_logic_arith, which has the same ones.
 _FUNCTIONS = """\
@@ -81,22 +81,22 @@ class Conversions:
             ]
         return lines + self._signals
 
-    def to_bits(self, pin: Pin) -> str:
+    def to_bits(self, pin: EntityPin) -> str:
         """The name of a new vector that follows the pin's target."""
         return self._convert(pin, to_bits=True)
 
-    def from_bits(self, pin: Pin, start: str = "U") -> str:
+    def from_bits(self, pin: EntityPin, start: str = "U") -> str:
         """The name of a new vector that the pin's target follows. Its bits begin at `start`."""
         return self._convert(pin, to_bits=False, start=start)
 
-    def _convert(self, pin: Pin, to_bits: bool, start: str = "U") -> str:
+    def _convert(self, pin: EntityPin, to_bits: bool, start: str = "U") -> str:
         name = re.sub(r"[\W_]+", "_", pin.target)
         bits = f"unflip_{name}_{'to' if to_bits else 'from'}_bits"
         self._signals.append(
             f"signal {bits} : std_logic_vector({pin.width - 1} downto 0) := (others => '{start}');"
         )
         vector = pin.shape.vector if isinstance(pin.shape, Array) else None
-        if isinstance(pin.shape, Logic):
+        if isinstance(pin.shape, StdLogic):
             sides = [f"{bits}(0)", pin.target]
             self.statements.append(" <= ".join(sides if to_bits else reversed(sides)) + ";")
         elif vector and to_bits and pin.width > 1:
@@ -125,7 +125,7 @@ class Conversions:
             index = f"unflip_i{depth}"
             body = self._steps(f"{target}({index})", shape.element, bits, to_bits, depth + 1)
             return [f"for {index} in {target}'range loop", *indented(body), "end loop;"]
-        if isinstance(shape, Logic):
+        if isinstance(shape, StdLogic):
             width, place = "1", f"{bits}(unflip_at)"
             as_bits, as_value = target, place
         else:

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 from ...elaborate.refusals import Place, Unsupported
 from ...host.errors import BadInput, suggest
-from .shapes import Array, Discrete, Logic, Record, Shape, Types, UnknownType
-from .text import Declaration, Unit, interface_list
+from .shapes import Array, Discrete, Record, Shape, StdLogic, Types, UnknownType
+from .text import Declaration, DesignUnit, interface_list
 
 
-class Pin(NamedTuple):
+class EntityPin(NamedTuple):
     """A port of the Verilog module. `target` is the port, or field of one, that it stands for."""
 
     name: str
@@ -37,11 +37,11 @@ class Entity:
     generics: tuple[Declaration, ...]
     values: Mapping[str, str]
     ports: tuple[Declaration, ...]
-    pins: tuple[Pin, ...]
+    pins: tuple[EntityPin, ...]
 
 
 def generic_values(
-    unit: Unit, types: Types, given: Mapping[str, str], path: Path
+    unit: DesignUnit, types: Types, given: Mapping[str, str], path: Path
 ) -> dict[str, str]:
     """The user's values as VHDL literals, by the declared names of their generics."""
     generics = {item.name.lower(): item for item in interface_list(unit, "generic")}
@@ -67,14 +67,14 @@ def _literal(value: str, generic: Declaration, types: Types) -> str:
         return value
     if isinstance(shape, Array) and not value.endswith('"'):
         return f'"{value}"'
-    if shape in (Logic(), Discrete("bit")) and not value.endswith("'"):
+    if shape in (StdLogic(), Discrete("bit")) and not value.endswith("'"):
         return f"'{value}'"
     return value
 
 
 def top_entity(
-    unit: Unit,
-    packages: Sequence[tuple[str, Unit]],
+    unit: DesignUnit,
+    packages: Sequence[tuple[str, DesignUnit]],
     values: Mapping[str, str],
     widths: Mapping[str, int],
     path: Path,
@@ -93,7 +93,7 @@ def top_entity(
             raise Unsupported.of(path, Place(path, port.line), what, remedy) from None
         for target, part in _parts(port.name, shape, names):
             name = names.pop(target.replace(".", "_").lower())
-            pins.append(Pin(name, widths[name], port.mode == "in", target, part))
+            pins.append(EntityPin(name, widths[name], port.mode == "in", target, part))
     if names:
         what = f"GHDL gives {unit.name} a port {min(names.values())} that it does not declare"
         raise Unsupported.of(path, unit.line, what, "put an entity with simpler ports around it")

@@ -34,7 +34,7 @@ class Statement:
 
 
 @dataclass
-class Module:
+class GhdlModule:
     """A module. Its tables go by plain names, and its statements have escaped ones.
 
     Attributes:
@@ -70,11 +70,11 @@ def _directive(place: tuple[str, int] | None) -> list[str]:
     return [f'`line {place[1]} "{place[0]}" 0'] if place else []
 
 
-def modules_in(verilog: str, files: Collection[str]) -> list[Module]:
+def modules_in(verilog: str, files: Collection[str]) -> list[GhdlModule]:
     """The top comes last. A place outside `files`, as in an IEEE package, is passed over."""
     modules = []
     for name, header, body in _MODULE.findall(verilog):
-        module = Module(name)
+        module = GhdlModule(name)
         for direction, top_bit, port in _PORT.findall(header):
             module.ports[port] = direction
             module.declare("wire", top_bit, port)

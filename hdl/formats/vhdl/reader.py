@@ -18,8 +18,8 @@ from .entity import Entity, generic_values, top_entity
 from .ghdl import STANDARDS, Compilation, Message, first_error, messages
 from .repairs import convert
 from .shapes import Types
-from .staging import Staged, names_used, stage
-from .text import Unit, interface_list, without_comments
+from .staging import StagedVhdl, names_used, stage
+from .text import DesignUnit, interface_list, without_comments
 
 _CONVERTED = "converted.v"
 _REWRITE = "write it another way, or put it between `-- pragma translate_off` and `translate_on`"
@@ -89,9 +89,9 @@ def elaborate(text: str, path: Path, reading: ReadOptions) -> Elaborated:
     return found
 
 
-def _top(staged: Staged, path: Path, reading: ReadOptions) -> tuple[str, Unit]:
+def _top(staged: StagedVhdl, path: Path, reading: ReadOptions) -> tuple[str, DesignUnit]:
     """The top entity, and the copy that holds it."""
-    entities: dict[str, tuple[str, Unit]] = {}
+    entities: dict[str, tuple[str, DesignUnit]] = {}
     uses: dict[str, set[str]] = {}
     for name, units in staged.units.items():
         for unit in units:
@@ -109,7 +109,7 @@ def _top(staged: Staged, path: Path, reading: ReadOptions) -> tuple[str, Unit]:
 
 
 def _synthesise(
-    staged: Staged, top: str, generics: Mapping[str, str], path: Path, reading: ReadOptions
+    staged: StagedVhdl, top: str, generics: Mapping[str, str], path: Path, reading: ReadOptions
 ) -> tuple[Compilation, Printed]:
     """Each standard has keywords that are names in the other, so both are tried."""
     if reading.vhdl_standard not in (None, *STANDARDS):
@@ -136,7 +136,7 @@ def _synthesise(
     raise BadInput.at(*locate(path, _place(fault, staged)), f"{fault.text}; {remedy}")
 
 
-def _beyond_ghdl(error: Message, staged: Staged, path: Path) -> BadInput:
+def _beyond_ghdl(error: Message, staged: StagedVhdl, path: Path) -> BadInput:
     """The error for valid VHDL that GHDL does not synthesise."""
     place = _place(error, staged)
     if latch := re.match(r'latch infer+ed for net "(.*?)"', error.text):
@@ -149,7 +149,7 @@ def _beyond_ghdl(error: Message, staged: Staged, path: Path) -> BadInput:
     return Unsupported.of(path, place, what, _REWRITE)
 
 
-def _take_warnings(run: Printed, staged: Staged, path: Path, reading: ReadOptions) -> bool:
+def _take_warnings(run: Printed, staged: StagedVhdl, path: Path, reading: ReadOptions) -> bool:
     """Pass GHDL's warnings on. Returns whether one is of a signal that nothing drives."""
     has_open_signals = False
     for message in messages(run):
@@ -167,6 +167,6 @@ def _take_warnings(run: Printed, staged: Staged, path: Path, reading: ReadOption
     return has_open_signals
 
 
-def _place(message: Message, staged: Staged) -> Place | None:
+def _place(message: Message, staged: StagedVhdl) -> Place | None:
     origin = staged.origins.get(message.file)
     return Place(origin, message.line) if origin else None

@@ -2,7 +2,7 @@
 
 import re
 
-from .netlist_text import NAME, Module
+from .netlist_text import NAME, GhdlModule
 
 _ASSIGNMENT = re.compile(rf"assign ({NAME}) = (.*);")
 _JOINED = re.compile(rf"\{{{NAME}(, {NAME})*\}}")
@@ -11,7 +11,7 @@ _NUMBERED = re.compile(r"n\d+_(?:o|q|data)")
 _VARIABLE = re.compile(r"n\d+_(\w+)")
 
 
-def name_registers(module: Module) -> None:
+def name_registers(module: GhdlModule) -> None:
     """A register that is all of a signal or an output becomes it.
 
     One that is only a part, such as a record's field, gets the signal's name and its first bit.
@@ -49,14 +49,14 @@ def name_registers(module: Module) -> None:
         module.kinds[new], module.widths[new] = "reg", module.widths[old]
 
 
-def _plain(signal: str, module: Module, names: dict[str, str]) -> str:
+def _plain(signal: str, module: GhdlModule, names: dict[str, str]) -> str:
     variable = _VARIABLE.fullmatch(signal)
     if variable and signal not in module.ports and _is_free(variable[1], module, names):
         return variable[1]
     return signal
 
 
-def _is_free(name: str, module: Module, names: dict[str, str]) -> bool:
+def _is_free(name: str, module: GhdlModule, names: dict[str, str]) -> bool:
     """Memories and instances are named only in statements."""
     if name in module.kinds or name in names.values():
         return False

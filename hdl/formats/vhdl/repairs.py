@@ -10,7 +10,7 @@ import re
 from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
-from .netlist_text import NAME, Module, Statement, modules_in
+from .netlist_text import NAME, GhdlModule, Statement, modules_in
 from .register_names import name_registers
 
 _OPERAND = r"\S+ ?"  # A name, with the space that ends an escaped one, or a literal.
@@ -28,7 +28,7 @@ _OTHERS = re.compile(r"(?s)\bwith [^;]*? select (\w+) <=[^;]*?([^\n;]*) when oth
 _SIGNAL_VALUE = re.compile(r"\bsignal (\w+) : [^;]*? := ([^;]*);")
 
 
-class Converted(NamedTuple):
+class RepairedVerilog(NamedTuple):
     """`top` is spelled as in the Verilog, and `widths` has its ports."""
 
     verilog: str
@@ -42,7 +42,7 @@ def convert(
     files: Collection[str],
     port_lines: Mapping[str, tuple[str, int]],
     has_open_signals: bool,
-) -> Converted:
+) -> RepairedVerilog:
     """GHDL's two netlists as one, whose `line directives point into the source's `files`.
 
     `port_lines` has the file and line of the top's ports. If GHDL found signals that nothing
@@ -60,10 +60,10 @@ def convert(
         name_registers(module)
     top = modules[-1]
     text = "".join(module.written(port_lines if module is top else {}) for module in modules)
-    return Converted(text, top.name, {name: top.widths[name] for name in top.ports})
+    return RepairedVerilog(text, top.name, {name: top.widths[name] for name in top.ports})
 
 
-def _repair_signals_and_registers(module: Module, values: Mapping[str, str]) -> None:
+def _repair_signals_and_registers(module: GhdlModule, values: Mapping[str, str]) -> None:
     """Put each initial value on its register, and not on the signal that the register drives."""
     initial: dict[str, str] = {}
     signals: dict[str, str] = {}
@@ -90,7 +90,7 @@ def _repair_signals_and_registers(module: Module, values: Mapping[str, str]) -> 
             kept.append(Statement(f"initial {found[1]} = {value};", "", statement.place))
 
 
-def _repaired(statement: Statement, module: Module, defaults: Mapping[str, str]) -> str:
+def _repaired(statement: Statement, module: GhdlModule, defaults: Mapping[str, str]) -> str:
     text = statement.text
     if found := _CASE.fullmatch(text):
         return _case(found, module, defaults)
@@ -113,7 +113,7 @@ def _repaired(statement: Statement, module: Module, defaults: Mapping[str, str])
     return re.sub(r"(= \$signed\(.*\)) >> ", r"\1 >>> ", text)
 
 
-def _case(found: re.Match[str], module: Module, defaults: Mapping[str, str]) -> str:
+def _case(found: re.Match[str], module: GhdlModule, defaults: Mapping[str, str]) -> str:
     selector, arms, target = found[1], _ARM.findall(found[2]), found[3]
     name = target[1:-1]
     if name not in defaults:

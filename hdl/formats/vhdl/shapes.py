@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from .text import Unit, closing, declarations, split
+from .text import DesignUnit, closing, declarations, split
 
 _LOGIC = ("std_logic", "std_ulogic", "x01", "x01z", "ux01", "ux01z")
 _DISCRETE = ("bit", "boolean", "character", "integer", "natural", "positive")
@@ -25,7 +25,7 @@ _MARK = re.compile(r"(?i)(?:\(\s*[\w.]+\s*\)\s*|[\w.]+\s+(?!range\b)(?=\w))?([\w
 
 
 @dataclass(frozen=True)
-class Logic:
+class StdLogic:
     """One `std_logic`."""
 
 
@@ -49,7 +49,7 @@ class Record:
     fields: tuple[tuple[str, "Shape"], ...]
 
 
-Shape = Logic | Discrete | Array | Record
+Shape = StdLogic | Discrete | Array | Record
 
 
 class UnknownType(Exception):
@@ -64,7 +64,7 @@ class Types:
         context: The clauses that make visible what the shapes so far refer to.
     """
 
-    packages: Iterable[tuple[str, Unit]]
+    packages: Iterable[tuple[str, DesignUnit]]
     context: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
@@ -83,12 +83,12 @@ class Types:
             shape = self._defined(name, (*within, name))
             return Discrete(subtype) if isinstance(shape, Discrete) else shape
         if name in _LOGIC:
-            return Logic()
+            return StdLogic()
         if name in _DISCRETE:
             return Discrete(subtype)
         if name in _VECTORS:
             # Fixed and floating point numbers may have negative indices, which do not convert.
-            return Array(Logic(), mark if name.endswith(("vector", "signed")) else None)
+            return Array(StdLogic(), mark if name.endswith(("vector", "signed")) else None)
         if name in _ARRAYS:
             return Array(Discrete(_ARRAYS[name]))
         raise UnknownType(mark)

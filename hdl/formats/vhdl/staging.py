@@ -8,7 +8,7 @@ from ...elaborate.read_options import ReadOptions
 from ...elaborate.refusals import Unsupported
 from ...host.errors import BadInput
 from ...host.files import read_text
-from .text import Unit, skeleton, units_in
+from .text import DesignUnit, skeleton, units_in
 
 SUFFIXES = (".vhd", ".vhdl")
 _VERILOG_SUFFIXES = (".v", ".sv")
@@ -17,7 +17,7 @@ _DATA_NAME = re.compile(r'"([^"\n]{1,200}\.\w+)"')
 
 
 @dataclass
-class Staged:
+class StagedVhdl:
     """The copies of a design's files.
 
     Attributes:
@@ -32,7 +32,7 @@ class Staged:
     files: dict[str, str] = field(default_factory=dict)
     origins: dict[str, Path] = field(default_factory=dict)
     libraries: dict[str, str] = field(default_factory=dict)
-    units: dict[str, list[Unit]] = field(default_factory=dict)
+    units: dict[str, list[DesignUnit]] = field(default_factory=dict)
     given: list[str] = field(default_factory=list)
     data_names: dict[str, str] = field(default_factory=dict)
 
@@ -60,16 +60,16 @@ class Staged:
         return _DATA_NAME.sub(renamed, text)
 
 
-def names_used(unit: Unit) -> set[str]:
+def names_used(unit: DesignUnit) -> set[str]:
     """All that may be the name of another unit: selected names, components and instances."""
     code = skeleton(" ".join([*unit.context, unit.body])).lower()
     pattern = r"\.\s*(\w+)|\b(?:component|entity|new)\s+(\w+)|:\s*(\w+)\s+(?:generic|port)\s+map"
     return {name for found in re.findall(pattern, code) for name in found if name}
 
 
-def stage(path: Path, reading: ReadOptions) -> Staged:
+def stage(path: Path, reading: ReadOptions) -> StagedVhdl:
     """Of a library, only the files that hold what the design uses are copied."""
-    staged = Staged()
+    staged = StagedVhdl()
     listed = {source.resolve(): source for source in (path, *reading.sources)}
     for source in listed.values():
         if source.suffix.lower() in _VERILOG_SUFFIXES and source != path:

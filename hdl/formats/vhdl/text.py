@@ -19,7 +19,7 @@ _DECLARATION = re.compile(
 )
 
 
-class Unit(NamedTuple):
+class DesignUnit(NamedTuple):
     """A design unit.
 
     Attributes:
@@ -59,7 +59,7 @@ def skeleton(code: str) -> str:
     return _COMMENT_OR_LITERAL.sub(lambda found: "?" * len(found[0]), code)
 
 
-def units_in(text: str) -> list[Unit]:
+def units_in(text: str) -> list[DesignUnit]:
     code = without_comments(text)
     starts = list(_UNIT.finditer(skeleton(code)))
     units, previous = [], 0
@@ -73,7 +73,7 @@ def units_in(text: str) -> list[Unit]:
         kind = " ".join(found[1].lower().split())
         name = found[3] if kind == "architecture" and found[3] else found[2]
         line = code.count("\n", 0, found.end()) + 1
-        units.append(Unit(kind, name, tuple(context), code[found.end() : end], line))
+        units.append(DesignUnit(kind, name, tuple(context), code[found.end() : end], line))
         previous = found.end()
     return units
 
@@ -113,7 +113,7 @@ def declarations(code: str) -> list[Declaration]:
     return found
 
 
-def interface_list(entity: Unit, keyword: str) -> list[Declaration]:
+def interface_list(entity: DesignUnit, keyword: str) -> list[Declaration]:
     """An entity's generics or ports, with their lines in its file."""
     # The two lists come first, so any other place with the keyword is not looked at.
     position = 0

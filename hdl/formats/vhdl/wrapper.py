@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from .conversions import Conversions, architecture_context, indented
 from .entity import Entity
-from .shapes import Logic
+from .shapes import StdLogic
 from .text import Declaration
 
 
@@ -28,10 +28,10 @@ def write_wrapper(
     """
     conversions = Conversions()
     # A signal in between delays by a delta cycle. If the clock needs one, so must the data.
-    direct = all(isinstance(pin.shape, Logic) for pin in entity.pins if pin.name == clock)
+    direct = all(isinstance(pin.shape, StdLogic) for pin in entity.pins if pin.name == clock)
     formals, links = [], []
     for pin in entity.pins:
-        if direct and isinstance(pin.shape, Logic):
+        if direct and isinstance(pin.shape, StdLogic):
             actual = pin.target
         else:
             actual = conversions.to_bits(pin) if pin.is_input else conversions.from_bits(pin)

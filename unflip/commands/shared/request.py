@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any, Literal
 
 from ...config import settings
+from ...config.checking import checked
 from ...config.options import COMMANDS, CommonOptions, HardenOptions, ReadingOptions, options_of
-from ...config.project import checked
 from ...config.settings import Common, Environment, Group, Requirements, Sampling, Target
 from ...config.unused import unused_options
 from ...flow.reading.design import LoadedDesign, load_design

@@ -7,7 +7,6 @@ from pathlib import Path
 from ...analysis.floor import CertainBounds, certain_bounds, with_ceiling
 from ...cocotb_tests.native.program import prepare
 from ...cocotb_tests.native.rare_events import estimate_rate
-from ...cocotb_tests.native.workers import Workers
 from ...cocotb_tests.saboteur import FaultPlan, FaultSource, Line
 from ...config.settings import Sampling
 from ...hdl.fault_sets import Masking
@@ -29,11 +28,6 @@ _MAX_START_UP = 0.1
 # An episode's cut-off is this many gates times cycles, within the range that follows.
 _EPISODE_WORK = 1e8
 _SHORTEST_CUT_OFF, _LONGEST_CUT_OFF = 10_000, 100_000
-
-
-def workers_of(sampling: Sampling, store: Path | None = None) -> Workers:
-    """With a `store`, each chunk of work is saved there, so that a campaign can resume."""
-    return Workers(sampling.jobs, sampling.cluster, store)
 
 
 def bounds_of(scenario: Scenario) -> CertainBounds:
@@ -78,7 +72,7 @@ def sample_episodes(
     long_run = find_long_run(netlist, scenario.inputs, sampling.seed)
     if long_run and certain.most_hazard * long_run.lead > _MAX_START_UP:
         long_run = None
-    workers = workers_of(sampling, store)
+    workers = sampling.workers(store)
     episodes = estimate_rate(
         campaign, netlist, plan, masking, long_run, workers, sampling.precision
     )

@@ -12,7 +12,7 @@ from ...config.settings import Sampling
 from ...hdl.faults import TableFlip
 from ...hdl.host.errors import TooLarge
 from ...hdl.host.progress import task
-from .episodes import bounds_of, sample_episodes, suits_episodes, workers_of
+from .episodes import bounds_of, sample_episodes, suits_episodes
 from .lifetime_estimate import FromChain, FromEpisodes, FromProof, FromTrials, LifetimeEstimate
 from .scenario import Scenario
 
@@ -100,7 +100,7 @@ def sample_lifetime(scenario: Scenario, sampling: Sampling) -> FromTrials | From
     episodic = suits_episodes(scenario.faults, certain)
     if episodic and certain.floor > pilot_horizon:
         return sample_episodes(scenario, sampling)
-    here = workers_of(replace(sampling, jobs=1, cluster=None))
+    here = replace(sampling, jobs=1, cluster=None).workers()
     first = trials.measure(pilot, here, pilot_horizon)
     cut_off = first.cut_off / first.trials
     if episodic and cut_off > _MOST_CUT_OFF:
@@ -115,7 +115,7 @@ def sample_lifetime(scenario: Scenario, sampling: Sampling) -> FromTrials | From
     # An exponential time needs about 11 / precision^2 trials. This leaves room for heavier tails.
     count = max(int(min(affordable, 100 / sampling.precision**2)), _FEWEST_TRIALS)
     campaign = replace(pilot, trials=count, horizon=horizon)
-    sample = trials.measure(campaign, workers_of(sampling), typical, sampling.precision)
+    sample = trials.measure(campaign, sampling.workers(), typical, sampling.precision)
     return FromTrials(sample, certain)
 
 

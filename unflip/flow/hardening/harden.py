@@ -1,27 +1,20 @@
-"""The second stage: a design under a scheme, and the files that it is emitted as."""
+"""The second stage: a design under a scheme."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from pathlib import Path
-from typing import NamedTuple
 
 from ...config.settings import InputSettings
-from ...hdl.formats import blif
 from ...hdl.netlist import Netlist
 from ...hdl.passes import drop_ideal_voters
-from ...hdl.table import FlowTable
+from ...hdl.power_up import after_reset
 from ...results.base import Identity
-from ...results.design import Hardened
-from ...results.formatting import listing
 from ...rtl_gen import schemes
 from ...rtl_gen.claim import ClaimedNetlist
-from ...rtl_gen.emit.identifiers import unescaped
 from ...rtl_gen.emit.verilog import Verilog, write_verilog
 from ...rtl_gen.options import Hardening
 from ..models import inputs_of
 from ..reading.design import LoadedDesign
 from ..workspace import Workspace
-from .lost_checks import lost_checks
 
 
 @dataclass(frozen=True)
@@ -92,9 +85,8 @@ def harden_design(
     """`inputs` matter only to `voter="auto"`, which suits each voter to its output."""
     scheme = schemes.SCHEMES[schemes.scheme_name(design.source, options)]
     whole = not (options.only or options.exclude)
-    on_states = options.codes or options.safe_state or options.minimise_states
     start = design.source
-    if (scheme.needs_table and whole) or on_states or options.front_only or options.output_group:
+    if (scheme.needs_table and whole) or options.needs_table:
         start = design.table
     in_full = options
     if options.voter == "auto":
@@ -119,50 +111,6 @@ def _mostly_zero(design: LoadedDesign, options: Hardening, inputs: InputSettings
     from ...analysis.steady_state import steady_state
 
     plain = harden_design(design, unprotected(options)).netlist
-    ones = steady_state(ReliabilityProblem(plain, inputs=inputs_of(inputs, plain)), {}).ones
+    model = inputs_of(inputs, plain)
+    ones = steady_state(ReliabilityProblem(after_reset(plain, model), inputs=model), {}).ones
     return frozenset(name for name, share in ones.items() if share < 0.5)
-
-
-class RtlFiles(NamedTuple):
-    verilog: Path
-    blif: Path
-
-
-def write_rtl(hardened: HardenedDesign, workspace: Workspace) -> RtlFiles:
-    """Write the Verilog and the BLIF, and warn of each way in which they differ from the source."""
-    design, netlist, verilog = hardened.design, hardened.netlist, hardened.verilog
-    interface = netlist.interface
-    names = [(interface.clock, verilog.clock), (interface.reset, verilog.reset)]
-    for name, identifier in [*names, *verilog.inputs.items(), *verilog.outputs.items()]:
-        if identifier and unescaped(identifier) != name:
-            workspace.warn(f"port {name} is called {unescaped(identifier)} in the Verilog")
-    if interface.has_own_clock and netlist.extra_ports:
-        added = listing([bus.name for bus in netlist.extra_ports])
-        workspace.warn(f"the module has ports that the source has not: {added}")
-    if isinstance(design.source, Netlist) and isinstance(hardened.claimed.claim.source, FlowTable):
-        workspace.warn(*lost_checks(design.source, design.table))
-
-    files = RtlFiles(*(workspace.folder / f"{verilog.top}.{end}" for end in ("v", "blif")))
-    workspace.write(
-        {files.verilog: verilog.text, files.blif: blif.write(drop_ideal_voters(netlist))}
-    )
-    return files
-
-
-def write_design(hardened: HardenedDesign, workspace: Workspace) -> Hardened:
-    netlist, verilog = hardened.netlist, hardened.verilog
-    files = write_rtl(hardened, workspace)
-    return Hardened(
-        **hardened.identity(workspace),
-        top=verilog.top,
-        verilog=files.verilog,
-        blif=files.blif,
-        state_codes=hardened.claimed.claim.state_codes(),
-        flip_flops=len(netlist.flops),
-        gates=netlist.gate_count,
-        registers={verilog.registers[bus.name]: len(bus.nets) for bus in netlist.registers},
-        protection=hardened.protection,
-        _design=hardened.design,
-        _options=hardened.options,
-        _claimed=hardened.claimed,
-    )

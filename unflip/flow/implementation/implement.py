@@ -118,7 +118,8 @@ def _read_hardware(
         return from_routed(hardened, route_design(hardened, target, workspace), workspace)
     if target.board is not None:
         raise BadInput("--liberty maps to cells, not to a board; keep one target")
-    return from_hardware(hardened, map_to_library(hardened.verilog, liberty).found, workspace)
+    mapped = map_to_library(hardened.verilog, liberty)
+    return from_hardware(hardened, mapped.elaborated, workspace)
 
 
 def from_routed(hardened: HardenedDesign, routed: Routed, workspace: Workspace) -> Implementation:

@@ -145,7 +145,7 @@ def _source_subject(source: Netlist, original: Original) -> Subject:
         top=escaped(original.top),
         files=original.files,
         units=original.units,
-        clock=escaped(interface.clock) if interface.order else None,
+        clock=escaped(interface.clock) if interface.has_own_clock else None,
         falling_edge=interface.falling_edge,
         inputs=tuple(inputs),
         outputs=tuple(pin for bus in source.output_ports for pin in pins(bus)),

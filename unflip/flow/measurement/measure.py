@@ -12,7 +12,6 @@ from ...hdl.host.errors import BadInput
 from ...results.base import Bounds, Identity
 from ...results.formatting import number
 from ...results.injection import Curve, Injection
-from ..estimation.episodes import workers_of
 from ..estimation.estimate import estimate_lifetime, sample_lifetime
 from ..estimation.lifetime_estimate import CONFIDENCE, LifetimeEstimate
 from ..estimation.scenario import Scenario
@@ -120,7 +119,7 @@ def simulate(
     """`typical`, a guess at a trial's cycles, sizes the native engine's chunks."""
     if sampling.sim == "native":
         precision = sampling.precision if sampling.until_precise else None
-        return trials.measure(campaign, workers_of(sampling, store), typical, precision)
+        return trials.measure(campaign, sampling.workers(store), typical, precision)
     # cocotb is slow to import.
     from ...cocotb_tests.rtl_sim import harness
 

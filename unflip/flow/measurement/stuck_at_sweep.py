@@ -7,7 +7,6 @@ from ...cocotb_tests.native import trials
 from ...config.settings import Sampling
 from ...hdl.faults import Faults
 from ...results.injection import Coverage, CoveragePoint
-from ..estimation.episodes import workers_of
 from ..estimation.lifetime_estimate import CONFIDENCE
 from ..estimation.scenario import Scenario
 from ..workspace import Workspace
@@ -23,9 +22,7 @@ def sweep_faults(
     assert sampling.cycles is not None
     horizon = sampling.cycles
     campaign = scenario.with_faults(Faults()).campaign(sampling.trials, horizon, sampling.seed)
-    faults, times, cycles = trials.sweep(
-        campaign, workers_of(sampling, workspace.folder / "chunks")
-    )
+    faults, times, cycles = trials.sweep(campaign, sampling.workers(workspace.folder / "chunks"))
     shown = times > 0
 
     curve = []

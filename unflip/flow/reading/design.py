@@ -8,8 +8,10 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any, NamedTuple, Unpack
 
+from ...config.checking import checked
 from ...config.options import ReadingOptions, options_of
-from ...config.project import checked, read_project
+from ...config.project import read_project
+from ...config.settings import ReadingSettings, parse
 from ...hdl.elaborate.original import Original
 from ...hdl.elaborate.read_options import ReadOptions
 from ...hdl.formats import read_design, split_class
@@ -120,21 +122,9 @@ def load_design(source: Any, given: Mapping[str, Any]) -> LoadedDesign:
         source = _example(source.removeprefix("example:"))
     if isinstance(source, str | Path) and Path(source).suffix.lower() == ".toml":
         source, stored = read_project(Path(source))
-    values = {**stored, **given}
-    reading = ReadOptions(
-        sources=tuple(map(Path, values.get("source", ()))),
-        file_lists=tuple(map(Path, values.get("file_list", ()))),
-        libraries=tuple(map(Path, values.get("library", ()))),
-        vhdl_libraries=tuple((n, Path(path)) for n, path in values.get("vhdl_library", {}).items()),
-        vhdl_standard=values.get("vhdl_standard"),
-        top=values.get("top"),
-        parameters={name: str(value) for name, value in values.get("parameter", {}).items()},
-        defines={name: str(value) for name, value in values.get("define", {}).items()},
-        include=tuple(map(Path, values.get("include", ()))),
-        clock=values.get("clock_port"),
-        reset=values.get("reset"),
-    )
-    with tools.from_system(values.get("system_tools", False)):
+    settings = parse(ReadingSettings, {**stored, **given})
+    reading = _read_options(settings)
+    with tools.from_system(settings.system_tools):
         if isinstance(source, str | Path):
             path, name = split_class(source)
             path, reading = with_file_lists(path, reading)
@@ -161,6 +151,22 @@ def load_design(source: Any, given: Mapping[str, Any]) -> LoadedDesign:
         options=stored,
         files=tuple(files),
         original=original,
+    )
+
+
+def _read_options(settings: ReadingSettings) -> ReadOptions:
+    return ReadOptions(
+        sources=tuple(map(Path, settings.source)),
+        file_lists=tuple(map(Path, settings.file_list)),
+        libraries=tuple(map(Path, settings.library)),
+        vhdl_libraries=tuple((name, Path(path)) for name, path in settings.vhdl_library.items()),
+        vhdl_standard=settings.vhdl_standard,
+        top=settings.top,
+        parameters={name: str(value) for name, value in settings.parameter.items()},
+        defines={name: str(value) for name, value in settings.define.items()},
+        include=tuple(map(Path, settings.include)),
+        clock=settings.clock_port,
+        reset=settings.reset,
     )
 
 

@@ -1,0 +1,60 @@
+"""The files that a hardened design is emitted as."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+from ...hdl.formats import blif
+from ...hdl.netlist import Netlist
+from ...hdl.passes import drop_ideal_voters
+from ...hdl.table import FlowTable
+from ...results.design import Hardened
+from ...results.formatting import listing
+from ...rtl_gen.emit.identifiers import unescaped
+from ..workspace import Workspace
+from .harden import HardenedDesign
+from .lost_checks import lost_checks
+
+
+class RtlFiles(NamedTuple):
+    verilog: Path
+    blif: Path
+
+
+def write_rtl(hardened: HardenedDesign, workspace: Workspace) -> RtlFiles:
+    """Write the Verilog and the BLIF, and warn of each way in which they differ from the source."""
+    design, netlist, verilog = hardened.design, hardened.netlist, hardened.verilog
+    interface = netlist.interface
+    names = [(interface.clock, verilog.clock), (interface.reset, verilog.reset)]
+    for name, identifier in [*names, *verilog.inputs.items(), *verilog.outputs.items()]:
+        if identifier and unescaped(identifier) != name:
+            workspace.warn(f"port {name} is called {unescaped(identifier)} in the Verilog")
+    if interface.has_own_clock and netlist.extra_ports:
+        added = listing([bus.name for bus in netlist.extra_ports])
+        workspace.warn(f"the module has ports that the source has not: {added}")
+    if isinstance(design.source, Netlist) and isinstance(hardened.claimed.claim.source, FlowTable):
+        workspace.warn(*lost_checks(design.source, design.table))
+
+    files = RtlFiles(*(workspace.folder / f"{verilog.top}.{end}" for end in ("v", "blif")))
+    workspace.write(
+        {files.verilog: verilog.text, files.blif: blif.write(drop_ideal_voters(netlist))}
+    )
+    return files
+
+
+def write_design(hardened: HardenedDesign, workspace: Workspace) -> Hardened:
+    netlist, verilog = hardened.netlist, hardened.verilog
+    files = write_rtl(hardened, workspace)
+    return Hardened(
+        **hardened.identity(workspace),
+        top=verilog.top,
+        verilog=files.verilog,
+        blif=files.blif,
+        state_codes=hardened.claimed.claim.state_codes(),
+        flip_flops=len(netlist.flops),
+        gates=netlist.gate_count,
+        registers={verilog.registers[bus.name]: len(bus.nets) for bus in netlist.registers},
+        protection=hardened.protection,
+        _design=hardened.design,
+        _options=hardened.options,
+        _claimed=hardened.claimed,
+    )
