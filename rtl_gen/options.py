@@ -18,7 +18,7 @@ class Hardening:
             for a table and `tmr` for a netlist.
         t: The number of faults to survive in each cycle. `element` makes 2t+1 copies.
         code: The shortest known code, or the shortest linear one, which decodes with less logic.
-            By default `correct`, which is for saving logic, is linear, and the rest are shortest.
+            By default `correct` and `hamming` are linear, and `detect` and `chung` are shortest.
         codes: The user's own code word for each state, as a bit string.
         search: About how many seconds to search for a state assignment. It is turned into a
             count of trials, so the result does not depend on the machine's speed.
@@ -31,7 +31,8 @@ class Hardening:
         voter: The last voters' form: `sop`, `pos`, or `auto` to pick by the output's probability.
         mostly_zero: For `auto`, the outputs that are more often 0 than 1. The flow fills this in.
         unvoted: Bring each output's copies out, and leave the last vote to the user.
-        output_group: For `hamming`, the most outputs to code as one word.
+        chung: For `hamming`, use Chung's own construction, which codes the outputs too.
+        output_group: The most outputs to code as one word. It implies `chung`.
         exclude: Registers or flip-flops of a netlist to leave as they are, by name or pattern.
         only: If given, leave all other registers as they are.
         front_only: Decompose a table (Chung 7), and protect only the part with feedback.
@@ -50,6 +51,7 @@ class Hardening:
     voter: Literal["sop", "pos", "auto"] = "sop"
     mostly_zero: frozenset[str] = field(default=frozenset(), repr=False)
     unvoted: bool = False
+    chung: bool = False
     output_group: int | None = None
     exclude: tuple[str, ...] = ()
     only: tuple[str, ...] = ()
@@ -74,6 +76,10 @@ class Hardening:
                 raise BadInput(
                     f"{name} is {getattr(self, name)!r}; give {' or '.join(filter(None, allowed))}"
                 )
+
+    @property
+    def follows_chung(self) -> bool:
+        return self.chung or self.output_group is not None
 
     @property
     def needs_table(self) -> bool:

@@ -84,6 +84,12 @@ class Decoder:
             value[position] = fold(builder, Kind.XOR, pivot + fix)
         return value
 
+    def build_for(
+        self, builder: Builder, word: Sequence[int], covers: Iterable[Cover]
+    ) -> list[int]:
+        """As `build`, for just the bits that these covers read. Their last variables are those."""
+        return self.build(builder, word, support(covers, self.width))
+
     def build_inexact(self, builder: Builder, word: Sequence[int]) -> int:
         """A net that is 1 unless the word is a code word."""
         checks = len(self.code.checks)

@@ -43,8 +43,8 @@ DEFAULT_FOR_NETLISTS = "tmr"
 # Fields of `Hardening`: those that a netlist has no use for, those that a scheme must list in
 # `takes`, and those that every scheme takes if it can work on chosen registers.
 _FOR_TABLES = ("codes", "unspecified", "minimise_states", "safe_state", "front_only")
-_FOR_SOME_SCHEMES = ("alarm", "voter", "unvoted", "output_group", "exclude", "only", "front_only")
 _ON_REGISTERS = ("alarm", "exclude", "only", "front_only")
+_FOR_SOME_SCHEMES = (*_ON_REGISTERS, "voter", "unvoted", "chung", "output_group")
 
 _MASKS_FLIP_FLOPS = "masks any {t} in flip-flops"
 _MASKS_GATES_TOO = "masks any {t} in flip-flops or gates, the last voters aside"
@@ -94,7 +94,7 @@ SCHEMES: Mapping[str, Scheme] = {
         summary=_MASKS_GATES_TOO,
         on_table=hamming,
         on_netlist=coded_registers.hamming,
-        takes=(*_ON_REGISTERS, "voter", "unvoted", "output_group"),
+        takes=(*_ON_REGISTERS, "voter", "unvoted", "chung", "output_group"),
         summary_on_registers=_MASKS_FLIP_FLOPS,
         needs_table=True,
         last_voters=True,
@@ -185,6 +185,10 @@ def _check_options(design: FlowTable | Netlist, options: Hardening, name: str) -
         options.codes or options.safe_state or options.only or options.exclude
     ):
         raise BadInput("--front-only chooses its own registers and codes; give it alone")
+    if options.chung and (options.only or options.exclude or options.front_only):
+        raise BadInput(
+            "--chung is for a whole machine; drop --register, --exclude and --front-only"
+        )
     if options.codes and (options.only or options.exclude):
         raise BadInput("--codes is for the whole state register; drop --register and --exclude")
 

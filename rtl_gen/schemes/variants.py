@@ -56,9 +56,8 @@ def of_hamming(context: ExploreContext) -> Variants:
         return {}
     usual = {"scheme": "hamming", "t": context.t}
     variants = {context.label("hamming"): usual}
-    if context.table.outputs.width > 1:
-        name = context.label("hamming, outputs one by one")
-        variants[name] = usual | {"code": "linear", "output_group": 1}
+    if _shortest_is_nonlinear(context.table, context.t):
+        variants[context.label("hamming, shortest code")] = usual | {"code": "shortest"}
     return variants
 
 
@@ -74,10 +73,8 @@ def of_correct(context: ExploreContext) -> Variants:
     if not context.least_t:
         return variants
 
-    if isinstance(context.source, FlowTable):
-        states, distance = len(context.source.states), 2 * context.t + 1
-        if code_for(states, distance).length < code_for(states, distance, linear=True).length:
-            variants[context.label("correct, shortest code")] = usual | {"code": "shortest"}
+    if isinstance(context.source, FlowTable) and _shortest_is_nonlinear(context.source, context.t):
+        variants[context.label("correct, shortest code")] = usual | {"code": "shortest"}
 
     if context.table is not None:
         cascade = decompose(context.table)
@@ -91,3 +88,8 @@ def of_correct(context: ExploreContext) -> Variants:
                 name = f"correct, weakest {count} flip-flops"
                 variants[name] = usual | {"register": ranked[:count]}
     return variants
+
+
+def _shortest_is_nonlinear(table: FlowTable, t: int) -> bool:
+    states, distance = len(table.states), 2 * t + 1
+    return code_for(states, distance).length < code_for(states, distance, linear=True).length

@@ -84,11 +84,12 @@ def test_chung_markov_input(stay_0, stay_1, mean):
     assert found.mttf == close(mean, 11)
 
 
+@pytest.mark.parametrize("chung", [True, False])
 @pytest.mark.parametrize("mu", [1e-3, 1e-9])
-def test_chung_example_6_1(mu):
+def test_chung_example_6_1(mu, chung):
     def mean(voter, **more):
         return unflip.predict(
-            "example:counter.kiss2", voter=voter, diode_short=mu, diode_open=mu, **more
+            "example:counter.kiss2", chung=chung, voter=voter, diode_short=mu, diode_open=mu, **more
         ).mttf
 
     assert mean("pos", first_order=True) == close(4 / (3 * mu))
@@ -99,7 +100,7 @@ def test_chung_example_6_1(mu):
 def test_chung_example_6_1_gains_and_doubled_diodes():
     mu = 1e-9
     plain = unflip.predict(COUNTER, fail_on="state", upset_rate=mu, gate_error=mu).mttf
-    diodes = {"diode_short": mu, "diode_open": mu}
+    diodes = {"diode_short": mu, "diode_open": mu, "chung": True}
     gains = [
         unflip.predict("example:counter.kiss2", voter=v, **diodes).mttf / plain
         for v in ("pos", "sop")
@@ -117,7 +118,7 @@ def test_chung_example_6_1_gains_and_doubled_diodes():
 
 @pytest.mark.parametrize(("name", "state_bits", "output_bits"), [("counter", 3, 3), ("mod4", 5, 5)])
 def test_chung_bit_counts(name, state_bits, output_bits):
-    hardened = unflip.harden(f"example:{name}.kiss2")
+    hardened = unflip.harden(f"example:{name}.kiss2", chung=True)
     assert {len(code) for code in hardened.state_codes.values()} == {state_bits}
     cones = {gate.cone for gate in hardened._claimed.netlist.gates}
     assert sum(cone.startswith("z") for cone in cones) == output_bits

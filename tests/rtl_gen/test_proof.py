@@ -47,7 +47,7 @@ def test_a_shared_gate_is_named_and_the_dump_replays(simulator):
     assert result.equivalent is True
     assert result.tolerant is False
     assert result.replayed is True
-    assert len({name.partition(".")[0] for name in result.culprits}) == 1
+    assert {name.partition(".")[0] for name in result.culprits} == {"correct4", "next4"}
     assert set(result.culprits) <= set(result.unprotected)
     assert replay(netlist, result.counterexample, simulator).wrong_cycle > 1
 

@@ -91,8 +91,8 @@ def test_any_one_gate_error_beside_any_one_wrong_bit_is_masked(scheme):
             )
 
 
-def test_hamming_cones_share_no_gate_not_even_an_inverter():
-    circuit = circuit_of(random_kiss2(1, states=7, outputs=1))
+def test_chungs_cones_share_no_gate_not_even_an_inverter():
+    circuit = circuit_of(random_kiss2(1, states=7, outputs=1), chung=True)
     reads = {name: fanin for name, fanin, _ in circuit.gates}
 
     def cone(net):
@@ -184,7 +184,7 @@ def test_unvoted_copies_leave_no_single_voter(scheme):
 
 
 def test_many_outputs_are_coded_in_groups():
-    hardened = unflip.harden(random_kiss2(4, states=12, outputs=56), search=0)
+    hardened = unflip.harden(random_kiss2(4, states=12, outputs=56), search=0, chung=True)
     cones = {gate.cone for gate in hardened._claimed.netlist.gates if gate.cone.startswith("z")}
     assert (
         max(int(cone.split("_")[1]) for cone in cones)

@@ -64,7 +64,9 @@ class HardenOptions(CommonOptions, total=False):
     """Hardening"""
 
     code: Annotated[
-        Literal["shortest", "linear"], "", "The state code. Default: linear for correct."
+        Literal["shortest", "linear"],
+        "",
+        "The state code. Default: linear for hamming and correct.",
     ]
     codes: Annotated[
         Mapping[str, str], "STATE=BITS", "Your own code for a state; give all or none."
@@ -78,7 +80,8 @@ class HardenOptions(CommonOptions, total=False):
     alarm: Annotated[bool, "", "Add alarm[1:0]: uncorrectable, corrected."]
     voter: Annotated[Literal["sop", "pos", "auto"], "", "The last voters' form."]
     unvoted: Annotated[bool, "", "Bring each output's copies out, with no last voter."]
-    output_group: Annotated[int, "N", "For hamming: the most outputs to code as one word."]
+    chung: Annotated[bool, "", "For hamming: Chung's own construction, with coded outputs."]
+    output_group: Annotated[int, "N", "The most outputs to code as one word. Implies --chung."]
     register: Annotated[Sequence[str], "NAME", "Harden only this register; * matches anything."]
     exclude: Annotated[Sequence[str], "NAME", "Leave this register as it is."]
     front_only: Annotated[bool, "", "Harden only the part of a table that has feedback."]
