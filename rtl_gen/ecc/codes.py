@@ -32,6 +32,18 @@ class Code:
                 basis = sorted([*(_reduce(old, [row]) for old in basis), row], reverse=True)
         return cls(length, tuple(basis), tuple(sorted({_reduce(word, basis) for word in words})))
 
+    @classmethod
+    def spanned_by(cls, words: Iterable[int], length: int) -> "Code":
+        """The smallest linear code that has these words."""
+        basis: list[int] = []
+        for word in words:
+            if row := _reduce(word, basis):
+                basis = sorted([*(_reduce(old, [row]) for old in basis), row], reverse=True)
+        return cls(length, tuple(basis))
+
+    def __contains__(self, word: int) -> bool:
+        return _reduce(word, self.basis) in self.leaders
+
     @property
     def size(self) -> int:
         return len(self.leaders) << len(self.basis)
@@ -129,6 +141,30 @@ def _greedy_columns(candidates: Iterable[int], checks: int, count: int, distance
             for weight in range(len(sums) - 1, 0, -1):
                 sums[weight] |= {total ^ column for total in sums[weight - 1]}
     return columns
+
+
+@cache
+def hsiao_code(data_bits: int) -> Code:
+    """Hsiao's code of distance 4, data bits first.
+
+    Its parity-check columns are the lightest that have odd weight, and are spread evenly over the
+    check bits. That gives the fewest XOR inputs, and trees of even depth.
+    """
+    checks = 3
+    while (1 << checks - 1) - checks < data_bits:
+        checks += 1
+    columns: list[int] = []
+    loads = [0] * checks
+    for weight in range(3, checks + 1, 2):
+        unused = list(combinations(range(checks), weight))
+        while unused and len(columns) < data_bits:
+            spots = min(unused, key=lambda spots: sum(loads[spot] for spot in spots))
+            unused.remove(spots)
+            columns.append(sum(1 << spot for spot in spots))
+            for spot in spots:
+                loads[spot] += 1
+    rows = (1 << (checks + data_bits - 1 - i) | column for i, column in enumerate(columns))
+    return Code(data_bits + checks, tuple(rows))
 
 
 def code_for(count: int, distance: int, *, linear: bool = False) -> Code:

@@ -35,7 +35,7 @@ class Decoder:
         return self.strict + self.code.data_bits
 
     @cached_property
-    def _table(self) -> dict[int, Sequence[int]]:
+    def corrections(self) -> dict[int, Sequence[int]]:
         """For each syndrome that can be corrected: the coset, then the pivots that are wrong."""
         code = self.code
         count = len(code.leaders) * sum(comb(code.length, k) for k in range(self.radius + 1))
@@ -52,17 +52,18 @@ class Decoder:
         }
 
     @cached_property
-    def _covers(self) -> list[Cover]:
+    def covers(self) -> list[Cover]:
         """Over the syndrome: the strict bit, the coset's bits, and each pivot's correction."""
         checks = len(self.code.checks)
-        covers = interpolate(checks, self.code.data_bits, self._table)
+        covers = interpolate(checks, self.code.data_bits, self.corrections)
         if not self.strict:
             return covers
-        return minimise(checks, [complement(Cube.point(s, checks) for s in self._table)]) + covers
+        beyond = complement(Cube.point(syndrome, checks) for syndrome in self.corrections)
+        return minimise(checks, [beyond]) + covers
 
     def decode(self, word: int) -> int:
         syndrome = self.code.syndrome(word)
-        flips = pack(any(cube.holds(syndrome) for cube in cover) for cover in self._covers)
+        flips = pack(any(cube.holds(syndrome) for cube in cover) for cover in self.covers)
         return flips ^ pack(self.code.pivot_bits(word))
 
     def build(
@@ -71,8 +72,8 @@ class Decoder:
         """The nets of the value's bits. Those not `wanted`, by position, are -1."""
         positions = list(range(self.width) if wanted is None else wanted)
         first_pivot = self.width - len(self.code.basis)
-        active = [p for p in positions if p < first_pivot or self._covers[p]]
-        covers = [self._covers[position] for position in active]
+        active = [p for p in positions if p < first_pivot or self.covers[p]]
+        covers = [self.covers[position] for position in active]
         syndrome = self._syndrome(builder, word, support(covers, len(self.code.checks)))
         fixes = dict(zip(active, sum_of_products(builder, syndrome, covers), strict=True))
         value = [-1] * self.width
