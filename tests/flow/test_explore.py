@@ -106,8 +106,11 @@ def test_the_report_escapes_names_prints_and_has_its_data_beside_it():
         sim="native",
         clock="1MHz",
         mission="5y",
+        require_reliability="99%",
     )
     page = found.report.read_text()
+    assert re.search(r"<th>Requirement</th><td>met: .* and 0.01 is allowed", page)
+    assert '<span class="unbroken">1e-12</span>' in page and "<code>unflip build</code>" in page
     assert in_browser(found.report) == {
         "plots": 6,
         "fetched": 0,

@@ -157,6 +157,7 @@ def _as_approximation(
         mission=prediction.mission and widened(prediction.mission),
         meets=meets(requirement_of(checks)),
         requirement=requirement_of(checks),
+        requirement_details=[check.detail for check in checks] or None,
         _checks=checks,
     )
 

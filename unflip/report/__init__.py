@@ -2,10 +2,12 @@
 
 import json
 import math
+import re
 from pathlib import Path
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup, escape
 
 from ..results.formatting import duration, mean_text, number, span
 from . import plots
@@ -18,6 +20,12 @@ def _from_json(values: list[float | None]) -> list[float]:
     return [math.inf if value is None else value for value in values]
 
 
+def _prose(text: str) -> Markup:
+    """Text for the page. A browser would break 9.65e-20 at its hyphen, and it would be misread."""
+    html = re.sub(r"\b[\d.]+e-\d+", r'<span class="unbroken">\g<0></span>', str(escape(text)))
+    return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", html))
+
+
 def write_report(data: dict[str, Any], path: Path) -> dict[Path, str | bytes]:
     """The page, the same data as JSON, and each plot as SVG, by the paths to write them to."""
     run, exploration = data.get("run", data), data if "run" in data else None
@@ -28,6 +36,7 @@ def write_report(data: dict[str, Any], path: Path) -> dict[Path, str | bytes]:
     clock = run["prediction"].get("clock_hz")
     environment.filters |= {
         "number": number,
+        "prose": _prose,
         "span": lambda bounds: span(_from_json(bounds)),
         "mean": lambda figure: mean_text(
             _from_json([figure["mttf"]])[0],

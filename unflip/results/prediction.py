@@ -139,6 +139,8 @@ class Prediction(DesignResult):
     """True only if every requirement is shown to be met."""
     requirement: Requirement | None = optional()
     """`met`, `not met` or `undecided`."""
+    requirement_details: list[str] | None = optional()
+    """Each requirement in words, beside the bound that it was held against."""
     _checks: list[Check] = field(default_factory=list, repr=False)
 
     def checks(self) -> list[Check]:

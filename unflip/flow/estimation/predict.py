@@ -63,6 +63,7 @@ def describe_estimate(
         mission=points[-1] if mission else None,
         meets=meets(requirement_of(checks)),
         requirement=requirement_of(checks),
+        requirement_details=[check.detail for check in checks] or None,
         _checks=checks,
     )
     if isinstance(estimate, FromTrials | FromEpisodes | FromProof):
