@@ -1,8 +1,8 @@
 """A code's decoder and encoder, as gates and as the software model of those gates."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from math import comb
 
 from ...hdl.builder import Builder
@@ -16,6 +16,8 @@ from .codes import Code, errors
 
 # Each is a row of the table that espresso minimises, whose time grows as their square.
 _MAX_SYNDROMES = 6000
+# A netlist has hundreds of groups but only a few codes, so decoders of one code share its tables.
+_CACHED_CODES = 32
 
 
 @dataclass(frozen=True)
@@ -34,32 +36,18 @@ class Decoder:
     def width(self) -> int:
         return self.strict + self.code.data_bits
 
-    @cached_property
-    def corrections(self) -> dict[int, Sequence[int]]:
+    @property
+    def corrections(self) -> Mapping[int, Sequence[int]]:
         """For each syndrome that can be corrected: the coset, then the pivots that are wrong."""
-        code = self.code
-        count = len(code.leaders) * sum(comb(code.length, k) for k in range(self.radius + 1))
-        if count > _MAX_SYNDROMES:
-            raise TooLarge(
-                f"correcting {self.radius} of {code.length} bits takes a decoder of {count} cases, "
-                f"past the limit of {_MAX_SYNDROMES}; lower -t, "
-                "or try --code linear or --scheme tmr"
-            )
-        return {
-            code.syndrome(leader ^ error): bits(coset, code.coset_bits) + code.pivot_bits(error)
-            for coset, leader in enumerate(code.leaders)
-            for error in errors(code.length, self.radius)
-        }
+        return _corrections(self.code, self.radius)
 
     @cached_property
     def covers(self) -> list[Cover]:
         """Over the syndrome: the strict bit, the coset's bits, and each pivot's correction."""
-        checks = len(self.code.checks)
-        covers = interpolate(checks, self.code.data_bits, self.corrections)
-        if not self.strict:
-            return covers
-        beyond = complement(Cube.point(syndrome, checks) for syndrome in self.corrections)
-        return minimise(checks, [beyond]) + covers
+        covers = list(_correction_covers(self.code, self.radius))
+        if self.strict:
+            covers.insert(0, _beyond_correction(self.code, self.radius))
+        return covers
 
     def decode(self, word: int) -> int:
         syndrome = self.code.syndrome(word)
@@ -105,6 +93,34 @@ class Decoder:
             else -1
             for index, check in enumerate(self.code.checks)
         ]
+
+
+@lru_cache(maxsize=_CACHED_CODES)
+def _corrections(code: Code, radius: int) -> Mapping[int, Sequence[int]]:
+    count = len(code.leaders) * sum(comb(code.length, k) for k in range(radius + 1))
+    if count > _MAX_SYNDROMES:
+        raise TooLarge(
+            f"correcting {radius} of {code.length} bits takes a decoder of {count} cases, "
+            f"past the limit of {_MAX_SYNDROMES}; lower -t, or try --code linear or --scheme tmr"
+        )
+    return {
+        code.syndrome(leader ^ error): bits(coset, code.coset_bits) + code.pivot_bits(error)
+        for coset, leader in enumerate(code.leaders)
+        for error in errors(code.length, radius)
+    }
+
+
+@lru_cache(maxsize=_CACHED_CODES)
+def _correction_covers(code: Code, radius: int) -> tuple[Cover, ...]:
+    return tuple(interpolate(len(code.checks), code.data_bits, _corrections(code, radius)))
+
+
+@lru_cache(maxsize=_CACHED_CODES)
+def _beyond_correction(code: Code, radius: int) -> Cover:
+    """The syndromes of the words that are over `radius` bits from every code word."""
+    checks = len(code.checks)
+    beyond = complement(Cube.point(syndrome, checks) for syndrome in _corrections(code, radius))
+    return minimise(checks, [beyond])[0]
 
 
 def support(covers: Iterable[Cover], width: int) -> list[int]:
