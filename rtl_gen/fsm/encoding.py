@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from ...hdl.cubes import Cube, complement
 from ...hdl.table import FlowTable
+from ...hdl.words import bits
 from ..logic.espresso import Cover, minimise
 
 
@@ -64,6 +65,12 @@ class Encoding:
 
     def output_cubes(self) -> list[list[Cube]]:
         return self.bit_cubes(lambda case: case.outputs, self.table.outputs.width)
+
+    def constant_outputs(self) -> dict[int, int]:
+        """The level of each output, by column, that is the same in every case."""
+        rows = [bits(word, self.table.outputs.width) for word in {c.outputs for c in self.cases}]
+        columns = enumerate(zip(*rows, strict=True))
+        return {column: levels[0] for column, levels in columns if len(set(levels)) == 1}
 
     def covers(self, next_cubes: Sequence[Iterable[Cube]]) -> list[Cover]:
         """The next word's bits and then the outputs, minimised together."""

@@ -64,9 +64,8 @@ def chung(state: CodedState, options: Hardening) -> ClaimedNetlist:
             for copy in range(2 * t + 1):
                 with builder.cone(f"decode_{table.outputs.names[column]}_{copy}"):
                     copies[column].append(circuit(builder, [], coded))
-    for column, value in enumerate(rows[0]):
-        if column not in copies:
-            copies[column] = [builder.gate(Kind.ONE if value else Kind.ZERO)] * (2 * t + 1)
+    for column, level in state.encoding.constant_outputs().items():
+        copies[column] = [builder.gate(Kind.ONE if level else Kind.ZERO)] * (2 * t + 1)
 
     # Steps 6 and 7.
     vote_outputs(builder, table, [copies[column] for column in range(width)], options)

@@ -9,7 +9,8 @@ counted from the right, has two cones, which share no gate with those of any oth
   leftmost 2t+1 bits it also gives a copy of every output: copy 0 in the leftmost, and so on.
 
 Each output is the majority of its copies, in a last voter `vote_{output}`. So a gate may serve
-several words, but reaches one bit of each: one bit of the state, and one copy of each output.
+several words, but reaches one bit of each: one bit of the state, and one copy of each output. An
+output that never changes is tied off, with no copies and no voter.
 
 All the correctors agree even on a word that is beyond correction, and a value that belongs to no
 state acts as `Encoding` says. So any word leads to a legal one in a single cycle.
@@ -20,6 +21,7 @@ Chung 6.3 codes the outputs too, and shares nothing. That is in `chung`.
 from dataclasses import replace
 
 from ...hdl.builder import Builder
+from ...hdl.netlist import Kind
 from ...hdl.table import FlowTable
 from ..claim import Claim, ClaimedNetlist, word_holds
 from ..logic.espresso import minimise
@@ -41,17 +43,19 @@ def hamming(table: FlowTable, options: Hardening) -> ClaimedNetlist:
     state = coded_state(table, options)
     if options.follows_chung:
         return chung(state, options)
-    encoding = state.encoding
+    encoding, copy_count = state.encoding, 2 * options.t + 1
     builder, inputs = Builder.like(table)
     word = state.register(builder)
-    output_covers = minimise(encoding.variables, encoding.output_cubes())
+    output_cubes = encoding.output_cubes()
+    constants = encoding.constant_outputs()
+    varying = [column for column in range(len(output_cubes)) if column not in constants]
+    output_covers = minimise(encoding.variables, [output_cubes[column] for column in varying])
 
-    copies = []
+    copies: list[list[int]] = [[] for _ in output_cubes]
     for position, cubes in enumerate(encoding.next_cubes(state.words, state.length)):
         bit = state.length - 1 - position
-        has_outputs = position < 2 * options.t + 1
         covers = minimise(encoding.variables, [cubes])
-        if has_outputs:
+        if position < copy_count:
             covers = covers + output_covers
         # In one cone with the logic, synthesis would copy parts of the corrector to save depth.
         with builder.cone(f"correct{bit}"):
@@ -59,10 +63,12 @@ def hamming(table: FlowTable, options: Hardening) -> ClaimedNetlist:
         with builder.cone(f"next{bit}"):
             loaded, *outputs = sum_of_products(builder, [*inputs, *value], covers)
         builder.load([word[position]], [loaded])
-        if has_outputs:
-            copies.append(outputs)
+        for column, net in zip(varying, outputs, strict=False):
+            copies[column].append(net)
 
-    vote_outputs(builder, table, list(zip(*copies, strict=True)), options)
+    for column, level in constants.items():
+        copies[column] = [builder.gate(Kind.ONE if level else Kind.ZERO)] * copy_count
+    vote_outputs(builder, table, copies, options)
     if options.alarm:
         state.add_alarm(builder, word)
     holds = word_holds(state.words, state.length)

@@ -71,9 +71,11 @@ def test_every_scheme_follows_the_table_and_is_proved(scheme, states, outputs, t
     assert unflip.prove(path, **options).proved
 
 
-@pytest.mark.parametrize("scheme", ["hamming", "tmr"])
-def test_any_one_gate_error_beside_any_one_wrong_bit_is_masked(scheme):
-    hardened = unflip.harden("example:mod4.kiss2", scheme=scheme)
+@pytest.mark.parametrize(
+    ("scheme", "chung"), [("hamming", False), ("hamming", True), ("tmr", False)]
+)
+def test_any_one_gate_error_beside_any_one_wrong_bit_is_masked(scheme, chung):
+    hardened = unflip.harden("example:mod4.kiss2", scheme=scheme, chung=chung)
     circuit, exposed = circuit_of(hardened), set(unflip.prove(hardened).unprotected)
     assert {name for name in circuit.sites if name.startswith("vote_")} < exposed
     for code, word, site in product(
