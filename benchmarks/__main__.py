@@ -12,8 +12,8 @@ from .common import CORPUS, RESULTS, hardware
 
 NAMES = (
     "flow", "agreement", "accuracy", "prediction", "storm", "proofs", "area", "builds", "scale",
-    "engine", "waits", "explore", "damaged_netlists", "sampled_verdicts", "real_rates", "local_tmr",
-    "real_designs",
+    "engine", "waits", "explore", "damaged_netlists", "sampled_verdicts", "real_rates",
+    "trade_offs", "real_designs",
 )  # fmt: skip
 
 
