@@ -89,7 +89,9 @@ def test_the_smallest_design_that_meets_the_target_is_recommended():
 
 def test_with_no_target_it_gives_its_rule():
     found = unflip.explore(DESIGN, t=1, jobs=1)
-    assert (found.recommended.scheme, "a tenth of the best" in found.rule) == ("correct", True)
+    assert (found.recommended.scheme, "a tenth of the best" in found.rule) == ("local", True)
+    smaller = [each for each in found.candidates if each.luts < found.recommended.luts]
+    assert smaller and all(each.mttf < found.recommended.mttf / 10 for each in smaller)
 
 
 def test_it_says_what_limits_the_designs_and_when_hardening_is_worse():
