@@ -48,6 +48,11 @@ class Chain:
         """The states from which failure is possible."""
         return np.flatnonzero(leading_to(self.moves, self.fail > 0))
 
+    @property
+    def mortal(self) -> Ints:
+        """The name under which `at_risk` was released."""
+        return self.at_risk
+
     @cached_property
     def escape(self) -> Floats:
         """Each state's probability of moving to one that cannot fail."""

@@ -222,7 +222,7 @@ def test_gate_hardware(design, scheme):
 
 
 def test_the_users_own_liberty_file():
-    cells = (ROOT / "rtl_gen" / "generic.lib").read_text().split("  cell ")
+    cells = (ROOT / "rtl_gen" / "targets" / "generic.lib").read_text().split("  cell ")
     mine = "  cell ".join(
         cell.replace("(NAND2)", "(my_nand)")
         for cell in cells
