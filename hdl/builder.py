@@ -139,6 +139,9 @@ class Builder:
         width = None if scalar else len(nets)
         if not compared and [self._names[net] for net in nets] != bit_names(name, width):
             name = self._free(name, width)
+        # A scalar and a vector of one name have no bit's name in common.
+        while not compared and any(name == port.name for port in (*self._inputs, *self._outputs)):
+            name = self._free(f"{name}_", width)
         drivers = []
         first_gate = len(self._names) - len(self._gates)
         for bit, net in zip(bit_names(name, width), nets, strict=True):

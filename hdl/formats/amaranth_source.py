@@ -79,7 +79,7 @@ def from_component(component: Any, path: Path, reading: ReadOptions) -> Netlist:
         message = f"{type(component).__name__} is no Elaboratable; derive it from wiring.Component"
         raise BadInput.at(path, None, message)
     name = type(component).__name__.encode("ascii", "ignore").decode() or "top"
-    with _user_code(path):
+    with user_code(path):
         ports = _ports(component)
         text, signals = rtlil.convert_fragment(
             Fragment.get(component, None), ports, name, emit_src=False
@@ -121,10 +121,16 @@ def _state_names(signal: Signal) -> Iterator[tuple[int, str]]:
 
 
 def from_file(path: Path, name: str | None, reading: ReadOptions) -> Netlist:
+    with component_in(path, name, reading) as component:
+        return from_component(component, path, reading)
+
+
+@contextmanager
+def component_in(path: Path, name: str | None, reading: ReadOptions) -> Iterator[Any]:
     """Run a Python file, and make its component, with the parameters as keyword arguments."""
     arguments = {key: _literal(text) for key, text in reading.parameters.items()}
     with _importable(path) as module_name:
-        with _user_code(path):
+        with user_code(path):
             scope = runpy.run_path(str(path), run_name=module_name)
             classes = [
                 key
@@ -143,7 +149,7 @@ def from_file(path: Path, name: str | None, reading: ReadOptions) -> Netlist:
                     f"name its component, as in {path.name}:Class; {suggest(name, classes)}",
                 )
             component = scope[name](**arguments) if callable(scope[name]) else scope[name]
-        return from_component(component, path, reading)
+        yield component
 
 
 @contextmanager
@@ -185,7 +191,7 @@ def _literal(text: str) -> object:
 
 
 @contextmanager
-def _user_code(path: Path) -> Iterator[None]:
+def user_code(path: Path) -> Iterator[None]:
     """What the user's own Python raises is bad input, and what it prints is no result."""
     try:
         with redirect_stdout(sys.stderr), warnings.catch_warnings():

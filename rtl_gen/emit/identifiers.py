@@ -38,10 +38,15 @@ _NEVER_ESCAPED = frozenset(["this", "super", "std", "process", "mailbox", "semap
 _MAX_LENGTH = 120
 
 
-def plain(name: str) -> str:
-    """The name in letters, digits and underscores. It is safe in scripts and file names too."""
+def ascii_words(name: str) -> str:
+    """The name in letters, digits and underscores."""
     letters = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode()
-    text = re.sub(r"[^A-Za-z0-9_]+", "_", letters.removesuffix("]"))[:_MAX_LENGTH]
+    return re.sub(r"[^A-Za-z0-9_]+", "_", letters.removesuffix("]"))[:_MAX_LENGTH]
+
+
+def plain(name: str) -> str:
+    """The name as an identifier that needs no escape. It is safe in scripts and file names too."""
+    text = ascii_words(name)
     text = text if re.match("[A-Za-z_]", text) else f"n{text}"
     return f"{text}_" if text in _KEYWORDS else text
 

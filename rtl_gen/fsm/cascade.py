@@ -13,6 +13,9 @@ from ..logic.espresso import minimise
 from ..logic.gates import sum_of_products
 from .state_reduction import group_states
 
+FRONT = "front"
+"""The name of the register that has feedback. The others are the tail's."""
+
 
 @dataclass(frozen=True)
 class Cascade:
@@ -40,7 +43,7 @@ def decompose(table: FlowTable) -> Cascade:
         levels.append(coarser)
 
     # A tail stage numbers the blocks of one partition within those of the next coarser one.
-    stages = {"front": levels[-1]}
+    stages = {FRONT: levels[-1]}
     for depth, (coarse, fine) in enumerate(pairwise(reversed(levels)), 1):
         within: dict[int, dict[int, int]] = {}
         for outer, inner in zip(coarse, fine, strict=True):

@@ -8,7 +8,7 @@ from ...hdl.host.errors import BadInput, suggest
 from ...hdl.netlist import Netlist
 from ...hdl.table import FlowTable
 from ..claim import Claim, ClaimedNetlist
-from ..fsm.cascade import decompose
+from ..fsm.cascade import FRONT, decompose
 from ..fsm.state_reduction import fill_freely, merge_states
 from ..options import Hardening
 from . import coded_registers, replication, shared_logic
@@ -159,9 +159,9 @@ def build(design: FlowTable | Netlist, options: Hardening) -> ClaimedNetlist:
         table, options = prepare(design, options)
         if options.front_only:
             base = decompose(table).built
-            if not any(register.name == "front" for register in base.netlist.registers):
+            if not any(register.name == FRONT for register in base.netlist.registers):
                 return base
-            options = replace(options, only=("front",))
+            options = replace(options, only=(FRONT,))
         elif scheme.on_table and not (options.only or options.exclude):
             return scheme.on_table(table, options)
         else:

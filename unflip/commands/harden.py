@@ -2,15 +2,21 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Unpack, overload
+from typing import TYPE_CHECKING, Any, Literal, Unpack, overload
 
-from ..config.options import HardenOptions
-from ..flow.hardening.harden import harden_design
+from ..config.options import WriteOptions
+from ..config.settings import Target, WriteSettings
+from ..flow.hardening.harden import HardenedDesign, harden_design
 from ..flow.hardening.write import write_design
+from ..flow.implementation.implement import implement_unchecked
+from ..flow.implementation.prove import prove_implementation
 from ..flow.implementation.source_check import check_source
 from ..flow.reading.vhdl import wrap
+from ..flow.workspace import Workspace
 from ..hdl.formats.vhdl.reader import VhdlOriginal
+from ..hdl.host.errors import BadInput
 from ..hdl.passes import drop_ideal_voters
+from ..hdl.table import FlowTable
 from ..results.design import AmaranthDesign, Design, Hardened
 from .shared.documentation import documented
 from .shared.request import open_request
@@ -20,19 +26,20 @@ if TYPE_CHECKING:
 
 
 @overload
-def harden(
-    design: str | Path | Design | Hardened, **options: Unpack[HardenOptions]
-) -> Hardened: ...
+def harden(design: str | Path | Design | Hardened, **options: Unpack[WriteOptions]) -> Hardened: ...
 @overload
-def harden(design: AmaranthDesign, **options: Unpack[HardenOptions]) -> "Component": ...
+def harden(design: AmaranthDesign, **options: Unpack[WriteOptions]) -> "Component": ...
 @documented
-def harden(design: Any, **options: Unpack[HardenOptions]) -> Any:
-    """Harden a design, and write its Verilog and BLIF.
+def harden(design: Any, **options: Unpack[WriteOptions]) -> Any:
+    """Harden a design, and write its Verilog and BLIF, and for a table its Amaranth source.
 
     Given an Amaranth component, write nothing, and return a component with the same signature.
     """
     with open_request("harden", design, options, hardens="always") as request:
         hardened = harden_design(request.design, request.hardening)
+        prove_amaranth = request.settings(WriteSettings).prove_amaranth
+        if prove_amaranth and not isinstance(request.design.source, FlowTable):
+            raise BadInput("--prove-amaranth is for flow tables, which have such source; drop it")
         if isinstance(design, str | Path | Design | Hardened):
             original, wrapper = request.design.original, None
             if isinstance(original, VhdlOriginal):
@@ -40,6 +47,8 @@ def harden(design: Any, **options: Unpack[HardenOptions]) -> Any:
             written = write_design(hardened, request.workspace)
             if wrapper:
                 written = replace(written, wrapper=wrapper.vhdl, wrapper_verilog=wrapper.verilog)
+            if prove_amaranth:
+                written = _with_amaranth_proof(written, hardened, request.workspace)
             seed = request.hardening.seed
             check = check_source(
                 request.design, hardened.verilog, hardened.netlist, seed, quick=True
@@ -53,3 +62,13 @@ def harden(design: Any, **options: Unpack[HardenOptions]) -> Any:
         netlist = drop_ideal_voters(hardened.netlist)
         paths = port_paths(design)
         return HardenedComponent(netlist, design.signature, paths)
+
+
+def _with_amaranth_proof(
+    written: Hardened, hardened: HardenedDesign, workspace: Workspace
+) -> Hardened:
+    """The file itself is run, as `prove --netlist` would run it."""
+    elaborated = implement_unchecked(hardened, Target(netlist=written.amaranth), workspace)
+    proved = prove_implementation(elaborated, workspace).proved
+    verdict: Literal["proved", "failed"] = "proved" if proved else "failed"
+    return replace(written, amaranth_proof=verdict, warnings=workspace.warnings)

@@ -155,7 +155,7 @@ class HardwareOptions(TypedDict, total=False):
     ]
     pins: Annotated[File, "FILE", "Your PCF or LPF pin file."]
     netlist: Annotated[
-        File, "FILE", "Use this netlist, which you synthesised from the hardened Verilog."
+        File, "FILE", "Use this netlist of the hardened Verilog, or a table's Amaranth source."
     ]
     liberty: Annotated[
         File, "FILE", "Use the design as mapped to these cells, or --netlist is of them."
@@ -196,6 +196,12 @@ class EngineOptions(TypedDict, total=False):
     precision: Annotated[float, "E", "Sample until the interval is within this share, as in 0.02."]
     jobs: Annotated[int, "N", "Local processes. Default: one for each core."]
     cluster: Annotated[str, "ADDRESS", "Run on this Dask scheduler instead."]
+
+
+class WriteOptions(HardenOptions, total=False):
+    """Writing"""
+
+    prove_amaranth: Annotated[bool, "", "Synthesise a table's Amaranth source, and prove it."]
 
 
 class ConvertOptions(HardenOptions, total=False):
@@ -403,7 +409,7 @@ def options_of(group: type) -> dict[str, Option]:
 COMMANDS: Mapping[str, type] = {
     "run": RunOptions,
     "info": CommonOptions,
-    "harden": HardenOptions,
+    "harden": WriteOptions,
     "prove": ProveOptions,
     "predict": PredictOptions,
     "latency": LatencyOptions,

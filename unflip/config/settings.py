@@ -178,6 +178,11 @@ class ConvertSettings:
 
 
 @dataclass(frozen=True, kw_only=True)
+class WriteSettings:
+    prove_amaranth: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
 class ProveSettings:
     budget: int | None = None
     sim: Simulator | None = None

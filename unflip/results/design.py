@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any, Literal, Protocol
 
 from ..hdl.passes import drop_ideal_voters
 from ..rtl_gen.claim import ClaimedNetlist
@@ -14,6 +14,12 @@ from .proof import SourceCheck
 
 if TYPE_CHECKING:
     from amaranth.lib.wiring import Component
+
+_AMARANTH_PROOF = {
+    "not run": "not proved without --prove-amaranth",
+    "proved": "proved to have that protection",
+    "failed": "NOT PROVED; give it to `unflip prove` as --netlist for a counter-example",
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -99,6 +105,10 @@ class Hardened(DesignResult):
     """The width of each `reg` in the Verilog."""
     protection: str
     """What the scheme claims, in words. `prove` checks it."""
+    amaranth: Path | None = optional()
+    """For a table: the same machine and protection, as Amaranth source that uses `unflip.lib`."""
+    amaranth_proof: Literal["not run", "proved", "failed"] | None = optional()
+    """Whether what that source elaborates to has the protection. `prove_amaranth` runs this."""
     source_check: SourceCheck | None = optional()
     """The source, simulated beside the Verilog."""
     wrapper: Path | None = optional()
@@ -117,11 +127,17 @@ class Hardened(DesignResult):
         return HardenedComponent(drop_ideal_voters(self._claimed.netlist))
 
     def checks(self) -> list[Check]:
-        return self.source_check.checks() if self.source_check else []
+        checks = self.source_check.checks() if self.source_check else []
+        if self.amaranth_proof in ("proved", "failed"):
+            detail = f"{self.amaranth} is {_AMARANTH_PROOF[self.amaranth_proof]}"
+            checks.append(Check("Amaranth source", self.amaranth_proof == "proved", detail))
+        return checks
 
     def tables(self) -> list[Table]:
         codes = [f"{name} {code}" for name, code in self.state_codes.items()]
-        check = self.source_check
+        check, amaranth = self.source_check, None
+        if self.amaranth_proof:
+            amaranth = f"{self.amaranth}, {_AMARANTH_PROOF[self.amaranth_proof]}"
         rows = labelled(
             ("Protection", self.protection),
             ("Size", f"{self.flip_flops} flip-flops, {self.gates} gates"),
@@ -130,6 +146,7 @@ class Hardened(DesignResult):
             ("Verilog", f"{self.verilog}, module {self.top}"),
             ("VHDL", f"{self.wrapper}, with {self.wrapper_verilog}" if self.wrapper else None),
             ("BLIF", self.blif),
+            ("Amaranth", amaranth),
         )
         return [Table(self.title, (), rows)]
 

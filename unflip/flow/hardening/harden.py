@@ -55,14 +55,21 @@ class HardenedDesign:
             text += f", but not in the {len(claim.excluded)} that are left out"
         return text
 
+    @property
+    def title(self) -> str:
+        """The first sentence of each file that it is written as."""
+        return (
+            f"{self.design.name}, hardened by unflip with scheme {self.scheme_name}: "
+            f"{self.protection}."
+        )
+
     @cached_property
     def verilog(self) -> Verilog:
         return self.to_verilog(protect=True)
 
     def to_verilog(self, *, protect: bool) -> Verilog:
         """Without `protect`, it lacks the attributes that keep its redundancy through synthesis."""
-        title = f"{self.design.name}, hardened by unflip with scheme {self.scheme_name}"
-        notes = [f"{title}: {self.protection}."]
+        notes = [self.title]
         if len(self.netlist.registers) == 1:
             codes = self.claimed.claim.state_codes()
             notes += [f"  {code}  {name}" for name, code in codes.items()]

@@ -11,6 +11,7 @@ from ...results.design import Hardened
 from ...results.formatting import listing
 from ...rtl_gen.emit.identifiers import unescaped
 from ..workspace import Workspace
+from .amaranth_source import amaranth_source
 from .harden import HardenedDesign
 from .lost_checks import lost_checks
 
@@ -41,14 +42,29 @@ def write_rtl(hardened: HardenedDesign, workspace: Workspace) -> RtlFiles:
     return files
 
 
+def _write_amaranth(hardened: HardenedDesign, workspace: Workspace) -> Path:
+    """The file's name must not be that of a Python module, or of the script that made the table."""
+    source = amaranth_source(hardened)
+    for port, member in source.members.items():
+        if member != port:
+            workspace.warn(f"port {port} is called {member} in the Amaranth source")
+    path = workspace.folder / f"{hardened.verilog.top}_hardened.py"
+    workspace.write({path: source.text})
+    return path
+
+
 def write_design(hardened: HardenedDesign, workspace: Workspace) -> Hardened:
     netlist, verilog = hardened.netlist, hardened.verilog
     files = write_rtl(hardened, workspace)
+    is_table = isinstance(hardened.design.source, FlowTable)
+    amaranth = _write_amaranth(hardened, workspace) if is_table else None
     return Hardened(
         **hardened.identity(workspace),
         top=verilog.top,
         verilog=files.verilog,
         blif=files.blif,
+        amaranth=amaranth,
+        amaranth_proof="not run" if is_table else None,
         state_codes=hardened.claimed.claim.state_codes(),
         flip_flops=len(netlist.flops),
         gates=netlist.gate_count,

@@ -30,6 +30,7 @@ from ...rtl_gen.targets import fpga
 from ...rtl_gen.targets.liberty import map_to_library, read_mapped
 from ..hardening.harden import HardenedDesign
 from ..workspace import Workspace
+from .amaranth_netlist import read_amaranth
 from .masking import masking_of
 from .routing import Routed, route_design
 
@@ -110,6 +111,8 @@ def _read_hardware(
     liberty = None if target.liberty is None else Path(target.liberty)
     if target.netlist is not None:
         path, reading = Path(target.netlist), ReadOptions(as_built=True)
+        if path.suffix == ".py":
+            return from_hardware(hardened, read_amaranth(hardened, path), workspace)
         top = unescaped(hardened.verilog.top)
         hardware = read_mapped(path, liberty, top) if liberty else read_built(path, reading, top)
         workspace.warn(*reading.warnings)

@@ -1,0 +1,1 @@
+"""Amaranth components that tolerate faults. `unflip.lib` has their public names."""

@@ -1,0 +1,1 @@
+"""Memories that correct upsets, with the cycle timing of plain ones."""
