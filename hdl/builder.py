@@ -29,6 +29,7 @@ class Builder:
         self._gates: list[Gate] = []
         self._cone = ""
         self._role = Role.LOGIC
+        self._purposes: dict[str, str] = {}
         self._counts: dict[str, int] = {}
         self._port_gates: set[int] = set()
 
@@ -79,8 +80,10 @@ class Builder:
             self._flops[flop] = self._flops[flop]._replace(d=d)
 
     @contextmanager
-    def cone(self, name: str, role: Role = Role.LOGIC) -> Iterator[None]:
+    def cone(self, name: str, role: Role = Role.LOGIC, *, purpose: str = "") -> Iterator[None]:
         """Put the gates made inside this block in a cone of their own, and give them this role."""
+        if purpose:
+            self._purposes[name] = purpose
         outer = self._cone, self._role
         self._cone, self._role = name, role
         try:
@@ -188,6 +191,7 @@ class Builder:
             tuple(self._gates),
             tuple(self._extras),
             self._interface,
+            self._purposes,
         )
 
     def _free(self, name: str, width: int | None, suffix: str = "_") -> str:

@@ -2,7 +2,7 @@
 
 import operator
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import Enum
 from functools import cached_property, reduce
 from typing import Any, NamedTuple, TypeVar
@@ -206,7 +206,8 @@ class Netlist:
     Nets are numbered densely: the inputs, then the flip-flops, then the gates, each gate after
     those that it reads. `names` has one unique name for each net. The buses of `input_ports`
     and `registers` list those nets in order. `output_ports` are compared to find a failure;
-    `extra_ports`, such as an alarm, are outputs that are not.
+    `extra_ports`, such as an alarm, are outputs that are not. `purposes` says what some of the
+    cones are for, as a comment would.
     """
 
     name: str
@@ -218,6 +219,7 @@ class Netlist:
     gates: tuple[Gate, ...]
     extra_ports: tuple[Bus, ...] = ()
     interface: Interface = Interface()
+    purposes: Mapping[str, str] = field(default_factory=dict, compare=False, repr=False)
 
     @cached_property
     def inputs(self) -> range:

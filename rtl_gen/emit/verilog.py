@@ -13,8 +13,8 @@ _KEEP_REGISTER = (
     '(* keep, fsm_encoding = "none", dont_touch = "true", preserve, dont_merge, syn_preserve = 1 *)'
 )
 _KEEP_MODULE = '(* keep_hierarchy = "yes", syn_hier = "hard" *)'
-_KEEP_INSTANCE = '(* keep, dont_touch = "true" *)'
-_KEEP_WIRE = "(* keep, syn_keep = 1 *)"
+KEEP_INSTANCE = '(* keep, dont_touch = "true" *)'
+KEEP_WIRE = "(* keep, syn_keep = 1 *)"
 # A statement that is longer than the first is folded to the second. With their indents, of 2 and
 # of 6, both make 100 columns.
 _LINE_WIDTH, _FOLDED_WIDTH = 98, 94
@@ -35,7 +35,7 @@ class Verilog:
 
 def write_verilog(netlist: Netlist, notes: Sequence[str] = (), *, protect: bool = True) -> Verilog:
     """`notes` become the opening comment. Without `protect`, synthesis may merge the copies."""
-    return _Writer(netlist, protect).write(notes)
+    return Writer(netlist, protect).write(notes)
 
 
 def expression(gate: Gate, operands: Sequence[str]) -> str:
@@ -58,7 +58,13 @@ def expression(gate: Gate, operands: Sequence[str]) -> str:
     return f"~{text}" if len(terms) == 1 else f"~({text})"
 
 
-def _wrap(line: str) -> str:
+def comment(text: str) -> list[str]:
+    """Any text as lines of comment."""
+    escaped = text.encode("unicode_escape").decode()
+    return [f"// {line}".rstrip() for line in escaped.split("\\n")]
+
+
+def wrap(line: str) -> str:
     """Fold a statement at its spaces. A line end closes an escaped name as a space does."""
     if len(line) <= _LINE_WIDTH:
         return "  " + line
@@ -82,18 +88,20 @@ def _port_bits(name: str, bus: Bus, interface: Interface) -> list[str]:
     )
 
 
-def _join(parts: Sequence[str]) -> str:
+def join(parts: Sequence[str]) -> str:
     return parts[0] if len(parts) == 1 else "{" + ", ".join(parts) + "}"
 
 
-def _reads(gate: Gate) -> Iterable[int]:
+def reads(gate: Gate) -> Iterable[int]:
     if not gate.has_cover:
         return gate.fanin
     return {gate.fanin[index] for cube in gate.cover for index, _ in cube.literals(len(gate.fanin))}
 
 
-class _Writer:
+class Writer:
     """Writes one netlist. Names are handed out as the text is made, so the steps' order matters.
+
+    A self-test's stored frames are tagged with a digest of this text, so it must not change.
 
     Attributes:
         text: Each net's expression in the top module.
@@ -136,36 +144,30 @@ class _Writer:
         self.exits = set(self.read)
         for net, gate in zip(netlist.gate_nets, netlist.gates, strict=True):
             self.cones.setdefault(gate.cone, []).append(net)
-            self.read.update(_reads(gate))
+            self.read.update(reads(gate))
             self.exits.update(n for n in gate.fanin if self._cone_of(n) != gate.cone)
         self.modules: dict[str, str] = {}
         self.module_scope = Scope()
 
     def write(self, notes: Sequence[str]) -> Verilog:
         netlist = self.netlist
-        wires = [net for net in netlist.gate_nets if net in self.exits or not self._cone_of(net)]
-        self.text |= {net: self.scope.name(netlist.names[net]) for net in wires}
         body = [
-            *(self._declare(bus) for bus in netlist.registers),
-            *(self._declare_wire(net) for net in wires),
+            *self._declarations(),
             "",
             *(self._assign(net, self.text) for net in self.cones.get("", ())),
             *(self._instance(cone, nets) for cone, nets in self.cones.items() if cone),
             *(
-                _wrap(f"assign {self.out_ports[bus.name]} = {self._value(bus.nets)};")
+                wrap(f"assign {self.out_ports[bus.name]} = {self._value(bus.nets)};")
                 for bus in netlist.all_output_ports
             ),
             *(self._process(bus) for bus in netlist.registers),
             *self._unused(),
         ]
-        comment = [
-            f"// {line}".rstrip() for note in notes for line in ascii(note)[1:-1].split("\\n")
-        ]
         waivers = ["DECLFILENAME", "SYMRSVDWORD"]
         if any(declared.left < declared.right for declared in netlist.interface.ranges):
             waivers.append("ASCRANGE")
         lines = [
-            *comment,
+            *(line for note in notes for line in comment(note)),
             "`default_nettype none",
             *(f"/* verilator lint_off {waiver} */" for waiver in waivers),
             "",
@@ -174,10 +176,7 @@ class _Writer:
             ");",
             *body,
             "endmodule",
-            *(
-                f"\n{self._keep(_KEEP_MODULE, '')}\nmodule {name} {text}"
-                for text, name in self.modules.items()
-            ),
+            *(f"\n{self._module(name, text)}" for text, name in self.modules.items()),
             "`default_nettype wire",
             "",
         ]
@@ -191,14 +190,29 @@ class _Writer:
             self.registers,
         )
 
+    def _declarations(self) -> list[str]:
+        """The registers, and the wires of the top module, which get their names here."""
+        netlist = self.netlist
+        wires = [net for net in netlist.gate_nets if net in self.exits or not self._cone_of(net)]
+        wires = [net for net in wires if net not in self.text]
+        self.text |= {net: self.scope.name(netlist.names[net]) for net in wires}
+        return [*map(self._declare, netlist.registers), *map(self._declare_wire, wires)]
+
+    def _module(self, name: str, text: str) -> str:
+        return f"{self._keep(_KEEP_MODULE, '')}\nmodule {name} {text}"
+
+    def _initial(self, bus: Bus) -> str:
+        word = pack(self.netlist.flop(net).init for net in bus.nets)
+        return f"{len(bus.nets)}'b{spell(word, len(bus.nets))}"
+
     def _keep(self, attribute: str, after: str = " ") -> str:
         return attribute + after if self.protect else ""
 
     def _cone_of(self, net: int) -> str:
         return self.netlist.gate(net).cone if net in self.netlist.gate_nets else ""
 
-    def _value(self, nets: Iterable[int]) -> str:
-        return _join([self.text[net] for net in nets])
+    def _value(self, nets: Sequence[int]) -> str:
+        return join([self.text[net] for net in nets])
 
     def _port_list(self) -> list[str]:
         interface = self.netlist.interface
@@ -222,17 +236,17 @@ class _Writer:
         return f"  {keep}reg {_range(bus)}{self.registers[bus.name]};"
 
     def _declare_wire(self, net: int) -> str:
-        keep = self._keep(_KEEP_WIRE) if self._cone_of(net) else ""
+        keep = self._keep(KEEP_WIRE) if self._cone_of(net) else ""
         return f"  {keep}wire {self.text[net]};"
 
     def _assign(self, net: int, text: Mapping[int, str]) -> str:
         gate = self.netlist.gate(net)
-        return _wrap(
+        return wrap(
             f"assign {text[net]} = {expression(gate, [text.get(n, '') for n in gate.fanin])};"
         )
 
     def _instance(self, cone: str, nets: list[int]) -> str:
-        inputs = sorted({read for net in nets for read in _reads(self.netlist.gate(net))} - {*nets})
+        inputs = sorted({read for net in nets for read in reads(self.netlist.gate(net))} - {*nets})
         outputs = [net for net in nets if net in self.exits]
         scope = Scope()
         text = {net: scope.name(self.netlist.names[net]) for net in inputs}
@@ -248,19 +262,19 @@ class _Writer:
         idle = [text[net] for net in nets if net not in self.read and net not in self.exits]
         lines = ["(", ",\n".join(ports), ");"]
         if inner:
-            lines.append(_wrap(f"wire {', '.join(inner)};"))
+            lines.append(wrap(f"wire {', '.join(inner)};"))
         lines += [self._assign(net, text) for net in nets]
-        body = "\n".join([*lines, *_sink(scope, idle), "endmodule"])
+        body = "\n".join([*lines, *sink(scope, idle), "endmodule"])
         if body not in self.modules:
             self.modules[body] = self.module_scope.name(f"{self.top}_{cone}")
         links = ", ".join(f".{text[net]}({self.text[net]})" for net in inputs + outputs)
         name = self.scope.name(f"{cone}_cone")
-        return _wrap(f"{self._keep(_KEEP_INSTANCE)}{self.modules[body]} {name} ({links});")
+        return wrap(f"{self._keep(KEEP_INSTANCE)}{self.modules[body]} {name} ({links});")
 
     def _process(self, bus: Bus) -> str:
         interface, name = self.netlist.interface, self.registers[bus.name]
         flops = [self.netlist.flop(net) for net in bus.nets]
-        init = f"{len(flops)}'b{spell(pack(flop.init for flop in flops), len(flops))}"
+        init = self._initial(bus)
         barrier, value = self._barrier(bus)
         load = f"{name} <= {value};"
         edges = f"{'negedge' if interface.falling_edge else 'posedge'} {self.clock}"
@@ -271,7 +285,7 @@ class _Writer:
             in_reset = f"!{self.reset}" if interface.reset_low else self.reset
             steps = [f"if ({in_reset}) {name} <= {init};", f"else {load}"]
         head = f"{barrier}\n  initial {name} = {init};\n  always @({edges})"
-        return "\n".join([head, *("  " + _wrap(step) for step in steps)])
+        return "\n".join([head, *("  " + wrap(step) for step in steps)])
 
     def _barrier(self, bus: Bus) -> tuple[str, str]:
         """What a register loads, and any lines that this takes.
@@ -290,7 +304,7 @@ class _Writer:
             self.modules[body] = self.module_scope.name(f"{self.top}_barrier{len(loads)}")
         wire, name = (self.scope.name(f"{bus.name}_{end}") for end in ("next", "barrier"))
         links = f".a({self._value(loads)}), .y({wire})"
-        instance = _wrap(f"{self._keep(_KEEP_INSTANCE)}{self.modules[body]} {name} ({links});")
+        instance = wrap(f"{self._keep(KEEP_INSTANCE)}{self.modules[body]} {name} ({links});")
         return f"\n  wire {_range(bus)}{wire};\n{instance}", wire
 
     def _unused(self) -> list[str]:
@@ -299,9 +313,9 @@ class _Writer:
             idle.append(self.clock)
         if self.reset and not any(flop.resets for flop in self.netlist.flops):
             idle.append(self.reset)
-        return _sink(self.scope, idle)
+        return sink(self.scope, idle)
 
 
-def _sink(scope: Scope, idle: list[str]) -> list[str]:
+def sink(scope: Scope, idle: list[str]) -> list[str]:
     """Linters take a signal called `unused` as a statement that the rest are not needed."""
-    return [_wrap(f"wire {scope.name('unused')} = &{{1'b0, {', '.join(idle)}}};")] if idle else []
+    return [wrap(f"wire {scope.name('unused')} = &{{1'b0, {', '.join(idle)}}};")] if idle else []

@@ -20,6 +20,7 @@ from .voting import vote_outputs
 
 # The most patterns that a group's outputs may take, which keeps its code to 4 data bits.
 _MAX_PATTERNS = 16
+_DECODER = "One copy of an output, decoded from the code word of its group."
 # Two-level logic straight from a code word lists every word, so it is tried only on small ones.
 _MAX_TWO_LEVEL_BITS = 7
 _MAX_TWO_LEVEL_CUBES = 64
@@ -36,15 +37,19 @@ def chung(state: CodedState, options: Hardening) -> ClaimedNetlist:
     word = state.register(builder)
     cones = _Cones(state.decoder, len(inputs))
 
-    def code_bits(name: str, cubes: list[list[Cube]]) -> list[int]:
+    def code_bits(name: str, holding: str, cubes: list[list[Cube]]) -> list[int]:
         nets = []
+        purpose = f"One bit of the code word of {holding}, with a corrector of its own."
         for index, on in enumerate(cubes):
-            with builder.cone(f"{name}{len(cubes) - 1 - index}"):
+            with builder.cone(f"{name}{len(cubes) - 1 - index}", purpose=purpose):
                 nets.append(cones.circuit(on)(builder, inputs, word))
         return nets
 
     # Steps 1 to 3: the state's code bits.
-    builder.load(word, code_bits("next", state.encoding.next_cubes(state.words, state.length)))
+    builder.load(
+        word,
+        code_bits("next", "the next state", state.encoding.next_cubes(state.words, state.length)),
+    )
 
     # Steps 4 and 5: each group's code bits, then 2t+1 decoders for each of its outputs.
     width = table.outputs.width
@@ -54,7 +59,9 @@ def chung(state: CodedState, options: Hardening) -> ClaimedNetlist:
         group = _OutputGroup(
             columns, sorted({tuple(row[c] for c in columns) for row in rows}), width, t
         )
-        coded = code_bits(f"z{number}_", state.encoding.bit_cubes(group.word, group.length))
+        coded = code_bits(
+            f"z{number}_", "some outputs", state.encoding.bit_cubes(group.word, group.length)
+        )
         if len(columns) == 1:
             # Step 5': a lone output's code bits are its copies.
             copies[columns[0]] = coded
@@ -62,7 +69,7 @@ def chung(state: CodedState, options: Hardening) -> ClaimedNetlist:
         for column, circuit in zip(columns, group.decoders(), strict=True):
             copies[column] = []
             for copy in range(2 * t + 1):
-                with builder.cone(f"decode_{table.outputs.names[column]}_{copy}"):
+                with builder.cone(f"decode_{table.outputs.names[column]}_{copy}", purpose=_DECODER):
                     copies[column].append(circuit(builder, [], coded))
     for column, level in state.encoding.constant_outputs().items():
         copies[column] = [builder.gate(Kind.ONE if level else Kind.ZERO)] * (2 * t + 1)

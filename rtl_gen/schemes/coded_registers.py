@@ -12,11 +12,12 @@ from ..ecc.codes import linear_code
 from ..ecc.decoder import Decoder, build_encoder
 from ..logic.gates import fold
 from ..options import Hardening
-from .coded_state import add_alarm_port
+from .coded_state import ALARM, add_alarm_port
 from .selection import copy_excluded, protected
 
 # The most data bits in a group, by distance: those of the (15, 11), (15, 7) and (15, 5) codes.
 _GROUP_BITS = {2: 15, 3: 11, 4: 11, 5: 7, 6: 7, 7: 5}
+_CODE_BIT = "One bit of a register's next code word, with correctors and logic of its own."
 
 
 class _CodedFlops(NamedTuple):
@@ -81,7 +82,7 @@ def _build(
             loads[q] = builder.gate(kind, [d, force])
         builder.alarm([alarm])
     elif options.alarm:
-        with builder.cone("alarm"):
+        with builder.cone("alarm", purpose=ALARM):
             lost = [replace(g.decoder, strict=True).build(builder, g.word, [0])[0] for g in groups]
             add_alarm_port(builder, _any_wrong(builder, groups), fold(builder, Kind.OR, lost))
 
@@ -96,7 +97,7 @@ def _build(
         if apart:
             for position, q in enumerate(word):
                 summed = [source.flop(flops[row]).d for row in code.rows_at(position)]
-                with builder.cone(f"next{number}_{position}"):
+                with builder.cone(f"next{number}_{position}", purpose=_CODE_BIT):
                     terms = builder.copy(source, decoded(summed), summed)
                     builder.load([q], [fold(builder, Kind.XOR, terms)])
         else:

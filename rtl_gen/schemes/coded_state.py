@@ -18,6 +18,8 @@ from ..fsm.state_assignment import assign
 from ..logic.gates import sum_of_products
 from ..options import Hardening
 
+ALARM = "The alarm: bit 0 for an error that is corrected, and bit 1 for one beyond correction."
+
 
 @dataclass(frozen=True)
 class CodedState:
@@ -67,7 +69,7 @@ class CodedState:
         """`alarm[1]`: the word is near no state's word. `alarm[0]`: it is near one, but not it."""
         decoder = replace(self.decoder, strict=True)
         unused = replace(self.encoding, width=decoder.width).unused
-        with builder.cone("alarm"):
+        with builder.cone("alarm", purpose=ALARM):
             (lost,) = sum_of_products(builder, decoder.build(builder, word), [unused])
             add_alarm_port(builder, decoder.build_inexact(builder, word), lost)
 

@@ -31,6 +31,9 @@ from .chung import chung
 from .coded_state import CodedState
 from .voting import vote_outputs
 
+_CORRECTOR = "A corrector: the data bits of the state, from a word that may have wrong bits."
+_LOGIC = "One bit of the next state's code word, and in some cones a copy of the outputs."
+
 
 def coded_state(table: FlowTable, options: Hardening) -> CodedState:
     """The code, the decoder and the states' values that `hamming` builds with."""
@@ -58,9 +61,9 @@ def hamming(table: FlowTable, options: Hardening) -> ClaimedNetlist:
         if position < copy_count:
             covers = covers + output_covers
         # In one cone with the logic, synthesis would copy parts of the corrector to save depth.
-        with builder.cone(f"correct{bit}"):
+        with builder.cone(f"correct{bit}", purpose=_CORRECTOR):
             value = state.decoder.build_for(builder, word, covers)
-        with builder.cone(f"next{bit}"):
+        with builder.cone(f"next{bit}", purpose=_LOGIC):
             loaded, *outputs = sum_of_products(builder, [*inputs, *value], covers)
         builder.load([word[position]], [loaded])
         for column, net in zip(varying, outputs, strict=False):

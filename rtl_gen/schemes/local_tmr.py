@@ -24,7 +24,9 @@ def local(base: ClaimedNetlist, options: Hardening) -> ClaimedNetlist:
     for q, copies in replicas.items():
         if q in read:
             # Kept apart, a voter of three is one LUT. Merged into the logic, it tends to cost more.
-            with builder.cone(f"voter_{source.names[q]}"):
+            with builder.cone(
+                f"voter_{source.names[q]}", purpose="The majority of a bit's copies."
+            ):
                 voted = majority(builder, copies)
             nets[q] = polarised(q, voted)
     builder.copy(source, nets, roots)

@@ -9,7 +9,7 @@ from ...hdl.netlist import Kind, Netlist
 from ..claim import Claim, ClaimedNetlist
 from ..logic.gates import fold
 from ..options import Hardening
-from .coded_state import add_alarm_port
+from .coded_state import ALARM, add_alarm_port
 from .selection import copy_excluded, protected
 
 
@@ -62,6 +62,6 @@ def invert_if_stored_so(builder: Builder, source: Netlist, q: int, net: int) -> 
 
 def add_mismatch_alarm(builder: Builder, replicas: Iterable[Sequence[int]]) -> None:
     """Copies that differ always have a majority, so no error is known to be beyond correction."""
-    with builder.cone("alarm"):
+    with builder.cone("alarm", purpose=ALARM):
         differ = [builder.gate(Kind.XOR, [nets[0], n]) for nets in replicas for n in nets[1:]]
         add_alarm_port(builder, fold(builder, Kind.OR, differ), builder.gate(Kind.ZERO))

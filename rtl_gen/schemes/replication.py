@@ -9,10 +9,11 @@ from ..claim import ClaimedNetlist
 from ..logic.gates import majority
 from ..options import Hardening
 from .replicas import add_mismatch_alarm, invert_if_stored_so, replicate_flops
-from .voting import vote_outputs
+from .voting import LAST_VOTER, vote_outputs
 
 # The most gates that `element` may make; more would exhaust memory in the later stages.
 _MAX_GATES = 2_000_000
+_COPY = "One copy of the logic, which reads each register through a voter of its own."
 
 
 def tmr(base: ClaimedNetlist, options: Hardening) -> ClaimedNetlist:
@@ -29,7 +30,7 @@ def tmr(base: ClaimedNetlist, options: Hardening) -> ClaimedNetlist:
     polarised = partial(invert_if_stored_so, builder, source)
 
     for copy in range(2 * options.t + 1):
-        with builder.cone(f"copy{copy}"):
+        with builder.cone(f"copy{copy}", purpose=_COPY):
             nets = shared | {
                 q: polarised(q, majority(builder, replicas[q])) for q in replicas if q in read
             }
@@ -41,7 +42,7 @@ def tmr(base: ClaimedNetlist, options: Hardening) -> ClaimedNetlist:
         if q in replicas:
             builder.load(replicas[q], [loads[q] for loads in stored])
         else:
-            with builder.cone(f"vote_{source.names[q]}", Role.LAST_VOTER):
+            with builder.cone(f"vote_{source.names[q]}", Role.LAST_VOTER, purpose=LAST_VOTER):
                 builder.load([shared[q]], [majority(builder, [nets[flop.d] for nets in results])])
     vote_outputs(builder, source, [[nets[y] for nets in results] for y in source.outputs], options)
     if options.alarm:
@@ -65,7 +66,7 @@ def element(base: ClaimedNetlist, options: Hardening) -> ClaimedNetlist:
             continue
         copies = []
         for copy in range(2 * options.t + 1):
-            with builder.cone(f"{source.names[net]}_copy{copy}"):
+            with builder.cone(f"{source.names[net]}_copy{copy}", purpose="One copy of a gate."):
                 copies.append(builder.add(copied))
         nets[net] = majority(builder, copies, product_of_sums=pos)
     for q, flop in zip(source.flop_nets, source.flops, strict=True):

@@ -8,6 +8,8 @@ from ...hdl.table import FlowTable
 from ..logic.gates import majority
 from ..options import Hardening
 
+LAST_VOTER = "A last voter: the majority of a bit's copies. Nothing masks a fault in it."
+
 
 def vote_outputs(
     builder: Builder,
@@ -38,7 +40,7 @@ def vote_outputs(
         if len(set(nets)) == 1 and not options.unvoted:
             voted.append(nets[0])
             continue
-        with builder.cone(f"vote_{name}", Role.LAST_VOTER):
+        with builder.cone(f"vote_{name}", Role.LAST_VOTER, purpose=LAST_VOTER):
             # Chung 6.2: a product of sums errs less on an output that is mostly 0.
             pos = options.voter == "pos" or name in options.mostly_zero
             voted.append(majority(builder, nets, product_of_sums=pos, ideal=options.unvoted))

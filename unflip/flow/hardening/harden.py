@@ -10,6 +10,7 @@ from ...hdl.power_up import after_reset
 from ...results.base import Identity
 from ...rtl_gen import schemes
 from ...rtl_gen.claim import ClaimedNetlist
+from ...rtl_gen.emit.table_verilog import write_table_verilog
 from ...rtl_gen.emit.verilog import Verilog, write_verilog
 from ...rtl_gen.options import Hardening
 from ..models import inputs_of
@@ -69,11 +70,10 @@ class HardenedDesign:
 
     def to_verilog(self, *, protect: bool) -> Verilog:
         """Without `protect`, it lacks the attributes that keep its redundancy through synthesis."""
-        notes = [self.title]
-        if len(self.netlist.registers) == 1:
-            codes = self.claimed.claim.state_codes()
-            notes += [f"  {code}  {name}" for name, code in codes.items()]
-        return write_verilog(drop_ideal_voters(self.netlist), notes, protect=protect)
+        netlist, codes = drop_ideal_voters(self.netlist), self.claimed.claim.state_codes()
+        if codes:
+            return write_table_verilog(netlist, codes, self.title, protect=protect)
+        return write_verilog(netlist, [self.title], protect=protect)
 
     def identity(self, workspace: Workspace) -> Identity:
         return identity_of(self.design, self.options, workspace)
