@@ -7,6 +7,7 @@ import pytest
 import unflip
 
 from ..conftest import write
+from ..hdl.test_verilog import lint
 from ..samples import random_kiss2
 
 
@@ -31,6 +32,7 @@ def test_codes_are_named_and_modules_explained(options):
     assert "Logic that is kept apart" not in text
     # No cone takes a port or a register bit by bit.
     assert not re.search(r"\.\w+\((x|state|state_\d)\[\d\]\)", text)
+    lint(hardened.verilog)
     assert unflip.prove(hardened, netlist=hardened.verilog).proved
 
 
