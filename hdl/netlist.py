@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from .cubes import Cube
 from .host.errors import BadInput, suggest
+from .surroundings import Surroundings
 from .words import bits, pack
 
 V = TypeVar("V")
@@ -143,6 +144,7 @@ class Interface:
     Attributes:
         order: The ports' names, in the order in which the source declares them.
         ranges: The ports that are not declared as plain `[width - 1:0]`.
+        surroundings: Any further clocks and resets, and all that is no logic.
     """
 
     clock: str = "clk"
@@ -152,6 +154,7 @@ class Interface:
     reset_async: bool = False
     order: tuple[str, ...] = ()
     ranges: tuple[Range, ...] = ()
+    surroundings: Surroundings = field(default=Surroundings(), repr=False)
 
     @property
     def has_own_clock(self) -> bool:
@@ -201,7 +204,7 @@ def bit_names(name: str, width: int | None) -> list[str]:
 
 @dataclass(frozen=True)
 class Netlist:
-    """A synchronous circuit with one clock.
+    """A synchronous circuit. It has one clock, unless its `surroundings` say otherwise.
 
     Nets are numbered densely: the inputs, then the flip-flops, then the gates, each gate after
     those that it reads. `names` has one unique name for each net. The buses of `input_ports`
@@ -220,6 +223,10 @@ class Netlist:
     extra_ports: tuple[Bus, ...] = ()
     interface: Interface = Interface()
     purposes: Mapping[str, str] = field(default_factory=dict, compare=False, repr=False)
+
+    @property
+    def surroundings(self) -> Surroundings:
+        return self.interface.surroundings
 
     @cached_property
     def inputs(self) -> range:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 
-from .cells import CONSTANTS
+from .cell_table import CONSTANTS
 from .placer import (
     ANY,
     BITS,

@@ -7,9 +7,10 @@ from pathlib import Path
 
 from ..host.errors import BadInput, TooLarge, suggest
 from ..netlist import Gate, Kind, Range
-from .cells import CONSTANTS, Cells, Port
+from .cell_table import CONSTANTS, Port
+from .cells import Cells
 from .placer import Cell
-from .primitives import place_primitive
+from .primitives import box_of, place_primitive
 from .read_options import ReadOptions
 
 MAX_CELLS = 1_000_000
@@ -26,6 +27,7 @@ class Module:
     name: str
     inputs: list[Port] = field(default_factory=list)
     outputs: list[Port] = field(default_factory=list)
+    pads: list[str] = field(default_factory=list)
     order: list[str] = field(default_factory=list)
     ranges: list[Range] = field(default_factory=list)
     undefined: list[str] = field(default_factory=list)
@@ -46,7 +48,7 @@ def flatten(
     if top not in modules:
         raise BadInput.at(path, None, f"there is no module {top}; {suggest(top, modules)}")
     _check_size(path, modules, top)
-    cells = Cells(path, top, modules[top].order, modules[top].ranges)
+    cells = Cells(path, top, modules[top].order, modules[top].ranges, pads=modules[top].pads)
     for port in modules[top].inputs:
         cells.input(port)
     for port in modules[top].outputs:
@@ -65,7 +67,9 @@ def flatten(
             pins = {pin: [scoped(net) for net in nets] for pin, nets in cell.pins.items()}
             placed = cell._replace(name=prefix + cell.name, pins=pins, ideal=module.name in library)
             cells.in_lut = reading.as_built and cell.type in _LUTS
-            if cell.type in modules:
+            if box := box_of(placed, reading):
+                cells.boxes.append(box)
+            elif cell.type in modules:
                 _connect(cells, placed, modules[cell.type], cell.type in library)
                 stack.append((f"{placed.name}.", modules[cell.type]))
             else:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ..netlist import Netlist
+from ..word_design import Instance
 
 
 @dataclass(frozen=True)
@@ -18,12 +19,14 @@ class Elaboration:
         files: What Yosys is given: copies, with plain names and with our repairs.
         origins: The user's file for each copy.
         top_ports: Whether each port is signed, in order, if the front end does not keep that.
+        top: The design that the script gave, once it has been run.
     """
 
     script: str
     files: Mapping[str, str]
     origins: Mapping[str, Path] = field(default_factory=dict)
     top_ports: Mapping[str, bool] = field(default_factory=dict)
+    top: Instance | None = field(default=None, repr=False, compare=False)
 
     def restore_top_ports(self, design: dict[str, Any]) -> None:
         """Give the top module of Yosys' JSON its `top_ports`."""

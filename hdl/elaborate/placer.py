@@ -7,9 +7,11 @@ from typing import NamedTuple
 
 from ..cubes import cover_of
 from ..host.errors import BadInput
+from ..memory import Memory
 from ..netlist import Gate, Kind
 from ..words import bits, pack
-from .cells import CONSTANTS, Cells, Clocked
+from .cell_table import CONSTANTS, Clear, Clocked
+from .cells import Cells
 from .refusals import Line, Unsupported
 
 # Patterns for the values of a parameter that a model understands.
@@ -19,7 +21,10 @@ ANY = ".*"  # For a parameter that has no bearing on the logic that we accept.
 
 
 class Cell(NamedTuple):
-    """`pins` have their nets from the top bit down. A BLIF cover comes as its `gate`."""
+    """`pins` have their nets from the top bit down. A BLIF cover comes as its `gate`.
+
+    `reads` has the pins that the file says are inputs.
+    """
 
     type: str
     name: str
@@ -28,6 +33,8 @@ class Cell(NamedTuple):
     line: Line = None
     gate: Gate | None = None
     ideal: bool = False
+    reads: frozenset[str] = frozenset()
+    memory: Memory | None = None
 
     @property
     def cone(self) -> str:
@@ -123,6 +130,12 @@ class FlopOptions(NamedTuple):
 def place_flop(placer: Placer, pin: str, d: str, flop: FlopOptions) -> None:
     q = placer.net(pin) if placer.has(pin) else f"{placer.cell.name}$q"
 
+    clear = None
+    if flop.reset and flop.has_async_reset and flop.reset.net not in CONSTANTS:
+        clear = Clear(f"{q}$clear", flop.reset.level, flop.value)
+        placer.cells.alias(placer.cell.line, clear.net, flop.reset.net)
+        flop = flop._replace(reset=Control(clear.net, clear.level))
+
     def choose(control: Control | None, active: str, other: str) -> str:
         if control is None:
             return other
@@ -142,9 +155,6 @@ def place_flop(placer: Placer, pin: str, d: str, flop: FlopOptions) -> None:
         return choose(flop.enable, net, q) if flop.enable else net
 
     d = enable(reset(d)) if flop.gated and not flop.has_async_reset else reset(enable(d))
-    clear = None
-    if flop.reset and flop.has_async_reset and flop.reset.net not in CONSTANTS:
-        clear = flop.reset.net
     init = placer.init.get(q, flop.init)
     falling = not flop.clock.level
     placer.cells.flop(placer.cell.line, q, Clocked(d, init, flop.clock.net, falling, clear))

@@ -2,9 +2,12 @@
 
 import re
 from collections.abc import Mapping
+from functools import cache
 
+from ..surroundings import BoxKind
 from . import ecp5_cells, ice40_cells, yosys_cells
-from .cells import Cells, Clocked
+from .cell_table import BoxCell, Clocked
+from .cells import Cells
 from .placer import Cell, Placer
 from .read_options import ReadOptions
 from .refusals import Unsupported
@@ -13,6 +16,8 @@ from .refusals import Unsupported
 _MODELS = {**yosys_cells.MODELS, **ice40_cells.MODELS, **ecp5_cells.MODELS}
 # The parameters that each cell may have, and the values of them that are understood.
 _PARAMETERS = {**yosys_cells.PARAMETERS, **ice40_cells.PARAMETERS, **ecp5_cells.PARAMETERS}
+# In a source these pass through. In hardware that was made of it, they are only wires.
+_PADS_AND_BUFFERS = ("SB_IO", "SB_GB", "TRELLIS_IO", "DCCA")
 _CHECKS = re.compile(r"\$(print|check|assert|assume|cover|live|fair|specify2|specify3|specrule)")
 
 
@@ -27,6 +32,27 @@ def _check_parameters(placer: Placer) -> None:
                 "unflip does not understand; "
                 "remove that parameter, or give the source from before synthesis",
             )
+
+
+def box_of(cell: Cell, reading: ReadOptions) -> BoxCell | None:
+    """The cell as a box, if it is no logic and may pass through."""
+    kind: BoxKind = "black box"
+    if cell.type == "$_TBUF_" and (reading.takes_boxes or reading.boxes is not None):
+        kind = "tri-state buffer"
+    elif reading.boxes is not None and cell.name in reading.boxes:
+        kind = reading.boxes[cell.name].kind
+    elif cell.memory:
+        kind = "memory"
+    elif not reading.takes_boxes or (_is_known(cell.type) and cell.type not in _PADS_AND_BUFFERS):
+        return None
+    return BoxCell(
+        cell.name, kind, cell.type, cell.pins, cell.reads, cell.parameters, cell.line, cell.memory
+    )
+
+
+@cache
+def _is_known(kind: str) -> bool:
+    return kind.startswith("$") or any(re.fullmatch(pattern, kind) for pattern in _MODELS)
 
 
 def place_primitive(

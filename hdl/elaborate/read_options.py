@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from ..surroundings import Box
 from .original import Original
 
 
@@ -22,6 +23,10 @@ class ReadOptions:
         clock: The clock's port, where it is not to be found from the flip-flops.
         reset: The reset's port, with a leading `!` if it is active low, or `none`.
         as_built: The file is a synthesised netlist, to be read with its hierarchy as it is.
+        keep_memories: No writable memory is made of flip-flops, however small.
+        takes_boxes: Unknown cells, pads and tri-state buffers pass through, and are not refused.
+        boxes: For hardware of a design that is not plain, the design's box for each instance.
+        pads: For the same, the design's inout ports.
         x_places: Where the source assigns x, for the warning that x is taken as 0.
         originals: A netlist's reader adds the text that it read, for a simulator to check.
     """
@@ -39,6 +44,10 @@ class ReadOptions:
     clock: str | None = None
     reset: str | None = None
     as_built: bool = False
+    keep_memories: bool = False
+    takes_boxes: bool = False
+    boxes: Mapping[str, Box] | None = None
+    pads: tuple[str, ...] = ()
     x_places: str = ""
     warnings: list[str] = field(default_factory=list)
     originals: list[Original] = field(default_factory=list)

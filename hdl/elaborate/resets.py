@@ -10,7 +10,6 @@ from ..netlist import Bus, Netlist
 from ..passes import constants, fold
 from .cells import Elaborated
 from .read_options import ReadOptions
-from .refusals import Unsupported
 
 _WORD = r"(sys|hw|[ahnps]|[as]n|n[as])?_?(rst|reset)_?[nbl]?"
 _JUST_RESET = re.compile(rf"(?i)(i|in|io)?_?{_WORD}_?(i|in)?")
@@ -36,17 +35,19 @@ def with_reset(
     netlist = replace(found.netlist, gates=tuple(g._replace(cone="") for g in found.netlist.gates))
     choice = (known, 1) if known and reading.reset is None else _choose(found, path, reading)
     if choice is None:
-        if netlist.interface.has_own_clock and netlist.flops and reading.reset is None:
+        has_none = netlist.flops and not found.clears
+        if netlist.interface.has_own_clock and has_none and reading.reset is None:
             reading.warn(
                 path, None, "no reset was found, so runs start at power-up; name one with --reset"
             )
         return netlist
     port, level = choice
     forced = _forced(found, port, level)
-    if loose := [q for q in found.clears if q not in forced or found.clears[q] != port.nets[0]]:
-        cleared = netlist.names[loose[0]]
-        what = f"{cleared} is cleared at once by something other than the reset {port.name}"
-        raise Unsupported.of(path, found.lines.get(loose[0]), what, "make that synchronous")
+    cleared = {q for q, net in found.clears.items() if net == port.nets[0] and q in forced}
+    if netlist.surroundings.plain and (loose := sorted(found.clears.keys() - cleared)):
+        name = netlist.names[found.clears[loose[0]]]
+        message = f"{name} is an asynchronous reset, and {port.name} is not; drop --reset"
+        raise BadInput.at(path, None, message)
     for name, active in _second_resets(netlist, port, level):
         message = (
             f"{port.name} is taken as the reset, and {name} as ordinary input, though it also "
@@ -64,13 +65,13 @@ def with_reset(
             )
 
     # A design with asynchronous clears treats any other use of the reset as ordinary logic.
-    resets = set(found.clears or forced)
+    resets = cleared or forced.keys() - found.clears.keys()
     flops = tuple(
         flop._replace(init=forced.get(q, flop.init), resets=q in resets)
         for q, flop in zip(netlist.flop_nets, netlist.flops, strict=True)
     )
     interface = replace(
-        netlist.interface, reset=port.name, reset_low=not level, reset_async=bool(found.clears)
+        netlist.interface, reset=port.name, reset_low=not level, reset_async=bool(cleared)
     )
     interface = replace(interface, order=interface.order or (interface.clock,))
     netlist = replace(netlist, flops=flops, interface=interface)
@@ -79,7 +80,8 @@ def with_reset(
         registers=tuple(part for bus in netlist.registers for part in _uniform(netlist, bus)),
     )
     others = [*netlist.outputs, *(flop.d for flop in flops if not flop.resets)]
-    if port.nets[0] in netlist.influence(others, through_flops=False):
+    is_read = port.nets[0] in netlist.influence(others, through_flops=False)
+    if is_read or not netlist.surroundings.plain:
         return netlist
     return fold(netlist, {port.nets[0]: 1 - level})
 
@@ -103,17 +105,25 @@ def _forced(found: Elaborated, port: Bus, level: int) -> dict[int, int]:
     }
 
 
+def _own_ports(netlist: Netlist) -> list[Bus]:
+    cuts = netlist.surroundings.cut_ports
+    return [port for port in netlist.input_ports if port.name not in cuts]
+
+
 def _named_as_reset(name: str) -> bool:
     return bool(_JUST_RESET.fullmatch(name) or _RESET_NAME.search(name))
 
 
 def _second_resets(netlist: Netlist, reset: Bus, level: int) -> list[tuple[str, int]]:
     """The other inputs that act as resets, and the level at which each does."""
+    # Analysis holds every asynchronous reset idle.
+    clears = {domain.clear for domain in netlist.surroundings.domains.values()}
     controls = [
         net
-        for bus in netlist.input_ports
+        for bus in _own_ports(netlist)
         if bus != reset and len(bus.nets) <= _WIDEST_CONTROL
         for net in bus.nets
+        if netlist.names[net] not in clears
     ]
     enough = min(_ERASED, max(2, _ERASED_SHARE * len(netlist.flops)))
     found = []
@@ -171,9 +181,11 @@ def _effects(
 
 def _choose(found: Elaborated, path: Path, reading: ReadOptions) -> tuple[Bus, int] | None:
     netlist = found.netlist
-    ports = {port.name: port for port in netlist.input_ports if len(port.nets) == 1}
+    ports = {port.name: port for port in _own_ports(netlist) if len(port.nets) == 1}
+    clearing = set(found.clears.values())
+    clears = [port for port in ports.values() if port.nets[0] in clearing]
     levels: tuple[int, ...] = (1, 0)
-    if reading.reset == "none" and not found.clears:
+    if reading.reset == "none" and not (clears and netlist.surroundings.plain):
         return None
     if reading.reset not in (None, "none"):
         name = str(reading.reset).removeprefix("!")
@@ -182,8 +194,8 @@ def _choose(found: Elaborated, path: Path, reading: ReadOptions) -> tuple[Bus, i
                 path, None, f"there is no one-bit input {name}; {suggest(name, ports)}"
             )
         candidates, levels = [ports[name]], levels if name == reading.reset else (0,)
-    elif found.clears:
-        candidates = [port for port in ports.values() if port.nets[0] == min(found.clears.values())]
+    elif clears:
+        candidates = clears
     elif netlist.interface.has_own_clock:
         candidates = [port for name, port in ports.items() if _named_as_reset(name)]
     else:
@@ -199,7 +211,7 @@ def _choose(found: Elaborated, path: Path, reading: ReadOptions) -> tuple[Bus, i
     if choices:
         *_, port, level = max(choices, key=lambda choice: choice[:2])
         return port, level
-    if reading.reset not in (None, "none") or found.clears:
+    if reading.reset not in (None, "none") or (clears and netlist.surroundings.plain):
         message = (
             f"{candidates[0].name} puts no flip-flop in a fixed state; name the real reset, "
             "or give --reset none"

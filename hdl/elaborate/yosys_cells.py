@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 
 from ..netlist import Gate, Kind
-from .cells import CONSTANTS
+from .cell_table import CONSTANTS
 from .placer import (
     ANY,
     BITS,
@@ -18,9 +18,6 @@ from .placer import (
     refusal,
 )
 from .refusals import Feedback
-
-MOST_WORDS = 256
-"""The largest memory that is made of flip-flops."""
 
 _WIDEST_LUT = 12  # The most that Yosys' read_blif makes. The work doubles with each input.
 
@@ -91,9 +88,7 @@ MODELS: Mapping[str, Model] = {
         "set, cleared or loaded asynchronously in several ways", "keep one reset, to a constant"
     ),
     r"\$_TBUF_|\$tribuf": refusal("tri-state", "bring its value and its enable out as ports"),
-    r"\$mem.*": refusal(
-        f"a memory of over {MOST_WORDS} words", "move it outside the module, and give it ECC"
-    ),
+    r"\$mem.*": refusal("a memory that is not mapped to cells", "run `memory_map` in Yosys"),
 }
 
 PARAMETERS: Mapping[str, Mapping[str, str]] = {

@@ -3,7 +3,8 @@
 import re
 from pathlib import Path
 
-from ..elaborate.cells import Cells, Clocked, Elaborated, Port
+from ..elaborate.cell_table import Clocked, Port
+from ..elaborate.cells import Cells, Elaborated
 from ..elaborate.read_options import ReadOptions
 from ..host.errors import BadInput, suggest
 from ..host.files import content_lines, tokens

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from ..cubes import Cube
-from ..elaborate.cells import Elaborated, Port, buses
+from ..elaborate.cell_table import Port
+from ..elaborate.cells import Elaborated, buses
 from ..elaborate.flatten import Module, flatten
 from ..elaborate.placer import Cell
 from ..elaborate.read_options import ReadOptions

@@ -1,17 +1,70 @@
-"""A design as Yosys has it before it is flattened and broken down into gates."""
+"""The Yosys commands that ready a design's word-level cells, for gates and for writing back."""
 
-import json
+from collections.abc import Mapping
 from typing import Any
 
-from ..elaborate.original import Original
-from .run_yosys import run_yosys
+from ..word_design import Instance
 from .yosys_json import MARK_REGISTERS
 
-_WRITE = f"""\
-{MARK_REGISTERS}
+MOST_WORDS = 256
+"""The largest memory that is made of flip-flops, unless the user chooses a memory scheme."""
+
+FILE = "words.json"
+WRITE = f"""\
+opt_expr -keepdc
+opt_clean
+techmap -map identity.v t:$eqx t:$nex
 techmap -map constant_load.v t:$aldff
 memory_collect
-write_json words.json
+memory_map {{small_memories}}
+dffunmap
+bmuxmap
+demuxmap
+bwmuxmap
+opt_expr -keepdc
+opt_clean
+write_json {FILE}
+"""
+"""Leaves few kinds of cell, and writes `FILE` with the hierarchy as it is."""
+
+# A block RAM has a register on its read port, and one enable for each byte lane. This finds both,
+# as synthesis would. The address and data of a write matter only while it is enabled.
+_MEMORY_PORTS = """\
+memory_collect
+select -set kept {kept}
+opt_expr -mux_undef -keepdc @kept %m w:*$memwr$* %i %ci1
+opt_expr -keepdc @kept %m
+opt_merge -keepdc @kept %m t:$*ff* %d
+opt_muxtree @kept %m
+opt_reduce @kept %m
+opt_clean
+opt_dff -keepdc @kept %m
+opt_clean
+opt_mem_priority @kept
+memory_dff @kept
+opt_clean
+memory_share -nowiden -nosat @kept
+memory_narrow @kept
+opt_reduce @kept %m
+opt_merge -keepdc @kept %m t:$*ff* %d
+dffunmap @kept %m
+"""
+# No real signal is x, so `a === 1'bx` is false. Left alone, it would become `a == 0`.
+_IDENTITY = r"""
+(* techmap_celltype = "$eqx $nex" *)
+module identity (A, B, Y);
+  parameter A_SIGNED = 0, B_SIGNED = 0, A_WIDTH = 1, B_WIDTH = 1, Y_WIDTH = 1;
+  parameter _TECHMAP_CELLTYPE_ = "";
+  parameter [A_WIDTH-1:0] _TECHMAP_CONSTMSK_A_ = 0, _TECHMAP_CONSTVAL_A_ = 0;
+  parameter [B_WIDTH-1:0] _TECHMAP_CONSTMSK_B_ = 0, _TECHMAP_CONSTVAL_B_ = 0;
+  input [A_WIDTH-1:0] A;
+  input [B_WIDTH-1:0] B;
+  output [Y_WIDTH-1:0] Y;
+  localparam A_HAS_X = ^(_TECHMAP_CONSTMSK_A_ & _TECHMAP_CONSTVAL_A_) === 1'bx;
+  localparam B_HAS_X = ^(_TECHMAP_CONSTMSK_B_ & _TECHMAP_CONSTVAL_B_) === 1'bx;
+  wire _TECHMAP_FAIL_ = A_HAS_X == B_HAS_X;
+  assign Y = _TECHMAP_CELLTYPE_ == "$nex";
+endmodule
 """
 # slang makes every asynchronous reset an asynchronous load, even of a constant.
 _CONSTANT_LOAD = r"""
@@ -28,25 +81,47 @@ module \$aldff (CLK, ALOAD, AD, D, Q);
   ) _TECHMAP_REPLACE_ (.CLK(CLK), .ARST(ALOAD), .D(D), .Q(Q));
 endmodule
 """
+MAPS = {"identity.v": _IDENTITY, "constant_load.v": _CONSTANT_LOAD}
+"""The files that these commands read."""
 
 
-def word_level(original: Original) -> dict[str, Any] | None:
-    """Yosys' JSON of the design after `hierarchy` and `proc`, or None if its format has no words.
+def small_memories(keep_memories: bool) -> str:
+    """Yosys' selection of those that are made of flip-flops, or of gates if they are ROMs."""
+    selection = f"t:$mem_v2 r:SIZE<={MOST_WORDS} %i"
+    return f"{selection} r:WR_PORTS=0 %i" if keep_memories else selection
 
-    Modules, names, attributes and parameter values are kept, and each memory is one `$mem_v2`.
-    `src` attributes name the user's files, and the wires that were declared as registers have
-    `REGISTER_MARK`. Nothing is optimised, and each x is still there; unflip takes those as 0.
-    """
-    elaboration = original.elaboration
-    if elaboration is None:
-        return None
-    files = {**elaboration.files, "constant_load.v": _CONSTANT_LOAD}
-    folder = run_yosys(elaboration.script + _WRITE, files, original.top)
-    design: dict[str, Any] = json.loads((folder / "words.json").read_text("utf-8"))
-    elaboration.restore_top_ports(design)
-    for module in design["modules"].values():
-        for item in (module, *module["cells"].values(), *module["netnames"].values()):
-            attributes = item["attributes"]
-            if "src" in attributes:
-                attributes["src"] = elaboration.with_own_names(attributes["src"])
-    return design
+
+def stays_memory(memory: Mapping[str, Any], keep_memories: bool) -> bool:
+    return keep_memories or memory["size"] > MOST_WORDS
+
+
+def preparation(modules: Mapping[str, Any], keep_memories: bool) -> str:
+    """What these modules need, straight after `proc`."""
+    cells = [cell for module in modules.values() for cell in module["cells"].values()]
+    memories = [m for module in modules.values() for m in module.get("memories", {}).values()]
+    script = f"{MARK_REGISTERS}\n"
+    if any(cell["type"] == "$tribuf" or _drives_z(cell) for cell in cells):
+        script += "tribuf -logic\n"
+    if any(cell["type"] == "$shiftx" for cell in cells):
+        # Past the end of a vector it gives x, which tools would each fill in their own way.
+        script += "chtype -map $shiftx $shift\n"
+    if any(cell["type"] == "$mem_v2" for cell in cells) or any(
+        stays_memory(memory, keep_memories) for memory in memories
+    ):
+        script += _MEMORY_PORTS.format(kept=f"t:$mem_v2 {small_memories(keep_memories)} %d")
+    return script
+
+
+def _drives_z(cell: Mapping[str, Any]) -> bool:
+    return cell["type"] == "$mux" and any("z" in cell["connections"][pin] for pin in "AB")
+
+
+def mapped_memories(modules: Mapping[str, Any], top: Instance) -> tuple[str, ...]:
+    """The memories of the `modules` as they were read that now are flip-flops of the design."""
+    names = []
+    for instance in top.walk():
+        registers = {name for bit in instance.flops for name, _ in instance.wires_of[bit]}
+        arrays = {name.rpartition("[")[0] for name in registers}
+        declared = modules.get(instance.type, {}).get("memories", {})
+        names += [instance.prefix + name for name in declared if name in arrays]
+    return tuple(names)

@@ -8,6 +8,7 @@ from typing import Any
 from ..elaborate.flatten import MAX_CELLS
 from ..elaborate.refusals import locate
 from ..host.errors import TooLarge
+from .word_level import stays_memory
 from .yosys_json import source_place
 
 # Yosys' techmap makes a full adder of five gates. A partial product needs an AND gate besides.
@@ -17,7 +18,9 @@ _DIVIDERS = ("$div", "$mod", "$divfloor", "$modfloor")
 _SHIFTERS = ("$shl", "$shr", "$sshl", "$sshr", "$shift", "$shiftx")
 
 
-def check_size(modules: Mapping[str, Any], path: Path, origins: Mapping[str, Path]) -> None:
+def check_size(
+    modules: Mapping[str, Any], path: Path, origins: Mapping[str, Path], keep_memories: bool
+) -> None:
     """Refuse modules of Yosys' JSON that are past `MAX_CELLS`, naming the costliest operator.
 
     The estimate errs low. A design that it lets through is counted exactly later.
@@ -34,7 +37,7 @@ def check_size(modules: Mapping[str, Any], path: Path, origins: Mapping[str, Pat
     most, costliest, source = 0, "", ""
     for name in order:
         sizes[name] = sum(sizes[part] for part in parts[name])
-        for gates, title, item in _costs(modules[name]):
+        for gates, title, item in _costs(modules[name], keep_memories):
             sizes[name] += gates
             if gates > most:
                 most, costliest, source = gates, title, item["attributes"].get("src", "")
@@ -49,7 +52,9 @@ def check_size(modules: Mapping[str, Any], path: Path, origins: Mapping[str, Pat
     )
 
 
-def _costs(module: Mapping[str, Any]) -> list[tuple[int, str, Mapping[str, Any]]]:
+def _costs(
+    module: Mapping[str, Any], keep_memories: bool
+) -> list[tuple[int, str, Mapping[str, Any]]]:
     """The gates, title and JSON of each of a module's own operators and memories."""
     costs = [
         (_gates(cell), f"{cell['type'][1:]} operator", cell)
@@ -57,7 +62,8 @@ def _costs(module: Mapping[str, Any]) -> list[tuple[int, str, Mapping[str, Any]]
         if cell["type"].startswith("$")
     ]
     for name, memory in module.get("memories", {}).items():
-        costs.append((memory["width"] * memory["size"], f"memory {name}", memory))
+        if not stays_memory(memory, keep_memories):
+            costs.append((memory["width"] * memory["size"], f"memory {name}", memory))
     return costs
 
 

@@ -8,20 +8,20 @@ from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
-from ..elaborate.cells import CONSTANTS, Elaborated, Port
+from ..elaborate.cell_table import CONSTANTS, Port
+from ..elaborate.cells import Elaborated
 from ..elaborate.flatten import Module, flatten
 from ..elaborate.placer import Cell
 from ..elaborate.read_options import ReadOptions
 from ..elaborate.refusals import Place, Unsupported
 from ..host.errors import BadInput
+from ..memory import memory_of
 from ..netlist import Kind, Netlist, Range, bit_names
 from ..passes import without_covers
-
-REGISTER_MARK = "unflip_register"
-"""The attribute of a wire that was declared as the register that drives it."""
+from ..word_design import REGISTER_MARK, has_flag, is_logic
 
 MARK_REGISTERS = f"setattr -set {REGISTER_MARK} 1 t:$*ff* t:$*latch* %u %co:+[Q] w:* %i"
-"""The Yosys command that sets it, straight after `proc`."""
+"""The Yosys command that sets `REGISTER_MARK`, straight after `proc`."""
 
 # Yosys numbers the bits of a module from 2, to keep them apart from the constants.
 _CLOCK_BIT, _RESET_BIT, _FIRST_NET_BIT = 2, 3, 4
@@ -35,7 +35,7 @@ def module_names(text: str) -> list[str]:
     """Those with logic in them; none if the text is not valid, which `elaborate` then explains."""
     try:
         modules = json.loads(text)["modules"]
-        return [name for name, data in modules.items() if not _flag(data, "blackbox")]
+        return [name for name, data in modules.items() if not has_flag(data, "blackbox")]
     except (KeyError, TypeError, AttributeError, ValueError, RecursionError):
         return []
 
@@ -70,10 +70,10 @@ def from_design(
         found = {
             name: data
             for name, data in design["modules"].items()
-            if not any(_flag(data, mark) for mark in ("blackbox", "whitebox")) or name in library
+            if is_logic(data) or name in library
         }
         used = {cell["type"] for data in found.values() for cell in data.get("cells", {}).values()}
-        tops = [name for name, data in found.items() if _flag(data, "top")]
+        tops = [name for name, data in found.items() if has_flag(data, "top")]
         tops = (
             [reading.top] if reading.top else tops or [name for name in found if name not in used]
         )
@@ -132,10 +132,6 @@ def _refuse_overrides(modules: Mapping[str, Any], wanted: Collection[str], path:
                 raise BadInput.at(path, None, message)
 
 
-def _flag(data: Mapping[str, Any], name: str) -> bool:
-    return "1" in str(data.get("attributes", {}).get(name, ""))
-
-
 def _text(value: object) -> str:
     return format(value, "b") if isinstance(value, int) else str(value)
 
@@ -164,10 +160,18 @@ def _module(
             what = f"the port \\{port} has the name of a bit of the port {bus}"
             raise Unsupported.of(path, place(wires.get(port, {})), what, "rename one of them")
 
+    directions = _directions(data, reading)
+
     def rank(wire: str) -> tuple[bool, bool, bool, bool, int]:
-        direction = ports.get(wire, {}).get("direction")
-        plain = not _flag(wires.get(wire, {}), REGISTER_MARK)
-        return direction != "input", plain, direction is None, "$" in wire, wire.count(".")
+        direction = directions.get(wire)
+        plain = not has_flag(wires.get(wire, {}), REGISTER_MARK)
+        return (
+            direction not in ("input", "inout"),
+            plain,
+            direction is None,
+            "$" in wire,
+            wire.count("."),
+        )
 
     # Each bit goes by its best name; its other names are aliases.
     names: dict[Any, str] = {"0": CONSTANTS[0], "1": CONSTANTS[1], "x": CONSTANTS[0]}
@@ -223,11 +227,13 @@ def _module(
 
     for label, port in ports.items():
         line = place(wires.get(label, {}))
-        if port["direction"] not in ("input", "output"):
-            remedy = "split it into an input and an output"
-            raise Unsupported.of(path, line, f"port {label} is inout", remedy)
+        if directions[label] == "inout":
+            if not reading.takes_boxes and reading.boxes is None:
+                remedy = "split it into an input and an output"
+                raise Unsupported.of(path, line, f"port {label} is inout", remedy)
+            module.pads.append(label)
         own = nets(port["bits"], label, line)
-        side = module.inputs if port["direction"] == "input" else module.outputs
+        side = module.outputs if directions[label] == "output" else module.inputs
         if own:
             side.append(Port(label, tuple(own), len(own) == 1, line))
         if own and (port.get("signed") or _renumbered(port)):
@@ -235,11 +241,49 @@ def _module(
     for label, cell in data.get("cells", {}).items():
         line, generated = place(cell), label.startswith("$")
         where = "a net" if generated else label
-        pins = {pin: nets(own, where, line) for pin, own in cell.get("connections", {}).items()}
+        kind, connections = str(cell["type"]), cell.get("connections", {})
         parameters = {key: _text(value) for key, value in cell.get("parameters", {}).items()}
         instance = f"$c{len(module.cells)}" if generated else label
-        module.cells.append(Cell(str(cell["type"]), instance, pins, parameters, line))
+        memory, reads = None, []
+        if kind == "$mem_v2" and reading.takes_boxes:
+            instance = parameters["MEMID"].removeprefix("\\")
+            if "0" in parameters["WR_CLK_ENABLE"] and connections["WR_CLK"]:
+                what = f"the memory {instance} is written with no clock"
+                raise Unsupported.of(path, line, what, "write it on a clock's edge")
+            memory, parameters = memory_of(cell), {}
+            connections, reads = memory.connections(cell), [pin.name for pin in memory.inputs]
+        elif not kind.startswith("$"):
+            reads = [pin for pin, way in cell.get("port_directions", {}).items() if way == "input"]
+            # A pin that is tied to z is open.
+            connections = {pin: own for pin, own in connections.items() if set(own) != {"z"}}
+        pins = {pin: nets(own, where, line) for pin, own in connections.items()}
+        placed = Cell(kind, instance, pins, parameters, line, reads=frozenset(reads), memory=memory)
+        module.cells.append(placed)
     return module
+
+
+def _directions(module: Mapping[str, Any], reading: ReadOptions) -> dict[str, str]:
+    """An inout port that plain logic drives is an output. Synthesis may demote any other too."""
+    ports = module.get("ports", {})
+    directions = {name: port["direction"] for name, port in ports.items()}
+    if reading.boxes is not None and has_flag(module, "top"):
+        outputs = {name: "output" for name, way in directions.items() if way == "inout"}
+        return directions | outputs | dict.fromkeys(directions.keys() & reading.pads, "inout")
+    if "inout" not in directions.values():
+        return directions
+    driven = {"0", "1", "x"}
+    for port in ports.values():
+        if port["direction"] == "input":
+            driven.update(port["bits"])
+    for cell in module.get("cells", {}).values():
+        if cell["type"].startswith("$") and cell["type"] != "$_TBUF_":
+            for pin, way in cell.get("port_directions", {}).items():
+                if way == "output":
+                    driven.update(cell["connections"].get(pin, ()))
+    for name, port in ports.items():
+        if port["direction"] == "inout" and driven.issuperset(port["bits"]):
+            directions[name] = "output"
+    return directions
 
 
 def range_of(name: str, wire: Mapping[str, Any]) -> Range:

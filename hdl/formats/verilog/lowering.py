@@ -12,9 +12,10 @@ from ...elaborate.cells import Elaborated
 from ...elaborate.original import Elaboration
 from ...elaborate.read_options import ReadOptions
 from ...elaborate.refusals import Place
-from ...elaborate.yosys_cells import MOST_WORDS
 from ...host.errors import BadInput, TooLarge
-from .. import yosys_json
+from ...word_design import REGISTER_MARK, instance_tree
+from .. import word_level, yosys_json
+from ..marks import with_marks
 from ..run_yosys import LOG, SECONDS, YosysError, run_yosys
 from ..top_unit import warn_of_choice
 from ..word_size import check_size
@@ -33,37 +34,19 @@ proc -norom
 _SURVEY = "opt_clean\nwrite_json survey.json\n"
 # Flip-flops are never merged, so a design is analysed with the redundancy that its author gave it.
 _LOWER = f"""\
-{yosys_json.MARK_REGISTERS}
 setattr -unset keep_hierarchy
 setattr -mod -unset keep_hierarchy
 flatten
-tee -q -o registers.txt select -list a:{yosys_json.REGISTER_MARK}
+tee -q -o registers.txt select -list a:{REGISTER_MARK}
 opt_expr -keepdc
 opt_clean
 techmap -map identity.v t:$eqx t:$nex
 memory_collect
-memory_map t:$mem_v2 r:SIZE<={MOST_WORDS} %i
+memory_map {{small_memories}}
 techmap
 opt_expr -keepdc
 opt_clean
 write_json netlist.json
-"""
-# No real signal is x, so `a === 1'bx` is false. Left alone, it would become `a == 0`.
-_IDENTITY = r"""
-(* techmap_celltype = "$eqx $nex" *)
-module identity (A, B, Y);
-  parameter A_SIGNED = 0, B_SIGNED = 0, A_WIDTH = 1, B_WIDTH = 1, Y_WIDTH = 1;
-  parameter _TECHMAP_CELLTYPE_ = "";
-  parameter [A_WIDTH-1:0] _TECHMAP_CONSTMSK_A_ = 0, _TECHMAP_CONSTVAL_A_ = 0;
-  parameter [B_WIDTH-1:0] _TECHMAP_CONSTMSK_B_ = 0, _TECHMAP_CONSTVAL_B_ = 0;
-  input [A_WIDTH-1:0] A;
-  input [B_WIDTH-1:0] B;
-  output [Y_WIDTH-1:0] Y;
-  localparam A_HAS_X = ^(_TECHMAP_CONSTMSK_A_ & _TECHMAP_CONSTVAL_A_) === 1'bx;
-  localparam B_HAS_X = ^(_TECHMAP_CONSTMSK_B_ & _TECHMAP_CONSTVAL_B_) === 1'bx;
-  wire _TECHMAP_FAIL_ = A_HAS_X == B_HAS_X;
-  assign Y = _TECHMAP_CELLTYPE_ == "$nex";
-endmodule
 """
 
 
@@ -111,17 +94,26 @@ def lower(read: Elaboration, path: Path, reading: ReadOptions, top: str | None =
     """
     check_top_name(reading.top)
     top = reading.top or top
-    hierarchy = f"hierarchy {f'-top {top}' if top else '-auto-top'}"
-    words = replace(read, script=read.script + _TO_WORDS.format(hierarchy=hierarchy))
+    command = f"hierarchy {f'-top {top}' if top else '-auto-top'}"
+    words = replace(read, script=read.script + _TO_WORDS.format(hierarchy=command))
 
     survey = _run(words, memory_order.DUMP + _SURVEY, path)
     modules = json.loads((survey / "survey.json").read_text("utf-8"))["modules"]
-    check_size(modules, path, read.origins)
+    check_size(modules, path, read.origins, reading.keep_memories)
     if any("$readmem" in text for text in read.files.values()):
         dump = (survey / "memory_inits.txt").read_text("utf-8")
         words = replace(words, script=words.script + memory_order.reordering(dump, read.files))
 
-    finish = _LOWER
+    small = word_level.small_memories(reading.keep_memories)
+    finish = "".join(
+        [
+            word_level.preparation(modules, reading.keep_memories),
+            "design -save words\n",
+            _LOWER.format(small_memories=small),
+            "design -load words\n",
+            word_level.WRITE.format(small_memories=small),
+        ]
+    )
     if not any(map(_OPEN_VALUE.search, read.files.values())):
         # proc puts x on branches that are never taken. Only an author's own x is worth a warning.
         finish = "setundef -zero c:$procmux$*\n" + finish
@@ -136,14 +128,29 @@ def lower(read: Elaboration, path: Path, reading: ReadOptions, top: str | None =
     read.restore_top_ports(design)
     for module in design["modules"].values():
         _mark_open_nets(module)
-    found = yosys_json.from_design(design, path, replace(reading, top=None), origins=read.origins)
+    flat = replace(reading, top=None, takes_boxes=True)
+    found = yosys_json.from_design(design, path, flat, origins=read.origins)
     _warn_of_losses(folder, found, path, reading)
-    return Lowered(found, _registers(design, found), words)
+
+    netlist = found.netlist
+    hierarchy = json.loads((folder / word_level.FILE).read_text("utf-8"))
+    read.restore_top_ports(hierarchy)
+    flops = {
+        name: netlist.names[net] for name, net in found.nets.items() if net in netlist.flop_nets
+    }
+    instance = instance_tree(hierarchy, flops)
+    surroundings = replace(
+        with_marks(netlist.surroundings, instance, path),
+        mapped_memories=word_level.mapped_memories(modules, instance),
+    )
+    interface = replace(netlist.interface, surroundings=surroundings)
+    found = found._replace(netlist=replace(netlist, interface=interface))
+    return Lowered(found, _registers(design, found), replace(words, top=instance))
 
 
 def _run(start: Elaboration, finish: str, path: Path) -> Path:
     try:
-        return run_yosys(start.script + finish, {**start.files, "identity.v": _IDENTITY}, path.name)
+        return run_yosys(start.script + finish, {**start.files, **word_level.MAPS}, path.name)
     except TimeoutError:
         raise TooLarge(
             f"{path}: Yosys took over {SECONDS} s to read it; give a smaller part with --top"
@@ -191,7 +198,7 @@ def _registers(design: Mapping[str, Any], found: Elaborated) -> dict[str, int]:
     registers = {}
     for name, wire in wires.items():
         width = len(wire["bits"])
-        declared = yosys_json.REGISTER_MARK in wire["attributes"]
+        declared = REGISTER_MARK in wire["attributes"]
         # A memory's words become wires only after the registers are marked.
         first_bit = found.nets.get(f"{name}[0]" if width > 1 else name, -1)
         memory_word = name.endswith("]") and first_bit in found.netlist.flop_nets
@@ -210,13 +217,6 @@ def _warn_of_losses(folder: Path, result: Elaborated, path: Path, reading: ReadO
     ]
     if unused and reading.top is None:
         warn_of_choice(result.netlist.name, unused, path, reading)
-    if not (result.netlist.interface.has_own_clock or result.netlist.flops):
-        reading.warn(
-            path,
-            None,
-            "there is no flip-flop, so the hardened module gains unused clock and reset ports; "
-            "if it has a clock, name that with --clock-port",
-        )
     kept = {
         re.sub(r"\[\d+\]$", "", name)
         for name, net in result.nets.items()
