@@ -319,6 +319,29 @@ class Netlist:
         values = self.evaluate(bits(inputs, len(self.inputs)) + bits(word, len(self.flops)), 1)
         return pack(values[n] for n in self.next_nets), pack(values[n] for n in self.outputs)
 
+    @cached_property
+    def readers(self) -> list[list[int]]:
+        """For each net, the gates that read it and the flip-flops that load it."""
+        readers: list[list[int]] = [[] for _ in self.names]
+        for q, d in zip(self.flop_nets, self.next_nets, strict=True):
+            readers[d].append(q)
+        for net, gate in zip(self.gate_nets, self.gates, strict=True):
+            for read in gate.fanin:
+                readers[read].append(net)
+        return readers
+
+    def loaders(self, net: int) -> set[int] | None:
+        """The flip-flops whose next value depends on a net. None if a compared output does."""
+        flops, seen, stack = set(), {net}, [net]
+        while stack:
+            for reader in self.readers[stack.pop()]:
+                if reader in self.flop_nets:
+                    flops.add(reader)
+                elif reader not in seen:
+                    seen.add(reader)
+                    stack.append(reader)
+        return flops if seen.isdisjoint(self.outputs) else None
+
     def influence(self, nets: Iterable[int], *, through_flops: bool = True) -> set[int]:
         """These nets and all that can affect them, in the same cycle or through flip-flops."""
         seen = set(nets)

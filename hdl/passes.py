@@ -93,6 +93,25 @@ def constants(netlist: Netlist, fixed: Mapping[int, int]) -> dict[int, int]:
     return known
 
 
+def fixed_flops(netlist: Netlist, candidates: Collection[int]) -> set[int]:
+    """The most of these flip-flops that keep their first values while the others keep theirs, seen
+    one gate at a time."""
+    known = constants(netlist, {q: netlist.flop(q).init for q in candidates})
+    doubtful = list(candidates)
+    while doubtful:
+        net = doubtful.pop()
+        if net not in known:
+            continue
+        if net in netlist.flop_nets:
+            holds = known.get(netlist.flop(net).d) == known[net]
+        else:
+            holds = not _restrict(netlist.gate(net), known).fanin
+        if not holds:
+            del known[net]
+            doubtful += netlist.readers[net]
+    return known.keys() & candidates
+
+
 def fold(netlist: Netlist, fixed: Mapping[int, int]) -> Netlist:
     """The design with these inputs gone, their values folded in, and dead gates dropped."""
     known = constants(netlist, fixed)

@@ -61,6 +61,12 @@ class Box(NamedTuple):
     parameters: tuple[tuple[str, str], ...] = ()
     memory: Memory | None = None
 
+    @property
+    def description(self) -> str:
+        if self.memory:
+            return f"memory of {self.memory.depth:,} x {self.memory.width} bits"
+        return self.type if self.kind == "black box" else self.kind
+
     def port(self, pin: str) -> BoxPort:
         return next(port for port in self.ports if port.pin == pin)
 

@@ -1,5 +1,6 @@
 """A design as Yosys has it before it is flattened: modules of word-level cells."""
 
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -18,6 +19,21 @@ FLIP_FLOPS = ("$dff", "$adff")
 
 def has_flag(item: Json, name: str) -> bool:
     return "1" in str(item.get("attributes", {}).get(name, ""))
+
+
+def value_text(value: str) -> str:
+    """A parameter's or an attribute's value in Yosys' JSON, as Verilog."""
+    if re.fullmatch("[01]{32}", value) and value[0] == "0":
+        return str(int(value, 2))
+    if re.fullmatch("[01]{2,}", value):
+        return f"{len(value)}'h{int(value, 2):x}"
+    if re.fullmatch("[01xz]+", value):
+        return f"{len(value)}'b{value}"
+    if re.fullmatch(r"-?\d+\.\d{6}", value):
+        return value  # How Yosys prints a real number.
+    # Yosys adds a space to a string that looks like a number.
+    text = value[:-1] if re.fullmatch("[01xz]* +", value) else value
+    return '"' + text.replace("\\", "\\\\").replace('"', '\\"').replace("\n", "\\n") + '"'
 
 
 def is_logic(module: Json) -> bool:

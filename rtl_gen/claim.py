@@ -49,6 +49,8 @@ class Claim:
         covers_gates: Faults may strike gates, the last voters aside, as well as flip-flops.
         detects: Faults are not masked, but raise the alarm before any wrong output.
         excluded: The flip-flops, by index, that faults must spare.
+        unvoted: The flip-flops, by index, that are a synchroniser's stages before its last. For
+            these and the last, the budget is for as many cycles as there are stages.
         settles: The cycles in which a table's registers get from any contents to a legal state,
             or 0 for no such claim.
         maybe_fixed: Sets of the source's state bits whose parity may never change. The proof
@@ -63,6 +65,7 @@ class Claim:
     covers_gates: bool = False
     detects: bool = False
     excluded: frozenset[int] = field(default_factory=frozenset)
+    unvoted: frozenset[int] = field(default_factory=frozenset)
     settles: int = 1
     maybe_fixed: tuple[tuple[int, ...], ...] = ()
     legal: tuple[LegalWords, ...] = ()

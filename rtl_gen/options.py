@@ -35,6 +35,8 @@ class Hardening:
         output_group: The most outputs to code as one word. It implies `chung`.
         exclude: Registers or flip-flops of a netlist to leave as they are, by name or pattern.
         only: If given, leave all other registers as they are.
+        memory_scheme: How memories are protected: each is a scheme, or NAME=SCHEME.
+        flat: Write RTL as one flat netlist of gates, and not in its source's hierarchy.
         front_only: Decompose a table (Chung 7), and protect only the part with feedback.
     """
 
@@ -56,6 +58,8 @@ class Hardening:
     exclude: tuple[str, ...] = ()
     only: tuple[str, ...] = ()
     front_only: bool = False
+    memory_scheme: tuple[str, ...] = ()
+    flat: bool = False
 
     def __post_init__(self) -> None:
         if not 1 <= self.t <= MAX_T:

@@ -93,7 +93,7 @@ def _add_port(cells: CellTable, port: BoxPort, nets: Sequence[str], box: BoxCell
 
 
 def _with_buffers_named(cells: CellTable) -> list[BoxCell]:
-    """Tri-state buffers have no names of their own, so each gets that of the port that it drives."""
+    """Tri-state buffers have no names of their own, so each is called after its port."""
     ports = [*cells.outputs.values(), *(port for port in cells.inputs if port.name in cells.pads)]
     port_bits: dict[str, str] = {}
     for port in sorted(ports, key=lambda port: port.name):

@@ -19,6 +19,8 @@ class Elaboration:
         files: What Yosys is given: copies, with plain names and with our repairs.
         origins: The user's file for each copy.
         top_ports: Whether each port is signed, in order, if the front end does not keep that.
+        parameters: The top's values as Verilog, in order.
+        timescale: The one in force for the top.
         top: The design that the script gave, once it has been run.
     """
 
@@ -26,6 +28,8 @@ class Elaboration:
     files: Mapping[str, str]
     origins: Mapping[str, Path] = field(default_factory=dict)
     top_ports: Mapping[str, bool] = field(default_factory=dict)
+    parameters: Mapping[str, str] = field(default_factory=dict)
+    timescale: str | None = None
     top: Instance | None = field(default=None, repr=False, compare=False)
 
     def restore_top_ports(self, design: dict[str, Any]) -> None:

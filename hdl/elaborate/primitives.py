@@ -43,7 +43,7 @@ def box_of(cell: Cell, reading: ReadOptions) -> BoxCell | None:
         kind = reading.boxes[cell.name].kind
     elif cell.memory:
         kind = "memory"
-    elif not reading.takes_boxes or (_is_known(cell.type) and cell.type not in _PADS_AND_BUFFERS):
+    elif not reading.takes_boxes or is_modelled(cell.type):
         return None
     return BoxCell(
         cell.name, kind, cell.type, cell.pins, cell.reads, cell.parameters, cell.line, cell.memory
@@ -51,7 +51,10 @@ def box_of(cell: Cell, reading: ReadOptions) -> BoxCell | None:
 
 
 @cache
-def _is_known(kind: str) -> bool:
+def is_modelled(kind: str) -> bool:
+    """Whether a cell of this type in a source is logic of the design."""
+    if kind in _PADS_AND_BUFFERS:
+        return False
     return kind.startswith("$") or any(re.fullmatch(pattern, kind) for pattern in _MODELS)
 
 

@@ -21,6 +21,7 @@ dffunmap
 bmuxmap
 demuxmap
 bwmuxmap
+opt_merge -keepdc c:$procmux$*_CMP*
 opt_expr -keepdc
 opt_clean
 write_json {FILE}
@@ -33,7 +34,7 @@ _MEMORY_PORTS = """\
 memory_collect
 select -set kept {kept}
 opt_expr -mux_undef -keepdc @kept %m w:*$memwr$* %i %ci1
-opt_expr -keepdc @kept %m
+opt_expr -mux_bool -keepdc @kept %m
 opt_merge -keepdc @kept %m t:$*ff* %d
 opt_muxtree @kept %m
 opt_reduce @kept %m

@@ -59,7 +59,7 @@ def prove_by_parts(built: ClaimedNetlist) -> Shown:
         # An error raises the alarm, which excuses all else.
         cycle = _Cycle(miter, [Register(flops, 0) for flops, _ in registers])
     else:
-        cycle = _Cycle(miter, registers)
+        cycle = _Cycle(miter, [Register(*register) for register in miter.starting_registers])
 
     ends = [*cycle.outputs, *netlist.next_nets]
     tails = find_tails(netlist, miter.sites, ends)

@@ -18,7 +18,7 @@ def check_clocking(
 ) -> None:
     """`clock` is the port that must clock the hardware, and `reset` is its reset input."""
     interface, hardware = design.interface, elaborated.netlist
-    if flop_map and hardware.interface.has_own_clock:
+    if flop_map and hardware.interface.has_own_clock and design.surroundings.plain:
         hardware_clock = hardware.interface.clock.removeprefix("\\")
         if hardware_clock != clock:
             raise CheckFailed(

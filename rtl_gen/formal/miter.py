@@ -91,6 +91,14 @@ class Miter:
         return registers
 
     @cached_property
+    def starting_registers(self) -> list[tuple[list[int], int]]:
+        """The same at the start of a cycle, where an unvoted stage's errors count as the next's."""
+        unvoted = self.built.claim.unvoted
+        return [
+            (flops, slack if unvoted.isdisjoint(flops) else 0) for flops, slack in self.registers
+        ]
+
+    @cached_property
     def _outputs(self) -> dict[str, int]:
         return dict(zip(self.built.netlist.output_names, self.built.netlist.outputs, strict=True))
 

@@ -20,6 +20,7 @@ from .cnf import Cnf
 from .counterexample import Counterexample, Cycle, fewest, search, staged
 from .logic import FALSE, TRUE
 from .miter import Frame, Grain, Miter
+from .synchronisers import with_sound_stages
 
 # Culprits only help to explain a failure, so the search for them is cut short: at a list that is
 # still readable, and at any that is hard to find.
@@ -55,13 +56,14 @@ class Proof:
 
 
 def prove(built: ClaimedNetlist) -> Proof:
+    built = with_sound_stages(built)
     with task("Proving"):
         return _prove(built, prove_by_parts(built))
 
 
 def prove_by_miter(built: ClaimedNetlist) -> Proof:
     """The same proof with no short cut, against which to check the short cuts."""
-    return _prove(built, Shown())
+    return _prove(with_sound_stages(built), Shown())
 
 
 def _prove(built: ClaimedNetlist, shown: Shown) -> Proof:
@@ -106,7 +108,7 @@ class _Step:
         faulty = grain != "none"
         state = miter.any_state()
         self._errors = [FALSE] * len(built.netlist.flops)
-        for flops, slack in miter.registers:
+        for flops, slack in miter.starting_registers:
             if faulty and slack:
                 for index in flops:
                     self._errors[index] = cnf.fresh()
@@ -220,11 +222,13 @@ def _unprotected(built: ClaimedNetlist) -> tuple[str, ...]:
             exposed.add(net)
     if exposed:
         exposed &= netlist.influence(netlist.outputs)
+    cuts = netlist.surroundings.cut_ports
+    from_cuts = {net for bus in netlist.input_ports if bus.name in cuts for net in bus.nets}
+    own = [interface.clock, interface.reset] if netlist.surroundings.plain else []
     names: Iterable[str | None] = [
         *(netlist.names[net] for net in sorted(exposed | spared)),
-        interface.clock,
-        interface.reset,
-        *(netlist.names[net] for net in netlist.inputs),
+        *own,
+        *(netlist.names[net] for net in netlist.inputs if net not in from_cuts),
     ]
     return tuple(dict.fromkeys(name for name in names if name))
 

@@ -9,11 +9,13 @@ from ...hdl.elaborate.cells import Elaborated
 from ...hdl.host.errors import BadInput, CheckFailed
 from ...hdl.netlist import Bus, Gate, Kind, Netlist, bit_names
 from ...hdl.passes import drop_ideal_voters, tie_off_reset
+from ...hdl.surroundings import Domain
 from ..claim import Claim, ClaimedNetlist, parity_holds
 from ..emit.identifiers import unescaped
 from ..emit.verilog import Verilog, write_verilog
 from .clock_check import check_clocking, check_power_up
-from .register_match import FlopMap, Matching, Wiring, match_flops
+from .domain_check import check_domains, domains_of, with_design_cuts
+from .register_match import FlopMap, Matching, Wiring, match_by_name, match_flops
 from .roles import with_roles
 
 # A warning names no more flip-flops than this.
@@ -30,15 +32,28 @@ class ReadBack(NamedTuple):
 
 
 def match_to_design(
-    design: ClaimedNetlist, elaborated: Elaborated, same: Mapping[str, str] = {}
+    design: ClaimedNetlist,
+    elaborated: Elaborated,
+    same: Mapping[str, str] = {},
+    verilog: Verilog | None = None,
 ) -> ReadBack:
     """Match ports and flip-flops. Only the proof shows that they agree.
 
     The hardware's reset stays an input, so the proof covers cycles of reset like any others.
     `same` gives equal keys to names of one net, where routing has kept only one of them.
+    `verilog` is what the hardware was made of, if that was not the design as flat gates.
     """
+    plain = design.netlist.surroundings.plain
+    verilog, named = _best_names(design.netlist, verilog, elaborated, same)
+    if not plain:
+        elaborated = with_design_cuts(design, elaborated, named)
+        cuts = design.netlist.surroundings.cut_ports
+        inputs = {bus.name: bus.name for bus in design.netlist.input_ports if bus.name in cuts}
+        outputs = {bus.name: bus.name for bus in design.netlist.output_ports if bus.name in cuts}
+        verilog = replace(
+            verilog, inputs={**verilog.inputs, **inputs}, outputs={**verilog.outputs, **outputs}
+        )
     hardware = elaborated.netlist
-    verilog = write_verilog(drop_ideal_voters(design.netlist))
     reset = _input_called(hardware, verilog.reset)
     warnings = []
     reads_reset = design.netlist.reset_port is not None
@@ -64,8 +79,10 @@ def match_to_design(
 
     netlist = design.netlist
     wiring = _wiring(netlist, hardware, verilog, reset)
-    matching = match_flops(netlist, verilog, elaborated, wiring, same)
+    matching = match_flops(netlist, verilog, elaborated, wiring, named)
     flop_map = matching.flop_map
+    if not plain:
+        check_domains(design, hardware, flop_map)
     check_clocking(netlist, elaborated, flop_map, unescaped(verilog.clock), reset)
     if excused := check_power_up(design, elaborated, flop_map, reset):
         names = ", ".join(excused[:_MAX_NAMED])
@@ -91,9 +108,26 @@ def match_to_design(
             lined_up.flop_nets[index] for index in claim.excluded if flop_map[kept[index]].inverted
         ]
         lined_up = with_roles(lined_up, 2 * claim.budget + 1, stored_inverted)
-    redundant = [q for bus in netlist.registers if bus.redundant for q in bus.nets]
+    # A register that never changes needs no flip-flops at all.
+    fixed = set(matching.fixed) - flop_map.keys()
+    needed = [bus for bus in netlist.registers if bus.redundant and not fixed.issuperset(bus.nets)]
+    redundant = [q for bus in needed for q in bus.nets]
     lost = tuple(netlist.names[q] for q in redundant if q not in flop_map)
     return ReadBack(ClaimedNetlist(lined_up, claim), lost, tuple(warnings))
+
+
+def _best_names(
+    design: Netlist, verilog: Verilog | None, elaborated: Elaborated, same: Mapping[str, str]
+) -> tuple[Verilog, FlopMap]:
+    """The design's form whose names the hardware has, and the flip-flops that those match."""
+    named: FlopMap = {}
+    if verilog is not None:
+        named = match_by_name(design, verilog, elaborated, same)
+        if named or not design.surroundings.plain or not elaborated.netlist.flops:
+            return verilog, named
+    flat = write_verilog(drop_ideal_voters(design))
+    by_flat_names = match_by_name(design, flat, elaborated, same)
+    return (flat if by_flat_names else verilog or flat), by_flat_names
 
 
 def _running(design: ClaimedNetlist) -> ClaimedNetlist:
@@ -116,7 +150,9 @@ def _wiring(design: Netlist, hardware: Netlist, verilog: Verilog, reset: int | N
         inputs |= zip(port_nets, bus.nets, strict=True)
     # With no flip-flop left to show it, the clock is read as an input.
     clock = _input_called(hardware, verilog.clock)
-    if clock in hardware.influence([*hardware.outputs, *hardware.next_nets]):
+    if clock not in inputs and clock in hardware.influence(
+        [*hardware.outputs, *hardware.next_nets]
+    ):
         raise CheckFailed(f"the netlist uses the clock {verilog.clock} as data")
     for net in hardware.inputs:
         if net not in inputs and net not in (reset, clock):
@@ -216,11 +252,18 @@ def _claim_for(design: ClaimedNetlist, matching: Matching) -> Claim:
     number = {old: new for new, old in enumerate(kept)}
     holds = dict(zip(netlist.flop_nets, claim.holds, strict=True))
     related = [[q] for q in matching.fixed]
-    related += [[group[0], q] for group in matching.alike for q in group[1:]]
+    # Flip-flops on different clocks do not change together, even if they load the same.
+    domains = {} if netlist.surroundings.plain else domains_of(design)
+    for group in matching.alike:
+        leaders: dict[Domain | None, int] = {}
+        for q in group:
+            if (leader := leaders.setdefault(domains.get(q), q)) != q:
+                related.append([leader, q])
     return replace(
         claim,
         holds=tuple(claim.holds[index] for index in kept),
         excluded=frozenset(number[index] for index in claim.excluded if index in number),
+        unvoted=frozenset(number[index] for index in claim.unvoted if index in number),
         maybe_fixed=tuple(parity_holds([holds[q] for q in flops]).sources for flops in related),
         legal=tuple(words.within(number) for words in claim.legal),
     )

@@ -1,6 +1,8 @@
 """Which flip-flop of the hardware is which of the design: by name, or else by behaviour."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from random import Random
 from typing import Any, NamedTuple
 
@@ -8,6 +10,8 @@ from ...hdl.elaborate.cells import Elaborated
 from ...hdl.host.errors import CheckFailed
 from ...hdl.netlist import Netlist, bit_names
 from ..emit.verilog import Verilog
+from ..emit.words.hierarchy import Stored
+from ..emit.words.writer import WordLevel
 from .cnf import Cnf
 from .logic import FALSE, TRUE
 
@@ -64,45 +68,68 @@ def _width(nets: list[int] | tuple[int, ...]) -> int | None:
     return len(nets) if len(nets) > 1 else None
 
 
-def match_flops(
-    design: Netlist,
-    verilog: Verilog,
-    elaborated: Elaborated,
-    wiring: Wiring,
-    same: Mapping[str, str],
-) -> Matching:
-    flop_map = _match_by_name(design, verilog, elaborated, same)
-    if len(flop_map) == len(elaborated.netlist.flops) == len(design.flops):
-        return Matching(flop_map, [], [])
-    return _match_by_behaviour(design, elaborated, wiring, flop_map)
-
-
-def _match_by_name(
+def match_by_name(
     design: Netlist, verilog: Verilog, elaborated: Elaborated, same: Mapping[str, str]
 ) -> FlopMap:
-    keys = {same[name]: net for name, net in elaborated.nets.items() if name in same}
+    finder = _NetFinder(elaborated.nets, same)
     by_flop: dict[int, tuple[int, bool]] = {}
-    for bus in design.registers:
-        names = bit_names(verilog.registers[bus.name], _width(bus.nets))
-        for q, name in zip(bus.nets, names, strict=True):
-            by_other_name = keys.get(same.get(name, ""))
-            flop, inverted = _flop_behind(
-                elaborated.netlist, _find(elaborated, name, by_other_name)
-            )
-            if flop is not None:
-                by_flop.setdefault(flop, (q, inverted))
+    for q, (name, stored_inverted) in _names_in(verilog, design).items():
+        flop, inverted = _flop_behind(elaborated.netlist, finder.find(name))
+        if flop is not None:
+            by_flop.setdefault(flop, (q, inverted != stored_inverted))
     return {q: MatchedFlop(flop, inverted) for flop, (q, inverted) in by_flop.items()}
 
 
-def _find(elaborated: Elaborated, name: str, otherwise: int | None) -> int | None:
-    """A register bit's net, at the top or inside one instance."""
-    for candidate in (name, f"{name}[0]"):
-        if candidate in elaborated.nets:
-            return elaborated.nets[candidate]
-    if otherwise is not None:
-        return otherwise
-    inner = {net for label, net in elaborated.nets.items() if label.endswith(f".{name}")}
-    return inner.pop() if len(inner) == 1 else None
+def match_flops(
+    design: Netlist, verilog: Verilog, elaborated: Elaborated, wiring: Wiring, named: FlopMap
+) -> Matching:
+    """Complete a match by name. The Verilog may have left out flip-flops that never change."""
+    written = _names_in(verilog, design)
+    if len(named) == len(elaborated.netlist.flops) == len(written):
+        return Matching(named, [], [q for q in design.flop_nets if q not in written])
+    return _match_by_behaviour(design, elaborated, wiring, named)
+
+
+def _names_in(verilog: Verilog, design: Netlist) -> dict[int, Stored]:
+    if isinstance(verilog, WordLevel):
+        own = (q for q in design.flop_nets if design.names[q] in verilog.flops)
+        return {q: verilog.flops[design.names[q]] for q in own}
+    names: dict[int, Stored] = {}
+    for bus in design.registers:
+        bits = bit_names(verilog.registers[bus.name], _width(bus.nets))
+        names |= zip(bus.nets, map(Stored, bits), strict=True)
+    return names
+
+
+@dataclass
+class _NetFinder:
+    """`same` gives equal keys to the names of one net."""
+
+    nets: Mapping[str, int]
+    same: Mapping[str, str]
+
+    def find(self, name: str) -> int | None:
+        """A register bit's net, at the top or inside one instance."""
+        for candidate in (name, f"{name}[0]"):
+            if candidate in self.nets:
+                return self.nets[candidate]
+        if self.same.get(name) in self._by_key:
+            return self._by_key[self.same[name]]
+        inner = self._by_ending.get(name, set())
+        return next(iter(inner)) if len(inner) == 1 else None
+
+    @cached_property
+    def _by_key(self) -> dict[str, int]:
+        return {self.same[name]: net for name, net in self.nets.items() if name in self.same}
+
+    @cached_property
+    def _by_ending(self) -> dict[str, set[int]]:
+        endings: dict[str, set[int]] = {}
+        for name, net in self.nets.items():
+            while "." in name:
+                name = name.partition(".")[2]
+                endings.setdefault(name, set()).add(net)
+        return endings
 
 
 def _flop_behind(hardware: Netlist, net: int | None) -> tuple[int | None, bool]:

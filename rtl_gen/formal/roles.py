@@ -94,9 +94,13 @@ class _Cells:
 
     def _voter_of(self, end: int) -> set[int]:
         """The cells that vote on the way to this net, with the buffers after them."""
-        if len(self._drivers[end]) != 1:
+        drivers = self._drivers[end]
+        if len(drivers) > 1:
+            # A flip-flop's own reset may be an input beside the vote.
+            drivers = {net for net in drivers if net not in self.netlist.inputs}
+        if len(drivers) != 1:
             return set()
-        (head,) = self._drivers[end]
+        (head,) = drivers
         buffers = set()
         while self.is_cell(head) and len(self.reads(head)) == 1:
             buffers.add(head)

@@ -65,6 +65,7 @@ class Scheme(NamedTuple):
         protects: It adds redundancy.
         last_voters: Its outputs pass through voters that nothing protects.
         detects: It raises an alarm, and masks nothing.
+        has_words: On a netlist it can be written at word level, in the source's hierarchy.
         variants: Its candidates for `explore`.
     """
 
@@ -78,6 +79,7 @@ class Scheme(NamedTuple):
     protects: bool = True
     last_voters: bool = False
     detects: bool = False
+    has_words: bool = True
     variants: Callable[[ExploreContext], Variants] = no_variants
 
 
@@ -98,6 +100,7 @@ SCHEMES: Mapping[str, Scheme] = {
         summary_on_registers=_MASKS_FLIP_FLOPS,
         needs_table=True,
         last_voters=True,
+        has_words=False,
         variants=of_hamming,
     ),
     "tmr": Scheme(
@@ -136,6 +139,7 @@ SCHEMES: Mapping[str, Scheme] = {
         on_netlist=replication.element,
         takes=(*_ON_REGISTERS, "voter"),
         guarantees=False,
+        has_words=False,
     ),
 }
 

@@ -5,7 +5,9 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from ...hdl.builder import Builder
+from ...hdl.crossings import must_not_glitch
 from ...hdl.netlist import Kind, Netlist
+from ...hdl.surroundings import Domain
 from ...hdl.words import bits, pack
 from ..claim import ClaimedNetlist, LegalWords, parity_holds
 from ..ecc.codes import linear_code
@@ -38,7 +40,7 @@ def hamming(base: ClaimedNetlist, options: Hardening) -> ClaimedNetlist:
 
 
 def detect(base: ClaimedNetlist, options: Hardening) -> ClaimedNetlist:
-    """An illegal word raises `alarm`, and every flip-flop then loads its reset value."""
+    """An illegal word raises `alarm`, and its domain then loads its reset values."""
     return _build(base, options, options.t + 1, 0)
 
 
@@ -48,7 +50,9 @@ def _build(
     """A `radius` of 0 only detects. With `apart`, no two code bits share any logic."""
     source = base.netlist
     builder, inputs = Builder.like(source)
-    covered = protected(source, options)
+    # A decoder's outputs may glitch as its word changes.
+    watched = must_not_glitch(source)
+    covered = [q for q in protected(source, options) if q not in watched]
     excluded = copy_excluded(builder, source, set(covered))
     groups = []
     for number, flops in enumerate(_split(source, covered, _GROUP_BITS.get(distance, 2))):
@@ -75,12 +79,16 @@ def _build(
     builder.outputs_like(source, builder.copy(source, nets, source.outputs))
 
     if radius == 0:
-        alarm = _any_wrong(builder, groups)
-        no_alarm = builder.gate(Kind.NOT, [alarm])
-        for q, d in loads.items():
-            kind, force = (Kind.OR, alarm) if source.flop(q).init else (Kind.AND, no_alarm)
-            loads[q] = builder.gate(kind, [d, force])
-        builder.alarm([alarm])
+        alarms = []
+        for domain in dict.fromkeys(code_domain(source, group.flops[0]) for group in groups):
+            own = [group for group in groups if code_domain(source, group.flops[0]) == domain]
+            alarms.append(alarm := _any_wrong(builder, own))
+            no_alarm = builder.gate(Kind.NOT, [alarm])
+            for q, d in loads.items():
+                if q not in watched and code_domain(source, q) == domain:
+                    kind, force = (Kind.OR, alarm) if source.flop(q).init else (Kind.AND, no_alarm)
+                    loads[q] = builder.gate(kind, [d, force])
+        builder.alarm([fold(builder, Kind.OR, alarms)])
     elif options.alarm:
         with builder.cone("alarm", purpose=ALARM):
             lost = [replace(g.decoder, strict=True).build(builder, g.word, [0])[0] for g in groups]
@@ -117,6 +125,11 @@ def _build(
     return ClaimedNetlist(builder.finish(), claim)
 
 
+def code_domain(netlist: Netlist, flop: int) -> Domain | None:
+    """No code word spans two of these. A plain design is one, and has None."""
+    return netlist.surroundings.domains.get(netlist.names[flop])
+
+
 def _any_wrong(builder: Builder, groups: list[_CodedFlops]) -> int:
     return fold(builder, Kind.OR, [g.decoder.build_inexact(builder, g.word) for g in groups])
 
@@ -124,8 +137,10 @@ def _any_wrong(builder: Builder, groups: list[_CodedFlops]) -> int:
 def _split(netlist: Netlist, flops: list[int], most: int) -> list[list[int]]:
     """Groups of even size. Flip-flops that reset and those that do not cannot share a word."""
     groups = []
-    for resets in (True, False):
-        alike = [q for q in flops if netlist.flop(q).resets == resets]
+    kinds: dict[tuple[bool, Domain | None], list[int]] = {}
+    for q in sorted(flops, key=lambda q: not netlist.flop(q).resets):
+        kinds.setdefault((netlist.flop(q).resets, code_domain(netlist, q)), []).append(q)
+    for alike in kinds.values():
         count = math.ceil(len(alike) / most)
         groups += [
             alike[len(alike) * index // count : len(alike) * (index + 1) // count]

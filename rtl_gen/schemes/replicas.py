@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from ...hdl.builder import Builder
+from ...hdl.crossings import find_crossings
 from ...hdl.netlist import Kind, Netlist
 from ..claim import Claim, ClaimedNetlist
 from ..logic.gates import fold
@@ -21,18 +22,21 @@ class Replicated(NamedTuple):
         single: The new net of each input and unprotected flip-flop, by the source's net.
         replicas: The 2t+1 new nets of each protected flip-flop, likewise.
         claim: What each new flip-flop holds. The scheme adds what it promises.
+        unvoted: The source's flip-flops that are a synchroniser's stages before its last.
     """
 
     builder: Builder
     single: dict[int, int]
     replicas: dict[int, Sequence[int]]
     claim: Claim
+    unvoted: frozenset[int]
 
 
 def replicate_flops(
-    base: ClaimedNetlist, options: Hardening, *, start_at_zero: bool = False
+    base: ClaimedNetlist, options: Hardening, *, whole_copies: bool = False
 ) -> Replicated:
-    """With `start_at_zero`, a protected flip-flop that starts at 1 is stored inverted."""
+    """With `whole_copies`, a protected flip-flop that starts at 1 is stored inverted, and the
+    copies of a synchroniser are chains of their own."""
     source, count = base.netlist, 2 * options.t + 1
     builder, inputs = Builder.like(source)
     covered = protected(source, options)
@@ -40,23 +44,34 @@ def replicate_flops(
     source_holds = dict(zip(source.flop_nets, base.claim.holds, strict=True))
     holds = [source_holds[q]._replace(inverted=False) for q in excluded]
     replicas: dict[int, Sequence[int]] = {}
+    crossings = find_crossings(source) if whole_copies else []
+    unvoted = frozenset(q for crossing in crossings for q in crossing.stages[:-1]) & set(covered)
+    unvoted_copies: list[int] = []
     for q in covered:
         flop = source.flop(q)
-        inverted = start_at_zero and flop.init == 1
+        inverted = whole_copies and flop.init == 1
         init = 0 if inverted else flop.init
+        radius = options.t
+        if q in unvoted:
+            radius = 0
+            unvoted_copies += range(len(holds), len(holds) + count)
         replicas[q] = builder.register(
-            source.names[q], [init] * count, radius=options.t, resets=flop.resets
+            source.names[q], [init] * count, radius=radius, resets=flop.resets
         )
         holds += [source_holds[q]._replace(inverted=inverted)] * count
     claim = replace(
-        base.claim, holds=tuple(holds), excluded=frozenset(range(len(excluded))), legal=()
+        base.claim,
+        holds=tuple(holds),
+        excluded=frozenset(range(len(excluded))),
+        unvoted=frozenset(unvoted_copies),
+        legal=(),
     )
     single = dict(zip(source.inputs, inputs, strict=True)) | excluded
-    return Replicated(builder, single, replicas, claim)
+    return Replicated(builder, single, replicas, claim, unvoted)
 
 
 def invert_if_stored_so(builder: Builder, source: Netlist, q: int, net: int) -> int:
-    """Converts, either way, between flip-flop `q`'s value and what `start_at_zero` stores."""
+    """Converts, either way, between flip-flop `q`'s value and what `whole_copies` stores."""
     return builder.gate(Kind.NOT, [net]) if source.flop(q).init else net
 
 

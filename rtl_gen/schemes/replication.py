@@ -4,7 +4,7 @@ from dataclasses import replace
 from functools import partial
 
 from ...hdl.host.errors import TooLarge
-from ...hdl.netlist import Role
+from ...hdl.netlist import Kind, Netlist, Role
 from ..claim import ClaimedNetlist
 from ..logic.gates import majority
 from ..options import Hardening
@@ -23,7 +23,7 @@ def tmr(base: ClaimedNetlist, options: Hardening) -> ClaimedNetlist:
     it with one inverter that all the copies read.
     """
     source = base.netlist
-    builder, shared, replicas, claim = replicate_flops(base, options, start_at_zero=True)
+    builder, shared, replicas, claim, unvoted = replicate_flops(base, options, whole_copies=True)
     roots = [*source.next_nets, *source.outputs]
     read = source.influence(roots, through_flops=False)
     results, stored = [], []
@@ -31,9 +31,10 @@ def tmr(base: ClaimedNetlist, options: Hardening) -> ClaimedNetlist:
 
     for copy in range(2 * options.t + 1):
         with builder.cone(f"copy{copy}", purpose=_COPY):
-            nets = shared | {
-                q: polarised(q, majority(builder, replicas[q])) for q in replicas if q in read
-            }
+            nets = dict(shared)
+            for q in (q for q in replicas if q in read):
+                seen = replicas[q][copy] if q in unvoted else majority(builder, replicas[q])
+                nets[q] = polarised(q, seen)
             builder.copy(source, nets, roots)
             results.append(nets)
             stored.append({q: polarised(q, nets[source.flop(q).d]) for q in replicas})
@@ -44,10 +45,20 @@ def tmr(base: ClaimedNetlist, options: Hardening) -> ClaimedNetlist:
         else:
             with builder.cone(f"vote_{source.names[q]}", Role.LAST_VOTER, purpose=LAST_VOTER):
                 builder.load([shared[q]], [majority(builder, [nets[flop.d] for nets in results])])
-    vote_outputs(builder, source, [[nets[y] for nets in results] for y in source.outputs], options)
+    outputs = [_wired_to(source, y) for y in source.outputs]
+    vote_outputs(builder, source, [[nets[y] for nets in results] for y in outputs], options)
     if options.alarm:
-        add_mismatch_alarm(builder, replicas.values())
+        add_mismatch_alarm(builder, (nets for q, nets in replicas.items() if q not in unvoted))
     return ClaimedNetlist(builder.finish(), replace(claim, budget=options.t, covers_gates=True))
+
+
+def _wired_to(source: Netlist, output: int) -> int:
+    """An input that is only passed on, as a clock is to a memory, must meet no voter."""
+    if source.surroundings.plain or output not in source.gate_nets:
+        return output
+    gate = source.gate(output)
+    is_wire = gate.kind is Kind.BUF and gate.ideal and gate.fanin[0] in source.inputs
+    return gate.fanin[0] if is_wire else output
 
 
 def element(base: ClaimedNetlist, options: Hardening) -> ClaimedNetlist:
@@ -56,7 +67,7 @@ def element(base: ClaimedNetlist, options: Hardening) -> ClaimedNetlist:
     # A voter of 2t+1 inputs has up to 4**t gates.
     if 4**options.t * len(source.gates) > _MAX_GATES:
         raise TooLarge(f"element would make over {_MAX_GATES} gates; lower -t, or use tmr")
-    builder, nets, replicas, claim = replicate_flops(base, options)
+    builder, nets, replicas, claim, _ = replicate_flops(base, options)
     pos = options.voter == "pos"
     nets |= {q: majority(builder, copies, product_of_sums=pos) for q, copies in replicas.items()}
     for net, gate in zip(source.gate_nets, source.gates, strict=True):

@@ -4,23 +4,31 @@ import re
 from collections.abc import Collection, Iterable
 
 from ...hdl.builder import Builder
+from ...hdl.crossings import find_crossings
 from ...hdl.host.errors import BadInput, suggest
 from ...hdl.netlist import Netlist
 from ..options import Hardening
 
 
+def fits(pattern: str, name: str) -> bool:
+    """`*` is any text."""
+    return re.fullmatch(".*".join(map(re.escape, pattern.split("*"))), name) is not None
+
+
 def matching(netlist: Netlist, patterns: Iterable[str]) -> set[int]:
-    """The flip-flops that have one of these names, or whose register has. `*` is any text."""
+    """The flip-flops that have one of these names, or whose register or small memory has."""
+    memories = [box.name for box in netlist.surroundings.memories]
     matches = set()
     for pattern in patterns:
-        regex = re.compile(".*".join(map(re.escape, pattern.split("*"))))
+        wanted = [pattern]
+        wanted += [f"{m}[*]" for m in netlist.surroundings.mapped_memories if fits(pattern, m)]
         nets = {
             net
             for register in netlist.registers
             for net in register.nets
-            if regex.fullmatch(register.name) or regex.fullmatch(netlist.names[net])
+            if any(fits(own, register.name) or fits(own, netlist.names[net]) for own in wanted)
         }
-        if not nets:
+        if not nets and not any(fits(pattern, name) for name in memories):
             remedy = suggest(pattern, [register.name for register in netlist.registers])
             raise BadInput(f"{netlist.name} has no register called {pattern}; {remedy}")
         matches |= nets
@@ -28,8 +36,16 @@ def matching(netlist: Netlist, patterns: Iterable[str]) -> set[int]:
 
 
 def protected(netlist: Netlist, options: Hardening) -> list[int]:
-    chosen = matching(netlist, options.only) if options.only else set(netlist.flop_nets)
-    return sorted(chosen - matching(netlist, options.exclude))
+    """The options outweigh the source's marks. A synchroniser is protected whole or not at all."""
+    left = netlist.surroundings.left
+    chosen = {q for q in netlist.flop_nets if netlist.names[q] not in left}
+    if options.only:
+        chosen = matching(netlist, options.only)
+    chosen -= matching(netlist, options.exclude)
+    for crossing in find_crossings(netlist):
+        if not chosen.issuperset(crossing.stages):
+            chosen.difference_update(crossing.stages)
+    return sorted(chosen)
 
 
 def copy_excluded(builder: Builder, netlist: Netlist, covered: Collection[int]) -> dict[int, int]:

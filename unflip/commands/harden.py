@@ -17,7 +17,7 @@ from ..hdl.formats.vhdl.reader import VhdlOriginal
 from ..hdl.host.errors import BadInput
 from ..hdl.passes import drop_ideal_voters
 from ..hdl.table import FlowTable
-from ..results.design import AmaranthDesign, Design, Hardened
+from ..results.design import NO_COMPONENT, AmaranthDesign, Design, Hardened
 from .shared.documentation import documented
 from .shared.request import open_request
 
@@ -59,6 +59,8 @@ def harden(design: Any, **options: Unpack[WriteOptions]) -> Any:
         from ..hdl.formats.amaranth_source import port_paths
         from ..rtl_gen.emit.component import HardenedComponent
 
+        if not hardened.netlist.surroundings.plain:
+            raise BadInput(NO_COMPONENT.format(name=request.design.name))
         netlist = drop_ideal_voters(hardened.netlist)
         paths = port_paths(design)
         return HardenedComponent(netlist, design.signature, paths)

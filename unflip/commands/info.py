@@ -36,16 +36,23 @@ def info(design: DesignArgument, **options: Unpack[CommonOptions]) -> Info:
                 filled_transitions=transitions,
                 filled_outputs=output_bits,
             )
-        netlist = tie_off_reset(source)
+        netlist, surroundings = tie_off_reset(source), source.surroundings
+        others = surroundings.cut_ports | {domain.clock for domain in surroundings.domains.values()}
+        inputs, outputs = (
+            [name for bus in ports if bus.name not in others for name in bus.bit_names()]
+            for ports in (netlist.input_ports, netlist.output_ports)
+        )
+        boxes = {box.name: box.description for box in surroundings.boxes}
         return Info(
             **identity,
             kind="netlist",
-            inputs=len(netlist.inputs),
-            outputs=len(netlist.outputs),
-            input_names=[netlist.names[net] for net in netlist.inputs],
-            output_names=list(netlist.output_names),
+            inputs=len(inputs),
+            outputs=len(outputs),
+            input_names=inputs,
+            output_names=outputs,
             assumptions=assumptions,
             flip_flops=len(source.flops),
             gates=source.gate_count,
             registers={bus.name: len(bus.nets) for bus in source.registers},
+            boxes=boxes or None,
         )

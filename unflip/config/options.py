@@ -84,6 +84,10 @@ class HardenOptions(CommonOptions, total=False):
     output_group: Annotated[int, "N", "The most outputs to code as one word. Implies --chung."]
     register: Annotated[Sequence[str], "NAME", "Harden only this register; * matches anything."]
     exclude: Annotated[Sequence[str], "NAME", "Leave this register as it is."]
+    memory_scheme: Annotated[
+        Sequence[str], "[NAME=]SCHEME", "Keep memories as memories, under none or tmr."
+    ]
+    flat: Annotated[bool, "", "Write RTL as flat gates, not in its source's hierarchy."]
     front_only: Annotated[bool, "", "Harden only the part of a table that has feedback."]
 
 

@@ -316,7 +316,8 @@ def parse_environment(values: Mapping[str, Any]) -> Environment:
 
 def parse_hardening(values: Mapping[str, Any]) -> Hardening:
     only, exclude = (tuple(values.get(name, ())) for name in ("register", "exclude"))
-    return parse(Hardening, values, only=only, exclude=exclude)
+    memories = tuple(choice.strip() for choice in values.get("memory_scheme", ()))
+    return parse(Hardening, values, only=only, exclude=exclude, memory_scheme=memories)
 
 
 def hardening_options(hardening: Hardening) -> dict[str, Any]:

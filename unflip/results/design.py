@@ -4,13 +4,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, Protocol
 
+from ..hdl.host.errors import BadInput
 from ..hdl.passes import drop_ideal_voters
 from ..rtl_gen.claim import ClaimedNetlist
 from ..rtl_gen.options import Hardening
 from .base import DesignResult, Table, labelled, optional
 from .checks import Check
 from .formatting import listing
-from .proof import SourceCheck
+from .proof import SourceCheck, surroundings_rows
 
 if TYPE_CHECKING:
     from amaranth.lib.wiring import Component
@@ -20,6 +21,10 @@ _AMARANTH_PROOF = {
     "proved": "proved to have that protection",
     "failed": "NOT PROVED; give it to `unflip prove` as --netlist for a counter-example",
 }
+NO_COMPONENT = (
+    "{name} has more than logic on one clock, so it cannot be an Amaranth component; harden its "
+    "file, and put the Verilog in an Instance"
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,6 +73,8 @@ class Info(DesignResult):
     """A netlist's number of gates."""
     registers: dict[str, int] | None = optional()
     """The width of each of a netlist's registers."""
+    boxes: dict[str, str] | None = optional()
+    """What each memory, tri-state buffer and black box is."""
 
     def tables(self) -> list[Table]:
         rows = [
@@ -81,6 +88,8 @@ class Info(DesignResult):
             names = [f"{name} ({width})" for name, width in self.registers.items()]
             rows.append(("Flip-flops", f"{self.flip_flops}: {listing(names)}"))
             rows.append(("Gates", str(self.gates)))
+        if self.boxes:
+            rows.append(("Besides", listing([f"{n} ({kind})" for n, kind in self.boxes.items()])))
         rows += [("Assumed", text) for text in self.assumptions]
         return [Table(f"{self.design}, a {self.kind}", (), rows)]
 
@@ -102,13 +111,19 @@ class Hardened(DesignResult):
     gates: int
     """The number of gates."""
     registers: dict[str, int]
-    """The width of each `reg` in the Verilog."""
+    """The width of each `reg` in the Verilog, by its hierarchical name."""
     protection: str
     """What the scheme claims, in words. `prove` checks it."""
     amaranth: Path | None = optional()
     """For a table: the same machine and protection, as Amaranth source that uses `unflip.lib`."""
     amaranth_proof: Literal["not run", "proved", "failed"] | None = optional()
     """Whether what that source elaborates to has the protection. `prove_amaranth` runs this."""
+    memories: dict[str, str] | None = optional()
+    """The scheme of each memory that stays a memory."""
+    exposed: dict[str, str] | None = optional()
+    """What there is only one of, by name: pads, black boxes, bare memories, derived clocks."""
+    crossings: list[str] | None = optional()
+    """Each place where something asynchronous is sampled, and what the proof assumes there."""
     source_check: SourceCheck | None = optional()
     """The source, simulated beside the Verilog."""
     wrapper: Path | None = optional()
@@ -124,6 +139,8 @@ class Hardened(DesignResult):
         # Amaranth is slow to import.
         from ..rtl_gen.emit.component import HardenedComponent
 
+        if not self._claimed.netlist.surroundings.plain:
+            raise BadInput(NO_COMPONENT.format(name=self.design))
         return HardenedComponent(drop_ideal_voters(self._claimed.netlist))
 
     def checks(self) -> list[Check]:
@@ -142,6 +159,7 @@ class Hardened(DesignResult):
             ("Protection", self.protection),
             ("Size", f"{self.flip_flops} flip-flops, {self.gates} gates"),
             ("State codes", listing(codes, 6) if codes else None),
+            *surroundings_rows(self.memories, self.exposed, self.crossings),
             ("Source check", check.detail if check and check.applies else None),
             ("Verilog", f"{self.verilog}, module {self.top}"),
             ("VHDL", f"{self.wrapper}, with {self.wrapper_verilog}" if self.wrapper else None),

@@ -7,6 +7,20 @@ from .base import DesignResult, Row, Table, optional
 from .checks import Check
 from .formatting import listing
 
+_MEMORY_SCHEMES = {
+    "none": "has no protection",
+    "tmr": "is copied, and its reads are voted; only a write repairs a word",
+}
+
+
+def surroundings_rows(
+    memories: dict[str, str] | None, exposed: dict[str, str] | None, crossings: list[str] | None
+) -> list[Row]:
+    rows = [("Memory", f"{name} {_MEMORY_SCHEMES[how]}") for name, how in (memories or {}).items()]
+    if exposed:
+        rows.append(("Not copied", listing([f"{name} ({kind})" for name, kind in exposed.items()])))
+    return rows + [("Crossing", text) for text in crossings or ()]
+
 
 @dataclass(frozen=True, kw_only=True)
 class Difference:
@@ -87,6 +101,12 @@ class Proved(DesignResult):
     """Whether simulation confirms that waveform; None if it was not run."""
     detail: str
     """The outcome in a sentence."""
+    memories: dict[str, str] | None = optional()
+    """The scheme of each memory that stays a memory."""
+    exposed: dict[str, str] | None = optional()
+    """What there is only one of, by name: pads, black boxes, bare memories, derived clocks."""
+    crossings: list[str] | None = optional()
+    """Each place where something asynchronous is sampled, and what the proof assumes there."""
     source_check: SourceCheck | None = optional()
     """The source, simulated beside the Verilog."""
 
@@ -108,6 +128,7 @@ class Proved(DesignResult):
             for text, held in properties.items()
             if held is not None
         ]
+        rows += surroundings_rows(self.memories, self.exposed, self.crossings)
         if self.source_check:
             rows.append(("Source check", self.source_check.detail))
         if self.culprits:

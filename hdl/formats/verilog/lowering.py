@@ -107,7 +107,6 @@ def lower(read: Elaboration, path: Path, reading: ReadOptions, top: str | None =
     small = word_level.small_memories(reading.keep_memories)
     finish = "".join(
         [
-            word_level.preparation(modules, reading.keep_memories),
             "design -save words\n",
             _LOWER.format(small_memories=small),
             "design -load words\n",
@@ -117,6 +116,7 @@ def lower(read: Elaboration, path: Path, reading: ReadOptions, top: str | None =
     if not any(map(_OPEN_VALUE.search, read.files.values())):
         # proc puts x on branches that are never taken. Only an author's own x is worth a warning.
         finish = "setundef -zero c:$procmux$*\n" + finish
+    finish = word_level.preparation(modules, reading.keep_memories) + finish
     folder = _run(words, finish, path)
     for line in (folder / LOG).read_text(errors="replace").splitlines():
         if "Warning: " in line:

@@ -19,6 +19,7 @@ from ...host.errors import BadInput
 from ...host.tools import ToolFailed
 from ..top_unit import choose_top
 from . import mismatches, slang
+from .header import parameters_of, timescale_of
 from .lowering import IDENTIFIER, Lowered, Rejected, automatic_top, check_top_name, lower
 from .mismatch_warnings import warn_of_hints, warn_of_x
 from .staging import Staged, stage
@@ -106,9 +107,18 @@ class _Source:
         except Feedback:
             # The source may rely on full_case to have no latch. If not, this refuses it again.
             found, registers, elaboration = attempt(against_latches=True)
+        top = found.netlist.name
+        assert elaboration.top is not None
+        elaboration = replace(
+            elaboration,
+            parameters=parameters_of(
+                self.staged, top, elaboration.top.module, elaboration.parameters
+            ),
+            timescale=timescale_of(self.staged, top),
+        )
         original = Original(
             language="systemverilog" if system_verilog else "verilog",
-            top=found.netlist.name,
+            top=top,
             files=self.files,
             units=self.units,
             parameters=reading.parameters,
@@ -143,7 +153,8 @@ class _Source:
         read = slang.elaboration(self.units, texts, origins, reading.top, reading.parameters)
         tree = slang.syntax_tree(read)
         if tree is not None and reading.top:
-            read = replace(read, top_ports=slang.top_ports(tree, reading, self.path))
+            ports = slang.top_ports(tree, reading, self.path)
+            read = replace(read, top_ports=ports, parameters=slang.top_parameters(tree))
         try:
             return lower(read, self.path, reading)
         except Rejected as rejection:

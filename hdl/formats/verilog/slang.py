@@ -27,6 +27,7 @@ _FOR_SYNTHESIS = (
     "--unroll-limit 100000",  # Enough for a loop that fills a memory.
 )
 _ARGUMENTS = "slang.f"
+_LITERAL = re.compile(r"-?[\d.]+(e[-+]?\d+)?|-?\d+'s?[bodh][0-9a-f]+|\"[^\"]*\"")
 _SIGNED_TYPE = re.compile(r"(byte|shortint|int|longint|integer)$|\w+ signed\b")
 
 
@@ -84,6 +85,18 @@ def top_ports(tree: Mapping[str, Any], reading: ReadOptions, path: Path) -> dict
             reading.warn(path, None, message)
         ports[port["name"]] = bool(_SIGNED_TYPE.match(kind))
     return ports
+
+
+def top_parameters(tree: Mapping[str, Any]) -> dict[str, str]:
+    """The values of those that can be set, and are numbers or strings."""
+    top = next(member for member in tree["members"] if member["kind"] == "Instance")
+    return {
+        member["name"]: member["value"]
+        for member in top["body"].get("members", [])
+        if member["kind"] == "Parameter"
+        and not member["isLocal"]
+        and _LITERAL.fullmatch(member.get("value", ""))
+    }
 
 
 def _type_aliases(scope: Mapping[str, Any]) -> Iterator[Mapping[str, Any]]:

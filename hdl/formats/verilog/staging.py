@@ -28,6 +28,7 @@ class Staged:
         given: The copies of the files that the user listed.
         units: The copies to compile, with those from libraries, in an order that works.
         parameters: The top's parameters, in which memory files are renamed too.
+        literals: The source's string for each that now names a copy, both with their quotes.
     """
 
     reading: ReadOptions
@@ -36,6 +37,7 @@ class Staged:
     given: list[str] = field(default_factory=list)
     units: list[str] = field(default_factory=list)
     parameters: dict[str, str] = field(default_factory=dict)
+    literals: dict[str, str] = field(default_factory=dict)
     _names: dict[Path, str] = field(default_factory=dict)
 
     def add(self, path: Path) -> str:
@@ -55,7 +57,11 @@ class Staged:
         def renamed(found: re.Match[str]) -> str:
             places = [folder / found[2] for folder in (path.parent, *self.reading.include, Path())]
             target = next((place for place in places if place.is_file()), None)
-            return f'{found[1]}"{self.add(target)}"' if target else found[0]
+            if target is None:
+                return found[0]
+            literal = f'"{self.add(target)}"'
+            self.literals[literal] = f'"{found[2]}"'
+            return found[1] + literal
 
         return pattern.sub(renamed, text)
 

@@ -12,7 +12,7 @@ from ...config.checking import checked
 from ...config.options import COMMANDS, CommonOptions, HardenOptions, ReadingOptions, options_of
 from ...config.settings import Common, Environment, Group, Requirements, Sampling, Target
 from ...config.unused import unused_options
-from ...flow.reading.design import LoadedDesign, load_design
+from ...flow.reading.design import LoadedDesign, load_design, with_memories_kept
 from ...flow.workspace import Workspace
 from ...hdl.host import tools
 from ...hdl.host.errors import BadInput
@@ -28,6 +28,7 @@ it is given."""
 # The options that belong to one scheme, and mean nothing once another is chosen.
 _OF_THE_SCHEME = frozenset(options_of(HardenOptions)) - frozenset(options_of(CommonOptions))
 _OF_THE_RESULT = _OF_THE_SCHEME | {"scheme", "t", "seed"}
+_OF_THE_SCHEME -= {"memory_scheme", "flat"}
 
 
 @dataclass(frozen=True)
@@ -119,11 +120,12 @@ def _design_of(
     if isinstance(design, Hardened):
         inherited = settings.hardening_options(design._options)
         design = design._design
+    keep_memories = bool(given.get("memory_scheme"))
     if not isinstance(design, LoadedDesign):
-        return load_design(design, reading), inherited
+        return load_design(design, reading, keep_memories), inherited
     if misplaced := [name for name in reading if name != "system_tools"]:
         raise BadInput(f"{misplaced[0]} is for reading a design; give it to load()")
-    return design, inherited
+    return (with_memories_kept(design) if keep_memories else design), inherited
 
 
 def _project_options(

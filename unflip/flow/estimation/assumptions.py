@@ -1,6 +1,11 @@
 """What a reading of a design, and a figure for it, take for granted."""
 
+from collections import Counter
+
+from ...hdl.crossings import domain_of
 from ...hdl.netlist import Netlist
+from ...hdl.passes import constants
+from ...hdl.surroundings import Domain
 from ...hdl.table import FlowTable
 from ...results.formatting import listing
 from ...rtl_gen.options import Hardening
@@ -32,8 +37,10 @@ def _of_netlist(netlist: Netlist) -> list[str]:
             "The module gets a clock, clk, and a synchronous reset, rst.",
             "Flip-flops with no initial value start at 0.",
         ]
-    edge = "falling" if interface.falling_edge else "rising"
-    assumed = [f"The clock is the {edge} edge of {interface.clock}."]
+    edges = Counter(domain_of(netlist, q).edge for q in netlist.flop_nets)
+    assumed = [f"The clock is {Domain(interface.clock, interface.falling_edge).edge}."]
+    if len(edges) > 1:
+        assumed = [f"{count} flip-flops are clocked by {edge}." for edge, count in edges.items()]
     if interface.reset:
         timing = "asynchronous" if interface.reset_async else "synchronous"
         level = "low" if interface.reset_low else "high"
@@ -41,7 +48,18 @@ def _of_netlist(netlist: Netlist) -> list[str]:
             f"The reset is {interface.reset} ({timing}, active {level}). "
             "It is inactive in analysis."
         )
-    if free := [netlist.names[q] for q in netlist.flop_nets if not netlist.flop(q).resets]:
+    clears = {q: domain_of(netlist, q).clear for q in netlist.flop_nets}
+    if others := sorted({c for c in clears.values() if c and c != interface.reset}):
+        assumed.append(f"These are asynchronous resets too: {listing(others)}.")
+    unreset = [q for q, clear in clears.items() if not clear and not netlist.flop(q).resets]
+    on_reset = []
+    if netlist.reset_port:
+        forced = constants(netlist, {netlist.reset_port.nets[0]: int(not interface.reset_low)})
+        on_reset = [q for q in unreset if netlist.flop(q).d in forced]
+    if on_reset:
+        values = [f"{netlist.names[q]} to {forced[netlist.flop(q).d]}" for q in on_reset]
+        assumed.append(f"The reset also loads these, on the clock: {listing(values)}.")
+    if free := [netlist.names[q] for q in unreset if q not in on_reset]:
         assumed.append(
             f"These do not reset, and start at their initial value or 0: {listing(free)}."
         )

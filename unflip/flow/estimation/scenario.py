@@ -15,6 +15,7 @@ from ...hdl.power_up import after_reset
 from ...hdl.words import spell
 from .. import models
 from ..implementation.implement import Implementation
+from ..reading.design import require_plain
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,7 @@ class Scenario:
     @classmethod
     def of(cls, implementation: Implementation, environment: Environment) -> "Scenario":
         netlist, rates, clock = implementation.netlist, environment.rates, environment.hertz
+        require_plain(implementation.hardened.design, "it cannot be analysed")
         faults = models.faults_of(rates, tie_off_reset(netlist), clock, implementation.as_built)
         inputs = models.inputs_of(environment.inputs, netlist)
         started = after_reset(netlist, inputs)

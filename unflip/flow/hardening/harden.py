@@ -4,6 +4,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from ...config.settings import InputSettings
+from ...hdl.crossings import must_not_glitch
+from ...hdl.host.errors import BadInput
 from ...hdl.netlist import Netlist
 from ...hdl.passes import drop_ideal_voters
 from ...hdl.power_up import after_reset
@@ -12,9 +14,13 @@ from ...rtl_gen import schemes
 from ...rtl_gen.claim import ClaimedNetlist
 from ...rtl_gen.emit.table_verilog import write_table_verilog
 from ...rtl_gen.emit.verilog import Verilog, write_verilog
+from ...rtl_gen.emit.words.plan import Plan
+from ...rtl_gen.emit.words.text import Unwritable
+from ...rtl_gen.emit.words.writer import WordLevel, write_words
 from ...rtl_gen.options import Hardening
+from ...rtl_gen.schemes.memories import memory_schemes
 from ..models import inputs_of
-from ..reading.design import LoadedDesign
+from ..reading.design import LoadedDesign, require_plain
 from ..workspace import Workspace
 
 
@@ -65,11 +71,66 @@ class HardenedDesign:
         )
 
     @cached_property
+    def memory_schemes(self) -> dict[str, str]:
+        """By the name of each memory that stays one."""
+        source = self.design.source
+        if not isinstance(source, Netlist):
+            return {}
+        masks = self.scheme.protects and not self.scheme.detects
+        return memory_schemes(source, self.options, masks)
+
+    @cached_property
+    def watched(self) -> set[int]:
+        """The source's flip-flops that must not glitch."""
+        source = self.design.source
+        return must_not_glitch(source) if isinstance(source, Netlist) else set()
+
+    @cached_property
     def verilog(self) -> Verilog:
         return self.to_verilog(protect=True)
 
+    @cached_property
+    def why_flat(self) -> str | None:
+        """Why RTL that could be expected at word level is written as gates."""
+        words = self._words
+        return words if isinstance(words, str) else None
+
+    @cached_property
+    def _words(self) -> WordLevel | str | None:
+        return self._to_words(protect=True)
+
+    def _to_words(self, *, protect: bool) -> WordLevel | str | None:
+        """The Verilog, or why it cannot be had. None if the source has no words to keep."""
+        original = self.design.original
+        if original is None or original.elaboration is None or self.options.flat:
+            return None
+        if not self.scheme.has_words:
+            return f"scheme {self.scheme_name} works on gates"
+        if self.claimed.claim.source is not self.design.source:
+            return "it was hardened as a flow table"
+        if self.options.voter == "auto":
+            return "--voter auto chooses each voter's gates"
+        plan = Plan(
+            original.elaboration,
+            self.claimed,
+            self.options,
+            self.scheme.on_netlist,
+            self.memory_schemes,
+            protect,
+        )
+        try:
+            return write_words(plan, [self.title])
+        except Unwritable as reason:
+            return str(reason)
+
     def to_verilog(self, *, protect: bool) -> Verilog:
         """Without `protect`, it lacks the attributes that keep its redundancy through synthesis."""
+        words = self._words if protect else self._to_words(protect=False)
+        if isinstance(words, WordLevel):
+            return words
+        require_plain(
+            self.design, f"it cannot be written as flat gates{f' ({words})' if words else ''}"
+        )
         netlist, codes = drop_ideal_voters(self.netlist), self.claimed.claim.state_codes()
         if codes:
             return write_table_verilog(netlist, codes, self.title, protect=protect)
@@ -92,13 +153,21 @@ def harden_design(
     """`inputs` matter only to `voter="auto"`, which suits each voter to its output."""
     scheme = schemes.SCHEMES[schemes.scheme_name(design.source, options)]
     whole = not (options.only or options.exclude)
+    if not scheme.has_words or options.voter == "auto" or options.unvoted:
+        choice = "--unvoted" if options.unvoted else f"--voter {options.voter}"
+        choice = choice if scheme.has_words else f"scheme {options.scheme}"
+        require_plain(design, f"{choice} does not apply")
     start = design.source
     if (scheme.needs_table and whole) or options.needs_table:
         start = design.table
     in_full = options
     if options.voter == "auto":
         in_full = replace(options, mostly_zero=_mostly_zero(design, options, inputs))
-    return HardenedDesign(design, options, schemes.build(start, in_full))
+    hardened = HardenedDesign(design, options, schemes.build(start, in_full))
+    if options.memory_scheme and not isinstance(design.source, Netlist):
+        raise BadInput(f"--memory-scheme is for RTL, and {design.name} is a flow table; drop it")
+    _ = hardened.memory_schemes  # This refuses a wrong name.
+    return hardened
 
 
 def unprotected(options: Hardening) -> Hardening:

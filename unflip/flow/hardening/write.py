@@ -10,8 +10,10 @@ from ...hdl.table import FlowTable
 from ...results.design import Hardened
 from ...results.formatting import listing
 from ...rtl_gen.emit.identifiers import unescaped
+from ...rtl_gen.emit.words.writer import WordLevel
 from ..workspace import Workspace
 from .amaranth_source import amaranth_source
+from .exposure import exposure_of
 from .harden import HardenedDesign
 from .lost_checks import lost_checks
 
@@ -32,6 +34,9 @@ def write_rtl(hardened: HardenedDesign, workspace: Workspace) -> RtlFiles:
     if interface.has_own_clock and netlist.extra_ports:
         added = listing([bus.name for bus in netlist.extra_ports])
         workspace.warn(f"the module has ports that the source has not: {added}")
+    if hardened.why_flat and hardened.scheme.has_words:
+        workspace.warn(f"the Verilog is flat gates, since {hardened.why_flat}")
+    workspace.warn(*exposure_of(hardened).warnings)
     if isinstance(design.source, Netlist) and isinstance(hardened.claimed.claim.source, FlowTable):
         workspace.warn(*lost_checks(design.source, design.table))
 
@@ -58,6 +63,11 @@ def write_design(hardened: HardenedDesign, workspace: Workspace) -> Hardened:
     files = write_rtl(hardened, workspace)
     is_table = isinstance(hardened.design.source, FlowTable)
     amaranth = _write_amaranth(hardened, workspace) if is_table else None
+    if isinstance(verilog, WordLevel):
+        registers = dict(verilog.regs)
+    else:
+        registers = {verilog.registers[bus.name]: len(bus.nets) for bus in netlist.registers}
+    exposure = exposure_of(hardened)
     return Hardened(
         **hardened.identity(workspace),
         top=verilog.top,
@@ -68,7 +78,10 @@ def write_design(hardened: HardenedDesign, workspace: Workspace) -> Hardened:
         state_codes=hardened.claimed.claim.state_codes(),
         flip_flops=len(netlist.flops),
         gates=netlist.gate_count,
-        registers={verilog.registers[bus.name]: len(bus.nets) for bus in netlist.registers},
+        registers=registers,
+        memories=hardened.memory_schemes or None,
+        exposed=exposure.parts or None,
+        crossings=exposure.crossings or None,
         protection=hardened.protection,
         _design=hardened.design,
         _options=hardened.options,

@@ -11,7 +11,6 @@ from pathlib import Path
 
 from ...config.settings import Target
 from ...hdl.elaborate.cells import Elaborated
-from ...hdl.elaborate.read_options import ReadOptions
 from ...hdl.fault_sets import Masking
 from ...hdl.formats import yosys_json
 from ...hdl.formats.built_netlist import read_built
@@ -26,6 +25,7 @@ from ...rtl_gen.formal.proof import Proof, prove
 from ...rtl_gen.formal.read_back import match_to_design
 from ...rtl_gen.formal.register_match import other_names
 from ...rtl_gen.formal.undefined import check_defined
+from ...rtl_gen.formal.written import hardware_options
 from ...rtl_gen.targets import fpga
 from ...rtl_gen.targets.liberty import map_to_library, read_mapped
 from ..hardening.harden import HardenedDesign
@@ -110,7 +110,7 @@ def _read_hardware(
 ) -> Implementation:
     liberty = None if target.liberty is None else Path(target.liberty)
     if target.netlist is not None:
-        path, reading = Path(target.netlist), ReadOptions(as_built=True)
+        path, reading = Path(target.netlist), hardware_options(hardened.netlist, hardened.verilog)
         if path.suffix == ".py":
             return from_hardware(hardened, read_amaranth(hardened, path), workspace)
         top = unescaped(hardened.verilog.top)
@@ -128,7 +128,9 @@ def _read_hardware(
 def from_routed(hardened: HardenedDesign, routed: Routed, workspace: Workspace) -> Implementation:
     path = routed.routing.folder / "routed.json"
     text = fpga.routed_netlist(routed.routing, routed.synthesis)
-    hardware = yosys_json.elaborate(text, path, ReadOptions(as_built=True))
+    hardware = yosys_json.elaborate(
+        text, path, hardware_options(hardened.netlist, hardened.verilog)
+    )
     return from_hardware(hardened, hardware, workspace, other_names(routed.synthesis.top()))
 
 
@@ -140,7 +142,7 @@ def from_hardware(
 ) -> Implementation:
     """`same_nets` gives equal keys to the names of one net."""
     check_defined(hardware)
-    read_back = match_to_design(hardened.claimed, hardware, same_nets)
+    read_back = match_to_design(hardened.claimed, hardware, same_nets, hardened.verilog)
     workspace.warn(*read_back.warnings)
     _check_start(hardened.netlist, read_back.built.netlist)
     return Implementation(hardened, read_back.built, as_built=True, lost=read_back.lost)

@@ -4,13 +4,18 @@ from pathlib import Path
 
 from ...config.options import Simulator
 from ...hdl.host import tools
+from ...hdl.host.errors import CheckFailed
 from ...hdl.netlist import Netlist
 from ...hdl.table import FlowTable
 from ...results.formatting import listing
 from ...results.proof import Proved
 from ...rtl_gen.claim import Claim, ClaimedNetlist, word_holds
+from ...rtl_gen.emit.words.writer import WordLevel
 from ...rtl_gen.formal.counterexample import Counterexample
 from ...rtl_gen.formal.proof import prove, refines
+from ...rtl_gen.formal.read_back import match_to_design
+from ...rtl_gen.formal.written import read_words, votes_reads
+from ..hardening.exposure import exposure_of
 from ..hardening.harden import HardenedDesign
 from ..workspace import Workspace
 from .implement import Implementation
@@ -35,6 +40,8 @@ def prove_implementation(
     faithful, detail = True, "all properties hold"
     if not _table_stands_for_design(hardened, implementation.claimed.claim):
         faithful, detail = False, "the table that was hardened differs from the design"
+    if proof.proved and not implementation.as_built and (flaw := _flaw_in_text(implementation)):
+        faithful, detail = False, f"{flaw}; please report this, and try --flat"
     source_check = None
     if isinstance(design.source, Netlist):
         seed = hardened.options.seed
@@ -50,6 +57,8 @@ def prove_implementation(
         detail = f"{waveform} shows {_what_it_shows(proof.counterexample)}{_REPLAYED[replayed]}"
         if proof.culprits:
             detail += f"; faults in {listing(proof.culprits)} get through"
+    exposure = exposure_of(hardened)
+    workspace.warn(*exposure.warnings)
     return Proved(
         **hardened.identity(workspace),
         proved=proof.proved and faithful,
@@ -58,7 +67,10 @@ def prove_implementation(
         recovers=proof.recovers,
         alarm_works=proof.alarm,
         budget=proof.budget,
-        unprotected=list(proof.unprotected),
+        unprotected=list(dict.fromkeys([*exposure.parts, *proof.unprotected])),
+        memories=hardened.memory_schemes or None,
+        exposed=exposure.parts or None,
+        crossings=exposure.crossings or None,
         culprits=list(proof.culprits),
         counterexample=waveform,
         replayed=replayed,
@@ -66,6 +78,27 @@ def prove_implementation(
         source_check=source_check,
         detects=hardened.scheme.detects,
     )
+
+
+def _flaw_in_text(implementation: Implementation) -> str | None:
+    """Word-level Verilog is not the netlist gate for gate, so it is read back and proved too."""
+    hardened = implementation.hardened
+    verilog = hardened.verilog
+    if not isinstance(verilog, WordLevel):
+        return None
+    try:
+        text, memories = read_words(hardened.netlist, verilog)
+        read_back = match_to_design(implementation.claimed, text, verilog=verilog)
+    except CheckFailed as failure:
+        return f"the Verilog that was written is not the design ({failure})"
+    if not all(votes_reads(memory, hardened.options.t) for memory in memories):
+        return "the Verilog that was written does not vote a memory's reads"
+    proof = prove(read_back.built)
+    if not proof.equivalent:
+        return "the Verilog that was written differs from the source"
+    if not proof.proved or read_back.lost:
+        return "the Verilog that was written lacks some of the protection"
+    return None
 
 
 def _what_it_shows(example: Counterexample) -> str:
@@ -100,6 +133,6 @@ def _replay(netlist: Netlist, waveform: Path, simulator: Simulator | None) -> bo
             simulator = "icarus"
         else:
             simulator = "verilator" if tools.find("g++") else None
-    if simulator is None or not netlist.outputs:
+    if simulator is None or not netlist.outputs or not netlist.surroundings.plain:
         return None
     return replay(netlist, waveform, simulator).confirmed

@@ -53,6 +53,8 @@ def check_source(
         detail = "not checked: a flow table has no source to simulate; the proof checks its rows"
         return SourceCheck(matches=None, detail=detail, _applies=False)
     try:
+        if not source.surroundings.plain:
+            raise _NotChecked("it has more than logic on one clock")
         simulators = playback.installed()
         if not simulators:
             raise _NotChecked("no simulator is installed; run `apt install iverilog`")

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from importlib import import_module
 from pathlib import Path
@@ -44,12 +44,14 @@ class LoadedDesign(Design):
         options: Those of its project file.
         files: Those that it was read from.
         original: Its own text, for a simulator to check the reading with.
+        read_from: If some memories were made of flip-flops, what it takes to read it again.
     """
 
     source: FlowTable | Netlist
     options: Mapping[str, Any] = field(default_factory=dict)
     files: tuple[Path, ...] = ()
     original: Original | None = None
+    read_from: tuple[Any, Mapping[str, Any]] | None = None
 
     @property
     def stem(self) -> str:
@@ -83,6 +85,7 @@ class LoadedDesign(Design):
         from ...analysis.export import explore_table
         from ...analysis.product.bdd import NetlistBdd
 
+        require_plain(self, "it has no flow table")
         netlist = self.as_one_register
         try:
             bdd = NetlistBdd(netlist)
@@ -108,22 +111,48 @@ class LoadedDesign(Design):
         return "+".join(sorted(parts, key=lambda part: "=" in part))
 
 
+def require_plain(design: LoadedDesign, consequence: str) -> None:
+    """Refuse a design that has more than logic on one clock."""
+    source = design.source
+    if isinstance(source, Netlist) and not source.surroundings.plain:
+        has = "memories, pads or black boxes"
+        if not (source.surroundings.boxes or source.surroundings.pads):
+            has = "more than one clock edge or asynchronous reset, or makes its own"
+        raise BadInput(
+            f"{design.name} has {has}, so {consequence}; harden its RTL under tmr, local, correct "
+            "or detect, or give a part of it with --top"
+        )
+
+
+def with_memories_kept(design: LoadedDesign) -> LoadedDesign:
+    """The design with no writable memory made of flip-flops."""
+    if design.read_from is None:
+        return design
+    source, given = design.read_from
+    again = load_design(source, given, keep_memories=True)
+    if design.files and again.sha256 != design.sha256:
+        raise BadInput(f"{design.origin} has changed since it was loaded; load it again")
+    return again
+
+
 def load(design: DesignArgument, **options: Unpack[ReadingOptions]) -> Design:
     """Read a design file, a file list, a project file, `file.py:Class`, `example:FILE`, or an
     Amaranth design. The options are those for reading that every command has."""
     return load_design(design, checked(options, options_of(ReadingOptions)))
 
 
-def load_design(source: Any, given: Mapping[str, Any]) -> LoadedDesign:
+def load_design(source: Any, given: Mapping[str, Any], keep_memories: bool = False) -> LoadedDesign:
     """`given` has checked options, which override those of a project file."""
     stored: dict[str, Any] = {}
+    asked = source, given
     origin = str(source) if isinstance(source, str | Path) else type(source).__name__
     if isinstance(source, str) and source.startswith("example:"):
         source = _example(source.removeprefix("example:"))
     if isinstance(source, str | Path) and Path(source).suffix.lower() == ".toml":
         source, stored = read_project(Path(source))
     settings = parse(ReadingSettings, {**stored, **given})
-    reading = _read_options(settings)
+    keep_memories = keep_memories or bool(stored.get("memory_scheme"))
+    reading = replace(_read_options(settings), keep_memories=keep_memories)
     with tools.from_system(settings.system_tools):
         if isinstance(source, str | Path):
             path, name = split_class(source)
@@ -139,6 +168,10 @@ def load_design(source: Any, given: Mapping[str, Any]) -> LoadedDesign:
             files, content = [], repr(found).encode()
     original = next(iter(reading.originals), None)
     if isinstance(original, VhdlOriginal) and isinstance(found, Netlist):
+        if not found.surroundings.plain:
+            raise BadInput(
+                f"{origin}: a VHDL design with several clocks or a RAM cannot be checked"
+            )
         check_conversion(found, original, files[0], reading)
     if original and original.elaboration:
         files = list(dict.fromkeys([*files, *original.elaboration.origins.values()]))
@@ -151,6 +184,9 @@ def load_design(source: Any, given: Mapping[str, Any]) -> LoadedDesign:
         options=stored,
         files=tuple(files),
         original=original,
+        read_from=asked
+        if isinstance(found, Netlist) and found.surroundings.mapped_memories
+        else None,
     )
 
 

@@ -1,0 +1,1 @@
+"""Hardened RTL at word level, with the source's modules, names and operators."""

@@ -1,0 +1,114 @@
+"""The whole file of a hardened design at word level."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from ....hdl.surroundings import Box
+from ..identifiers import Scope, plain
+from ..verilog import Verilog
+from .hierarchy import Contents, HierarchyWriter, Stored
+from .in_place import InPlaceWriter
+from .plan import Plan
+from .text import ModuleText, attribute_text, attributes_of, folded, on_lines
+from .triplicated import TriplicatedWriter
+
+# What Verilator's lint says of any netlist that is written back, whatever its source was like.
+_WAIVERS = ("DECLFILENAME", "SYMRSVDWORD", "UNUSED", "WIDTH", "UNOPTFLAT", "PINCONNECTEMPTY")
+
+
+@dataclass(frozen=True)
+class WordLevel(Verilog):
+    """Its `clock` is empty if it has no such port, and its `registers` are in `regs` instead.
+
+    Attributes:
+        flops: For each flip-flop of the hardened netlist, by name, the one that it is here. Those
+            that never change are not here.
+        regs: The width of each `reg`, by its hierarchical name.
+        boxes: The source's box for each instance of one, and for each tri-state buffer.
+        memories: For each memory's own module, the one that holds its words.
+        modules: The text of every module but the top, by its name.
+    """
+
+    flops: Mapping[str, Stored]
+    regs: Mapping[str, int]
+    boxes: Mapping[str, Box]
+    memories: Mapping[str, str]
+    modules: Mapping[str, str]
+
+
+def write_words(plan: Plan, notes: Sequence[str]) -> WordLevel:
+    """Raises `Unwritable` if the design has no word-level form."""
+    netlist, claim = plan.claimed
+    writer = TriplicatedWriter(plan) if claim.covers_gates else InPlaceWriter(plan)
+    top, ports = writer.write()
+    lines = [f"// {line}" for note in notes for line in ascii(note)[1:-1].split("\\n")]
+    if plan.elaboration.timescale:
+        lines.append(f"`timescale {plan.elaboration.timescale}")
+    waivers = list(_WAIVERS)
+    wires = (wire for own in plan.top.walk() for wire in own.module["netnames"].values())
+    if any(wire.get("upto") for wire in wires):
+        waivers.append("ASCRANGE")
+    lines += [
+        "`default_nettype none",
+        on_lines((f"/*verilator lint_off {name}*/" for name in waivers), 0, " "),
+        "",
+        _top_module(writer, top),
+        *(f"\n{text}" for text in writer.parts.texts.values()),
+        "`default_nettype wire",
+        "",
+    ]
+
+    def identifiers(names: Sequence[str]) -> dict[str, str]:
+        return {name: ports[name].name for name in names if name in ports}
+
+    interface = netlist.interface
+    own = identifiers([interface.clock, interface.reset or ""]) if interface.has_own_clock else {}
+    outputs = netlist.extra_ports if plan.options.unvoted else netlist.all_output_ports
+    buffers = {box.name: box for box in netlist.surroundings.boxes if box.name not in plan.boxes}
+    return WordLevel(
+        text="\n".join(lines),
+        top=writer.top_name,
+        clock=own.get(interface.clock, ""),
+        reset=own.get(interface.reset or ""),
+        inputs=identifiers([bus.name for bus in netlist.input_ports]),
+        outputs=identifiers([bus.name for bus in outputs]),
+        registers={},
+        flops=_flops(plan, writer.contents),
+        regs=writer.contents.registers,
+        boxes={**writer.contents.boxes, **buffers},
+        memories=writer.contents.arrays,
+        modules=writer.parts.texts,
+    )
+
+
+def _top_module(writer: HierarchyWriter, text: ModuleText) -> str:
+    """It takes the source's parameters. Any other value names a module that does not exist."""
+    name, values = writer.top_name, writer.plan.elaboration.parameters
+    head = f"{attribute_text(attributes_of(writer.plan.top.module))}module {name} "
+    if values:
+        identifiers = {key: Scope().port(key) for key in values}
+        declared = ", ".join(f"parameter {identifiers[key]} = {values[key]}" for key in values)
+        head = folded(f"{head}#({declared})", 0) + " "
+        checks = ["  generate"]
+        for key, value in values.items():
+            missing, label = plain(f"{name}_was_hardened_with_another_{key}"), f"check_{key}"
+            block = f"begin : {text.scope.name(label)} {missing} stop (); end"
+            checks.append(folded(f"if ({identifiers[key]} !== {value}) {block}", 4))
+        text.statements[:0] = [*checks, "  endgenerate"]
+    return head + text.body()
+
+
+def _flops(plan: Plan, contents: Contents) -> dict[str, Stored]:
+    """Flip-flops that hold the same are paired in order."""
+    netlist, claim = plan.claimed
+    seen: Counter[tuple[str, ...]] = Counter()
+    flops = {}
+    for index, q in enumerate(netlist.flop_nets):
+        held = plan.held_by(index)
+        if seen[held] < len(contents.flops.get(held, ())):
+            stored = contents.flops[held][seen[held]]
+            inverted = stored.inverted != claim.holds[index].inverted
+            flops[netlist.names[q]] = Stored(stored.name, inverted)
+        seen[held] += 1
+    return flops

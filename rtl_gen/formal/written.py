@@ -1,0 +1,104 @@
+"""Word-level Verilog that unflip wrote, read back as gates so that it can be proved."""
+
+import json
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ...hdl.elaborate.cells import Elaborated
+from ...hdl.elaborate.read_options import ReadOptions
+from ...hdl.formats import yosys_json
+from ...hdl.formats.run_yosys import run_yosys
+from ...hdl.netlist import Netlist
+from ..emit.verilog import Verilog
+from ..emit.words.writer import WordLevel
+from .cnf import Cnf
+
+# The copies of the logic stay one module, so Yosys breaks that down only once.
+_LOWER = """\
+read_verilog hardened.v
+hierarchy -top {top}
+proc -norom
+tribuf
+setattr -mod -unset keep_hierarchy {flattened}
+flatten
+opt_expr -keepdc
+opt_clean
+techmap
+opt_expr -keepdc
+opt_clean
+setattr -unset src
+write_json netlist.json
+"""
+
+
+class ReadWords(NamedTuple):
+    """The design, and each memory's module of copies and voters, around its arrays as boxes."""
+
+    design: Elaborated
+    memories: list[Netlist]
+
+
+def hardware_options(design: Netlist, verilog: Verilog) -> ReadOptions:
+    """How to read any netlist that was made of a design's Verilog."""
+    if design.surroundings.plain or not isinstance(verilog, WordLevel):
+        return ReadOptions(as_built=True)
+    return ReadOptions(as_built=True, boxes=verilog.boxes, pads=design.surroundings.pads)
+
+
+def read_words(design: Netlist, verilog: WordLevel) -> ReadWords:
+    text = verilog.text
+    for array in set(verilog.memories.values()):
+        text = text.replace(verilog.modules[array], "")
+    script = _LOWER.format(
+        top=verilog.top, flattened=f"*{verilog.top}_voter* *{verilog.top}_barrier*"
+    )
+    path = Path(f"{verilog.top}.v")
+    folder = run_yosys(script, {"hardened.v": text}, path.name)
+    modules: Any = json.loads((folder / "netlist.json").read_text("utf-8"))
+    whole = yosys_json.from_design(modules, path, hardware_options(design, verilog))
+    reading = ReadOptions(takes_boxes=True)
+    memories = [
+        yosys_json.from_design(modules, path, replace(reading, top=name)).netlist
+        for name, array in verilog.memories.items()
+        if name != array
+    ]
+    return ReadWords(whole, memories)
+
+
+def votes_reads(memory: Netlist, t: int) -> bool:
+    """Whether a module gives 2t+1 arrays its own inputs, and masks any t of them on each output."""
+    arrays, cnf = memory.surroundings.boxes, Cnf()
+    if len(arrays) != 2 * t + 1 or memory.flops:
+        return False
+    cuts = memory.surroundings.cut_ports
+    inputs = {bus.name: bus.nets for bus in memory.input_ports}
+    outputs = {bus.name: bus.nets for bus in memory.output_ports}
+    right = {name: [cnf.fresh() for _ in nets] for name, nets in (inputs | outputs).items()}
+    known = {
+        net: literal
+        for name in inputs.keys() - cuts
+        for net, literal in zip(inputs[name], right[name], strict=True)
+    }
+    expected = {name: right[name] for name in outputs.keys() - cuts}
+
+    wrong: dict[tuple[str, int], list[int]] = {}
+    for array in arrays:
+        if {port.pin for port in array.ports} != right.keys() - cuts:
+            return False
+        for port in array.ports:
+            if not port.drives:
+                expected[port.name] = right[port.pin]
+                continue
+            for place, net in enumerate(inputs[port.name]):
+                wrong.setdefault((port.pin, place), []).append(error := cnf.fresh())
+                known[net] = cnf.parity([right[port.pin][place], error])
+    for errors in wrong.values():
+        cnf.require(-cnf.more_than(t, errors))
+    values = cnf.evaluate(memory, known)
+    differences = [
+        cnf.parity([values[net], literal])
+        for name, literals in expected.items()
+        for net, literal in zip(outputs[name], literals, strict=True)
+    ]
+    return not cnf.solve([cnf.any(differences)])
