@@ -33,7 +33,8 @@ write_json {FILE}
 _MEMORY_PORTS = """\
 memory_collect
 select -set kept {kept}
-opt_expr -mux_undef -keepdc @kept %m w:*$memwr$* %i %ci1
+opt_clean
+opt_expr -mux_undef -keepdc @kept %ci*:+$mem_v2[WR_ADDR,WR_DATA]:+$mux[A,B,Y] c:$procmux$* %i
 opt_expr -mux_bool -keepdc @kept %m
 opt_merge -keepdc @kept %m t:$*ff* %d
 opt_muxtree @kept %m
