@@ -82,4 +82,5 @@ def test_the_reference_has_every_option_key_and_name():
             keys = {field.name for field in dataclasses.fields(result) if field.name[0] != "_"}
             assert keys - set(re.findall(r"`(\w+)`", row)) <= {"warnings", "design", "scheme", "t"}
     assert set(re.findall(r"^\| `(-[-\w]+)", text, re.MULTILINE)) == flags
-    assert [name for name in unflip.__all__ if not re.search(rf"[`.]{name}\b", text)] == []
+    public = [*unflip.__all__, *unflip.lib.__all__]
+    assert [name for name in public if not re.search(rf"[`.]{name}\b", text)] == []

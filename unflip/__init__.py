@@ -2,7 +2,8 @@
 
 Each command of the command line is a function here. It takes a design and the command's options
 as keyword arguments, and returns a result whose fields are the command's JSON keys. The names
-below are the whole public API. They load on first use, so importing unflip is quick.
+below and the components of `unflip.lib` are the whole public API. They load on first use, so
+importing unflip is quick.
 """
 
 from importlib import import_module
@@ -96,6 +97,8 @@ else:
     __all__ = sorted(name for names in _MODULES.values() for name in names)
 
     def __getattr__(name):
+        if name == "lib":
+            return import_module(f"{__name__}.lib")
         for module, names in _MODULES.items():
             if name in names:
                 return getattr(import_module(f"{__name__}.{module}"), name)

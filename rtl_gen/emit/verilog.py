@@ -6,15 +6,13 @@ from dataclasses import dataclass
 
 from ...hdl.netlist import Bus, Gate, Interface, Netlist, bit_names
 from ...hdl.words import pack, spell
+from .attributes import ON_INSTANCE, ON_MODULE, ON_REGISTER, ON_WIRE, in_verilog
 from .identifiers import Scope, plain
 
-# Yosys reads keep, keep_hierarchy and fsm_encoding. The rest are for Vivado, Quartus and Synplify.
-_KEEP_REGISTER = (
-    '(* keep, fsm_encoding = "none", dont_touch = "true", preserve, dont_merge, syn_preserve = 1 *)'
-)
-_KEEP_MODULE = '(* keep_hierarchy = "yes", syn_hier = "hard" *)'
-KEEP_INSTANCE = '(* keep, dont_touch = "true" *)'
-KEEP_WIRE = "(* keep, syn_keep = 1 *)"
+_KEEP_REGISTER = in_verilog({"keep": True, **ON_REGISTER})
+_KEEP_MODULE = in_verilog(ON_MODULE)
+KEEP_INSTANCE = in_verilog(ON_INSTANCE)
+KEEP_WIRE = in_verilog(ON_WIRE)
 # A statement that is longer than the first is folded to the second. With their indents, of 2 and
 # of 6, both make 100 columns.
 _LINE_WIDTH, _FOLDED_WIDTH = 98, 94
@@ -231,7 +229,7 @@ class Writer:
         # For iCE40, Yosys stores bits that start at 1 inverted. If their wire is kept, it shorts
         # the inverters' outputs together. The barrier or the cones keep such a register whole.
         starts_with_ones = any(self.netlist.flop(net).init for net in bus.nets)
-        attribute = _KEEP_REGISTER.replace("keep, ", "", 1) if starts_with_ones else _KEEP_REGISTER
+        attribute = in_verilog(ON_REGISTER) if starts_with_ones else _KEEP_REGISTER
         keep = self._keep(attribute, "\n  ")
         return f"  {keep}reg {_range(bus)}{self.registers[bus.name]};"
 

@@ -14,13 +14,8 @@ from amaranth.hdl._ir import PortDirection
 from amaranth.lib import wiring
 
 from ...hdl.host.errors import BadInput
+from ..emit.attributes import ON_INSTANCE, ON_MODULE
 from ..emit.identifiers import plain
-
-# Yosys reads keep and keep_hierarchy. The rest are for Vivado, Quartus and Synplify.
-_ON_INSTANCE = {"keep": 1, "keep_hierarchy": "yes", "dont_touch": "true", "syn_hier": "hard"}
-_ON_MODULE = 'attribute \\keep_hierarchy "yes"\nattribute \\syn_hier "hard"\n'
-ON_REGISTER = {"fsm_encoding": "none", "dont_touch": "true", "preserve": 1, "syn_preserve": 1}
-"""Attributes that stop a register from being recoded. Alone, they do not stop Yosys merging it."""
 
 # These toolchains read Yosys' own format, which saves a slow conversion for each module.
 _READ_RTLIL = ("Apicula", "IceStorm", "Mistral", "Oxide", "Trellis", "Yosys")
@@ -92,9 +87,10 @@ def keep_apart(logic: Any, component: wiring.Component, platform: Any) -> Any:
     )
     digest = hashlib.sha256(text.encode()).hexdigest()[:12]
     module = f"unflip_{plain(kind).strip('_').lower()}_{digest}"
-    text = text.replace(_PLACEHOLDER, module).replace("attribute \\top 1\n", _ON_MODULE)
+    kept = "".join(f'attribute \\{name} "{value}"\n' for name, value in ON_MODULE.items())
+    text = text.replace(_PLACEHOLDER, module).replace("attribute \\top 1\n", kept)
     _add_module(platform, module, text)
-    attributes = [("a", name, value) for name, value in _ON_INSTANCE.items()]
+    attributes = [("a", name, value) for name, value in {**ON_INSTANCE, **ON_MODULE}.items()]
     # An instance cannot itself be the top of a design.
     m = Module()
     m.submodules.kept = Instance(module, *links, *attributes)

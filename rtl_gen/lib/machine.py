@@ -9,9 +9,10 @@ from amaranth.hdl import Cat, Const, Module, Shape, Signal, Value
 from amaranth.lib import wiring
 
 from ...hdl.host.errors import BadInput, suggest
+from ..emit.attributes import ON_REGISTER
 from .code import Code, Decoded
 from .elementwise import Elementwise
-from .kept import ON_REGISTER, Kept, through_barrier
+from .kept import Kept, through_barrier
 from .voter import Voter
 
 Transitions = Callable[[Module, Any, Any, Any], None]

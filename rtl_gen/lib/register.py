@@ -5,8 +5,9 @@ from typing import Any
 from amaranth.hdl import Module, Mux, Signal
 from amaranth.lib import wiring
 
+from ..emit.attributes import ON_REGISTER
 from .code import FLAGS, Code
-from .kept import ON_REGISTER, through_barrier
+from .kept import through_barrier
 
 
 class Register(wiring.Component):

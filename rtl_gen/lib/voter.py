@@ -3,13 +3,13 @@
 import operator
 from collections.abc import Sequence
 from functools import reduce
-from itertools import combinations
 from typing import Any
 
 from amaranth.hdl import Module, Value
 from amaranth.lib import wiring
 
 from ...hdl.host.errors import BadInput
+from ..logic.gates import quorums
 from .kept import keep_apart
 
 
@@ -44,5 +44,4 @@ def majority(copies: Sequence[Any], *, product_of_sums: bool = False) -> Value:
     inner, outer = operator.and_, operator.or_
     if product_of_sums:
         inner, outer = outer, inner
-    quorums = combinations(copies, len(copies) // 2 + 1)
-    return reduce(outer, [reduce(inner, quorum) for quorum in quorums])
+    return reduce(outer, [reduce(inner, quorum) for quorum in quorums(copies)])

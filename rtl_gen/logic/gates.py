@@ -2,11 +2,14 @@
 
 from collections.abc import Iterable, Sequence
 from itertools import combinations
+from typing import TypeVar
 
 from ...hdl.builder import Builder
 from ...hdl.cubes import Cube
 from ...hdl.netlist import Gate, Kind
 from .espresso import Cover
+
+Copy = TypeVar("Copy")
 
 
 def fold(builder: Builder, kind: Kind, nets: Sequence[int]) -> int:
@@ -35,11 +38,15 @@ def sum_of_products(builder: Builder, nets: Sequence[int], covers: Iterable[Cove
     return [fold(builder, Kind.OR, [product(cube) for cube in cover]) for cover in covers]
 
 
+def quorums(copies: Sequence[Copy]) -> Iterable[tuple[Copy, ...]]:
+    """Each smallest set of copies that outvotes the rest. A voter has one term for each."""
+    return combinations(copies, len(copies) // 2 + 1)
+
+
 def majority(
     builder: Builder, nets: Sequence[int], *, product_of_sums: bool = False, ideal: bool = False
 ) -> int:
     """Chung 6.2: his type 1 voter, a sum of products, or his type 2, a product of sums."""
     inner, outer = (Kind.OR, Kind.AND) if product_of_sums else (Kind.AND, Kind.OR)
-    quorums = combinations(nets, len(nets) // 2 + 1)
-    terms = tuple(builder.add(Gate(inner, quorum, ideal=ideal)) for quorum in quorums)
+    terms = tuple(builder.add(Gate(inner, quorum, ideal=ideal)) for quorum in quorums(nets))
     return builder.add(Gate(outer, terms, ideal=ideal))

@@ -60,6 +60,8 @@ def test_no_flip_flop_or_ram_is_merged_and_none_is_added(monkeypatch):
         # Each copy's two words and its read register, and the tripled bit that says it was read.
         (lib.TmrMemory(1, 2, read_ports=one_clock), 3 * (2 + 1) + 3),
         (lib.TmrMemory(4, 256, init=range(16), write_ports=[], attrs=block), 3),
+        # Built from logic, this ROM's four equal columns would share a flip-flop.
+        (lib.SecdedMemory(1, 4, init=[1, 0, 1], write_ports=[]), 3),
         # A waiting and a bypassed word of 8 bits, and tripled: an address, an enable, whether to
         # bypass, and whether it was read. Left to itself, Yosys would add an address and more.
         (lib.SecdedMemory(4, 256), 2 * 8 + 3 * (8 + 1 + 1 + 1)),
@@ -74,7 +76,7 @@ def test_no_flip_flop_or_ram_is_merged_and_none_is_added(monkeypatch):
     cells = count_cells(Path("board/top.json"), "top")
     flops = sum(count for kind, count in cells.items() if kind.startswith("SB_DFF"))
     assert flops == _STIMULUS_BITS + sum(count for _, count in parts)
-    assert cells["SB_RAM40_4K"] == 3 + 1
+    assert cells["SB_RAM40_4K"] == 3 + 1 + 1
     netlist = Path("board/top.json").read_text()
     # The synchroniser has a voter too.
     assert netlist.count('"type": "unflip_voter_') == 3 + 1

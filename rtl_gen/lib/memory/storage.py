@@ -22,8 +22,6 @@ from ..kept import through_barrier
 from ..register import tripled
 from .ports import ReadPort
 
-_WRITE_DOMAIN = "ram_write"
-
 
 class Access(NamedTuple):
     """A port of the storage. `words` has each lane's code word; a write's `en`, a bit for each."""
@@ -148,7 +146,7 @@ class BypassedStorage(Storage):
         if platform is not None:
             # Synthesis adds nothing between ports that it takes to have different clocks. Because
             # of the bypass, it does not matter at which edge a waiting write lands, or how often.
-            write_domain = _WRITE_DOMAIN
+            write_domain = f"{domain}_ram_write"
             m.domains += ClockDomain(write_domain, reset_less=True, local=True)
             clock = through_barrier(m, "clock", ClockSignal(domain))
             m.d.comb += ClockSignal(write_domain).eq(clock)
