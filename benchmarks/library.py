@@ -13,7 +13,7 @@ from unflip import lib
 from unflip.rtl_gen.lib.export import to_sources
 from unflip.rtl_gen.targets import boards, fpga
 
-from .common import Target, machines
+from .common import Target, cold, machines
 
 BYTES = {"write_ports": [lib.WritePort(granularity=8)]}
 SCRUBBED = {"scrubbing": lib.Scrubbing(read_port=0, write_port=0)}
@@ -59,11 +59,12 @@ def measure() -> Iterator[Target]:
     seconds: dict[Path, float] = {}
     ratios: dict[Path, float] = {}
     for path in machines():
-        began = cpu_seconds()
-        hardened = unflip.harden(path, prove_amaranth=True)
-        if hardened.amaranth_proof == "proved":
-            seconds[path] = cpu_seconds() - began
-        ratios[path] = lut_ratio(hardened)
+        with cold() as folder:
+            began = cpu_seconds()
+            hardened = unflip.harden(path, prove_amaranth=True, output=folder)
+            if hardened.amaranth_proof == "proved":
+                seconds[path] = cpu_seconds() - began
+            ratios[path] = lut_ratio(hardened)
         print(f"{path.stem}: {hardened.amaranth_proof}, {ratios[path]:.2f} of the Verilog's LUTs")
     slowest, largest = max(seconds, key=seconds.__getitem__), max(ratios, key=ratios.__getitem__)
     yield Target(
