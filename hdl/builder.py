@@ -120,8 +120,8 @@ class Builder:
                 stack += [read for read in source.gate(net).fanin if read not in nets]
         for net in sorted(missing):
             gate = source.gate(net)
-            fanin = tuple(nets[read] for read in gate.fanin)
-            nets[net] = self.add(gate._replace(fanin=fanin), source.names[net])
+            fanin = tuple([nets[read] for read in gate.fanin])
+            nets[net] = self.add(gate.reading(fanin), source.names[net])
         return [nets[net] for net in wanted]
 
     def output(
@@ -195,6 +195,8 @@ class Builder:
         )
 
     def _free(self, name: str, width: int | None, suffix: str = "_") -> str:
+        if width is None and name not in self._taken:
+            return name
         while not self._taken.isdisjoint(bit_names(name, width)):
             name += suffix
         return name

@@ -1,6 +1,7 @@
 """Cubes: sets of words that are written with 0, 1 and -."""
 
 from collections.abc import Iterable, Iterator
+from functools import lru_cache
 from typing import NamedTuple
 
 from .words import bits, pack
@@ -22,12 +23,11 @@ class Cube(NamedTuple):
         return cls((1 << width) - 1, word)
 
     def text(self, width: int) -> str:
-        pairs = zip(bits(self.care, width), bits(self.value, width), strict=True)
-        return "".join(str(value) if care else "-" for care, value in pairs)
+        return _text(self, width)
 
-    def literals(self, width: int) -> list[tuple[int, int]]:
+    def literals(self, width: int) -> tuple[tuple[int, int], ...]:
         """The position, from the left, and the value of each bit that is fixed."""
-        return [(index, int(c)) for index, c in enumerate(self.text(width)) if c != "-"]
+        return _literals(self, width)
 
     def size(self, width: int) -> int:
         """How many words of this width the cube holds."""
@@ -58,6 +58,18 @@ class Cube(NamedTuple):
     def then(self, other: "Cube", width: int) -> "Cube":
         """This cube, followed on the right by `other` of the given width."""
         return Cube(self.care << width | other.care, self.value << width | other.value)
+
+
+# A netlist's covers use the same few cubes over and over. A LUT of six inputs has 729.
+@lru_cache(maxsize=4096)
+def _text(cube: Cube, width: int) -> str:
+    pairs = zip(bits(cube.care, width), bits(cube.value, width), strict=True)
+    return "".join(str(value) if care else "-" for care, value in pairs)
+
+
+@lru_cache(maxsize=4096)
+def _literals(cube: Cube, width: int) -> tuple[tuple[int, int], ...]:
+    return tuple((index, int(c)) for index, c in enumerate(cube.text(width)) if c != "-")
 
 
 def complement(cubes: Iterable[Cube]) -> list[Cube]:

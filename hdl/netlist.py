@@ -42,6 +42,9 @@ class Kind(Enum):
         self.symbol = symbol
         self.inverted = inverted
 
+    # Each member is the only one of its value, and Enum's own hash is many times slower.
+    __hash__ = object.__hash__
+
     @property
     def plain(self) -> "Kind":
         """The same operator with no inversion."""
@@ -80,6 +83,10 @@ class Gate(NamedTuple):
     ideal: bool = False
     role: Role = Role.LOGIC
     lut: bool = False
+
+    def reading(self, fanin: tuple[int, ...]) -> "Gate":
+        """The same gate on other nets."""
+        return Gate(self.kind, fanin, *self[2:])
 
     @property
     def is_site(self) -> bool:

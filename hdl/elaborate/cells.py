@@ -152,9 +152,7 @@ class Cells(CellTable):
                 elif gate is None:
                     nets[name] = nets[fanin[0]]
                 else:
-                    nets[name] = builder.add(
-                        gate._replace(fanin=tuple(nets[n] for n in fanin)), name
-                    )
+                    nets[name] = builder.add(gate.reading(tuple([nets[n] for n in fanin])), name)
         return floating
 
     def _sorted(self) -> list[str]:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 from ..cubes import cover_of
@@ -72,13 +73,9 @@ class Placer:
     def lut(self, pin: str | None, table: int, fanin: Sequence[str], ideal: bool = False) -> str:
         """A gate from a truth table, over those of its inputs that are not constants."""
         live = [net for net in dict.fromkeys(fanin) if net not in CONSTANTS]
-        small = 0
-        for word in range(1 << len(live)):
-            values = dict(zip([*CONSTANTS, *live], [0, 1, *bits(word, len(live))], strict=True))
-            small |= (table >> pack(values[net] for net in fanin) & 1) << word
-        if not live:
-            return self.gate(pin, Gate(Kind.ONE if small else Kind.ZERO, ()), [], ideal)
-        return self.gate(pin, Gate(Kind.SOP, (), cover=cover_of(small, len(live))), live, ideal)
+        nets = [*CONSTANTS, *live]
+        gate = _lut_gate(table, tuple([nets.index(net) for net in fanin]), len(live))
+        return self.gate(pin, gate, live, ideal)
 
     def logic(
         self,
@@ -87,8 +84,7 @@ class Placer:
         fanin: Sequence[str],
         ideal: bool = False,
     ) -> str:
-        table = sum((function(*bits(w, len(fanin))) & 1) << w for w in range(1 << len(fanin)))
-        return self.lut(pin, table, fanin, ideal)
+        return self.lut(pin, _table_of(function, len(fanin)), fanin, ideal)
 
     def wire(self, pin: str, source: str) -> None:
         if self.has(pin):
@@ -102,6 +98,23 @@ class Placer:
 
     def refuse(self, what: str, remedy: str) -> BadInput:
         return Unsupported.of(self.cells.path, self.cell.line, f"{self.subject} is {what}", remedy)
+
+
+@lru_cache(maxsize=256)
+def _table_of(function: Callable[..., int], width: int) -> int:
+    return sum((function(*bits(word, width)) & 1) << word for word in range(1 << width))
+
+
+@lru_cache(maxsize=1 << 16)
+def _lut_gate(table: int, places: tuple[int, ...], width: int) -> Gate:
+    """`places` has what each of the table's inputs is: 0, 1, or 2 and up for the gate's inputs."""
+    small = 0
+    for word in range(1 << width):
+        values = [0, 1, *bits(word, width)]
+        small |= (table >> pack(values[place] for place in places) & 1) << word
+    if not width:
+        return Gate(Kind.ONE if small else Kind.ZERO, ())
+    return Gate(Kind.SOP, (), cover=cover_of(small, width))
 
 
 Model = Callable[[Placer, re.Match[str]], object]
@@ -141,11 +154,7 @@ def place_flop(placer: Placer, pin: str, d: str, flop: FlopOptions) -> None:
             return other
         if control.net in CONSTANTS:
             return active if control.net == CONSTANTS[control.level] else other
-        level = control.level
-
-        def select(signal: int, when_active: int, otherwise: int) -> int:
-            return when_active if signal == level else otherwise
-
+        select = _when_high if control.level else _when_low
         return placer.logic(None, select, [control.net, active, other], ideal=True)
 
     def reset(net: str) -> str:
@@ -158,6 +167,14 @@ def place_flop(placer: Placer, pin: str, d: str, flop: FlopOptions) -> None:
     init = placer.init.get(q, flop.init)
     falling = not flop.clock.level
     placer.cells.flop(placer.cell.line, q, Clocked(d, init, flop.clock.net, falling, clear))
+
+
+def _when_high(signal: int, active: int, other: int) -> int:
+    return active if signal else other
+
+
+def _when_low(signal: int, active: int, other: int) -> int:
+    return other if signal else active
 
 
 def majority(a: int, b: int, c: int) -> int:

@@ -8,7 +8,7 @@ from ..surroundings import BoxKind
 from . import ecp5_cells, ice40_cells, yosys_cells
 from .cell_table import BoxCell, Clocked
 from .cells import Cells
-from .placer import Cell, Placer
+from .placer import Cell, Model, Placer
 from .read_options import ReadOptions
 from .refusals import Unsupported
 
@@ -51,11 +51,18 @@ def box_of(cell: Cell, reading: ReadOptions) -> BoxCell | None:
 
 
 @cache
+def _model_of(kind: str) -> tuple[Model, re.Match[str]] | None:
+    for pattern, model in _MODELS.items():
+        if found := re.fullmatch(pattern, kind):
+            return model, found
+    return None
+
+
 def is_modelled(kind: str) -> bool:
     """Whether a cell of this type in a source is logic of the design."""
     if kind in _PADS_AND_BUFFERS:
         return False
-    return kind.startswith("$") or any(re.fullmatch(pattern, kind) for pattern in _MODELS)
+    return kind.startswith("$") or _model_of(kind) is not None
 
 
 def place_primitive(
@@ -70,12 +77,11 @@ def place_primitive(
         cells.flop(cell.line, placer.net("Q"), flop)
     elif _CHECKS.fullmatch(cell.type):
         reading.warn(cells.path, None, "assertions, prints and timing checks are left out")
+    elif known := _model_of(cell.type):
+        # A cell that is refused outright has the better message, so it comes first.
+        model, found = known
+        model(placer, found)
+        _check_parameters(placer)
     else:
-        for pattern, model in _MODELS.items():
-            if found := re.fullmatch(pattern, cell.type):
-                # A cell that is refused outright has the better message, so it comes first.
-                model(placer, found)
-                _check_parameters(placer)
-                return
         what = f"{cell.name} is a {cell.type}, which is a black box"
         raise Unsupported.of(cells.path, cell.line, what, "give its source, or move it outside")

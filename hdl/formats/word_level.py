@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from ..word_design import Instance
+from ..word_design import REGISTER_MARK, Instance
 from .yosys_json import MARK_REGISTERS
 
 MOST_WORDS = 256
@@ -50,6 +50,8 @@ memory_narrow @kept
 opt_reduce @kept %m
 opt_merge -keepdc @kept %m t:$*ff* %d
 dffunmap @kept %m
+opt_clean
+setattr -unset {mark} @kept %co:+[RD_DATA] w:* %i
 """
 # No real signal is x, so `a === 1'bx` is false. Left alone, it would become `a == 0`.
 _IDENTITY = r"""
@@ -110,7 +112,9 @@ def preparation(modules: Mapping[str, Any], keep_memories: bool) -> str:
     if any(cell["type"] == "$mem_v2" for cell in cells) or any(
         stays_memory(memory, keep_memories) for memory in memories
     ):
-        script += _MEMORY_PORTS.format(kept=f"t:$mem_v2 {small_memories(keep_memories)} %d")
+        script += _MEMORY_PORTS.format(
+            kept=f"t:$mem_v2 {small_memories(keep_memories)} %d", mark=REGISTER_MARK
+        )
     return script
 
 

@@ -217,7 +217,7 @@ def _module(
         if "x" in own and not reading.as_built:
             places = f"; x is assigned at {reading.x_places}" if reading.x_places else ""
             reading.warn(path, None, f"undefined values (x) are taken as 0{places}")
-        return [net_of(bit) for bit in reversed(own)]
+        return [(bit != "x" and names.get(bit)) or net_of(bit) for bit in reversed(own)]
 
     def net_of(bit: Any) -> str:
         if bit == "x" and open_x:

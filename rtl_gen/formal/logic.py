@@ -2,19 +2,15 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
-from functools import lru_cache
 from typing import Literal
 
 from ...hdl.cubes import Cube
-from ...hdl.netlist import Gate, Netlist
+from ...hdl.netlist import Gate, Kind, Netlist
 
 TRUE, FALSE = 1, -1
 
 Node = tuple[Literal["&", "^"], tuple[int, ...]]
 """The AND of two or more literals, or the XOR of two."""
-
-# A netlist's covers use the same few cubes over and over. A LUT of six inputs has 729.
-_cube_literals = lru_cache(maxsize=4096)(Cube.literals)
 
 
 class Logic(ABC):
@@ -23,6 +19,7 @@ class Logic(ABC):
     def __init__(self) -> None:
         self._count = 1
         self._hashed: dict[Node, int] = {}
+        self._gates: dict[tuple[Kind, tuple[Cube, ...], tuple[int, ...]], int] = {}
 
     @abstractmethod
     def _define(self, variable: int, node: Node) -> None:
@@ -65,10 +62,18 @@ class Logic(ABC):
         return sign * total
 
     def gate(self, gate: Gate, operands: Sequence[int]) -> int:
+        """Copies of one logic read equal literals, so only the first is worked out."""
+        key = (gate.kind, gate.cover, tuple(operands))
+        literal = self._gates.get(key)
+        if literal is None:
+            literal = self._gates[key] = self._new_gate(gate, operands)
+        return literal
+
+    def _new_gate(self, gate: Gate, operands: Sequence[int]) -> int:
         if gate.has_cover:
             products = []
             for cube in gate.cover:
-                fixed = _cube_literals(cube, len(operands))
+                fixed = cube.literals(len(operands))
                 products.append(self.all(operands[i] if bit else -operands[i] for i, bit in fixed))
             operands = products
         value = {"&": self.all, "|": self.any, "^": self.parity}[gate.kind.symbol](operands)

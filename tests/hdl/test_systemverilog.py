@@ -11,7 +11,6 @@ from unflip.cli import main
 from unflip.hdl.elaborate.read_options import ReadOptions
 from unflip.hdl.elaborate.refusals import Unsupported
 from unflip.hdl.formats import read_design
-from unflip.hdl.formats.word_level import word_level
 from unflip.hdl.netlist import Range
 
 from ..conftest import need, write
@@ -53,9 +52,9 @@ def test_slang_reads_packages_and_keeps_the_order_and_sign_of_ports():
     assert netlist.interface.ranges == (Range("level", 3, 0, True),)
     assert (netlist.interface.reset_async, reading.warnings) == (True, [])
 
-    modules = word_level(reading.originals[0])["modules"]
-    assert list(modules["climb"]["ports"]) == ["level", "rst_n", "clk"]
-    inner = modules[modules["climb"]["cells"]["inner"]["type"]]
+    top = reading.originals[0].elaboration.top
+    assert list(top.module["ports"]) == ["level", "rst_n", "clk"]
+    inner = top.children["inner"].module
     assert {"$adff", "$add"} <= {cell["type"] for cell in inner["cells"].values()}
     with pytest.raises(unflip.BadInput, match="climb has no parameter BYE; did you mean BY"):
         read(path, sources=(package,), parameters={"BYE": "2"})

@@ -7,7 +7,6 @@ import pytest
 
 import unflip
 from unflip.hdl.elaborate.refusals import Unsupported
-from unflip.hdl.formats.word_level import word_level
 from unflip.hdl.passes import tie_off_reset
 from unflip.hdl.words import pack
 
@@ -99,9 +98,11 @@ def test_what_ghdl_writes_wrongly_is_repaired():
             wanted |= {"wide": 0x123456789A * (a & 1), "wire": 3}
             assert outputs_of(netlist, [1, 1], a=a, b=b) == wanted
     assert [netlist.step(2, b)[0] for b in range(4)] == [3, 0, 2, 2]
-    cells = word_level(design.original)["modules"]["Operators"]["cells"].values()
+    cells = design.original.elaboration.top.module["cells"].values()
     (shift,) = (cell for cell in cells if cell["type"] == "$sshr")
-    assert shift["attributes"]["src"].startswith(f"{OPERATORS}:21.")
+    assert design.original.elaboration.with_own_names(shift["attributes"]["src"]).startswith(
+        f"{OPERATORS}:21."
+    )
 
 
 def test_the_example_hardens_proves_and_matches_ghdl(icarus):

@@ -25,6 +25,7 @@ IDENTIFIER = r"[A-Za-z_][A-Za-z0-9_$]*"
 _OPEN_VALUE = re.compile(r"(?i)'s?[bodh]?\s*[0-9a-f_]*x|full_case|\b(unique|priority)\s+(case|if)")
 # A register's name that is also a hierarchical reference, such as core.lane[2].mem[7].
 _REFERENCE = re.compile(r"[A-Za-z_]\w*(\[\d+\])*(\.[A-Za-z_]\w*(\[\d+\])*)*")
+_NO_CONCERN = re.compile("only limited support for tri-state")
 _TO_WORDS = """\
 tee -q -o read.txt ls
 {hierarchy}
@@ -119,7 +120,7 @@ def lower(read: Elaboration, path: Path, reading: ReadOptions, top: str | None =
     finish = word_level.preparation(modules, reading.keep_memories) + finish
     folder = _run(words, finish, path)
     for line in (folder / LOG).read_text(errors="replace").splitlines():
-        if "Warning: " in line:
+        if "Warning: " in line and not _NO_CONCERN.search(line):
             warning = _in_own_names(line.replace("Warning: ", ""), read)
             if warning not in reading.warnings:
                 reading.warnings.append(warning)
@@ -130,7 +131,6 @@ def lower(read: Elaboration, path: Path, reading: ReadOptions, top: str | None =
         _mark_open_nets(module)
     flat = replace(reading, top=None, takes_boxes=True)
     found = yosys_json.from_design(design, path, flat, origins=read.origins)
-    _warn_of_losses(folder, found, path, reading)
 
     netlist = found.netlist
     hierarchy = json.loads((folder / word_level.FILE).read_text("utf-8"))
@@ -139,6 +139,7 @@ def lower(read: Elaboration, path: Path, reading: ReadOptions, top: str | None =
         name: netlist.names[net] for name, net in found.nets.items() if net in netlist.flop_nets
     }
     instance = instance_tree(hierarchy, flops)
+    _warn_of_losses(folder, found, path, reading)
     surroundings = replace(
         with_marks(netlist.surroundings, instance, path),
         mapped_memories=word_level.mapped_memories(modules, instance),

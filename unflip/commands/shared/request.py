@@ -15,6 +15,7 @@ from ...config.unused import unused_options
 from ...flow.reading.design import LoadedDesign, load_design, with_memories_kept
 from ...flow.workspace import Workspace
 from ...hdl.host import tools
+from ...hdl.host.collector import collecting_rarely
 from ...hdl.host.errors import BadInput
 from ...hdl.table import FlowTable
 from ...results.design import DesignArgument, Hardened
@@ -107,7 +108,7 @@ def open_request(
     defaults = settings.COMMAND_DEFAULTS.get(command, {})
     workspace.warn(*loaded.warnings, *unused_options(command, given, {**defaults, **chosen}))
     workspace.warn(*_unused_by_scheme(given, loaded, hardening))
-    with tools.from_system(common.system_tools):
+    with tools.from_system(common.system_tools), collecting_rarely():
         yield Request(command, loaded, chosen, defaults, hardening, workspace)
 
 

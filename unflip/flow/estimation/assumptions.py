@@ -49,7 +49,8 @@ def _of_netlist(netlist: Netlist) -> list[str]:
             "It is inactive in analysis."
         )
     clears = {q: domain_of(netlist, q).clear for q in netlist.flop_nets}
-    if others := sorted({c for c in clears.values() if c and c != interface.reset}):
+    made = {reset.input: reset.output for reset in netlist.surroundings.derived_resets}
+    if others := sorted({made.get(c, c) for c in clears.values() if c and c != interface.reset}):
         assumed.append(f"These are asynchronous resets too: {listing(others)}.")
     unreset = [q for q, clear in clears.items() if not clear and not netlist.flop(q).resets]
     on_reset = []

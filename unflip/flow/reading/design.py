@@ -19,6 +19,7 @@ from ...hdl.formats.file_lists import with_file_lists
 from ...hdl.formats.spreadsheet import state_table
 from ...hdl.formats.vhdl.reader import VhdlOriginal
 from ...hdl.host import tools
+from ...hdl.host.collector import collecting_rarely
 from ...hdl.host.errors import BadInput, TooLarge, suggest
 from ...hdl.netlist import Netlist
 from ...hdl.passes import reset_as_logic
@@ -153,7 +154,7 @@ def load_design(source: Any, given: Mapping[str, Any], keep_memories: bool = Fal
     settings = parse(ReadingSettings, {**stored, **given})
     keep_memories = keep_memories or bool(stored.get("memory_scheme"))
     reading = replace(_read_options(settings), keep_memories=keep_memories)
-    with tools.from_system(settings.system_tools):
+    with tools.from_system(settings.system_tools), collecting_rarely():
         if isinstance(source, str | Path):
             path, name = split_class(source)
             path, reading = with_file_lists(path, reading)
