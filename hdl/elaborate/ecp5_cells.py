@@ -35,25 +35,51 @@ def _flop(placer: Placer, _: re.Match[str]) -> None:
 
 
 def _lut(placer: Placer, _: re.Match[str]) -> None:
-    if placer.text("MODE", "LOGIC") != "LOGIC" or placer.has("OFX"):
-        raise placer.refuse(
-            "a routed carry, RAM or wide LUT", "give the netlist from before routing"
-        )
-    placer.lut(
-        "F" if placer.has("F") else "Z",
-        placer.number("INITVAL") | placer.number("INIT"),
-        [placer.net(pin) for pin in "DCBA"],
-    )
+    placer.lut("Z", placer.number("INIT"), [placer.net(pin) for pin in "DCBA"])
+
+
+def _routed_lut(placer: Placer, _: re.Match[str]) -> None:
+    """Half of a slice: a LUT, alone, in a carry chain, or with a multiplexer of a wide LUT."""
+    mode, table = placer.text("MODE", "LOGIC"), placer.number("INITVAL")
+    if mode == "CCU2":
+        # nextpnr leaves an input open for a 1.
+        inputs = [placer.net(pin, 1) for pin in "DCBA"]
+        inject = placer.text("CCU2_INJECT1", "YES") == "YES"
+        _carry_half(placer, ("F", "FCO"), table, inputs, placer.net("FCI"), inject=inject)
+        return
+    if mode != "LOGIC":
+        raise placer.refuse("a routed LUT RAM", "give the netlist from before routing")
+    value = placer.lut("F", table, [placer.net(pin) for pin in "DCBA"])
+    if placer.has("OFX"):
+        choices = [value, placer.net("F1")]
+        if placer.has("FXA") or placer.has("FXB"):
+            choices = [placer.net("FXA"), placer.net("FXB")]
+        placer.fixed_logic("OFX", mux, [*choices, placer.net("M")])
 
 
 def _carry(placer: Placer, _: re.Match[str]) -> None:
     carry = placer.net("CIN")
     for half in "01":
         table, inject = placer.number(f"INIT{half}"), placer.text(f"INJECT1_{half}", "YES") == "YES"
-        wide = placer.lut(None, table, [placer.net(pin + half) for pin in "DCBA"])
-        narrow = placer.lut(None, 0 if inject else table, [placer.net(pin + half) for pin in "BA"])
-        placer.logic(f"S{half}", lambda a, b: a ^ b, [wide, CONSTANTS[0] if inject else carry])
-        carry = placer.logic("COUT" if half == "1" else None, mux, [narrow, carry, wide])
+        outputs = f"S{half}", "COUT" if half == "1" else None
+        inputs = [placer.net(pin + half) for pin in "DCBA"]
+        carry = _carry_half(placer, outputs, table, inputs, carry, inject=inject)
+
+
+def _carry_half(
+    placer: Placer,
+    outputs: tuple[str, str | None],
+    table: int,
+    inputs: list[str],
+    carry: str,
+    *,
+    inject: bool,
+) -> str:
+    """One bit of a chain. Returns its carry. `outputs` are the pins of its sum and its carry."""
+    wide = placer.lut(None, table, inputs)
+    narrow = placer.lut(None, 0 if inject else table, inputs[2:])
+    placer.fixed_logic(outputs[0], lambda a, b: a ^ b, [wide, CONSTANTS[0] if inject else carry])
+    return placer.fixed_logic(outputs[1], mux, [narrow, carry, wide])
 
 
 def _pad(placer: Placer, _: re.Match[str]) -> None:
@@ -67,7 +93,8 @@ def _pad(placer: Placer, _: re.Match[str]) -> None:
 
 
 MODELS: Mapping[str, Model] = {
-    r"LUT4|TRELLIS_COMB": _lut,
+    r"LUT4": _lut,
+    r"TRELLIS_COMB": _routed_lut,
     r"PFUMX": logic_model("Z", "BLUT ALUT C0", mux),
     r"L6MUX21": logic_model("Z", "D0 D1 SD", mux),
     r"CCU2C": _carry,

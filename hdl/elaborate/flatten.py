@@ -67,7 +67,8 @@ def flatten(
             pins = {pin: [scoped(net) for net in nets] for pin, nets in cell.pins.items()}
             placed = cell._replace(name=prefix + cell.name, pins=pins, ideal=module.name in library)
             cells.in_lut = reading.as_built and cell.type in _LUTS
-            if box := box_of(placed, reading):
+            is_logic = cell.type in modules and placed.name not in (reading.boxes or ())
+            if not is_logic and (box := box_of(placed, reading)):
                 cells.boxes.append(box)
             elif cell.type in modules:
                 _connect(cells, placed, modules[cell.type], cell.type in library)

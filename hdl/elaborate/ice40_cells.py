@@ -45,7 +45,7 @@ def _logic_cell(placer: Placer, _: re.Match[str]) -> None:
         carry = (
             CONSTANTS[placer.number("CIN_SET")] if placer.number("CIN_CONST") else placer.net("CIN")
         )
-        placer.logic("COUT", majority, [placer.net("I1"), placer.net("I2"), carry])
+        placer.fixed_logic("COUT", majority, [placer.net("I1"), placer.net("I2"), carry])
     if stores:
         flop = FlopOptions(
             Control(placer.net("CLK"), 1 - placer.number("NEG_CLK")),

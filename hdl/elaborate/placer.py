@@ -86,6 +86,15 @@ class Placer:
     ) -> str:
         return self.lut(pin, _table_of(function, len(fanin)), fanin, ideal)
 
+    def fixed_logic(
+        self, pin: str | None, function: Callable[..., int], fanin: Sequence[str]
+    ) -> str:
+        """A gate beside a LUT, such as a carry's, that has no bits in configuration memory."""
+        in_lut, self.cells.in_lut = self.cells.in_lut, False
+        net = self.logic(pin, function, fanin)
+        self.cells.in_lut = in_lut
+        return net
+
     def wire(self, pin: str, source: str) -> None:
         if self.has(pin):
             self.cells.alias(self.cell.line, self.net(pin), source)

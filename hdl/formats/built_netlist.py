@@ -1,15 +1,18 @@
 """A netlist that synthesis wrote, read cell for cell: every one of them is a fault site."""
 
+import json
 import re
 from collections import Counter
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 from ..elaborate.cells import Elaborated
 from ..elaborate.read_options import ReadOptions
 from ..host.errors import BadInput, TooLarge
 from ..host.files import read_text
 from ..table import FlowTable
+from ..word_design import Json
 from . import bench, read_elaborated, yosys_json
 from .run_yosys import LOG, SECONDS, YosysError, run_yosys
 from .verilog import reader as verilog
@@ -20,6 +23,7 @@ _MAX_INCLUDE_DEPTH = 20
 _LOWER = """\
 hierarchy {top}
 proc -norom -noopt
+tribuf
 techmap
 write_json netlist.json
 """
@@ -38,8 +42,18 @@ _INSTANCE = re.compile(r"(\\\S+\s|[\w$]+)?\s*\(((?:\\\S+\s|[^()\\])*)\)")
 _TERMINAL = re.compile(r"(?:\\\S+\s|[^,\\])+")
 
 
-def read_built(path: Path, reading: ReadOptions, name: str) -> Elaborated:
-    """If the file has a module of the design's `name`, that is the one which will be used."""
+class Hierarchy(NamedTuple):
+    """The modules of Yosys' JSON, and the top if that is not the one which they mark."""
+
+    modules: Json
+    top: str | None = None
+
+
+def read_built(path: Path, reading: ReadOptions, name: str) -> Elaborated | Hierarchy:
+    """If the file has a module of the design's `name`, that is the one which will be used.
+
+    Verilog and JSON are left as modules, so that some can be set aside.
+    """
     text = read_text(path, reading.warn)
     escaped = re.escape(name)
     if yosys_json.recognises(text):
@@ -48,6 +62,8 @@ def read_built(path: Path, reading: ReadOptions, name: str) -> Elaborated:
         if yosys_json.has_word_cells(text):
             top = f"-top {name}" if reading.top else ""
             return _lower(["read_json design.in"], top, text, path, reading)
+        if yosys_json.module_names(text):
+            return Hierarchy(json.loads(text)["modules"], reading.top)
     elif path.suffix.lower() in (".v", ".sv") or (
         verilog.recognises(text) and not bench.recognises(text)
     ):
@@ -111,9 +127,7 @@ def _included(text: str, path: Path, depth: int = 0) -> str:
     return _INCLUDE.sub(content, text)
 
 
-def _lower(
-    commands: list[str], top: str, text: str, path: Path, reading: ReadOptions
-) -> Elaborated:
+def _lower(commands: list[str], top: str, text: str, path: Path, reading: ReadOptions) -> Hierarchy:
     """Read with the first of these commands that Yosys accepts."""
     reasons = []
     for command in commands:
@@ -133,5 +147,6 @@ def _lower(
                     reading.warn(
                         path, None, line.replace("Warning: ", "").removeprefix("design.in:")
                     )
-            return yosys_json.elaborate((folder / "netlist.json").read_text("utf-8"), path, reading)
+            design = json.loads((folder / "netlist.json").read_text("utf-8"))
+            return Hierarchy(design["modules"], reading.top)
     raise BadInput.at(path, None, f"Yosys cannot read it ({reasons[0]}); correct the netlist")

@@ -4,7 +4,11 @@ from collections.abc import Iterable
 
 from pysat.solvers import Solver
 
+from .budget import check_budget, is_budgeted
 from .logic import TRUE, Logic, Node
+
+# A proof looks at its budget after every so many conflicts, which take a few seconds.
+_CONFLICTS_AT_A_TIME = 100_000
 
 
 class Cnf(Logic):
@@ -34,13 +38,22 @@ class Cnf(Logic):
     def solve(self, assumptions: Iterable[int], conflicts: int | None = None) -> bool | None:
         """Whether the literals can all hold; None if that is not settled in so many conflicts."""
         literals = list(assumptions)
-        if conflicts is None:
-            satisfiable: bool | None = self._solver.solve(literals)
+        satisfiable: bool | None = None
+        if conflicts is not None:
+            satisfiable = self._solve_within(literals, conflicts)
+        elif is_budgeted():
+            while satisfiable is None:
+                satisfiable = self._solve_within(literals, _CONFLICTS_AT_A_TIME)
         else:
-            self._solver.conf_budget(conflicts)
-            satisfiable = self._solver.solve_limited(literals)
+            satisfiable = self._solver.solve(literals)
         if satisfiable:
             self._model = self._solver.get_model()
+        return satisfiable
+
+    def _solve_within(self, literals: list[int], conflicts: int) -> bool | None:
+        check_budget()
+        self._solver.conf_budget(conflicts)
+        satisfiable: bool | None = self._solver.solve_limited(literals)
         return satisfiable
 
     def value(self, literal: int) -> bool:

@@ -15,6 +15,7 @@ from ...hdl.netlist import Netlist, Role
 from ...hdl.table import FlowTable
 from ..claim import ClaimedNetlist
 from .alarm import alarm_failure
+from .budget import proof_budget
 from .by_parts import Shown, prove_by_parts
 from .cnf import Cnf
 from .counterexample import Counterexample, Cycle, fewest, search, staged
@@ -56,8 +57,9 @@ class Proof:
 
 
 def prove(built: ClaimedNetlist) -> Proof:
+    """Raises `Undecided` if it runs out of time."""
     built = with_sound_stages(built)
-    with task("Proving"):
+    with task("Proving"), proof_budget():
         return _prove(built, prove_by_parts(built))
 
 

@@ -79,7 +79,7 @@ def match_to_design(
 
     netlist = design.netlist
     wiring = _wiring(netlist, hardware, verilog, reset)
-    matching = match_flops(netlist, verilog, elaborated, wiring, named)
+    matching = match_flops(netlist, verilog, elaborated, wiring, named, same)
     flop_map = matching.flop_map
     if not plain:
         check_domains(design, hardware, flop_map)
@@ -108,12 +108,29 @@ def match_to_design(
             lined_up.flop_nets[index] for index in claim.excluded if flop_map[kept[index]].inverted
         ]
         lined_up = with_roles(lined_up, 2 * claim.budget + 1, stored_inverted)
-    # A register that never changes needs no flip-flops at all.
-    fixed = set(matching.fixed) - flop_map.keys()
-    needed = [bus for bus in netlist.registers if bus.redundant and not fixed.issuperset(bus.nets)]
-    redundant = [q for bus in needed for q in bus.nets]
-    lost = tuple(netlist.names[q] for q in redundant if q not in flop_map)
-    return ReadBack(ClaimedNetlist(lined_up, claim), lost, tuple(warnings))
+    return ReadBack(ClaimedNetlist(lined_up, claim), _lost(netlist, matching), tuple(warnings))
+
+
+def _lost(design: Netlist, matching: Matching) -> tuple[str, ...]:
+    """The redundant flip-flops that the hardware should have, and has not.
+
+    A bit that never changes needs none. Nor does a register that was merged, whole, with another
+    protected one. The proof takes neither on trust.
+    """
+    kept = matching.flop_map.keys()
+    protected = {q for bus in design.registers if bus.redundant for q in bus.nets}
+    spare = set(matching.fixed)
+    merged: set[int] = set()
+    for group in matching.alike:
+        survivors = kept & group
+        if survivors and survivors <= protected:
+            merged.update(group)
+    lost = []
+    for bus in design.registers:
+        is_merged = kept.isdisjoint(bus.nets) and merged.issuperset(bus.nets)
+        if bus.redundant and not is_merged:
+            lost += [design.names[q] for q in bus.nets if q not in kept and q not in spare]
+    return tuple(lost)
 
 
 def _best_names(

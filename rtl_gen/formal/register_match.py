@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from random import Random
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from ...hdl.elaborate.cells import Elaborated
 from ...hdl.host.errors import CheckFailed
@@ -53,17 +53,6 @@ class Matching(NamedTuple):
     guessed: tuple[str, ...] = ()
 
 
-def other_names(top: Mapping[str, Any]) -> dict[str, str]:
-    """A key for each name of a bit in a Yosys netlist's top module. Names of one bit share it."""
-    return {
-        label: str(bit)
-        for name, wire in top["netnames"].items()
-        for label, bit in zip(
-            bit_names(name, _width(wire["bits"])), reversed(wire["bits"]), strict=True
-        )
-    }
-
-
 def _width(nets: list[int] | tuple[int, ...]) -> int | None:
     return len(nets) if len(nets) > 1 else None
 
@@ -81,13 +70,37 @@ def match_by_name(
 
 
 def match_flops(
-    design: Netlist, verilog: Verilog, elaborated: Elaborated, wiring: Wiring, named: FlopMap
+    design: Netlist,
+    verilog: Verilog,
+    elaborated: Elaborated,
+    wiring: Wiring,
+    named: FlopMap,
+    same: Mapping[str, str] = {},
 ) -> Matching:
     """Complete a match by name. The Verilog may have left out flip-flops that never change."""
     written = _names_in(verilog, design)
-    if len(named) == len(elaborated.netlist.flops) == len(written):
-        return Matching(named, [], [q for q in design.flop_nets if q not in written])
+    if len(named) == len(elaborated.netlist.flops):
+        unwritten = [q for q in design.flop_nets if q not in written]
+        if len(named) == len(written):
+            return Matching(named, [], unwritten)
+        if isinstance(verilog, WordLevel):
+            finder = _NetFinder(elaborated.nets, same)
+            nets = {q: finder.find(name) for q, (name, _) in written.items() if q not in named}
+            return _with_merged(elaborated.netlist, named, nets, unwritten)
     return _match_by_behaviour(design, elaborated, wiring, named)
+
+
+def _with_merged(
+    hardware: Netlist, named: FlopMap, nets: Mapping[int, int | None], unwritten: list[int]
+) -> Matching:
+    """`nets` has what is left of the flip-flops that synthesis removed. A name that has moved to
+    another flip-flop was merged with it. Any other is taken for constant or unused."""
+    groups = {flop: [q] for q, (flop, _) in named.items()}
+    fixed = list(unwritten)
+    for q, net in nets.items():
+        flop, _ = _flop_behind(hardware, net)
+        (fixed if flop is None else groups[flop]).append(q)
+    return Matching(named, [group for group in groups.values() if len(group) > 1], fixed)
 
 
 def _names_in(verilog: Verilog, design: Netlist) -> dict[int, Stored]:

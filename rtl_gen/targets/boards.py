@@ -11,12 +11,18 @@ from .pin_files import Constraints, read_lpf, read_pcf
 class FpgaFamily(NamedTuple):
     """The commands for a family, and its cells.
 
-    `takes_logic_cell` says whether a cell of the routed netlist uses up one logic cell: a LUT,
-    with the flip-flop that it feeds.
+    Attributes:
+        plain_luts: The flags for a design of gates, which make every gate a plain LUT.
+        word_flags: Those for a design of words, which keep carry chains and hard blocks.
+        luts: How many LUTs each cell takes up.
+        hard_blocks: For each RAM and DSP cell after routing, how its names start before.
+        takes_logic_cell: Whether a routed cell uses up a LUT, with the flip-flop that it feeds.
+        holds_flop: Whether a routed cell has a flip-flop in use.
     """
 
     synthesis: str
     plain_luts: str
+    word_flags: str
     router: str
     layout_flag: str
     packer: str
@@ -24,9 +30,11 @@ class FpgaFamily(NamedTuple):
     pin_suffix: str
     pin_line: Callable[[str, str], str]
     read_pins: Callable[[str], Constraints]
-    lut: str
+    luts: Mapping[str, int]
     flop: str
+    hard_blocks: Mapping[str, str]
     takes_logic_cell: Callable[[Mapping[str, Any]], bool]
+    holds_flop: Callable[[Mapping[str, Any]], bool]
 
 
 def _takes_ecp5_cell(cell: Mapping[str, Any]) -> bool:
@@ -39,6 +47,7 @@ def _takes_ecp5_cell(cell: Mapping[str, Any]) -> bool:
 ICE40 = FpgaFamily(
     "synth_ice40",
     "-nocarry",
+    "",
     "nextpnr-ice40",
     "--asc",
     "icepack",
@@ -46,13 +55,16 @@ ICE40 = FpgaFamily(
     "pcf",
     lambda port, pin: f"set_io {port} {pin}",
     read_pcf,
-    "SB_LUT4",
+    {"SB_LUT4": 1},
     "SB_DFF",
+    {"ICESTORM_RAM": "SB_RAM40_4K", "ICESTORM_SPRAM": "SB_SPRAM256KA", "ICESTORM_DSP": "SB_MAC16"},
     lambda cell: cell["type"] == "ICESTORM_LC",
+    lambda cell: cell["type"] == "ICESTORM_LC" and "1" in cell["parameters"]["DFF_ENABLE"],
 )
 ECP5 = FpgaFamily(
     "synth_ecp5",
     "-noccu2 -nowidelut",
+    "-nowidelut",
     "nextpnr-ecp5",
     "--textcfg",
     "ecppack",
@@ -60,9 +72,12 @@ ECP5 = FpgaFamily(
     "lpf",
     lambda port, pin: f'LOCATE COMP "{port}" SITE "{pin}";\nIOBUF PORT "{port}" IO_TYPE=LVCMOS33;',
     read_lpf,
-    "LUT4",
+    # As nextpnr counts them. A LUT RAM has four for its words, and its write port blocks two.
+    {"LUT4": 1, "CCU2C": 2, "TRELLIS_DPR16X4": 6},
     "TRELLIS_FF",
+    {"DP16KD": "DP16KD", "TRELLIS_RAMW": "TRELLIS_DPR16X4", "MULT18X18D": "MULT18X18D"},
     _takes_ecp5_cell,
+    lambda cell: cell["type"] == "TRELLIS_FF",
 )
 
 

@@ -1,82 +1,129 @@
 """Synthesis, place and route, each cached by its input and its tool's version."""
 
 import json
+import re
 from collections import Counter
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ...hdl.formats.yosys_json import range_of
+from ...hdl.elaborate.original import Elaboration
 from ...hdl.host import tools
-from ...hdl.host.errors import BadInput
 from ...hdl.host.progress import task
-from ...hdl.netlist import Netlist
-from ..emit.identifiers import unescaped
+from ...hdl.word_design import Json
 from ..emit.verilog import Verilog
+from ..emit.words.writer import WordLevel
+from . import arithmetic
 from .boards import Board, FpgaFamily
+from .yosys import reading_source, run_yosys
+
+_WRITE = "hierarchy -purge_lib\nwrite_json synthesised.json\n"
+# What nextpnr adds to the name of a clock's net, for its pad and its global buffer.
+_CLOCK_BUFFERS = re.compile(
+    r"^\$glbnet\$|\$(SB_IO_IN|TRELLIS_IO_IN|SB_IO_OUT|TRELLIS_IO_OUT).*|_\$glb_.*"
+)
 
 
 class Synthesis(NamedTuple):
-    """`folder` has `synthesised.json` and `yosys.log`."""
+    """`folder` has `synthesised.json` and `yosys.log`.
+
+    Attributes:
+        blocks: The number of each cell that is neither a plain LUT nor a flip-flop.
+        operators: The modules that wide multipliers and dividers were put in, before mapping.
+    """
 
     folder: Path
     luts: int
     flops: int
+    blocks: Mapping[str, int]
+    operators: Mapping[str, Json] = {}
+
+    def modules(self) -> Any:
+        return json.loads((self.folder / "synthesised.json").read_text("utf-8"))["modules"]
 
     def top(self) -> Any:
         """The top module, as Yosys JSON."""
-        modules = json.loads((self.folder / "synthesised.json").read_text("utf-8"))["modules"]
-        return next(module for module in modules.values() if "top" in module["attributes"])
+        return next(module for module in self.modules().values() if "top" in module["attributes"])
 
 
-class Routing(NamedTuple):
-    """`folder` has `routed.json`, `nextpnr.log` and the layout. With no clocked path, no Fmax.
+class Clock(NamedTuple):
+    """What a clock reaches, and what nextpnr aimed at, which a pin file may have set."""
 
-    `logic_cells` counts the pairs of a LUT and a flip-flop of which either or both are used.
-    `wanted_mhz` is the clock that nextpnr aimed at, which a pin file may have set.
-    """
-
-    folder: Path
-    fmax_mhz: float | None
-    logic_cells: int
+    fmax_mhz: float
     wanted_mhz: float
 
 
-def run_yosys(kind: str, files: Mapping[str, str], script: str) -> Path:
-    """The folder in which Yosys has run a script on these files."""
+class Routing(NamedTuple):
+    """`folder` has `routed.json`, `nextpnr.log` and the layout.
 
-    def make(folder: Path) -> None:
-        for name, text in {**files, "script.ys": script}.items():
-            (folder / name).write_text(text, encoding="utf-8")
-        with task("Synthesising"):
-            tools.run("yosys", ["-q", "-l", "yosys.log", "-s", "script.ys"], folder, "yosys.log")
+    Attributes:
+        clocks: By its net, each clock that has a path from one of its flip-flops to another.
+        logic_cells: The pairs of a LUT and a flip-flop of which either or both are used.
+    """
 
-    return tools.cached(kind, [tools.version("yosys"), script, *files.values()], make)
+    folder: Path
+    clocks: Mapping[str, Clock]
+    logic_cells: int
+
+    @property
+    def fmax_mhz(self) -> float | None:
+        """The slowest clock's."""
+        return min((clock.fmax_mhz for clock in self.clocks.values()), default=None)
+
+    def top(self) -> Any:
+        (top,) = json.loads((self.folder / "routed.json").read_text("utf-8"))["modules"].values()
+        return top
 
 
 def synthesise(
-    files: Mapping[str, str], top: str, family: FpgaFamily, *, carry: bool = False
+    files: Mapping[str, str], top: str, family: FpgaFamily, flags: str | None = None
 ) -> Synthesis:
-    """Without `carry`, there are no carry chains or wide LUTs, so every gate is a plain LUT."""
-    script = (
-        f"read_verilog {' '.join(files)}\n{family.synthesis} "
-        f"{'' if carry else family.plain_luts} -top {top}\n"
-        "hierarchy -purge_lib\nwrite_json synthesised.json\n"
-    )
-    folder = run_yosys("synthesis", files, script)
-    cells = count_cells(folder / "synthesised.json", top)
-    flops = sum(count for kind, count in cells.items() if kind.startswith(family.flop))
-    return Synthesis(folder, cells[family.lut], flops)
+    """With no `flags`, there are no carry chains or wide LUTs, so every gate is a plain LUT."""
+    flags = family.plain_luts if flags is None else flags
+    script = f"read_verilog {' '.join(files)}\n{family.synthesis} {flags} -top {top}\n"
+    return _synthesis(files, script, family)
+
+
+def synthesise_hardened(verilog: Verilog, family: FpgaFamily) -> Synthesis:
+    """Word-level Verilog keeps its arithmetic, in a form that can be proved."""
+    if not isinstance(verilog, WordLevel):
+        return synthesise({"design.v": verilog.text}, verilog.top, family)
+    read, files, operators = arithmetic.prepare(verilog)
+    command = f"{family.synthesis} {family.word_flags} -top {verilog.top}"
+    script = f"{read}\n{command} -run :coarse\n{arithmetic.SEPARATE_SUMS}{command} -run coarse:\n"
+    return _synthesis(files, script, family)._replace(operators=operators)
+
+
+def synthesise_source(source: Elaboration, family: FpgaFamily) -> Synthesis:
+    """The user's own files, with the flags that their word-level Verilog gets."""
+    script = f"{reading_source(source)}{family.synthesis} {family.word_flags}\n"
+    return _synthesis(source.files, script, family)
+
+
+def _synthesis(files: Mapping[str, str], script: str, family: FpgaFamily) -> Synthesis:
+    synthesis = Synthesis(run_yosys("synthesis", files, script + _WRITE), 0, 0, {})
+    cells = _count(synthesis.modules(), None)
+    luts = sum(family.luts.get(kind, 0) * number for kind, number in cells.items())
+    flops = sum(number for kind, number in cells.items() if kind.startswith(family.flop))
+    blocks = {
+        kind: number
+        for kind, number in sorted(cells.items())
+        if family.luts.get(kind) != 1 and not kind.startswith((family.flop, "$"))
+    }
+    return Synthesis(synthesis.folder, luts, flops, blocks)
 
 
 def count_cells(path: Path, top: str) -> Counter[str]:
     """The library cells in a Yosys netlist, through its whole hierarchy."""
-    modules = json.loads(path.read_text("utf-8"))["modules"]
+    return _count(json.loads(path.read_text("utf-8"))["modules"], top)
+
+
+def _count(modules: Json, top: str | None) -> Counter[str]:
     submodules = {
         name for name, m in modules.items() if not {"blackbox", "whitebox"} & set(m["attributes"])
     }
     counts: Counter[str] = Counter()
-    stack = [top]
+    stack = [top or next(name for name in modules if "top" in modules[name]["attributes"])]
     while stack:
         for cell in modules[stack.pop()]["cells"].values():
             if cell["type"] in submodules:
@@ -86,11 +133,23 @@ def count_cells(path: Path, top: str) -> Counter[str]:
     return counts
 
 
-def route(synthesis: Synthesis, board: Board, pins: str | None, mhz: float, seed: int) -> Routing:
-    """With no pin file, nextpnr may use any pin of the package, which suits estimates alone."""
+def route(
+    synthesis: Synthesis,
+    board: Board,
+    pins: str | None,
+    mhz: float,
+    seed: int,
+    *,
+    with_pads: bool = True,
+) -> Routing:
+    """With no pin file, nextpnr may use any pin of the package, which suits estimates alone.
+
+    Without pads, an ECP5 takes any number of ports, but there is no layout.
+    """
     family = board.family
     arguments = [*board.device, "--json", "synthesised.json", "--write", "routed.json"]
-    arguments += [family.layout_flag, "layout.txt", "--report", "report.json"]
+    arguments += [family.layout_flag, "layout.txt"] if with_pads else ["--out-of-context"]
+    arguments += ["--report", "report.json"]
     arguments += ["-q", "-l", "nextpnr.log"]
     arguments += ["--freq", str(mhz), "--timing-allow-fail", "--seed", str(seed + 1)]
     pin_file = f"pins.{family.pin_suffix}"
@@ -110,35 +169,14 @@ def route(synthesis: Synthesis, board: Board, pins: str | None, mhz: float, seed
     folder = tools.cached(
         "routing", [tools.version(family.router), *arguments, pins or "", netlist], make
     )
-    clocks = json.loads((folder / "report.json").read_text("utf-8"))["fmax"]
-    fmax = min((clock["achieved"] for clock in clocks.values()), default=None)
-    (top,) = json.loads((folder / "routed.json").read_text("utf-8"))["modules"].values()
-    wanted = max((clock["constraint"] for clock in clocks.values()), default=mhz)
-    return Routing(folder, fmax, sum(map(family.takes_logic_cell, top["cells"].values())), wanted)
-
-
-def routed_netlist(routing: Routing, synthesis: Synthesis) -> str:
-    """The routed design as Yosys JSON, with the ports that it was synthesised with.
-
-    nextpnr makes a pin of each bit, and then gathers the pins by name, in its own order.
-    """
-    wanted = synthesis.top()["ports"]
-    routed = json.loads((routing.folder / "routed.json").read_text("utf-8"))
-    (top,) = routed["modules"].values()
-    pins = {}
-    for name, port in top["ports"].items():
-        top["netnames"].pop(name, None)
-        pins[name] = port["bits"][0]
-        pins |= {f"{name}[{i}]": bit for i, bit in enumerate(port["bits"], port.get("offset", 0))}
-    top["ports"] = {}
-    for name, port in wanted.items():
-        pin_names = [f"{name}[{index}]" for index in reversed(range_of(name, port).indices)]
-        pin_names = [name] if len(pin_names) == 1 and name in pins else pin_names
-        top["ports"][name] = {
-            "direction": port["direction"],
-            "bits": [pins[pin] for pin in pin_names],
-        }
-    return json.dumps(routed)
+    clocks = {}
+    for net, timing in sorted(
+        json.loads((folder / "report.json").read_text("utf-8"))["fmax"].items()
+    ):
+        name = _CLOCK_BUFFERS.sub("", net)
+        clocks[net if name in clocks else name] = Clock(timing["achieved"], timing["constraint"])
+    cells = Routing(folder, clocks, 0).top()["cells"].values()
+    return Routing(folder, clocks, sum(map(family.takes_logic_cell, cells)))
 
 
 def pack(routing: Routing, family: FpgaFamily) -> bytes:
@@ -151,34 +189,3 @@ def pack(routing: Routing, family: FpgaFamily) -> bytes:
         tools.cached("bitstream", [tools.version(family.packer), routing.folder.name], make)
         / "bitstream"
     ).read_bytes()
-
-
-def port_bits(netlist: Netlist, verilog: Verilog) -> list[str]:
-    """Each bit of the module's ports but the clock, as a pin file names it."""
-    ports = [unescaped(verilog.reset)] if verilog.reset and not netlist.reset_port else []
-    for buses, names in (
-        (netlist.input_ports, verilog.inputs),
-        (netlist.all_output_ports, verilog.outputs),
-    ):
-        for bus in buses:
-            port, indices = unescaped(names[bus.name]), netlist.interface.range_of(bus).indices
-            ports += [f"{port}[{index}]" for index in indices] if len(indices) > 1 else [port]
-    return ports
-
-
-def choose_pins(netlist: Netlist, verilog: Verilog, name: str, board: Board) -> str:
-    """A pin file that puts the clock on the oscillator, and every other port on a header."""
-    ports, pins = port_bits(netlist, verilog), board.pins()
-    if len(ports) > len(pins.free):
-        raise BadInput(
-            f"{netlist.name} has {len(ports)} port bits besides its clock, but {name} has "
-            f"{len(pins.free)} free header pins; choose a larger board, give --pins, or put the "
-            "module in your own top level"
-        )
-    return pin_file(
-        board, {unescaped(verilog.clock): pins.clock, **dict(zip(ports, pins.free, strict=False))}
-    )
-
-
-def pin_file(board: Board, pins: Mapping[str, str]) -> str:
-    return "".join(f"{board.family.pin_line(port, pin)}\n" for port, pin in pins.items())

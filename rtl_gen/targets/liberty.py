@@ -2,31 +2,34 @@
 
 import json
 import re
+from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple
 
-from ...hdl.elaborate.cells import Elaborated
-from ...hdl.elaborate.read_options import ReadOptions
-from ...hdl.formats import yosys_json
+from ...hdl.elaborate.original import Elaboration
 from ...hdl.formats.built_netlist import top_flag, with_buffer_cells
 from ...hdl.host import tools
 from ...hdl.host.errors import BadInput
 from ...hdl.host.files import read_text
+from ...hdl.word_design import Json
 from ..emit.verilog import Verilog
-from .fpga import run_yosys
+from ..emit.words.writer import WordLevel
+from . import arithmetic
+from .yosys import reading_source, run_yosys
 
 # Yosys scripts. This one maps a design to the library, and measures its area.
 _MAP = """\
 read_liberty -lib -ignore_miss_dir cells.lib
-read_verilog design.v
-synth -flatten -nofsm -top {top}
+{synthesis}
 dfflibmap -liberty cells.lib
 abc -liberty cells.lib
 setattr -unset init
 opt_clean
-write_verilog -noexpr mapped.v
+write_verilog {form} mapped.v
 tee -q -o area.json stat -json -liberty cells.lib -top {top}
 """
+# The steps that check the hierarchy are left out, since they would stop at a black box.
+_WORDS = "tribuf -logic\nsynth -flatten -top {top} -run coarse:check"
 # This one reads mapped Verilog, with each cell's function lowered to simple gates.
 _READ = """\
 read_liberty -ignore_miss_func -ignore_miss_dir -ignore_miss_data_latch cells.lib
@@ -34,6 +37,7 @@ setattr -mod -set library_cell 1
 read_verilog -icells mapped.v
 hierarchy {top}
 proc -noopt
+tribuf
 techmap
 opt_merge -share_all A:library_cell
 opt_clean A:library_cell
@@ -41,29 +45,70 @@ write_json mapped.json
 """
 
 
+class CellNetlist(NamedTuple):
+    """Modules as Yosys JSON, and those of them that are the library's cells."""
+
+    modules: Json
+    library: list[str]
+
+
 class Mapped(NamedTuple):
     """`folder` has `mapped.v` and `yosys.log`. The area is in the library's own unit.
 
-    `elaborated` is the netlist of cells as it was read back.
+    Attributes:
+        netlist: `mapped.v` as it was read back.
+        operators: The modules that wide multipliers and dividers were put in, before mapping.
     """
 
     folder: Path
     cells: dict[str, int]
     area: float
-    elaborated: Elaborated
+    netlist: CellNetlist
+    operators: Mapping[str, Json] = {}
+
+    @property
+    def flops(self) -> int:
+        def stores(kind: str) -> bool:
+            cells = self.netlist.modules[kind]["cells"].values()
+            return any("DFF" in cell["type"] for cell in cells)
+
+        return sum(number for kind, number in self.cells.items() if stores(kind))
 
 
 def map_to_library(verilog: Verilog, liberty: Path | None) -> Mapped:
+    top = verilog.top
+    if not isinstance(verilog, WordLevel):
+        synthesis = f"read_verilog design.v\nsynth -flatten -nofsm -top {top}"
+        return _map(synthesis, {"design.v": verilog.text}, top, liberty, "-noexpr")
+    for box in verilog.boxes.values():
+        if box.memory and box.memory.writes and "".join(box.memory.contents).strip("x"):
+            raise BadInput(
+                f"the memory {box.name} has contents at power-up, which library cells cannot "
+                "have; load it after reset, or build for an FPGA"
+            )
+    read, files, operators = arithmetic.prepare(verilog)
+    synthesis = f"{read}\nhierarchy -top {top}\n{arithmetic.SEPARATE_SUMS}{_WORDS.format(top=top)}"
+    return _map(f"{synthesis} -nofsm", files, top, liberty)._replace(operators=operators)
+
+
+def map_source(source: Elaboration, liberty: Path | None) -> Mapped:
+    """The user's own files."""
+    synthesis = f"{reading_source(source)}rename -top plain\n{_WORDS.format(top='plain')}"
+    return _map(synthesis, source.files, "plain", liberty)
+
+
+def _map(
+    synthesis: str, files: Mapping[str, str], top: str, liberty: Path | None, form: str = ""
+) -> Mapped:
     library = (
         read_text(liberty)
         if liberty
         else Path(__file__).with_name("generic.lib").read_text("utf-8")
     )
-    files = {"cells.lib": library, "design.v": verilog.text}
-    script = f"{_MAP.format(top=verilog.top)}design -reset\n"
-    script += _READ.format(top=f"-top {verilog.top}")
+    script = f"{_MAP.format(synthesis=synthesis, form=form, top=top)}design -reset\n"
+    script += _READ.format(top=f"-top {top}")
     try:
-        folder = run_yosys("mapping", files, script)
+        folder = run_yosys("mapping", {"cells.lib": library, **files}, script)
     except tools.ToolFailed as failed:
         if liberty is None or "ERROR:" not in failed.reason:
             raise
@@ -72,15 +117,14 @@ def map_to_library(verilog: Verilog, liberty: Path | None) -> Mapped:
             "buffers and gates"
         )
         raise BadInput.at(liberty, None, message) from None
-    names, elaborated = _elaborate(folder, folder / "mapped.json")
+    netlist = _cell_netlist(folder)
     total = json.loads(re.sub(r"^[^{]*", "", (folder / "area.json").read_text("utf-8")))["design"]
-    cells = {
-        kind: count for kind, count in sorted(total["num_cells_by_type"].items()) if kind in names
-    }
-    return Mapped(folder, cells, float(total.get("area", 0)), elaborated)
+    counts = sorted(total["num_cells_by_type"].items())
+    cells = {kind: count for kind, count in counts if kind in netlist.library}
+    return Mapped(folder, cells, float(total.get("area", 0)), netlist)
 
 
-def read_mapped(path: Path, liberty: Path, name: str) -> Elaborated:
+def read_mapped(path: Path, liberty: Path, name: str) -> CellNetlist:
     """Structural Verilog whose cells are the library's. `name` is the design's module."""
     text = read_text(path)
     files = {"cells.lib": read_text(liberty), "mapped.v": with_buffer_cells(text)}
@@ -92,11 +136,11 @@ def read_mapped(path: Path, liberty: Path, name: str) -> Elaborated:
         reason = failed.reason.replace("mapped.v", str(path))
         message = f"cannot read it with {liberty} ({reason}); give Verilog and its Liberty file"
         raise BadInput.at(path, None, message) from None
-    return _elaborate(folder, path)[1]
+    return _cell_netlist(folder)
 
 
-def _elaborate(folder: Path, path: Path) -> tuple[list[str], Elaborated]:
-    """The library's cells that are used, and the netlist."""
-    text = (folder / "mapped.json").read_text("utf-8")
-    names = [n for n, m in json.loads(text)["modules"].items() if "library_cell" in m["attributes"]]
-    return names, yosys_json.elaborate(text, path, ReadOptions(as_built=True), names)
+def _cell_netlist(folder: Path) -> CellNetlist:
+    modules = json.loads((folder / "mapped.json").read_text("utf-8"))["modules"]
+    return CellNetlist(
+        modules, [n for n, m in modules.items() if "library_cell" in m["attributes"]]
+    )

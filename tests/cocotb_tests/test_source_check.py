@@ -11,7 +11,7 @@ from unflip.flow.implementation.source_check import check_source
 from unflip.hdl.formats.verilog import mismatches
 from unflip.hdl.host import tools
 from unflip.rtl_gen.emit.verilog import write_verilog
-from unflip.rtl_gen.targets.fpga import run_yosys
+from unflip.rtl_gen.targets.yosys import run_yosys
 
 from ..conftest import EXAMPLES, ROOT, cli, write
 from ..samples import behaviour, source_of

@@ -16,7 +16,7 @@ import unflip
 from unflip.cocotb_tests.source_check.translations import cell_models
 from unflip.hdl.elaborate import primitives
 from unflip.hdl.words import pack, spell
-from unflip.rtl_gen.targets.fpga import run_yosys
+from unflip.rtl_gen.targets.yosys import run_yosys
 
 from ..conftest import write
 from ..samples import source_of

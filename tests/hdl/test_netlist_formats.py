@@ -8,7 +8,7 @@ import pytest
 from pytest import approx
 
 import unflip
-from unflip.rtl_gen.targets.fpga import run_yosys
+from unflip.rtl_gen.targets.yosys import run_yosys
 
 from ..conftest import EXAMPLES, write
 from ..samples import behaviour, random_bench, random_kiss2, source_of

@@ -14,7 +14,8 @@ from unflip.commands.shared.request import open_request
 from unflip.commands.shared.stages import scenario_of
 from unflip.flow.measurement.self_test import plan_self_test, simulate_self_test
 from unflip.hdl.host import tools
-from unflip.rtl_gen.targets.fpga import count_cells, run_yosys
+from unflip.rtl_gen.targets.fpga import count_cells
+from unflip.rtl_gen.targets.yosys import run_yosys
 
 from .. import oracle
 from ..conftest import ROOT, cli, write

@@ -10,17 +10,21 @@ from typing import Unpack
 from ..config.options import BuildOptions
 from ..config.settings import BuildSettings, Target
 from ..flow.hardening.harden import HardenedDesign, harden_design, unprotected
-from ..flow.implementation.implement import Implementation, from_hardware, from_routed
+from ..flow.implementation.implement import Implementation, from_mapped, from_routed
 from ..flow.implementation.prove import prove_implementation
 from ..flow.implementation.routing import Routed, board_of, place, route_design, route_for_size
 from ..flow.workspace import Workspace
+from ..hdl.elaborate.original import Elaboration
 from ..hdl.formats import bench, blif
 from ..hdl.host.errors import BadInput
+from ..hdl.host.tools import ToolFailed
 from ..hdl.passes import drop_ideal_voters
-from ..results.build import Build, PlainSize
+from ..results.build import Build, ClockTiming, PlainSize
 from ..results.design import DesignArgument
+from ..rtl_gen.emit.words.writer import WordLevel
 from ..rtl_gen.targets import fpga
-from ..rtl_gen.targets.liberty import map_to_library
+from ..rtl_gen.targets.liberty import map_source, map_to_library
+from ..rtl_gen.targets.pins import pin_file
 from .shared.documentation import documented
 from .shared.request import Request, command_line, open_request
 
@@ -45,20 +49,49 @@ def build(design: DesignArgument, **options: Unpack[BuildOptions]) -> Build:
         hardened = harden_design(request.design, request.hardening, request.environment.inputs)
         if self_test:
             return _self_test(request, hardened)
-        plain = harden_design(request.design, unprotected(request.hardening))
         build_for = _cells if to_cells else _board
-        return build_for(hardened, plain, target, request.workspace)
+        return build_for(hardened, _plain(hardened), target, request.workspace)
+
+
+def _plain(hardened: HardenedDesign) -> HardenedDesign | Elaboration:
+    """What a build is set beside: the user's own source, or for flat gates those with no scheme."""
+    original = hardened.design.original
+    if isinstance(hardened.verilog, WordLevel) and original and original.elaboration:
+        return original.elaboration
+    return harden_design(hardened.design, replace(unprotected(hardened.options), flat=True))
+
+
+def _route_plain(name: str, plain: HardenedDesign | Elaboration, target: Target) -> Routed:
+    if isinstance(plain, HardenedDesign):
+        return route_for_size(plain, replace(target, no_protection=False))
+    return place(name, fpga.synthesise_source(plain, board_of(target).family), target, None)
 
 
 def _board(
-    hardened: HardenedDesign, plain: HardenedDesign, target: Target, workspace: Workspace
+    hardened: HardenedDesign,
+    plain: HardenedDesign | Elaboration,
+    target: Target,
+    workspace: Workspace,
 ) -> Build:
     with ThreadPoolExecutor(1) as helper:
         # Both builds wait on outside tools, so they run side by side.
-        plain_target = replace(target, no_protection=False)
-        beside = helper.submit(copy_context().run, route_for_size, plain, plain_target)
+        name = hardened.design.name
+        beside = helper.submit(copy_context().run, _route_plain, name, plain, target)
         routed = route_design(hardened, target, workspace)
+    plain_size = None
+    try:
         routed_plain = beside.result()
+    except (BadInput, ToolFailed) as failure:
+        workspace.warn(f"there are no plain figures, since the source did not build ({failure})")
+    else:
+        plain_size = PlainSize(
+            luts=routed_plain.synthesis.luts,
+            logic_cells=routed_plain.routing.logic_cells,
+            flip_flops=routed_plain.synthesis.flops,
+            fmax_mhz=routed_plain.routing.fmax_mhz,
+        )
+        if routed_plain.synthesis.blocks:
+            plain_size["blocks"] = dict(routed_plain.synthesis.blocks)
     if target.pins is None:
         workspace.warn(
             "NO PIN FILE WAS GIVEN, SO THE PINS WERE PICKED FOR YOU. Check them against what is "
@@ -71,12 +104,9 @@ def _board(
         proved=proof.proved and not implementation.lost,
         proof=proof,
         lost=list(implementation.lost),
-        plain=PlainSize(
-            luts=routed_plain.synthesis.luts,
-            logic_cells=routed_plain.routing.logic_cells,
-            flip_flops=routed_plain.synthesis.flops,
-            fmax_mhz=routed_plain.routing.fmax_mhz,
-        ),
+        read_back=implementation.stage,
+        not_read_back=list(implementation.unread) or None,
+        plain=plain_size,
     )
     return _write_for_board(result, routed, hardened.design.stem, target, workspace)
 
@@ -96,9 +126,9 @@ def _self_test(request: Request, hardened: HardenedDesign) -> Build:
     board = board_of(target)
     pins = board.pins()
     plan = plan_self_test(scenario, request.sampling, round(pins.mhz * 1e6 / BAUD), workspace)
-    synthesis = fpga.synthesise(plan.gateware.files(), TOP, board.family, carry=True)
-    pin_file = fpga.pin_file(board, {"clk": pins.clock, "tx": pins.serial})
-    routed = place(design.name, synthesis, target, pin_file)
+    synthesis = fpga.synthesise(plan.gateware.files(), TOP, board.family, flags="")
+    placed = pin_file(board, {"clk": pins.clock, "tx": pins.serial})
+    routed = place(design.name, synthesis, target, placed)
 
     kept = {name: v for name, v in request.options.items() if name not in _NOT_FOR_READING_BACK}
     reader = command_line(
@@ -116,6 +146,10 @@ def _routed_result(
 ) -> Build:
     """The size, speed and logs of a routed design, with nothing proved."""
     logs = routed.synthesis.folder / "yosys.log", routed.routing.folder / "nextpnr.log"
+    clocks = {
+        name: ClockTiming(fmax_mhz=clock.fmax_mhz, target_mhz=routed.targets[name])
+        for name, clock in routed.routing.clocks.items()
+    }
     return Build(
         **hardened.identity(workspace),
         proved=None,
@@ -129,6 +163,8 @@ def _routed_result(
         logic_cells=routed.routing.logic_cells,
         fmax_mhz=routed.routing.fmax_mhz,
         target_mhz=routed.mhz,
+        blocks=dict(routed.synthesis.blocks) or None,
+        clocks=clocks if len(clocks) > 1 else None,
     )
 
 
@@ -154,24 +190,32 @@ def _write_for_board(
 
 
 def _cells(
-    hardened: HardenedDesign, plain: HardenedDesign, target: Target, workspace: Workspace
+    hardened: HardenedDesign,
+    plain: HardenedDesign | Elaboration,
+    target: Target,
+    workspace: Workspace,
 ) -> Build:
     liberty = None if target.liberty is None else Path(target.liberty)
     mapped = map_to_library(hardened.to_verilog(protect=not target.no_protection), liberty)
-    mapped_plain = map_to_library(plain.verilog, liberty)
-    implementation = from_hardware(hardened, mapped.elaborated, workspace)
+    if isinstance(plain, HardenedDesign):
+        mapped_plain = map_to_library(plain.verilog, liberty)
+    else:
+        mapped_plain = map_source(plain, liberty)
+    implementation = from_mapped(hardened, mapped, workspace)
     proof = prove_implementation(implementation, workspace)
     netlist = drop_ideal_voters(implementation.netlist)
     result = Build(
         **hardened.identity(workspace),
         proved=proof.proved and not implementation.lost,
-        flip_flops=len(netlist.flops),
+        flip_flops=mapped.flops,
+        read_back=implementation.stage,
+        not_read_back=list(implementation.unread) or None,
         lost=list(implementation.lost),
         proof=proof,
         plain=PlainSize(
             area=mapped_plain.area,
             cells=sum(mapped_plain.cells.values()),
-            flip_flops=len(mapped_plain.elaborated.netlist.flops),
+            flip_flops=mapped_plain.flops,
         ),
         logs=_copy_logs(workspace, mapped.folder / "yosys.log"),
         cells=mapped.cells,
@@ -182,12 +226,12 @@ def _cells(
     if not result.proved:
         _warn_of_earlier(workspace, *paths)
         return replace(result, warnings=workspace.warnings)
-    texts = (
-        (mapped.folder / "mapped.v").read_text("utf-8"),
-        blif.write(netlist),
-        bench.write(netlist),
-    )
-    workspace.write(dict(zip(paths, texts, strict=True)))
+    workspace.write({paths[0]: (mapped.folder / "mapped.v").read_text("utf-8")})
+    if implementation.unread or not netlist.surroundings.plain:
+        # These formats have one clock and only gates, so they would not be the hardware.
+        _warn_of_earlier(workspace, *paths[1:])
+        return replace(result, verilog=paths[0], warnings=workspace.warnings)
+    workspace.write({paths[1]: blif.write(netlist), paths[2]: bench.write(netlist)})
     return replace(result, verilog=paths[0], blif=paths[1], bench=paths[2])
 
 

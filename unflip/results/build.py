@@ -20,6 +20,14 @@ class PlainSize(TypedDict, total=False):
     fmax_mhz: float | None
     area: float
     cells: int
+    blocks: dict[str, int]
+
+
+class ClockTiming(TypedDict):
+    """What one clock reaches, and what it must, on the paths between its own flip-flops."""
+
+    fmax_mhz: float
+    target_mhz: float
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,13 +51,21 @@ class Build(DesignResult):
     bitstream: Path | None = None
     """The bitstream."""
     luts: int | None = None
-    """The number of LUTs after synthesis."""
+    """The number of LUTs after synthesis, with those in carry chains and LUT RAMs."""
+    blocks: dict[str, int] | None = optional()
+    """The number of each other cell: carries, RAMs, multipliers and the source's primitives."""
     logic_cells: int | None = None
     """The number of logic cells after packing."""
     fmax_mhz: float | None = None
-    """The highest clock after routing; None if no path has one."""
+    """The highest clock after routing, for the slowest of several; None if no path has one."""
     target_mhz: float | None = optional()
     """The clock that it must reach."""
+    clocks: dict[str, ClockTiming] | None = optional()
+    """Those two figures for each clock's net, if several are timed."""
+    read_back: str | None = optional()
+    """The step whose netlist was proved: `routing`, `synthesis` or `mapping`."""
+    not_read_back: list[str] | None = optional()
+    """Each part of the hardware that the proof did not see, and what was checked of it."""
     pins: Path | None = optional()
     """The pin file."""
     program: str | None = optional()
@@ -74,13 +90,15 @@ class Build(DesignResult):
             if self.lost:
                 detail = f"synthesis merged or removed {listing(self.lost)}"
             checks.append(Check("flip-flops", not self.lost, detail))
-        if self.fmax_mhz is not None and self.target_mhz is not None:
-            detail = (
-                f"it runs at {self.fmax_mhz:.1f} MHz, and {self.target_mhz:g} MHz is the target"
-            )
-            if self.fmax_mhz < self.target_mhz:
+        clocks = self.clocks or {}
+        if not clocks and self.fmax_mhz is not None and self.target_mhz is not None:
+            clocks = {"it": ClockTiming(fmax_mhz=self.fmax_mhz, target_mhz=self.target_mhz)}
+        for name, clock in clocks.items():
+            fmax, target = clock["fmax_mhz"], clock["target_mhz"]
+            detail = f"{name} runs at {fmax:.1f} MHz, and {target:g} MHz is the target"
+            if fmax < target:
                 detail += "; ask for less in --clock and the pin file, or use a smaller scheme"
-            checks.append(Check("timing", self.fmax_mhz >= self.target_mhz, detail))
+            checks.append(Check("timing", fmax >= target, detail))
         return checks
 
     def checks(self) -> list[Check]:
@@ -89,11 +107,16 @@ class Build(DesignResult):
 
     def tables(self) -> list[Table]:
         plain = self.plain or PlainSize()
+        blocks, plain_blocks = self.blocks or {}, plain.get("blocks", {})
         pairs = (
             ("LUTs", self.luts, plain.get("luts")),
             ("Logic cells", self.logic_cells, plain.get("logic_cells")),
             ("Area", self.area, plain.get("area")),
             ("Flip-flops", self.flip_flops, plain.get("flip_flops")),
+            *(
+                (kind, blocks.get(kind, 0), plain_blocks.get(kind, 0) if plain else None)
+                for kind in blocks | plain_blocks
+            ),
             ("Fmax, MHz", self.fmax_mhz, plain.get("fmax_mhz")),
         )
         sizes = [
@@ -102,6 +125,14 @@ class Build(DesignResult):
             if built is not None
         ]
         rows = self.proof.rows() if self.proof else []
+        if self.read_back:
+            rows.append(("Read back", f"the netlist after {self.read_back}"))
+        rows += [("Not read back", part) for part in self.not_read_back or ()]
+        for name, clock in (self.clocks or {}).items():
+            reached = f"{clock['fmax_mhz']:.1f} MHz, for a target of {clock['target_mhz']:g}"
+            rows.append(("Clock", f"{name} reaches {reached}"))
+        if self.clocks:
+            rows.append(("Not timed", "paths from one clock to another"))
         rows += [("FAILS", check.detail) for check in self._hardware_checks() if not check.passed]
         if self.cells:
             rows.append(("Cells", ", ".join(f"{n} {name}" for name, n in self.cells.items())))

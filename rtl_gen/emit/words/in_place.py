@@ -18,7 +18,17 @@ from ..verilog import write_verilog
 from .hierarchy import HierarchyWriter, InstanceText, Stored, pins_of
 from .logic import LogicText
 from .plan import Plan
-from .registers import Edge, Register, Treatment, Trigger, bits_text, load_of, own_edge, process
+from .registers import (
+    Edge,
+    Register,
+    Treatment,
+    Trigger,
+    flipped,
+    load_of,
+    own_edge,
+    process,
+    xor_digits,
+)
 from .text import (
     ModuleText,
     Ref,
@@ -27,7 +37,6 @@ from .text import (
     WireBit,
     assigned,
     joined,
-    literal,
 )
 
 
@@ -96,7 +105,7 @@ class InPlaceWriter(HierarchyWriter):
         if register.treatment is not Treatment.SINGLE:
             count, attributes = plan.copies, {**attributes, **self.parts.keep_register}
         inverse = self._inverted(register)
-        reg = text.reg(f"{register.name}_reg", _xor(first, inverse) * count, attributes)
+        reg = text.reg(f"{register.name}_reg", xor_digits(first, inverse) * count, attributes)
         held = zip(register.flops, (digit == "1" for digit in reversed(inverse)), strict=True)
         self.contents.add_register(text.path + reg.name, list(held) * count)
         for place, bit in enumerate(register.q):
@@ -124,8 +133,8 @@ class InPlaceWriter(HierarchyWriter):
         count, inverse = self.plan.copies, self._inverted(register)
         data = self._loaded_by_copies(text, register, load.data, inverse)
         data = self.parts.separate(text, f"{register.name}_next", data, reg.width)
-        clear_value = _xor(register.clear_value, inverse) * count
-        load = load._replace(value=_xor(load.value, inverse) * count)
+        clear_value = xor_digits(register.clear_value, inverse) * count
+        load = load._replace(value=xor_digits(load.value, inverse) * count)
         text.statements.append(process(reg.name, data, clock, clear, clear_value, load))
         if register.treatment is Treatment.UNVOTED:
             # Only the next stage reads it, copy by copy. This keeps its name in waveforms.
@@ -133,7 +142,7 @@ class InPlaceWriter(HierarchyWriter):
             return
         if "1" in inverse:
             voted = text.wire(f"{register.name}_voted", width).name
-            text.add(f"assign {wires} = {voted} ^ {literal(inverse)};")
+            text.add(f"assign {wires} = {flipped(voted, inverse)};")
             wires = voted
         self.parts.vote(text, register.name, reg.name, wires, width)
         if self.plan.options.alarm:
@@ -182,10 +191,7 @@ class InPlaceWriter(HierarchyWriter):
             if name in plan.later_stages and not is_direct:
                 raise Unwritable(f"there is logic or a port before the synchroniser's stage {name}")
         if not any(earlier):
-            value = text.value(data)
-            if "1" in inverse:
-                value = f"({value}) ^ {literal(inverse)}"
-            return f"{{{plan.copies}{{{value}}}}}"
+            return f"{{{plan.copies}{{{flipped(text.value(data), inverse)}}}}}"
         refs = [
             self._copies[text, bit][copy] if is_direct else text.refs([bit])[0]
             for copy in range(plan.copies)
@@ -316,7 +322,3 @@ class InPlaceWriter(HierarchyWriter):
         )
         surroundings = Surroundings(left=frozenset(netlist.names[q] for q in single))
         return names, replace(netlist, interface=replace(interface, surroundings=surroundings))
-
-
-def _xor(digits: str, mask: str) -> str:
-    return bits_text([int(a) ^ int(b) for a, b in zip(digits[::-1], mask[::-1], strict=False)])

@@ -153,3 +153,14 @@ def process(
 def bits_text(values: Sequence[int]) -> str:
     """Bits from the least significant, as digits from the top one."""
     return "".join(map(str, reversed(values)))
+
+
+def xor_digits(digits: str, mask: str) -> str:
+    return bits_text([int(a) ^ int(b) for a, b in zip(digits[::-1], mask[::-1], strict=False)])
+
+
+def flipped(value: str, mask: str) -> str:
+    """An expression, with the bits inverted that are 1 in a mask of its width."""
+    if "1" not in mask:
+        return value
+    return f"{value if value.isidentifier() else f'({value})'} ^ {literal(mask)}"

@@ -13,7 +13,17 @@ from .hierarchy import HierarchyWriter, InstanceText, Written, pins_of
 from .logic import LogicText, source_wire
 from .nets import Net, Nets
 from .plan import Plan
-from .registers import Edge, Register, Treatment, Trigger, load_of, own_edge, process
+from .registers import (
+    Edge,
+    Register,
+    Treatment,
+    Trigger,
+    flipped,
+    load_of,
+    own_edge,
+    process,
+    xor_digits,
+)
 from .text import (
     ModuleText,
     Ref,
@@ -91,26 +101,35 @@ class TriplicatedWriter(HierarchyWriter):
             self._write_single(text, register)
             return
         plan, name, width = self.plan, register.name, len(register.q)
-        first = plan.first_value(register.flops)
-        attributes = plan.attributes(register)
+        attributes, first = plan.attributes(register), "0" * width
+        # An iCE40 cannot power up with ones, and synthesis would put an inverter between each such
+        # flip-flop and all the voters. So those bits are stored inverted.
+        inverse = plan.first_value(register.flops)
         wires = assigned(self._wires[text, register.q[0]])
         if register.treatment is Treatment.UNVOTED:
             reg = text.reg(f"{name}_reg", first, attributes)
-            text.add(f"assign {wires} = {reg.name};")
+            text.add(f"assign {wires} = {flipped(reg.name, inverse)};")
         else:
             copies = self._top.wire(f"{text.path}{name}_copies", plan.copies * width)
             reg = text.send_reg(copies, f"{name}_reg", first, attributes)
+            if "1" in inverse:
+                voted = text.wire(f"{name}_voted", width).name
+                text.add(f"assign {wires} = {flipped(voted, inverse)};")
+                wires = voted
             self.parts.vote(text, name, text.receive(copies, f"{name}_copies").name, wires, width)
             self._voted_registers.append(copies)
-        self.contents.add_register(text.path + reg.name, [(q, False) for q in register.flops])
+        held = zip(register.flops, (digit == "1" for digit in reversed(inverse)), strict=True)
+        self.contents.add_register(text.path + reg.name, held)
 
         domain = plan.domain(register.flops[0])
         clock, clear = self._edge(text, register.clock, domain.clock), None
         if register.clear and domain.clear:
             clear = self._edge(text, register.clear, domain.clear)
         load = load_of(text, register)
-        data = text.value(load.data)
-        text.statements.append(process(reg.name, data, clock, clear, register.clear_value, load))
+        data = flipped(text.value(load.data), inverse)
+        load = load._replace(value=xor_digits(load.value, inverse))
+        clear_value = xor_digits(register.clear_value, inverse)
+        text.statements.append(process(reg.name, data, clock, clear, clear_value, load))
 
     def name_boxes(self, text: InstanceText) -> None:
         """What a box drives comes from the top, when it is asked for."""

@@ -13,6 +13,7 @@ from ...hdl.host import tools
 from ...hdl.host.errors import BadInput, TooLarge
 from ...results.checks import meets, requirement_of
 from ...results.exploration import Candidate
+from ...rtl_gen.formal.budget import Undecided
 from ...rtl_gen.options import Hardening
 from ..estimation.estimate import estimate_lifetime
 from ..estimation.goals import Goals
@@ -55,7 +56,7 @@ def evaluate(recipe: Recipe) -> Candidate | str:
                 (folder / "figures").write_bytes(pickle.dumps(_judge(recipe, scenario, sampling)))
 
             folder = tools.cached("candidates", [*key, repr(conditions), repr(choices)], save)
-    except (TooLarge, BadInput) as error:
+    except (TooLarge, BadInput, Undecided) as error:
         return str(error)
     candidate: Candidate = pickle.loads((folder / "figures").read_bytes())
     return candidate

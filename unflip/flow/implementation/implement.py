@@ -4,8 +4,8 @@ It is the emitted design, or else is read back from hardware that was made of it
 board, mapped to a cell library, or synthesised by the user.
 """
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -13,7 +13,7 @@ from ...config.settings import Target
 from ...hdl.elaborate.cells import Elaborated
 from ...hdl.fault_sets import Masking
 from ...hdl.formats import yosys_json
-from ...hdl.formats.built_netlist import read_built
+from ...hdl.formats.built_netlist import Hierarchy, read_built
 from ...hdl.host.errors import BadInput, CheckFailed
 from ...hdl.input_models import Bernoulli
 from ...hdl.netlist import Netlist
@@ -21,13 +21,16 @@ from ...hdl.power_up import after_reset
 from ...results.formatting import listing
 from ...rtl_gen.claim import ClaimedNetlist
 from ...rtl_gen.emit.identifiers import unescaped
+from ...rtl_gen.emit.words.writer import WordLevel
+from ...rtl_gen.formal.budget import proof_budget
+from ...rtl_gen.formal.built_memories import read_with_boxes
 from ...rtl_gen.formal.proof import Proof, prove
 from ...rtl_gen.formal.read_back import match_to_design
-from ...rtl_gen.formal.register_match import other_names
 from ...rtl_gen.formal.undefined import check_defined
 from ...rtl_gen.formal.written import hardware_options
-from ...rtl_gen.targets import fpga
-from ...rtl_gen.targets.liberty import map_to_library, read_mapped
+from ...rtl_gen.targets.arithmetic import with_references
+from ...rtl_gen.targets.liberty import Mapped, map_to_library, read_mapped
+from ...rtl_gen.targets.routed import check_census, routed_design, same_nets
 from ..hardening.harden import HardenedDesign
 from ..workspace import Workspace
 from .amaranth_netlist import read_amaranth
@@ -42,12 +45,16 @@ class Implementation:
     Attributes:
         as_built: It was read back from hardware.
         lost: The redundant flip-flops that the hardware no longer has.
+        unread: Each part of the hardware that the netlist leaves out, and what was checked of it.
+        stage: For a board or a cell library, the step of the build that it was read back after.
     """
 
     hardened: HardenedDesign
     claimed: ClaimedNetlist
     as_built: bool = False
     lost: tuple[str, ...] = ()
+    unread: tuple[str, ...] = ()
+    stage: str | None = None
 
     @classmethod
     def as_emitted(cls, hardened: HardenedDesign) -> "Implementation":
@@ -102,6 +109,7 @@ def implement_unchecked(
     if implementation.lost:
         names = ", ".join(implementation.lost[:12])
         workspace.warn(f"synthesis has merged or removed the flip-flops {names}")
+    workspace.warn(*(f"not read back: {part}" for part in implementation.unread))
     return implementation
 
 
@@ -114,35 +122,90 @@ def _read_hardware(
         if path.suffix == ".py":
             return from_hardware(hardened, read_amaranth(hardened, path), workspace)
         top = unescaped(hardened.verilog.top)
-        hardware = read_mapped(path, liberty, top) if liberty else read_built(path, reading, top)
+        if liberty:
+            modules, library = read_mapped(path, liberty, top)
+            return _from_modules(hardened, Hierarchy(modules), path, workspace, library)
+        hardware = read_built(path, reading, top)
         workspace.warn(*reading.warnings)
+        if isinstance(hardware, Hierarchy):
+            return _from_modules(hardened, hardware, path, workspace)
+        if hardened.memory_schemes:
+            message = "a memory's module cannot be checked in this format; give Verilog or JSON"
+            raise BadInput.at(path, None, message)
         return from_hardware(hardened, hardware, workspace)
     if liberty is None:
         return from_routed(hardened, route_design(hardened, target, workspace), workspace)
     if target.board is not None:
         raise BadInput("--liberty maps to cells, not to a board; keep one target")
-    mapped = map_to_library(hardened.verilog, liberty)
-    return from_hardware(hardened, mapped.elaborated, workspace)
+    return from_mapped(hardened, map_to_library(hardened.verilog, liberty), workspace)
 
 
 def from_routed(hardened: HardenedDesign, routed: Routed, workspace: Workspace) -> Implementation:
-    path = routed.routing.folder / "routed.json"
-    text = fpga.routed_netlist(routed.routing, routed.synthesis)
-    hardware = yosys_json.elaborate(
-        text, path, hardware_options(hardened.netlist, hardened.verilog)
-    )
-    return from_hardware(hardened, hardware, workspace, other_names(routed.synthesis.top()))
+    """Routing flattens the modules by which memories, black boxes and wide operators are cut out.
+    A design that has any is read back from before routing."""
+    synthesis, routing = routed.synthesis, routed.routing
+    boxes = hardened.netlist.surroundings.boxes
+    if not synthesis.operators and all(box.kind == "tri-state buffer" for box in boxes):
+        reading = hardware_options(hardened.netlist, hardened.verilog)
+        design = routed_design(routing, synthesis)
+        hardware = yosys_json.from_design(design, routing.folder / "routed.json", reading)
+        found = from_hardware(hardened, hardware, workspace, same_nets(synthesis))
+        return replace(found, stage="routing")
+
+    census = check_census(routing, synthesis, routed.board.family)
+    modules, unread = with_references(synthesis.modules(), synthesis.operators)
+    unread.insert(0, f"the routed netlist, which was only counted: it has the same {census}")
+    path = synthesis.folder / "synthesised.json"
+    found = _from_modules(hardened, Hierarchy(modules), path, workspace, unread=unread)
+    return replace(found, stage="synthesis")
+
+
+def from_mapped(hardened: HardenedDesign, mapped: Mapped, workspace: Workspace) -> Implementation:
+    library, path = mapped.netlist.library, mapped.folder / "mapped.json"
+    modules, unread = with_references(mapped.netlist.modules, mapped.operators, library)
+    found = _from_modules(hardened, Hierarchy(modules), path, workspace, library, unread=unread)
+    return replace(found, stage="mapping")
+
+
+def _from_modules(
+    hardened: HardenedDesign,
+    hierarchy: Hierarchy,
+    path: Path,
+    workspace: Workspace,
+    library: Collection[str] = (),
+    *,
+    unread: Sequence[str] = (),
+) -> Implementation:
+    verilog, (modules, top) = hardened.verilog, hierarchy
+    reading = replace(hardware_options(hardened.netlist, verilog), top=top)
+    copies = {
+        name: 1 if scheme == "none" else 2 * hardened.options.t + 1
+        for name, scheme in hardened.memory_schemes.items()
+    }
+    if isinstance(verilog, WordLevel) and verilog.boxes:
+        hardware = read_with_boxes(modules, path, reading, verilog, copies, library)
+    else:
+        hardware = yosys_json.from_design({"modules": modules}, path, reading, library)
+    workspace.warn(*reading.warnings)
+    notes = list(unread)
+    for name, count in copies.items():
+        proved = "what drives it is proved"
+        if count > 1:
+            proved = f"what drives its {count} arrays, and the vote on their reads, are proved"
+        notes.append(f"the cells that hold the memory {name}, and its contents; {proved}")
+    return replace(from_hardware(hardened, hardware, workspace), unread=tuple(notes))
 
 
 def from_hardware(
     hardened: HardenedDesign,
     hardware: Elaborated,
     workspace: Workspace,
-    same_nets: Mapping[str, str] = {},
+    same: Mapping[str, str] = {},
 ) -> Implementation:
-    """`same_nets` gives equal keys to the names of one net."""
-    check_defined(hardware)
-    read_back = match_to_design(hardened.claimed, hardware, same_nets, hardened.verilog)
+    """`same` gives equal keys to the names of one net."""
+    with proof_budget():
+        check_defined(hardware)
+        read_back = match_to_design(hardened.claimed, hardware, same, hardened.verilog)
     workspace.warn(*read_back.warnings)
     _check_start(hardened.netlist, read_back.built.netlist)
     return Implementation(hardened, read_back.built, as_built=True, lost=read_back.lost)

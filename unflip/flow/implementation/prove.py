@@ -11,6 +11,7 @@ from ...results.formatting import listing
 from ...results.proof import Proved
 from ...rtl_gen.claim import Claim, ClaimedNetlist, word_holds
 from ...rtl_gen.emit.words.writer import WordLevel
+from ...rtl_gen.formal.budget import Undecided
 from ...rtl_gen.formal.counterexample import Counterexample
 from ...rtl_gen.formal.proof import prove, refines
 from ...rtl_gen.formal.read_back import match_to_design
@@ -89,6 +90,8 @@ def _flaw_in_text(implementation: Implementation) -> str | None:
     try:
         text, memories = read_words(hardened.netlist, verilog)
         read_back = match_to_design(implementation.claimed, text, verilog=verilog)
+    except Undecided:
+        raise
     except CheckFailed as failure:
         return f"the Verilog that was written is not the design ({failure})"
     if not all(votes_reads(memory, hardened.options.t) for memory in memories):

@@ -1,6 +1,8 @@
 """Synthesising, placing and routing a hardened design for a board."""
 
 import math
+import re
+from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,8 +12,9 @@ from ...hdl.host.files import read_text
 from ...hdl.host.tools import ToolFailed
 from ...hdl.passes import drop_ideal_voters
 from ...results.formatting import listing
-from ...rtl_gen.emit.identifiers import unescaped
+from ...rtl_gen.emit.words.writer import WordLevel
 from ...rtl_gen.targets import boards, fpga
+from ...rtl_gen.targets.pins import choose_pins, clock_ports, module_port_bits, port_bits
 from ..hardening.harden import HardenedDesign
 from ..workspace import Workspace
 
@@ -20,18 +23,32 @@ _PIN_ERRORS = (
     *("unconstrained", "does not have a pin", "already constrained", "cannot be bound"),
     *("pcf", "lpf"),
 )
+# Those that say that the device is too small, or too crowded.
+_FULL = re.compile(r"unable to.*place|failed to expand region|no bels remaining", re.IGNORECASE)
+_NO_SUCH_CELL = re.compile(r"Module `\\?(\S+)' referenced in module")
 # nextpnr keeps a clock's period in whole picoseconds, so it reports a target a little changed.
 _CLOCK_ROUNDING = 1e-3
 
 
 class Routed(NamedTuple):
-    """`pins` is the pin file's text, and `mhz` the clock that the design must meet."""
+    """`pins` is the pin file's text, and `targets` has the MHz that each timed clock must reach.
+
+    `mhz` is the slowest clock's target, or with no timed clock what any would have had.
+    """
 
     board: boards.Board
     synthesis: fpga.Synthesis
     routing: fpga.Routing
     pins: str
     mhz: float
+    targets: Mapping[str, float]
+
+
+class _Ports(NamedTuple):
+    """Bits as a pin file names them. The design's main clock is the first of its `clocks`."""
+
+    bits: list[str]
+    clocks: list[str]
 
 
 def board_of(target: Target) -> boards.Board:
@@ -40,19 +57,38 @@ def board_of(target: Target) -> boards.Board:
 
 def synthesise_design(hardened: HardenedDesign, target: Target) -> fpga.Synthesis:
     verilog = hardened.to_verilog(protect=False) if target.no_protection else hardened.verilog
-    return fpga.synthesise({"design.v": verilog.text}, verilog.top, board_of(target).family)
+    try:
+        return fpga.synthesise_hardened(verilog, board_of(target).family)
+    except ToolFailed as failed:
+        if unknown := _NO_SUCH_CELL.search(failed.reason):
+            raise BadInput(
+                f"{hardened.design.name} has a {unknown[1]}, which is no cell of the FPGA on "
+                f"{target.board}; choose a board that has it, or give its source"
+            ) from None
+        raise
 
 
 def route_design(hardened: HardenedDesign, target: Target, workspace: Workspace) -> Routed:
     """On the user's pins, or else on some that are picked from the board's."""
-    pins_mhz = None
+    name, pins_mhz = hardened.design.name, None
     if target.pins is None:
-        netlist, board = drop_ideal_voters(hardened.netlist), board_of(target)
-        pins = fpga.choose_pins(netlist, hardened.verilog, str(target.board), board)
+        ports = _ports(hardened, target)
+        clock = next(iter(ports.clocks), None)
+        pins = choose_pins(name, ports.bits, clock, str(target.board), board_of(target))
+        if len(ports.clocks) > 1:
+            workspace.warn(
+                f"{clock} is on the board's oscillator, so {listing(ports.clocks[1:])} must be "
+                "driven through a header pin"
+            )
+        elif clock is None and hardened.netlist.flops:
+            workspace.warn("no port is known to be a clock, so none is on the board's oscillator")
     else:
         pins = read_text(Path(target.pins))
-        pins_mhz = _check_pins(hardened, target, pins, workspace)
-    return place(hardened.design.name, synthesise_design(hardened, target), target, pins, pins_mhz)
+        pins_mhz = _check_pins(_ports(hardened, target), target, pins, workspace)
+        if not hardened.netlist.surroundings.plain:
+            # Its frequencies are each for one clock, and nextpnr reads them itself.
+            pins_mhz = None
+    return place(name, synthesise_design(hardened, target), target, pins, pins_mhz)
 
 
 def route_for_size(hardened: HardenedDesign, target: Target) -> Routed:
@@ -60,28 +96,36 @@ def route_for_size(hardened: HardenedDesign, target: Target) -> Routed:
     return place(hardened.design.name, synthesise_design(hardened, target), target, None)
 
 
-def _check_pins(
-    hardened: HardenedDesign, target: Target, text: str, workspace: Workspace
-) -> float | None:
-    """Refuse a pin file that leaves a port out. Returns the MHz that it asks for, if it does."""
-    family, clock = board_of(target).family, unescaped(hardened.verilog.clock)
+def _ports(hardened: HardenedDesign, target: Target) -> _Ports:
+    if isinstance(hardened.verilog, WordLevel):
+        top = synthesise_design(hardened, target).top()
+        return _Ports(module_port_bits(top), clock_ports(hardened.netlist, top))
+    bits = port_bits(drop_ideal_voters(hardened.netlist), hardened.verilog)
+    return _Ports(bits, bits[:1])
+
+
+def _check_pins(ports: _Ports, target: Target, text: str, workspace: Workspace) -> float | None:
+    """Refuse a pin file that leaves a port out. Returns the most MHz that it asks of a clock."""
+    family = board_of(target).family
     placed, clocks = family.read_pins(text)
     # A port of one bit may be named with its index.
     placed |= {name.rpartition("[")[0] for name in placed}
-    ports = [clock, *fpga.port_bits(drop_ideal_voters(hardened.netlist), hardened.verilog)]
-    if missing := [f"'{port}'" for port in ports if port not in placed]:
+    if missing := [f"'{port}'" for port in ports.bits if port not in placed]:
         verb = "is" if len(missing) == 1 else "are"
         message = (
             f"IO {listing(missing, 16)} {verb} unconstrained; give every port one pin of this "
             f"board, in {family.pin_suffix.upper()} form"
         )
         raise BadInput.at(str(target.pins), None, message)
+    known = (None, *ports.clocks)
     for name, mhz in clocks:
-        if name not in (None, clock):
+        if name not in known and ports.clocks:
+            own = "clock is" if len(ports.clocks) == 1 else "clock ports are"
             workspace.warn(
-                f"{target.pins} asks for {mhz:g} MHz on {name}, but the design's clock is {clock}"
+                f"{target.pins} asks for {mhz:g} MHz on {name}, but the design's {own} "
+                f"{listing(ports.clocks)}"
             )
-    return max((mhz for name, mhz in clocks if name in (None, clock)), default=None)
+    return max((mhz for name, mhz in clocks if name in known), default=None)
 
 
 def place(
@@ -91,9 +135,13 @@ def place(
     pins: str | None,
     pins_mhz: float | None = None,
 ) -> Routed:
-    """The design must meet both `--clock` and the pin file's. With neither, the oscillator."""
+    """Each clock must meet both `--clock` and the pin file's. With neither, the oscillator.
+
+    `pins_mhz` is what the pin file asks of every clock.
+    """
     board = board_of(target)
-    mhz = max((mhz for mhz in (target.mhz, pins_mhz) if mhz), default=board.pins().mhz)
+    least = max((mhz for mhz in (target.mhz, pins_mhz) if mhz), default=0.0)
+    mhz = least or board.pins().mhz
     try:
         routing = fpga.route(synthesis, board, pins, mhz, target.seed)
     except ToolFailed as failed:
@@ -101,12 +149,18 @@ def place(
         if pins and target.pins and any(word in reason.lower() for word in _PIN_ERRORS):
             message = f"{reason}; give every port one pin of this board"
             raise BadInput.at(target.pins, None, message) from None
-        if "unable to" in reason.lower() and "place" in reason.lower():
+        if _FULL.search(reason):
             raise BadInput(
-                f"{name} does not fit the device ({reason}); choose a larger board"
+                f"{name}, with {synthesis.luts:,} LUTs and {synthesis.flops:,} flip-flops, does "
+                f"not fit the device ({reason}); choose a larger board, or harden less"
             ) from None
         raise
-    # A pin file can also constrain the clock under the name of a net inside the chip.
-    if not math.isclose(routing.wanted_mhz, mhz, rel_tol=_CLOCK_ROUNDING):
-        mhz = max(mhz, routing.wanted_mhz)
-    return Routed(board, synthesis, routing, pins or "", mhz)
+    # A pin file can also constrain a clock under the name of a net inside the chip.
+    asked = [mhz, *(own for _, own in board.family.read_pins(pins or "").clocks)]
+    targets = {}
+    for net, clock in routing.clocks.items():
+        close = (f for f in asked if math.isclose(f, clock.wanted_mhz, rel_tol=_CLOCK_ROUNDING))
+        targets[net] = max(least, next(close, clock.wanted_mhz))
+    if targets:
+        mhz = targets[min(targets, key=lambda net: routing.clocks[net].fmax_mhz)]
+    return Routed(board, synthesis, routing, pins or "", mhz, targets)

@@ -1,0 +1,83 @@
+"""A design's port bits, and a pin file for those who give none."""
+
+from collections.abc import Mapping, Sequence
+
+from ...hdl.formats.yosys_json import range_of
+from ...hdl.host.errors import BadInput
+from ...hdl.netlist import Netlist
+from ...hdl.word_design import Json
+from ..emit.identifiers import unescaped
+from ..emit.verilog import Verilog
+from .boards import Board
+
+
+def port_bits(netlist: Netlist, verilog: Verilog) -> list[str]:
+    """Each bit of a flat module's ports, as a pin file names it. The clock is first."""
+    ports = [unescaped(verilog.clock)]
+    if verilog.reset and not netlist.reset_port:
+        ports.append(unescaped(verilog.reset))
+    for buses, names in (
+        (netlist.input_ports, verilog.inputs),
+        (netlist.all_output_ports, verilog.outputs),
+    ):
+        for bus in buses:
+            port, indices = unescaped(names[bus.name]), netlist.interface.range_of(bus).indices
+            ports += [f"{port}[{index}]" for index in indices] if len(indices) > 1 else [port]
+    return ports
+
+
+def bit_labels(name: str, wire: Json) -> list[str]:
+    """nextpnr's name for each bit of a wire of Yosys' JSON, from the least significant."""
+    indices = range_of(name, wire).indices
+    if list(indices) == [0]:
+        return [name]
+    return [f"{name}[{index}]" for index in reversed(indices)]
+
+
+def module_port_bits(module: Json) -> list[str]:
+    """The same for any module of Yosys' JSON, in its own order."""
+    ports = module["ports"].items()
+    return [label for name, port in ports for label in reversed(bit_labels(name, port))]
+
+
+def clock_ports(netlist: Netlist, module: Json) -> list[str]:
+    """The port bits that clocks come from, with the design's main one first."""
+    interface, surroundings = netlist.interface, netlist.surroundings
+    clocks = [interface.clock] if interface.has_own_clock else []
+    clocks += [domain.clock for domain in surroundings.domains.values()]
+    made = list(surroundings.derived_clocks)
+    for box in surroundings.boxes:
+        if box.memory:
+            pins = [port.clock for port in (*box.memory.writes, *box.memory.reads)]
+            made += [box.port(pin.name).name for pin in pins if pin and pin.places]
+    for bus in netlist.output_ports:
+        if bus.name in made:
+            sources = netlist.influence(bus.nets, through_flops=False) & set(netlist.inputs)
+            if len(sources) == 1:
+                clocks.append(netlist.names[sources.pop()])
+
+    # The netlist counts each port's bits from 0, whatever its range.
+    labels = {}
+    for name, port in module["ports"].items():
+        for place, label in enumerate(bit_labels(name, port)):
+            labels[name if len(port["bits"]) == 1 else f"{name}[{place}]"] = label
+    return [labels[clock] for clock in dict.fromkeys(clocks) if clock in labels]
+
+
+def choose_pins(
+    design: str, ports: Sequence[str], clock: str | None, name: str, board: Board
+) -> str:
+    """A pin file that puts the clock on the oscillator, and every other port on a header."""
+    pins, others = board.pins(), [port for port in ports if port != clock]
+    if len(others) > len(pins.free):
+        raise BadInput(
+            f"{design} has {len(others)} port bits{' besides its clock' if clock else ''}, but "
+            f"{name} has {len(pins.free)} free header pins; choose a larger board, give --pins, "
+            "or put the module in your own top level"
+        )
+    chosen = {clock: pins.clock} if clock else {}
+    return pin_file(board, chosen | dict(zip(others, pins.free, strict=False)))
+
+
+def pin_file(board: Board, pins: Mapping[str, str]) -> str:
+    return "".join(f"{board.family.pin_line(port, pin)}\n" for port, pin in pins.items())
