@@ -12,6 +12,7 @@ import unflip
 from unflip import lib
 from unflip.rtl_gen.lib.export import to_sources
 from unflip.rtl_gen.targets import boards, fpga
+from unflip.rtl_gen.targets.yosys import run_yosys
 
 from .common import Target, cold, machines
 
@@ -32,7 +33,7 @@ def cells_of(component: Any) -> Counter[str]:
     family = boards.ICE40
     script = f"read_rtlil top.il\n{family.synthesis} {family.plain_luts} -top top\n"
     files = {"top.il": to_sources(component, "top")[0]}
-    folder = fpga.run_yosys("synthesis", files, f"{script}write_json top.json\n")
+    folder = run_yosys("synthesis", files, f"{script}write_json top.json\n")
     return fpga.count_cells(folder / "top.json", "top")
 
 
@@ -46,7 +47,7 @@ def lut_ratio(hardened: unflip.Hardened) -> float:
     *_, component = runpy.run_path(str(hardened.amaranth)).values()
     files = {"design.v": hardened.verilog.read_text()}
     verilog = fpga.synthesise(files, hardened.top, boards.ICE40)
-    return cells_of(component())[boards.ICE40.lut] / verilog.luts
+    return cells_of(component())["SB_LUT4"] / verilog.luts
 
 
 def measure() -> Iterator[Target]:

@@ -6,7 +6,7 @@ from typing import Any
 from ...hdl.elaborate.cells import Elaborated
 from ...hdl.elaborate.read_options import ReadOptions
 from ...hdl.formats import yosys_json
-from ..targets.fpga import run_yosys
+from ..targets.yosys import run_yosys
 from .export import to_sources
 
 # Synthesis flattens and merges all that is not kept apart, as it would for a chip.

@@ -48,7 +48,8 @@ def clock_ports(netlist: Netlist, module: Json) -> list[str]:
     made = list(surroundings.derived_clocks)
     for box in surroundings.boxes:
         if box.memory:
-            pins = [port.clock for port in (*box.memory.writes, *box.memory.reads)]
+            pins = [port.clock for port in box.memory.reads]
+            pins += [port.clock for port in box.memory.writes]
             made += [box.port(pin.name).name for pin in pins if pin and pin.places]
     for bus in netlist.output_ports:
         if bus.name in made:
