@@ -7,6 +7,8 @@ counts only the upsets that nothing can keep from an output.
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
 
 from scipy import optimize
 
@@ -14,9 +16,12 @@ from ..hdl import passes
 from ..hdl.fault_sets import Masking, Strike, unmasked_families, watched_nets
 from ..hdl.faults import FailOn, Faults, peak
 from ..hdl.netlist import Netlist
+from .memory_upsets import MemoryUpsets
 
 # Sums of many small terms are rounded; this keeps the bounds on their safe sides.
 _ROUNDING = 1e-9
+# A mean is summed in so many steps, up to the time at which the exposure reaches this.
+_STEPS, _LAST_EXPOSURE = 400, 30.0
 
 
 @dataclass(frozen=True)
@@ -27,15 +32,19 @@ class CertainBounds:
         most_hazard: No cycle starts a failure with a higher probability than this.
         least_hazard: Every cycle starts one with at least this probability,
         delay: and it then shows within so many cycles.
+        memories: Their upsets come on top of `most_hazard`, and may pile up.
     """
 
     most_hazard: float
     least_hazard: float = 0.0
     delay: int = 0
+    memories: tuple[MemoryUpsets, ...] = ()
 
-    @property
+    @cached_property
     def floor(self) -> float:
         """The mean time to failure is at least this."""
+        if self.memories:
+            return self._mean_with_memories()
         return 1 / self.most_hazard if self.most_hazard else math.inf
 
     @property
@@ -45,6 +54,8 @@ class CertainBounds:
 
     def most_failure(self, cycles: int) -> float:
         """An upper bound on the probability of a failure in so many cycles."""
+        if self.memories:
+            return -math.expm1(-self._exposure(cycles))
         return _at_least_once(self.most_hazard, cycles)
 
     def least_failure(self, cycles: int) -> float:
@@ -53,7 +64,37 @@ class CertainBounds:
     def quantile(self, share: float) -> tuple[float, float]:
         """The earliest and the latest cycle by which this share of runs can have failed."""
         earliest = _cycles_until(self.most_hazard, share)
+        if self.memories:
+            earliest = self._time_of(-math.log1p(-share))
         return earliest, self.delay + 1 + _cycles_until(self.least_hazard, share)
+
+    def _exposure(self, cycles: float) -> float:
+        """Minus the logarithm of the least probability of no failure in so many cycles."""
+        if self.most_hazard == 1:
+            return math.inf if cycles else 0.0
+        in_logic = -cycles * math.log1p(-self.most_hazard)
+        return in_logic + math.fsum(memory.exposure(cycles) for memory in self.memories)
+
+    def _time_of(self, exposure: float) -> float:
+        """The time at which this exposure is reached, from below, but 1 at least."""
+        low, high = 1.0, 2.0
+        while self._exposure(high) < exposure:
+            low, high = high, 2 * high
+        while high > low * (1 + _ROUNDING):
+            middle = (low + high) / 2
+            low, high = (middle, high) if self._exposure(middle) < exposure else (low, middle)
+        return low
+
+    def _mean_with_memories(self) -> float:
+        """The integral of the least reliability. Memories only wear, so the exposure is convex and
+        lies below each of its chords, along which the integral has a closed form."""
+        step = self._time_of(_LAST_EXPOSURE) / _STEPS
+        exposures = [self._exposure(step * count) for count in range(_STEPS + 1)]
+        mean = 0.0
+        for start, end in pairwise(exposures):
+            if start < end < math.inf:
+                mean += step * math.exp(-start) * -math.expm1(start - end) / (end - start)
+        return max(mean * (1 - _ROUNDING), 1.0)
 
 
 def _cycles_until(hazard: float, share: float) -> float:

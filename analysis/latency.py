@@ -1,6 +1,6 @@
 """How long a fault stays hidden (Frenkel, Pechinkin, Chaplygin and Levin 3.2)."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
@@ -186,12 +186,15 @@ def rank_faults(
     problem: ReliabilityProblem,
     origin: Origin = "reset",
     confidence: float = 0.99,
+    copies: Mapping[str, Sequence[str]] = {},
 ) -> list[RankedFault]:
-    """Every single stuck-at fault, the slowest to show first."""
+    """Every single stuck-at fault, the slowest to show first. A net's `copies` stick with it."""
     design = tie_off_reset(problem.design)
     ties = {net for net in design.gate_nets if not design.gate(net).is_site}
     ties |= {net for net in design.flop_nets if design.flop(net).ideal}
     names = [name for net, name in enumerate(design.names) if net not in ties]
+    further = {copy for name, own in copies.items() for copy in own if copy != name}
+    names = [name for name in names if name not in further]
     faults = [StuckAt(name, value) for name in names for value in (0, 1)]
     ranked = []
     with refusing(design), task("Ranking faults") as advance:
@@ -200,8 +203,9 @@ def rank_faults(
         for fault in faults:
             golden.renew()
             # Faults that leave the same logic have the same latency.
-            if (root := faulty_root(golden, [fault])) not in known:
-                life = _solve(golden, [fault], starts, problem).lifetime
+            held = fault.on_copies(copies)
+            if (root := faulty_root(golden, held)) not in known:
+                life = _solve(golden, held, starts, problem).lifetime
                 length = life.quantile(confidence).high
                 known[root] = RankedFault(fault, life.mean.value, life.p_never.value, length)
             ranked.append(known[root]._replace(fault=fault))

@@ -1,6 +1,6 @@
 """Long-run probabilities (Makarov 1963), as time averages from reset."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -32,9 +32,14 @@ class LongRunProbabilities:
 
 
 def steady_state(
-    problem: ReliabilityProblem, weights: Mapping[StuckAt, float]
+    problem: ReliabilityProblem,
+    weights: Mapping[StuckAt, float],
+    copies: Mapping[str, Sequence[str]] = {},
 ) -> LongRunProbabilities:
-    """`weights` are the probabilities that each fault is the one present. The rest is no fault."""
+    """`weights` are the probabilities that each fault is the one present. The rest is no fault.
+
+    A net's `copies` are stuck with it.
+    """
     for fault, weight in weights.items():
         check_probability(f"the weight of {fault}", weight)
         problem.design.find(fault.net)
@@ -52,15 +57,15 @@ def steady_state(
         output_bits = np.array([bits(word, width) for word in golden.output_words.items])
         move_shares = golden.steady[golden.owner] * golden.move_probability
         ones = move_shares @ output_bits[golden.outputs]
-        errors = {fault: _error(golden, fault) for fault in weights}
+        errors = {fault: _error(golden, fault.on_copies(copies)) for fault in weights}
     error = sum(weights[fault] * probability for fault, probability in errors.items())
     by_output = dict(zip(netlist.output_names, ones.tolist(), strict=True))
     return LongRunProbabilities(words, by_output, errors, error)
 
 
-def _error(golden: GoldenMachine, fault: StuckAt) -> float:
+def _error(golden: GoldenMachine, faults: list[StuckAt]) -> float:
     """Makarov's (7): run the good and the faulty design side by side, through their differences."""
     golden.renew()
-    builder = PairBuilder(golden, stuck_machine(golden, [fault]), None)
+    builder = PairBuilder(golden, stuck_machine(golden, faults), None)
     pairs = builder.build([[Start(0, golden.netlist.reset_word)]])
     return min(float(long_run(pairs.chain.moves, pairs.start()) @ pairs.wrong), 1.0)

@@ -1,6 +1,6 @@
 """Fault models. Every rate is a probability per site and per cycle."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
@@ -15,7 +15,7 @@ Rate = float | tuple[float, ...]
 # Products of several rates must stay well within the range of a double.
 MIN_RATE = 1e-30
 # The name for all flip-flops in `site_rates`, as in a .bench file.
-_FLOP_TYPE = "DFF"
+FLOP_TYPE = "DFF"
 
 
 def check_probability(what: str, value: float) -> None:
@@ -44,7 +44,9 @@ def net_to_hold(netlist: Netlist, name: str) -> int:
     net = netlist.find(name)
     if net in netlist.flop_nets and netlist.flops[-1].ideal:
         if netlist.flop(net).ideal:
-            raise BadInput(f"{name} only models the reset, so it cannot be stuck; name another net")
+            raise BadInput(
+                f"{name} only models the reset or a clock, so it cannot be stuck; name another net"
+            )
         for reader, gate in zip(netlist.gate_nets, netlist.gates, strict=True):
             if gate.fanin[:2] == (net, netlist.flop_nets[-1]):
                 return reader
@@ -68,6 +70,10 @@ class StuckAt:
         if not net or value not in ("0", "1"):
             raise BadInput(f"{text!r} is no stuck-at fault; write NET/0 or NET/1")
         return cls(net, int(value))
+
+    def on_copies(self, copies: Mapping[str, Sequence[str]]) -> list["StuckAt"]:
+        """The faults that make up this one, where several nets may stand for one."""
+        return [StuckAt(name, self.value) for name in copies.get(self.net, [self.net])]
 
     def __str__(self) -> str:
         return f"{self.net}/{self.value}"
@@ -200,7 +206,7 @@ class Faults:
     def flop_rates(self, netlist: Netlist) -> list[tuple[float, float]]:
         """Each flip-flop's probability to load 1 for 0, and 0 for 1."""
         named = self._named(netlist)
-        default = self.site_rates.get(_FLOP_TYPE, self.upset_rate)
+        default = self.site_rates.get(FLOP_TYPE, self.upset_rate)
         rates = [
             0.0 if flop.ideal else _fit(netlist, net, named.get(net, default), 1)
             for net, flop in zip(netlist.flop_nets, netlist.flops, strict=True)
@@ -240,7 +246,7 @@ class Faults:
         return held
 
     def _named(self, netlist: Netlist) -> dict[int, Rate]:
-        types = [_FLOP_TYPE, *(kind.name for kind in Kind if kind not in (Kind.ZERO, Kind.ONE))]
+        types = [FLOP_TYPE, *(kind.name for kind in Kind if kind not in (Kind.ZERO, Kind.ONE))]
         named = {}
         for site, rate in self.site_rates.items():
             if site in types:

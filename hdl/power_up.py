@@ -39,7 +39,14 @@ def after_reset(netlist: Netlist, inputs: Inputs) -> Netlist:
     ideal flip-flop is appended that is 1 in cycle 1 only, and ideal gates give the readers the
     loaded value in that cycle. All other nets keep their names, and flip-flops their order.
     """
-    if all(flop.resets for flop in netlist.flops) or any(flop.ideal for flop in netlist.flops):
+    if any(flop.ideal for flop in netlist.flops):
+        return netlist
+    return hold_reset(netlist, inputs)
+
+
+def hold_reset(netlist: Netlist, inputs: Inputs) -> Netlist:
+    """The same, for a netlist whose ideal flip-flops model something other than the reset."""
+    if all(flop.resets for flop in netlist.flops):
         return netlist
     origins = [q for q in netlist.flop_nets if netlist.flop(q).resets]
     if netlist.reset_port:

@@ -1,19 +1,15 @@
 """Finding which input of an imported netlist is its reset."""
 
 import random
-import re
 from dataclasses import replace
 from pathlib import Path
 
+from ..clocking import JUST_RESET, named_as_reset, reset_inputs
 from ..host.errors import BadInput, suggest
 from ..netlist import Bus, Netlist
 from ..passes import constants, fold
 from .cells import Elaborated
 from .read_options import ReadOptions
-
-_WORD = r"(sys|hw|[ahnps]|[as]n|n[as])?_?(rst|reset)_?[nbl]?"
-_JUST_RESET = re.compile(rf"(?i)(i|in|io)?_?{_WORD}_?(i|in)?")
-_RESET_NAME = re.compile(rf"(?i:(^|_){_WORD}i?($|_))|[a-z](Rst|Reset)|^(rst|reset)[A-Z]")
 
 # An input acts as a reset if it erases this many flip-flops, or else this share and two or more.
 _ERASED, _ERASED_SHARE = 8, 0.25
@@ -110,14 +106,10 @@ def _own_ports(netlist: Netlist) -> list[Bus]:
     return [port for port in netlist.input_ports if port.name not in cuts]
 
 
-def _named_as_reset(name: str) -> bool:
-    return bool(_JUST_RESET.fullmatch(name) or _RESET_NAME.search(name))
-
-
 def _second_resets(netlist: Netlist, reset: Bus, level: int) -> list[tuple[str, int]]:
     """The other inputs that act as resets, and the level at which each does."""
-    # Analysis holds every asynchronous reset idle.
-    clears = {domain.clear for domain in netlist.surroundings.domains.values()}
+    # Analysis holds these idle.
+    clears = {} if netlist.surroundings.plain else reset_inputs(netlist, ())
     controls = [
         net
         for bus in _own_ports(netlist)
@@ -132,7 +124,7 @@ def _second_resets(netlist: Netlist, reset: Bus, level: int) -> list[tuple[str, 
         for net, effects in _effects(netlist, group, {reset.nets[0]: 1 - level}).items():
             active = int(effects[1] > effects[0])
             erased, forced = effects[active]
-            if erased >= enough or (forced and _named_as_reset(netlist.names[net])):
+            if erased >= enough or (forced and named_as_reset(netlist.names[net])):
                 found.append((netlist.names[net], active))
     return found
 
@@ -197,13 +189,13 @@ def _choose(found: Elaborated, path: Path, reading: ReadOptions) -> tuple[Bus, i
     elif clears:
         candidates = clears
     elif netlist.interface.has_own_clock:
-        candidates = [port for name, port in ports.items() if _named_as_reset(name)]
+        candidates = [port for name, port in ports.items() if named_as_reset(name)]
     else:
         return None
 
     # A port called just rst_n beats one called cnt_reset, however much that one clears.
     choices = [
-        (bool(_JUST_RESET.fullmatch(port.name)), count, port, level)
+        (bool(JUST_RESET.fullmatch(port.name)), count, port, level)
         for port in candidates
         for level in levels
         if (count := len(_forced(found, port, level)))

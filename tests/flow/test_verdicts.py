@@ -231,7 +231,7 @@ def scope_of(name, **options):
     with open_request("predict", CASES / name, options, "always") as request:
         scenario = scenario_of(request)
         estimate = estimate_lifetime(scenario, request.sampling)
-        return fault_scope(scenario, "", estimate, Goals.of(request.requirements, None))
+        return fault_scope(scenario, estimate, Goals.of(request.requirements, None))
 
 
 def test_a_break_even_allows_for_a_weak_start():

@@ -68,7 +68,7 @@ def inject(design: DesignArgument, **options: Unpack[InjectOptions]) -> Injectio
         for name in _FOR_NATIVE:
             if name in request.options and sampling.sim != "native":
                 raise BadInput(f"--{name} is for the native engine; add --sim native")
-        scenario, predicted = _predicted(scenario_of(request), sampling)
+        scenario, predicted = _predicted(scenario_of(request).logic_alone, sampling)
         injection, columns = _campaign(scenario, sampling, predicted, workspace)
         return replace(injection, results=results.save(columns, workspace))
 
@@ -86,7 +86,13 @@ def _all_faults(request: Request) -> Coverage:
             "--all-faults tries each stuck-at fault alone, on the native engine; "
             "drop other faults and --sim"
         )
-    return sweep_faults(scenario_of(request), request.sampling, results, request.workspace)
+    scenario = scenario_of(request)
+    if scenario.closed and scenario.closed.model.copies:
+        raise BadInput(
+            f"{scenario.netlist.name} has nets that change more than once in a cycle, which "
+            "--all-faults cannot hold; try one with --fault, or rank all with `unflip latency`"
+        )
+    return sweep_faults(scenario, request.sampling, results, request.workspace)
 
 
 def _predicted(scenario: Scenario, sampling: Sampling) -> tuple[Scenario, LifetimeEstimate | None]:

@@ -48,7 +48,7 @@ def latency(design: DesignArgument, **options: Unpack[LatencyOptions]) -> Latenc
     """
     with open_request("latency", design, options, hardens="tables") as request:
         settings, scenario = request.settings(LatencySettings), scenario_of(request)
-        scenario = scenario.with_faults(Faults(stuck=scenario.faults.stuck))
+        scenario = scenario.logic_alone.with_faults(Faults(stuck=scenario.faults.stuck))
         origin = _origin(settings.start, StateNames(scenario))
         writes = settings.tables or settings.prism
         if not scenario.faults.stuck and (settings.transient is not None or writes):
@@ -174,7 +174,7 @@ def _ranking(request: Request, scenario: Scenario, origin: Origin) -> FaultRanki
         RankedFault(
             fault=str(row.fault), mean=row.mean, p_never=row.p_never, test_length=row.test_length
         )
-        for row in rank_faults(scenario.problem(), origin, confidence)
+        for row in rank_faults(scenario.problem(), origin, confidence, scenario.copies)
     ]
     endless = [row for row in faults if math.isinf(row["test_length"])]
     lengths = [row["test_length"] for row in faults if math.isfinite(row["test_length"])]

@@ -16,9 +16,10 @@ from ..config.options import PredictOptions, flag_of
 from ..config.settings import PredictSettings
 from ..flow.estimation.estimate import estimate_lifetime, solve_chain, weakest_sites
 from ..flow.estimation.goals import Goals
-from ..flow.estimation.lifetime_estimate import FromChain, LifetimeEstimate
+from ..flow.estimation.lifetime_estimate import AroundBoxes, FromChain, LifetimeEstimate
 from ..flow.estimation.predict import describe_estimate
 from ..flow.estimation.scenario import Scenario, StateNames
+from ..flow.reading.design import require_plain
 from ..hdl.faults import Faults, TableFlip
 from ..hdl.host.errors import BadInput
 from ..results.base import Bounds
@@ -42,7 +43,8 @@ def predict(design: DesignArgument, **options: Unpack[PredictOptions]) -> Predic
         if settings.needs_chain:
             return _from_chain(request, scenario, goals)
         estimate = estimate_lifetime(scenario, request.sampling)
-        if estimate.method != "sampled" and not settings.rank:
+        used = estimate.logic if isinstance(estimate, AroundBoxes) else estimate
+        if used.method != "sampled" and not settings.rank:
             for name in (name for name in _FOR_SAMPLING if name in options):
                 request.workspace.warn(f"{flag_of(name)} has no effect, since nothing was sampled")
         return _describe(request, scenario, estimate, goals)
@@ -89,6 +91,11 @@ def _with_quantiles(
 def _from_chain(request: Request, scenario: Scenario, goals: Goals) -> Prediction:
     """The prediction with the extras that only a chain can give."""
     settings, max_present = request.settings(PredictSettings), request.sampling.max_present
+    if scenario.around_boxes:
+        raise BadInput(
+            f"{scenario.netlist.name} has memories or black boxes, so no chain describes it; drop "
+            "--each-start, --first-order, --one-event and --prism"
+        )
     if settings.one_event and not scenario.faults.intermittent:
         raise BadInput("--one-event is for intermittent faults; add --intermittent")
     if scenario.faults.intermittent and (settings.first_order or settings.each_start):
@@ -166,6 +173,7 @@ def p_matrix(design: DesignArgument, **options: Unpack[PredictOptions]) -> PMatr
     """A small design's exact P-matrix, from its inputs and state to the state loaded and its
     outputs. It takes the options of `predict`."""
     with open_request("predict", design, options, hardens="tables") as request:
+        require_plain(request.design, "it has no P-matrix")
         scenario = scenario_of(request)
         if scenario.faults.intermittent:
             raise BadInput(

@@ -6,13 +6,17 @@ from typing import NamedTuple, Unpack
 from ..cocotb_tests.statistics import FALSE_ALARM
 from ..config.options import RunOptions
 from ..config.settings import Requirements, Sampling
-from ..flow import models
 from ..flow.comparison.variants import plain_scenario, plain_variant, variant_of
 from ..flow.estimation.assumptions import design_assumptions
 from ..flow.estimation.break_even import fault_scope
 from ..flow.estimation.estimate import estimate_lifetime, solve_chain, weakest_sites
 from ..flow.estimation.goals import Goals
-from ..flow.estimation.lifetime_estimate import FromChain, FromEpisodes, LifetimeEstimate
+from ..flow.estimation.lifetime_estimate import (
+    AroundBoxes,
+    FromChain,
+    FromEpisodes,
+    LifetimeEstimate,
+)
 from ..flow.estimation.predict import describe_estimate
 from ..flow.estimation.scenario import Scenario
 from ..flow.hardening.harden import harden_design
@@ -61,6 +65,7 @@ def run_flow(request: Request) -> Run:
     hardened = harden_design(request.design, request.hardening, environment.inputs)
     implementation = Implementation.as_emitted(hardened)
     scenario = Scenario.of(implementation, environment)
+    workspace.warn(*scenario.warnings)
     written = write_design(hardened, workspace)
     proof = prove_implementation(implementation, workspace, sampling.sim)
 
@@ -69,15 +74,19 @@ def run_flow(request: Request) -> Run:
     if scenario.faults.has_transients and not scenario.faults.intermittent:
         shares, method = weakest_sites(scenario, sampling, estimate)
         prediction = replace(prediction, shares=shares, shares_method=method)
-    scope = fault_scope(scenario, models.describe_faults(scenario.faults), estimate, goals)
+    scope = fault_scope(scenario, estimate, goals)
 
     # The user's cut-off and precision are for the estimate at the real rate.
     measuring = replace(sampling, precision=Sampling.precision, cycles=None)
-    raised, injection, episode_check = _check_model(scenario, measuring, estimate, workspace)
-    latency = _check_latency(scenario, measuring, workspace)
+    logic = scenario.logic_alone
+    of_logic = estimate.logic if isinstance(estimate, AroundBoxes) else estimate
+    raised, injection, episode_check = _check_model(logic, measuring, of_logic, workspace)
+    latency = _check_latency(logic, measuring, workspace)
     agrees = all_agree(part.agrees for part in (injection, episode_check, latency) if part)
 
     checked = {raised.faults.peak_rate: injection.predicted} if injection.predicted else {}
+    if scenario.around_boxes:
+        checked = {}
     variants, plain = [variant_of(scenario, estimate, checked)], prediction
     if hardened.scheme.protects:
         unprotected = plain_scenario(scenario, environment)
@@ -148,7 +157,9 @@ def _check_latency(
     """Time the first stuck input or output that is sure to show, and takes some cycles to."""
     netlist = tie_off_reset(scenario.netlist)
     inputs = [netlist.names[net] for net in netlist.inputs]
-    for name in [*inputs[:_PORTS_TRIED], *netlist.output_names[:_PORTS_TRIED]]:
+    # The model of a design that is not plain has ports of its own too.
+    outputs = list(filter(scenario.implementation.netlist.has_net, netlist.output_names))
+    for name in [*inputs[:_PORTS_TRIED], *outputs[:_PORTS_TRIED]]:
         for value in (0, 1):
             stuck = scenario.with_faults(Faults(stuck=(StuckAt(name, value),)))
             try:
@@ -200,6 +211,12 @@ def _assumptions(scenario: Scenario, prediction: Prediction) -> list[str]:
         )
     if claim.detects:
         assumed.append("A wrong output counts as a failure even when the alarm flags it.")
+    if scenario.closed:
+        assumed.append(
+            "Clocks are ideal and logic has no delay. A cycle is one of the fastest clock, and "
+            "upsets strike in every cycle. Every reset stays idle."
+        )
+        assumed += [f"{text[0].upper()}{text[1:]}." for text in scenario.warnings]
     if prediction.window:
         assumed.append(
             "The design's long-run behaviour is not known, so the estimate describes one window of "

@@ -115,6 +115,9 @@ class RateOptions(TypedDict, total=False):
         "A flip-flop's probability of an upset per cycle, or as 100FIT or 1e-7/bit-day.",
     ]
     gate_error: Annotated[Quantity, "A", "A gate's probability of an error per cycle."]
+    memory_rate: Annotated[
+        Quantity, "R", "The upset rate of a memory's stored bits. Default: that of flip-flops."
+    ]
     upset_rise: Annotated[Quantity, "R", "The upset rate from 0 to 1, if it differs."]
     upset_fall: Annotated[Quantity, "R", "The upset rate from 1 to 0, if it differs."]
     site_rate: Annotated[
@@ -143,6 +146,14 @@ class FailureOptions(TypedDict, total=False):
 
     fail_on: Annotated[Literal["output", "state"], "", "What counts as a failure."]
     clock: Annotated[Quantity, "HZ", "The clock frequency, as in 50MHz."]
+
+
+class DomainOptions(TypedDict, total=False):
+    """Clock domains"""
+
+    domain_clock: Annotated[
+        Mapping[str, Quantity], "NAME=HZ", "One clock's frequency. Any others run at --clock."
+    ]
 
 
 class StuckAtOptions(TypedDict, total=False):
@@ -229,6 +240,7 @@ class PredictOptions(
     RateOptions,
     StuckAtOptions,
     FailureOptions,
+    DomainOptions,
     HardwareOptions,
     ConfigurationOptions,
     RequirementOptions,
@@ -258,7 +270,7 @@ class PredictOptions(
 
 
 class FaultRankingOptions(
-    HardenOptions, InputOptions, FailureOptions, HardwareOptions, total=False
+    HardenOptions, InputOptions, FailureOptions, DomainOptions, HardwareOptions, total=False
 ):
     """Latency"""
 
@@ -281,7 +293,13 @@ class LatencyOptions(FaultRankingOptions, StuckAtOptions, FlipOptions, total=Fal
 
 
 class SteadyOptions(
-    HardenOptions, InputOptions, StuckAtOptions, HardwareOptions, SimulationOptions, total=False
+    HardenOptions,
+    InputOptions,
+    StuckAtOptions,
+    DomainOptions,
+    HardwareOptions,
+    SimulationOptions,
+    total=False,
 ):
     """The long run"""
 
@@ -298,6 +316,7 @@ class CampaignOptions(
     RateOptions,
     StuckAtOptions,
     FailureOptions,
+    DomainOptions,
     HardwareOptions,
     ConfigurationOptions,
     SimulationOptions,
@@ -337,6 +356,7 @@ class RunOptions(
     InputOptions,
     RateOptions,
     FailureOptions,
+    DomainOptions,
     RequirementOptions,
     SimulationOptions,
     EngineOptions,

@@ -51,6 +51,7 @@ class FaultRates:
 
     upset_rate: Quantity | None = None
     gate_error: Quantity | None = None
+    memory_rate: Quantity | None = None
     upset_rise: Quantity | None = None
     upset_fall: Quantity | None = None
     site_rate: Mapping[str, Quantity] = field(default_factory=dict)
@@ -68,7 +69,7 @@ class FaultRates:
     def given(self) -> bool:
         """Whether the user named any fault. If not, unflip picks an upset rate."""
         rates = (self.upset_rate, self.gate_error, self.upset_rise, self.upset_fall)
-        rarer = (self.diode_short, self.diode_open, self.config_rate)
+        rarer = (self.diode_short, self.diode_open, self.config_rate, self.memory_rate)
         if any(rate is not None for rate in (*rates, *rarer)):
             return True
         return any((self.site_rate, self.burst, self.intermittent, self.fault))
@@ -94,10 +95,13 @@ class Environment:
     inputs: InputSettings = InputSettings()
     fail_on: Literal["output", "state"] = "output"
     clock: Quantity | None = None
+    domain_clock: Mapping[str, Quantity] = field(default_factory=dict)
 
     @property
     def hertz(self) -> float | None:
-        return None if self.clock is None else units.hertz(self.clock)
+        """That of the fastest clock, whose period is a cycle."""
+        given = [*self.domain_clock.values(), *([] if self.clock is None else [self.clock])]
+        return max(map(units.hertz, given), default=None)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -21,6 +21,15 @@ class Moments(TypedDict):
     variance: float
 
 
+class MemoryFloor(TypedDict):
+    """A memory's scheme, bits and their upset rate, and its least mean time to failure alone."""
+
+    scheme: str
+    bits: int
+    upset_rate: float
+    mttf_at_worst: float
+
+
 class LutBits(TypedDict):
     """The LUT bits whose upset can reach an output, and the number of the others."""
 
@@ -93,6 +102,12 @@ class Prediction(DesignResult):
     """The cycles after reset that `mttf` describes, if the long run is not known."""
     window_bounds: Bounds | None = optional()
     """The confidence interval of `mttf` for that window."""
+    logic: "Prediction | None" = optional()
+    """With memories or black boxes: the logic alone, if those gave random values."""
+    memories: dict[str, MemoryFloor] | None = optional()
+    """The worst case of each memory, which the bounds take in."""
+    leaves_out: list[str] | None = optional()
+    """The parts of this design whose faults are not counted."""
     approximation: str | None = optional()
     """The paper's simplified form that gave the values."""
     upset_rate: float
@@ -174,6 +189,12 @@ class Prediction(DesignResult):
         if self.mttf_at_worst is not None and self.method == "sampled":
             floor = duration(self.mttf_at_worst, self.clock_hz)
             rows.append(("At worst", f"{floor}, if all that is not proved to be masked fails"))
+        if self.logic:
+            rows.append(("Logic alone", f"{self.logic.headline}; {self.logic.method}"))
+        for name, memory in (self.memories or {}).items():
+            floor = duration(memory["mttf_at_worst"], self.clock_hz)
+            size = f"{memory['bits']:,} bits under {memory['scheme']}"
+            rows.append((f"Memory {name}", f"{size}: at worst {floor}"))
         if self.mttf_if_hidden_fail is not None:
             rows.append(("Still hidden", f"{self.hidden:.1%} of faults, at the cut-off"))
         if self.unsettled:
@@ -200,6 +221,8 @@ class Prediction(DesignResult):
         if self.confidence:
             rows.append(("Confidence", f"{self.confidence:.1%}, for each interval"))
         rows += self.caveat_rows()
+        if self.leaves_out:
+            rows.append(("Leaves out", "; ".join(self.leaves_out)))
         if math.isfinite(self.variance) and not self.mttf_is_bound and not self.window:
             bounds = self.variance_bounds and [math.sqrt(end) for end in self.variance_bounds]
             deviation = mean_text(math.sqrt(self.variance), bounds, self.clock_hz)

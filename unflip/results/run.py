@@ -171,10 +171,14 @@ def run_verdict(
         text = "These faults cannot make this design fail: none of them ever changes an output."
     else:
         text = f"The mean time to failure is {hardened.headline}{_gain_text(hardened, plain)}."
+    if hardened.logic and hardened.p_never != 1:
+        text += f" That is a worst case; the logic alone would last {hardened.logic.headline}."
     proved = "The protection is proved" if proof.budget else "It is proved equal to its source"
     if proof.source_check and proof.source_check.matches is None:
         proved += " (against a reading of the source that simulation has not checked)"
     checked = "and fault injection agrees" if agrees else "but the check by injection is undecided"
+    if hardened.logic:
+        checked += " for the logic alone"
     return f"{text}{_REQUIREMENT[hardened.requirement]} {scope.sentences()} {proved}, {checked}."
 
 

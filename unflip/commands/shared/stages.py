@@ -15,4 +15,6 @@ def scenario_of(request: Request, environment: Environment | None = None) -> Sce
     environment = environment or request.environment
     hardened = harden_design(request.design, request.hardening, environment.inputs)
     implementation = implement(hardened, request.target, request.workspace)
-    return Scenario.of(implementation, environment)
+    scenario = Scenario.of(implementation, environment)
+    request.workspace.warn(*scenario.warnings)
+    return scenario

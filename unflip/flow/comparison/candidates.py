@@ -49,13 +49,16 @@ def evaluate(recipe: Recipe) -> Candidate | str:
             hardened = harden_design(recipe.design, recipe.hardening, recipe.environment.inputs)
             scenario = Scenario.of(Implementation.as_emitted(hardened), recipe.environment)
             conditions = scenario.faults, scenario.inputs, scenario.fail_on, recipe.goals
+            timing = recipe.environment.clock, recipe.environment.domain_clock, scenario.memory_rate
             choices = recipe.name, recipe.options, recipe.target, sampling
             key = [_code_version(), tools.version("yosys"), hardened.verilog.text]
 
             def save(folder: Path) -> None:
                 (folder / "figures").write_bytes(pickle.dumps(_judge(recipe, scenario, sampling)))
 
-            folder = tools.cached("candidates", [*key, repr(conditions), repr(choices)], save)
+            folder = tools.cached(
+                "candidates", [*key, repr(conditions), repr(choices), repr(timing)], save
+            )
     except (TooLarge, BadInput, Undecided) as error:
         return str(error)
     candidate: Candidate = pickle.loads((folder / "figures").read_bytes())
@@ -67,7 +70,7 @@ def _code_version() -> str:
     packages = analysis, cocotb_tests, config, hdl, results, rtl_gen
     folders = [Path(str(package.__file__)).parent for package in packages]
     files = []
-    for folder in (*folders, Path(__file__).parent):
+    for folder in (*folders, Path(__file__).parents[1]):
         files += sorted(path for path in folder.rglob("*.*") if path.suffix in (".py", ".c"))
     texts = [path.read_text(encoding="utf-8") for path in files]
     return tools.digest([metadata.version("unflip"), *texts])

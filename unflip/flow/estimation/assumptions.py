@@ -2,19 +2,35 @@
 
 from collections import Counter
 
-from ...hdl.crossings import domain_of
+from ...hdl.crossings import domain_of, find_crossings
 from ...hdl.netlist import Netlist
 from ...hdl.passes import constants
 from ...hdl.surroundings import Domain
 from ...hdl.table import FlowTable
 from ...results.formatting import listing
 from ...rtl_gen.options import Hardening
+from .scenario import Scenario
 
 
 def design_assumptions(source: FlowTable | Netlist, options: Hardening) -> list[str]:
     if isinstance(source, FlowTable):
         return _of_table(source, free=options.unspecified == "free")
     return _of_netlist(source)
+
+
+def left_out_of(scenario: Scenario) -> list[str]:
+    """The parts of this design whose faults are not in its figures."""
+    source, parts = scenario.implementation.hardened.design.source, []
+    if not isinstance(source, Netlist):
+        return []
+    if memories := [box.name for box in source.surroundings.memories]:
+        what = "upsets of several bits in memories" if scenario.memories else "upsets in memories"
+        parts.append(f"{what} ({listing(memories, 4)})")
+    if scenario.closed:
+        parts += scenario.closed.left_out
+    if find_crossings(source) or (scenario.closed and scenario.closed.timing):
+        parts.append("metastability and skew at clock crossings")
+    return parts
 
 
 def _of_table(table: FlowTable, free: bool) -> list[str]:

@@ -7,19 +7,18 @@ from ...hdl.fault_sets import Strike, watched_nets
 from ...hdl.faults import Faults
 from ...hdl.passes import tie_off_reset
 from ...results.scope import BreakEven, FaultScope
+from .assumptions import left_out_of
 from .goals import Goals
-from .lifetime_estimate import LifetimeEstimate
+from .lifetime_estimate import AroundBoxes, LifetimeEstimate
 from .scenario import Scenario
 
 # No gate is any use at a higher error rate than this.
 _WORST_GATE = 1e-2
 
 
-def fault_scope(
-    scenario: Scenario, covers: str, estimate: LifetimeEstimate, goals: Goals
-) -> FaultScope:
-    netlist, faults = tie_off_reset(scenario.netlist), scenario.faults
-    masking = scenario.implementation.masking
+def fault_scope(scenario: Scenario, estimate: LifetimeEstimate, goals: Goals) -> FaultScope:
+    netlist, faults = tie_off_reset(scenario.netlist), scenario.netlist_faults
+    masking = scenario.masking
     strikes = strikes_of(netlist, faults)
     watched = watched_nets(netlist, scenario.fail_on == "state")
     known = unmasked_rate(netlist, strikes, masking, watched)
@@ -52,15 +51,18 @@ def fault_scope(
             "errors in the other gates" if faults.gate_rates(netlist) else "gate errors"
         )
         gate_errors = break_even([(net,) for net in sorted(spared)], _WORST_GATE, 1.0)
+    left_out += left_out_of(scenario)
     left_out.append("faults in the clock, reset or inputs")
     left_out.append("the configuration upsets of an SRAM FPGA, which usually dominate there")
     return FaultScope(
-        covers=covers, leaves_out=left_out, double_upsets=doubles, gate_errors=gate_errors
+        covers=scenario.covers, leaves_out=left_out, double_upsets=doubles, gate_errors=gate_errors
     )
 
 
 def _covered_rate(estimate: LifetimeEstimate) -> float:
     """The rate of the failures that the figure covers, taken low so that the break-even is."""
+    if isinstance(estimate, AroundBoxes):
+        estimate = estimate.logic
     value, _, high = estimate.mean
     if math.isinf(high) and not estimate.is_bound and math.isfinite(value):
         return 1 / value

@@ -13,7 +13,7 @@ from ...hdl.fault_sets import Masking
 from ...hdl.faults import Faults
 from ...hdl.host.errors import BadInput
 from ...hdl.netlist import Netlist
-from ...hdl.passes import tie_off_reset
+from ...hdl.passes import fold, tie_off_reset
 from ...hdl.power_up import after_reset
 from ..implementation.masking import SourceUpsets, as_source_upsets
 from .lifetime_estimate import FromEpisodes
@@ -32,15 +32,29 @@ _SHORTEST_CUT_OFF, _LONGEST_CUT_OFF = 10_000, 100_000
 
 def bounds_of(scenario: Scenario) -> CertainBounds:
     """The bounds that hold whatever the design does."""
-    faults = scenario.faults
+    faults = scenario.netlist_faults
     if faults.stuck:
         return CertainBounds(1.0)
-    netlist, masking = tie_off_reset(scenario.netlist), scenario.implementation.masking
+    netlist, masking = tie_off_reset(scenario.netlist), scenario.masking
     bounds = certain_bounds(netlist, faults, masking, scenario.fail_on)
-    if not faults.intermittent and (reduced := _on_source(scenario)):
+    if scenario.around_boxes:
+        return _around_boxes(scenario, netlist, bounds)
+    piles_up = bool(scenario.closed or masking.ends_in)
+    if not faults.intermittent and not piles_up and (reduced := _on_source(scenario)):
         rates = list(reduced.rates.values())
         return with_ceiling(bounds, tie_off_reset(reduced.source), rates, math.fsum(rates))
     return bounds
+
+
+def _around_boxes(scenario: Scenario, netlist: Netlist, of_logic: CertainBounds) -> CertainBounds:
+    """A wrong value at a box's pin may do no harm, so only the real outputs give a ceiling."""
+    assert scenario.closed is not None
+    pins = scenario.closed.model.pins
+    real = replace(
+        netlist, output_ports=tuple(p for p in netlist.output_ports if p.name not in pins)
+    )
+    shown = certain_bounds(real, scenario.netlist_faults, Masking(), scenario.fail_on)
+    return replace(shown, most_hazard=of_logic.most_hazard, memories=scenario.memories)
 
 
 def suits_episodes(faults: Faults, certain: CertainBounds) -> bool:
@@ -58,10 +72,11 @@ def sample_episodes(
     reduced = _on_source(scenario) if on_source else None
     campaign = scenario.campaign(trials=2, horizon=1, seed=sampling.seed)
     if reduced is None:
-        masking = scenario.implementation.masking
+        masking = scenario.masking
         netlist, plan = prepare(campaign)
     else:
-        source = after_reset(reduced.source, scenario.inputs)
+        closed = scenario.closed
+        source = closed.source if closed else after_reset(reduced.source, scenario.inputs)
         campaign, masking = replace(campaign, design=source, faults=Faults()), Masking()
         netlist, _ = prepare(campaign)
         plan = _upsets_in(netlist, reduced)
@@ -69,7 +84,9 @@ def sample_episodes(
     campaign = replace(campaign, horizon=cut_off)
 
     certain = bounds_of(scenario)
-    long_run = find_long_run(netlist, scenario.inputs, sampling.seed)
+    long_run = None
+    if _strikes_at_once(scenario):
+        long_run = find_long_run(netlist, scenario.inputs, sampling.seed)
     if long_run and certain.most_hazard * long_run.lead > _MAX_START_UP:
         long_run = None
     workers = sampling.workers(store)
@@ -81,9 +98,29 @@ def sample_episodes(
     return FromEpisodes(episodes, certain, long_run, cut_off)
 
 
+def _strikes_at_once(scenario: Scenario) -> bool:
+    """Whether faults that pile up act just as they would if they all struck in one cycle."""
+    faults, masking = scenario.faults, scenario.masking
+    if any(name in masking.register_of for name in masking.spans):
+        return False
+    if not masking.ends_in:
+        return True
+    if faults != Faults(upset_rate=faults.upset_rate):
+        return False
+    # Each stage must load the one before it whatever else happens.
+    folded = fold(tie_off_reset(scenario.netlist), {})
+    stages = {*masking.ends_in, *masking.ends_in.values()}
+    earlier = {folded.find(name) for name in masking.ends_in}
+    for name in stages:
+        cone = folded.influence([folded.flop(folded.find(name)).d], through_flops=False)
+        sources = {net for net in cone if net not in folded.gate_nets}
+        if len(sources) > 1 and not sources.isdisjoint(earlier):
+            return False
+    return True
+
+
 def _on_source(scenario: Scenario) -> SourceUpsets | None:
-    implementation = scenario.implementation
-    return as_source_upsets(implementation.claimed, implementation.masking, scenario.faults)
+    return as_source_upsets(scenario.implementation.claimed, scenario.masking, scenario.faults)
 
 
 def _usual_cut_off(netlist: Netlist) -> int:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 from ...analysis.intermittent import Structures, analyse_intermittent
 from ...analysis.mttf import Analysis, analyse, refusing
@@ -13,7 +14,14 @@ from ...hdl.faults import TableFlip
 from ...hdl.host.errors import TooLarge
 from ...hdl.host.progress import task
 from .episodes import bounds_of, sample_episodes, suits_episodes
-from .lifetime_estimate import FromChain, FromEpisodes, FromProof, FromTrials, LifetimeEstimate
+from .lifetime_estimate import (
+    AroundBoxes,
+    FromChain,
+    FromEpisodes,
+    FromProof,
+    FromTrials,
+    LifetimeEstimate,
+)
 from .scenario import Scenario
 
 OWN_SEEDS = 2**40
@@ -40,6 +48,9 @@ _RARE = 1e-9
 
 def estimate_lifetime(scenario: Scenario, sampling: Sampling) -> LifetimeEstimate:
     faults = scenario.faults
+    if scenario.around_boxes:
+        of_logic = partial(estimate_lifetime, scenario.logic_alone, sampling)
+        return AroundBoxes(bounds_of(scenario), of_logic)
     if sampling.method == "floor":
         return FromProof(bounds_of(scenario))
     if sampling.method == "sampled":
@@ -121,6 +132,9 @@ def sample_lifetime(scenario: Scenario, sampling: Sampling) -> FromTrials | From
 
 def weakest_sites(scenario: Scenario, sampling: Sampling, estimate: LifetimeEstimate) -> Ranking:
     """Each site's share of the failure rate: from the chain if that is quick, else sampled."""
+    if isinstance(estimate, AroundBoxes):
+        shares, method = weakest_sites(scenario.logic_alone, sampling, estimate.logic)
+        return Ranking(shares, f"in the logic alone, {method}")
     faults = scenario.faults
     if isinstance(estimate, FromChain):
         quick = len(estimate.analysis.pairs.chain) <= _QUICK_CHAIN

@@ -2,13 +2,15 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from ...analysis.floor import CertainBounds
 from ...analysis.markov.lifetime import Figure, Lifetime
+from ...analysis.memory_upsets import WORST_CASES
 from ...analysis.mttf import Analysis
 from ...cocotb_tests import statistics
 from ...cocotb_tests.campaign import MAX_HORIZON, Sample
@@ -238,6 +240,36 @@ class FromProof(LifetimeEstimate):
     def quantile(self, share: float) -> Figure:
         earliest, latest = self.certain.quantile(share)
         return Figure(earliest, earliest, latest)
+
+
+@dataclass
+class AroundBoxes(FromProof):
+    """For a design with memories or black boxes: bounds that hold whatever those do.
+
+    `logic` is an estimate for the logic alone. No requirement is held against it, since
+    the real boxes do not act at random.
+    """
+
+    estimate_logic: Callable[[], LifetimeEstimate]
+
+    @cached_property
+    def logic(self) -> LifetimeEstimate:
+        return self.estimate_logic()
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.certain.memories:
+            self.p_never, self.is_bound = None, True
+            cases = dict.fromkeys(memory.scheme for memory in self.certain.memories)
+            for scheme in cases:
+                self.how += f"; in a memory under {scheme}, {WORST_CASES[scheme].assumes}"
+
+    @property
+    def to_decide(self) -> str:
+        return (
+            "no sample can decide it, since that depends on what the memories and black boxes do; "
+            "raise the floor by hardening more"
+        )
 
 
 @dataclass

@@ -4,17 +4,19 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
+from ...analysis.floor import CertainBounds
 from ...analysis.intermittent import parts_by_structure
 from ...analysis.papers import parhami
 from ...config import units
 from ...hdl.faults import StuckAt
 from ...results.checks import meets, requirement_of
-from ...results.prediction import Point, Prediction
-from .. import models
+from ...results.prediction import MemoryFloor, Point, Prediction
 from ..workspace import Workspace
+from .assumptions import left_out_of
 from .goals import Goals
 from .lifetime_estimate import (
     CONFIDENCE,
+    AroundBoxes,
     FromChain,
     FromEpisodes,
     FromProof,
@@ -34,6 +36,10 @@ def describe_estimate(
     """R(k) is given at `times`, or else at three powers of ten up to the mean."""
     faults, mean, checks = scenario.faults, estimate.mean.value, goals.check(estimate)
     _warn_of_limits(estimate, goals, workspace)
+    logic = None
+    if isinstance(estimate, AroundBoxes):
+        no_goals = Goals(goals.clock, None, None, None, None)
+        logic = describe_estimate(scenario.logic_alone, estimate.logic, no_goals, workspace)
     by_faults = bool(times) and any(isinstance(item.fault, StuckAt) for item in faults.intermittent)
     if not times and math.isfinite(mean):
         top = int(math.log10(mean))
@@ -58,12 +64,15 @@ def describe_estimate(
         gate_error=faults.gate_error,
         fail_on=scenario.fail_on,
         faults=scenario.faults_text,
-        inputs=models.describe_inputs(scenario.inputs),
+        inputs=scenario.inputs_text,
         reliability=points[: len(times)],
         mission=points[-1] if mission else None,
         meets=meets(requirement_of(checks)),
         requirement=requirement_of(checks),
         requirement_details=[check.detail for check in checks] or None,
+        logic=logic,
+        memories=_memory_floors(scenario) or None,
+        leaves_out=left_out_of(scenario) or None,
         _checks=checks,
     )
     if isinstance(estimate, FromTrials | FromEpisodes | FromProof):
@@ -73,6 +82,18 @@ def describe_estimate(
     if scenario.clock:
         prediction = _with_clock(prediction, estimate, scenario.clock)
     return prediction
+
+
+def _memory_floors(scenario: Scenario) -> dict[str, MemoryFloor]:
+    return {
+        memory.name: MemoryFloor(
+            scheme=memory.scheme,
+            bits=memory.words * memory.width,
+            upset_rate=memory.rate,
+            mttf_at_worst=CertainBounds(0.0, memories=(memory,)).floor,
+        )
+        for memory in scenario.memories
+    }
 
 
 def _warn_of_limits(estimate: LifetimeEstimate, goals: Goals, workspace: Workspace) -> None:
@@ -131,6 +152,10 @@ def _points(
             split = parts_by_structure(estimate.analysis, scenario.faults.intermittent, cycles)
             parts = {" ".join(present): share for present, share in split.items()}
         bounds = parhami.bounds(problem, cycles)
+        if scenario.memories:
+            # His bounds count the logic's elements only.
+            in_memories = CertainBounds(0.0, memories=scenario.memories).most_failure(cycles)
+            bounds = bounds._replace(principal=min(bounds.principal + in_memories, 1), entropy=None)
         points.append(
             Point(
                 cycles=cycles,

@@ -1,12 +1,16 @@
 """An implementation in its environment: all that an analysis or a campaign is about."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+from ...analysis.memory_upsets import MemoryUpsets
 from ...analysis.mttf import ReliabilityProblem
 from ...cocotb_tests.campaign import Campaign
+from ...config import units
 from ...config.settings import Environment
-from ...hdl.faults import FailOn, Faults
+from ...hdl.fault_sets import Masking
+from ...hdl.faults import FLOP_TYPE, FailOn, Faults, check_probability, peak
 from ...hdl.host.errors import BadInput, suggest
 from ...hdl.input_models import Inputs
 from ...hdl.netlist import Netlist
@@ -15,7 +19,7 @@ from ...hdl.power_up import after_reset
 from ...hdl.words import spell
 from .. import models
 from ..implementation.implement import Implementation
-from ..reading.design import require_plain
+from .closed_design import ClosedDesign, periods_of
 
 
 @dataclass(frozen=True)
@@ -26,6 +30,9 @@ class Scenario:
         netlist: The implementation's netlist, starting from what its reset loads.
         picked: The user gave no rate, so the faults are unflip's choice.
         clock: In hertz, if it is known.
+        closed: If the design is not plain, how `netlist` came to stand for it.
+        memory_rate: The upset rate of a memory's stored bits.
+        around_boxes: Figures are for the real design, of which `netlist` is only the logic.
     """
 
     implementation: Implementation
@@ -35,37 +42,116 @@ class Scenario:
     fail_on: FailOn
     clock: float | None
     picked: bool = False
+    closed: ClosedDesign | None = None
+    memory_rate: float = 0.0
+    around_boxes: bool = False
 
     @classmethod
     def of(cls, implementation: Implementation, environment: Environment) -> "Scenario":
         netlist, rates, clock = implementation.netlist, environment.rates, environment.hertz
-        require_plain(implementation.hardened.design, "it cannot be analysed")
         faults = models.faults_of(rates, tie_off_reset(netlist), clock, implementation.as_built)
-        inputs = models.inputs_of(environment.inputs, netlist)
-        started = after_reset(netlist, inputs)
+        closed = None
+        if netlist.surroundings.plain:
+            periods_of(netlist, [netlist.interface.clock], environment)
+            inputs = models.inputs_of(environment.inputs, netlist)
+            started = after_reset(netlist, inputs)
+        else:
+            closed = ClosedDesign.of(implementation, environment, faults)
+            inputs, started = closed.inputs, closed.started
         return cls(
-            implementation, started, faults, inputs, environment.fail_on, clock, not rates.given
+            implementation,
+            started,
+            faults,
+            inputs,
+            environment.fail_on,
+            clock,
+            picked=not rates.given,
+            closed=closed,
+            memory_rate=_memory_rate(netlist, faults, environment),
+            around_boxes=bool(closed and closed.boxes),
         )
+
+    @property
+    def logic_alone(self) -> "Scenario":
+        """With whatever memories and black boxes give drawn at random, and their pins compared."""
+        return replace(self, around_boxes=False, memory_rate=0.0)
+
+    @property
+    def memories(self) -> tuple[MemoryUpsets, ...]:
+        return self.closed.memories(self.memory_rate) if self.closed else ()
+
+    @property
+    def warnings(self) -> list[str]:
+        return self.closed.warnings if self.closed else []
+
+    @property
+    def copies(self) -> Mapping[str, Sequence[str]]:
+        """The nets of `netlist` that stand for one of the design's, if not just its namesake."""
+        return self.closed.model.copies if self.closed else {}
+
+    @property
+    def netlist_faults(self) -> Faults:
+        """`faults` name the design's nets, and these the same faults in `netlist`."""
+        return self.closed.in_model(self.faults) if self.closed else self.faults
+
+    @property
+    def masking(self) -> Masking:
+        """The faults in `netlist` that are proved to be masked."""
+        masking = self.closed.masking if self.closed else self.implementation.masking
+        if self.fail_on == "state" and masking.ends_in:
+            # An unvoted stage corrects nothing, so one wrong copy of it is a wrong state.
+            voted = {n: own for n, own in masking.register_of.items() if n not in masking.ends_in}
+            return replace(masking, register_of=voted, ends_in={}, gates=frozenset())
+        return masking
 
     def with_faults(self, faults: Faults) -> "Scenario":
         return replace(self, faults=faults, picked=False)
 
     def scaled(self, factor: float) -> "Scenario":
         """The same faults, so many times as often."""
-        return self.with_faults(self.faults.scaled(factor))
+        scaled = self.with_faults(self.faults.scaled(factor))
+        return replace(scaled, memory_rate=min(self.memory_rate * factor, 1.0))
+
+    @property
+    def covers(self) -> str:
+        """The faults, in words."""
+        text = models.describe_faults(self.faults)
+        if not self.memories:
+            return text
+        stored = f"upsets in memories at {self.memory_rate:.3g} per bit and cycle"
+        return stored if self.faults == Faults() else f"{text}; {stored}"
 
     @property
     def faults_text(self) -> str:
-        text = models.describe_faults(self.faults)
-        return f"{text} (picked, since no rate was given)" if self.picked else text
+        return f"{self.covers} (picked, since no rate was given)" if self.picked else self.covers
+
+    @property
+    def inputs_text(self) -> str:
+        text = models.describe_inputs(self.inputs)
+        return f"{text}; {self.closed.timing}" if self.closed and self.closed.timing else text
 
     def problem(self) -> ReliabilityProblem:
         """What analysis takes."""
-        return ReliabilityProblem(self.netlist, self.faults, self.inputs, self.fail_on)
+        return ReliabilityProblem(self.netlist, self.netlist_faults, self.inputs, self.fail_on)
 
     def campaign(self, trials: int, horizon: int, seed: int) -> Campaign:
         """What measurement takes."""
-        return Campaign(self.netlist, self.faults, trials, horizon, self.inputs, self.fail_on, seed)
+        faults = self.netlist_faults
+        return Campaign(self.netlist, faults, trials, horizon, self.inputs, self.fail_on, seed)
+
+
+def _memory_rate(netlist: Netlist, faults: Faults, environment: Environment) -> float:
+    given = environment.rates.memory_rate
+    if given is None:
+        return peak(faults.site_rates.get(FLOP_TYPE, faults.upset_rate))
+    if not netlist.surroundings.memories:
+        raise BadInput(
+            f"{netlist.name} has no memory that stays one, so drop --memory-rate; a small memory "
+            "is made of flip-flops unless you give --memory-scheme"
+        )
+    rate = units.per_cycle(given, environment.hertz, "--memory-rate")
+    check_probability("the memory's upset rate", rate)
+    return rate
 
 
 @dataclass(frozen=True)
@@ -89,7 +175,7 @@ class StateNames:
 
     @property
     def _marker_bits(self) -> int:
-        """The scenario's netlist may end in a flip-flop that marks the first cycle."""
+        """The scenario's netlist may end in flip-flops that model the reset and the clocks."""
         return len(self.scenario.netlist.flops) - self._width
 
     def name(self, word: int) -> str:

@@ -15,6 +15,7 @@ from ...results.injection import Injection
 from ..estimation.estimate import estimate_lifetime
 from ..estimation.lifetime_estimate import LifetimeEstimate
 from ..estimation.scenario import Scenario
+from ..reading.design import require_plain
 from ..workspace import Workspace
 from .measure import campaign_fields, compare, raise_rates
 
@@ -37,6 +38,7 @@ def plan_self_test(
     scenario: Scenario, sampling: Sampling, divisor: int, workspace: Workspace
 ) -> SelfTestPlan:
     """Rates are rounded to what the chip's 16-bit draws can give, and predicted as rounded."""
+    require_plain(scenario.implementation.hardened.design, "it has no self-test")
     faults = raise_rates(scenario, sampling)[0].faults if scenario.picked else scenario.faults
     upset_rate, gate_error = _on_chip(faults.upset_rate), _on_chip(faults.gate_error)
     rounded = replace(faults, upset_rate=upset_rate, gate_error=gate_error)

@@ -1,0 +1,88 @@
+"""Which inputs of a design that is not plain are clocks, and which are resets."""
+
+import re
+from collections.abc import Collection
+
+from .host.errors import BadInput
+from .netlist import Netlist
+from .passes import constants
+
+_WORD = r"(sys|hw|[ahnps]|[as]n|n[as])?_?(rst|reset)_?[nbl]?"
+JUST_RESET = re.compile(rf"(?i)(i|in|io)?_?{_WORD}_?(i|in)?")
+_RESET_NAME = re.compile(rf"(?i:(^|_){_WORD}i?($|_))|[a-z](Rst|Reset)|^(rst|reset)[A-Z]")
+_DOMAIN_RESET_NAME = re.compile(r"(?i)^[a-z]{1,2}(rst|reset)_?[nbl]?$")
+_ACTIVE_LOW = re.compile(r"(?i)(rst|reset)_?[nl](_?i|_in)?$|(^|_)n_?(rst|reset)")
+_CLOCK_NAME = re.compile(r"(?i)(clk|clock)(?!_?(en|sel))")
+
+
+def named_as_reset(name: str) -> bool:
+    return bool(JUST_RESET.fullmatch(name) or _RESET_NAME.search(name))
+
+
+def clock_inputs(source: Netlist, named: Collection[str] = ()) -> list[str]:
+    """The input bits that clock a flip-flop or a memory, or that the user has `named` as clocks."""
+    surroundings = source.surroundings
+    inputs = {source.names[net] for net in source.inputs}
+    clocks = inputs & {*named, *(domain.clock for domain in surroundings.domains.values())}
+    made = list(surroundings.derived_clocks)
+    for box in surroundings.memories:
+        assert box.memory is not None
+        pins = [pin for pin in box.memory.inputs if pin.signal in ("RD_CLK", "WR_CLK")]
+        made += [box.port(pin.name).name for pin in pins]
+
+    ports = {bus.name: bus.nets for bus in source.output_ports}
+    for name in made:
+        behind = source.influence(ports[name], through_flops=False)
+        own = {source.names[net] for net in behind if net in source.inputs}
+        reads_state = not behind.isdisjoint(source.flop_nets)
+        if not own or not own.isdisjoint(clocks):
+            continue
+        found = {bit for bit in own if _CLOCK_NAME.search(bit)}
+        if len(own) == 1 and not reads_state:
+            found = own
+        if not found and not reads_state:
+            raise BadInput(
+                f"the clock {name} is made from {', '.join(sorted(own))}; say which of those are "
+                "clocks, with --domain-clock NAME=HZ"
+            )
+        clocks |= found
+    return [source.names[net] for net in source.inputs if source.names[net] in clocks]
+
+
+def reset_inputs(source: Netlist, clocks: Collection[str]) -> dict[str, int]:
+    """Each input bit that is a reset, with the level at which it acts. The main one is first.
+
+    The others clear flip-flops without the clock, directly or through logic, or else are named as
+    resets and force some flip-flop.
+    """
+    interface, surroundings = source.interface, source.surroundings
+    resets = {interface.reset: int(not interface.reset_low)} if interface.reset else {}
+    returning = {reset.input for reset in surroundings.derived_resets}
+    for domain in surroundings.domains.values():
+        if domain.clear and domain.clear not in returning:
+            resets.setdefault(domain.clear, int(not domain.clear_low))
+
+    outputs = {reset.output for reset in surroundings.derived_resets}
+    made = [bus.nets[0] for bus in source.output_ports if bus.name in outputs]
+    behind = source.influence(made, through_flops=False)
+    always = constants(source, {})
+    for bus in source.input_ports:
+        net = bus.nets[0]
+        name = source.names[net]
+        if len(bus.nets) > 1 or name in resets or name in clocks or name in returning:
+            continue
+        by_name = named_as_reset(name) or _DOMAIN_RESET_NAME.search(name)
+        if net not in behind and not by_name:
+            continue
+        known = [constants(source, {net: level}) for level in (0, 1)]
+        counts = [sum(own.get(n) == 1 and n not in always for n in made) for own in known]
+        if counts[0] == counts[1] and not by_name:
+            continue
+        if counts[0] == counts[1]:
+            counts = [sum(d in own and d not in always for d in source.next_nets) for own in known]
+        if counts[0] != counts[1]:
+            resets[name] = int(counts[1] > counts[0])
+        elif counts[0]:
+            # It goes into a synchroniser, which it forces at either level.
+            resets[name] = int(not _ACTIVE_LOW.search(name))
+    return resets

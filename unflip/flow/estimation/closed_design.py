@@ -1,0 +1,252 @@
+"""A design that is not plain, closed into one netlist, and what that takes for granted."""
+
+import math
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import cached_property
+from itertools import count
+
+from ...analysis.memory_upsets import MemoryUpsets
+from ...config import units
+from ...config.settings import Environment
+from ...hdl.clock_gaps import longest_gap
+from ...hdl.clocking import clock_inputs, reset_inputs
+from ...hdl.crossings import domain_of
+from ...hdl.fault_sets import Masking
+from ...hdl.faults import Faults, real_flops
+from ...hdl.host.errors import BadInput, suggest
+from ...hdl.input_models import Inputs
+from ...hdl.netlist import Netlist
+from ...hdl.one_clock import OneClock, on_one_clock
+from ...hdl.passes import tie_off_reset
+from ...hdl.power_up import hold_reset
+from ...hdl.surroundings import Domain
+from ...results.formatting import listing, number
+from ...rtl_gen.formal.domain_check import domains_of
+from ..implementation.implement import Implementation
+from ..models import inputs_of
+
+# A clock's period is the simplest fraction of cycles that is this close to the one given.
+_PERIOD_ERROR = 1e-3
+
+
+@dataclass(frozen=True)
+class ClosedDesign:
+    """`model` is the implementation on one clock.
+
+    Attributes:
+        periods: Each clock input's, in cycles.
+        guessed: The clocks that were given no frequency of their own, if there are several.
+        resets: The inputs that are held idle, each with the level at which it acts.
+        inputs: How the model's inputs are drawn.
+        gates_err: Whether the faults are more than upsets.
+    """
+
+    implementation: Implementation
+    model: OneClock
+    domains: dict[int, Domain]
+    periods: dict[str, Fraction]
+    guessed: list[str]
+    resets: dict[str, int]
+    inputs: Inputs
+    gates_err: bool
+
+    @classmethod
+    def of(
+        cls, implementation: Implementation, environment: Environment, faults: Faults
+    ) -> "ClosedDesign":
+        netlist, source = implementation.netlist, implementation.claimed.claim.source
+        assert isinstance(source, Netlist)
+        clocks = clock_inputs(source, environment.domain_clock)
+        periods = periods_of(source, clocks, environment)
+        resets = {
+            name: level
+            for name, level in reset_inputs(source, clocks).items()
+            if name == source.interface.reset or not _is_driven_by_user(source, name, environment)
+        }
+        domains = domains_of(implementation.claimed)
+        guessed = [name for name in clocks if name not in environment.domain_clock]
+        model = on_one_clock(netlist, domains, periods, resets)
+        if len(clocks) == 1:
+            guessed = []
+        gates_err = bool(
+            faults.gate_rates(netlist) or faults.diodes or faults.stuck or faults.intermittent
+        )
+        inputs = inputs_of(environment.inputs, model.netlist)
+        return cls(implementation, model, domains, periods, guessed, resets, inputs, gates_err)
+
+    @cached_property
+    def started(self) -> Netlist:
+        """The netlist as the resets leave it."""
+        return self._after_reset(self.model.netlist)
+
+    @cached_property
+    def source(self) -> Netlist:
+        """The same for the source's netlist."""
+        source = self.implementation.claimed.claim.source
+        assert isinstance(source, Netlist)
+        domains = {q: domain_of(source, q) for q in source.flop_nets}
+        return self._after_reset(on_one_clock(source, domains, self.periods, self.resets).netlist)
+
+    def _after_reset(self, netlist: Netlist) -> Netlist:
+        return hold_reset(netlist, self.inputs) if self.resets else netlist
+
+    @cached_property
+    def boxes(self) -> list[str]:
+        """The memories and black boxes that the logic reads or drives, but for clocks and resets.
+
+        With any of them, the model is not the real design.
+        """
+        netlist = self.model.netlist
+        live = netlist.influence(netlist.outputs)
+        read = {netlist.names[net] for net in netlist.inputs if net in live} - self.resets.keys()
+        driven, flops = set(), set(real_flops(netlist))
+        for port in netlist.output_ports:
+            if port.name in self.model.pins:
+                cone = netlist.influence(port.nets, through_flops=False)
+                if self.gates_err or not cone.isdisjoint(flops):
+                    driven.add(self.model.pins[port.name])
+        bits_of = {bus.name: bus.bit_names() for bus in self.implementation.netlist.input_ports}
+        boxes = []
+        for box in self.implementation.netlist.surroundings.boxes:
+            is_read = any(not read.isdisjoint(bits_of.get(port.name, ())) for port in box.ports)
+            if box.kind != "tri-state buffer" and (box.memory or is_read or box.name in driven):
+                boxes.append(box.name)
+        return boxes
+
+    def memories(self, rate: float) -> tuple[MemoryUpsets, ...]:
+        hardened, found = self.implementation.hardened, []
+        for box in hardened.netlist.surroundings.memories:
+            assert box.memory is not None
+            memory, scheme = box.memory, hardened.memory_schemes[box.name]
+            words = memory.depth + sum(port.clock is not None for port in memory.reads)
+            found.append(
+                MemoryUpsets(box.name, scheme, words, memory.width, hardened.options.t, rate)
+            )
+        return tuple(found) if rate else ()
+
+    @cached_property
+    def masking(self) -> Masking:
+        """What is proved, in the model's nets and cycles. Nothing is taken to be masked in a
+        register that may wait for its next clock edge without end."""
+        proved, netlist = self.implementation.masking, self.implementation.netlist
+        if not proved.budget:
+            return proved
+        gaps: dict[str, int | None] = {c: math.ceil(period) for c, period in self.periods.items()}
+        for clock in netlist.surroundings.derived_clocks:
+            gaps[clock] = longest_gap(tie_off_reset(self.started), f"{clock}$tick")
+
+        register_of, spans, gates = {}, {}, set[str]()
+        for q, domain in self.domains.items():
+            name, gap = netlist.names[q], gaps[domain.clock]
+            if name in proved.register_of and gap is not None:
+                register_of[name] = proved.register_of[name]
+                # A derived clock may rise on either side of the instant at which upsets arrive.
+                spans[name] = gap + (name in self.model.late and domain.clock not in self.periods)
+        for name in proved.gates:
+            copies = self.model.copies.get(name, (name,))
+            gates.update(copies)
+            spans |= dict.fromkeys(copies, proved.spans.get(name, 1))
+        return Masking(
+            proved.budget,
+            register_of,
+            frozenset(gates),
+            {name: last for name, last in proved.ends_in.items() if last in register_of},
+            {name: span for name, span in spans.items() if span > 1},
+        )
+
+    def in_model(self, faults: Faults) -> Faults:
+        """The same faults, on every net that stands for the one that they name."""
+        netlist, copies = self.implementation.netlist, self.model.copies
+
+        def nets_of(name: str) -> tuple[str, ...]:
+            own = netlist.names[netlist.find(name)] if netlist.has_net(name) else name
+            return copies.get(own, (name,))
+
+        for item in faults.intermittent:
+            if nets_of(item.fault.net) != (item.fault.net,):
+                raise BadInput(
+                    f"{item.fault.net} changes more than once in a cycle, so it cannot have an "
+                    "intermittent fault; give a part of the design with --top"
+                )
+        if self.model.late and any(up != down for up, down in faults.flop_rates(netlist)):
+            raise BadInput(
+                f"{netlist.name} has flip-flops on falling edges, whose upset rate cannot depend "
+                "on their values; give the higher rate as --upset-rate"
+            )
+        rates = dict(faults.site_rates)
+        for site, rate in faults.site_rates.items():
+            if netlist.has_net(site) and netlist.find(site) in netlist.gate_nets:
+                rates |= dict.fromkeys(nets_of(site), rate)
+        stuck = [replace(fault, net=name) for fault in faults.stuck for name in nets_of(fault.net)]
+        return replace(faults, site_rates=rates, stuck=tuple(stuck))
+
+    @property
+    def timing(self) -> str | None:
+        """How the clocks run, if there are several."""
+        if len(self.periods) < 2:
+            return None
+        parts = [f"{number(float(period))} for {name}" for name, period in self.periods.items()]
+        return f"clock periods, in cycles, of {', '.join(parts)}"
+
+    @property
+    def left_out(self) -> list[str]:
+        """What no figure for this design covers, beyond what none for any design does."""
+        surroundings = self.implementation.netlist.surroundings
+        parts = []
+        if boxes := [box.name for box in surroundings.boxes if box.kind == "black box"]:
+            parts.append(f"all faults inside black boxes ({listing(boxes, 4)})")
+        buffers = [box.name for box in surroundings.boxes if box.kind == "tri-state buffer"]
+        if pads := dict.fromkeys(name.partition("[")[0] for name in (*surroundings.pads, *buffers)):
+            parts.append(f"faults in pads ({listing(list(pads), 4)})")
+        return parts
+
+    @property
+    def warnings(self) -> list[str]:
+        warnings = []
+        if len(self.guessed) > 1:
+            warnings.append(
+                f"the clocks {listing(self.guessed)} are taken to run at one frequency; upsets "
+                "pile up for longer on a slower one, so give each with --domain-clock NAME=HZ"
+            )
+        if self.boxes:
+            warnings.append(
+                f"what {listing(self.boxes)} gives the logic is drawn at random, and a wrong value "
+                "sent there counts as a failure, so what is solved or simulated is the logic "
+                "alone, and not the real design"
+            )
+        return warnings
+
+
+def periods_of(source: Netlist, clocks: list[str], environment: Environment) -> dict[str, Fraction]:
+    """In cycles of the fastest. A clock that is not named runs at `--clock`."""
+    given = environment.domain_clock
+    for name in given.keys() - set(clocks):
+        remedy = suggest(name, clocks)
+        raise BadInput(f"{source.name} has no input or black box's pin {name} as a clock; {remedy}")
+    fastest = environment.hertz
+    if not given or fastest is None:
+        return dict.fromkeys(clocks, Fraction(1))
+    periods = {}
+    for name in clocks:
+        frequency = given.get(name, environment.clock)
+        if frequency is None:
+            raise BadInput(
+                f"the clock {name} has no frequency; add --domain-clock {name}=HZ, or --clock for "
+                "all that are not named"
+            )
+        periods[name] = _simplest(fastest / units.hertz(frequency))
+    if 1 not in periods.values():
+        raise BadInput("--clock is faster than every clock that --domain-clock names; drop it")
+    return periods
+
+
+def _simplest(period: float) -> Fraction:
+    fractions = (Fraction(round(period * step), step) for step in count(1))
+    return next(own for own in fractions if abs(own / period - 1) <= _PERIOD_ERROR)
+
+
+def _is_driven_by_user(source: Netlist, name: str, environment: Environment) -> bool:
+    """A further reset that acts on the clock may be given a probability, like any input."""
+    clears = {domain.clear for domain in source.surroundings.domains.values()}
+    return name in environment.inputs.input_bit and name not in clears
