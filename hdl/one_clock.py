@@ -401,7 +401,7 @@ class _Assembler:
         self._names |= zip(flops, names or bus.bit_names(), strict=True)
 
     def _outputs(self) -> tuple[list[Bus], dict[str, str]]:
-        cycle, old, ports, pins = self._cycle, self._old, [], {}
+        cycle, old, ports, pins = self._cycle, self._old, [], dict[str, str]()
         for early, late in zip(*cycle.halves, strict=True):
             port = early.port
             pairs = list(zip(port.nets, early.nodes, strict=True))
