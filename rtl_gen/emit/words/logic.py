@@ -57,14 +57,9 @@ class LogicText(ModuleText):
         self._refs: dict[Bit, Ref] = {"0": "0", "1": "1", "x": "0", "z": "0"}
         self._pending: list[tuple[Json, list[Bit]]] = []
 
-        self._readers: Counter[Bit] = Counter()
-        for cell in module["cells"].values():
-            for pin, bits in cell["connections"].items():
-                if cell["type"] not in operators.OPERATORS or pin != "Y":
-                    self._readers.update(bits)
+        self._readers, results = operators.readers_and_results(instance)
         self._drivers: dict[Bit, tuple[Json, list[Bit]]] = {}
-        for _, cell in instance.cells_of(*operators.OPERATORS):
-            result = operators.result_bits(cell, self._is_used)
+        for cell, result in results:
             self._drivers |= dict.fromkeys(result, (cell, result))
             self._refs |= dict.fromkeys(cell["connections"]["Y"][len(result) :], "0")
 
@@ -121,9 +116,6 @@ class LogicText(ModuleText):
                 self._complete(self._incomplete.pop())
         # Each was asked for by one that reads it, so backwards they read from the inputs on.
         self.statements = [*reversed(self.statements), *later]
-
-    def _is_used(self, bit: Bit) -> bool:
-        return bit in self._readers or bit in self.instance.wires_of
 
     def _ref(self, bit: Bit) -> Ref:
         if bit not in self._refs:

@@ -5,10 +5,11 @@ the same cell. One whose operands are as wide as its result means the same insid
 expression, and may be nested there.
 """
 
+from collections import Counter
 from collections.abc import Callable, Sequence
 
 from ....hdl.memory import Bit
-from ....hdl.word_design import FLIP_FLOPS, Json
+from ....hdl.word_design import FLIP_FLOPS, Instance, Json
 from .text import Unwritable
 
 Operand = Callable[[Sequence[Bit]], str]
@@ -59,17 +60,33 @@ def driven_bits(cell: Json) -> list[Bit]:
     return bits
 
 
-def result_bits(cell: Json, is_used: Callable[[Bit], bool]) -> list[Bit]:
-    """Those that the cell's `expression` gives. Any others are unused, or else 0."""
-    kind = cell["type"]
-    bits: list[Bit] = cell["connections"]["Y"]
-    if is_test(cell):
-        return bits[:1]
-    width = len(bits)
-    if kind in _ELEMENTWISE or kind == "$mux":
-        while width > 1 and not is_used(bits[width - 1]):
-            width -= 1
-    return bits[:width]
+def readers_and_results(instance: Instance) -> tuple[Counter[Bit], list[tuple[Json, list[Bit]]]]:
+    """How often each bit is read, and each operator with the bits that its `expression` gives.
+
+    Its other bits are 0 or unused: an unsized number makes a whole expression 32 bits wide.
+    """
+    readers: Counter[Bit] = Counter()
+    for cell in instance.module["cells"].values():
+        for pin, bits in cell["connections"].items():
+            if cell["type"] not in OPERATORS or pin != "Y":
+                readers.update(bits)
+    cells = [cell for _, cell in instance.cells_of(*OPERATORS)]
+    results = [cell["connections"]["Y"][: 1 if is_test(cell) else None] for cell in cells]
+    narrowable = [
+        (cell["connections"], result)
+        for cell, result in zip(cells, results, strict=True)
+        if cell["type"] in _ELEMENTWISE or cell["type"] == "$mux"
+    ]
+    narrowed = True
+    while narrowed:
+        narrowed = False
+        for pins, result in narrowable:
+            while len(result) > 1 and not (readers[result[-1]] or result[-1] in instance.wires_of):
+                result.pop()
+                place = len(result)
+                readers.subtract(bit for pin in "AB" for bit in pins.get(pin, [])[place : place + 1])
+                narrowed = True
+    return readers, list(zip(cells, results, strict=True))
 
 
 def is_test(cell: Json) -> bool:

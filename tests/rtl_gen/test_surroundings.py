@@ -1,0 +1,164 @@
+"""Designs with several clocks, memories, pads and black boxes: what is found, and what is proved."""
+
+import re
+
+import pytest
+
+import unflip
+from unflip.hdl.crossings import find_crossings
+
+from ..conftest import EXAMPLES, ROOT, write
+
+CASES = ROOT / "tests" / "cases" / "designs"
+LINK = EXAMPLES / "serial_link.v"
+
+DIVIDED = """\
+module divided(input clk, input en, input d, output reg slow, output reg gated, output sck);
+  reg half = 0;
+  wire gate = clk & en;
+  always @(posedge clk) half <= ~half;
+  always @(negedge half) slow <= slow ^ d;
+  always @(posedge gate) gated <= slow;
+  assign sck = clk;
+endmodule
+"""
+BOXED = """\
+module pad_ring(inout pin, input drive, input value, output seen);
+  PADCELL #(.STRENGTH(4), .KIND("fast")) cell0 (.PAD(pin), .OE(drive), .O(value), .I(seen));
+endmodule
+module boxed(input xtal, input a, inout pin, output reg [1:0] n);
+  wire clk, seen;
+  CLOCKMAKER maker (xtal, clk);
+  pad_ring ring (pin, n[0], n[1], seen);
+  always @(posedge clk) n <= n + (seen & a);
+endmodule
+"""
+
+
+def proves(netlist_text, hardened):
+    try:
+        return unflip.prove(hardened, netlist=write("damaged.v", netlist_text)).proved
+    except (unflip.CheckFailed, unflip.BadInput):
+        return False
+
+
+@pytest.mark.parametrize("scheme", ["tmr", "local", "correct", "detect"])
+def test_the_example_proves_and_lists_its_crossings(scheme):
+    proof = unflip.prove(LINK, scheme=scheme)
+    assert proof.proved
+    routes = [text.partition(",")[0] for text in proof.crossings]
+    assert sorted(routes) == [
+        "Between bus_clk and line_clk",
+        "From bus_clk to line_clk",
+        "From line_clk to bus_clk",
+        "From outside to bus_clk",
+        "From outside to line_clk",
+    ]
+    assert proof.exposed["line"] == "pad" and "line" in proof.unprotected
+    assert proof.memories == {"queue.words": "none" if scheme == "detect" else "tmr"}
+    # A corrector's output may glitch, so what feeds a synchroniser is in no code word.
+    assert ("queue.head.gray[3]" in proof.unprotected) == (scheme in ("correct", "detect"))
+
+
+@pytest.mark.parametrize("name", ["falling_edge", "reset_sync", "vendor_pll", "two_clocks"])
+def test_small_cases_prove(name):
+    assert unflip.prove(CASES / f"{name}.v").proved
+
+
+@pytest.mark.parametrize("options", [{"scheme": "tmr"}, {"exclude": "slow"}, {"scheme": "correct"}])
+def test_derived_clocks_are_listed_and_are_no_crossings(options):
+    proof = unflip.prove(write("divided.v", DIVIDED), **options)
+    assert proof.proved and proof.crossings is None
+    assert proof.exposed == {"half$falls": "derived clock", "gate$rises": "derived clock"}
+
+
+def test_no_code_word_spans_two_clocks():
+    source = """\
+    module apart(input a, input b, input d, output reg [1:0] x, output reg [1:0] y);
+      always @(posedge a) x <= x + d;
+      always @(posedge b) y <= y + d;
+    endmodule
+    """
+    hardened = unflip.harden(write("apart.v", source), scheme="correct")
+    # Two bits take a (5, 2) code. Together, the four would take a (7, 4) one.
+    assert list(hardened.registers.values()) == [5, 5]
+    assert unflip.prove(hardened).proved
+
+
+@pytest.mark.parametrize("scheme", ["tmr", "local"])
+def test_a_synchroniser_keeps_its_mark_and_has_no_voter_inside(scheme):
+    hardened = unflip.harden(CASES / "synchroniser.v", scheme=scheme)
+    text = hardened.verilog.read_text()
+    assert len(re.findall(r'ASYNC_REG = "TRUE"[^;]*?(first|second)_reg', text)) == 2
+    assert "second_voter" in text and "first_voter" not in text
+    assert any("settle a cycle apart" in warning for warning in hardened.warnings)
+    assert unflip.prove(hardened).proved
+
+
+def test_an_excluded_synchroniser_keeps_its_mark():
+    hardened = unflip.harden(CASES / "async_reg.v", exclude="sync")
+    text = hardened.verilog.read_text()
+    assert '(* ASYNC_REG = "TRUE" *) reg [1:0] sync_reg;' in text and "sync_next" not in text
+
+
+def test_a_stage_that_something_else_reads_ends_the_synchroniser():
+    source = unflip.load(CASES / "two_clocks.v").source
+    (crossing,) = find_crossings(source)
+    assert [source.names[q] for q in crossing.stages] == ["s[0]", "s[1]"]
+    assert [source.names[q] for q in crossing.launchers] == ["t"]
+
+
+def test_memories_stay_memories_under_the_scheme_that_is_asked_for():
+    ram = CASES / "big_ram.v"
+    assert unflip.harden(ram).memories == {"store": "tmr"}
+    for options in ({"exclude": "store"}, {"memory_scheme": "none"}):
+        proof = unflip.prove(ram, **options)
+        assert proof.proved and proof.exposed == {"store": "memory of 512 x 8 bits"}
+    small = unflip.load(ram, parameter={"A": 2})
+    as_flops = unflip.harden(small)
+    assert as_flops.flip_flops == 3 * (4 * 8 + 8 + 2 + 2)
+    assert any("made of flip-flops" in warning for warning in as_flops.warnings)
+    assert unflip.harden(small, memory_scheme="store=tmr").flip_flops == 3 * (2 + 2)
+    with pytest.raises(unflip.BadInput, match="no memory called stor; did you mean store"):
+        unflip.harden(ram, memory_scheme="stor=tmr")
+
+
+@pytest.mark.parametrize("scheme", ["tmr", "local"])
+def test_black_boxes_pass_through_once_with_their_parameters(scheme):
+    hardened = unflip.harden(write("boxed.v", BOXED), scheme=scheme)
+    text = hardened.verilog.read_text()
+    assert text.count('PADCELL #(.KIND("fast"), .STRENGTH(4))') == text.count("CLOCKMAKER") == 1
+    assert hardened.exposed == {"pin": "pad", "maker": "CLOCKMAKER", "ring.cell0": "PADCELL"}
+    assert unflip.prove(hardened).proved
+    assert proves(text, hardened)
+    for old, new in ((".STRENGTH(4)", ".STRENGTH(8)"), (".PAD(pin)", ".PAD(a)")):
+        assert old in text and not proves(text.replace(old, new), hardened)
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        (".line_clk(line_clk)", ".line_clk(bus_clk)"),
+        ("posedge clk or negedge async_n", "negedge clk or negedge async_n"),
+        ("posedge clk or negedge async_n", "posedge clk"),
+        (".write0_clock(bus_clk)", ".write0_clock(line_clk)"),
+        ("assign line = line_enable ?", "assign line = !line_enable ?"),
+        ("assign first = first_reg;", "assign first = first_reg | second;"),
+    ],
+)
+def test_a_wrong_clock_reset_or_pin_is_not_proved(old, new):
+    hardened = unflip.harden(LINK)
+    text = hardened.verilog.read_text()
+    assert proves(text, hardened)
+    assert old in text and not proves(text.replace(old, new, 1), hardened)
+
+
+@pytest.mark.parametrize("options", [{"scheme": "hamming"}, {"flat": True}, {"unvoted": True}])
+def test_what_needs_one_clock_says_so(options):
+    with pytest.raises(unflip.BadInput, match="two_clocks has more than one clock edge"):
+        unflip.harden(CASES / "two_clocks.v", **options)
+
+
+def test_a_synchronous_use_of_an_asynchronous_reset_is_described():
+    assumed = unflip.info(CASES / "mixed_reset.v").assumptions
+    assert "The reset also loads these, on the clock: on to 1." in assumed
