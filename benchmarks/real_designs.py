@@ -10,20 +10,22 @@ import signal
 import subprocess
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import chdir, suppress
 from dataclasses import dataclass, field
 from multiprocessing import get_context
 from multiprocessing.connection import Connection
 from pathlib import Path
+from statistics import geometric_mean
 from typing import NamedTuple
 
 import unflip
-from unflip.flow.hardening.harden import harden_design
+from unflip.flow.hardening.harden import HardenedDesign, harden_design
 from unflip.flow.hardening.write import write_design
 from unflip.flow.implementation.source_check import check_source
-from unflip.flow.reading.design import LoadedDesign, load_design
+from unflip.flow.reading.design import LoadedDesign, load_design, with_memories_kept
 from unflip.flow.workspace import Workspace
+from unflip.hdl.formats.run_yosys import run_yosys
 from unflip.rtl_gen.options import Hardening
 
 from .common import ROOT, Target
@@ -39,6 +41,7 @@ PACKAGES = (
 )
 RTL = ROOT / "build" / "rtl"
 _SECONDS = 600
+_MOST_LINES = 3
 
 _BENCH = "logikbench/benchmarks"
 _LAMBDA = "lambdalib"
@@ -141,10 +144,14 @@ STEPS = ("reads", "hardens", "proves", "matches")
 
 @dataclass
 class Outcome:
-    """The `STEPS` that a design passed, and why it did not pass the others."""
+    """The `STEPS` that a design passed, and why it did not pass the others.
+
+    `lines` has the Verilog's over Yosys' own: by default, and with memories kept.
+    """
 
     passed: list[str] = field(default_factory=list)
     flip_flops: int | None = None
+    lines: tuple[float, float] | None = None
     reasons: list[str] = field(default_factory=list)
 
 
@@ -170,7 +177,7 @@ def _arguments(design: RealDesign) -> list[str]:
     return arguments
 
 
-def _load(design: RealDesign) -> LoadedDesign:
+def load(design: RealDesign) -> LoadedDesign:
     parser = argparse.ArgumentParser()
     parser.add_argument("source", nargs="+")
     parser.add_argument("--top")
@@ -188,18 +195,30 @@ def _load(design: RealDesign) -> LoadedDesign:
         return load_design(options["source"].pop(0), options)
 
 
+def _line_ratios(hardened: HardenedDesign) -> tuple[float, float]:
+    """Yosys' Verilog is at its shortest: without attributes, or wires that nothing reads."""
+    design = hardened.design
+    assert design.original is not None and design.original.elaboration is not None
+    elaboration = design.original.elaboration
+    script = f"{elaboration.script}opt_clean\nwrite_verilog -noattr own.v\n"
+    own = (run_yosys(script, elaboration.files, design.name) / "own.v").read_text().count("\n")
+    kept = harden_design(with_memories_kept(design), hardened.options)
+    return hardened.verilog.text.count("\n") / own, kept.verilog.text.count("\n") / own
+
+
 def _steps(design: RealDesign, progress: Connection) -> None:
     """Send the outcome so far after each step, and None at the end."""
     os.setsid()
     outcome, folder = Outcome(), Path("real_designs", design.name)
     try:
-        loaded = _load(design)
+        loaded = load(design)
         outcome.passed.append("reads")
         outcome.flip_flops = unflip.info(loaded).flip_flops
         progress.send(outcome)
         hardened = harden_design(loaded, Hardening(scheme="tmr"))
         write_design(hardened, Workspace(folder))
         outcome.passed.append("hardens")
+        outcome.lines = _line_ratios(hardened)
         progress.send(outcome)
         proof = unflip.prove(loaded, scheme="tmr", output=folder)
         if proof.proved:
@@ -244,25 +263,41 @@ def _try(design: RealDesign, seconds: float) -> Outcome:
     return outcome
 
 
-def measure() -> Iterator[Target]:
-    install()
+def try_all(designs: Sequence[RealDesign]) -> dict[RealDesign, Outcome]:
+    """Print a row for each."""
     names = os.environ.get("UNFLIP_REAL_DESIGNS", "").split(",")
     seconds = float(os.environ.get("UNFLIP_REAL_SECONDS", _SECONDS))
-    designs = [design for design in DESIGNS if names == [""] or design.name in names]
-    print(f"{'design':25} {'FF':>5} {' '.join(f'{step:7}' for step in STEPS)} {'s':>4}  why not")
-    outcomes = []
-    for design in designs:
+    steps = " ".join(f"{step:7}" for step in STEPS)
+    print(f"{'design':25} {'FF':>5} {steps} {'lines':>5} {'kept':>5} {'s':>4}  why not")
+    outcomes = {}
+    for design in (design for design in designs if names == [""] or design.name in names):
         began = time.monotonic()
-        outcome = _try(design, seconds)
+        outcome = outcomes[design] = _try(design, seconds)
         marks = " ".join(f"{'yes' if step in outcome.passed else 'no':7}" for step in STEPS)
         size, took = outcome.flip_flops or "", time.monotonic() - began
-        print(f"{design.name:25} {size:>5} {marks} {took:4.0f}  {'; '.join(outcome.reasons)}")
-        if not design.has_latch:
-            outcomes.append(outcome)
+        lines = " ".join(f"{ratio:5.2f}" for ratio in outcome.lines or (0, 0))
+        print(
+            f"{design.name:25} {size:>5} {marks} {lines} {took:4.0f}  {'; '.join(outcome.reasons)}"
+        )
+    return outcomes
+
+
+def measure() -> Iterator[Target]:
+    install()
+    outcomes = {d.name: outcome for d, outcome in try_all(DESIGNS).items() if not d.has_latch}
     for step in STEPS:
-        count = sum(step in outcome.passed for outcome in outcomes)
+        count = sum(step in outcome.passed for outcome in outcomes.values())
         yield Target(
-            f"every real design without a latch {step}, in {seconds:.0f} s for all steps",
+            f"every real design without a latch {step}",
             f"{count} of {len(outcomes)}",
             count == len(outcomes),
+        )
+    for column, how in enumerate(("by default", "with --memory-scheme tmr")):
+        ratios = {name: own.lines[column] for name, own in outcomes.items() if own.lines}
+        over = [f"{name} {ratio:.1f}" for name, ratio in ratios.items() if ratio > _MOST_LINES]
+        yield Target(
+            f"at most {_MOST_LINES} times the lines of Yosys' word-level Verilog, {how}",
+            f"geometric mean {geometric_mean(ratios.values()):.2f}; "
+            f"over: {', '.join(over) or 'none'}",
+            not over,
         )

@@ -1,4 +1,4 @@
-"""Designs with several clocks, memories, pads and black boxes: what is found, and what is proved."""
+"""Designs with several clocks, memories, pads and black boxes."""
 
 import re
 

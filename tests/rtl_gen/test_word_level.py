@@ -16,7 +16,8 @@ CASES = ROOT / "tests" / "cases" / "designs"
 
 NESTED = """\
 `timescale 1us / 1ns
-module accumulator #(parameter W = 2) (input clk, input rst, input [W-1:0] d, output reg [W-1:0] sum);
+module accumulator #(parameter W = 2) (
+  input clk, input rst, input [W-1:0] d, output reg [W-1:0] sum);
   always @(posedge clk) sum <= rst ? 1 : sum + d;
 endmodule
 module nested #(parameter N = 5, parameter NAME = "left") (
@@ -147,7 +148,26 @@ def random_expression(rng, depth):
         name = rng.choice("abcs")
         return rng.choice([name, name, f"{name}[2:1]", f"a[{name} +: 2]", "3'sd5", "2'd2"])
     left, right, third = (random_expression(rng, rng.randrange(depth)) for _ in range(3))
-    binary = "+ - * & | ^ ~^ << >> >>> < <= > >= == != && ||".split()
+    binary = [
+        "+",
+        "-",
+        "*",
+        "&",
+        "|",
+        "^",
+        "~^",
+        "<<",
+        ">>",
+        ">>>",
+        "<",
+        "<=",
+        ">",
+        ">=",
+        "==",
+        "!=",
+        "&&",
+        "||",
+    ]
     return rng.choice(
         [
             *(f"({left} {operator} {right})" for operator in binary),

@@ -1,6 +1,5 @@
 """One instance's logic as a module's text. Only what something asks for is written."""
 
-from collections import Counter
 from collections.abc import Callable, Sequence
 from functools import partial
 

@@ -84,7 +84,9 @@ def readers_and_results(instance: Instance) -> tuple[Counter[Bit], list[tuple[Js
             while len(result) > 1 and not (readers[result[-1]] or result[-1] in instance.wires_of):
                 result.pop()
                 place = len(result)
-                readers.subtract(bit for pin in "AB" for bit in pins.get(pin, [])[place : place + 1])
+                readers.subtract(
+                    bit for pin in "AB" for bit in pins.get(pin, [])[place : place + 1]
+                )
                 narrowed = True
     return readers, list(zip(cells, results, strict=True))
 
