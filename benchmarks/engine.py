@@ -50,7 +50,8 @@ def _bare(logic: str, copies: int) -> float:
 
 def _campaign(path: Path, scheme: SchemeName, rate: float) -> tuple[Campaign, float]:
     """A campaign of at least `CAMPAIGN_SECONDS` on one core, and its mean time to failure."""
-    netlist = unflip.harden(path, scheme=scheme)._claimed.netlist
+    # Chung's construction is the larger, and so the harder on the engine.
+    netlist = unflip.harden(path, scheme=scheme, chung=scheme == "hamming")._claimed.netlist
     campaign = Campaign(netlist, Faults(upset_rate=rate), 8 * LANES, 10**8)
     trials.measure(campaign, Workers(1), 1)
     first = trials.measure(replace(campaign, trials=64 * LANES), Workers(1), 1)

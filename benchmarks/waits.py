@@ -26,8 +26,8 @@ def measure() -> Iterator[Target]:
 
     for sim, trials in (("icarus", 2000), ("verilator", 50_000)):
         design = CORPUS / "kiss2" / "bbtas.kiss2"
-        timed("inject", design, sim=sim, upset_rate=0.02, trials=100)
-        run = timed("inject", design, sim=sim, upset_rate=0.02, trials=trials)
+        timed("inject", design, sim=sim, chung=True, upset_rate=0.02, trials=100)
+        run = timed("inject", design, sim=sim, chung=True, upset_rate=0.02, trials=trials)
         speed = run.data["cycles"] / run.seconds
         yield Target(f"inject on bbtas under {sim}, start to end", f"{speed:.1e} cycles/s")
 
