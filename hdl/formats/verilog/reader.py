@@ -27,6 +27,8 @@ from .units import units_in
 
 _VALUE = r"""-?[0-9][0-9_]*|[0-9]*'[sS]?[bodhBODH][0-9a-fA-F_]+|"[^"\\\n;#]*\""""
 _SIGNED = re.compile(r"-|\d*'[sS]")
+_ICE40_PORTS = "read_verilog -lib -nowb +/ice40/cells_sim.v\n"
+_ECP5_PORTS = "read_verilog -lib -nowb -specify +/lattice/cells_sim_ecp5.v\n"
 _DEFINES = "defines.v"
 
 _FrontEnd = Callable[[Mapping[str, str], ReadOptions], Lowered]
@@ -145,7 +147,15 @@ class _Source:
         if reading.parameters and top is None:
             top = automatic_top(read, self.path)
         read = replace(read, script=read.script + _set_parameters(reading.parameters, top))
-        return lower(read, self.path, reading, top)
+        try:
+            return lower(read, self.path, reading, top)
+        except Rejected as rejection:
+            array = re.match(r"Array cell .* of unknown type `(\w+)'", rejection.cause)
+            if array is None:
+                raise
+        # An array of instances is split by the widths of their ports, which a vendor's cell has.
+        script = _ICE40_PORTS if array[1].startswith("SB_") else _ECP5_PORTS
+        return lower(replace(read, script=script + read.script), self.path, reading, top)
 
     def with_slang(self, texts: Mapping[str, str], reading: ReadOptions) -> Lowered:
         reading = replace(reading, top=self._top(reading))
