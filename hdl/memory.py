@@ -70,6 +70,10 @@ class Memory:
         return self.width * self.depth
 
     @property
+    def ports(self) -> list[ReadPort | WritePort]:
+        return [*self.writes, *self.reads]
+
+    @property
     def inputs(self) -> list[MemoryPin]:
         """The pins that the memory reads, without those that are all constant."""
         pins: list[MemoryPin | None] = []

@@ -1,6 +1,7 @@
 """Stepping a netlist, with a run of its own in each bit of an integer."""
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 from ...hdl.netlist import Gate, Netlist
@@ -19,15 +20,23 @@ class CycleInputs(NamedTuple):
 
 
 class Machine:
-    """A netlist as straight-line Python, which is many times faster than `Netlist.evaluate`."""
+    """A netlist as straight-line Python, which is many times faster than `Netlist.evaluate`.
 
-    def __init__(self, netlist: Netlist) -> None:
+    `ones` has a 1 in each lane.
+    """
+
+    def __init__(self, netlist: Netlist, ones: int = ALL) -> None:
         self.netlist = netlist
         lines = ["def settle(v):", "    add = v.append"]
-        lines += [f"    add({_python(gate)})" for gate in netlist.gates]
+        lines += [f"    add({_python(gate, ones)})" for gate in netlist.gates]
         scope: dict[str, Any] = {}
         exec("\n".join(lines), scope)
         self._settle: Callable[[list[int]], None] = scope["settle"]
+
+    def settled(self, sources: list[int]) -> list[int]:
+        """The same list, which has the inputs and flip-flops, with the gates' values added."""
+        self._settle(sources)
+        return sources
 
     def step(self, inputs: list[int], reset: int, state: list[int]) -> tuple[list[int], list[int]]:
         """Every net's value in this cycle, and the next state."""
@@ -55,20 +64,26 @@ class Machine:
         return forced
 
 
-def _python(gate: Gate) -> str:
+@lru_cache(maxsize=2)
+def machine_of(netlist: Netlist, ones: int = ALL) -> Machine:
+    """Compiling one takes as long as a few hundred cycles."""
+    return Machine(netlist, ones)
+
+
+def _python(gate: Gate, ones: int) -> str:
     """A gate as an expression over the list `v`. It holds numbers only, and no name of a net."""
     terms = [f"v[{net}]" for net in gate.fanin]
     if gate.has_cover:
         products = []
         for cube in gate.cover:
             factors = [
-                terms[index] if value else f"({terms[index]}^{ALL})"
+                terms[index] if value else f"({terms[index]}^{ones})"
                 for index, value in cube.literals(len(terms))
             ]
-            products.append(_joined("&", factors or [str(ALL)]))
+            products.append(_joined("&", factors or [str(ones)]))
         terms = products
     text = _joined(gate.kind.symbol, terms or ["0"])
-    return f"{text}^{ALL}" if gate.kind.inverted else text
+    return f"{text}^{ones}" if gate.kind.inverted else text
 
 
 def _joined(symbol: str, terms: list[str]) -> str:

@@ -7,7 +7,7 @@ that are compared may share names, and need not be in one simulator or one langu
 import re
 import shutil
 import tempfile
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
@@ -21,6 +21,7 @@ BENCH = "unflip_playback"
 
 _SECONDS = 300  # For each run of a tool.
 _BENCH_FILE, _WORDS_FILE, _SAMPLES_FILE = f"{BENCH}.v", f"{BENCH}.in", f"{BENCH}.out"
+_CLOCKED = re.compile(r"\balways(?:_ff)?\s*(@\s*\(\s*(?:pos|neg)edge\b(?:[^()]|\([^()]*\))*\))")
 _VERILATOR_FLAGS = (
     *("--cc", "--exe", "--main", "--timing", "--no-assert", "-CFLAGS", "-std=c++20"),
     *("-Wno-fatal", "-Wno-lint", "-Wno-style", "-Wno-BLKANDNBLK", "--output-split-cfuncs", "2000"),
@@ -42,6 +43,15 @@ class Pin(NamedTuple):
     width: int
 
 
+class Array(NamedTuple):
+    """A memory, by its hierarchical name. Its addresses end before `stop`."""
+
+    name: str
+    width: int
+    first: int
+    stop: int
+
+
 @dataclass(frozen=True, kw_only=True)
 class Subject:
     """A module to simulate.
@@ -52,18 +62,30 @@ class Subject:
         inputs: The ports that a word's bits go to, from the left. The clock is not among them.
         outputs: The ports that a sample's bits come from, from the left.
         registers: The hierarchical names and widths of what starts at 0 if it has no value.
+        arrays: The memories that do.
+        synthesis: Whether the macro SYNTHESIS is defined.
+        stepped: Its clocks are among its inputs, and each word gives one sample.
+        pads: The inout ports. They follow the inputs in a word, and the outputs in a sample.
+        spare_bits: Those at the end of a word, which stand-ins read.
+        probes: What follows the pads in a sample: hierarchical names, and a bit of each.
     """
 
     top: str
     files: Mapping[str, str]
     units: tuple[str, ...]
-    clock: str | None
-    falling_edge: bool
+    clock: str | None = None
+    falling_edge: bool = False
     inputs: tuple[Pin, ...]
     outputs: tuple[Pin, ...]
     system_verilog: bool = False
     parameters: Mapping[str, str] = field(default_factory=dict)
     registers: Mapping[str, int] = field(default_factory=dict)
+    arrays: tuple[Array, ...] = ()
+    synthesis: bool = True
+    stepped: bool = False
+    pads: tuple[Pin, ...] = ()
+    spare_bits: int = 0
+    probes: tuple[tuple[str, int], ...] = ()
 
 
 def play(subject: Subject, words: Sequence[str], simulator: str) -> list[str]:
@@ -85,7 +107,8 @@ def play(subject: Subject, words: Sequence[str], simulator: str) -> list[str]:
             simulate(subject, len(words), folder)
             shutil.copy(folder / _SAMPLES_FILE, kept)
 
-    key = [*map(tools.version, programs), repr(subject), _bench(subject, 0), files[_WORDS_FILE]]
+    bench = _bench(subject, 0, simulator)
+    key = [*map(tools.version, programs), repr(subject), bench, files[_WORDS_FILE]]
     return (tools.cached("playback", key, make) / _SAMPLES_FILE).read_text().split()
 
 
@@ -94,44 +117,68 @@ def installed() -> list[str]:
     return [name for name, player in PLAYERS.items() if all(map(tools.find, player.programs))]
 
 
-def _bench(subject: Subject, cycles: int) -> str:
+def _bench(subject: Subject, words: int, simulator: str) -> str:
     links = [f".{subject.clock}(clock)"] if subject.clock else []
-    widths = {}
-    for vector, pins in (("word", subject.inputs), ("sample", subject.outputs)):
-        left = widths[vector] = sum(pin.width for pin in pins)
-        for pin in pins:
-            links.append(f".{pin.name}({vector}[{left - 1}:{left - pin.width}])")
-            left -= pin.width
+    word_width = sum(pin.width for pin in (*subject.inputs, *subject.pads)) + subject.spare_bits
+    left, wires, shown = word_width, [], []
+    for pin in subject.inputs:
+        links.append(f".{pin.name}(word[{left - 1}:{left - pin.width}])")
+        left -= pin.width
+    for number, pin in enumerate(subject.outputs):
+        wires.append(f"wire [{pin.width - 1}:0] out{number};")
+        links.append(f".{pin.name}(out{number})")
+        shown.append(f"out{number}")
+    looks = []
+    for number, pin in enumerate(subject.pads):
+        pad, bits = f"pad{number}", f"[{pin.width - 1}:0]"
+        wires += [f"wire {bits} {pad};", f"reg {bits} {pad}_seen;"]
+        links.append(f".{pin.name}({pad})")
+        shown.append(f"{pad}_seen")
+        for bit in reversed(range(pin.width)):
+            left -= 1
+            drive, look = _pad(f"{pad}[{bit}]", f"word[{left}]", f"{pad}_seen[{bit}]", simulator)
+            wires.append(drive)
+            looks.append(look)
+    shown += [f"^(dut.{name} & ({bit + 1}'d1 << {bit}))" for name, bit in subject.probes]
+    looks.append(f'$fdisplay(file, "%b", {{{", ".join(shown)}}});')
+
     settings = ", ".join(f".{name}({value})" for name, value in subject.parameters.items())
-    widest = max(subject.registers.values(), default=1)
-    zeroing = "\n".join(f"    {_zeroing(*register)}" for register in subject.registers.items())
+    widest = max([1, *subject.registers.values(), *(m.width for m in subject.arrays)])
     idle = int(subject.falling_edge)
+    steps = ["#1000 word = words[cycle];", "#1000 record;"]
+    if not subject.stepped:
+        steps += [f"clock = 1'b{1 - idle};", "#1000 record;", f"clock = 1'b{idle};"]
     # Each step is long enough for delays such as `q <= #1 d` to pass.
     return f"""\
 `timescale 1ns / 1ps
-`define SYNTHESIS 1
+{"`define SYNTHESIS 1" if subject.synthesis else ""}
 module {BENCH};
-  reg clock = 1'b{idle};
-  reg [{widths["word"]}:0] words [0:{cycles - 1}];
-  reg [{widths["word"]}:0] word;
-  wire [{widths["sample"] - 1}:0] sample;
-  integer cycle, file;
+  reg clock = 1'b{idle}, running = 1'b0;
+  reg [{word_width}:0] words [0:{words - 1}];
+  reg [{word_width}:0] word;
+  reg [23:0] strength;
+  integer cycle, file, address;
+  {_lines(wires)}
   {subject.top} {f"#({settings})" if settings else ""} dut ({", ".join(links)});
   function [{widest - 1}:0] known(input [{widest - 1}:0] value, input integer width);
     integer i;
     for (i = 0; i < width; i = i + 1) known[i] = value[i] === 1'b1;
   endfunction
+  task record;
+    begin
+    {_lines(looks)}
+    end
+  endtask
   initial begin
     file = $fopen("{_SAMPLES_FILE}", "w");
     $readmemb("{_WORDS_FILE}", words);
+    {"word = words[0];" if subject.stepped else ""}
     #1000;
-{zeroing}
-    for (cycle = 0; cycle < {cycles}; cycle = cycle + 1) begin
-      #1000 word = words[cycle];
-      #1000 $fdisplay(file, "%b", sample);
-      clock = 1'b{1 - idle};
-      #1000 $fdisplay(file, "%b", sample);
-      clock = 1'b{idle};
+    {_lines(_zeroing(*register) for register in subject.registers.items())}
+    {_lines(map(_array_zeroing, subject.arrays))}
+    #1000 running = 1'b1;
+    for (cycle = 0; cycle < {words}; cycle = cycle + 1) begin
+    {_lines(steps)}
     end
     $fclose(file);
     $finish;
@@ -140,16 +187,45 @@ endmodule
 """
 
 
+def _lines(lines: Iterable[str]) -> str:
+    return "\n    ".join(lines)
+
+
+def _pad(pad: str, outside: str, seen: str, simulator: str) -> tuple[str, str]:
+    """What drives a pad from outside, and what reads it as z if nothing else drives it."""
+    if simulator == "verilator":
+        # It has no strengths across ports. A missing driver still shows, as the outside's level.
+        return f"assign {pad} = {outside} ? 1'b1 : 1'bz;", f"{seen} = {pad};"
+    look = f'$sformat(strength, "%v", {pad}); {seen} = strength[23:8] == "We" ? 1\'bz : {pad};'
+    return f"assign (weak0, weak1) {pad} = {outside};", look
+
+
 def _zeroing(register: str, width: int) -> str:
     """Left at x, a register would send each `if` that reads it down its `else` branch."""
     return f"dut.{register} = known(dut.{register}, {width});"
 
 
+def _array_zeroing(array: Array) -> str:
+    loop = f"for (address = {array.first}; address < {array.stop}; address = address + 1)"
+    return f"{loop} {_zeroing(f'{array.name}[address]', array.width)}"
+
+
+def _without_races(text: str) -> str:
+    """Each clocked process waits for all logic to settle, and ignores the edges of power-up.
+
+    A derived clock changes in the same instant as the data, and which of them reaches a process
+    first is otherwise up to the simulator. `#0` ends before any nonblocking assignment acts.
+    """
+    return _CLOCKED.sub(rf"always \1 #0 if ({BENCH}.running) ", text)
+
+
 def _icarus(subject: Subject, cycles: int, folder: Path) -> None:
     dialect = "-g2012" if subject.system_verilog else "-g2005"
     arguments = [dialect, "-s", BENCH, "-o", "model.vvp", _BENCH_FILE, *subject.units]
+    for name, text in subject.files.items() if subject.stepped else ():
+        (folder / name).write_text(_without_races(text), "utf-8")
     while True:
-        bench = _bench(subject, cycles)
+        bench = _bench(subject, cycles, "icarus")
         (folder / _BENCH_FILE).write_text(bench, "utf-8")
         try:
             tools.run("iverilog", arguments, folder, "build.log", _SECONDS)
@@ -160,9 +236,10 @@ def _icarus(subject: Subject, cycles: int, folder: Path) -> None:
             lines = dict(enumerate(bench.split("\n"), 1))
             refused = {lines.get(int(number), "").strip() for number in numbers}
             kept = {n: w for n, w in subject.registers.items() if _zeroing(n, w) not in refused}
-            if len(kept) == len(subject.registers):
+            arrays = tuple(own for own in subject.arrays if _array_zeroing(own) not in refused)
+            if (kept, arrays) == (subject.registers, subject.arrays):
                 raise
-            subject = replace(subject, registers=kept)
+            subject = replace(subject, registers=kept, arrays=arrays)
             (folder / "build.log").unlink()
     (folder / _SAMPLES_FILE).touch()
     tools.run("vvp", ["-n", "model.vvp", "-none"], folder, "run.log", _SECONDS)
@@ -170,7 +247,8 @@ def _icarus(subject: Subject, cycles: int, folder: Path) -> None:
 
 def _verilator(subject: Subject, cycles: int, folder: Path) -> None:
     """Verilator has no x. A bit counts as x if it changes when every x is 1 instead of 0."""
-    (folder / _BENCH_FILE).write_text(_bench(replace(subject, registers={}), cycles), "utf-8")
+    bench = _bench(replace(subject, registers={}, arrays=()), cycles, "verilator")
+    (folder / _BENCH_FILE).write_text(bench, "utf-8")
     dialect = "1800-2017" if subject.system_verilog else "1364-2005"
     arguments = [*_VERILATOR_FLAGS, "--default-language", dialect, "--top-module", BENCH]
     tools.run("verilator", [*arguments, _BENCH_FILE, *subject.units], folder, "build.log", _SECONDS)

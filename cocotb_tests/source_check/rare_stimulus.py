@@ -17,7 +17,7 @@ from ...hdl.netlist import Bus, Netlist
 from ...hdl.passes import constants
 from ...hdl.words import bits
 from ...rtl_gen.formal.cnf import Cnf
-from .machine import ALL, LANES, CycleInputs, Machine
+from .machine import ALL, LANES, CycleInputs, machine_of
 
 Bits = NDArray[np.uint8]
 
@@ -46,14 +46,26 @@ def has_own_reset(netlist: Netlist) -> bool:
 
 
 @lru_cache(maxsize=2)
-def rare_stimulus(netlist: Netlist, numbers: tuple[int, ...], length: int, seed: int) -> Stimulus:
-    """About `length` cycles, and those that the solver adds. Inputs favour these `numbers`."""
-    run = _Run(netlist, numbers, seed)
+def rare_stimulus(
+    netlist: Netlist,
+    numbers: tuple[int, ...],
+    length: int,
+    seed: int,
+    resets: tuple[tuple[int, int], ...] = (),
+    calm: int = 0,
+) -> Stimulus:
+    """About `length` cycles, those that the solver adds, and about `calm` more with no reset.
+
+    Inputs favour these `numbers`. The `resets` are inputs that go with the netlist's own reset,
+    each with its active level.
+    """
+    run = _Run(netlist, numbers, seed, dict(resets))
     nets = len(run.unseen) // 2
     run.reset()
     run.wander(length * 2 // 3)
     run.solve()
     run.wander(length // 3)
+    run.wander(calm, with_resets=False)
     return Stimulus(tuple(run.cycles), nets - len({net for net, _ in run.unseen}), nets)
 
 
@@ -64,7 +76,7 @@ def power_up_effects(
 
     There is a row for before and one for after each clock edge, until the two runs have merged.
     """
-    machine = Machine(netlist)
+    machine = machine_of(netlist)
     # Lane 0 has the design's own state, and lane 1 the other.
     state = [flop.init | other << 1 for flop, other in zip(netlist.flops, power_up, strict=True)]
 
@@ -86,8 +98,13 @@ def power_up_effects(
 class _Run:
     """The run so far, the state that it ends in, and each net's values that it has not shown."""
 
-    def __init__(self, netlist: Netlist, numbers: Sequence[int], seed: int) -> None:
-        self.netlist, self.machine = netlist, Machine(netlist)
+    def __init__(
+        self, netlist: Netlist, numbers: Sequence[int], seed: int, resets: dict[int, int]
+    ) -> None:
+        if netlist.reset_port:
+            resets[netlist.reset_port.nets[0]] = int(not netlist.interface.reset_low)
+        self.resets, self.has_reset = resets, bool(resets) or has_own_reset(netlist)
+        self.netlist, self.machine = netlist, machine_of(netlist)
         self.random = np.random.default_rng(abs(seed))
         self.cycles: list[CycleInputs] = []
         self.state = [flop.init for flop in netlist.flops]
@@ -96,14 +113,14 @@ class _Run:
         self.unseen = [(net, value) for net in nets for value in (0, 1)]
         self.favourites = {bus: _favourites(bus, numbers) for bus in netlist.input_ports}
 
-    def wander(self, length: int) -> None:
+    def wander(self, length: int, with_resets: bool = True) -> None:
         for _ in range(length // _BURST):
-            if self.random.integers(_RESET_EVERY) == 0:
+            if with_resets and self.random.integers(_RESET_EVERY) == 0:
                 self.reset()
             self._extend(self._candidates(_BURST))
 
     def reset(self) -> None:
-        if has_own_reset(self.netlist):
+        if self.has_reset:
             self._extend(self._candidates(int(self.random.integers(1, 4))), reset=1)
 
     def solve(self) -> None:
@@ -117,9 +134,9 @@ class _Run:
         for _ in range(depth):
             frames.append(cnf.evaluate(netlist, known))
             known = {q: frames[-1][netlist.flop(q).d] for q in netlist.flop_nets}
-        if netlist.reset_port:
+        for net, active in self.resets.items():
             for frame in frames:
-                cnf.require(_literal(frame[netlist.reset_port.nets[0]], self._reset_level(0)))
+                cnf.require(_literal(frame[net], 1 - active))
 
         just_reset = False
         for _ in range(_SAT_ROUNDS):
@@ -137,14 +154,11 @@ class _Run:
                 burst[:depth] = np.array(found, np.uint8)[:, :, np.newaxis]
                 self._extend(burst)
                 just_reset = False
-            elif just_reset or not has_own_reset(netlist):
+            elif just_reset or not self.has_reset:
                 return
             else:
                 self.reset()
                 just_reset = True
-
-    def _reset_level(self, active: int) -> int:
-        return active ^ self.netlist.interface.reset_low
 
     def _candidates(self, length: int) -> Bits:
         """Input bits by cycle, input and lane. A port has its own habits in each lane."""
@@ -167,8 +181,8 @@ class _Run:
 
     def _extend(self, burst: Bits, reset: int = 0) -> None:
         """Add the lane that shows the most new values."""
-        if self.netlist.reset_port:
-            burst[:, self.netlist.reset_port.nets[0]] = self._reset_level(reset)
+        for net, active in self.resets.items():
+            burst[:, net] = active if reset else 1 - active
         packed = np.packbits(burst, axis=2, bitorder="little").view("<u8")[:, :, 0]
         state = [ALL * bit for bit in self.state]
         nets = [net for net, _ in self.unseen]

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 
 from ...hdl.netlist import Bus, Netlist
 from .machine import CycleInputs
@@ -11,14 +12,48 @@ _CYCLES_PER_GATE = 10
 _FEWEST_CYCLES, _MOST_CYCLES = 600, 3_000
 # but no more than keeps gates times cycles, and so the simulators' time, within this.
 _GATE_CYCLES = 10_000_000
+# If the outputs hardly change, a full check goes on with no reset, for up to these many cycles,
+_EXTENSIONS = (20_000, 200_000)
+# as far as this many gates times cycles allow.
+_EXTENDED_GATE_CYCLES = 1_000_000_000
+# Past this many, Verilator has compiled and run a design before Icarus has run it.
+_ICARUS_GATE_CYCLES = 150_000_000
 _MOST_NUMBERS = 500
 _NUMBER = re.compile(r"(?i)'s?([bodh])\s*([0-9a-f][0-9a-f_]{0,200})|\b(\d[\d_]{0,60})\b(?!\s*')")
 _BASES = {"b": 2, "o": 8, "d": 10, "h": 16}
 
 
-def run_length(source: Netlist) -> int:
-    gates = max(len(source.gates), 1)
-    return max(min(_CYCLES_PER_GATE * gates, _GATE_CYCLES // gates, _MOST_CYCLES), _FEWEST_CYCLES)
+@dataclass(frozen=True, kw_only=True)
+class Effort:
+    """How long a check is, and which of the `installed` simulators it tries."""
+
+    gates: int
+    seed: int
+    hardened_gates: int = 0
+    installed: tuple[str, ...] = ()
+    quick: bool = False
+
+    @property
+    def length(self) -> int:
+        gates = max(self.gates, 1)
+        cycles = min(_CYCLES_PER_GATE * gates, _GATE_CYCLES // gates, _MOST_CYCLES)
+        return max(cycles, _FEWEST_CYCLES)
+
+    @property
+    def extensions(self) -> list[int]:
+        """The numbers of cycles to add, in the order in which they are tried."""
+        most = 0 if self.quick else _EXTENDED_GATE_CYCLES // max(self.gates, 1)
+        return sorted({0, *(min(cycles, most) for cycles in _EXTENSIONS)})
+
+    def simulators(self, added: int) -> list[str]:
+        """For the source. Icarus has x, so it is preferred for all but a long run."""
+        return self._fastest_first(self.gates * added)
+
+    def simulators_for_hardened(self, added: int) -> list[str]:
+        return self._fastest_first(self.hardened_gates * (self.length + added))
+
+    def _fastest_first(self, gate_cycles: int) -> list[str]:
+        return sorted(self.installed, reverse=gate_cycles > _ICARUS_GATE_CYCLES)
 
 
 def numbers_in(texts: Iterable[str]) -> tuple[int, ...]:

@@ -26,7 +26,7 @@ _MODELS = {
     r"\b(?:LUT4|PFUMX|L6MUX21|CCU2C|TRELLIS_[A-Z]+)": ("ecp5/common_sim.vh", "ecp5/ccu2c_sim.vh"),
 }
 # Icarus 11 has no default values for ports, and the ECP5 includes hold nothing that we read.
-_MODELS_HEAD = """\
+MODELS_HEAD = """\
 `define NO_ICE40_DEFAULT_ASSIGNMENTS
 `define NO_INCLUDES
 `default_nettype wire
@@ -61,7 +61,7 @@ def cell_models(names: Sequence[str]) -> str:
     """These files of Yosys' share folder, in a form that both simulators take."""
     text = _yosys("".join(f"write_file -a out.v +/{name}\n" for name in names), {})
     # Icarus 11 cannot parse $error outside a process.
-    return _MODELS_HEAD + re.sub(r"(?m)^\s*\$error\(.*\);$", "", text)
+    return MODELS_HEAD + re.sub(r"(?m)^\s*\$error\(.*\);$", "", text)
 
 
 def _yosys(script: str, files: Mapping[str, str]) -> str:

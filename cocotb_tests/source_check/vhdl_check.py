@@ -16,7 +16,7 @@ from ...hdl.netlist import Netlist
 from ...hdl.passes import constants
 from .machine import CycleInputs, Machine
 from .rare_stimulus import Stimulus, has_own_reset, rare_stimulus
-from .run_plan import cycle_of, data_ports, numbers_in, run_length, words_of
+from .run_plan import Effort, cycle_of, data_ports, numbers_in, words_of
 from .vhdl_playback import BenchWiring, Played, play_vhdl
 
 _VERSION = "2"  # Of what is cached. Raise it when the bench or the comparison changes.
@@ -40,6 +40,10 @@ class VhdlRun(NamedTuple):
     unset_ports: list[str]
     stop: str
 
+    @property
+    def cycles(self) -> int:
+        return len(self.stimulus.cycles)
+
 
 def run_vhdl(netlist: Netlist, original: VhdlOriginal, seed: int) -> VhdlRun:
     """Cached. Raises `ToolError` or `TimeoutError` if GHDL cannot simulate the source."""
@@ -61,7 +65,9 @@ def run_vhdl(netlist: Netlist, original: VhdlOriginal, seed: int) -> VhdlRun:
 def _run(netlist: Netlist, original: VhdlOriginal, seed: int) -> VhdlRun:
     assert original.elaboration is not None
     numbers = numbers_in(original.elaboration.files.values())
-    stimulus = rare_stimulus(netlist, numbers, run_length(netlist), seed)
+    stimulus = rare_stimulus(
+        netlist, numbers, Effort(gates=len(netlist.gates), seed=seed).length, seed
+    )
     interface, with_reset = netlist.interface, has_own_reset(netlist)
     inputs = [str(interface.reset)] if with_reset else []
     wiring = BenchWiring(

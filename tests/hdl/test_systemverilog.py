@@ -8,10 +8,12 @@ from click.testing import CliRunner
 
 import unflip
 from unflip.cli import main
+from unflip.flow.implementation.source_check import check_source
 from unflip.hdl.elaborate.read_options import ReadOptions
 from unflip.hdl.elaborate.refusals import Unsupported
 from unflip.hdl.formats import read_design
 from unflip.hdl.netlist import Range
+from unflip.rtl_gen.emit.verilog import write_verilog
 
 from ..conftest import need, write
 from ..samples import behaviour
@@ -85,7 +87,11 @@ def test_nested_file_lists_and_libraries(monkeypatch):
 def test_what_only_slang_reads_is_checked_in_verilator():
     need("g++")
     source = PACKAGE + CLIMB.replace("assert property", "// assert property")
-    check = unflip.harden(write("climb.sv", source)).source_check
+    hardened = unflip.harden(write("climb.sv", source))
+    assert hardened.source_check.matches is None
+    assert "`unflip run` checks it in Verilator" in hardened.source_check.detail
+    netlist = hardened._claimed.netlist
+    check = check_source(hardened._design, write_verilog(netlist), netlist, 0)
     assert (check.matches, check.simulator) == (True, "verilator")
 
 

@@ -19,6 +19,7 @@ class EntityPin(NamedTuple):
     is_input: bool
     target: str
     shape: Shape
+    is_inout: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -93,7 +94,8 @@ def top_entity(
             raise Unsupported.of(path, Place(path, port.line), what, remedy) from None
         for target, part in _parts(port.name, shape, names):
             name = names.pop(target.replace(".", "_").lower())
-            pins.append(EntityPin(name, widths[name], port.mode == "in", target, part))
+            is_input, is_inout = port.mode == "in", port.mode == "inout"
+            pins.append(EntityPin(name, widths[name], is_input, target, part, is_inout))
     if names:
         what = f"GHDL gives {unit.name} a port {min(names.values())} that it does not declare"
         raise Unsupported.of(path, unit.line, what, "put an entity with simpler ports around it")

@@ -14,6 +14,7 @@ from ..printed import Printed
 from ..run_yosys import SECONDS
 from ..top_unit import choose_top
 from ..verilog.lowering import Rejected, lower
+from .black_boxes import Component, components_named
 from .entity import Entity, generic_values, top_entity
 from .ghdl import STANDARDS, Compilation, Message, first_error, messages
 from .repairs import convert
@@ -22,16 +23,21 @@ from .staging import StagedVhdl, names_used, stage
 from .text import DesignUnit, interface_list, without_comments
 
 _CONVERTED = "converted.v"
+_UNBOUND = re.compile(r'instance "(.*)" of component "(.*)" is not bound')
 _REWRITE = "write it another way, or put it between `-- pragma translate_off` and `translate_on`"
 
 
 @dataclass(frozen=True, kw_only=True)
 class VhdlOriginal(Original):
-    """`data_names` has each string that names a data file, and the string that names its copy."""
+    """`data_names` has each string that names a data file, and the string that names its copy.
+
+    The `components` are those that are black boxes.
+    """
 
     compilation: Compilation
     entity: Entity
     data_names: Mapping[str, str]
+    components: tuple[Component, ...] = ()
 
 
 def recognises(text: str) -> bool:
@@ -61,9 +67,12 @@ def elaborate(text: str, path: Path, reading: ReadOptions) -> Elaborated:
     if vhdl.status:
         raise _beyond_ghdl(first_error(vhdl), staged, path)
     has_open_signals = _take_warnings(verilog, staged, path, reading)
+    components = _black_boxes(verilog, staged, path, reading)
 
     lines = {port.name.lower(): (file, port.line) for port in interface_list(unit, "port")}
-    converted = convert(verilog.output, vhdl.output, staged.origins, lines, has_open_signals)
+    converted = convert(
+        verilog.output, vhdl.output, staged.origins, lines, has_open_signals, components
+    )
     entity = top_entity(unit, packages, values, converted.widths, staged.origins[file])
     read = Elaboration(
         f"read_verilog {_CONVERTED}\n", {_CONVERTED: converted.verilog}, staged.origins
@@ -84,6 +93,7 @@ def elaborate(text: str, path: Path, reading: ReadOptions) -> Elaborated:
         compilation=compilation,
         entity=entity,
         data_names=staged.data_names,
+        components=components,
     )
     reading.originals.append(original)
     return found
@@ -156,15 +166,30 @@ def _take_warnings(run: Printed, staged: StagedVhdl, path: Path, reading: ReadOp
         if message.level != "warning":
             continue
         place = _place(message, staged)
-        if unbound := re.match(r'instance "(.*)" of component "(.*)" is not bound', message.text):
-            what = f"{unbound[1]} is a {unbound[2]}, which is a black box"
-            raise Unsupported.of(path, place, what, "give its source, or move it outside")
-        if re.search("no assignment for|is never assigned", message.text):
+        if unbound := _UNBOUND.match(message.text):
+            text = f"no file has an entity for {unbound[2]}, so {unbound[1]} is a black box"
+            reading.warn(*locate(path, place), text)
+        elif re.search("no assignment for|is never assigned", message.text):
             has_open_signals = True
             reading.warn(*locate(path, place), f"{message.text}, so it is taken as 0")
         elif place and "hides" not in message.text and not message.text.startswith("("):
             reading.warn(*place, message.text)
     return has_open_signals
+
+
+def _black_boxes(
+    run: Printed, staged: StagedVhdl, path: Path, reading: ReadOptions
+) -> tuple[Component, ...]:
+    names = {name.lower() for _, name in _UNBOUND.findall(run.messages)}
+    components = components_named(names, staged)
+    for component in components:
+        if numbered := component.numbered_generics:
+            message = (
+                f"the hardened Verilog gives {component.name} its {', '.join(numbered)} as a "
+                "number, such as 1 for true; check that its Verilog form takes that"
+            )
+            reading.warn(path, None, message)
+    return tuple(components)
 
 
 def _place(message: Message, staged: StagedVhdl) -> Place | None:

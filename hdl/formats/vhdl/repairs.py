@@ -10,6 +10,7 @@ import re
 from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
+from .black_boxes import Component, repair_generics
 from .netlist_text import NAME, GhdlModule, Statement, modules_in
 from .register_names import name_registers
 
@@ -21,6 +22,7 @@ _SIGNAL = re.compile(rf"always @\* ({NAME}) = (.*);")
 _INITIAL = re.compile(rf"initial ({NAME}) <= (.*);")
 _CASE = re.compile(rf"always @\* case \((.*?)\) (\S+: ({NAME}) <= .*) endcase")
 _ARM = re.compile(r"\d+'b([01]+): (.*?;)")
+_WIRING = re.compile(rf"assign ({NAME}) = ([^?]*);")
 _CLOCKED = re.compile(rf"always @\((?:pos|neg)edge .*?({NAME}) <= .*")
 
 _ARCHITECTURE = re.compile(r"(?ims)^architecture \w+ of (\w+) is$(.*?)^end \w+;")
@@ -42,22 +44,27 @@ def convert(
     files: Collection[str],
     port_lines: Mapping[str, tuple[str, int]],
     has_open_signals: bool,
+    components: Collection[Component] = (),
 ) -> RepairedVerilog:
     """GHDL's two netlists as one, whose `line directives point into the source's `files`.
 
     `port_lines` has the file and line of the top's ports. If GHDL found signals that nothing
-    drives, the z that it ties them to is taken as 0, as every x is.
+    drives, the z that it ties them to is taken as 0, as every x is. The unbound `components`
+    are left undefined.
     """
     architectures = {name.lower(): body for name, body in _ARCHITECTURE.findall(vhdl)}
-    modules = modules_in(verilog, files)
+    boxes = {component.name.lower() for component in components}
+    modules = [own for own in modules_in(verilog, files) if own.name.lower() not in boxes]
     for module in modules:
         twin = architectures.get(module.name.lower(), "")
         _repair_signals_and_registers(module, dict(_SIGNAL_VALUE.findall(twin)))
+        _release_pads(module)
         defaults = dict(_OTHERS.findall(twin))
         for statement in module.statements:
             repaired = _repaired(statement, module, defaults)
             statement.text = _unknowns_as_zero(repaired, has_open_signals)
         name_registers(module)
+        repair_generics(module, components)
     top = modules[-1]
     text = "".join(module.written(port_lines if module is top else {}) for module in modules)
     return RepairedVerilog(text, top.name, {name: top.widths[name] for name in top.ports})
@@ -88,6 +95,23 @@ def _repair_signals_and_registers(module: GhdlModule, values: Mapping[str, str])
             value = _from_vhdl(values[name], module.widths[name])
         if value and not re.fullmatch(r"\d+'b[XZ]+", value):
             kept.append(Statement(f"initial {found[1]} = {value};", "", statement.place))
+
+
+def _release_pads(module: GhdlModule) -> None:
+    """An inout bit that is always Z gets a wire that nothing drives, and so is only read."""
+    wiring = {found[1]: s for s in module.statements if (found := _WIRING.fullmatch(s.text))}
+
+    def undriven(literal: re.Match[str]) -> str:
+        name = f"released${len(module.kinds)}"
+        module.declare("wire", str(int(literal[1]) - 1), name)
+        return f"\\{name} "
+
+    waiting = [s for s in module.statements if s.note == "(inout - port)"]
+    while waiting:
+        statement = waiting.pop()
+        statement.text = re.sub(r"\b(\d+)'bZ+\b", undriven, statement.text)
+        reads = re.findall(NAME, statement.text)[1:]
+        waiting += [wiring.pop(name) for name in reads if name in wiring]
 
 
 def _repaired(statement: Statement, module: GhdlModule, defaults: Mapping[str, str]) -> str:
@@ -138,7 +162,7 @@ def _from_vhdl(value: str, width: int) -> str:
 
 
 def _unknowns_as_zero(text: str, has_open_signals: bool) -> str:
-    """A z in a choice is a tri-state driver, and stays, to be refused."""
+    """A z in a choice is a tri-state driver, and stays."""
     is_choice = " ? " in text or " case " in text
     unknown = "[XZ]" if has_open_signals and not is_choice else "X"
     return re.sub(r"(?<='b)[01XZ]+", lambda digits: re.sub(unknown, "0", digits[0]), text)

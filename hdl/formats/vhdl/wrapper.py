@@ -1,12 +1,12 @@
 """A VHDL entity that is the source's, around the hardened Verilog module."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 from .conversions import Conversions, architecture_context, indented
-from .entity import Entity
-from .shapes import StdLogic
+from .entity import Entity, EntityPin
+from .shapes import Array, StdLogic
 from .text import Declaration
 
 
@@ -19,7 +19,11 @@ class AddedPort(NamedTuple):
 
 
 def write_wrapper(
-    entity: Entity, module: str, names: Mapping[str, str], added: Sequence[AddedPort], clock: str
+    entity: Entity,
+    module: str,
+    names: Mapping[str, str],
+    added: Sequence[AddedPort],
+    clocks: Collection[str],
 ) -> str:
     """`names` has the module's name for each of the entity's pins.
 
@@ -27,17 +31,21 @@ def write_wrapper(
     are the unused clock and reset of a design with no flip-flop, and are tied low.
     """
     conversions = Conversions()
-    # A signal in between delays by a delta cycle. If the clock needs one, so must the data.
-    direct = all(isinstance(pin.shape, StdLogic) for pin in entity.pins if pin.name == clock)
+    # A signal in between delays by a delta cycle. If a clock needs one, so must the data.
+    direct = all(isinstance(pin.shape, StdLogic) for pin in entity.pins if pin.name in clocks)
     formals, links = [], []
     for pin in entity.pins:
+        formal = _identifier(names[pin.name])
+        if pin.is_inout and is_joinable(pin):
+            formals.append(_bits_port(formal, pin.width, False)._replace(mode="inout"))
+            links.append(_inout_link(formal, pin))
+            continue
         if direct and isinstance(pin.shape, StdLogic):
             actual = pin.target
         else:
             actual = conversions.to_bits(pin) if pin.is_input else conversions.from_bits(pin)
             if pin.width == 1:
                 actual += "(0)"
-        formal = _identifier(names[pin.name])
         formals.append(_bits_port(formal, pin.width, pin.is_input))
         links.append(f"{formal} => {actual}")
     ports = list(entity.ports)
@@ -60,8 +68,7 @@ def write_wrapper(
         *context,
         "",
         f"entity {entity.name} is",
-        *indented(_clause("generic", [_declared(item) for item in entity.generics])),
-        *indented(_clause("port", [_declared(item, f"{item.mode} ") for item in ports])),
+        *indented(interface_clauses(entity.generics, ports)),
         "end entity;",
         "",
         *more_context,
@@ -78,6 +85,29 @@ def write_wrapper(
         "end architecture;",
     ]
     return "\n".join(lines) + "\n"
+
+
+def interface_clauses(generics: Sequence[Declaration], ports: Sequence[Declaration]) -> list[str]:
+    return [
+        *_clause("generic", [_declared(item) for item in generics]),
+        *_clause("port", [_declared(item, f"{item.mode} ") for item in ports]),
+    ]
+
+
+def is_joinable(pin: EntityPin) -> bool:
+    """Whether it can be joined to an inout port of the module, with no signal in between."""
+    return isinstance(pin.shape, StdLogic) or (
+        isinstance(pin.shape, Array) and pin.shape.vector is not None
+    )
+
+
+def _inout_link(formal: str, pin: EntityPin) -> str:
+    vector = pin.shape.vector if isinstance(pin.shape, Array) else None
+    if vector and pin.width == 1:
+        return f"{formal} => {pin.target}({pin.target}'left)"
+    if vector and vector.lower() != "std_logic_vector":
+        return f"{vector}({formal}) => std_logic_vector({pin.target})"
+    return f"{formal} => {pin.target}"
 
 
 def _identifier(name: str) -> str:

@@ -5,9 +5,7 @@ A proof compares the hardened design with our netlist of the source, so it canno
 
 from collections.abc import Sequence
 from dataclasses import replace
-
-import numpy as np
-from numpy.typing import NDArray
+from itertools import cycle, islice
 
 from ...cocotb_tests.source_check import playback
 from ...cocotb_tests.source_check.playback import Pin, Subject
@@ -17,28 +15,28 @@ from ...cocotb_tests.source_check.rare_stimulus import (
     power_up_effects,
     rare_stimulus,
 )
-from ...cocotb_tests.source_check.run_plan import data_ports, numbers_in, run_length, words_of
+from ...cocotb_tests.source_check.run_plan import Effort, data_ports, numbers_in, words_of
 from ...cocotb_tests.source_check.translations import TRANSLATIONS, as_verilog, escaped
 from ...cocotb_tests.source_check.vhdl_check import run_vhdl
 from ...hdl.elaborate.original import Original
-from ...hdl.formats.verilog.mismatches import with_x_as_zero
 from ...hdl.formats.vhdl.reader import VhdlOriginal
 from ...hdl.host.errors import ToolError
 from ...hdl.netlist import Bus, Netlist
-from ...results.proof import Difference, SourceCheck
+from ...results.proof import SourceCheck
 from ...rtl_gen.emit.verilog import Verilog, write_verilog
+from ...rtl_gen.emit.words.writer import WordLevel
 from ..reading.design import LoadedDesign
+from .samples import HARDENED, Comparison, NotChecked, Samples, as_rows, is_quiet, judge, play
+from .stepped_check import check_stepped, check_stepped_vhdl
 
 # Past this many emitted gates, a quick check is skipped.
 _QUICK_GATES = 20_000
-# Past this many, the simulators take minutes to compile a netlist.
-_MOST_GATES = 100_000
+# Past this many, the simulators take minutes to compile a netlist that is written as gates.
+_MOST_FLAT_GATES = 100_000
+# Past this many in the source, choosing the stimulus does.
+_MOST_GATES = 300_000
 
-Samples = NDArray[np.bytes_]
-
-
-class _NotChecked(Exception):
-    """The message says why."""
+_LATER = "`unflip run` checks it"
 
 
 def check_source(
@@ -53,84 +51,103 @@ def check_source(
         detail = "not checked: a flow table has no source to simulate; the proof checks its rows"
         return SourceCheck(matches=None, detail=detail, _applies=False)
     try:
-        if not source.surroundings.plain:
-            raise _NotChecked("it has more than logic on one clock")
         simulators = playback.installed()
         if not simulators:
-            raise _NotChecked("no simulator is installed; run `apt install iverilog`")
+            raise NotChecked("no simulator is installed; run `apt install iverilog`")
         if quick and len(netlist.gates) > _QUICK_GATES:
-            raise _NotChecked("the design is large; `unflip run` checks it")
+            raise NotChecked(f"the design is large; {_LATER}")
         if quick and "icarus" not in simulators:
-            raise _NotChecked("Icarus is not installed; `unflip run` checks it in Verilator")
-        if len(source.gates) > _MOST_GATES:
-            raise _NotChecked(f"it has over {_MOST_GATES:,} gates; check its parts with --top")
+            raise NotChecked(f"Icarus is not installed; {_LATER} in Verilator")
+        if quick and original.needs_slang:
+            raise NotChecked(f"its SystemVerilog is beyond Icarus; {_LATER} in Verilator")
+        is_whole = all(bus.name in verilog.outputs for bus in source.output_ports)
+        is_words = isinstance(verilog, WordLevel) and (is_whole or not source.surroundings.plain)
+        most = _MOST_GATES if is_words else _MOST_FLAT_GATES
+        if len(source.gates) > most:
+            raise NotChecked(f"it has over {most:,} gates; check its parts with --top")
         note = ""
-        if len(netlist.gates) > _MOST_GATES:
-            verilog = write_verilog(source)
+        if not is_words and len(netlist.gates) > _MOST_FLAT_GATES:
+            verilog, netlist = write_verilog(source), source
             note = "; the design is large, so the unhardened reading stood in for it"
-        elif any(bus.name not in verilog.outputs for bus in source.output_ports):
+        elif not is_words and not is_whole:
             # The copies come out unvoted. The netlist has the voters that the user is to add.
             verilog = write_verilog(netlist)
-        if quick and not original.needs_slang:
-            simulators = ["icarus"]
-        result = _check(source, original, verilog, seed, simulators)
+        effort = Effort(
+            gates=len(source.gates),
+            hardened_gates=len(netlist.gates),
+            seed=seed,
+            installed=("icarus",) if quick else tuple(simulators),
+            quick=quick,
+        )
+        result = _check(source, original, verilog, effort)
         return replace(result, detail=result.detail + note)
-    except (_NotChecked, ToolError) as reason:
+    except (NotChecked, ToolError) as reason:
         return SourceCheck(matches=None, detail=f"not checked: {reason}")
     except TimeoutError:
         return SourceCheck(matches=None, detail="not checked: a tool took too long over the source")
 
 
-def _check(
-    source: Netlist, original: Original, verilog: Verilog, seed: int, simulators: Sequence[str]
-) -> SourceCheck:
+def _check(source: Netlist, original: Original, verilog: Verilog, effort: Effort) -> SourceCheck:
+    if not source.surroundings.plain:
+        assert isinstance(verilog, WordLevel)
+        if isinstance(original, VhdlOriginal):
+            return check_stepped_vhdl(source, original, verilog, effort)
+        return check_stepped(source, original, verilog, effort)
     if isinstance(original, VhdlOriginal):
-        return _check_vhdl(source, original, verilog, seed, simulators)
+        return _check_vhdl(source, original, verilog, effort)
+
     original = as_verilog(original)
     numbers = numbers_in([*original.parameters.values(), *original.files.values()])
-    stimulus = rare_stimulus(source, numbers, run_length(source), seed)
-    excused = power_up_effects(source, original.power_up, stimulus.cycles)
-    title = TRANSLATIONS[original.language].title
-
-    theirs = _source_subject(source, original)
-    words = words_of(source, stimulus.cycles, has_own_reset(source))
-    wanted, simulator = _play(theirs, words, simulators, title)
-    ours = _emitted_subject(source, verilog)
-    emitted_words = words_of(source, stimulus.cycles, verilog.reset is not None)
-    got, _ = _play(ours, emitted_words, simulators, "the hardened Verilog")
-    result = _compare(source, stimulus, wanted, got, excused, f"{title} in {simulator}")
-
-    # An `if` that reads an x takes its `else` branch, which no hardware is bound to do.
-    defined = {name: with_x_as_zero(text) for name, text in theirs.files.items()}
-    if result.difference and defined != theirs.files:
-        wanted, _ = _play(replace(theirs, files=defined), words, [simulator], title)
-        again = _compare(source, stimulus, wanted, got, excused, f"{title} in {simulator}")
-        if again.matches:
-            note = (
-                "; that is with each x that it assigns taken as 0, for in cycle "
-                f"{result.difference.cycle} its {result.difference.port} depends on one"
-            )
-            result = replace(again, detail=again.detail + note)
-    return replace(result, simulator=simulator)
+    first = rare_stimulus(source, numbers, effort.length, effort.seed)
+    title, theirs = TRANSLATIONS[original.language].title, _source_subject(source, original)
+    for calm in effort.extensions:
+        more = islice(cycle(own for own in first.cycles if not own.reset), calm)
+        stimulus = first._replace(cycles=(*first.cycles, *more))
+        words = words_of(source, stimulus.cycles, has_own_reset(source))
+        wanted, simulator = play(theirs, words, effort.simulators(calm), title)
+        if not source.flops or not is_quiet(wanted):
+            break
+    simulators = effort.simulators_for_hardened(calm)
+    comparison = _beside(source, original, verilog, stimulus, wanted, simulators)
+    return judge(replace(comparison, title=f"{title} in {simulator}"), theirs, words, simulator)
 
 
 def _check_vhdl(
-    source: Netlist, original: VhdlOriginal, verilog: Verilog, seed: int, simulators: Sequence[str]
+    source: Netlist, original: VhdlOriginal, verilog: Verilog, effort: Effort
 ) -> SourceCheck:
     """GHDL runs the source first, since it may not survive all of the stimulus."""
-    run = run_vhdl(source, original, seed)
+    run = run_vhdl(source, original, effort.seed)
     if not run.samples:
-        raise _NotChecked(f"the source stops GHDL's simulation at once ({run.stop})")
-    words = words_of(source, run.stimulus.cycles, verilog.reset is not None)
-    got, _ = _play(_emitted_subject(source, verilog), words, simulators, "the hardened Verilog")
-    excused = power_up_effects(source, original.power_up, run.stimulus.cycles)
-    wanted = _as_rows(run.samples)
-    result = _compare(source, run.stimulus, wanted, got, excused, "the source in ghdl")
-    return replace(result, simulator="ghdl")
+        raise NotChecked(f"the source stops GHDL's simulation at once ({run.stop})")
+    simulators = effort.simulators_for_hardened(0)
+    comparison = _beside(source, original, verilog, run.stimulus, as_rows(run.samples), simulators)
+    return replace(replace(comparison, title="the source in ghdl").result(), simulator="ghdl")
 
 
-def _as_rows(samples: Sequence[str]) -> Samples:
-    return np.frombuffer("".join(samples).encode(), "S1").reshape(len(samples), -1)
+def _beside(
+    source: Netlist,
+    original: Original,
+    verilog: Verilog,
+    stimulus: Stimulus,
+    wanted: Samples,
+    simulators: Sequence[str],
+) -> Comparison:
+    """The hardened Verilog's run, with the source's."""
+    words = words_of(source, stimulus.cycles, verilog.reset is not None)
+    got, _ = play(_emitted_subject(source, verilog), words, simulators, HARDENED)
+    comparison = Comparison(
+        source=source,
+        title="the source",
+        wanted=wanted,
+        got=got,
+        cycles=[row // 2 + 1 for row in range(len(wanted))],
+        toggled=stimulus.toggled,
+        nets=stimulus.nets,
+    )
+    # Past the last difference there is nothing to excuse.
+    wrong = comparison.wrong
+    cycles = stimulus.cycles[: wrong[-1][0] // 2 + 1] if len(wrong) else ()
+    return replace(comparison, excused=power_up_effects(source, original.power_up, cycles))
 
 
 def _source_subject(source: Netlist, original: Original) -> Subject:
@@ -169,73 +186,3 @@ def _emitted_subject(source: Netlist, verilog: Verilog) -> Subject:
         inputs=tuple(inputs),
         outputs=tuple(Pin(verilog.outputs[bus.name], len(bus.nets)) for bus in source.output_ports),
     )
-
-
-def _play(
-    subject: Subject, words: Sequence[str], simulators: Sequence[str], title: str
-) -> tuple[Samples, str]:
-    """A row of characters for each sample, from the first simulator that takes the subject."""
-    reasons = []
-    for simulator in simulators:
-        try:
-            samples = playback.play(subject, words, simulator)
-        except ToolError as error:
-            reasons.append(str(error))
-        except TimeoutError:
-            reasons.append(f"{simulator} took too long")
-        else:
-            if len(samples) == 2 * len(words):
-                return _as_rows(samples), simulator
-            reasons.append(f"it ended the run in {simulator}, in cycle {len(samples) // 2 + 1}")
-    raise _NotChecked(f"{title} could not be simulated ({'; '.join(reasons)})")
-
-
-def _compare(
-    source: Netlist,
-    stimulus: Stimulus,
-    wanted: Samples,
-    got: Samples,
-    excused: Sequence[Sequence[int]],
-    title: str,
-) -> SourceCheck:
-    known = (wanted == b"0") | (wanted == b"1")
-    if excused:
-        known[: len(excused)] &= np.array(excused) == 0
-    wrong = np.argwhere(known & (wanted != got))
-    cycles, compared, unknown = len(stimulus.cycles), int(known.sum()), int((~known).sum())
-    counts = SourceCheck(
-        matches=None,
-        detail=f"not checked: every output bit of {title} is x, in all {cycles:,} cycles",
-        cycles=cycles,
-        compared_bits=compared,
-        unknown_bits=unknown,
-        coverage=stimulus.toggled / max(stimulus.nets, 1),
-    )
-    if not compared:
-        return counts
-    owners = np.array([bus.name for bus in source.output_ports for _ in bus.nets])
-    if len(wrong):
-        row, column = map(int, wrong[0])
-        own = owners == owners[column]
-        first = Difference(
-            cycle=row // 2 + 1,
-            port=str(owners[column]),
-            source=wanted[row, own].tobytes().decode(),
-            hardened=got[row, own].tobytes().decode(),
-        )
-        detail = (
-            f"differs from {title}: in cycle {first.cycle}, {'after' if row % 2 else 'before'} the "
-            f"clock edge, {first.port} is {first.source} there and {first.hardened} in the "
-            "hardened Verilog; do not use it, and see the warnings for what synthesis reads "
-            "differently"
-        )
-        return replace(counts, matches=False, detail=detail, difference=first)
-    detail = (
-        f"matches {title} for {cycles:,} cycles, which toggle {stimulus.toggled:,} of its "
-        f"{stimulus.nets:,} nets"
-    )
-    if unknown:
-        detail += f"; {unknown:,} of {known.size:,} output bits were unknown, and not compared"
-    if never := sorted(set(owners) - set(owners[known.any(axis=0)])):
-        detail += f", among them all of {', '.join(never)}"
-    return replace(counts, matches=True, detail=detail)

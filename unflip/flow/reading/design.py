@@ -169,10 +169,6 @@ def load_design(source: Any, given: Mapping[str, Any], keep_memories: bool = Fal
             files, content = [], repr(found).encode()
     original = next(iter(reading.originals), None)
     if isinstance(original, VhdlOriginal) and isinstance(found, Netlist):
-        if not found.surroundings.plain:
-            raise BadInput(
-                f"{origin}: a VHDL design with several clocks or a RAM cannot be checked"
-            )
         check_conversion(found, original, files[0], reading)
     if original and original.elaboration:
         files = list(dict.fromkeys([*files, *original.elaboration.origins.values()]))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from ...hdl.elaborate.read_options import ReadOptions
 from ...hdl.elaborate.refusals import Unsupported
 from ...hdl.formats.vhdl.reader import VhdlOriginal
-from ...hdl.formats.vhdl.wrapper import AddedPort, write_wrapper
+from ...hdl.formats.vhdl.wrapper import AddedPort, is_joinable, write_wrapper
 from ...hdl.host.errors import CheckFailed, ToolError
 from ...hdl.netlist import Netlist
 from ...results.formatting import listing
@@ -23,13 +23,22 @@ def check_conversion(
 ) -> None:
     """Refuse a netlist that differs from GHDL's simulation, and warn of what was not compared."""
     # NumPy and the SAT solver are slow to import.
-    from ...cocotb_tests.source_check.vhdl_check import run_vhdl
+    from ...cocotb_tests.source_check.box_pins import sampled_ports
+    from ...cocotb_tests.source_check.vhdl_check import VhdlRun, run_vhdl
+    from ...cocotb_tests.source_check.vhdl_stepped import SteppedRun, run_stepped_vhdl
 
     unchecked = "its conversion is not checked against GHDL's simulation, and may be wrong"
+    run: VhdlRun | SteppedRun
     try:
-        run = run_vhdl(netlist, original, _SEED)
+        if netlist.surroundings.plain:
+            run = run_vhdl(netlist, original, _SEED)
+        else:
+            run = run_stepped_vhdl(netlist, original, _SEED)
     except (ToolError, TimeoutError) as error:
         reading.warn(path, None, f"{unchecked}: {str(error) or 'GHDL took too long'}")
+        return
+    if isinstance(run, SteppedRun) and run.race:
+        reading.warn(path, None, f"{run.race}; the hardware may do either, so check its timing")
         return
     if run.difference:
         what = f"what GHDL synthesises of it differs from GHDL's simulation ({run.difference})"
@@ -44,7 +53,7 @@ def check_conversion(
     if run.stop:
         message = (
             f"some random inputs stop GHDL's simulation ({run.stop}), so its conversion is "
-            f"checked for only {len(run.stimulus.cycles):,} cycles"
+            f"checked for only {run.cycles:,} cycles"
         )
         reading.warn(path, None, message)
     if run.unset_ports:
@@ -54,7 +63,7 @@ def check_conversion(
         )
         reading.warn(path, None, message)
     first, unknown = 0, []
-    for bus in netlist.output_ports:
+    for bus in sampled_ports(netlist):
         last = first + len(bus.nets)
         if not any(sample[first:last].strip("x") for sample in run.samples):
             unknown.append(bus.name)
@@ -89,6 +98,10 @@ def wrap(
     if missing := [pin.name for pin in entity.pins if pin.name not in identifiers]:
         workspace.warn(f"there is no VHDL wrapper, since the module has no port {listing(missing)}")
         return None
+    pads = [pin for pin in entity.pins if pin.name in netlist.surroundings.pads]
+    if typed := [pin.name for pin in pads if not is_joinable(pin)]:
+        workspace.warn(f"there is no VHDL wrapper, since the inout {listing(typed)} is no vector")
+        return None
     own = {pin.name for pin in entity.pins}
     for bus in netlist.all_output_ports:
         if bus.name in verilog.outputs and bus.name not in own:
@@ -103,6 +116,7 @@ def wrap(
     names = {name: unescaped(identifier) for name, identifier in identifiers.items()}
     folder = workspace.folder / "vhdl"
     files = Wrapper(folder / f"{entity.name}.vhd", folder / f"{core}.v")
-    wrapper = write_wrapper(entity, core, names, added, interface.clock)
+    clocks = {interface.clock, *(d.clock for d in netlist.surroundings.domains.values())}
+    wrapper = write_wrapper(entity, core, names, added, {c.partition("[")[0] for c in clocks})
     workspace.write({files.vhdl: wrapper, files.verilog: text})
     return files

@@ -1,0 +1,194 @@
+"""Recording a module's outputs, and judging the source's against the hardened Verilog's."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...cocotb_tests.source_check import playback
+from ...cocotb_tests.source_check.box_pins import sampled_ports
+from ...cocotb_tests.source_check.playback import Subject
+from ...hdl.formats.verilog.mismatches import with_x_as_zero
+from ...hdl.host.errors import ToolError
+from ...hdl.netlist import Netlist
+from ...hdl.passes import constants
+from ...results.formatting import listing
+from ...results.proof import Difference, SourceCheck
+
+Samples = NDArray[np.bytes_]
+"""A row of 0, 1, x and z for each moment."""
+
+Mask = NDArray[np.bool_]
+
+HARDENED = "the hardened Verilog"
+
+# With a smaller share of the output bits known, a run shows too little to be called a match.
+_LEAST_KNOWN = 0.02
+# A full check goes on for longer if the outputs change fewer times than this.
+_FEW_CHANGES = 8
+
+
+class NotChecked(Exception):
+    """The message says why."""
+
+
+def as_rows(samples: Sequence[str]) -> Samples:
+    return np.frombuffer("".join(samples).encode(), "S1").reshape(len(samples), -1)
+
+
+def play(
+    subject: Subject, words: Sequence[str], simulators: Sequence[str], title: str
+) -> tuple[Samples, str]:
+    """The samples from the first simulator that takes the subject, and its name."""
+    reasons, per_word = [], 1 if subject.stepped else 2
+    for simulator in simulators:
+        try:
+            samples = playback.play(subject, words, simulator)
+        except ToolError as error:
+            reasons.append(str(error))
+        except TimeoutError:
+            reasons.append(f"{simulator} took too long")
+        else:
+            if len(samples) == per_word * len(words):
+                return as_rows(samples), simulator
+            share = len(samples) / (per_word * len(words))
+            reasons.append(f"it ended the run in {simulator}, {share:.0%} of the way through")
+    raise NotChecked(f"{title} could not be simulated ({'; '.join(reasons)})")
+
+
+def changes(samples: Samples, known: Mask) -> NDArray[np.int64]:
+    """How often each column goes from one known value to another."""
+    counts = []
+    for column, own in zip(samples.view(np.uint8).T, known.T, strict=True):
+        counts.append(np.count_nonzero(np.diff(column[own])))
+    return np.array(counts, np.int64)
+
+
+def is_quiet(samples: Samples) -> bool:
+    return bool(changes(samples, samples != b"x").sum() < _FEW_CHANGES)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Comparison:
+    """One run of both.
+
+    Attributes:
+        title: What gave the `wanted` samples.
+        cycles: For each row, its cycle.
+        excused: For the first rows, the bits that depend on how the design powers up.
+        toggled: How many of the source's `nets` were both 0 and 1.
+        notes: What else a match should be read with.
+    """
+
+    source: Netlist
+    title: str
+    wanted: Samples
+    got: Samples
+    cycles: Sequence[int]
+    excused: Sequence[Sequence[int]] = ()
+    toggled: int = 0
+    nets: int = 0
+    notes: str = ""
+
+    @property
+    def known(self) -> Mask:
+        """The bits that are compared. A z counts only where there can be a tri-state driver."""
+        known: Mask = (self.wanted == b"0") | (self.wanted == b"1")
+        surroundings = self.source.surroundings
+        buffered = {box.name for box in surroundings.boxes if box.kind == "tri-state buffer"}
+        floats = [
+            bus.name in surroundings.pads or name in buffered
+            for bus in sampled_ports(self.source)
+            for name in bus.bit_names()
+        ]
+        known |= (self.wanted == b"z") & np.array(floats)
+        if self.excused:
+            known[: len(self.excused)] &= np.array(self.excused) == 0
+        return known
+
+    @property
+    def wrong(self) -> NDArray[np.intp]:
+        """The row and the column of each difference."""
+        return np.argwhere(self.known & (self.wanted != self.got))
+
+    def result(self) -> SourceCheck:
+        known, wrong, cycles = self.known, self.wrong, self.cycles[-1]
+        compared, unknown = int(known.sum()), int((~known).sum())
+        counts = SourceCheck(
+            matches=None,
+            detail=f"not checked: every output bit of {self.title} is x, in all {cycles:,} cycles",
+            cycles=cycles,
+            compared_bits=compared,
+            unknown_bits=unknown,
+            coverage=self.toggled / max(self.nets, 1),
+        )
+        if not compared:
+            return counts
+        owners = np.array([bus.name for bus in sampled_ports(self.source) for _ in bus.nets])
+        if len(wrong):
+            return self._differs(counts, owners, *map(int, wrong[0]))
+        if compared < _LEAST_KNOWN * known.size:
+            detail = f"not checked: all but {compared:,} output bits of {self.title} are x"
+            return replace(counts, detail=f"{detail}, in {cycles:,} cycles")
+        moved = changes(self.wanted, known) > 0
+        if not moved.any() and not self._is_constant():
+            detail = f"not checked: no output of {self.title} changes in {cycles:,} cycles"
+            return replace(counts, detail=f"{detail}, so that they agree shows little")
+
+        detail = (
+            f"matches {self.title} for {cycles:,} cycles, which toggle {self.toggled:,} of its "
+            f"{self.nets:,} nets"
+        )
+        if not moved.all():
+            detail += f" and {int(moved.sum()):,} of its {len(moved):,} output bits"
+        if unknown:
+            detail += f"; {unknown:,} of {known.size:,} output bits were unknown, and not compared"
+        if never := sorted(set(owners) - set(owners[known.any(axis=0)])):
+            detail += f", among them all of {listing(never)}"
+        return replace(counts, matches=True, detail=detail + self.notes)
+
+    def _is_constant(self) -> bool:
+        tied = constants(self.source, {})
+        return all(net in tied for bus in sampled_ports(self.source) for net in bus.nets)
+
+    def _differs(
+        self, counts: SourceCheck, owners: NDArray[np.str_], row: int, column: int
+    ) -> SourceCheck:
+        own = owners == owners[column]
+        first = Difference(
+            cycle=self.cycles[row],
+            port=str(owners[column]),
+            source=self.wanted[row, own].tobytes().decode(),
+            hardened=self.got[row, own].tobytes().decode(),
+        )
+        moment = ""
+        if self.source.surroundings.plain:
+            moment = f" {'after' if row % 2 else 'before'} the clock edge,"
+        detail = (
+            f"differs from {self.title}: in cycle {first.cycle},{moment} {first.port} is "
+            f"{first.source} there and {first.hardened} in the hardened Verilog; do not use it, "
+            "and see the warnings for what synthesis reads differently"
+        )
+        return replace(counts, matches=False, detail=detail, difference=first)
+
+
+def judge(
+    comparison: Comparison, theirs: Subject, words: Sequence[str], simulator: str
+) -> SourceCheck:
+    """The result. If it is a difference, the source is tried again with each x taken as 0.
+
+    An `if` that reads an x takes its `else` branch, which no hardware is bound to do.
+    """
+    result = comparison.result()
+    defined = {name: with_x_as_zero(text) for name, text in theirs.files.items()}
+    if result.difference and defined != theirs.files:
+        wanted, _ = play(replace(theirs, files=defined), words, [simulator], comparison.title)
+        again = replace(comparison, wanted=wanted).result()
+        if again.matches:
+            note = (
+                "; that is with each x that it assigns taken as 0, for in cycle "
+                f"{result.difference.cycle} its {result.difference.port} depends on one"
+            )
+            result = replace(again, detail=again.detail + note)
+    return replace(result, simulator=simulator)
