@@ -1,7 +1,14 @@
 """The nets of a netlist that stand for the pins of its boxes."""
 
-from ...hdl.netlist import Bus, Netlist
+from ...hdl.netlist import Bus, Kind, Netlist
 from ...hdl.surroundings import Box
+
+
+def behind_buffers(netlist: Netlist, net: int) -> int:
+    """An output that is only wired to something has a buffer of its own."""
+    while net in netlist.gate_nets and netlist.gate(net).kind is Kind.BUF:
+        (net,) = netlist.gate(net).fanin
+    return net
 
 
 def pin_nets(netlist: Netlist, box: Box) -> dict[str, list[int]]:
@@ -12,7 +19,8 @@ def pin_nets(netlist: Netlist, box: Box) -> dict[str, list[int]]:
     }
     pins: dict[str, list[int]] = {}
     for port in sorted(box.ports, key=lambda port: port.bit or 0):
-        pins.setdefault(port.pin, []).extend(reversed(sides[port.drives][port.name].nets))
+        nets = reversed(sides[port.drives][port.name].nets)
+        pins.setdefault(port.pin, []).extend(behind_buffers(netlist, net) for net in nets)
     return pins
 
 

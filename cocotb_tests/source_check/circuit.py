@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from ...hdl.netlist import Netlist
 from ...hdl.passes import constants
-from .box_pins import black_boxes, pads, pin_nets, sampled_ports
+from .box_pins import behind_buffers, black_boxes, pads, pin_nets, sampled_ports
 from .machine import machine_of
 from .memory_model import MemoryModel, Trigger
 from .schedule import Schedule
@@ -45,7 +45,7 @@ class Circuit:
         surroundings = netlist.surroundings
         self._machine = machine_of(netlist, 1)
         self._values = self._machine.settled([0] * len(netlist.inputs) + list(start.state))
-        self._read = {net for gate in netlist.gates for net in gate.fanin}
+        self._read = _nets_that_logic_reads(netlist)
         self._stale = False
         self.memories = {
             box.name: MemoryModel(box.memory, pin_nets(netlist, box), start.fill)
@@ -59,12 +59,17 @@ class Circuit:
         ]
         self._ticks = 0
         self._outside = {net: 0 for bus in pads(netlist) for net in bus.nets}
-        self._sampled = [net for bus in sampled_ports(netlist) for net in bus.nets]
         buffers = [box for box in surroundings.boxes if box.kind == "tri-state buffer"]
         self._buffers = {
             pins["Y"][0]: (pins["A"][0], pins["E"][0])
             for pins in (pin_nets(netlist, box) for box in buffers)
         }
+        floating = {box.name for box in buffers}
+        self._sampled = [
+            (behind_buffers(netlist, net), name in floating or bus.name in surroundings.pads)
+            for bus in sampled_ports(netlist)
+            for net, name in zip(bus.nets, bus.bit_names(), strict=True)
+        ]
         self._returns = [
             (netlist.find(reset.input), netlist.find(reset.output))
             for reset in surroundings.derived_resets
@@ -111,7 +116,7 @@ class Circuit:
                 self._first = now
             self._toggled |= now ^ self._first
             last = word
-            yield "".join(map(self._level, self._sampled))
+            yield "".join(self._level(*sampled) for sampled in self._sampled)
 
     @property
     def state(self) -> object:
@@ -129,12 +134,10 @@ class Circuit:
         else:
             self._set((net, value) for net in nets)
 
-    def _level(self, net: int) -> str:
-        if net in self._buffers:
-            driven = self._values[self._buffers[net][1]]
-        else:
-            driven = net not in self._outside
-        return "01"[self._values[net]] if driven else "z"
+    def _level(self, net: int, may_float: bool) -> str:
+        if may_float and not (net in self._buffers and self._values[self._buffers[net][1]]):
+            return "z"
+        return "01"[self._values[net]]
 
     def _set(self, changes: Iterable[tuple[int, int]]) -> bool:
         changed = False
@@ -196,6 +199,18 @@ class Circuit:
                     if (pin, bit) not in stand_in.controls:
                         changes.append((net, bits[bit]))
         self._set(changes)
+
+
+def _nets_that_logic_reads(netlist: Netlist) -> set[int]:
+    """A clock that is only wired to boxes changes nothing that has to be worked out."""
+    boxes = netlist.surroundings.boxes
+    pins = [pin_nets(netlist, box) for box in boxes]
+    wires = {port.name for box in boxes for port in box.ports}
+    skipped = {net for bus in netlist.output_ports if bus.name in wires for net in bus.nets}
+    skipped -= {net for own in pins for nets in own.values() for net in nets}
+    skipped -= {*netlist.next_nets, *(net for gate in netlist.gates for net in gate.fanin)}
+    gates = zip(netlist.gate_nets, netlist.gates, strict=True)
+    return {net for own, gate in gates if own not in skipped for net in gate.fanin}
 
 
 def power_up_effects(one: Circuit, other: Circuit, rows: int, given: Given) -> Iterator[list[bool]]:

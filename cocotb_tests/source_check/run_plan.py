@@ -40,6 +40,11 @@ class Effort:
         return max(cycles, _FEWEST_CYCLES)
 
     @property
+    def stepped_length(self) -> int:
+        """Half of a run in which each edge of each clock is a step, which costs more."""
+        return _FEWEST_CYCLES // 2 if self.quick else self.length
+
+    @property
     def extensions(self) -> list[int]:
         """The numbers of cycles to add, in the order in which they are tried."""
         most = 0 if self.quick else _EXTENDED_GATE_CYCLES // max(self.gates, 1)

@@ -59,7 +59,7 @@ def schedule_of(
 
     The inputs are chosen as if all flip-flops had one clock, and the boxes gave random values.
     """
-    length, seed = effort.length, effort.seed
+    length, seed = effort.stepped_length, effort.seed
     nets = [(net,) for bus in (*own_inputs(netlist), *pads(netlist)) for net in bus.nets]
     columns = [*nets, *(tuple(n) for own in stand_ins.values() for n in own.controls.values())]
     writer = _Writer(netlist, controls, columns, bool(stand_ins), seed)

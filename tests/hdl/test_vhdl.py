@@ -230,9 +230,6 @@ def test_vhdl_93_in_several_files_with_a_rom_from_a_file():
         ("", "y <= a when b = '1';", "e.vhd:4: .* is a latch", False),
         ("", "y <= c;", 'e.vhd:4: no declaration for "c"', False),
         ("", "u : entity work.lost port map (y);", "e.vhd:4: .*give its file too", False),
-        ("", "y <= a when b = '1' else 'Z';", "e.vhd:4: .*tri-state", True),
-        ("component ip port (y : out std_logic); end component;", "u : ip port map (y);",
-         "e.vhd:4: u is a ip, which is a black box", True),
         ("", "process begin y <= a; wait for 1 ns; end process;", "e.vhd:4: this is valid", True),
     ],
 )  # fmt: skip

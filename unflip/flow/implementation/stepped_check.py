@@ -209,7 +209,7 @@ def _run(
     if result.difference is None or "icarus" not in (simulator, ours_in):
         return result, False
     surroundings = source.surroundings
-    has_made_edges = surroundings.derived_clocks or surroundings.derived_resets or rig.models
+    has_made_edges = surroundings.derived_clocks or surroundings.derived_resets
     return result, bool(has_made_edges) or "x" in result.difference.hardened
 
 
