@@ -81,7 +81,7 @@ class Memory:
             pins += [write.clock, write.enable, write.address, write.data]
         for read in self.reads:
             pins += [read.clock, read.enable, read.reset, read.clear, read.address]
-        return [pin for pin in pins if pin and pin.places]
+        return [pin for pin in dict.fromkeys(pins) if pin and pin.places]
 
     @property
     def outputs(self) -> list[MemoryPin]:
@@ -114,9 +114,15 @@ def memory_of(cell: Mapping[str, Any]) -> Memory:
     def pin(name: str, signal: str, index: int, size: int) -> MemoryPin:
         return _pin(name, signal, signals[signal], range(index * size, (index + 1) * size))
 
+    clocks: dict[Bit, MemoryPin] = {}
+
+    def clock_pin(name: str, signal: str, index: int) -> MemoryPin:
+        """Ports on one clock share its pin. Only then do priority and transparency hold."""
+        return clocks.setdefault(signals[signal][index], pin(name, signal, index, 1))
+
     writes = [
         WritePort(
-            clock=pin(f"write{index}_clock", "WR_CLK", index, 1),
+            clock=clock_pin(f"write{index}_clock", "WR_CLK", index),
             falling=not flag("WR_CLK_POLARITY", index),
             enable=pin(f"write{index}_enable", "WR_EN", index, width),
             address=pin(f"write{index}_address", "WR_ADDR", index, address_bits),
@@ -126,7 +132,7 @@ def memory_of(cell: Mapping[str, Any]) -> Memory:
     ]
     reads = []
     for index in range(read_count):
-        clock = pin(f"read{index}_clock", "RD_CLK", index, 1)
+        clock = clock_pin(f"read{index}_clock", "RD_CLK", index)
         seen = (
             write
             for write in range(write_count)

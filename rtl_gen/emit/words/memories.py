@@ -51,7 +51,8 @@ class _MemoryText(ModuleText):
         self.add(f"{attribute_text(self._attributes)}reg {word.type}{self.array} {words};")
         self._initialise()
         # Ports on one clock share a process, in which the later one wins.
-        for edge, ports in groupby(memory.writes, key=self._edge):
+        for edge in dict.fromkeys(map(self._edge, memory.writes)):
+            ports = [port for port in memory.writes if self._edge(port) == edge]
             steps = [step for port in ports for step in self._writes(port, self._word(port))]
             self._process(edge.event, steps)
         for number, port in enumerate(memory.reads):
