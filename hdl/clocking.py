@@ -56,7 +56,7 @@ def reset_inputs(source: Netlist, clocks: Collection[str]) -> dict[str, int]:
     resets and force some flip-flop.
     """
     interface, surroundings = source.interface, source.surroundings
-    resets = {interface.reset: int(not interface.reset_low)} if interface.reset else {}
+    resets = {source.reset_port.name: int(not interface.reset_low)} if source.reset_port else {}
     returning = {reset.input for reset in surroundings.derived_resets}
     for domain in surroundings.domains.values():
         if domain.clear and domain.clear not in returning:

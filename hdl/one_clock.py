@@ -38,12 +38,14 @@ class OneClock:
         copies: The nets that stand for a net of the design, if not just the one of its name.
         late: The flip-flops whose upsets are applied in the middle of a cycle.
         pins: The output ports that are pins of memories and black boxes, each with its box's name.
+        output_names: The design's name for each output bit of the first half of the cycle.
     """
 
     netlist: Netlist
     copies: Mapping[str, tuple[str, ...]]
     late: frozenset[str]
     pins: Mapping[str, str]
+    output_names: Mapping[str, str]
 
 
 def on_one_clock(
@@ -318,6 +320,7 @@ class _Assembler:
         self._names: dict[int, str] = {}
         self._flops: dict[int, Flop] = {}
         self._registers: list[Bus] = []
+        self._output_names: dict[str, str] = {}
 
     def finish(self) -> OneClock:
         cycle, old, logic = self._cycle, self._old, self._cycle.logic
@@ -354,7 +357,7 @@ class _Assembler:
             interface=Interface(clock, reset, reset_low=not level, order=(clock,)),
         )
         late = frozenset(old.names[q] for q in cycle.carriers)
-        return OneClock(netlist, copies, late, pins)
+        return OneClock(netlist, copies, late, pins, self._output_names)
 
     def _inputs(self) -> list[Bus]:
         """A port that has a clock or a reset among its bits is split into them."""
@@ -405,17 +408,24 @@ class _Assembler:
         for early, late in zip(*cycle.halves, strict=True):
             port = early.port
             pairs = list(zip(port.nets, early.nodes, strict=True))
-            if all(n in old.gate_nets and node in cycle.versions[n] for n, node in pairs):
+            if all(self._can_be_called(node, net) for net, node in pairs):
                 self._names |= {node: old.names[net] for net, node in pairs}
                 own = [port._replace(nets=tuple(early.nodes))]
             else:
                 own = [self._port(f"{port.name}$seen", early.nodes, port.scalar)]
+            self._output_names |= zip(own[0].bit_names(), port.bit_names(), strict=True)
             if late.nodes != early.nodes:
                 own.append(self._port(f"{port.name}$late", late.nodes, port.scalar))
             ports += own
             if early.box:
                 pins |= {bus.name: early.box for bus in own}
         return ports, pins
+
+    def _can_be_called(self, node: int, net: int) -> bool:
+        """Whether a node has a net's name, or can take it."""
+        if net in self._old.gate_nets:
+            return node in self._cycle.versions[net]
+        return self._names.get(node) == self._old.names[net]
 
     def _port(self, name: str, nodes: Sequence[int], scalar: bool) -> Bus:
         buffers = []

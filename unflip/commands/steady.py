@@ -48,12 +48,19 @@ def steady(design: DesignArgument, **options: Unpack[SteadyOptions]) -> SteadySt
                 faulty = scenario.with_faults(Faults(stuck=(fault,)))
                 measured[str(fault)] = _measure(faulty, request.sampling, predicted, risk)
 
-        names = StateNames(scenario)
+        names, ones = StateNames(scenario), dict(shares.ones)
+        if scenario.closed:
+            ones = {own: ones[bit] for bit, own in scenario.closed.model.output_names.items()}
+        # Words that differ only in the flip-flops that model the clocks are one state.
+        states: dict[str, float] = {}
+        for word, share in shares.words.items():
+            name = names.register_name(word)
+            states[name] = states.get(name, 0.0) + share
         return SteadyState(
             **scenario.implementation.hardened.identity(request.workspace),
             method="exact",
-            states={names.name(word): share for word, share in shares.words.items()},
-            ones=dict(shares.ones),
+            states=states,
+            ones=ones,
             errors={str(fault): share for fault, share in shares.errors.items()},
             error=shares.error,
             measured=None if settings.sim is None else measured,

@@ -54,6 +54,10 @@ class Candidate(Variant):
             return "its size: it does not fit the device, so it is not shown to reach the clock"
         if run.prediction.meets is not False:
             return "its speed: it does not reach the clock"
+        # A memory is to blame if it alone leaves less than twice the whole design's floor.
+        memories, floor = run.prediction.memories or {}, run.prediction.mttf
+        if weak := [name for name, own in memories.items() if own["mttf_at_worst"] < 2 * floor]:
+            return f"the worst case of upsets in the memory {listing(weak, 4)}"
         shares, unprotected = run.prediction.shares or {}, set(run.proof.unprotected)
         exposed = [name for name, share in shares.items() if name in unprotected and share > 0]
         total = sum(shares[name] for name in exposed)

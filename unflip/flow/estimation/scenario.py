@@ -13,7 +13,7 @@ from ...hdl.fault_sets import Masking
 from ...hdl.faults import FLOP_TYPE, FailOn, Faults, check_probability, peak
 from ...hdl.host.errors import BadInput, suggest
 from ...hdl.input_models import Inputs
-from ...hdl.netlist import Netlist
+from ...hdl.netlist import Flop, Netlist
 from ...hdl.passes import tie_off_reset
 from ...hdl.power_up import after_reset
 from ...hdl.words import spell
@@ -178,13 +178,28 @@ class StateNames:
         """The scenario's netlist may end in flip-flops that model the reset and the clocks."""
         return len(self.scenario.netlist.flops) - self._width
 
-    def name(self, word: int) -> str:
+    @property
+    def _clock_flops(self) -> tuple[Flop, ...]:
+        closed = self.scenario.closed
+        return closed.model.netlist.flops[self._width :] if closed else ()
+
+    def register_name(self, word: int) -> str:
+        """By the design's own flip-flops alone."""
         bits = spell(word >> self._marker_bits, self._width)
         return self._names.get(bits, bits or "only")
 
+    def name(self, word: int) -> str:
+        """Any flip-flops that model the clocks follow a slash."""
+        if not self._clock_flops:
+            return self.register_name(word)
+        further = spell(word, len(self.scenario.netlist.flops))[self._width :]
+        return f"{self.register_name(word)}/{further[: len(self._clock_flops)]}"
+
     def word(self, name: str) -> int:
+        """The clocks are as at power-up."""
         bits = self.codes.get(name, name)
         if bits.strip("01") or len(bits) != self._width:
             remedy = suggest(name, self.codes) if self.codes else f"give {self._width} bits"
             raise BadInput(f"{self.scenario.netlist.name} has no state {name}; {remedy}")
-        return int(bits or "0", 2) << self._marker_bits
+        bits += "".join(str(flop.init) for flop in self._clock_flops)
+        return int(bits.ljust(len(self.scenario.netlist.flops), "0") or "0", 2)
