@@ -16,6 +16,7 @@ opt_clean
 techmap -map identity.v t:$eqx t:$nex
 techmap -map constant_load.v t:$aldff
 memory_collect
+opt_reduce t:$mem_v2 %ci*:+$mem_v2[WR_EN]:+$mux[A,B,Y]:+$pmux[A,B,Y]
 memory_map {{small_memories}}
 dffunmap
 bmuxmap

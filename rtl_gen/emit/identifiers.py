@@ -56,12 +56,12 @@ class Scope:
 
     def __init__(self) -> None:
         self._taken: set[str] = set()
+        self._counts: dict[str, int] = {}
 
     def name(self, wanted: str) -> str:
         stem = text = plain(wanted)
-        count = 0
         while text in self._taken:
-            count += 1
+            count = self._counts[stem] = self._counts.get(stem, 0) + 1
             text = f"{stem}_{count}"
         self._taken.add(text)
         return text

@@ -53,10 +53,6 @@ def test_an_undriven_net_is_a_warning_only_if_it_reaches_nothing():
         (BLIF.format(".latch n s ah x 0"), ":4: s is a latch of type ah"),
         (BLIF.format(".subckt ram a=n q=s"), ":4: ram_0 is a ram, which is a black box"),
         (BLIF.format(".subckt c x=n y=s"), "c contains itself"),
-        (
-            BLIF.format(".inputs a b\n.latch n s re a\n.latch n t re b"),
-            "several clocks .s on rising a, t on rising b",
-        ),
         (BLIF.format(".latch n s").replace("10 1", "10 0"), ":9: write this row as"),
         ('{"modules": {"m": {"ports": 3}}}', "not laid out as Yosys"),
         ('{"modules":\n {', ":2: not valid JSON"),
@@ -65,6 +61,13 @@ def test_an_undriven_net_is_a_warning_only_if_it_reaches_nothing():
 def test_bad_netlists(text, message):
     with pytest.raises(unflip.BadInput, match=message):
         unflip.load(write("design.txt", text))
+
+
+def test_gates_on_two_clocks_are_read_but_cannot_be_written_back():
+    design = write("two.blif", BLIF.format(".inputs a b\n.latch n s re a\n.latch n t re b"))
+    assert "1 flip-flops are clocked by the rising edge of b." in unflip.info(design).assumptions
+    with pytest.raises(unflip.BadInput, match=r"more than one clock edge.*harden its RTL"):
+        unflip.harden(design)
 
 
 @pytest.mark.parametrize(

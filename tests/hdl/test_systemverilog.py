@@ -152,7 +152,7 @@ def test_unused_bits_of_a_register_are_not_called_undriven():
     assert read(path)[1].warnings == []
 
 
-def test_a_parameter_brings_a_memory_within_the_limit():
+def test_a_parameter_decides_whether_a_memory_is_flip_flops():
     path = write(
         "m.v",
         "module m #(parameter A = 9) (input clk, d, input [A-1:0] a, output q);\n"
@@ -160,8 +160,8 @@ def test_a_parameter_brings_a_memory_within_the_limit():
         "  assign q = store[a];\nendmodule\n",
     )
     assert len(read(path, parameters={"A": "2"})[0].flops) == 4
-    with pytest.raises(Unsupported, match=r"m.v:2: store is a memory of over 256 words"):
-        read(path)
+    (memory,) = read(path)[0].surroundings.memories
+    assert (memory.name, memory.description) == ("store", "memory of 512 x 1 bits")
 
 
 @pytest.mark.parametrize(
@@ -169,11 +169,8 @@ def test_a_parameter_brings_a_memory_within_the_limit():
     [
         ("reg [1:0] q; assign y = ^q;\nalways @* if (a) q = {b, c};", "3: .*assign q on", False),
         ("wire p;\nassign p = y ^ a; assign y = p & b;", "3: combinational loop", False),
-        ("reg p, q; assign y = p ^ q;\nalways @(posedge a) p <= c; always @(posedge b) q <= c;",
-         "3: the design has several clocks", True),
-        ("\nvendor_ip ip (a, y);", "3: ip is a vendor_ip", True),
-        ("assign y = a; endmodule\nmodule top(inout pad, output y); sub s (pad, pad, pad, y);",
-         "3: port pad is inout", True),
+        ("reg q; assign y = q;\nalways @(posedge a or posedge b) if (b) q <= c; else q <= ~q;",
+         "3: q is loaded asynchronously with a signal", True),
         ("assign y = a; endmodule\nmodule top(input [1:0] a, input \\a[0] , output y);"
          " sub s (a[0], a[1], \\a[0] , y);", "3: the port .* has the name of a bit", True),
     ],

@@ -201,29 +201,10 @@ def test_systemverilog_enum_names_survive():
     [
         ("reg [2:0] q; assign y = q; always @* if (en) q = x;", r"q\[\d\] is a latch"),
         (
-            "reg a, b; assign y = {a, b}; always @(posedge ck) a <= en; "
-            "always @(posedge rst) b <= a;",
-            "several clocks",
-        ),
-        (
-            "reg a; wire gated = ck & en; assign y = a; always @(posedge gated) a <= x[0];",
-            "the clock of a is gated",
-        ),
-        ("vendor_ip ip (.a(x), .b(y));", "ip is a vendor_ip, which is a black box"),
-        (
             "wire p, q; assign p = q ^ en; assign q = p & x[0]; assign y = p;",
             "combinational loop through .*q",
         ),
-        (
-            "reg [2:0] ram [0:4095]; reg [11:0] a; assign y = ram[a]; "
-            "always @(posedge ck) begin a <= a + 1; ram[a] <= x; end",
-            "ram is a memory of over 256 words",
-        ),
-        ("assign y = en ? x : 3'bz;", "tri-state"),
-        (
-            "reg a; assign y = a & ck; always @(posedge ck) a <= en;",
-            "the clock ck is also used as data",
-        ),
+        ("assign y = 3'bz;", "y is tri-state"),
         ("wire lost; assign y = lost & en;", "nothing drives lost"),
         ("\nassign y = = x;", r"m.v:3: syntax error"),
     ],

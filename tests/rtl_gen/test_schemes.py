@@ -252,7 +252,7 @@ def test_the_same_input_gives_the_same_bytes(tmp_path):
     first, second = (
         {path.name: path.read_bytes() for path in (tmp_path / folder).iterdir()} for folder in "ab"
     )
-    assert len(first) == 4
+    assert len(first) == 5
     assert first == second
 
 
