@@ -10,7 +10,7 @@ from .passes import constants
 _WORD = r"(sys|hw|[ahnps]|[as]n|n[as])?_?(rst|reset)_?[nbl]?"
 JUST_RESET = re.compile(rf"(?i)(i|in|io)?_?{_WORD}_?(i|in)?")
 _RESET_NAME = re.compile(rf"(?i:(^|_){_WORD}i?($|_))|[a-z](Rst|Reset)|^(rst|reset)[A-Z]")
-_DOMAIN_RESET_NAME = re.compile(r"(?i)^[a-z]{1,2}(rst|reset)_?[nbl]?$")
+_DOMAIN_RESET_NAME = re.compile(r"(?i)^(r|w|rd|wr|rx|tx)(rst|reset)_?[nbl]?$")
 _ACTIVE_LOW = re.compile(r"(?i)(rst|reset)_?[nl](_?i|_in)?$|(^|_)n_?(rst|reset)")
 _CLOCK_NAME = re.compile(r"(?i)(clk|clock)(?!_?(en|sel))")
 

@@ -127,6 +127,21 @@ def test_a_divided_clock_repairs_its_registers_and_a_gated_one_may_not():
     assert unflip.predict(path, method="floor", **options).mttf == pytest.approx(1 / (3 * RATE))
 
 
+def test_a_black_box_that_the_logic_steers_may_stop_its_clock():
+    text = """
+    module stops (input clk, input go, input d, output reg q);
+      reg open;
+      wire gated_clk;
+      clock_gate gate (.clk(clk), .enable(open), .out(gated_clk));
+      always @(posedge clk) open <= go;
+      always @(posedge gated_clk) q <= d;
+    endmodule"""
+    path, options = write("stops.v", text), {"scheme": "local", "method": "floor"}
+    assert unflip.predict(path, **options).mttf == pytest.approx(1 / (3 * RATE))
+    told = unflip.predict(path, clock=4e6, domain_clock={"gate.out": 1e6}, **options)
+    assert told.mttf == pytest.approx(1 / ((3 + 3 * 4) * RATE**2))
+
+
 def test_a_pad_matters_only_while_it_is_driven():
     """An upset in its data shows half of the time, and in its enable or its reader always."""
     assert unflip.predict(DESIGNS / "inout_pad.v").mttf == pytest.approx(1 / (2.5 * RATE))
@@ -153,7 +168,9 @@ def test_every_reset_is_idle_and_loads_the_start():
     path = write("resets.v", text)
     assert unflip.steady(path).ones == pytest.approx({"x": 0.5, "y": 1})
     assert unflip.latency(path, fault=["y/0"]).mean == pytest.approx(1)
-    assert not [warning for warning in unflip.predict(path).warnings if "hold it idle" in warning]
+    result = unflip.predict(path)
+    assert "the resets rst, b_rst_n are idle" in result.inputs
+    assert not [warning for warning in result.warnings if "hold it idle" in warning]
 
 
 def test_a_stuck_net_is_held_at_every_edge():
@@ -211,7 +228,7 @@ def test_a_memory_that_is_left_out_is_named():
     options = {"scheme": "tmr", "upset_rate": RATE, "method": "floor"}
     result = unflip.predict(DESIGNS / "big_ram.v", memory_rate=0, **options)
     assert result.mttf == pytest.approx(1 / (18 * 3 * RATE**2))
-    assert result.leaves_out == ["upsets in memories (store)"]
+    assert result.leaves_out == ["all faults in memories (store)"]
 
 
 def test_no_requirement_rests_on_what_a_black_box_does():

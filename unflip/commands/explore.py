@@ -70,6 +70,10 @@ def explore(design: DesignArgument, **options: Unpack[ExploreOptions]) -> Explor
 
 def _build_candidates(request: Request, goals: Goals) -> tuple[list[Candidate], dict[str, str]]:
     """The candidates, smallest first, and why any others could not be built."""
+    target = request.target
+    if request.environment.domain_clock:
+        # A build has one speed, so all of it must reach the fastest clock.
+        target = replace(target, clock=request.environment.hertz)
     recipes = [
         Recipe(
             name,
@@ -77,7 +81,7 @@ def _build_candidates(request: Request, goals: Goals) -> tuple[list[Candidate], 
             request.design,
             _hardening_with(request, options),
             request.environment,
-            request.target,
+            target,
             request.sampling,
             goals,
             request.settings(settings.Common).system_tools,

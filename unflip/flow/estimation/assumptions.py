@@ -24,7 +24,9 @@ def left_out_of(scenario: Scenario) -> list[str]:
     if not isinstance(source, Netlist):
         return []
     if memories := [box.name for box in source.surroundings.memories]:
-        what = "upsets of several bits in memories" if scenario.memories else "upsets in memories"
+        what = (
+            "all but single upsets in memories" if scenario.memories else "all faults in memories"
+        )
         parts.append(f"{what} ({listing(memories, 4)})")
     if scenario.closed:
         parts += scenario.closed.left_out

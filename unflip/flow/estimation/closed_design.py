@@ -11,7 +11,7 @@ from ...config import units
 from ...config.settings import Environment
 from ...hdl.clock_gaps import longest_gap
 from ...hdl.clocking import clock_inputs, reset_inputs
-from ...hdl.crossings import domain_of
+from ...hdl.crossings import domain_of, root_clocks
 from ...hdl.fault_sets import Masking
 from ...hdl.faults import Faults, real_flops
 from ...hdl.host.errors import BadInput, suggest
@@ -36,7 +36,7 @@ class ClosedDesign:
 
     Attributes:
         periods: Each clock input's, in cycles.
-        guessed: The clocks that were given no frequency of their own, if there are several.
+        guessed: The clocks that were given no frequency of their own.
         resets: The inputs that are held idle, each with the level at which it acts.
         inputs: How the model's inputs are drawn.
         gates_err: Whether the faults are more than upsets.
@@ -67,8 +67,6 @@ class ClosedDesign:
         domains = domains_of(implementation.claimed)
         guessed = [name for name in clocks if name not in environment.domain_clock]
         model = on_one_clock(netlist, domains, periods, resets)
-        if len(clocks) == 1:
-            guessed = []
         gates_err = bool(
             faults.gate_rates(netlist) or faults.diodes or faults.stuck or faults.intermittent
         )
@@ -81,12 +79,17 @@ class ClosedDesign:
         return self._after_reset(self.model.netlist)
 
     @cached_property
-    def source(self) -> Netlist:
+    def source_started(self) -> Netlist:
         """The same for the source's netlist."""
-        source = self.implementation.claimed.claim.source
-        assert isinstance(source, Netlist)
+        source = self._source
         domains = {q: domain_of(source, q) for q in source.flop_nets}
         return self._after_reset(on_one_clock(source, domains, self.periods, self.resets).netlist)
+
+    @property
+    def _source(self) -> Netlist:
+        source = self.implementation.claimed.claim.source
+        assert isinstance(source, Netlist)
+        return source
 
     def _after_reset(self, netlist: Netlist) -> Netlist:
         return hold_reset(netlist, self.inputs) if self.resets else netlist
@@ -133,8 +136,12 @@ class ClosedDesign:
         if not proved.budget:
             return proved
         gaps: dict[str, int | None] = {c: math.ceil(period) for c, period in self.periods.items()}
+        steered, roots = self._steered_clocks(), root_clocks(self._source)
+        gaps |= dict.fromkeys(steered)
         for clock in netlist.surroundings.derived_clocks:
             gaps[clock] = longest_gap(tie_off_reset(self.started), f"{clock}$tick")
+            if not roots[clock].isdisjoint(steered):
+                gaps[clock] = None
 
         register_of, spans, gates = {}, {}, set[str]()
         for q, domain in self.domains.items():
@@ -154,6 +161,21 @@ class ClosedDesign:
             {name: last for name, last in proved.ends_in.items() if last in register_of},
             {name: span for name, span in spans.items() if span > 1},
         )
+
+    def _steered_clocks(self) -> list[str]:
+        """Those that come from a black box that reads flip-flops, and so may be a clock gate,
+        unless the user has given their frequency."""
+        source, clocks = self._source, []
+        outputs = {bus.name: bus.nets for bus in source.output_ports}
+        inputs = {bus.name: bus.bit_names() for bus in source.input_ports}
+        for box in source.surroundings.boxes:
+            pins = [net for port in box.ports for net in outputs.get(port.name, ())]
+            bits = [bit for port in box.ports for bit in inputs.get(port.name, ())]
+            if own := [bit for bit in bits if bit in self.guessed]:
+                behind = source.influence(pins, through_flops=False)
+                if not behind.isdisjoint(source.flop_nets):
+                    clocks += own
+        return clocks
 
     def in_model(self, faults: Faults) -> Faults:
         """The same faults, on every net that stands for the one that they name."""

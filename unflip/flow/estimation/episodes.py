@@ -76,7 +76,7 @@ def sample_episodes(
         netlist, plan = prepare(campaign)
     else:
         closed = scenario.closed
-        source = closed.source if closed else after_reset(reduced.source, scenario.inputs)
+        source = closed.source_started if closed else after_reset(reduced.source, scenario.inputs)
         campaign, masking = replace(campaign, design=source, faults=Faults()), Masking()
         netlist, _ = prepare(campaign)
         plan = _upsets_in(netlist, reduced)
@@ -84,8 +84,8 @@ def sample_episodes(
     campaign = replace(campaign, horizon=cut_off)
 
     certain = bounds_of(scenario)
-    long_run = None
-    if _strikes_at_once(scenario):
+    long_run, at_once = None, _strikes_at_once(scenario)
+    if at_once:
         long_run = find_long_run(netlist, scenario.inputs, sampling.seed)
     if long_run and certain.most_hazard * long_run.lead > _MAX_START_UP:
         long_run = None
@@ -95,7 +95,7 @@ def sample_episodes(
     )
     if reduced:
         episodes = replace(episodes, shares=_shared_by_copies(episodes.shares, reduced))
-    return FromEpisodes(episodes, certain, long_run, cut_off)
+    return FromEpisodes(episodes, certain, long_run, cut_off, piled=not at_once)
 
 
 def _strikes_at_once(scenario: Scenario) -> bool:

@@ -277,13 +277,15 @@ class FromEpisodes(LifetimeEstimate):
     """From episodes in which faults were forced.
 
     They speak for the whole mission only if they started in the design's `long_run`. Otherwise
-    they give an estimate for one window of cycles, and the bounds are the certain ones.
+    they give an estimate for one window of cycles, and the bounds are the certain ones. So do
+    they if faults that would have `piled` up over several cycles were struck in one.
     """
 
     episodes: RareEstimate
     certain: CertainBounds
     long_run: LongRun | None
     cut_off: int
+    piled: bool = False
     method = "sampled"
 
     def __post_init__(self) -> None:
@@ -303,6 +305,8 @@ class FromEpisodes(LifetimeEstimate):
                 self.how += ", averaged over modes that a run never leaves"
         elif window := self.episodes.window:
             self.how += f"; they start in cycles {window[0]:,} to {window[1]:,} after reset"
+        if self.piled:
+            self.how += "; faults that pile up over several cycles are struck in one"
         self.is_bound = bool(self.long_run and not self.long_run.single_mode)
         if self.episodes.unseen > _MOSTLY_UNSEEN * self.episodes.rate.value:
             self.is_bound = True
@@ -329,6 +333,11 @@ class FromEpisodes(LifetimeEstimate):
 
     @property
     def to_decide(self) -> str:
+        if self.piled:
+            return (
+                "no sample can decide it, since faults pile up over several cycles; raise the "
+                "floor by hardening more"
+            )
         if self.long_run is None:
             return (
                 "no sample can decide it, since the design's long run is not known; raise the "

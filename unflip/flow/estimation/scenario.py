@@ -127,8 +127,12 @@ class Scenario:
 
     @property
     def inputs_text(self) -> str:
-        text = models.describe_inputs(self.inputs)
-        return f"{text}; {self.closed.timing}" if self.closed and self.closed.timing else text
+        parts = [models.describe_inputs(self.inputs)]
+        if self.closed and self.closed.timing:
+            parts.append(self.closed.timing)
+        if self.closed and len(self.closed.resets) > 1:
+            parts.append(f"the resets {', '.join(self.closed.resets)} are idle")
+        return "; ".join(parts)
 
     def problem(self) -> ReliabilityProblem:
         """What analysis takes."""
