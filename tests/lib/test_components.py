@@ -102,9 +102,9 @@ def test_the_secded_codec_is_proved_for_all_data_and_all_errors_of_two_bits():
     assert Circuit(Harness(members, describe)).verdict(depth=0) == "holds"
 
 
-@pytest.mark.parametrize("product_of_sums", [False, True])
-def test_the_voter_counts_each_bit(product_of_sums):
-    circuit = Circuit(lib.Voter(2, 5, product_of_sums=product_of_sums))
+def test_the_voter_counts_each_bit():
+    """The other form is in each repetition code, and in the machines."""
+    circuit = Circuit(lib.Voter(2, 5, product_of_sums=True))
     for word in range(1 << 10):
         copies = [word >> 2 * copy & 3 for copy in range(5)]
         wanted = sum(1 << bit for bit in (0, 1) if sum(c >> bit & 1 for c in copies) >= 3)

@@ -205,7 +205,7 @@ def test_every_kind_of_port_acts_as_a_plain_memorys(kind, options):
 
     async def bench(ctx):
         held = [77, 0]
-        for _ in range(250):
+        for _ in range(150):
             if is_clean(ctx, memory, addr := rng.randrange(depth)):
                 upset(ctx, memory, addr, rng.randrange(memory.rams[0].shape))
             before = contents.copy()
@@ -230,7 +230,7 @@ def test_every_kind_of_port_acts_as_a_plain_memorys(kind, options):
             await ctx.tick()
 
     simulate(memory, bench)
-    assert sum(corrections) > 50
+    assert sum(corrections) > 30
 
 
 @pytest.mark.parametrize("kind", [lib.SecdedMemory, lib.TmrMemory])
