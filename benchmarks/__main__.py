@@ -13,7 +13,7 @@ from .common import CORPUS, RESULTS, hardware
 NAMES = (
     "flow", "agreement", "accuracy", "prediction", "storm", "proofs", "area", "builds", "scale",
     "engine", "waits", "explore", "damaged_netlists", "sampled_verdicts", "real_rates",
-    "trade_offs", "real_designs", "unseen_designs", "rtl_speed", "library",
+    "trade_offs", "real_designs", "unseen_designs", "rtl_speed", "real_builds", "library",
 )  # fmt: skip
 
 

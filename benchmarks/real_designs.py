@@ -177,7 +177,7 @@ def _arguments(design: RealDesign) -> list[str]:
     return arguments
 
 
-def load(design: RealDesign) -> LoadedDesign:
+def load(design: RealDesign, *, keep_memories: bool = False) -> LoadedDesign:
     parser = argparse.ArgumentParser()
     parser.add_argument("source", nargs="+")
     parser.add_argument("--top")
@@ -192,7 +192,7 @@ def load(design: RealDesign) -> LoadedDesign:
     options["define"] = dict.fromkeys(options["define"], "1")
     options["parameter"] = dict(item.split("=") for item in options["parameter"])
     with chdir(RTL):
-        return load_design(options["source"].pop(0), options)
+        return load_design(options["source"].pop(0), options, keep_memories)
 
 
 def _line_ratios(hardened: HardenedDesign) -> tuple[float, float]:

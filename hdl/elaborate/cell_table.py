@@ -117,12 +117,18 @@ class CellTable:
     def behind_buffers(self, net: str) -> tuple[str, bool]:
         """The net that drives another through buffers, and whether they invert it."""
         name, inverted = self.behind_aliases(net), False
+        last_cell = None
         while name in self.gates and len(self.gates[name][1]) == 1:
             gate, (source,) = self.gates[name]
             if gate.apply([0], 1) == gate.apply([1], 1):
                 break
+            if not gate.ideal:
+                last_cell = name, inverted
             name = self.behind_aliases(source)
             inverted ^= bool(gate.apply([0], 1))
+        # A library's cell is ideal gates behind a buffer, which is its real output.
+        if last_cell and name in self.gates and self.gates[name][0].ideal and self.gates[name][1]:
+            return last_cell
         return name, inverted
 
     def _drive(self, line: Line, name: str) -> None:

@@ -39,7 +39,7 @@ def _lut(placer: Placer, _: re.Match[str]) -> None:
 
 
 def _routed_lut(placer: Placer, _: re.Match[str]) -> None:
-    """Half of a slice: a LUT, alone, in a carry chain, or with a multiplexer of a wide LUT."""
+    """Half of a slice: a LUT, alone or in a carry chain."""
     mode, table = placer.text("MODE", "LOGIC"), placer.number("INITVAL")
     if mode == "CCU2":
         # nextpnr leaves an input open for a 1.
@@ -47,14 +47,9 @@ def _routed_lut(placer: Placer, _: re.Match[str]) -> None:
         inject = placer.text("CCU2_INJECT1", "YES") == "YES"
         _carry_half(placer, ("F", "FCO"), table, inputs, placer.net("FCI"), inject=inject)
         return
-    if mode != "LOGIC":
-        raise placer.refuse("a routed LUT RAM", "give the netlist from before routing")
-    value = placer.lut("F", table, [placer.net(pin) for pin in "DCBA"])
-    if placer.has("OFX"):
-        choices = [value, placer.net("F1")]
-        if placer.has("FXA") or placer.has("FXB"):
-            choices = [placer.net("FXA"), placer.net("FXB")]
-        placer.fixed_logic("OFX", mux, [*choices, placer.net("M")])
+    if mode != "LOGIC" or placer.has("OFX"):
+        raise placer.refuse("a routed RAM or wide LUT", "give the netlist from before routing")
+    placer.lut("F", table, [placer.net(pin) for pin in "DCBA"])
 
 
 def _carry(placer: Placer, _: re.Match[str]) -> None:

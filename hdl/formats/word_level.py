@@ -113,10 +113,47 @@ def preparation(modules: Mapping[str, Any], keep_memories: bool) -> str:
     if any(cell["type"] == "$mem_v2" for cell in cells) or any(
         stays_memory(memory, keep_memories) for memory in memories
     ):
+        script += "".join(f"flatten c:{label}\n" for label in _wrappers(modules, keep_memories))
         script += _MEMORY_PORTS.format(
             kept=f"t:$mem_v2 {small_memories(keep_memories)} %d", mark=REGISTER_MARK
         )
     return script
+
+
+def _wrappers(modules: Mapping[str, Any], keep_memories: bool) -> list[str]:
+    """The instances that are just a memory, read at an address that their parent has in a register.
+
+    That register is a block RAM's own, which is found only if the two are in one module.
+    """
+    labels = set()
+    for parent in modules.values():
+        flops = (cell for cell in parent["cells"].values() if cell["type"] == "$dff")
+        registered = {"0", "1", *(bit for cell in flops for bit in cell["connections"]["Q"])}
+        for label, cell in parent["cells"].items():
+            inner = modules.get(cell["type"])
+            if inner is None or not label.isidentifier() or not _is_wrapper(inner, keep_memories):
+                continue
+            if {"unflip", "keep_hierarchy"} & {*cell["attributes"], *inner["attributes"]}:
+                continue
+            outside = {
+                inside: bit
+                for pin, bits in cell["connections"].items()
+                for inside, bit in zip(inner["ports"][pin]["bits"], bits, strict=False)
+            }
+            for read in inner["cells"].values():
+                if read["type"].startswith("$memrd"):
+                    address = (outside.get(bit, bit) for bit in read["connections"]["ADDR"])
+                    is_port = {"0", "1", *outside}.issuperset(read["connections"]["ADDR"])
+                    if is_port and registered.issuperset(address):
+                        labels.add(label)
+    return sorted(labels)
+
+
+def _is_wrapper(module: Mapping[str, Any], keep_memories: bool) -> bool:
+    memories = module.get("memories", {}).values()
+    kinds = [cell["type"] for cell in module["cells"].values()]
+    has_more = any("dff" in kind or not kind.startswith("$") for kind in kinds)
+    return not has_more and any(stays_memory(memory, keep_memories) for memory in memories)
 
 
 def _drives_z(cell: Mapping[str, Any]) -> bool:

@@ -24,11 +24,16 @@ _MAX_NAMED = 8
 
 class ReadBack(NamedTuple):
     """The hardware with the design's claim, the redundant flip-flops that it no longer has, and
-    warnings of what had to be assumed."""
+    warnings of what had to be assumed.
+
+    `stand_ins` are unprotected flip-flops that have taken the place of lost ones. The claim spares
+    them, so no proof of it shows the loss.
+    """
 
     built: ClaimedNetlist
     lost: tuple[str, ...]
     warnings: tuple[str, ...] = ()
+    stand_ins: tuple[str, ...] = ()
 
 
 def match_to_design(
@@ -108,7 +113,18 @@ def match_to_design(
             lined_up.flop_nets[index] for index in claim.excluded if flop_map[kept[index]].inverted
         ]
         lined_up = with_roles(lined_up, 2 * claim.budget + 1, stored_inverted)
-    return ReadBack(ClaimedNetlist(lined_up, claim), _lost(netlist, matching), tuple(warnings))
+    lost, stand_ins = _lost(netlist, matching), _stand_ins(netlist, matching)
+    return ReadBack(ClaimedNetlist(lined_up, claim), lost, tuple(warnings), stand_ins)
+
+
+def _stand_ins(design: Netlist, matching: Matching) -> tuple[str, ...]:
+    protected = {q for bus in design.registers if bus.redundant for q in bus.nets}
+    names = []
+    for group in matching.alike:
+        if any(q in protected and q not in matching.flop_map for q in group):
+            kept = (q for q in group if q in matching.flop_map)
+            names += [design.names[q] for q in kept if q not in protected]
+    return tuple(names)
 
 
 def _lost(design: Netlist, matching: Matching) -> tuple[str, ...]:

@@ -32,21 +32,24 @@ _PATTERNS = 1 << _MOST_EXHAUSTED
 
 _MARK = "unflip_operator"
 _OPERATOR = re.compile(r"^(?!\s*(//|`)).*\s(\*\*?|/|%)\s", re.MULTILINE)
+# Yosys leaves a net only one of its names, and flip-flops are matched by theirs. A memory's read
+# register is left alone, to become part of a RAM.
+_KEEP_NAMES = "setattr -set keep 1 t:$*dff* %co1:+[Q] w:* %i w:$* %d m:* %m %d\n"
 # The operators are as they were when the source was broken down into gates.
 _SURVEY = """\
 read_verilog design.v
 hierarchy -top {top}
 proc -norom
-tribuf -logic
+{keep_names}tribuf -logic
 flatten
 opt_expr -keepdc
 opt_clean
 write_json design.json
 """
 
-SEPARATE_SUMS = f"""\
+BEFORE_SYNTHESIS = f"""\
 proc
-flatten
+{_KEEP_NAMES}flatten
 tribuf -logic
 opt_expr
 opt_clean
@@ -57,8 +60,8 @@ alumacc t:$mul A:{_MARK} %d
 select -set sums t:$add t:$sub
 techmap -map adder.v @sums %ci1:+[A,B] w:* %i %ci1:+[Y] @sums %i
 """
-"""Yosys commands for just before the `coarse` step of synthesis. They leave it no adder that feeds
-another, and no narrow multiplier to put in a DSP block."""
+"""Yosys commands for just before the `coarse` step. They leave it no adder that feeds another, and
+no narrow multiplier to put in a DSP block."""
 
 _ADDER = r"""
 (* techmap_celltype = "$add $sub" *)
@@ -89,11 +92,12 @@ class Prepared(NamedTuple):
 
 
 def prepare(verilog: Verilog) -> Prepared:
-    """Word-level Verilog, for a script that has `SEPARATE_SUMS`."""
+    """Word-level Verilog, for a script that has `BEFORE_SYNTHESIS`."""
     as_written = Prepared("read_verilog design.v", {"design.v": verilog.text, "adder.v": _ADDER})
     if not _OPERATOR.search(verilog.text):
         return as_written
-    folder = run_yosys("synthesis", {"design.v": verilog.text}, _SURVEY.format(top=verilog.top))
+    script = _SURVEY.format(top=verilog.top, keep_names=_KEEP_NAMES)
+    folder = run_yosys("synthesis", {"design.v": verilog.text}, script)
     modules = json.loads((folder / "design.json").read_text("utf-8"))["modules"]
     operators: dict[str, Json] = {}
     for module in modules.values():
@@ -119,7 +123,7 @@ def _isolate(module: dict[str, Any], top: str, operators: dict[str, Json]) -> No
         pins = cell["connections"]
         inputs = list(dict.fromkeys(bit for bit in pins["A"] + pins["B"] if isinstance(bit, int)))
         outputs = [bit for bit in pins["Y"] if uses[bit] > 1]
-        if len(inputs) <= _MOST_PROVED or not outputs:
+        if len(inputs) <= _MOST_PROVED or not outputs or _is_shift(cell):
             continue
         own = _module_of(cell, inputs, outputs)
         fresh = f"{top}${_WIDE[cell['type']]}{len(operators)}"
@@ -133,6 +137,13 @@ def _isolate(module: dict[str, Any], top: str, operators: dict[str, Json]) -> No
         f"$wire{number}" if name.startswith("$") else name: wire
         for number, (name, wire) in enumerate(module["netnames"].items())
     }
+
+
+def _is_shift(cell: Json) -> bool:
+    """Whether it multiplies or divides by a power of two, which takes no arithmetic."""
+    pins = cell["connections"]
+    factors = {"$mul": "AB", "$pow": ""}.get(cell["type"], "B")
+    return any(set(pins[pin]) <= {"0", "1"} and pins[pin].count("1") <= 1 for pin in factors)
 
 
 def _module_of(cell: Json, inputs: list[int], outputs: list[int]) -> Json:

@@ -87,7 +87,7 @@ def map_to_library(verilog: Verilog, liberty: Path | None) -> Mapped:
                 "have; load it after reset, or build for an FPGA"
             )
     read, files, operators = arithmetic.prepare(verilog)
-    synthesis = f"{read}\nhierarchy -top {top}\n{arithmetic.SEPARATE_SUMS}{_WORDS.format(top=top)}"
+    synthesis = f"{read}\nhierarchy -top {top}\n{arithmetic.BEFORE_SYNTHESIS}{_WORDS.format(top=top)}"
     return _map(f"{synthesis} -nofsm", files, top, liberty)._replace(operators=operators)
 
 

@@ -34,13 +34,20 @@ def bit_labels(name: str, wire: Json) -> list[str]:
     return [f"{name}[{index}]" for index in reversed(indices)]
 
 
-def module_port_bits(module: Json) -> list[str]:
-    """The same for any module of Yosys' JSON, in its own order."""
-    ports = module["ports"].items()
-    return [label for name, port in ports for label in reversed(bit_labels(name, port))]
+def word_ports(netlist: Netlist, verilog: Verilog, source: Json) -> dict[str, Json]:
+    """The ports of word-level Verilog as Yosys' JSON would have them, given its source's module."""
+    # An output that the user votes has given way to its copies.
+    gone = {bus.name for bus in netlist.output_ports} - verilog.outputs.keys()
+    ports = {name: port for name, port in source["ports"].items() if name not in gone}
+    ports |= {unescaped(verilog.outputs[b.name]): {"bits": b.nets} for b in netlist.extra_ports}
+    return {name: port for name, port in ports.items() if port["bits"]}
 
 
-def clock_ports(netlist: Netlist, module: Json) -> list[str]:
+def all_bits(ports: Mapping[str, Json]) -> list[str]:
+    return [label for name, port in ports.items() for label in reversed(bit_labels(name, port))]
+
+
+def clock_ports(netlist: Netlist, ports: Mapping[str, Json]) -> list[str]:
     """The port bits that clocks come from, with the design's main one first."""
     interface, surroundings = netlist.interface, netlist.surroundings
     clocks = [interface.clock] if interface.has_own_clock else []
@@ -59,16 +66,14 @@ def clock_ports(netlist: Netlist, module: Json) -> list[str]:
 
     # The netlist counts each port's bits from 0, whatever its range.
     labels = {}
-    for name, port in module["ports"].items():
+    for name, port in ports.items():
         for place, label in enumerate(bit_labels(name, port)):
             labels[name if len(port["bits"]) == 1 else f"{name}[{place}]"] = label
     return [labels[clock] for clock in dict.fromkeys(clocks) if clock in labels]
 
 
-def choose_pins(
-    design: str, ports: Sequence[str], clock: str | None, name: str, board: Board
-) -> str:
-    """A pin file that puts the clock on the oscillator, and every other port on a header."""
+def choose_pins(design: str, ports: Sequence[str], clock: str, name: str, board: Board) -> str:
+    """A pin file that puts any clock on the oscillator, and every other port on a header."""
     pins, others = board.pins(), [port for port in ports if port != clock]
     if len(others) > len(pins.free):
         raise BadInput(

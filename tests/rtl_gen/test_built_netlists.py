@@ -61,7 +61,7 @@ def test_a_power_up_value_that_the_source_gives_must_be_there():
 
 
 def test_a_power_up_value_that_the_source_lacks_too_is_only_warned_of():
-    design = changed("noreset.v", " = 2'b01", "")
+    design = changed(changed("noreset.v", " = 2'b01", ""), "s[0], s[1]", "s[0], ~s[1]")
     result = unflip.build(design, gates=True)
     assert result.proved
     assert any("neither a reset nor a power-up value" in text for text in result.warnings)

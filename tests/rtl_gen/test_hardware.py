@@ -353,7 +353,7 @@ def test_a_module_with_no_flip_flop_builds():
     assert found.proved is True
     assert found.luts == 4
     assert found.fmax_mhz is None
-    assert "gains unused clock and reset ports" in found.warnings[0]
+    assert found.pins.read_text().count("set_io") == 3
 
 
 def test_synthesis_may_remove_flip_flops_that_protect_nothing():

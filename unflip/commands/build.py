@@ -12,7 +12,14 @@ from ..config.settings import BuildSettings, Target
 from ..flow.hardening.harden import HardenedDesign, harden_design, unprotected
 from ..flow.implementation.implement import Implementation, from_mapped, from_routed
 from ..flow.implementation.prove import prove_implementation
-from ..flow.implementation.routing import Routed, board_of, place, route_design, route_for_size
+from ..flow.implementation.routing import (
+    Routed,
+    board_of,
+    pins_for,
+    place,
+    route_design,
+    route_for_size,
+)
 from ..flow.workspace import Workspace
 from ..hdl.elaborate.original import Elaboration
 from ..hdl.formats import bench, blif
@@ -73,11 +80,12 @@ def _board(
     target: Target,
     workspace: Workspace,
 ) -> Build:
+    pins = pins_for(hardened, target, workspace)
     with ThreadPoolExecutor(1) as helper:
         # Both builds wait on outside tools, so they run side by side.
         name = hardened.design.name
         beside = helper.submit(copy_context().run, _route_plain, name, plain, target)
-        routed = route_design(hardened, target, workspace)
+        routed = route_design(hardened, target, pins)
     plain_size = None
     try:
         routed_plain = beside.result()

@@ -40,6 +40,11 @@ class Parts:
     def keep_register(self) -> dict[str, str]:
         return dict(_KEEP_REGISTER) if self.protect else {}
 
+    @property
+    def keep_name(self) -> dict[str, str]:
+        """For a register that has other names too. A netlist is matched to its design by name."""
+        return {"keep": "1"} if self.protect else {}
+
     def add(
         self,
         stem: str,

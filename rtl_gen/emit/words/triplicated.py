@@ -101,7 +101,7 @@ class TriplicatedWriter(HierarchyWriter):
             self._write_single(text, register)
             return
         plan, name, width = self.plan, register.name, len(register.q)
-        attributes, first = plan.attributes(register), "0" * width
+        attributes, first = {**plan.attributes(register), **self.parts.keep_name}, "0" * width
         # An iCE40 cannot power up with ones, and synthesis would put an inverter between each such
         # flip-flop and all the voters. So those bits are stored inverted.
         inverse = plan.first_value(register.flops)

@@ -35,7 +35,7 @@ from ..hardening.harden import HardenedDesign
 from ..workspace import Workspace
 from .amaranth_netlist import read_amaranth
 from .masking import masking_of
-from .routing import Routed, route_design
+from .routing import Routed, pins_for, route_design
 
 
 @dataclass(frozen=True)
@@ -45,6 +45,7 @@ class Implementation:
     Attributes:
         as_built: It was read back from hardware.
         lost: The redundant flip-flops that the hardware no longer has.
+        stand_ins: The unprotected flip-flops that some of those were merged with.
         unread: Each part of the hardware that the netlist leaves out, and what was checked of it.
         stage: For a board or a cell library, the step of the build that it was read back after.
     """
@@ -53,6 +54,7 @@ class Implementation:
     claimed: ClaimedNetlist
     as_built: bool = False
     lost: tuple[str, ...] = ()
+    stand_ins: tuple[str, ...] = ()
     unread: tuple[str, ...] = ()
     stage: str | None = None
 
@@ -66,7 +68,10 @@ class Implementation:
 
     @cached_property
     def proof(self) -> Proof:
-        return prove(self.claimed)
+        proof = prove(self.claimed)
+        if self.stand_ins and proof.tolerant:
+            return replace(proof, tolerant=False, culprits=self.stand_ins)
+        return proof
 
     @cached_property
     def masking(self) -> Masking:
@@ -134,7 +139,8 @@ def _read_hardware(
             raise BadInput.at(path, None, message)
         return from_hardware(hardened, hardware, workspace)
     if liberty is None:
-        return from_routed(hardened, route_design(hardened, target, workspace), workspace)
+        routed = route_design(hardened, target, pins_for(hardened, target, workspace))
+        return from_routed(hardened, routed, workspace)
     if target.board is not None:
         raise BadInput("--liberty maps to cells, not to a board; keep one target")
     return from_mapped(hardened, map_to_library(hardened.verilog, liberty), workspace)
@@ -208,7 +214,7 @@ def from_hardware(
         read_back = match_to_design(hardened.claimed, hardware, same, hardened.verilog)
     workspace.warn(*read_back.warnings)
     _check_start(hardened.netlist, read_back.built.netlist)
-    return Implementation(hardened, read_back.built, as_built=True, lost=read_back.lost)
+    return Implementation(hardened, read_back.built, as_built=True, lost=read_back.lost, stand_ins=read_back.stand_ins)
 
 
 def _check_start(design: Netlist, hardware: Netlist) -> None:

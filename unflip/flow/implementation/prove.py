@@ -43,6 +43,8 @@ def prove_implementation(
         faithful, detail = False, "the table that was hardened differs from the design"
     if proof.proved and not implementation.as_built and (flaw := _flaw_in_text(implementation)):
         faithful, detail = False, f"{flaw}; please report this, and try --flat"
+    if implementation.stand_ins:
+        detail = f"protected registers were merged with {listing(implementation.stand_ins)}"
     source_check = None
     if isinstance(design.source, Netlist):
         seed = hardened.options.seed

@@ -14,7 +14,7 @@ from ...hdl.passes import drop_ideal_voters
 from ...results.formatting import listing
 from ...rtl_gen.emit.words.writer import WordLevel
 from ...rtl_gen.targets import boards, fpga
-from ...rtl_gen.targets.pins import choose_pins, clock_ports, module_port_bits, port_bits
+from ...rtl_gen.targets.pins import all_bits, choose_pins, clock_ports, port_bits, word_ports
 from ..hardening.harden import HardenedDesign
 from ..workspace import Workspace
 
@@ -44,6 +44,13 @@ class Routed(NamedTuple):
     targets: Mapping[str, float]
 
 
+class PinFile(NamedTuple):
+    """`mhz` is what it asks of every clock."""
+
+    text: str
+    mhz: float | None = None
+
+
 class _Ports(NamedTuple):
     """Bits as a pin file names them. The design's main clock is the first of its `clocks`."""
 
@@ -68,27 +75,28 @@ def synthesise_design(hardened: HardenedDesign, target: Target) -> fpga.Synthesi
         raise
 
 
-def route_design(hardened: HardenedDesign, target: Target, workspace: Workspace) -> Routed:
-    """On the user's pins, or else on some that are picked from the board's."""
-    name, pins_mhz = hardened.design.name, None
-    if target.pins is None:
-        ports = _ports(hardened, target)
-        clock = next(iter(ports.clocks), None)
-        pins = choose_pins(name, ports.bits, clock, str(target.board), board_of(target))
-        if len(ports.clocks) > 1:
-            workspace.warn(
-                f"{clock} is on the board's oscillator, so {listing(ports.clocks[1:])} must be "
-                "driven through a header pin"
-            )
-        elif clock is None and hardened.netlist.flops:
-            workspace.warn("no port is known to be a clock, so none is on the board's oscillator")
-    else:
-        pins = read_text(Path(target.pins))
-        pins_mhz = _check_pins(_ports(hardened, target), target, pins, workspace)
-        if not hardened.netlist.surroundings.plain:
-            # Its frequencies are each for one clock, and nextpnr reads them itself.
-            pins_mhz = None
-    return place(name, synthesise_design(hardened, target), target, pins, pins_mhz)
+def pins_for(hardened: HardenedDesign, target: Target, workspace: Workspace) -> PinFile:
+    """The user's, once it is checked, or else one with pins that are picked from the board's."""
+    ports = _ports(hardened)
+    if target.pins is not None:
+        text = read_text(Path(target.pins))
+        mhz = _check_pins(ports, target, text, workspace)
+        # With several clocks each frequency is for one of them, and nextpnr reads those itself.
+        return PinFile(text, mhz if hardened.netlist.surroundings.plain else None)
+    clock, *others = ports.clocks or [""]
+    text = choose_pins(hardened.design.name, ports.bits, clock, str(target.board), board_of(target))
+    if others:
+        workspace.warn(
+            f"{clock} is on the board's oscillator, so {listing(others)} must be driven through "
+            "a header pin"
+        )
+    elif not clock and hardened.netlist.flops:
+        workspace.warn("no port is known to be a clock, so none is on the board's oscillator")
+    return PinFile(text)
+
+
+def route_design(hardened: HardenedDesign, target: Target, pins: PinFile) -> Routed:
+    return place(hardened.design.name, synthesise_design(hardened, target), target, *pins)
 
 
 def route_for_size(hardened: HardenedDesign, target: Target) -> Routed:
@@ -96,11 +104,13 @@ def route_for_size(hardened: HardenedDesign, target: Target) -> Routed:
     return place(hardened.design.name, synthesise_design(hardened, target), target, None)
 
 
-def _ports(hardened: HardenedDesign, target: Target) -> _Ports:
+def _ports(hardened: HardenedDesign) -> _Ports:
+    netlist, original = hardened.netlist, hardened.design.original
     if isinstance(hardened.verilog, WordLevel):
-        top = synthesise_design(hardened, target).top()
-        return _Ports(module_port_bits(top), clock_ports(hardened.netlist, top))
-    bits = port_bits(drop_ideal_voters(hardened.netlist), hardened.verilog)
+        assert original and original.elaboration and original.elaboration.top
+        ports = word_ports(netlist, hardened.verilog, original.elaboration.top.module)
+        return _Ports(all_bits(ports), clock_ports(netlist, ports))
+    bits = port_bits(drop_ideal_voters(netlist), hardened.verilog)
     return _Ports(bits, bits[:1])
 
 
