@@ -90,7 +90,9 @@ def synthesise_hardened(verilog: Verilog, family: FpgaFamily) -> Synthesis:
         return synthesise({"design.v": verilog.text}, verilog.top, family)
     read, files, operators = arithmetic.prepare(verilog)
     command = f"{family.synthesis} {family.word_flags} -top {verilog.top}"
-    script = f"{read}\n{command} -run :coarse\n{arithmetic.BEFORE_SYNTHESIS}{command} -run coarse:\n"
+    script = (
+        f"{read}\n{command} -run :coarse\n{arithmetic.BEFORE_SYNTHESIS}{command} -run coarse:\n"
+    )
     return _synthesis(files, script, family)._replace(operators=operators)
 
 

@@ -23,10 +23,17 @@ read_liberty -lib -ignore_miss_dir cells.lib
 {synthesis}
 dfflibmap -liberty cells.lib
 abc -liberty cells.lib
+techmap -map tristate.v
 setattr -unset init
 opt_clean
 write_verilog {form} mapped.v
 tee -q -o area.json stat -json -liberty cells.lib -top {top}
+"""
+# Yosys writes this form of a tri-state buffer as plain Verilog.
+_TRISTATE = r"""
+module \$_TBUF_ (input A, E, output Y);
+  \$tribuf #(.WIDTH(1)) _TECHMAP_REPLACE_ (.A(A), .EN(E), .Y(Y));
+endmodule
 """
 # The steps that check the hierarchy are left out, since they would stop at a black box.
 _WORDS = "tribuf -logic\nsynth -flatten -top {top} -run coarse:check"
@@ -87,7 +94,9 @@ def map_to_library(verilog: Verilog, liberty: Path | None) -> Mapped:
                 "have; load it after reset, or build for an FPGA"
             )
     read, files, operators = arithmetic.prepare(verilog)
-    synthesis = f"{read}\nhierarchy -top {top}\n{arithmetic.BEFORE_SYNTHESIS}{_WORDS.format(top=top)}"
+    synthesis = (
+        f"{read}\nhierarchy -top {top}\n{arithmetic.BEFORE_SYNTHESIS}{_WORDS.format(top=top)}"
+    )
     return _map(f"{synthesis} -nofsm", files, top, liberty)._replace(operators=operators)
 
 
@@ -108,7 +117,9 @@ def _map(
     script = f"{_MAP.format(synthesis=synthesis, form=form, top=top)}design -reset\n"
     script += _READ.format(top=f"-top {top}")
     try:
-        folder = run_yosys("mapping", {"cells.lib": library, **files}, script)
+        folder = run_yosys(
+            "mapping", {"cells.lib": library, "tristate.v": _TRISTATE, **files}, script
+        )
     except tools.ToolFailed as failed:
         if liberty is None or "ERROR:" not in failed.reason:
             raise

@@ -74,10 +74,11 @@ def test_clocks_pads_and_carry_chains_are_proved_after_routing(board, carry):
     assert any("slow must be driven through a header pin" in text for text in found.warnings)
 
 
-def test_each_clock_must_meet_its_own_frequency_in_the_pin_file():
+def test_each_clock_must_meet_its_own_frequency():
     pins = "set_io clk_a J3\nset_io clk_b A16\nset_io ping A15\nset_io pong B15\n"
-    pins += "set_frequency clk_a 20\nset_frequency clk_b 2000\n"
-    words = ["build", DESIGNS / "two_clocks.v", "--board", "hx8k", "--json", "--pins"]
+    pins += "set_frequency clk_b 2000\n"
+    words = ["build", DESIGNS / "two_clocks.v", "--board", "hx8k", "--json", "--clock", "50MHz"]
+    words += ["--domain-clock", "clk_a=20MHz", "--pins"]
     found = cli(*words, write("two.pcf", pins), status=1)
     assert {name: own["target_mhz"] for name, own in found["clocks"].items()} == {
         "clk_a": 20,
@@ -145,7 +146,7 @@ def test_a_design_with_a_memory_and_a_pad_maps_to_library_cells():
     found = unflip.build("example:serial_link.v", gates=True, **options)
     assert (found.proved, found.blif) == (True, None)
     assert found.flip_flops == 3 * found.plain["flip_flops"]
-    assert "1'hz" in found.verilog.read_text()
+    assert "bufif1" in found.verilog.read_text()
 
 
 def test_a_multiplier_that_is_mapped_wrongly_is_found():

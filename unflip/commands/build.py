@@ -127,7 +127,7 @@ def _self_test(request: Request, hardened: HardenedDesign) -> Build:
 
     # The self-test runs from the board's oscillator, and exercises the design as emitted.
     design, workspace = request.design, request.workspace
-    target = replace(request.target, clock=None, pins=None)
+    target = replace(request.target, clock=None, domain_clock={}, pins=None)
     scenario = Scenario.of(
         Implementation.as_emitted(hardened), replace(request.environment, clock=None)
     )

@@ -71,9 +71,6 @@ def explore(design: DesignArgument, **options: Unpack[ExploreOptions]) -> Explor
 def _build_candidates(request: Request, goals: Goals) -> tuple[list[Candidate], dict[str, str]]:
     """The candidates, smallest first, and why any others could not be built."""
     target = request.target
-    if request.environment.domain_clock:
-        # A build has one speed, so all of it must reach the fastest clock.
-        target = replace(target, clock=request.environment.hertz)
     recipes = [
         Recipe(
             name,

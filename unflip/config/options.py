@@ -344,6 +344,9 @@ class BuildOptions(HardenOptions, InputOptions, RateOptions, StuckAtOptions, tot
     board: Annotated[BoardName, "NAME", f"{_one_of(BoardName)}."]
     pins: Annotated[File, "FILE", "Your PCF or LPF pin file."]
     clock: Annotated[Quantity, "HZ", "The clock to meet. Default: the board's."]
+    domain_clock: Annotated[
+        Mapping[str, Quantity], "NAME=HZ", "One clock's frequency. Any others run at --clock."
+    ]
     gates: Annotated[bool, "", "Map to a cell library instead of an FPGA."]
     liberty: Annotated[File, "FILE", "The cell library. Default: a small generic one."]
     no_protection: Annotated[bool, "", "Leave out the attributes, to see what synthesis then does."]

@@ -115,6 +115,7 @@ class Target:
     gates: bool = False
     no_protection: bool = False
     clock: Quantity | None = None
+    domain_clock: Mapping[str, Quantity] = field(default_factory=dict)
     seed: int = 0
 
     @property
@@ -124,6 +125,10 @@ class Target:
     @property
     def mhz(self) -> float | None:
         return None if self.clock is None else units.hertz(self.clock) / 1e6
+
+    @property
+    def domain_mhz(self) -> dict[str, float]:
+        return {name: units.hertz(clock) / 1e6 for name, clock in self.domain_clock.items()}
 
 
 @dataclass(frozen=True, kw_only=True)

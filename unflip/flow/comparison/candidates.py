@@ -80,13 +80,13 @@ def _judge(recipe: Recipe, scenario: Scenario, sampling: Sampling) -> Candidate:
     hardened = scenario.implementation.hardened
     estimate = estimate_lifetime(scenario, sampling)
     try:
-        routing = route_for_size(hardened, recipe.target).routing
-        logic_cells, fmax_mhz = routing.logic_cells, routing.fmax_mhz
-        # A design that fits and has no speed has no path from one flip-flop to another.
-        fast_enough = fmax_mhz is None or fmax_mhz >= (recipe.target.mhz or 0)
+        routed = route_for_size(hardened, recipe.target)
+        logic_cells, fmax_mhz = routed.routing.logic_cells, routed.routing.fmax_mhz
+        clocks = routed.routing.clocks
+        fast_enough = all(clocks[net].fmax_mhz >= mhz for net, mhz in routed.targets.items())
     except BadInput:
         logic_cells, fmax_mhz, fast_enough = None, None, False
-    meets_clock = recipe.target.mhz is None or fast_enough
+    meets_clock = fast_enough or not (recipe.target.mhz or recipe.target.domain_clock)
 
     requirement = requirement_of(recipe.goals.check(estimate))
     if requirement is not None and not meets_clock:

@@ -214,7 +214,9 @@ def from_hardware(
         read_back = match_to_design(hardened.claimed, hardware, same, hardened.verilog)
     workspace.warn(*read_back.warnings)
     _check_start(hardened.netlist, read_back.built.netlist)
-    return Implementation(hardened, read_back.built, as_built=True, lost=read_back.lost, stand_ins=read_back.stand_ins)
+    return Implementation(
+        hardened, read_back.built, as_built=True, lost=read_back.lost, stand_ins=read_back.stand_ins
+    )
 
 
 def _check_start(design: Netlist, hardware: Netlist) -> None:

@@ -7,13 +7,14 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ...config.settings import Target
-from ...hdl.host.errors import BadInput
+from ...hdl.host.errors import BadInput, suggest
 from ...hdl.host.files import read_text
 from ...hdl.host.tools import ToolFailed
 from ...hdl.passes import drop_ideal_voters
 from ...results.formatting import listing
 from ...rtl_gen.emit.words.writer import WordLevel
 from ...rtl_gen.targets import boards, fpga
+from ...rtl_gen.targets.pin_files import Constraints
 from ...rtl_gen.targets.pins import all_bits, choose_pins, clock_ports, port_bits, word_ports
 from ..hardening.harden import HardenedDesign
 from ..workspace import Workspace
@@ -78,6 +79,9 @@ def synthesise_design(hardened: HardenedDesign, target: Target) -> fpga.Synthesi
 def pins_for(hardened: HardenedDesign, target: Target, workspace: Workspace) -> PinFile:
     """The user's, once it is checked, or else one with pins that are picked from the board's."""
     ports = _ports(hardened)
+    known = [*ports.clocks, *(own.clock for own in hardened.netlist.surroundings.domains.values())]
+    for name in target.domain_clock.keys() - known:
+        raise BadInput(f"{hardened.design.name} has no clock {name}; {suggest(name, known)}")
     if target.pins is not None:
         text = read_text(Path(target.pins))
         mhz = _check_pins(ports, target, text, workspace)
@@ -145,13 +149,13 @@ def place(
     pins: str | None,
     pins_mhz: float | None = None,
 ) -> Routed:
-    """Each clock must meet both `--clock` and the pin file's. With neither, the oscillator.
+    """Each clock must meet both the options and the pin file. With neither, the oscillator.
 
     `pins_mhz` is what the pin file asks of every clock.
     """
     board = board_of(target)
-    least = max((mhz for mhz in (target.mhz, pins_mhz) if mhz), default=0.0)
-    mhz = least or board.pins().mhz
+    asked = (target.mhz, pins_mhz, *target.domain_mhz.values())
+    mhz = max((mhz for mhz in asked if mhz), default=board.pins().mhz)
     try:
         routing = fpga.route(synthesis, board, pins, mhz, target.seed)
     except ToolFailed as failed:
@@ -165,12 +169,33 @@ def place(
                 f"not fit the device ({reason}); choose a larger board, or harden less"
             ) from None
         raise
-    # A pin file can also constrain a clock under the name of a net inside the chip.
-    asked = [mhz, *(own for _, own in board.family.read_pins(pins or "").clocks)]
-    targets = {}
-    for net, clock in routing.clocks.items():
-        close = (f for f in asked if math.isclose(f, clock.wanted_mhz, rel_tol=_CLOCK_ROUNDING))
-        targets[net] = max(least, next(close, clock.wanted_mhz))
+    targets = _targets(synthesis, routing, target, board.family.read_pins(pins or ""), mhz)
+    targets = {net: max(own, pins_mhz or 0) or board.pins().mhz for net, own in targets.items()}
     if targets:
         mhz = targets[min(targets, key=lambda net: routing.clocks[net].fmax_mhz)]
     return Routed(board, synthesis, routing, pins or "", mhz, targets)
+
+
+def _targets(
+    synthesis: fpga.Synthesis,
+    routing: fpga.Routing,
+    target: Target,
+    constraints: Constraints,
+    default: float,
+) -> dict[str, float]:
+    """The most MHz that anything asks of each timed clock, or 0. nextpnr was given `default`."""
+    domains = target.domain_mhz
+    # A clock that is made on the chip has another name there, so all such get the fastest of them.
+    ports = all_bits(synthesis.top()["ports"]) if domains else []
+    inner = [mhz for name, mhz in domains.items() if name not in (*ports, *routing.clocks)]
+    targets = {}
+    for net, (_, wanted) in routing.clocks.items():
+        asked = [domains.get(net, target.mhz or 0)]
+        if net not in (*ports, *domains):
+            asked += inner
+        asked += [mhz for name, mhz in constraints.clocks if name in (None, net)]
+        # A PLL can also constrain a clock, and so can a pin file under another of its names.
+        if not any(math.isclose(mhz, wanted, rel_tol=_CLOCK_ROUNDING) for mhz in (default, *asked)):
+            asked.append(wanted)
+        targets[net] = max(asked)
+    return targets
