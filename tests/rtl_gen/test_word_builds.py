@@ -146,7 +146,7 @@ def test_a_design_with_a_memory_and_a_pad_maps_to_library_cells():
     found = unflip.build("example:serial_link.v", gates=True, **options)
     assert (found.proved, found.blif) == (True, None)
     assert found.flip_flops == 3 * found.plain["flip_flops"]
-    assert "bufif1" in found.verilog.read_text()
+    assert ": 1'bz;" in found.verilog.read_text()
 
 
 def test_a_multiplier_that_is_mapped_wrongly_is_found():

@@ -1,0 +1,54 @@
+"""picosoc's board-level top, pads and all, on the iCE40 HX8K that it was written for."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+import unflip
+from unflip.flow.hardening.harden import harden_design
+from unflip.flow.reading.design import LoadedDesign
+from unflip.hdl.netlist import Netlist
+from unflip.rtl_gen.options import Hardening
+from unflip.rtl_gen.targets import boards, fpga
+
+from .common import Target
+from .real_designs import DESIGNS, RTL, install, load
+
+LOGIC_CELLS = 7680
+# A register of this many bits or more is taken to be data, and any other to be control.
+_DATA_BITS = 16
+_PINS = RTL / "pythondata_cpu_picorv32/verilog/picosoc/hx8kdemo.pcf"
+
+
+def control_state(design: LoadedDesign) -> Target:
+    source = design.source
+    assert isinstance(source, Netlist)
+    widths = Counter(source.names[q].partition("[")[0] for q in source.flop_nets)
+    data = [f"{name}[*]" for name, width in widths.items() if width >= _DATA_BITS]
+    built = unflip.build(
+        design, board="hx8k", pins=_PINS, scheme="local", exclude=data, memory_scheme="tmr"
+    )
+    print(built.to_json() | {"proof": None, "warnings": None})
+    bits = sum(width for width in widths.values() if width < _DATA_BITS)
+    return Target(
+        f"hx8kdemo builds and proves, with local on {bits} of {len(source.flops)} flip-flops and "
+        "tmr on its memories",
+        f"{built.logic_cells} logic cells, at {built.fmax_mhz:.1f} MHz",
+        built.passed,
+    )
+
+
+def whole(design: LoadedDesign, scheme: str) -> Target:
+    hardened = harden_design(design, Hardening(scheme=scheme, memory_scheme=("none",)))
+    size = fpga.synthesise_hardened(hardened.verilog, boards.ICE40)
+    return Target(
+        f"{scheme} on every flip-flop, with its memories exposed, for {LOGIC_CELLS} logic cells",
+        f"{size.luts} LUTs and {size.flops} flip-flops",
+    )
+
+
+def measure() -> Iterator[Target]:
+    install()
+    design = load(next(own for own in DESIGNS if own.name == "hx8kdemo"), keep_memories=True)
+    yield control_state(design)
+    for scheme in ("local", "correct", "tmr"):
+        yield whole(design, scheme)
