@@ -216,7 +216,8 @@ def _without_races(text: str) -> str:
     A derived clock changes in the same instant as the data, and which of them reaches a process
     first is otherwise up to the simulator. `#0` ends before any nonblocking assignment acts.
     """
-    return _CLOCKED.sub(rf"always \1 #0 if ({BENCH}.running) ", text)
+    # An `if` with no `else` would take that of a `generate if` around the process.
+    return _CLOCKED.sub(rf"always \1 #0 if (!{BENCH}.running) ; else ", text)
 
 
 def _icarus(subject: Subject, cycles: int, folder: Path) -> None:
@@ -245,21 +246,26 @@ def _icarus(subject: Subject, cycles: int, folder: Path) -> None:
     tools.run("vvp", ["-n", "model.vvp", "-none"], folder, "run.log", _SECONDS)
 
 
-def _verilator(subject: Subject, cycles: int, folder: Path) -> None:
-    """Verilator has no x. A bit counts as x if it changes when every x is 1 instead of 0."""
-    bench = _bench(replace(subject, registers={}, arrays=()), cycles, "verilator")
-    (folder / _BENCH_FILE).write_text(bench, "utf-8")
-    dialect = "1800-2017" if subject.system_verilog else "1364-2005"
+def build_in_verilator(units: Sequence[str], system_verilog: bool, folder: Path) -> Path:
+    """The program that simulates the module `BENCH`."""
+    dialect = "1800-2017" if system_verilog else "1364-2005"
     arguments = [*_VERILATOR_FLAGS, "--default-language", dialect, "--top-module", BENCH]
-    tools.run("verilator", [*arguments, _BENCH_FILE, *subject.units], folder, "build.log", _SECONDS)
+    tools.run("verilator", [*arguments, *units], folder, "build.log", _SECONDS)
     setup = [tools.version("verilator"), tools.version("g++"), *_VERILATOR_FLAGS, *_MAKE_FLAGS]
     reuse_runtime(setup, folder / "obj")
     tools.run("make", ["-C", "obj", "-f", f"V{BENCH}.mk", *_MAKE_FLAGS], folder, "cc.log", _SECONDS)
     keep_runtime(setup, folder / "obj")
+    return folder / "obj" / "model"
 
+
+def _verilator(subject: Subject, cycles: int, folder: Path) -> None:
+    """Verilator has no x. A bit counts as x if it changes when every x is 1 instead of 0."""
+    bench = _bench(replace(subject, registers={}, arrays=()), cycles, "verilator")
+    (folder / _BENCH_FILE).write_text(bench, "utf-8")
+    model = build_in_verilator([_BENCH_FILE, *subject.units], subject.system_verilog, folder)
     runs = []
     for fill in (0, 1):
-        command = [str(folder / "obj" / "model"), f"+verilator+rand+reset+{fill}"]
+        command = [str(model), f"+verilator+rand+reset+{fill}"]
         (folder / _SAMPLES_FILE).write_text("")
         tools.execute("verilator", command, folder, "run.log", _SECONDS)
         runs.append((folder / _SAMPLES_FILE).read_text().split())

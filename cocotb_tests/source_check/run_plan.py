@@ -10,14 +10,14 @@ from .machine import CycleInputs
 # The run's length, before the solver adds to it, is this many cycles for each gate of the source,
 _CYCLES_PER_GATE = 10
 _FEWEST_CYCLES, _MOST_CYCLES = 600, 3_000
-# but no more than keeps gates times cycles, and so the simulators' time, within this.
-_GATE_CYCLES = 10_000_000
+# but no more than keeps gates times cycles, and so the simulators' time, within a budget.
+QUICK, ON_READING, FULL = 3_000_000, 10_000_000, 40_000_000
 # If the outputs hardly change, a full check goes on with no reset, for up to these many cycles,
 _EXTENSIONS = (20_000, 200_000)
 # as far as this many gates times cycles allow.
 _EXTENDED_GATE_CYCLES = 1_000_000_000
 # Past this many, Verilator has compiled and run a design before Icarus has run it.
-_ICARUS_GATE_CYCLES = 150_000_000
+_ICARUS_GATE_CYCLES = 600_000_000
 _MOST_NUMBERS = 500
 _NUMBER = re.compile(r"(?i)'s?([bodh])\s*([0-9a-f][0-9a-f_]{0,200})|\b(\d[\d_]{0,60})\b(?!\s*')")
 _BASES = {"b": 2, "o": 8, "d": 10, "h": 16}
@@ -31,23 +31,23 @@ class Effort:
     seed: int
     hardened_gates: int = 0
     installed: tuple[str, ...] = ()
-    quick: bool = False
+    budget: int = ON_READING
 
     @property
     def length(self) -> int:
         gates = max(self.gates, 1)
-        cycles = min(_CYCLES_PER_GATE * gates, _GATE_CYCLES // gates, _MOST_CYCLES)
+        cycles = min(_CYCLES_PER_GATE * gates, self.budget // gates, _MOST_CYCLES)
         return max(cycles, _FEWEST_CYCLES)
 
     @property
     def stepped_length(self) -> int:
         """Half of a run in which each edge of each clock is a step, which costs more."""
-        return _FEWEST_CYCLES // 2 if self.quick else self.length
+        return _FEWEST_CYCLES // 2 if self.budget == QUICK else self.length
 
     @property
     def extensions(self) -> list[int]:
         """The numbers of cycles to add, in the order in which they are tried."""
-        most = 0 if self.quick else _EXTENDED_GATE_CYCLES // max(self.gates, 1)
+        most = _EXTENDED_GATE_CYCLES // max(self.gates, 1) if self.budget == FULL else 0
         return sorted({0, *(min(cycles, most) for cycles in _EXTENSIONS)})
 
     def simulators(self, added: int) -> list[str]:

@@ -96,7 +96,7 @@ def test_derived_clocks_do_not_race_with_the_data(scheme):
 reg half = 0, open = 0; reg [3:0] g; wire gated = clk & open; wire [3:0] sum = (r + 4'd3) ^ g;
 always @(posedge clk) begin half <= !half; r <= a; end
 always @(negedge clk) open <= a[0];
-always @(posedge gated) g <= r;
+generate if (1) always @(posedge gated) g <= r; else always @(posedge clk) g <= 0; endgenerate
 always @(posedge half) y <= sum;"""
     result = check(module(body), scheme=scheme)
     assert (result.matches, result.simulator) == (True, "icarus"), result.detail

@@ -15,7 +15,14 @@ from ...cocotb_tests.source_check.rare_stimulus import (
     power_up_effects,
     rare_stimulus,
 )
-from ...cocotb_tests.source_check.run_plan import Effort, data_ports, numbers_in, words_of
+from ...cocotb_tests.source_check.run_plan import (
+    FULL,
+    QUICK,
+    Effort,
+    data_ports,
+    numbers_in,
+    words_of,
+)
 from ...cocotb_tests.source_check.translations import TRANSLATIONS, as_verilog, escaped
 from ...cocotb_tests.source_check.vhdl_check import run_vhdl
 from ...hdl.elaborate.original import Original
@@ -29,8 +36,8 @@ from ..reading.design import LoadedDesign
 from .samples import HARDENED, Comparison, NotChecked, Samples, as_rows, is_quiet, judge, play
 from .stepped_check import check_stepped, check_stepped_vhdl
 
-# Past this many emitted gates, a quick check is skipped.
-_QUICK_GATES = 20_000
+# Past this many gates in the source, or this many emitted, a quick check is skipped.
+_QUICK_SOURCE_GATES, _QUICK_GATES = 4_000, 20_000
 # Past this many, the simulators take minutes to compile a netlist that is written as gates.
 _MOST_FLAT_GATES = 100_000
 # Past this many in the source, choosing the stimulus does.
@@ -54,7 +61,8 @@ def check_source(
         simulators = playback.installed()
         if not simulators:
             raise NotChecked("no simulator is installed; run `apt install iverilog`")
-        if quick and len(netlist.gates) > _QUICK_GATES:
+        is_large = len(source.gates) > _QUICK_SOURCE_GATES or len(netlist.gates) > _QUICK_GATES
+        if quick and is_large:
             raise NotChecked(f"the design is large; {_LATER}")
         if quick and "icarus" not in simulators:
             raise NotChecked(f"Icarus is not installed; {_LATER} in Verilator")
@@ -77,7 +85,7 @@ def check_source(
             hardened_gates=len(netlist.gates),
             seed=seed,
             installed=("icarus",) if quick else tuple(simulators),
-            quick=quick,
+            budget=QUICK if quick else FULL,
         )
         result = _check(source, original, verilog, effort)
         return replace(result, detail=result.detail + note)
