@@ -57,7 +57,7 @@ class Bench:
         for name, width in hardened.registers.items():
             for bit in range(width):
                 upsets[any(own in name for own in self.falling)] += (
-                    f"if ({{$random}} % 1000000 < {round(rate * 1e6)}) "
+                    f"if ({{$mti_random}} % 1000000 < {round(rate * 1e6)}) "
                     f"bad.{name} = bad.{name} ^ {1 << bit};\n"
                 )
 
@@ -79,8 +79,8 @@ module bench;
       #1 {each("{} = !{};", self.resets.items())}
       failed = 0;
       for (cycle = 0; !failed && cycle < {_CUT_OFF}; cycle = cycle + 1) begin
-        #1 {each("{} = $random >> 12;", zip([*self.inputs, *self.pads]))}
-        if (cycle) begin {upsets[False]} end
+        #1 {each("{} = $mti_random >> 12;", zip([*self.inputs, *self.pads]))}
+        #1 if (cycle) begin {upsets[False]} end
         #1 {" ".join(checks)}
         {each("if (cycle % {1} == {2}) {0} = 0;", halves)}
         #1 if (cycle) begin {upsets[True]} end

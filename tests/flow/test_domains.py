@@ -36,17 +36,19 @@ module gated (input clk, input rst, input go, input d, output reg q);
 endmodule
 """
 # A slow clock, a reset synchroniser, a crossing, a falling edge, a ripple clock and a pad.
+# Verilog, unlike hardware, keeps an upset that strikes while a reset is held; `seen` hides that.
 MIXED = """
 module mixed (input clk, input slow_clk, input rst_n, input d, inout pad, output y, output z);
   reg [1:0] hold;
   reg slow, first, second, late, half, ripple;
+  wire seen = slow & hold[1];
   always @(posedge slow_clk or negedge rst_n) if (!rst_n) hold <= 0; else hold <= {hold[0], 1'b1};
   always @(posedge slow_clk or negedge hold[1]) if (!hold[1]) slow <= 0; else slow <= d;
   always @(posedge clk or negedge rst_n)
-    if (!rst_n) {first, second, half} <= 0; else {first, second, half} <= {slow, first, d & !half};
+    if (!rst_n) {first, second, half} <= 0; else {first, second, half} <= {seen, first, d & !half};
   always @(negedge clk or negedge rst_n) if (!rst_n) late <= 0; else late <= second & d;
   always @(negedge half or negedge rst_n) if (!rst_n) ripple <= 0; else ripple <= pad;
-  assign pad = late ? half : 1'bz;
+  assign pad = late ? d : 1'bz;
   assign y = ripple & d;
   assign z = late & half;
 endmodule
@@ -140,6 +142,16 @@ def test_a_black_box_that_the_logic_steers_may_stop_its_clock():
     assert unflip.predict(path, **options).mttf == pytest.approx(1 / (3 * RATE))
     told = unflip.predict(path, clock=4e6, domain_clock={"gate.out": 1e6}, **options)
     assert told.mttf == pytest.approx(1 / ((3 + 3 * 4) * RATE**2))
+
+
+def test_a_derived_reset_acts_at_once():
+    text = """
+    module thirds (input clk, output reg [1:0] count);
+      wire clear = &count;
+      always @(posedge clk or posedge clear) if (clear) count <= 0; else count <= count + 1;
+    endmodule"""
+    shares = unflip.steady(write("thirds.v", text)).states
+    assert shares == pytest.approx(dict.fromkeys(["00", "01", "10"], 1 / 3))
 
 
 def test_a_pad_matters_only_while_it_is_driven():
