@@ -73,7 +73,6 @@ def clocks(**periods):
         # Each bit is outvoted at 3 N rate^2, and n stages together at 3 n^2 N rate^2.
         ("synchroniser.v", {}, 2, 3 * 2**2),
         ("falling_edge.v", {}, 2, 2 * 3),
-        ("reset_sync.v", {}, 6, 3 * 2**2 + 4 * 3),
         ("vendor_pll.v", {}, 4, 4 * 3),
         ("two_clocks.v", {"clk_a": 5, "clk_b": 1}, 4, 3 * 5 + 3 * 2**2 + 3),
         (SLOW, {"fast_clk": 1, "slow_clk": 7}, 2, 3 + 3 * 7),
@@ -207,7 +206,19 @@ def test_the_model_agrees_with_upsets_in_the_real_verilog(name, scheme, rate, ic
         path, scheme=scheme, upset_rate=rate, domain_clock=clocks(**bench.clocks), precision=0.01
     )
     error = times.std() / math.sqrt(len(times))
-    assert abs(times.mean() - predicted.mttf) < 4 * error
+    assert abs(times.mean() - (predicted.logic or predicted).mttf) < 4 * error
+
+
+def test_the_bounds_take_in_glitches_of_a_reset_synchroniser(icarus):
+    path, options = DESIGNS / "reset_sync.v", {"scheme": "local", "method": "chain"}
+    result = unflip.predict(path, **options)
+    assert result.logic.mttf == pytest.approx(1 / ((3 * 2**2 + 4 * 3) * RATE**2))
+    assert result.mttf == pytest.approx(1 / ((9 * 2**2 + 4 * 3) * RATE**2))
+
+    hardened = unflip.harden(path, scheme="local", output="out")
+    times = Bench({"clk": 1}, {"por_n": 0}, [], {"ticks": 4}).times_to_failure(hardened, 0.03, 1000)
+    raised = unflip.predict(path, upset_rate=0.03, **options)
+    assert raised.mttf_bounds[0] < times.mean() < raised.logic.mttf
 
 
 @pytest.mark.parametrize("scheme", ["none", "tmr"])
@@ -267,7 +278,7 @@ def test_no_requirement_rests_on_what_a_black_box_does():
 def test_a_verdict_names_pads_and_crossings():
     result = unflip.predict(EXAMPLES / "serial_link.v", method="floor")
     assert "pads (line)" in result.leaves_out[1]
-    assert "metastability" in result.leaves_out[2]
+    assert "metastability" in result.leaves_out[-1]
     assert any("--domain-clock" in warning for warning in result.warnings)
 
 

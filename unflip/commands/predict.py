@@ -93,8 +93,8 @@ def _from_chain(request: Request, scenario: Scenario, goals: Goals) -> Predictio
     settings, max_present = request.settings(PredictSettings), request.sampling.max_present
     if scenario.around_boxes:
         raise BadInput(
-            f"{scenario.netlist.name} has memories or black boxes, so no chain describes it; drop "
-            "--each-start, --first-order, --one-event and --prism"
+            f"{scenario.netlist.name} has memories, black boxes or a voter that can glitch, so no "
+            "chain describes it; drop --each-start, --first-order, --one-event and --prism"
         )
     if settings.one_event and not scenario.faults.intermittent:
         raise BadInput("--one-event is for intermittent faults; add --intermittent")

@@ -103,7 +103,7 @@ class Prediction(DesignResult):
     window_bounds: Bounds | None = optional()
     """The confidence interval of `mttf` for that window."""
     logic: "Prediction | None" = optional()
-    """With memories or black boxes: the logic alone, if those gave random values."""
+    """If `mttf` is a worst case: the logic alone, with no delays and with boxes at random."""
     memories: dict[str, MemoryFloor] | None = optional()
     """The worst case of each memory, which the bounds take in."""
     leaves_out: list[str] | None = optional()

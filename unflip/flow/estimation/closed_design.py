@@ -28,6 +28,9 @@ from ..models import inputs_of
 
 # A clock's period is the simplest fraction of cycles that is this close to the one given.
 _PERIOD_ERROR = 1e-3
+# Errors in two successive values make 2^(t+1) - 1 times as many sets as those in one. A span that
+# is so many times as long makes 3^t times as many, which is no fewer.
+_GLITCH_SPAN = 3
 
 
 @dataclass(frozen=True)
@@ -162,6 +165,27 @@ class ClosedDesign:
             {name: span for name, span in spans.items() if span > 1},
         )
 
+    @cached_property
+    def glitching(self) -> set[str]:
+        """The flip-flops of each synchroniser whose voted last stage makes a clock or a reset.
+
+        One copy can go wrong at the very edge at which another comes right. Whether the voter then
+        glitches depends on delays, which the model does not have.
+        """
+        netlist = self.implementation.netlist
+        surroundings = netlist.surroundings
+        made = {*surroundings.derived_clocks, *(own.output for own in surroundings.derived_resets)}
+        if not made or not self.implementation.claimed.claim.unvoted:
+            return set()
+        nets = [net for bus in netlist.output_ports if bus.name in made for net in bus.nets]
+        behind = {netlist.names[net] for net in netlist.influence(nets, through_flops=False)}
+        return {name for pair in self.masking.ends_in.items() if pair[1] in behind for name in pair}
+
+    @cached_property
+    def masking_with_glitches(self) -> Masking:
+        spans = {name: _GLITCH_SPAN * self.masking.spans.get(name, 1) for name in self.glitching}
+        return replace(self.masking, spans={**self.masking.spans, **spans})
+
     def _steered_clocks(self) -> list[str]:
         """Those that come from a black box that reads flip-flops, and so may be a clock gate,
         unless the user has given their frequency."""
@@ -221,6 +245,8 @@ class ClosedDesign:
         buffers = [box.name for box in surroundings.boxes if box.kind == "tri-state buffer"]
         if pads := dict.fromkeys(name.partition("[")[0] for name in (*surroundings.pads, *buffers)):
             parts.append(f"faults in pads ({listing(list(pads), 4)})")
+        if surroundings.derived_clocks or surroundings.derived_resets:
+            parts.append("glitches in the logic that makes clocks and resets")
         return parts
 
     @property
@@ -236,6 +262,12 @@ class ClosedDesign:
                 f"what {listing(self.boxes)} gives the logic is drawn at random, and a wrong value "
                 "sent there counts as a failure, so what is solved or simulated is the logic "
                 "alone, and not the real design"
+            )
+        if self.glitching:
+            warnings.append(
+                "two upsets in a synchroniser can make its voter glitch, and that drives a clock "
+                "or a reset; a prediction's bounds count this, but what is solved or simulated is "
+                "the logic alone, with no delays"
             )
         return warnings
 

@@ -244,10 +244,10 @@ class FromProof(LifetimeEstimate):
 
 @dataclass
 class AroundBoxes(FromProof):
-    """For a design with memories or black boxes: bounds that hold whatever those do.
+    """For a design with memories, black boxes or glitches: bounds that hold whatever those do.
 
     `logic` is an estimate for the logic alone. No requirement is held against it, since
-    the real boxes do not act at random.
+    real boxes do not act at random, and real gates have delays.
     """
 
     estimate_logic: Callable[[], LifetimeEstimate]
@@ -267,7 +267,7 @@ class AroundBoxes(FromProof):
     @property
     def to_decide(self) -> str:
         return (
-            "no sample can decide it, since that depends on what the memories and black boxes do; "
+            "no sample can decide it, since that depends on more than the logic alone; "
             "raise the floor by hardening more"
         )
 

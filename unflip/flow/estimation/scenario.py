@@ -32,7 +32,8 @@ class Scenario:
         clock: In hertz, if it is known.
         closed: If the design is not plain, how `netlist` came to stand for it.
         memory_rate: The upset rate of a memory's stored bits.
-        around_boxes: Figures are for the real design, of which `netlist` is only the logic.
+        around_boxes: Figures are for the real design, of which `netlist` is only the logic:
+            it lacks memories, black boxes, or the delays that can make a voter glitch.
     """
 
     implementation: Implementation
@@ -68,7 +69,7 @@ class Scenario:
             picked=not rates.given,
             closed=closed,
             memory_rate=_memory_rate(netlist, faults, environment),
-            around_boxes=bool(closed and closed.boxes),
+            around_boxes=bool(closed and (closed.boxes or closed.glitching)),
         )
 
     @property
@@ -98,6 +99,8 @@ class Scenario:
     def masking(self) -> Masking:
         """The faults in `netlist` that are proved to be masked."""
         masking = self.closed.masking if self.closed else self.implementation.masking
+        if self.closed and self.around_boxes:
+            masking = self.closed.masking_with_glitches
         if self.fail_on == "state" and masking.ends_in:
             # An unvoted stage corrects nothing, so one wrong copy of it is a wrong state.
             voted = {n: own for n, own in masking.register_of.items() if n not in masking.ends_in}
