@@ -22,6 +22,7 @@ BENCH = "unflip_playback"
 _SECONDS = 300  # For each run of a tool.
 _BENCH_FILE, _WORDS_FILE, _SAMPLES_FILE = f"{BENCH}.v", f"{BENCH}.in", f"{BENCH}.out"
 _CLOCKED = re.compile(r"\balways(?:_ff)?\s*(@\s*\(\s*(?:pos|neg)edge\b(?:[^()]|\([^()]*\))*\))")
+_ARRAY_PORT = re.compile(r"port connection '(\w+)', mismatch between port which is an array")
 _VERILATOR_FLAGS = (
     *("--cc", "--exe", "--main", "--timing", "--no-assert", "-CFLAGS", "-std=c++20"),
     *("-Wno-fatal", "-Wno-lint", "-Wno-style", "-Wno-BLKANDNBLK", "--output-split-cfuncs", "2000"),
@@ -37,10 +38,11 @@ _MAKE_FLAGS = (
 
 
 class Pin(NamedTuple):
-    """A port, by its Verilog identifier."""
+    """A port, by its Verilog identifier. An `unpacked` array has its left element first."""
 
     name: str
     width: int
+    unpacked: bool = False
 
 
 class Array(NamedTuple):
@@ -122,11 +124,18 @@ def _bench(subject: Subject, words: int, simulator: str) -> str:
     word_width = sum(pin.width for pin in (*subject.inputs, *subject.pads)) + subject.spare_bits
     left, wires, shown = word_width, [], []
     for pin in subject.inputs:
-        links.append(f".{pin.name}(word[{left - 1}:{left - pin.width}])")
+        bits = f"word[{left - 1}:{left - pin.width}]"
+        if pin.unpacked:
+            wires.append(f"assign dut.{pin.name} = {{>>{{{bits}}}}};")
+        else:
+            links.append(f".{pin.name}({bits})")
         left -= pin.width
     for number, pin in enumerate(subject.outputs):
         wires.append(f"wire [{pin.width - 1}:0] out{number};")
-        links.append(f".{pin.name}(out{number})")
+        if pin.unpacked:
+            wires.append(f"assign out{number} = {{>>{{dut.{pin.name}}}}};")
+        else:
+            links.append(f".{pin.name}(out{number})")
         shown.append(f"out{number}")
     looks = []
     for number, pin in enumerate(subject.pads):
@@ -249,7 +258,14 @@ def _icarus(subject: Subject, cycles: int, folder: Path) -> None:
 def build_in_verilator(units: Sequence[str], system_verilog: bool, folder: Path) -> Path:
     """The program that simulates the module `BENCH`."""
     dialect = "1800-2017" if system_verilog else "1364-2005"
-    arguments = [*_VERILATOR_FLAGS, "--default-language", dialect, "--top-module", BENCH]
+    arguments = [
+        *_VERILATOR_FLAGS,
+        "-Wno-ASSIGNIN",
+        "--default-language",
+        dialect,
+        "--top-module",
+        BENCH,
+    ]
     tools.run("verilator", [*arguments, *units], folder, "build.log", _SECONDS)
     setup = [tools.version("verilator"), tools.version("g++"), *_VERILATOR_FLAGS, *_MAKE_FLAGS]
     reuse_runtime(setup, folder / "obj")
@@ -260,9 +276,27 @@ def build_in_verilator(units: Sequence[str], system_verilog: bool, folder: Path)
 
 def _verilator(subject: Subject, cycles: int, folder: Path) -> None:
     """Verilator has no x. A bit counts as x if it changes when every x is 1 instead of 0."""
-    bench = _bench(replace(subject, registers={}, arrays=()), cycles, "verilator")
-    (folder / _BENCH_FILE).write_text(bench, "utf-8")
-    model = build_in_verilator([_BENCH_FILE, *subject.units], subject.system_verilog, folder)
+    subject = replace(subject, registers={}, arrays=())
+    while True:
+        (folder / _BENCH_FILE).write_text(_bench(subject, cycles, "verilator"), "utf-8")
+        try:
+            units = [_BENCH_FILE, *subject.units]
+            model = build_in_verilator(units, subject.system_verilog, folder)
+            break
+        except tools.ToolFailed as failed:
+            # Our reading has every port as a vector, so only Verilator knows which are arrays.
+            names = _ARRAY_PORT.findall(failed.log.read_text("utf-8"))
+            inputs, outputs = (
+                tuple(
+                    pin._replace(unpacked=True) if pin.name.strip("\\ ") in names else pin
+                    for pin in pins
+                )
+                for pins in (subject.inputs, subject.outputs)
+            )
+            if (inputs, outputs) == (subject.inputs, subject.outputs):
+                raise
+            subject = replace(subject, inputs=inputs, outputs=outputs)
+            (folder / "build.log").unlink(missing_ok=True)
     runs = []
     for fill in (0, 1):
         command = [str(model), f"+verilator+rand+reset+{fill}"]

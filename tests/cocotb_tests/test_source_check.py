@@ -366,3 +366,13 @@ def test_the_choice_of_tools_stays_in_its_thread():
         other.start()
         other.join()
     assert seen == [wheel]
+
+
+def test_ports_that_are_unpacked_arrays():
+    source = (
+        "module m (input clk, input logic [2:0] a [2], output logic [2:0] y [1:0]);\n"
+        "always_ff @(posedge clk) begin y[0] <= a[0] + a[1]; y[1] <= ~a[1]; end endmodule"
+    )
+    design = unflip.load(write("m.sv", source))
+    check = check_source(design, write_verilog(design.source), design.source, 0)
+    assert check.matches, check.detail

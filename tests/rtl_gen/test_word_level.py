@@ -8,7 +8,10 @@ from pathlib import Path
 import pytest
 
 import unflip
+from unflip.flow.hardening.harden import harden_design
+from unflip.flow.implementation.source_check import check_source
 from unflip.hdl.host import tools
+from unflip.rtl_gen.options import Hardening
 
 from ..conftest import ROOT, need, write
 
@@ -199,4 +202,8 @@ def test_random_expressions_keep_their_widths_and_signs(seed, suffix, icarus):
     hardened = unflip.harden(write(f"mixed.{suffix}", source), scheme="none")
     assert not any("flat" in warning for warning in hardened.warnings)
     proof = unflip.prove(hardened)
-    assert proof.proved and proof.source_check.matches, proof.detail
+    assert proof.proved, proof.detail
+    # `prove` leaves out a source that needs Verilator.
+    built = harden_design(hardened._design, Hardening(scheme="none"))
+    check = check_source(built.design, built.verilog, built.netlist, seed=0)
+    assert check.matches, check.detail
