@@ -9,6 +9,9 @@ from .yosys_json import MARK_REGISTERS
 MOST_WORDS = 256
 """The largest memory that is made of flip-flops, unless the user chooses a memory scheme."""
 
+# All of a memory's words become one vector, and tools limit a vector to 65,536 bits.
+_WIDEST_IN_LOOP = 64
+
 FILE = "words.json"
 WRITE = f"""\
 opt_expr -keepdc
@@ -16,8 +19,10 @@ opt_clean
 techmap -map identity.v t:$eqx t:$nex
 techmap -map constant_load.v t:$aldff
 memory_collect
-opt_reduce t:$mem_v2 %ci*:+$mem_v2[WR_EN]:+$mux[A,B,Y]:+$pmux[A,B,Y]
-memory_map {{small_memories}}
+select -set enables t:$mem_v2 %ci*:+$mem_v2[WR_EN]:+$mux[A,B,Y]:+$pmux[A,B,Y]
+opt_reduce -fine @enables t:$mem_v2 %d
+select -set loops t:$mem_v2 r:WR_PORTS>0 %i r:RD_CLK_ENABLE>0 %d r:WIDTH<={_WIDEST_IN_LOOP} %i
+memory_map {{small_memories}} @loops %d
 dffunmap
 bmuxmap
 demuxmap
@@ -27,7 +32,8 @@ opt_expr -keepdc
 opt_clean
 write_json {FILE}
 """
-"""Leaves few kinds of cell, and writes `FILE` with the hierarchy as it is."""
+"""Leaves few kinds of cell, and writes `FILE` with the hierarchy as it is. The small memories
+that it leaves are for `expand_memories`."""
 
 # A block RAM has a register on its read port, and one enable for each byte lane. This finds both,
 # as synthesis would. The address and data of a write matter only while it is enabled.

@@ -17,6 +17,7 @@ from ...word_design import REGISTER_MARK, instance_tree
 from .. import word_level, yosys_json
 from ..marks import with_marks
 from ..run_yosys import LOG, SECONDS, YosysError, run_yosys
+from ..small_memories import expand_memories
 from ..top_unit import warn_of_choice
 from ..word_size import check_size
 from . import memory_order
@@ -138,6 +139,7 @@ def lower(read: Elaboration, path: Path, reading: ReadOptions, top: str | None =
     flops = {
         name: netlist.names[net] for name, net in found.nets.items() if net in netlist.flop_nets
     }
+    expand_memories(hierarchy, {box.name for box in netlist.surroundings.memories})
     instance = instance_tree(hierarchy, flops)
     _warn_of_losses(folder, found, path, reading)
     surroundings = replace(

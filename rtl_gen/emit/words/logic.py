@@ -6,6 +6,7 @@ from functools import partial
 from ....hdl.memory import Bit
 from ....hdl.word_design import REGISTER_MARK, Instance, Json, has_flag
 from . import operators
+from .arrays import ARRAY_CELLS, Arrays
 from .text import (
     ModuleText,
     Ref,
@@ -106,9 +107,13 @@ class LogicText(ModuleText):
     def finish(self) -> None:
         """Write all the operators and wires that were asked for."""
         later, self.statements = self.statements, []
+        arrays = Arrays(self, self.refs)
         while self._pending or self._incomplete:
             if self._pending:
                 cell, result = self._pending.pop()
+                if cell["type"] in ARRAY_CELLS:
+                    arrays.write(cell)
+                    continue
                 text = self._expression(cell, len(result), 0)
                 self.add(f"assign {assigned(self.refs(result))} = {text};")
             else:
@@ -129,13 +134,15 @@ class LogicText(ModuleText):
     def _hint(self, cell: Json) -> str:
         """A name for an operator's result. A test for a constant is named after what it tests."""
         kind, pins = cell["type"], cell["connections"]
+        if kind in ARRAY_CELLS:
+            return f"{cell['parameters']['name']}_{'next' if kind == '$array_write' else 'read'}"
         names = self.instance.wires_of.get(pins["A"][0], ()) if pins["A"] else ()
         subject = next((name for name, _ in names if self._is_start_of(name, pins["A"])), None)
         if subject and kind in ("$logic_not", "$reduce_bool"):
             return f"{subject}_is_{'0' if kind == '$logic_not' else 'not_0'}"
         if subject and kind == "$eq" and set(pins["B"]) <= {"0", "1"}:
             return f"{subject}_is_{int(''.join(reversed(pins['B'])), 2)}"
-        return str(kind.removeprefix("$"))
+        return f"{kind.removeprefix('$')}_out"
 
     def _is_start_of(self, name: str, bits: Sequence[Bit]) -> bool:
         """Whether some bits are all of a wire, with only zeros above it."""

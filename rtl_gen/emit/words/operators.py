@@ -10,6 +10,7 @@ from collections.abc import Callable, Sequence
 
 from ....hdl.memory import Bit
 from ....hdl.word_design import FLIP_FLOPS, Instance, Json
+from .arrays import ARRAY_CELLS
 from .text import Unwritable
 
 Operand = Callable[[Sequence[Bit]], str]
@@ -46,7 +47,16 @@ _CHOICES = ("$mux", "$pmux")
 _FLOORED = ("$divfloor", "$modfloor")
 
 OPERATORS = frozenset(
-    [*_ELEMENTWISE, *_TESTS, *_COMPARISONS, *_ARITHMETIC, *_SHIFTS, *_CHOICES, *_FLOORED]
+    [
+        *_ELEMENTWISE,
+        *_TESTS,
+        *_COMPARISONS,
+        *_ARITHMETIC,
+        *_SHIFTS,
+        *_CHOICES,
+        *_FLOORED,
+        *ARRAY_CELLS,
+    ]
 )
 
 
@@ -110,6 +120,8 @@ def expression(cell: Json, width: int, operand: Operand, named: Operand) -> str:
         if not pins["A"] and kind == "$reduce_and":
             return "1'b1"
         return _TESTS[kind].format(**values)
+    if kind == "$mux" and (pins["A"][:width], pins["B"][:width]) == (["0"], ["1"]):
+        return operand(pins["S"])
     if kind == "$mux":
         return f"{operand(pins['S'])} ? {operand(pins['B'][:width])} : {operand(pins['A'][:width])}"
     if kind == "$pmux":
