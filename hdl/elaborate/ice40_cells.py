@@ -38,8 +38,14 @@ def _flop(placer: Placer, found: re.Match[str]) -> None:
 
 def _logic_cell(placer: Placer, _: re.Match[str]) -> None:
     stores = placer.number("DFF_ENABLE")
+    table = placer.number("LUT_INIT")
     inputs = [placer.net(f"I{index}") for index in (3, 2, 1, 0)]
-    value = placer.lut(None if stores else "O", placer.number("LUT_INIT"), inputs)
+    if placer.number("CARRY_ENABLE"):
+        # I1 and I2 may be there for the carry alone, and may even come from this LUT's output.
+        for index in (1, 2):
+            if all(table >> row & 1 == table >> (row ^ 1 << index) & 1 for row in range(16)):
+                inputs[3 - index] = CONSTANTS[0]
+    value = placer.lut(None if stores else "O", table, inputs)
     placer.wire("LO", value)
     if placer.has("COUT"):
         carry = (

@@ -1,6 +1,7 @@
 """Which flip-flop of the hardware is which of the design: by name, or else by behaviour."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from random import Random
@@ -87,6 +88,14 @@ def match_flops(
             finder = _NetFinder(elaborated.nets, same)
             nets = {q: finder.find(name) for q, (name, _) in written.items() if q not in named}
             return _with_merged(elaborated.netlist, named, nets, unwritten)
+    if named and isinstance(verilog, WordLevel):
+        # Where names leave only a few, it is much quicker to look at those alone.
+        with suppress(CheckFailed):
+            found = _match_by_behaviour(design, elaborated, wiring, named, only_nameless=True)
+            settled = {*found.flop_map, *found.fixed}
+            merged = (group for group in found.alike if not settled.isdisjoint(group))
+            if not found.guessed and settled.union(*merged).issuperset(design.flop_nets):
+                return found
     return _match_by_behaviour(design, elaborated, wiring, named)
 
 
@@ -155,7 +164,12 @@ def _flop_behind(hardware: Netlist, net: int | None) -> tuple[int | None, bool]:
 
 
 def _match_by_behaviour(
-    design: Netlist, elaborated: Elaborated, wiring: Wiring, known: FlopMap
+    design: Netlist,
+    elaborated: Elaborated,
+    wiring: Wiring,
+    known: FlopMap,
+    *,
+    only_nameless: bool = False,
 ) -> Matching:
     """Pair nameless flip-flops with those that always change with them, from power-up on."""
     hardware = elaborated.netlist
@@ -178,7 +192,7 @@ def _match_by_behaviour(
         flop_map[q] = MatchedFlop(flop, first[flop] != design.flop(q).init)
         return True
 
-    for group in _moving_together(design, hardware, wiring, first):
+    for group in _moving_together(design, hardware, wiring, first, known if only_nameless else {}):
         design_flops = [q for side, q in group if side == "design"]
         if _CONSTANT in group:
             fixed = design_flops
@@ -198,12 +212,13 @@ def _match_by_behaviour(
 
 
 def _moving_together(
-    design: Netlist, hardware: Netlist, wiring: Wiring, first: Mapping[int, int]
+    design: Netlist, hardware: Netlist, wiring: Wiring, first: Mapping[int, int], paired: FlopMap
 ) -> list[list[_Member]]:
     """Groups of flip-flops of both sides that leave their first values in the same cycles.
 
     Random runs could not tell a timer's top bits apart, so this is van Eijk's method: assume that
     all flip-flops are alike, and split them whenever SAT finds a cycle after which they differ.
+    Those that are `paired` are taken to agree, and are in no group.
     """
     cnf = Cnf()
     resetting = FALSE if wiring.reset is None else cnf.fresh()
@@ -211,6 +226,8 @@ def _moving_together(
     inputs = {port: design_values[net] for port, net in wiring.inputs.items()}
     if wiring.reset is not None:
         inputs[wiring.reset] = -resetting if design.interface.reset_low else resetting
+    for q, (flop, inverted) in paired.items():
+        inputs[flop] = -design_values[q] if inverted else design_values[q]
     hardware_values = cnf.evaluate(hardware, inputs)
 
     # For each flip-flop, whether it has left its first value, now and after the cycle.
@@ -224,6 +241,8 @@ def _moving_together(
         moved_now["hardware", q] = hardware_values[q] * sign
         moved_next["hardware", q] = hardware_values[d] * sign
 
+    for q, (flop, _) in paired.items():
+        del moved_now["design", q], moved_now["hardware", flop]
     groups = [list(moved_now)]
 
     def any_group_differs(literals: Mapping[_Member, int]) -> int:

@@ -20,7 +20,7 @@ from ...hdl.host.errors import CheckFailed
 from ...hdl.memory import Bit
 from ...hdl.netlist import Netlist
 from ...hdl.word_design import Json
-from ..emit.verilog import Verilog
+from ..emit.words.writer import WordLevel
 from .yosys import run_yosys
 
 _WIDE = {"$mul": "multiplier", "$div": "divider", "$mod": "remainder", "$pow": "power"}
@@ -32,9 +32,6 @@ _PATTERNS = 1 << _MOST_EXHAUSTED
 
 _MARK = "unflip_operator"
 _OPERATOR = re.compile(r"^(?!\s*(//|`)).*\s(\*\*?|/|%)\s", re.MULTILINE)
-# Yosys leaves a net only one of its names, and flip-flops are matched by theirs. A memory's read
-# register is left alone, to become part of a RAM.
-_KEEP_NAMES = "setattr -set keep 1 t:$*dff* %co1:+[Q] w:* %i w:$* %d m:* %m %d\n"
 # The operators are as they were when the source was broken down into gates.
 _SURVEY = """\
 read_verilog design.v
@@ -47,9 +44,8 @@ opt_clean
 write_json design.json
 """
 
-BEFORE_SYNTHESIS = f"""\
-proc
-{_KEEP_NAMES}flatten
+_SEPARATE_SUMS = f"""\
+flatten
 tribuf -logic
 opt_expr
 opt_clean
@@ -60,8 +56,6 @@ alumacc t:$mul A:{_MARK} %d
 select -set sums t:$add t:$sub
 techmap -map adder.v @sums %ci1:+[A,B] w:* %i %ci1:+[Y] @sums %i
 """
-"""Yosys commands for just before the `coarse` step. They leave it no adder that feeds another, and
-no narrow multiplier to put in a DSP block."""
 
 _ADDER = r"""
 (* techmap_celltype = "$add $sub" *)
@@ -84,19 +78,28 @@ endmodule
 
 
 class Prepared(NamedTuple):
-    """The Yosys command that reads a design from `files`, and the modules of its wide operators."""
+    """Yosys commands for a design in `files`, and the modules of its wide operators.
+
+    Attributes:
+        before: Those for just before the `coarse` step of synthesis. They leave it no adder that
+            feeds another, and no narrow multiplier to put in a DSP block.
+    """
 
     read: str
+    before: str
     files: Mapping[str, str]
     operators: Mapping[str, Json] = {}
 
 
-def prepare(verilog: Verilog) -> Prepared:
-    """Word-level Verilog, for a script that has `BEFORE_SYNTHESIS`."""
-    as_written = Prepared("read_verilog design.v", {"design.v": verilog.text, "adder.v": _ADDER})
+def prepare(verilog: WordLevel, *, inverts_ones: bool = False) -> Prepared:
+    """`inverts_ones` says that the target's flip-flops can only power up as 0."""
+    keep_names = _keep_names(verilog, inverts_ones)
+    before = f"proc\n{keep_names}{_SEPARATE_SUMS}"
+    files = {"design.v": verilog.text, "adder.v": _ADDER}
+    as_written = Prepared("read_verilog design.v", before, files)
     if not _OPERATOR.search(verilog.text):
         return as_written
-    script = _SURVEY.format(top=verilog.top, keep_names=_KEEP_NAMES)
+    script = _SURVEY.format(top=verilog.top, keep_names=keep_names)
     folder = run_yosys("synthesis", {"design.v": verilog.text}, script)
     modules = json.loads((folder / "design.json").read_text("utf-8"))["modules"]
     operators: dict[str, Json] = {}
@@ -105,7 +108,22 @@ def prepare(verilog: Verilog) -> Prepared:
     if not operators:
         return as_written
     text = json.dumps({"modules": modules | operators})
-    return Prepared("read_json design.json", {"design.json": text, "adder.v": _ADDER}, operators)
+    files = {"design.json": text, "adder.v": _ADDER}
+    return Prepared("read_json design.json", before, files, operators)
+
+
+def _keep_names(verilog: WordLevel, inverts_ones: bool) -> str:
+    """Yosys leaves a net only one of its names, and flip-flops are matched by theirs.
+
+    A memory's read register is left alone, to become part of a RAM. So is a register that will be
+    inverted, since Yosys would give its kept wire two drivers.
+    """
+    wires = "t:$*dff* %co1:+[Q] w:* %i w:$* %d m:* %m %d"
+    if inverts_ones:
+        widths = sorted({1, *verilog.regs.values()})
+        zeros = " ".join(f"a:init={width}'d0" for width in widths) + " %u" * (len(widths) - 1)
+        wires += f" {zeros} %i"
+    return f"setattr -set keep 1 {wires}\n"
 
 
 def _isolate(module: dict[str, Any], top: str, operators: dict[str, Json]) -> None:

@@ -14,7 +14,7 @@ from ...hdl.word_design import Json
 from ..emit.verilog import Verilog
 from ..emit.words.writer import WordLevel
 from . import arithmetic
-from .boards import Board, FpgaFamily
+from .boards import ICE40, Board, FpgaFamily
 from .yosys import reading_source, run_yosys
 
 _WRITE = "hierarchy -purge_lib\nwrite_json synthesised.json\n"
@@ -88,11 +88,9 @@ def synthesise_hardened(verilog: Verilog, family: FpgaFamily) -> Synthesis:
     """Word-level Verilog keeps its arithmetic, in a form that can be proved."""
     if not isinstance(verilog, WordLevel):
         return synthesise({"design.v": verilog.text}, verilog.top, family)
-    read, files, operators = arithmetic.prepare(verilog)
+    read, before, files, operators = arithmetic.prepare(verilog, inverts_ones=family is ICE40)
     command = f"{family.synthesis} {family.word_flags} -top {verilog.top}"
-    script = (
-        f"{read}\n{command} -run :coarse\n{arithmetic.BEFORE_SYNTHESIS}{command} -run coarse:\n"
-    )
+    script = f"{read}\n{command} -run :coarse\n{before}{command} -run coarse:\n"
     return _synthesis(files, script, family)._replace(operators=operators)
 
 

@@ -93,10 +93,8 @@ def map_to_library(verilog: Verilog, liberty: Path | None) -> Mapped:
                 f"the memory {box.name} has contents at power-up, which library cells cannot "
                 "have; load it after reset, or build for an FPGA"
             )
-    read, files, operators = arithmetic.prepare(verilog)
-    synthesis = (
-        f"{read}\nhierarchy -top {top}\n{arithmetic.BEFORE_SYNTHESIS}{_WORDS.format(top=top)}"
-    )
+    read, before, files, operators = arithmetic.prepare(verilog)
+    synthesis = f"{read}\nhierarchy -top {top}\n{before}{_WORDS.format(top=top)}"
     return _map(f"{synthesis} -nofsm", files, top, liberty)._replace(operators=operators)
 
 
