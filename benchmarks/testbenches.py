@@ -62,6 +62,9 @@ def _parameters(bench: Path, top: str, sources: Sequence[Path], folder: Path) ->
 def _outcome(name: str, top: str, folder: Path) -> str:
     root = RTL / "logikbench" / "benchmarks" / name
     sources, bench = sorted(root.glob("rtl/*.v")), min(root.glob("testbench/*.v"))
+    text = "".join(source.read_text() for source in sources)
+    for cell in sorted(set(re.findall(r"\bla_\w+", text)) - set(re.findall(r"module (\w+)", text))):
+        sources += sorted(RTL.glob(f"lambdalib/ramlib/{cell}/rtl/*.v"))
     wanted = _simulate([bench, *sources], folder)
     if "PASSED" not in wanted:
         return "fails against the source"

@@ -97,6 +97,9 @@ def lower(read: Elaboration, path: Path, reading: ReadOptions, top: str | None =
     check_top_name(reading.top)
     top = reading.top or top
     command = f"hierarchy {f'-top {top}' if top else '-auto-top'}"
+    if top and reading.parameters:
+        # Yosys may elaborate the top again, under a name that has its parameters in it.
+        command += f"\nrename -top {top}"
     words = replace(read, script=read.script + _TO_WORDS.format(hierarchy=command))
 
     survey = _run(words, memory_order.DUMP + _SURVEY, path)
