@@ -202,7 +202,8 @@ def _line_ratios(hardened: HardenedDesign) -> tuple[float, float]:
     elaboration = design.original.elaboration
     script = f"{elaboration.script}opt_clean\nwrite_verilog -noattr own.v\n"
     own = (run_yosys(script, elaboration.files, design.name) / "own.v").read_text().count("\n")
-    kept = harden_design(with_memories_kept(design), hardened.options)
+    with chdir(RTL):
+        kept = harden_design(with_memories_kept(design), hardened.options)
     return hardened.verilog.text.count("\n") / own, kept.verilog.text.count("\n") / own
 
 

@@ -14,6 +14,7 @@ from ..host.files import read_text
 from ..table import FlowTable
 from ..word_design import Json
 from . import bench, read_elaborated, yosys_json
+from .multipliers import AS_ADDERS
 from .run_yosys import LOG, SECONDS, YosysError, run_yosys
 from .verilog import reader as verilog
 
@@ -24,7 +25,7 @@ _LOWER = """\
 hierarchy {top}
 proc -norom -noopt
 tribuf
-techmap
+{multipliers}techmap
 write_json netlist.json
 """
 
@@ -133,7 +134,9 @@ def _lower(commands: list[str], top: str, text: str, path: Path, reading: ReadOp
     for command in commands:
         try:
             folder = run_yosys(
-                f"{command}\n{_LOWER.format(top=top)}", {"design.in": text}, path.name
+                f"{command}\n{_LOWER.format(top=top, multipliers=AS_ADDERS)}",
+                {"design.in": text},
+                path.name,
             )
         except TimeoutError:
             raise TooLarge(

@@ -6,7 +6,7 @@ from pathlib import Path
 from ..host import tools
 from ..host.progress import task
 
-SECONDS = 60
+SECONDS = 300
 """A design that takes longer to read is far past what the later stages can handle."""
 
 LOG = "yosys.log"

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from ...hdl.elaborate.cells import Elaborated
 from ...hdl.elaborate.read_options import ReadOptions
 from ...hdl.formats import yosys_json
+from ...hdl.formats.multipliers import AS_ADDERS
 from ...hdl.formats.run_yosys import run_yosys
 from ...hdl.netlist import Netlist
 from ..emit.verilog import Verilog
@@ -24,7 +25,7 @@ setattr -mod -unset keep_hierarchy {flattened}
 flatten
 opt_expr -keepdc
 opt_clean
-techmap
+{multipliers}techmap
 opt_expr -keepdc
 opt_clean
 setattr -unset src
@@ -51,7 +52,9 @@ def read_words(design: Netlist, verilog: WordLevel) -> ReadWords:
     for array in set(verilog.memories.values()):
         text = text.replace(verilog.modules[array], "")
     script = _LOWER.format(
-        top=verilog.top, flattened=f"*{verilog.top}_voter* *{verilog.top}_barrier*"
+        top=verilog.top,
+        multipliers=AS_ADDERS,
+        flattened=f"*{verilog.top}_voter* *{verilog.top}_barrier*",
     )
     path = Path(f"{verilog.top}.v")
     folder = run_yosys(script, {"hardened.v": text}, path.name)

@@ -16,6 +16,7 @@ from typing import Any, NamedTuple
 
 from ...hdl.elaborate.read_options import ReadOptions
 from ...hdl.formats import yosys_json
+from ...hdl.formats.multipliers import AS_ADDERS
 from ...hdl.host.errors import CheckFailed
 from ...hdl.memory import Bit
 from ...hdl.netlist import Netlist
@@ -214,8 +215,8 @@ def with_references(
 def _as_gates(modules: Json) -> dict[str, Json]:
     files = {"design.json": json.dumps({"modules": modules}), "dsp.v": _dsp_model()}
     script = (
-        "read_json design.json\ntechmap -map dsp.v\ntechmap\nopt_expr -keepdc\nopt_clean\n"
-        "setattr -unset src\nwrite_json gates.json\n"
+        f"read_json design.json\ntechmap -map dsp.v\n{AS_ADDERS}techmap\n"
+        "opt_expr -keepdc\nopt_clean\nsetattr -unset src\nwrite_json gates.json\n"
     )
     folder = run_yosys("synthesis", files, script)
     return dict(json.loads((folder / "gates.json").read_text("utf-8"))["modules"])

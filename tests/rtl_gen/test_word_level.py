@@ -207,3 +207,20 @@ def test_random_expressions_keep_their_widths_and_signs(seed, suffix, icarus):
     built = harden_design(hardened._design, Hardening(scheme="none"))
     check = check_source(built.design, built.verilog, built.netlist, seed=0)
     assert check.matches, check.detail
+
+
+def test_wide_products_are_proved_however_their_operands_are_extended(monkeypatch):
+    source = """\
+    module products(input clk, input signed [15:0] a, input signed [11:0] b, input [7:0] c,
+                    output reg signed [27:0] p, output reg [27:0] q);
+      reg [11:0] narrow;
+      always @(posedge clk) begin
+        narrow <= c;
+        p <= a * b;
+        q <= $unsigned(a) * narrow;
+      end
+    endmodule
+    """
+    monkeypatch.setenv("UNFLIP_PROOF_SECONDS", "20")
+    proof = unflip.prove(write("products.v", source))
+    assert proof.proved and proof.source_check.matches

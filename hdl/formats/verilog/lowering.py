@@ -16,6 +16,7 @@ from ...host.errors import BadInput, TooLarge
 from ...word_design import REGISTER_MARK, instance_tree
 from .. import word_level, yosys_json
 from ..marks import with_marks
+from ..multipliers import AS_ADDERS
 from ..run_yosys import LOG, SECONDS, YosysError, run_yosys
 from ..small_memories import expand_memories
 from ..top_unit import warn_of_choice
@@ -45,7 +46,7 @@ opt_clean
 techmap -map identity.v t:$eqx t:$nex
 memory_collect
 memory_map {{small_memories}}
-techmap
+{{multipliers}}techmap
 opt_expr -keepdc
 opt_clean
 write_json netlist.json
@@ -109,11 +110,12 @@ def lower(read: Elaboration, path: Path, reading: ReadOptions, top: str | None =
         dump = (survey / "memory_inits.txt").read_text("utf-8")
         words = replace(words, script=words.script + memory_order.reordering(dump, read.files))
 
+    multiplies = any(c["type"] == "$mul" for m in modules.values() for c in m["cells"].values())
     small = word_level.small_memories(reading.keep_memories)
     finish = "".join(
         [
             "design -save words\n",
-            _LOWER.format(small_memories=small),
+            _LOWER.format(small_memories=small, multipliers=AS_ADDERS if multiplies else ""),
             "design -load words\n",
             word_level.WRITE.format(small_memories=small),
         ]
