@@ -172,7 +172,12 @@ def run_verdict(
     else:
         text = f"The mean time to failure is {hardened.headline}{_gain_text(hardened, plain)}."
     if hardened.logic and hardened.p_never != 1:
-        text += f" That is a worst case; the logic alone would last {hardened.logic.headline}."
+        alone = (
+            "cannot fail"
+            if hardened.logic.p_never == 1
+            else f"would last {hardened.logic.headline}"
+        )
+        text += f" That is a worst case; the logic alone {alone}."
     proved = "The protection is proved" if proof.budget else "It is proved equal to its source"
     if proof.source_check and proof.source_check.matches is None:
         proved += " (against a reading of the source that simulation has not checked)"

@@ -6,16 +6,17 @@ from fractions import Fraction
 from functools import cached_property
 from itertools import count
 
-from ...analysis.memory_upsets import MemoryUpsets
+from ...analysis.memory_upsets import MemoryUpsets, ReadRegister
 from ...config import units
 from ...config.settings import Environment
 from ...hdl.clock_gaps import longest_gap
-from ...hdl.clocking import clock_inputs, reset_inputs
+from ...hdl.clocking import clock_inputs
 from ...hdl.crossings import domain_of, root_clocks
 from ...hdl.fault_sets import Masking
 from ...hdl.faults import Faults, real_flops
 from ...hdl.host.errors import BadInput, suggest
 from ...hdl.input_models import Inputs
+from ...hdl.memory import Memory, ReadPort
 from ...hdl.netlist import Netlist
 from ...hdl.one_clock import OneClock, on_one_clock
 from ...hdl.passes import tie_off_reset
@@ -25,6 +26,8 @@ from ...results.formatting import listing, number
 from ...rtl_gen.formal.domain_check import domains_of
 from ..implementation.implement import Implementation
 from ..models import inputs_of
+from .clock_boxes import giving_boxes, steered_clocks
+from .resets import acts_only_at_start, check_reset_races, idle_resets
 
 # A clock's period is the simplest fraction of cycles that is this close to the one given.
 _PERIOD_ERROR = 1e-3
@@ -41,6 +44,7 @@ class ClosedDesign:
         periods: Each clock input's, in cycles.
         guessed: The clocks that were given no frequency of their own.
         resets: The inputs that are held idle, each with the level at which it acts.
+        events: Those of them that nothing shows to be resets, and that may act in a run.
         inputs: How the model's inputs are drawn.
         gates_err: Whether the faults are more than upsets.
     """
@@ -51,6 +55,7 @@ class ClosedDesign:
     periods: dict[str, Fraction]
     guessed: list[str]
     resets: dict[str, int]
+    events: list[str]
     inputs: Inputs
     gates_err: bool
 
@@ -62,19 +67,28 @@ class ClosedDesign:
         assert isinstance(source, Netlist)
         clocks = clock_inputs(source, environment.domain_clock)
         periods = periods_of(source, clocks, environment)
-        resets = {
-            name: level
-            for name, level in reset_inputs(source, clocks).items()
-            if name == source.interface.reset or not _is_driven_by_user(source, name, environment)
-        }
+        check_reset_races(source)
+        given = environment.inputs.input_bit
+        resets = idle_resets(source, clocks, given)
+        further = [name for name in resets if name != source.interface.reset]
+        events = [name for name in further if name not in given and not acts_only_at_start(name)]
+        for name in further:
+            if name in given and given[name] != 1 - resets[name]:
+                raise BadInput(
+                    f"{name} forces flip-flops without the clock, so it can only be held idle; "
+                    f"give --input-bit {name}={1 - resets[name]}, or drop it"
+                )
         domains = domains_of(implementation.claimed)
         guessed = [name for name in clocks if name not in environment.domain_clock]
         model = on_one_clock(netlist, domains, periods, resets)
         gates_err = bool(
             faults.gate_rates(netlist) or faults.diodes or faults.stuck or faults.intermittent
         )
-        inputs = inputs_of(environment.inputs, model.netlist)
-        return cls(implementation, model, domains, periods, guessed, resets, inputs, gates_err)
+        drawn = {name: one for name, one in given.items() if name not in further}
+        inputs = inputs_of(replace(environment.inputs, input_bit=drawn), model.netlist)
+        return cls(
+            implementation, model, domains, periods, guessed, resets, events, inputs, gates_err
+        )
 
     @cached_property
     def started(self) -> Netlist:
@@ -120,16 +134,36 @@ class ClosedDesign:
                 boxes.append(box.name)
         return boxes
 
-    def memories(self, rate: float) -> tuple[MemoryUpsets, ...]:
+    @cached_property
+    def steered(self) -> list[str]:
+        """The clocks that a black box may stop, and that the user has given no frequency."""
+        return steered_clocks(self._source, self.guessed, self.periods.keys() - set(self.guessed))
+
+    @property
+    def is_real(self) -> bool:
+        """Whether the model does just what the real design does."""
+        return not (self.boxes or self.glitching or self.steered or self.events)
+
+    def memories(self, rate: float, flop_rate: float) -> tuple[MemoryUpsets, ...]:
+        """`rate` is that of the stored bits."""
         hardened, found = self.implementation.hardened, []
-        for box in hardened.netlist.surroundings.memories:
+        may_stop = bool(self.steered or self._source.surroundings.derived_clocks)
+        for box in hardened.netlist.surroundings.memories if rate else ():
             assert box.memory is not None
             memory, scheme = box.memory, hardened.memory_schemes[box.name]
-            words = memory.depth + sum(port.clock is not None for port in memory.reads)
-            found.append(
-                MemoryUpsets(box.name, scheme, words, memory.width, hardened.options.t, rate)
+            registers = tuple(
+                ReadRegister(
+                    max(flop_rate, rate) * _spoilers(memory, port),
+                    holds=may_stop or "1" not in port.enable.layout,
+                )
+                for port in memory.reads
+                if port.clock is not None
             )
-        return tuple(found) if rate else ()
+            t = hardened.options.t
+            found.append(
+                MemoryUpsets(box.name, scheme, memory.depth, memory.width, t, rate, registers)
+            )
+        return tuple(found)
 
     @cached_property
     def masking(self) -> Masking:
@@ -139,11 +173,11 @@ class ClosedDesign:
         if not proved.budget:
             return proved
         gaps: dict[str, int | None] = {c: math.ceil(period) for c, period in self.periods.items()}
-        steered, roots = self._steered_clocks(), root_clocks(self._source)
+        steered, roots = self.steered, root_clocks(self._source)
         gaps |= dict.fromkeys(steered)
         for clock in netlist.surroundings.derived_clocks:
             gaps[clock] = longest_gap(tie_off_reset(self.started), f"{clock}$tick")
-            if not roots[clock].isdisjoint(steered):
+            if self.events or not roots[clock].isdisjoint(steered):
                 gaps[clock] = None
 
         register_of, spans, gates = {}, {}, set[str]()
@@ -185,21 +219,6 @@ class ClosedDesign:
     def masking_with_glitches(self) -> Masking:
         spans = {name: _GLITCH_SPAN * self.masking.spans.get(name, 1) for name in self.glitching}
         return replace(self.masking, spans={**self.masking.spans, **spans})
-
-    def _steered_clocks(self) -> list[str]:
-        """Those that come from a black box that reads flip-flops, and so may be a clock gate,
-        unless the user has given their frequency."""
-        source, clocks = self._source, []
-        outputs = {bus.name: bus.nets for bus in source.output_ports}
-        inputs = {bus.name: bus.bit_names() for bus in source.input_ports}
-        for box in source.surroundings.boxes:
-            pins = [net for port in box.ports for net in outputs.get(port.name, ())]
-            bits = [bit for port in box.ports for bit in inputs.get(port.name, ())]
-            if own := [bit for bit in bits if bit in self.guessed]:
-                behind = source.influence(pins, through_flops=False)
-                if not behind.isdisjoint(source.flop_nets):
-                    clocks += own
-        return clocks
 
     def in_model(self, faults: Faults) -> Faults:
         """The same faults, on every net that stands for the one that they name."""
@@ -257,6 +276,23 @@ class ClosedDesign:
                 f"the clocks {listing(self.guessed)} are taken to run at one frequency; upsets "
                 "pile up for longer on a slower one, so give each with --domain-clock NAME=HZ"
             )
+        elif self.guessed and self.guessed[0] in giving_boxes(self._source):
+            warnings.append(
+                f"cycles and --clock are those of {self.guessed[0]}, and not of what its box is "
+                f"fed; give its own frequency with --domain-clock {self.guessed[0]}=HZ"
+            )
+        if self.steered:
+            warnings.append(
+                f"a black box may stop {listing(self.steered)}; a prediction's bounds count this, "
+                "but in what is solved or simulated it runs on; if it does, give its frequency "
+                "with --domain-clock NAME=HZ"
+            )
+        for name in self.events:
+            warnings.append(
+                f"{name} forces flip-flops without the clock, and may be no reset; a prediction's "
+                "bounds count this, but in what is solved or simulated it is idle; if it is, give "
+                f"--input-bit {name}={1 - self.resets[name]}"
+            )
         if self.boxes:
             warnings.append(
                 f"what {listing(self.boxes)} gives the logic is drawn at random, and a wrong value "
@@ -300,7 +336,8 @@ def _simplest(period: float) -> Fraction:
     return next(own for own in fractions if abs(own / period - 1) <= _PERIOD_ERROR)
 
 
-def _is_driven_by_user(source: Netlist, name: str, environment: Environment) -> bool:
-    """A further reset that acts on the clock may be given a probability, like any input."""
-    clears = {domain.clear for domain in source.surroundings.domains.values()}
-    return name in environment.inputs.input_bit and name not in clears
+def _spoilers(memory: Memory, port: ReadPort) -> int:
+    """The flip-flops of a read port's register that can spoil one bit of the data. The register
+    may be on the address if the port gives what is being written, or if nothing is."""
+    on_address = port.transparent or not memory.writes
+    return max(len(port.address.places), 1) if on_address else 1

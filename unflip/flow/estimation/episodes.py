@@ -49,6 +49,9 @@ def bounds_of(scenario: Scenario) -> CertainBounds:
 def _around_boxes(scenario: Scenario, netlist: Netlist, of_logic: CertainBounds) -> CertainBounds:
     """A wrong value at a box's pin may do no harm, so only the real outputs give a ceiling."""
     assert scenario.closed is not None
+    if scenario.closed.steered or scenario.closed.events:
+        # An upset may be wiped out, or never be clocked on to an output.
+        return CertainBounds(of_logic.most_hazard, memories=scenario.memories)
     pins = scenario.closed.model.pins
     real = replace(
         netlist, output_ports=tuple(p for p in netlist.output_ports if p.name not in pins)

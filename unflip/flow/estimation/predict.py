@@ -88,7 +88,7 @@ def _memory_floors(scenario: Scenario) -> dict[str, MemoryFloor]:
     return {
         memory.name: MemoryFloor(
             scheme=memory.scheme,
-            bits=memory.words * memory.width,
+            bits=(memory.words + len(memory.registers)) * memory.width,
             upset_rate=memory.rate,
             mttf_at_worst=CertainBounds(0.0, memories=(memory,)).floor,
         )

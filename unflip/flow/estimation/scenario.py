@@ -20,6 +20,7 @@ from ...hdl.words import spell
 from .. import models
 from ..implementation.implement import Implementation
 from .closed_design import ClosedDesign, periods_of
+from .resets import check_reset_level
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,8 @@ class Scenario:
         closed: If the design is not plain, how `netlist` came to stand for it.
         memory_rate: The upset rate of a memory's stored bits.
         around_boxes: Figures are for the real design, of which `netlist` is only the logic:
-            it lacks memories, black boxes, or the delays that can make a voter glitch.
+            it lacks memories, black boxes, asynchronous events, or the delays that can make a voter
+            glitch.
     """
 
     implementation: Implementation
@@ -51,7 +53,9 @@ class Scenario:
     def of(cls, implementation: Implementation, environment: Environment) -> "Scenario":
         netlist, rates, clock = implementation.netlist, environment.rates, environment.hertz
         faults = models.faults_of(rates, tie_off_reset(netlist), clock, implementation.as_built)
-        closed = None
+        closed, source = None, implementation.claimed.claim.source
+        if isinstance(source, Netlist):
+            check_reset_level(source)
         if netlist.surroundings.plain:
             periods_of(netlist, [netlist.interface.clock], environment)
             inputs = models.inputs_of(environment.inputs, netlist)
@@ -69,7 +73,7 @@ class Scenario:
             picked=not rates.given,
             closed=closed,
             memory_rate=_memory_rate(netlist, faults, environment),
-            around_boxes=bool(closed and (closed.boxes or closed.glitching)),
+            around_boxes=bool(closed and not closed.is_real),
         )
 
     @property
@@ -79,7 +83,9 @@ class Scenario:
 
     @property
     def memories(self) -> tuple[MemoryUpsets, ...]:
-        return self.closed.memories(self.memory_rate) if self.closed else ()
+        return (
+            self.closed.memories(self.memory_rate, _flop_rate(self.faults)) if self.closed else ()
+        )
 
     @property
     def warnings(self) -> list[str]:
@@ -133,8 +139,11 @@ class Scenario:
         parts = [models.describe_inputs(self.inputs)]
         if self.closed and self.closed.timing:
             parts.append(self.closed.timing)
-        if self.closed and len(self.closed.resets) > 1:
-            parts.append(f"the resets {', '.join(self.closed.resets)} are idle")
+        resets = list(self.closed.resets) if self.closed else []
+        if len(resets) > 1:
+            parts.append(f"the resets {', '.join(resets)} are idle")
+        elif resets and resets != [self.implementation.netlist.interface.reset]:
+            parts.append(f"the reset {resets[0]} is idle")
         return "; ".join(parts)
 
     def problem(self) -> ReliabilityProblem:
@@ -147,10 +156,14 @@ class Scenario:
         return Campaign(self.netlist, faults, trials, horizon, self.inputs, self.fail_on, seed)
 
 
+def _flop_rate(faults: Faults) -> float:
+    return peak(faults.site_rates.get(FLOP_TYPE, faults.upset_rate))
+
+
 def _memory_rate(netlist: Netlist, faults: Faults, environment: Environment) -> float:
     given = environment.rates.memory_rate
     if given is None:
-        return peak(faults.site_rates.get(FLOP_TYPE, faults.upset_rate))
+        return _flop_rate(faults)
     if not netlist.surroundings.memories:
         raise BadInput(
             f"{netlist.name} has no memory that stays one, so drop --memory-rate; a small memory "

@@ -1,0 +1,133 @@
+"""Resets, clock gates and read registers that a design's model on one clock could get wrong."""
+
+import math
+
+import pytest
+
+import unflip
+from unflip import BadInput
+
+from ..conftest import write
+
+RATE = 1e-15
+
+SYNCHRONISED = """
+module synchronised (input clk, input {name}, input d, output y {ports});
+  reg [1:0] awake;
+  reg [2:0] line;
+  always @(posedge clk) awake <= {{awake[0], {name}}};
+  always @(posedge clk) if (!awake[1]) line <= 0; else line <= {{line[1:0], d}};
+  assign y = line[2];
+  {more}
+endmodule"""
+# An upset in `line` always shows. One in `awake` wipes three random bits, of which one is 1.
+SYNCHRONISED_SITES = 3 + 2 * 7 / 8
+RAM = """
+module ram (input clk, input put, input get, input [8:0] at, input [1:0] d, output [1:0] q);
+  reg [1:0] store [0:511];
+  always @(posedge clk) if (put) store[at] <= d;
+  {}
+endmodule"""
+
+
+def test_a_synchronised_reset_is_not_held_at_its_active_level():
+    path = write("synchronised.v", SYNCHRONISED.format(name="rst_n", ports="", more=""))
+    right = unflip.predict(path, upset_rate=RATE, reset="!rst_n")
+    assert right.mttf == pytest.approx(1 / (SYNCHRONISED_SITES * RATE))
+    with pytest.raises(BadInput, match=r"stays in reset while rst_n is low.*'!rst_n'"):
+        unflip.predict(path, upset_rate=RATE, reset="rst_n")
+
+
+@pytest.mark.parametrize("name", ["rst_b", "rstn_rd"])
+def test_a_further_reset_gets_its_level_from_what_it_does(name):
+    ports = ", input other_clk, input rst, output reg x"
+    more = "always @(posedge other_clk or posedge rst) if (rst) x <= 0; else x <= d;"
+    path = write("synchronised.v", SYNCHRONISED.format(name=name, ports=ports, more=more))
+    result = unflip.predict(path, upset_rate=RATE)
+    assert result.mttf == pytest.approx(1 / ((SYNCHRONISED_SITES + 1) * RATE))
+
+
+def test_the_bits_of_a_port_of_resets_are_idle():
+    text = """
+    module both (input [1:0] clk, input [1:0] rst_n, input d, output x, output y);
+      reg [2:0] a, b;
+      always @(posedge clk[0]) if (!rst_n[0]) a <= 0; else a <= {a[1:0], d};
+      always @(posedge clk[1]) if (!rst_n[1]) b <= 0; else b <= {b[1:0], d};
+      assign {x, y} = {a[2], b[2]};
+    endmodule"""
+    assert unflip.predict(write("both.v", text), upset_rate=RATE).mttf == pytest.approx(
+        1 / (6 * RATE)
+    )
+
+
+@pytest.mark.parametrize(
+    "gating",
+    [
+        "gate one (.I(clk), .CE(go), .O(gated));",
+        "wire inner; reg open; always @(posedge clk) open <= go;"
+        "gate one (.I(clk), .CE(open), .O(inner)); buffer two (.I(inner), .O(gated));",
+    ],
+    ids=["by an input", "behind a buffer"],
+)
+def test_a_black_box_may_stop_its_clock(gating):
+    """With the clock stopped, two of three copies are wrong after 1 / RATE cycles on average."""
+    text = f"""
+    module stops (input clk, input go, input d, output reg q);
+      wire gated;
+      {gating}
+      always @(posedge gated) q <= d;
+    endmodule"""
+    options = {"scheme": "local", "upset_rate": RATE, "require_mttf": 10 / RATE}
+    result = unflip.predict(write("stops.v", text), **options)
+    assert result.mttf_bounds == pytest.approx((1 / (3 * RATE), math.inf))
+    assert result.requirement == "undecided"
+
+
+def test_an_asynchronous_event_is_not_taken_to_be_idle():
+    """While `hit` is 1, all three upsets in `line` show. While it is 0, only half of `seen`'s."""
+    text = """
+    module catcher (input clk, input d, output y);
+      wire hit;
+      reg seen;
+      reg [2:0] line;
+      detector source (.hit(hit));
+      always @(posedge clk or posedge hit) if (hit) seen <= 1; else seen <= 0;
+      always @(posedge clk) line <= {line[1:0], d};
+      assign y = seen & line[2];
+    endmodule"""
+    path, options = write("catcher.v", text), {"upset_rate": RATE, "require_mttf": 1 / RATE}
+    result = unflip.predict(path, **options)
+    assert result.mttf_bounds == pytest.approx((1 / (4 * RATE), math.inf))
+    assert result.requirement == "undecided"
+
+    idle = unflip.predict(path, input_bit={"source.hit": 0}, **options)
+    assert (idle.method, idle.mttf) == ("exact", pytest.approx(2 / RATE))
+    assert "the reset source.hit is idle" in idle.inputs
+    with pytest.raises(BadInput, match="can only be held idle"):
+        unflip.predict(path, input_bit={"source.hit": 0.5}, **options)
+
+
+def test_a_ripple_counter_that_clears_itself_is_refused():
+    text = """
+    module thirds (input clk, output reg low, output reg high);
+      wire clear = low & high;
+      always @(negedge clk or posedge clear) if (clear) low <= 0; else low <= !low;
+      always @(negedge low or posedge clear) if (clear) high <= 0; else high <= !high;
+    endmodule"""
+    with pytest.raises(BadInput, match="ends itself as it clocks high"):
+        unflip.predict(write("thirds.v", text))
+
+
+def test_the_register_of_a_read_port_is_upset_as_flip_flops_are():
+    def floor(reading, **options):
+        path = write("ram.v", RAM.format(reading))
+        return unflip.predict(path, upset_rate=RATE, memory_rate=1e-25, **options).mttf
+
+    on_data = "reg [1:0] read; always @(posedge clk) if (get) read <= store[at]; assign q = read;"
+    assert floor(on_data) == pytest.approx(1 / (2 * RATE), rel=1e-3)
+    # If it never loads, the mean is the integral of (3 r^2 - 2 r^3)^2, for r = exp(-RATE t).
+    assert floor(on_data, scheme="tmr") == pytest.approx((9 / 4 - 12 / 5 + 4 / 6) / RATE, rel=1e-2)
+
+    # Each of the nine flip-flops can change the data.
+    on_address = "reg [8:0] last; always @(posedge clk) last <= at; assign q = store[last];"
+    assert 0.49 / (9 * RATE) < floor(on_address) <= 1 / (9 * RATE)
