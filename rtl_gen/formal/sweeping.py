@@ -18,6 +18,8 @@ _WINDOW_SIZES = (12, 80)
 _MERGE_CONFLICTS = 2_000
 # Each counter-example has the whole graph simulated again. This many gates take about a minute.
 _MAX_SIMULATED = 100_000_000
+# Enough for the gates that compare a 64-bit address.
+_MOST_IN_PRODUCT = 200
 # A solver is slowed by all that it holds, so one with more variables than this is replaced.
 _MAX_LOADED = 10_000
 
@@ -41,6 +43,8 @@ class Sweeper:
         self._kept = list(range(1, graph.last_variable + 1))
         self._by_signature: dict[int, int] = {}
         self._indexed = 0
+        self._by_factors: dict[frozenset[int], int] = {}
+        self._products_indexed = 0
 
         self._cnf = Cnf()
         self._loaded = {TRUE: TRUE}
@@ -70,6 +74,8 @@ class Sweeper:
         return all(self._equal(a, b, None) for a, b in open_pairs)
 
     def _earlier_equal(self, variable: int) -> int:
+        if not self._signature(variable) and (twin := self._same_product(variable)):
+            return twin
         while (candidate := self._candidate(variable)) is not None:
             verdict = self._equal(variable, candidate, _MERGE_CONFLICTS)
             if verdict:
@@ -78,6 +84,31 @@ class Sweeper:
                 break
             self._add_counterexample()
         return variable
+
+    def _same_product(self, variable: int) -> int | None:
+        """A kept AND of the same literals, however they are grouped. Simulation cannot tell such
+        rare gates as an address's decoders apart, and a counter-example finds only one or two."""
+        for kept in self._kept[self._products_indexed :]:
+            if not self._signatures[kept] and (factors := self._factors(kept)):
+                self._by_factors.setdefault(factors, kept)
+        self._products_indexed = len(self._kept)
+        return self._by_factors.get(self._factors(variable))
+
+    def _factors(self, variable: int) -> frozenset[int]:
+        """The literals whose AND a variable is. There are none if they are too many."""
+        factors, seen, stack = set(), {variable}, [variable]
+        while stack:
+            literal = stack.pop()
+            # A negative literal is no key of `nodes`, so only a true AND is taken apart.
+            operator, operands = self._graph.nodes.get(literal, ("", ()))
+            if operator == "&":
+                stack += [operand for operand in operands if operand not in seen]
+                seen.update(operands)
+            else:
+                factors.add(literal)
+            if len(seen) > _MOST_IN_PRODUCT:
+                return frozenset()
+        return frozenset(factors)
 
     def _candidate(self, variable: int) -> int | None:
         """The first kept literal that simulation does not tell from this variable."""

@@ -6,7 +6,7 @@ from itertools import groupby
 
 from ....hdl.memory import Bit
 from ....hdl.word_design import Json
-from .text import ModuleText, Ref, Wire, WireBit, assigned, folded, joined
+from .text import ModuleText, Ref, Wire, WireBit, assigned, folded, joined, literal
 
 ARRAY_CELLS = ("$array_read", "$array_write")
 
@@ -17,7 +17,7 @@ class Arrays:
 
     text: ModuleText
     refs: Callable[[Sequence[Bit]], list[Ref]]
-    _tables: dict[str, str] = field(default_factory=dict)
+    _tables: dict[str, Wire] = field(default_factory=dict)
 
     def write(self, cell: Json) -> None:
         if cell["type"] == "$array_read":
@@ -26,18 +26,24 @@ class Arrays:
             self._write(cell)
 
     def _read(self, cell: Json) -> None:
-        pins, name, width = (
-            cell["connections"],
-            cell["parameters"]["name"],
-            len(cell["connections"]["Y"]),
-        )
+        """With a power of two between words, tools make this the same tree as for a memory."""
+        pins = cell["connections"]
+        name, width = cell["parameters"]["name"], cell["parameters"]["width"]
+        shift = (width - 1).bit_length()
         if name not in self._tables:
-            words = self._whole(pins["A"], f"{name}_padded")
-            table = self._tables[name] = self.text.wire_array(name, width, words.width // width)
-            step = f"assign {table}[@] = {words.name}[{width}*@ +: {width}];"
-            self._loop(f"{name}_word", words.width // width, [step])
-        address = joined(self.refs(pins["B"] or ["0"]))
-        self.text.add(f"assign {assigned(self.refs(pins['Y']))} = {self._tables[name]}[{address}];")
+            table = words = self._whole(pins["A"], f"{name}_by_address")
+            if spare := (1 << shift) - width:
+                depth = words.width // width
+                table = self.text.wire(f"{name}_aligned", depth << shift)
+                word = f"{{{literal('0' * spare)}, {words.name}[{width}*@ +: {width}]}}"
+                place = f"[{1 << shift}*@ +: {1 << shift}]"
+                self._loop(f"{name}_align", depth, [f"assign {table.name}{place} = {word};"])
+            self._tables[name] = table
+        table = self._tables[name]
+        word = table.slice(0, width)
+        if pins["B"]:
+            word = f"{table.name}[{joined(self.refs(['0'] * shift + pins['B']))} +: {width}]"
+        self.text.add(f"assign {assigned(self.refs(pins['Y']))} = {word};")
 
     def _write(self, cell: Json) -> None:
         pins = cell["connections"]

@@ -183,11 +183,6 @@ class ModuleText:
             self._wires.append(wire)
         return wire
 
-    def wire_array(self, hint: str, width: int, depth: int) -> str:
-        name = self.scope.name(hint)
-        self._declarations.append(f"wire {Wire(name, width).type}{name} [0:{depth - 1}];")
-        return name
-
     def reg(self, hint: str, first_value: str, attributes: Mapping[str, str]) -> Wire:
         wire = Wire(self.scope.name(hint), len(first_value))
         self._declarations.append(f"{attribute_text(attributes)}reg {wire.type}{wire.name};")
