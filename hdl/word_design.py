@@ -14,6 +14,9 @@ Json = Mapping[str, Any]
 REGISTER_MARK = "unflip_register"
 """The attribute of a wire that was declared as the register that drives it."""
 
+REAL = r"-?\d[\d_]*(?:\.\d[\d_]*(?:[eE][-+]?\d+)?|[eE][-+]?\d+)"
+"""The pattern of a real number in Verilog."""
+
 FLIP_FLOPS = ("$dff", "$adff")
 
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..word_design import REGISTER_MARK, Instance
+from .tri_states import ALWAYS_ENABLED, has_tri_states
 from .yosys_json import MARK_REGISTERS
 
 MOST_WORDS = 256
@@ -17,7 +18,7 @@ WRITE = f"""\
 opt_expr -keepdc
 opt_clean
 techmap -map identity.v t:$eqx t:$nex
-techmap -map constant_load.v t:$aldff
+techmap -map constant_load.v -map enabled.v t:$aldff t:$tribuf
 memory_collect
 select -set enables t:$mem_v2 %ci*:+$mem_v2[WR_EN]:+$mux[A,B,Y]:+$pmux[A,B,Y]
 opt_reduce -fine @enables t:$mem_v2 %d
@@ -92,7 +93,7 @@ module \$aldff (CLK, ALOAD, AD, D, Q);
   ) _TECHMAP_REPLACE_ (.CLK(CLK), .ARST(ALOAD), .D(D), .Q(Q));
 endmodule
 """
-MAPS = {"identity.v": _IDENTITY, "constant_load.v": _CONSTANT_LOAD}
+MAPS = {"identity.v": _IDENTITY, "constant_load.v": _CONSTANT_LOAD, "enabled.v": ALWAYS_ENABLED}
 """The files that these commands read."""
 
 
@@ -111,7 +112,7 @@ def preparation(modules: Mapping[str, Any], keep_memories: bool) -> str:
     cells = [cell for module in modules.values() for cell in module["cells"].values()]
     memories = [m for module in modules.values() for m in module.get("memories", {}).values()]
     script = f"{MARK_REGISTERS}\n"
-    if any(cell["type"] == "$tribuf" or _drives_z(cell) for cell in cells):
+    if has_tri_states(modules):
         script += "tribuf -logic\n"
     if any(cell["type"] == "$shiftx" for cell in cells):
         # Past the end of a vector it gives x, which tools would each fill in their own way.
@@ -160,10 +161,6 @@ def _is_wrapper(module: Mapping[str, Any], keep_memories: bool) -> bool:
     kinds = [cell["type"] for cell in module["cells"].values()]
     has_more = any("dff" in kind or not kind.startswith("$") for kind in kinds)
     return not has_more and any(stays_memory(memory, keep_memories) for memory in memories)
-
-
-def _drives_z(cell: Mapping[str, Any]) -> bool:
-    return cell["type"] == "$mux" and any("z" in cell["connections"][pin] for pin in "AB")
 
 
 def mapped_memories(modules: Mapping[str, Any], top: Instance) -> tuple[str, ...]:

@@ -5,7 +5,6 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from ...hdl.builder import Builder
-from ...hdl.crossings import must_not_glitch
 from ...hdl.netlist import Kind, Netlist
 from ...hdl.surroundings import Domain
 from ...hdl.words import bits, pack
@@ -15,7 +14,7 @@ from ..ecc.decoder import Decoder, build_encoder
 from ..logic.gates import fold
 from ..options import Hardening
 from .coded_state import ALARM, add_alarm_port
-from .selection import copy_excluded, protected
+from .selection import copy_excluded, protected, uncodable
 
 # The most data bits in a group, by distance: those of the (15, 11), (15, 7) and (15, 5) codes.
 _GROUP_BITS = {2: 15, 3: 11, 4: 11, 5: 7, 6: 7, 7: 5}
@@ -50,8 +49,7 @@ def _build(
     """A `radius` of 0 only detects. With `apart`, no two code bits share any logic."""
     source = base.netlist
     builder, inputs = Builder.like(source)
-    # A decoder's outputs may glitch as its word changes.
-    watched = must_not_glitch(source)
+    watched = uncodable(source)
     covered = [q for q in protected(source, options) if q not in watched]
     excluded = copy_excluded(builder, source, set(covered))
     groups = []

@@ -4,9 +4,10 @@ import re
 from collections.abc import Collection, Iterable
 
 from ...hdl.builder import Builder
-from ...hdl.crossings import find_crossings
+from ...hdl.crossings import find_crossings, must_not_glitch
 from ...hdl.host.errors import BadInput, suggest
 from ...hdl.netlist import Netlist
+from ...hdl.passes import constants
 from ..options import Hardening
 
 
@@ -46,6 +47,24 @@ def protected(netlist: Netlist, options: Hardening) -> list[int]:
         if not chosen.issuperset(crossing.stages):
             chosen.difference_update(crossing.stages)
     return sorted(chosen)
+
+
+def uncodable(netlist: Netlist) -> set[int]:
+    """The flip-flops that no code word can hold. A decoder's outputs may glitch as its word
+    changes, and a word has one value for both power-up and its asynchronous reset."""
+    flops = must_not_glitch(netlist)
+    domains = {q: netlist.surroundings.domains.get(netlist.names[q]) for q in netlist.flop_nets}
+    for clear, low in {(own.clear, own.clear_low) for own in domains.values() if own and own.clear}:
+        forced = constants(netlist, {netlist.find(clear): int(not low)})
+        for q, own in domains.items():
+            flop = netlist.flop(q)
+            if (
+                own
+                and (own.clear, own.clear_low) == (clear, low)
+                and forced.get(flop.d) != flop.init
+            ):
+                flops.add(q)
+    return flops
 
 
 def copy_excluded(builder: Builder, netlist: Netlist, covered: Collection[int]) -> dict[int, int]:

@@ -162,3 +162,60 @@ def test_what_needs_one_clock_says_so(options):
 def test_a_synchronous_use_of_an_asynchronous_reset_is_described():
     assumed = unflip.info(CASES / "mixed_reset.v").assumptions
     assert "The reset also loads these, on the clock: on to 1." in assumed
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        "assign p = r[0] ? r[1] : r[2] ? 1'b0 : 1'bz;",
+        "reg o; always @* case (r) 0: o = 1'bz; 1: o = 0; default: o = d[0]; endcase assign p = o;",
+        "reg o; always @(posedge clk) if (r[0]) o <= r[1]; else o <= 1'bz; assign p = o;",
+    ],
+)
+def test_a_z_that_would_be_lost_is_refused(body):
+    source = "module m(input clk, input [2:0] d, inout p); reg [2:0] r;\n"
+    source += f"{body}\nalways @(posedge clk) r <= d; endmodule"
+    with pytest.raises(unflip.BadInput, match=r"m\.v:2: a z passes through more logic"):
+        unflip.load(write("m.v", source))
+
+
+def test_buffers_that_drive_a_port_in_turn_are_a_multiplexer():
+    source = """\
+    module turns(input clk, input [2:0] d, output q);
+      reg [2:0] r; always @(posedge clk) r <= d;
+      assign q = r[0] ? r[1] : 1'bz;
+      assign q = !r[0] ? r[2] : 1'bz;
+    endmodule
+    """
+    assert unflip.prove(write("turns.v", source)).proved
+
+
+def test_boxes_that_nothing_reads_stay_with_their_signs_and_decimals():
+    source = """\
+    (* blackbox *) module analyser(input clk, input probe, output idle); endmodule
+    module sinks(input clk, input d, input boot, output reg q);
+      reg spare;
+      always @(posedge clk) {q, spare} <= {q ^ d, ~spare};
+      analyser watch (.clk(clk), .probe(spare), .idle());
+      REBOOT #(.PHASE(-90), .DELAY(1e-9), .PERIOD(83.3333333)) restart (.BOOT(boot));
+    endmodule
+    """
+    hardened = unflip.harden(write("sinks.v", source))
+    assert hardened.exposed == {"restart": "REBOOT", "watch": "analyser"}
+    assert hardened.flip_flops == 6
+    text = hardened.verilog.read_text()
+    assert "REBOOT #(.DELAY(1e-9), .PERIOD(83.3333333), .PHASE(-90))" in text
+    assert unflip.prove(hardened).proved
+
+
+def test_a_second_reset_to_another_value_than_at_power_up_is_kept_under_a_code():
+    source = """\
+    module second(input clk, input rst, input kick, input d, output reg [1:0] a, b);
+      initial b = 0;
+      always @(posedge clk or posedge rst) if (rst) a <= 0; else a <= a + d;
+      always @(posedge clk or posedge kick) if (kick) b <= 2; else b <= b + d;
+    endmodule
+    """
+    hardened = unflip.harden(write("second.v", source), scheme="correct")
+    assert hardened.registers["b_reg"] == 1
+    assert unflip.prove(hardened).proved

@@ -224,3 +224,17 @@ def test_wide_products_are_proved_however_their_operands_are_extended(monkeypatc
     monkeypatch.setenv("UNFLIP_PROOF_SECONDS", "20")
     proof = unflip.prove(write("products.v", source))
     assert proof.proved and proof.source_check.matches
+
+
+def test_negative_and_real_parameters_are_taken_at_their_own_values_only():
+    source = """\
+    module tuned #(parameter signed [7:0] G = -2, parameter real F = 12.5e6, parameter N = -3)
+      (input clk, output reg [7:0] q);
+      always @(posedge clk) q <= q + G + N + $rtoi(F / 1e6);
+    endmodule
+    """
+    verilog = unflip.harden(write("tuned.v", source)).verilog
+    bench = 'module tb; tuned #({}) dut (1\'b0, ); initial $display("ran"); endmodule'
+    assert icarus_run(write("tb.v", bench.format("-2, 12.5e6, -3")), verilog) == "ran\n"
+    assert "another_F" in icarus_run(write("tb.v", bench.format(".F(25e6)")), verilog)
+    assert "another_G" in icarus_run(write("tb.v", bench.format(".G(-1)")), verilog)

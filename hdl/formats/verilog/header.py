@@ -3,11 +3,12 @@
 import re
 from collections.abc import Mapping
 
-from ...word_design import Json, value_text
+from ...word_design import REAL, Json, value_text
 from .staging import Staged
 
 _COMMENT = re.compile(r"//[^\n]*|/\*.*?\*/", re.DOTALL)
 _TIMESCALE = re.compile(r"`timescale\s+(\d+\s*\w+\s*/\s*\d+\s*\w+)|`resetall")
+_REAL_PARAMETER = re.compile(rf"\bparameter\s+(?:real\s+)?(\w+)\s*=\s*({REAL})\s*[,;)]")
 _INCLUDE = re.compile(r'`include\s*"([^"\n]+)"')
 
 
@@ -35,11 +36,14 @@ def parameters_of(
     values = dict(known)
     if not values:
         _, text = _split_at(staged, top)
-        found = module.get("parameter_default_values", {})
+        defaults = module.get("parameter_default_values", {})
+        found = {name: value_text(value) for name, value in defaults.items()}
+        # Yosys does not list those that are real numbers.
+        found |= _REAL_PARAMETER.findall(text.partition("endmodule")[0])
 
         def place(name: str) -> int:
             declared = re.search(rf"(?<![\w$]){re.escape(name)}\s*=(?!=)", text)
             return declared.start() if declared else len(text)
 
-        values = {name: value_text(found[name]) for name in sorted(found, key=place)}
+        values = {name: found[name] for name in sorted(found, key=place)}
     return {name: staged.literals.get(value, value) for name, value in values.items()}

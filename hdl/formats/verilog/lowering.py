@@ -15,11 +15,13 @@ from ...elaborate.refusals import Place
 from ...host.errors import BadInput, TooLarge
 from ...word_design import REGISTER_MARK, instance_tree
 from .. import word_level, yosys_json
+from ..box_parameters import written_values
 from ..marks import with_marks
 from ..multipliers import AS_ADDERS
 from ..run_yosys import LOG, SECONDS, YosysError, run_yosys
 from ..small_memories import expand_memories
 from ..top_unit import warn_of_choice
+from ..tri_states import has_tri_states, refuse_lost_z
 from ..word_size import check_size
 from . import memory_order
 
@@ -27,11 +29,18 @@ IDENTIFIER = r"[A-Za-z_][A-Za-z0-9_$]*"
 _OPEN_VALUE = re.compile(r"(?i)'s?[bodh]?\s*[0-9a-f_]*x|full_case|\b(unique|priority)\s+(case|if)")
 # A register's name that is also a hierarchical reference, such as core.lane[2].mem[7].
 _REFERENCE = re.compile(r"[A-Za-z_]\w*(\[\d+\])*(\.[A-Za-z_]\w*(\[\d+\])*)*")
-_NO_CONCERN = re.compile("only limited support for tri-state")
-_TO_WORDS = """\
+_NO_CONCERN = re.compile("only limited support for tri-state|Replacing floating point parameter")
+_LOGIC_CELLS = (
+    "SB_LUT4 SB_CARRY SB_DFF* ICESTORM_LC LUT4 CCU2C PFUMX L6MUX21 TRELLIS_FF TRELLIS_COMB"
+)
+# A black box may act on the world by itself, so it stays even if nothing reads it.
+_BOXES = "t:* t:$* %d * %C %d " + " ".join(f"t:{kind} %d" for kind in _LOGIC_CELLS.split())
+_TO_WORDS = f"""\
 tee -q -o read.txt ls
-{hierarchy}
+{{hierarchy}}
 tee -q -o used.txt ls
+setattr -set keep 1 {_BOXES}
+tee -q -o boxes.txt dump {_BOXES}
 proc -norom
 """
 _SURVEY = "opt_clean\nwrite_json survey.json\n"
@@ -49,7 +58,7 @@ memory_map {{small_memories}}
 {{multipliers}}techmap
 opt_expr -keepdc
 opt_clean
-write_json netlist.json
+{{buffers}}write_json netlist.json
 """
 
 
@@ -106,6 +115,7 @@ def lower(read: Elaboration, path: Path, reading: ReadOptions, top: str | None =
     survey = _run(words, memory_order.DUMP + _SURVEY, path)
     modules = json.loads((survey / "survey.json").read_text("utf-8"))["modules"]
     check_size(modules, path, read.origins, reading.keep_memories)
+    refuse_lost_z(modules, path, read.origins)
     if any("$readmem" in text for text in read.files.values()):
         dump = (survey / "memory_inits.txt").read_text("utf-8")
         words = replace(words, script=words.script + memory_order.reordering(dump, read.files))
@@ -115,7 +125,11 @@ def lower(read: Elaboration, path: Path, reading: ReadOptions, top: str | None =
     finish = "".join(
         [
             "design -save words\n",
-            _LOWER.format(small_memories=small, multipliers=AS_ADDERS if multiplies else ""),
+            _LOWER.format(
+                small_memories=small,
+                multipliers=AS_ADDERS if multiplies else "",
+                buffers="techmap -map enabled.v\nopt_clean\n" if has_tri_states(modules) else "",
+            ),
             "design -load words\n",
             word_level.WRITE.format(small_memories=small),
         ]
@@ -153,7 +167,10 @@ def lower(read: Elaboration, path: Path, reading: ReadOptions, top: str | None =
     )
     interface = replace(netlist.interface, surroundings=surroundings)
     found = found._replace(netlist=replace(netlist, interface=interface))
-    return Lowered(found, _registers(design, found), replace(words, top=instance))
+    dump = (folder / "boxes.txt").read_text("utf-8")
+    values = written_values(surroundings.boxes, dump, read.files, path, reading)
+    words = replace(words, top=instance, box_parameters=values)
+    return Lowered(found, _registers(design, found), words)
 
 
 def _run(start: Elaboration, finish: str, path: Path) -> Path:

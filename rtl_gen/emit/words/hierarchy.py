@@ -266,7 +266,8 @@ class HierarchyWriter(ABC):
         else:
             module = Scope().port(box.type)
             if box.parameters:
-                values = ((key, value_text(value)) for key, value in box.parameters)
+                written = self.plan.elaboration.box_parameters
+                values = ((key, written[box.name, key]) for key, _ in box.parameters)
                 module += f" #({association(values)})"
         named = {pin if pin.startswith("$") else Scope().port(pin): v for pin, v in pins.items()}
         text.instantiate(module, name, named.items(), {**attributes, "keep": "1"})

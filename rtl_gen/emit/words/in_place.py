@@ -8,12 +8,12 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from ....hdl.builder import Builder
-from ....hdl.crossings import must_not_glitch
 from ....hdl.memory import Bit
 from ....hdl.netlist import Interface, Netlist, bit_names
 from ....hdl.surroundings import Domain, Surroundings
 from ....hdl.word_design import Json
 from ...claim import Claim, ClaimedNetlist
+from ...schemes.selection import uncodable
 from ..verilog import write_verilog
 from .hierarchy import HierarchyWriter, InstanceText, Stored, pins_of
 from .logic import LogicText
@@ -63,7 +63,7 @@ class InPlaceWriter(HierarchyWriter):
         self._corrected: list[str] = []
         self._uncorrected: list[str] = []
         source = plan.source
-        self._watched = {source.names[q] for q in must_not_glitch(source)}
+        self._watched = {source.names[q] for q in uncodable(source)}
         coded = (name for name, how in plan.treatments.items() if how is Treatment.CODED)
         self._coded_domains = set(map(self._code_domain, coded))
         for instance, registers in self.registers.items():

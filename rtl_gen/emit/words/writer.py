@@ -1,10 +1,12 @@
 """The whole file of a hardened design at word level."""
 
+import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from ....hdl.surroundings import Box
+from ....hdl.word_design import REAL
 from ..identifiers import Scope, plain
 from ..verilog import Verilog
 from .hierarchy import Contents, HierarchyWriter, Stored
@@ -94,9 +96,21 @@ def _top_module(writer: HierarchyWriter, text: ModuleText) -> str:
         for key, value in values.items():
             missing, label = plain(f"{name}_was_hardened_with_another_{key}"), f"check_{key}"
             block = f"begin : {text.scope.name(label)} {missing} stop (); end"
-            checks.append(folded(f"if ({identifiers[key]} !== {value}) {block}", 4))
+            checks.append(folded(f"if ({_differs(identifiers[key], value)}) {block}", 4))
         text.statements[:0] = [*checks, "  endgenerate"]
     return head + text.body()
+
+
+def _differs(parameter: str, value: str) -> str:
+    """The parameter is declared with no range, so a negative number is not cut down to its size."""
+    if re.fullmatch(REAL, value):
+        return f"{parameter} != {value}"
+    test = f"{parameter} !== {value}"
+    if sized := re.fullmatch(r"(\d+)'h([0-9a-f]+)", value):
+        width, number = int(sized[1]), int(sized[2], 16)
+        if number >> (width - 1) and width != 32:
+            test += f" && {parameter} !== -{max(width + 1, 32)}'sd{(1 << width) - number}"
+    return test
 
 
 def _flops(plan: Plan, contents: Contents) -> dict[str, Stored]:

@@ -1,0 +1,87 @@
+"""Where a design drives z. Yosys keeps it only at the last choice before a port."""
+
+from collections import Counter
+from collections.abc import Mapping
+from pathlib import Path
+
+from ..elaborate.refusals import Unsupported
+from ..memory import Bit
+from ..word_design import Json
+from .yosys_json import source_place
+
+# A buffer that is always enabled is a wire, as every later tool will find.
+ALWAYS_ENABLED = r"""
+module \$tribuf (A, EN, Y);
+  parameter WIDTH = 1, _TECHMAP_CONSTMSK_EN_ = 0, _TECHMAP_CONSTVAL_EN_ = 0;
+  input [WIDTH-1:0] A;
+  input EN;
+  output [WIDTH-1:0] Y;
+  wire _TECHMAP_FAIL_ = !(_TECHMAP_CONSTMSK_EN_ && _TECHMAP_CONSTVAL_EN_);
+  assign Y = A;
+endmodule
+module \$_TBUF_ (A, E, Y);
+  parameter _TECHMAP_CONSTMSK_E_ = 0, _TECHMAP_CONSTVAL_E_ = 0;
+  input A, E;
+  output Y;
+  wire _TECHMAP_FAIL_ = !(_TECHMAP_CONSTMSK_E_ && _TECHMAP_CONSTVAL_E_);
+  assign Y = A;
+endmodule
+"""
+
+
+def has_tri_states(modules: Json) -> bool:
+    return any(_is_buffer(cell) for own in modules.values() for cell in own["cells"].values())
+
+
+def refuse_lost_z(modules: Json, path: Path, origins: Mapping[str, Path]) -> None:
+    """Refuse a z that would reach a port through more logic, for the port would then be driven."""
+    for module in modules.values():
+        cells = list(module["cells"].values())
+        ports = [port for port in module["ports"].values() if port["direction"] != "input"]
+        port_bits = {bit for port in ports for bit in port["bits"]}
+        drivers = Counter(bit for cell in filter(_is_buffer, cells) for bit in _outputs(cell))
+        # Several buffers on one inner net are a bus, which becomes a multiplexer.
+        floating = {bit for bit, count in drivers.items() if count == 1 and bit not in port_bits}
+        if not floating and not any("z" in _data(cell) for cell in cells if not _is_buffer(cell)):
+            continue
+        ends = set(port_bits)
+        for cell in cells:
+            if not cell["type"].startswith("$") or cell["type"].startswith("$paramod"):
+                ends.update(bit for bits in cell["connections"].values() for bit in bits)
+        ends.discard("z")
+        floating.add("z")
+        grew = True
+        while grew:
+            grew = False
+            for cell in cells:
+                outputs = _outputs(cell)
+                passed = {
+                    outputs[place % len(outputs)]
+                    for place, bit in enumerate(_data(cell))
+                    if bit in floating and not (bit == "z" and _is_buffer(cell))
+                }
+                if (passed | floating.intersection(outputs)) & ends:
+                    place = source_place(cell["attributes"].get("src", ""), origins)
+                    what = "a z passes through more logic, or a register, on its way to a port"
+                    remedy = "write it as `assign pin = enable ? value : 1'bz`"
+                    raise Unsupported.of(path, place, what, remedy)
+                grew |= not passed <= floating
+                floating |= passed
+
+
+def _is_buffer(cell: Json) -> bool:
+    if cell["type"] == "$mux":
+        return any(set(cell["connections"][pin]) == {"z"} for pin in "AB")
+    return bool(cell["type"] == "$tribuf")
+
+
+def _data(cell: Json) -> list[Bit]:
+    """The bits that a choice or a register passes on as they are, one word after another."""
+    pins = cell["connections"]
+    if cell["type"] in ("$mux", "$pmux", "$tribuf", "$buf", "$pos"):
+        return [*pins["A"], *pins.get("B", ())]
+    return list(pins["D"]) if cell["type"].startswith("$") and "Q" in pins and "D" in pins else []
+
+
+def _outputs(cell: Json) -> list[Bit]:
+    return list(cell["connections"].get("Y") or cell["connections"].get("Q") or ())
