@@ -17,7 +17,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
 from typing import NamedTuple
 
-from ...hdl.netlist import Netlist
+from ...hdl.netlist import Kind, Netlist
 from ..claim import ClaimedNetlist, Holds
 from .alarm_parts import alarm_parts, detects_as_a_whole
 from .cnf import Cnf
@@ -124,7 +124,8 @@ class _Cycle:
             if net in netlist.gate_nets:
                 gate = netlist.gate(net)
                 value = self._graph.gate(gate, [literals[read] for read in gate.fanin])
-                literals[net] = self.sweeper.merged(value)
+                is_inner = _is_inside_tree(netlist, net)
+                literals[net] = value if is_inner else self.sweeper.merged(value)
         return literals
 
     def _word(self, register: Register) -> list[int]:
@@ -142,6 +143,15 @@ class _Cycle:
     def _parity(self, held: Holds, state: Sequence[int]) -> int:
         parity = self._graph.parity(state[index] for index in held.sources)
         return -parity if held.inverted else parity
+
+
+def _is_inside_tree(netlist: Netlist, net: int) -> bool:
+    """Whether a gate is only a part of one wide AND or OR, which the source may group otherwise.
+    Looking for its equal there would mostly be in vain, and is slow if it is rarely on."""
+    kind, readers = netlist.gate(net).kind, netlist.readers[net]
+    if kind not in (Kind.AND, Kind.OR) or len(readers) != 1:
+        return False
+    return readers[0] in netlist.gate_nets and netlist.gate(readers[0]).kind is kind
 
 
 def _any_state(graph: Graph, source: Netlist, fixed: Iterable[tuple[int, ...]]) -> list[int]:
