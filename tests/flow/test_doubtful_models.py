@@ -83,6 +83,20 @@ def test_a_black_box_may_stop_its_clock(gating):
     assert result.requirement == "undecided"
 
 
+def test_a_pad_that_the_design_drives_is_no_free_running_clock():
+    text = """
+    module master (input clk, input go, input d, inout sck, output reg q);
+      reg [3:0] count;
+      always @(posedge clk) count <= count + 1;
+      assign sck = go ? count[3] : 1'bz;
+      always @(posedge sck) q <= d;
+    endmodule"""
+    path, options = write("master.v", text), {"scheme": "local", "method": "floor"}
+    assert unflip.predict(path, upset_rate=RATE, **options).mttf == pytest.approx(1 / (3 * RATE))
+    told = unflip.predict(path, upset_rate=RATE, clock=16e6, domain_clock={"sck": 1e6}, **options)
+    assert told.mttf == pytest.approx(1 / ((4 * 3 + 3 * 16) * RATE**2))
+
+
 def test_an_asynchronous_event_is_not_taken_to_be_idle():
     """While `hit` is 1, all three upsets in `line` show. While it is 0, only half of `seen`'s."""
     text = """

@@ -1,4 +1,4 @@
-"""The clocks that come from a black box which may be a clock gate."""
+"""The clocks that may stop: from a black box that may be a clock gate, or from a driven pad."""
 
 import re
 from collections.abc import Collection
@@ -37,4 +37,5 @@ def steered_clocks(source: Netlist, guessed: Collection[str], known: Collection[
             steered.add(box.name)
     while further := {name for name, own in feeders.items() if own & steered} - steered:
         steered |= further
-    return [clock for clock in guessed if given_by.get(clock) in steered]
+    # The buffer of a pad has the pad's name.
+    return [clock for clock in guessed if given_by.get(clock, clock) in steered]

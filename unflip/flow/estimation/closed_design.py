@@ -136,7 +136,7 @@ class ClosedDesign:
 
     @cached_property
     def steered(self) -> list[str]:
-        """The clocks that a black box may stop, and that the user has given no frequency."""
+        """The clocks that a box or a pad may stop, and that the user has given no frequency."""
         return steered_clocks(self._source, self.guessed, self.periods.keys() - set(self.guessed))
 
     @property
@@ -283,9 +283,9 @@ class ClosedDesign:
             )
         if self.steered:
             warnings.append(
-                f"a black box may stop {listing(self.steered)}; a prediction's bounds count this, "
-                "but in what is solved or simulated it runs on; if it does, give its frequency "
-                "with --domain-clock NAME=HZ"
+                f"a box or a pad may stop {listing(self.steered)}; a prediction's bounds count "
+                "this, but in what is solved or simulated it runs on; if it does, give its "
+                "frequency with --domain-clock NAME=HZ"
             )
         for name in self.events:
             warnings.append(
