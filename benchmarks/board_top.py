@@ -27,7 +27,6 @@ def control_state(design: LoadedDesign) -> Target:
     built = unflip.build(
         design, board="hx8k", pins=_PINS, scheme="local", exclude=data, memory_scheme="tmr"
     )
-    print(built.to_json() | {"proof": None, "warnings": None})
     bits = sum(width for width in widths.values() if width < _DATA_BITS)
     return Target(
         f"hx8kdemo builds and proves, with local on {bits} of {len(source.flops)} flip-flops and "

@@ -74,6 +74,9 @@ def measure() -> Iterator[Target]:
             own = sizes[design.name] = synthesise(design)
             print(f"{own.source.luts:6} {own.hardened.luts:6} {own.hardened.flops:6}", end=" ")
             print(f"{own.lut_ratio:5.2f} {'3:1' if own.keeps_blocks else 'other':6}", end=" ")
+            if not own.hardened.flops:
+                print("no flip-flops")
+                continue
             if not _named("UNFLIP_REAL_ROUTED", design.name):
                 unrouted += 1
                 print()
