@@ -4,16 +4,16 @@ from collections import Counter
 from collections.abc import Iterator
 
 import unflip
+from unflip.config import settings
 from unflip.flow.hardening.harden import harden_design
+from unflip.flow.implementation.routing import route_for_size, synthesise_design
 from unflip.flow.reading.design import LoadedDesign
 from unflip.hdl.netlist import Netlist
 from unflip.rtl_gen.options import Hardening
-from unflip.rtl_gen.targets import boards, fpga
 
 from .common import Target
 from .real_designs import DESIGNS, RTL, install, load
 
-LOGIC_CELLS = 7680
 # A register of this many bits or more is taken to be data, and any other to be control.
 _DATA_BITS = 16
 _PINS = RTL / "pythondata_cpu_picorv32/verilog/picosoc/hx8kdemo.pcf"
@@ -38,10 +38,15 @@ def control_state(design: LoadedDesign) -> Target:
 
 def whole(design: LoadedDesign, scheme: str) -> Target:
     hardened = harden_design(design, Hardening(scheme=scheme, memory_scheme=("none",)))
-    size = fpga.synthesise_hardened(hardened.verilog, boards.ICE40)
+    target = settings.Target(board="hx8k")
+    size, outcome = synthesise_design(hardened, target), "fits"
+    try:
+        route_for_size(hardened, target)
+    except unflip.BadInput:
+        outcome = "does not fit"
     return Target(
-        f"{scheme} on every flip-flop, with its memories exposed, for {LOGIC_CELLS} logic cells",
-        f"{size.luts} LUTs and {size.flops} flip-flops",
+        f"{scheme} on every flip-flop, with its memories exposed",
+        f"{size.luts} LUTs and {size.flops} flip-flops; it {outcome}",
     )
 
 
