@@ -13,10 +13,20 @@ _RESET_NAME = re.compile(rf"(?i:(^|_){_WORD}i?($|_))|[a-z](Rst|Reset)|^(rst|rese
 _DOMAIN_RESET_NAME = re.compile(r"(?i)^(r|w|rd|wr|rx|tx)(rst|reset)_?[nbl]?$")
 _ACTIVE_LOW = re.compile(r"(?i)(rst|reset)_?[nl](_?i|_in)?$|(^|_)n_?(rst|reset)")
 _CLOCK_NAME = re.compile(r"(?i)(clk|clock)(?!_?(en|sel))")
+_CONTROL_NAME = re.compile(r"(?i)(^|_|clk|clock)(en|ena|enable|ce|gate|sel|select)($|[_\d\[])")
 
 
 def named_as_reset(name: str) -> bool:
     return bool(JUST_RESET.fullmatch(name) or _RESET_NAME.search(name))
+
+
+def named_as_clock(name: str) -> bool:
+    return bool(_CLOCK_NAME.search(name))
+
+
+def named_as_control(name: str) -> bool:
+    """As an enable, a select or a reset."""
+    return bool(_CONTROL_NAME.search(name)) or named_as_reset(name)
 
 
 def clock_inputs(source: Netlist, named: Collection[str] = ()) -> list[str]:
@@ -37,7 +47,7 @@ def clock_inputs(source: Netlist, named: Collection[str] = ()) -> list[str]:
         reads_state = not behind.isdisjoint(source.flop_nets)
         if not own or not own.isdisjoint(clocks):
             continue
-        found = {bit for bit in own if _CLOCK_NAME.search(bit)}
+        found = {bit for bit in own if named_as_clock(bit)}
         if len(own) == 1 and not reads_state:
             found = own
         if not found and not reads_state:

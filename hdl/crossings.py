@@ -2,18 +2,22 @@
 
 A synchroniser is a chain of flip-flops on one clock, each of which only the next one reads. Its
 first stage is marked ASYNC_REG, or loads from an unrelated clock, or loads a constant as an
-asynchronous reset lets go. Input ports are otherwise taken to be synchronous.
+asynchronous reset lets go. Input ports are otherwise taken to be synchronous. Only marked
+stages may have an enable, or a clear of any width.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise, product
 from typing import NamedTuple
 
+from .clock_tree import ClockTree, domain_of
+from .memory import MemoryPin
 from .netlist import Netlist
-from .surroundings import Domain
+from .surroundings import Box
 
-# A stage loads the one before it, under a reset or two.
+# An unmarked stage loads the one before it, under a reset or two.
 _MOST_SOURCES = 3
 # With no marks to say where a synchroniser ends, any further flip-flops are taken for a pipeline.
 _MOST_UNMARKED_STAGES = 3
@@ -27,25 +31,26 @@ class Crossing(NamedTuple):
         launchers: The flip-flops on other clocks that the first stage reads, if it is a
             synchroniser's.
         origins: The other clocks. There are none for a port or a reset.
+        unvoted: The stages whose copies can pass to the next with no vote. One that can hold
+            its value would keep an error without end, so no stage beside it is among them.
     """
 
     stages: tuple[int, ...]
     launchers: tuple[int, ...]
     origins: tuple[str, ...]
+    unvoted: tuple[int, ...] = ()
 
     @property
     def is_synchronised(self) -> bool:
         return len(self.stages) > 1
 
 
-def domain_of(netlist: Netlist, flop: int) -> Domain:
-    """For a flip-flop of a source's netlist, whether that is plain or not."""
-    interface = netlist.interface
-    if netlist.surroundings.domains:
-        return netlist.surroundings.domains[netlist.names[flop]]
-    if interface.reset_async and netlist.flop(flop).resets:
-        return Domain(interface.clock, interface.falling_edge, interface.reset, interface.reset_low)
-    return Domain(interface.clock, interface.falling_edge)
+class MemoryCrossing(NamedTuple):
+    """The ports of a memory on one `clock` take something from the clocks `origins`."""
+
+    memory: str
+    clock: str
+    origins: tuple[str, ...]
 
 
 def find_crossings(netlist: Netlist) -> list[Crossing]:
@@ -53,6 +58,10 @@ def find_crossings(netlist: Netlist) -> list[Crossing]:
     if surroundings.plain and not (surroundings.asynchronous or netlist.interface.reset_async):
         return []
     return list(_Finder(netlist).crossings())
+
+
+def find_memory_crossings(netlist: Netlist) -> list[MemoryCrossing]:
+    return list(_Finder(netlist).memory_crossings())
 
 
 def must_not_glitch(netlist: Netlist) -> set[int]:
@@ -73,26 +82,6 @@ def must_not_glitch(netlist: Netlist) -> set[int]:
     return flops | behind.intersection(netlist.flop_nets)
 
 
-def root_clocks(netlist: Netlist) -> dict[str, frozenset[str]]:
-    """For each clock, the inputs that it is made from. Clocks with the same ones are related."""
-    surroundings = netlist.surroundings
-    clocks = {domain_of(netlist, q).clock for q in netlist.flop_nets}
-    roots = {clock: {clock} for clock in clocks if clock not in surroundings.derived_clocks}
-    parents: dict[str, set[str]] = {}
-    for bus in netlist.output_ports:
-        if bus.name in surroundings.derived_clocks:
-            behind = netlist.influence(bus.nets, through_flops=False)
-            inputs = {netlist.names[net] for net in behind if net in netlist.inputs}
-            flops = behind.intersection(netlist.flop_nets)
-            parents[bus.name] = {domain_of(netlist, q).clock for q in flops} | (inputs & clocks)
-            # With no known clock behind it, any of its inputs may be the clock.
-            roots[bus.name] = set() if parents[bus.name] else inputs
-    for _ in parents:
-        for clock, sources in parents.items():
-            roots[clock].update(*(roots[source] for source in sources))
-    return {clock: frozenset(own or [clock]) for clock, own in roots.items()}
-
-
 @dataclass
 class _Finder:
     netlist: Netlist
@@ -104,7 +93,11 @@ class _Finder:
         later = {stage for chain in chains.values() for stage in chain[1:]}
         for q, chain in chains.items():
             origins = self._foreign_clocks(q)
-            if q in later or (len(chain) == 1 and not origins and not self._is_marked(q)):
+            if q in later:
+                if origins:  # Its enable or its clear crosses too.
+                    yield Crossing((q,), (), tuple(origins))
+                continue
+            if len(chain) == 1 and not origins and not self._is_marked(q):
                 continue
             launchers = []
             if len(chain) > 1:
@@ -113,7 +106,28 @@ class _Finder:
                     for net in sorted(self._sources(q))
                     if net in netlist.flop_nets and domain_of(netlist, net).clock in origins
                 ]
-            yield Crossing(tuple(chain), tuple(launchers), tuple(origins))
+            unvoted = [pair[0] for pair in pairwise(chain) if not any(map(self._holds, pair))]
+            yield Crossing(tuple(chain), tuple(launchers), tuple(origins), tuple(unvoted))
+
+    def memory_crossings(self) -> Iterator[MemoryCrossing]:
+        for box in self.netlist.surroundings.memories:
+            assert box.memory is not None
+            sampled = [(w.clock, [w.enable, w.address, w.data]) for w in box.memory.writes]
+            sampled += [
+                (r.clock, [r.enable, r.reset, r.address]) for r in box.memory.reads if r.clock
+            ]
+            origins: dict[str, set[str]] = {}
+            for clock_pin, pins in sampled:
+                if clock_pin.places:
+                    clock = self._tree.clock_on(box, clock_pin)
+                    behind = (self._clocks_behind[net] for net in self._nets_on(box, pins))
+                    origins.setdefault(clock, set()).update(*behind)
+            for clock, clocks in origins.items():
+                if foreign := self._unrelated(clock, clocks):
+                    yield MemoryCrossing(box.name, clock, tuple(foreign))
+
+    def _holds(self, flop: int) -> bool:
+        return flop in self._sources(flop)
 
     def _is_marked(self, flop: int) -> bool:
         return self.netlist.names[flop] in self.netlist.surroundings.asynchronous
@@ -128,7 +142,7 @@ class _Finder:
 
     def _chain(self, first: int) -> list[int]:
         stages = [first]
-        if first in self._sources(first):
+        if self._holds(first) and not self._is_marked(first):
             return stages
         while (following := self._next_stage(stages[-1])) is not None and following not in stages:
             if self._is_marked(first):
@@ -140,17 +154,32 @@ class _Finder:
         return stages
 
     def _next_stage(self, stage: int) -> int | None:
-        """The one flip-flop that reads this one, if that does no more than load it or reset."""
+        """The one flip-flop that reads this one, if that only loads it, resets or holds."""
         netlist = self.netlist
         loaders = netlist.loaders(stage)
-        if loaders is None or len(loaders) != 1:
+        if loaders is None or len(loaders - {stage}) != 1:
             return None
-        (reader,) = loaders
+        (reader,) = loaders - {stage}
+        if domain_of(netlist, reader).edge != domain_of(netlist, stage).edge:
+            return None
+        if self._is_marked(stage) and self._is_marked(reader):
+            return reader if self._can_pass_on(stage, reader) else None
         sources = self._sources(reader)
-        same_edge = domain_of(netlist, reader).edge == domain_of(netlist, stage).edge
-        if not same_edge or reader in sources or len(sources) > _MOST_SOURCES:
+        if reader in sources or len(sources) > _MOST_SOURCES:
             return None
         return reader if self._passes_on(stage, reader, sorted(sources - {stage})) else None
+
+    def _can_pass_on(self, stage: int, reader: int) -> bool:
+        """Whether the reader can load the stage, and never its inverse, whatever else it reads."""
+        netlist, d = self.netlist, self.netlist.flop(reader).d
+        # The patterns that each net can have: the stage is 0 in the low bit, and 1 in the high one.
+        patterns, either = {stage: {0b10}}, {0b00, 0b11}
+        for net in sorted(netlist.influence([d], through_flops=False)):
+            if net in netlist.gate_nets and any(n in patterns for n in netlist.gate(net).fanin):
+                gate = netlist.gate(net)
+                choices = product(*(patterns.get(read, either) for read in gate.fanin))
+                patterns[net] = {gate.apply(list(values), 0b11) for values in choices}
+        return 0b10 in patterns[d] and 0b01 not in patterns[d]
 
     def _passes_on(self, stage: int, reader: int, controls: list[int]) -> bool:
         """Whether the reader loads the stage for one value of the controls, and else a constant."""
@@ -174,23 +203,52 @@ class _Finder:
         return {net for net in behind if net not in self.netlist.gate_nets}
 
     def _foreign_clocks(self, flop: int) -> list[str]:
-        own = self._roots[domain_of(self.netlist, flop).clock]
         clocks = self._clocks_behind[self.netlist.flop(flop).d]
-        return sorted(clock for clock in clocks if self._roots[clock] != own)
+        return self._unrelated(domain_of(self.netlist, flop).clock, clocks)
+
+    def _unrelated(self, own: str, clocks: Iterable[str]) -> list[str]:
+        return sorted(clock for clock in clocks if not self._tree.are_related(clock, own))
+
+    def _nets_on(self, box: Box, pins: Iterable[MemoryPin]) -> list[int]:
+        names = {pin.name for pin in pins}
+        return [net for port in box.ports if port.pin in names for net in self._ports[port.name]]
 
     @cached_property
-    def _roots(self) -> dict[str, frozenset[str]]:
-        return root_clocks(self.netlist)
+    def _ports(self) -> dict[str, tuple[int, ...]]:
+        buses = (*self.netlist.input_ports, *self.netlist.output_ports)
+        return {bus.name: tuple(bus.nets) for bus in buses}
+
+    @cached_property
+    def _tree(self) -> ClockTree:
+        return ClockTree(self.netlist)
 
     @cached_property
     def _clocks_behind(self) -> list[frozenset[str]]:
-        """For each net, the clocks of the flip-flops that it depends on."""
+        """For each net, the clocks of the flip-flops and memories that it depends on."""
         netlist = self.netlist
-        clocks: list[frozenset[str]] = [frozenset()] * len(netlist.inputs)
-        clocks += [frozenset([domain_of(netlist, q).clock]) for q in netlist.flop_nets]
-        for gate in netlist.gates:
-            clocks.append(frozenset().union(*(clocks[net] for net in gate.fanin)))
-        return clocks
+        read: dict[int, frozenset[str]] = {}
+        # One memory's data may be another's address.
+        while True:
+            clocks = [read.get(net, frozenset()) for net in netlist.inputs]
+            clocks += [frozenset([domain_of(netlist, q).clock]) for q in netlist.flop_nets]
+            for gate in netlist.gates:
+                clocks.append(frozenset().union(*(clocks[net] for net in gate.fanin)))
+            before, read = read, self._clocks_of_reads(clocks)
+            if read == before:
+                return clocks
+
+    def _clocks_of_reads(self, behind: list[frozenset[str]]) -> dict[int, frozenset[str]]:
+        """Data that are read with no clock change with the address, and as a word is written."""
+        found: dict[int, frozenset[str]] = {}
+        for box in self.netlist.surroundings.memories:
+            assert box.memory is not None
+            for read in box.memory.reads:
+                pins = [read.clock] if read.clock else [write.clock for write in box.memory.writes]
+                clocks = {self._tree.clock_on(box, pin) for pin in pins if pin.places}
+                if not read.clock:
+                    clocks.update(*(behind[net] for net in self._nets_on(box, [read.address])))
+                found |= dict.fromkeys(self._nets_on(box, [read.data]), frozenset(clocks))
+        return found
 
     @cached_property
     def _reads_state(self) -> list[bool]:

@@ -6,7 +6,7 @@ Only the names of those ports differ, and the flip-flops that they serve show wh
 
 from dataclasses import replace
 
-from ...hdl.crossings import domain_of
+from ...hdl.clock_tree import domain_of
 from ...hdl.elaborate.cells import Elaborated
 from ...hdl.host.errors import CheckFailed
 from ...hdl.netlist import Bus, Netlist

@@ -22,7 +22,7 @@ class Replicated(NamedTuple):
         single: The new net of each input and unprotected flip-flop, by the source's net.
         replicas: The 2t+1 new nets of each protected flip-flop, likewise.
         claim: What each new flip-flop holds. The scheme adds what it promises.
-        unvoted: The source's flip-flops that are a synchroniser's stages before its last.
+        unvoted: The source's flip-flops that are a synchroniser's stages with no voter.
     """
 
     builder: Builder
@@ -45,7 +45,7 @@ def replicate_flops(
     holds = [source_holds[q]._replace(inverted=False) for q in excluded]
     replicas: dict[int, Sequence[int]] = {}
     crossings = find_crossings(source) if whole_copies else []
-    unvoted = frozenset(q for crossing in crossings for q in crossing.stages[:-1]) & set(covered)
+    unvoted = frozenset(q for crossing in crossings for q in crossing.unvoted) & set(covered)
     unvoted_copies: list[int] = []
     for q in covered:
         flop = source.flop(q)

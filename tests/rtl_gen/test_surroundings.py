@@ -69,7 +69,10 @@ def test_small_cases_prove(name):
 def test_derived_clocks_are_listed_and_are_no_crossings(options):
     proof = unflip.prove(write("divided.v", DIVIDED), **options)
     assert proof.proved and proof.crossings is None
-    assert proof.exposed == {"half$falls": "derived clock", "gate$rises": "derived clock"}
+    exposed = {"half$falls": "derived clock", "gate$rises": "derived clock"}
+    if options == {"scheme": "correct"}:
+        exposed["half"] = "flip-flop that must not glitch"
+    assert proof.exposed == exposed
 
 
 def test_no_code_word_spans_two_clocks():

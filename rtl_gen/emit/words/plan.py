@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 
-from ....hdl.crossings import Crossing, domain_of, find_crossings
+from ....hdl.clock_tree import domain_of
+from ....hdl.crossings import Crossing, find_crossings
 from ....hdl.elaborate.original import Elaboration
 from ....hdl.netlist import Netlist
 from ....hdl.passes import fixed_flops

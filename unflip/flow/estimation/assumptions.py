@@ -2,7 +2,8 @@
 
 from collections import Counter
 
-from ...hdl.crossings import domain_of, find_crossings
+from ...hdl.clock_tree import domain_of
+from ...hdl.crossings import find_crossings
 from ...hdl.netlist import Netlist
 from ...hdl.passes import constants
 from ...hdl.surroundings import Domain

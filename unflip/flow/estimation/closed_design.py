@@ -10,8 +10,8 @@ from ...analysis.memory_upsets import MemoryUpsets, ReadRegister
 from ...config import units
 from ...config.settings import Environment
 from ...hdl.clock_gaps import longest_gap
+from ...hdl.clock_tree import ClockTree, domain_of
 from ...hdl.clocking import clock_inputs
-from ...hdl.crossings import domain_of, root_clocks
 from ...hdl.fault_sets import Masking
 from ...hdl.faults import Faults, real_flops
 from ...hdl.host.errors import BadInput, suggest
@@ -173,7 +173,7 @@ class ClosedDesign:
         if not proved.budget:
             return proved
         gaps: dict[str, int | None] = {c: math.ceil(period) for c, period in self.periods.items()}
-        steered, roots = self.steered, root_clocks(self._source)
+        steered, roots = self.steered, ClockTree(self._source).roots
         gaps |= dict.fromkeys(steered)
         for clock in netlist.surroundings.derived_clocks:
             gaps[clock] = longest_gap(tie_off_reset(self.started), f"{clock}$tick")

@@ -3,11 +3,14 @@
 import re
 from typing import NamedTuple
 
-from ...hdl.crossings import Crossing, domain_of, find_crossings
+from ...hdl.clock_tree import domain_of
+from ...hdl.crossings import Crossing, find_crossings, find_memory_crossings
 from ...hdl.netlist import Netlist
 from ...hdl.surroundings import Box
 from ...results.formatting import listing
 from .harden import HardenedDesign
+
+_UNSYNCHRONISED = "no synchroniser. The proof assumes that it is steady whenever it is loaded"
 
 
 class Exposure(NamedTuple):
@@ -29,6 +32,8 @@ def exposure_of(hardened: HardenedDesign) -> Exposure:
             parts.setdefault(box.name, box.description)
     parts |= dict.fromkeys(surroundings.derived_clocks, "derived clock")
     parts |= {reset.output: "derived reset" for reset in surroundings.derived_resets}
+    for q in _out_of_code_words(hardened, source):
+        parts.setdefault(source.names[q], "flip-flop that must not glitch")
 
     warnings = []
     if hardened.scheme.protects:
@@ -66,23 +71,40 @@ def _left_single(hardened: HardenedDesign, source: Netlist) -> set[int]:
     return {source.flop_nets[n] for index in claim.excluded for n in claim.holds[index].sources}
 
 
+def _out_of_code_words(hardened: HardenedDesign, source: Netlist) -> list[int]:
+    """The flip-flops that are left single because they must not glitch."""
+    claim = hardened.claimed.claim
+    if not (hardened.scheme.protects and claim.source is source and claim.legal):
+        return []
+    return sorted(hardened.watched & _left_single(hardened, source))
+
+
+def _has_holding_stage(crossing: Crossing) -> bool:
+    return len(crossing.unvoted) < len(crossing.stages) - 1
+
+
 def _synchroniser_warnings(
     hardened: HardenedDesign, source: Netlist, crossings: list[Crossing]
 ) -> list[str]:
-    single, unvoted = _left_single(hardened, source), hardened.claimed.claim.unvoted
-    stages = [q for crossing in crossings if crossing.is_synchronised for q in crossing.stages]
-    warnings = []
-    if copied := [q for q in stages if q not in single]:
-        between = "no voter between its stages"
-        if not unvoted:
-            between = "voters between its stages, which leave it less time to settle"
+    single = _left_single(hardened, source)
+    copied: dict[str, list[int]] = {}
+    for crossing in crossings:
+        if not crossing.is_synchronised or crossing.stages[0] in single:
+            continue
+        between = "voters between its stages, which leave it less time to settle"
+        if _has_holding_stage(crossing):
+            between += " (a stage that can hold its value needs one: drop the enable to lose it)"
+        elif hardened.claimed.claim.unvoted:
+            between = "no voter between its stages"
+        copied.setdefault(between, []).extend(crossing.stages)
+    warnings = [
+        f"the synchroniser {_registers(source, stages)} is copied, with {between}; its copies "
+        "can settle a cycle apart, so hold each level at its input for a cycle more"
+        for between, stages in copied.items()
+    ]
+    if bare := _out_of_code_words(hardened, source):
         warnings.append(
-            f"the synchroniser {_registers(source, copied)} is copied, with {between}; its copies "
-            "can settle a cycle apart, so hold each level at its input for a cycle more"
-        )
-    if hardened.claimed.claim.legal and (bare := [q for q in hardened.watched if q in single]):
-        warnings.append(
-            f"{_registers(source, sorted(bare))} must not glitch, as a corrector's outputs may, so "
+            f"{_registers(source, bare)} must not glitch, as a corrector's outputs may, so "
             "they are left out of the code words and exposed; tmr and local protect them"
         )
     return warnings
@@ -104,20 +126,24 @@ def _crossing_lines(
         origin = " and ".join(crossing.origins) or "outside"
         route = f"From {origin} to {domain_of(source, first).clock}"
         if not crossing.is_synchronised:
-            assumed = "no synchroniser. The proof assumes that it is steady whenever it is loaded"
+            assumed = _UNSYNCHRONISED
         elif first in single or not hardened.scheme.protects:
             assumed = f"{count} stages, not protected. The proof assumes that they settle"
         else:
             faults = "1 fault" if hardened.t == 1 else f"{hardened.t} faults"
+            voters = ", with a voter between them" if _has_holding_stage(crossing) else ""
             assumed = (
-                f"{count} stages. The proof assumes that its copies settle alike, and at most "
-                f"{faults} in it in any {count} cycles. If they settle apart, an upset then can "
-                "move the edge by a cycle"
+                f"{count} stages{voters}. The proof assumes that its copies settle alike, and at "
+                f"most {faults} in it in any {count} cycles. If they settle apart, an upset then "
+                "can move the edge by a cycle"
             )
         lines.setdefault((route, assumed), []).extend(crossing.stages)
     found = [
         f"{route}, in {_registers(source, own)}: {how}." for (route, how), own in lines.items()
     ]
+    for memory, clock, origins in find_memory_crossings(source):
+        route = f"From {' and '.join(origins)} to {clock}"
+        found.append(f"{route}, in the memory {memory}: {_UNSYNCHRONISED}.")
     for box in source.surroundings.memories:
         if len(clocks := _clocks_of(source, box)) > 1:
             found.append(

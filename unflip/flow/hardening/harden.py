@@ -93,13 +93,13 @@ class HardenedDesign:
     def why_flat(self) -> str | None:
         """Why RTL that could be expected at word level is written as gates."""
         words = self._words
-        return words if isinstance(words, str) else None
+        return str(words) if isinstance(words, str | Unwritable) else None
 
     @cached_property
-    def _words(self) -> WordLevel | str | None:
+    def _words(self) -> WordLevel | Unwritable | str | None:
         return self._to_words(protect=True)
 
-    def _to_words(self, *, protect: bool) -> WordLevel | str | None:
+    def _to_words(self, *, protect: bool) -> WordLevel | Unwritable | str | None:
         """The Verilog, or why it cannot be had. None if the source has no words to keep."""
         original = self.design.original
         if original is None or original.elaboration is None or self.options.flat:
@@ -121,13 +121,29 @@ class HardenedDesign:
         try:
             return write_words(plan, [self.title])
         except Unwritable as reason:
-            return str(reason)
+            return reason
+
+    def _refusal(self, reason: Unwritable) -> BadInput:
+        """For a design that flat gates cannot hold either."""
+        remedy = "change the source there, or give a part of it with --top"
+        if self.scheme_name == "local":
+            tmr = harden_design(self.design, replace(self.options, scheme="tmr"))
+            if isinstance(tmr._words, WordLevel):
+                remedy = "use --scheme tmr, or wire the stages straight together in one module"
+        return BadInput(
+            f"{self.design.name} cannot be written under scheme {self.scheme_name}, because "
+            f"{reason}; {remedy}"
+        )
 
     def to_verilog(self, *, protect: bool) -> Verilog:
         """Without `protect`, it lacks the attributes that keep its redundancy through synthesis."""
         words = self._words if protect else self._to_words(protect=False)
         if isinstance(words, WordLevel):
             return words
+        source = self.design.source
+        is_plain = not isinstance(source, Netlist) or source.surroundings.plain
+        if isinstance(words, Unwritable) and not is_plain:
+            raise self._refusal(words)
         require_plain(
             self.design, f"it cannot be written as flat gates{f' ({words})' if words else ''}"
         )
