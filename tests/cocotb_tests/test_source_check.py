@@ -376,3 +376,30 @@ def test_ports_that_are_unpacked_arrays():
     design = unflip.load(write("m.sv", source))
     check = check_source(design, write_verilog(design.source), design.source, 0)
     assert check.matches, check.detail
+
+
+FLOATS = "module m (input clk, s, d, output y, w); reg r = 0; always @(posedge clk) r <= d;\n"
+
+
+@pytest.mark.parametrize(
+    ("driver", "matches"),
+    [
+        ("assign y = s ? r : 1'bz;", False),
+        ("bufif1 (y, r, s);", False),
+        ("wire open; assign y = s ? r : open;", True),
+        ("wire open; wire unused = s ? r : 1'bz; assign y = s ? r : open;", True),
+    ],
+)
+def test_a_z_that_the_reading_drives_is_a_difference_unless_it_has_no_driver(driver, matches):
+    design = unflip.load(write("m.v", f"{FLOATS}assign w = r, y = s & r; endmodule"))
+    (name,) = (name for name, text in design.original.files.items() if "module" in text)
+    files = {**design.original.files, name: f"{FLOATS}assign w = r; {driver} endmodule"}
+    design = replace(design, original=replace(design.original, files=files))
+    check = check_source(design, write_verilog(design.source), design.source, 0, quick=True)
+    assert check.matches is matches, check.detail
+
+
+def test_a_black_box_that_only_shares_a_vendors_name_gets_the_stand_in():
+    source = FLOATS + "assign w = r; BB b (.a(r), .y(y)); endmodule"
+    check = unflip.harden(write("m.v", source)).source_check
+    assert check.matches and "stand-in for BB" in check.detail, check.detail

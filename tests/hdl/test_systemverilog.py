@@ -195,3 +195,23 @@ def test_a_huge_multiplier_is_refused_before_it_is_built():
     )
     with pytest.raises(unflip.TooLarge, match=r"m.v:2: .* past unflip's limit .* mul operator"):
         read(path)
+
+
+@pytest.mark.parametrize(("define", "top"), [({}, "m"), ({"TB": 1}, "tb")])
+def test_a_module_that_is_switched_off_is_not_the_top(define, top):
+    write("on.vh", "`ifdef TB\n`define WRAP\n`endif\n")
+    source = """`include "on.vh"
+    module m (input d, output q); assign q = int'(d) inside {1}; endmodule
+    `ifndef SYNTHESIS
+    module sim; m u (); endmodule
+    `elsif WRAP
+    module tb (input d, output q); m u (d, q); endmodule
+    `endif
+    """
+    assert unflip.load(write("m.sv", source), define=define).name == top
+
+
+def test_a_pulled_net_is_refused_by_its_type_and_line():
+    source = "module m (input e, d, output q);\ntri1 b; assign b = e ? d : 1'bz, q = b; endmodule"
+    with pytest.raises(unflip.BadInput, match=r"m\.v:2: a net has the type tri1"):
+        unflip.load(write("m.v", source))

@@ -11,6 +11,8 @@ _ATTRIBUTE = re.compile(r"\(\*(?!\s*\)).*?\*\)", re.DOTALL)
 _PRAGMA = re.compile(r"\b(full|parallel)_case\b")
 _QUALIFIER = re.compile(r"\b(unique0?|priority)(?=\s+(case[xz]?|if)\b)")
 _X_LITERAL = re.compile(r"(?i)(?:\d+\s*)?'(?:s?[bodh]\s*[0-9a-fz?_]*x[0-9a-fxz?_]*|x\b)")
+_Z_LITERAL = re.compile(r"(?i)(?:\d+\s*)?'(?:s?[bodh]\s*[0-9a-fx_]*[z?][0-9a-fxz?_]*|z\b)")
+_FLOATING_GATE = re.compile(r"\b((buf|not|r?tran)if[01]|r?[npc]mos)\b")
 _EQUALITY_BEFORE = re.compile(r"[=!]==?\s*$")
 _EQUALITY_AFTER = re.compile(r"\s*[=!]==?(?!\?)")
 _WILDCARD_BEFORE = re.compile(r"[=!]=\?\s*$")
@@ -95,6 +97,27 @@ def with_x_as_zero(text: str) -> str:
             digits = text[literal.start : literal.end]
             letters[literal.start : literal.end] = re.sub("[xX]", "0", digits)
     return "".join(letters)
+
+
+def with_z_as_x(text: str) -> str:
+    """The text with x for each z that is assigned. Any z that is left has no driver at all."""
+    code, letters = code_of(text), list(text)
+    for found in _Z_LITERAL.finditer(code):
+        before = code[max(found.start() - _CONTEXT, 0) : found.start()]
+        after = code[found.end() : found.end() + _CONTEXT]
+        is_label = _LABEL_AFTER.match(after) and _LABEL_BEFORE.search(before)
+        if is_label and _enclosing_case(code, found.start()):
+            continue
+        if _EQUALITY_BEFORE.search(before) or _WILDCARD_BEFORE.search(before):
+            continue
+        if not _EQUALITY_AFTER.match(after):
+            letters[found.start() : found.end()] = re.sub("[zZ?]", "x", found[0])
+    return "".join(letters)
+
+
+def has_floating_gate(text: str) -> bool:
+    """Whether it has a gate primitive that can give z."""
+    return _FLOATING_GATE.search(code_of(text)) is not None
 
 
 def _enclosing_case(code: str, position: int) -> str | None:

@@ -14,11 +14,12 @@ from pathlib import Path
 from ...elaborate.cells import Elaborated
 from ...elaborate.original import Elaboration, Original
 from ...elaborate.read_options import ReadOptions
-from ...elaborate.refusals import Feedback, Unsupported
+from ...elaborate.refusals import Feedback, Place, Unsupported
 from ...host.errors import BadInput
 from ...host.tools import ToolFailed
 from ..top_unit import choose_top
 from . import mismatches, slang
+from .conditionals import active_code
 from .header import parameters_of, timescale_of
 from .lowering import IDENTIFIER, Lowered, Rejected, automatic_top, check_top_name, lower
 from .mismatch_warnings import warn_of_hints, warn_of_x
@@ -30,6 +31,9 @@ _SIGNED = re.compile(r"-|\d*'[sS]")
 _ICE40_PORTS = "read_verilog -lib -nowb +/ice40/cells_sim.v\n"
 _ECP5_PORTS = "read_verilog -lib -nowb -specify +/lattice/cells_sim_ecp5.v\n"
 _DEFINES = "defines.v"
+_RARE_NET = re.compile(r"\b(tri[01]|trireg)\b")
+# The macros that each front end defines by itself.
+_READ_VERILOG_MACROS, _SLANG_MACROS = ("SYNTHESIS", "YOSYS"), ("SYNTHESIS", "__slang__")
 
 _FrontEnd = Callable[[Mapping[str, str], ReadOptions], Lowered]
 
@@ -142,7 +146,7 @@ class _Source:
             words.append("-defer")
         read = Elaboration(" ".join([*words, *self.units]) + "\n", texts, self.staged.origins)
         if deferred or reading.libraries:
-            reading = replace(reading, top=self._top(reading))
+            reading = replace(reading, top=self._top(reading, _READ_VERILOG_MACROS))
         top = reading.top
         if reading.parameters and top is None:
             top = automatic_top(read, self.path)
@@ -158,7 +162,7 @@ class _Source:
         return lower(replace(read, script=script + read.script), self.path, reading, top)
 
     def with_slang(self, texts: Mapping[str, str], reading: ReadOptions) -> Lowered:
-        reading = replace(reading, top=self._top(reading))
+        reading = replace(reading, top=self._top(reading, _SLANG_MACROS))
         origins = self.staged.origins
         read = slang.elaboration(self.units, texts, origins, reading.top, reading.parameters)
         tree = slang.syntax_tree(read)
@@ -174,6 +178,8 @@ class _Source:
             elif port := re.search(r"unconnected interface port '(.*)'", rejection.cause):
                 what = f"the top's port {port[1]} is an interface"
                 remedy = "put a module with plain ports around it"
+            elif rejection.cause.startswith("Assert "):
+                raise self._slang_stopped() from None
             elif tree is not None:
                 what = f"this is valid SystemVerilog, but Yosys says: {rejection.cause}"
                 remedy = "write it another way, or hide it with `ifndef SYNTHESIS"
@@ -181,11 +187,23 @@ class _Source:
                 raise
             raise Unsupported.of(self.path, rejection.place, what, remedy) from None
 
-    def _top(self, reading: ReadOptions) -> str | None:
+    def _slang_stopped(self) -> Unsupported:
+        """Its failed assertions name no place in the source. Some types of net cause one."""
+        for name, origin in self.staged.origins.items():
+            code = mismatches.code_of(self.files[name])
+            if net := _RARE_NET.search(code):
+                place = Place(origin, code.count("\n", 0, net.start()) + 1)
+                remedy = "make it a wire, with logic that gives its value in every case"
+                return Unsupported.of(self.path, place, f"a net has the type {net[1]}", remedy)
+        what = "something in this SystemVerilog stops Yosys with an internal error"
+        return Unsupported.of(self.path, None, what, "find the module with --top, and rewrite it")
+
+    def _top(self, reading: ReadOptions, predefined: tuple[str, ...]) -> str | None:
         """The user's choice, or else a module of the listed files that nothing instantiates."""
         if reading.top:
             return reading.top
-        units = {name: units_in(text) for name, text in self.staged.files.items()}
+        active = active_code(self.files, self.units, predefined)
+        units = {name: units_in(code) for name, code in active.items()}
         uses = {unit.name: unit.uses for found in units.values() for unit in found}
         listed = [u.name for name in self.staged.given for u in units[name] if u.kind == "module"]
         return choose_top(listed, uses, self.path, reading)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from ...cocotb_tests.source_check import playback
 from ...cocotb_tests.source_check.box_pins import sampled_ports
 from ...cocotb_tests.source_check.playback import Subject
-from ...hdl.formats.verilog.mismatches import with_x_as_zero
+from ...hdl.formats.verilog.mismatches import has_floating_gate, with_x_as_zero, with_z_as_x
 from ...hdl.host.errors import ToolError
 from ...hdl.netlist import Netlist
 from ...hdl.passes import constants
@@ -77,6 +77,7 @@ class Comparison:
         title: What gave the `wanted` samples.
         cycles: For each row, its cycle.
         excused: For the first rows, the bits that depend on how the design powers up.
+        undriven: The bits that are z only because they show a net with no driver.
         toggled: How many of the source's `nets` were both 0 and 1.
         notes: What else a match should be read with.
     """
@@ -87,14 +88,24 @@ class Comparison:
     got: Samples
     cycles: Sequence[int]
     excused: Sequence[Sequence[int]] = ()
+    undriven: Mask | None = None
     toggled: int = 0
     nets: int = 0
     notes: str = ""
 
     @property
     def known(self) -> Mask:
-        """The bits that are compared. A z counts only where there can be a tri-state driver."""
-        known: Mask = (self.wanted == b"0") | (self.wanted == b"1")
+        """The bits that are compared."""
+        known: Mask = self.wanted != b"x"
+        if self.undriven is not None:
+            known &= ~self.undriven
+        if self.excused:
+            known[: len(self.excused)] &= np.array(self.excused) == 0
+        return known
+
+    @property
+    def can_float(self) -> Mask:
+        """For each column, whether our reading has a pad or a tri-state buffer there."""
         surroundings = self.source.surroundings
         buffered = {box.name for box in surroundings.boxes if box.kind == "tri-state buffer"}
         floats = [
@@ -102,10 +113,15 @@ class Comparison:
             for bus in sampled_ports(self.source)
             for name in bus.bit_names()
         ]
-        known |= (self.wanted == b"z") & np.array(floats)
-        if self.excused:
-            known[: len(self.excused)] &= np.array(self.excused) == 0
-        return known
+        return np.array(floats)
+
+    @property
+    def drives_a_z(self) -> bool:
+        """Whether the first difference is a level where the source has z."""
+        if not len(wrong := self.wrong):
+            return False
+        first = tuple(wrong[0])
+        return bool(self.wanted[first] == b"z" and self.got[first] != b"x")
 
     @property
     def wrong(self) -> NDArray[np.intp]:
@@ -173,6 +189,23 @@ class Comparison:
         return replace(counts, matches=False, detail=detail, difference=first)
 
 
+def without_undriven(
+    comparison: Comparison, theirs: Subject, words: Sequence[str], simulator: str
+) -> Comparison:
+    """Without each z that the source does not ask for, since unflip reads an undriven net as 0.
+
+    They are those that remain when the source is run with x for each z that it assigns.
+    """
+    doubtful = (comparison.wanted == b"z") & (comparison.got != b"z") & ~comparison.can_float
+    if not doubtful.any() or any(map(has_floating_gate, theirs.files.values())):
+        return comparison
+    files = {name: with_z_as_x(text) for name, text in theirs.files.items()}
+    if files != theirs.files:
+        samples, _ = play(replace(theirs, files=files), words, [simulator], comparison.title)
+        doubtful &= samples == b"z"
+    return replace(comparison, undriven=doubtful)
+
+
 def judge(
     comparison: Comparison, theirs: Subject, words: Sequence[str], simulator: str
 ) -> SourceCheck:
@@ -183,8 +216,10 @@ def judge(
     result = comparison.result()
     defined = {name: with_x_as_zero(text) for name, text in theirs.files.items()}
     if result.difference and defined != theirs.files:
-        wanted, _ = play(replace(theirs, files=defined), words, [simulator], comparison.title)
-        again = replace(comparison, wanted=wanted).result()
+        theirs = replace(theirs, files=defined)
+        wanted, _ = play(theirs, words, [simulator], comparison.title)
+        second = replace(comparison, wanted=wanted, undriven=None)
+        again = without_undriven(second, theirs, words, simulator).result()
         if again.matches:
             note = (
                 "; that is with each x that it assigns taken as 0, for in cycle "

@@ -33,7 +33,17 @@ from ...results.proof import SourceCheck
 from ...rtl_gen.emit.verilog import Verilog, write_verilog
 from ...rtl_gen.emit.words.writer import WordLevel
 from ..reading.design import LoadedDesign
-from .samples import HARDENED, Comparison, NotChecked, Samples, as_rows, is_quiet, judge, play
+from .samples import (
+    HARDENED,
+    Comparison,
+    NotChecked,
+    Samples,
+    as_rows,
+    is_quiet,
+    judge,
+    play,
+    without_undriven,
+)
 from .stepped_check import check_stepped, check_stepped_vhdl
 
 # Past this many gates in the source, or this many emitted, a quick check is skipped.
@@ -117,6 +127,7 @@ def _check(source: Netlist, original: Original, verilog: Verilog, effort: Effort
             break
     simulators = effort.simulators_for_hardened(calm)
     comparison = _beside(source, original, verilog, stimulus, wanted, simulators)
+    comparison = without_undriven(comparison, theirs, words, simulator)
     return judge(replace(comparison, title=f"{title} in {simulator}"), theirs, words, simulator)
 
 

@@ -33,7 +33,17 @@ from ...hdl.netlist import Bus, Netlist
 from ...results.formatting import listing
 from ...results.proof import SourceCheck
 from ...rtl_gen.emit.words.writer import WordLevel
-from .samples import HARDENED, Comparison, NotChecked, Samples, as_rows, is_quiet, judge, play
+from .samples import (
+    HARDENED,
+    Comparison,
+    NotChecked,
+    Samples,
+    as_rows,
+    is_quiet,
+    judge,
+    play,
+    without_undriven,
+)
 
 _REFERENCE = re.compile(r"[A-Za-z_]\w*(\[\d+\])*(\.[A-Za-z_]\w*(\[\d+\])*)*")
 
@@ -133,7 +143,7 @@ def check_stepped(
         raise NotChecked("it has no outputs to compare")
     original = as_verilog(original)
     controls = controls_of(source)
-    models = vendor_models(sorted({box.type for box in black_boxes(source)}))
+    models = vendor_models(black_boxes(source))
     stand_ins = stand_ins_of(source, controls, models)
     numbers = numbers_in([*original.parameters.values(), *original.files.values()])
     title = TRANSLATIONS[original.language].title
@@ -144,8 +154,11 @@ def check_stepped(
         if not is_quiet(wanted):
             break
 
-    # The two simulators differ in how a pad is driven.
-    simulators = [simulator] if pads(source) else effort.simulators_for_hardened(calm)
+    # The two simulators differ in how a pad is driven, and only Icarus shows z.
+    has_buffers = any(box.kind == "tri-state buffer" for box in source.surroundings.boxes)
+    simulators = (
+        [simulator] if pads(source) or has_buffers else effort.simulators_for_hardened(calm)
+    )
     result, is_doubtful = _run(rig, verilog, wanted, simulator, simulators)
     if not is_doubtful:
         return result
@@ -205,8 +218,12 @@ def _run(
     # The bench starts the source's registers at 0, where they have no value.
     flops = zip(source.flops, rig.original.power_up, strict=True)
     other = Start([0 if flop.unset else value for flop, value in flops])
-    result = judge(_measured(comparison, rig, other, given), rig.theirs(), words, simulator)
+    comparison = without_undriven(comparison, rig.theirs(), words, simulator)
+    comparison = _measured(comparison, rig, other, given)
+    result = judge(comparison, rig.theirs(), words, simulator)
     if result.difference is None or "icarus" not in (simulator, ours_in):
+        return result, False
+    if comparison.drives_a_z and ours_in == "icarus":  # Verilator could not see it.
         return result, False
     surroundings = source.surroundings
     has_made_edges = surroundings.derived_clocks or surroundings.derived_resets
