@@ -1,7 +1,7 @@
 """Which inputs of a design that is not plain are clocks, and which are resets."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 
 from .host.errors import BadInput
 from .netlist import Netlist
@@ -12,6 +12,8 @@ JUST_RESET = re.compile(rf"(?i)(i|in|io)?_?{_WORD}_?(i|in)?")
 _RESET_NAME = re.compile(rf"(?i:(^|_){_WORD}i?($|_))|[a-z](Rst|Reset)|^(rst|reset)[A-Z]")
 _DOMAIN_RESET_NAME = re.compile(r"(?i)^(r|w|rd|wr|rx|tx)(rst|reset)_?[nbl]?$")
 _ACTIVE_LOW = re.compile(r"(?i)(rst|reset)_?[nl](_?i|_in)?$|(^|_)n_?(rst|reset)")
+# A reset is followed through so many flip-flops, which is more than a synchroniser has.
+_MOST_STAGES = 8
 _CLOCK_NAME = re.compile(r"(?i)(clk|clock)(?!_?(en|sel))")
 _CONTROL_NAME = re.compile(r"(?i)(^|_|clk|clock)(en|ena|enable|ce|gate|sel|select)($|[_\d\[])")
 
@@ -96,3 +98,18 @@ def reset_inputs(source: Netlist, clocks: Collection[str]) -> dict[str, int]:
             # It goes into a synchroniser, which it forces at either level.
             resets[name] = int(not _ACTIVE_LOW.search(name))
     return resets
+
+
+def settled_count(source: Netlist, fixed: Mapping[int, int]) -> int:
+    """How many flip-flops come to a fixed state while these nets are held."""
+    held = dict(fixed)
+    loads = list(zip(source.flop_nets, source.next_nets, strict=True))
+    ports = {bus.name: bus.nets[0] for bus in source.output_ports if bus.nets}
+    loads += [(source.find(r.input), ports[r.output]) for r in source.surroundings.derived_resets]
+    for _ in range(_MOST_STAGES):
+        known = constants(source, held)
+        further = {net: known[loaded] for net, loaded in loads if loaded in known}
+        if further.keys() <= held.keys():
+            break
+        held = further | held
+    return sum(q in held for q in source.flop_nets)

@@ -4,7 +4,7 @@ import random
 from dataclasses import replace
 from pathlib import Path
 
-from ..clocking import JUST_RESET, named_as_reset, reset_inputs
+from ..clocking import JUST_RESET, named_as_reset, reset_inputs, settled_count
 from ..host.errors import BadInput, suggest
 from ..netlist import Bus, Netlist
 from ..passes import constants, fold
@@ -201,8 +201,12 @@ def _choose(found: Elaborated, path: Path, reading: ReadOptions) -> tuple[Bus, i
         if (count := len(_forced(found, port, level)))
     ]
     if choices:
-        *_, port, level = max(choices, key=lambda choice: choice[:2])
-        return port, level
+        best = max(choice[:2] for choice in choices)
+        tied = [(port, level) for *rank, port, level in choices if tuple(rank) == best]
+        if len(tied) == 1:
+            return tied[0]
+        # A synchroniser takes on a fixed state at either level, and what it resets at only one.
+        return max(tied, key=lambda own: settled_count(netlist, {own[0].nets[0]: own[1]}))
     if reading.reset not in (None, "none") or (clears and netlist.surroundings.plain):
         message = (
             f"{candidates[0].name} puts no flip-flop in a fixed state; name the real reset, "

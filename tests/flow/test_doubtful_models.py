@@ -34,8 +34,13 @@ def test_a_synchronised_reset_is_not_held_at_its_active_level():
     path = write("synchronised.v", SYNCHRONISED.format(name="rst_n", ports="", more=""))
     right = unflip.predict(path, upset_rate=RATE, reset="!rst_n")
     assert right.mttf == pytest.approx(1 / (SYNCHRONISED_SITES * RATE))
-    with pytest.raises(BadInput, match=r"stays in reset while rst_n is low.*'!rst_n'"):
-        unflip.predict(path, upset_rate=RATE, reset="rst_n")
+    assert unflip.predict(path, upset_rate=RATE).mttf == right.mttf
+    assert any("rst_n (synchronous, active low)" in line for line in unflip.info(path).assumptions)
+    high = write(
+        "high.v", SYNCHRONISED.format(name="rst", ports="", more="").replace("!awake", "awake")
+    )
+    with pytest.raises(BadInput, match="stays in reset while rst is high"):
+        unflip.predict(high, upset_rate=RATE, reset="!rst")
 
 
 @pytest.mark.parametrize("name", ["rst_b", "rstn_rd"])

@@ -1,15 +1,12 @@
 """Which resets analysis holds idle, and those that would make its figures wrong."""
 
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 
-from ...hdl.clocking import JUST_RESET, reset_inputs
+from ...hdl.clocking import JUST_RESET, reset_inputs, settled_count
 from ...hdl.host.errors import BadInput
 from ...hdl.netlist import Netlist
-from ...hdl.passes import constants
 
-# A reset is followed through so many flip-flops, which is more than a synchroniser has.
-_MOST_STAGES = 8
 _ONLY_AT_START = re.compile(r"(?i)(?<!fi)(?<!bu)rst|reset|(?<![bc])lock|(^|[_.])n?por(?![a-mo-z])")
 
 
@@ -41,7 +38,7 @@ def idle_resets(source: Netlist, clocks: Collection[str], given: Collection[str]
 
 def _acting_level(source: Netlist, name: str) -> int | None:
     """The one at which more flip-flops come to a fixed state."""
-    low, high = (_settled(source, {source.find(name): level}) for level in (0, 1))
+    low, high = (settled_count(source, {source.find(name): level}) for level in (0, 1))
     return None if low == high else int(high > low)
 
 
@@ -51,10 +48,10 @@ def check_reset_level(source: Netlist) -> None:
     if not interface.has_own_clock or interface.reset is None or interface.reset_async:
         return
     nets = source.reset_port.nets if source.reset_port else ()
-    idle = _settled(source, dict.fromkeys(nets, int(interface.reset_low)))
+    idle = settled_count(source, dict.fromkeys(nets, int(interface.reset_low)))
     acting = dict.fromkeys(nets, int(not interface.reset_low))
     acting |= {q: source.flop(q).init for q in source.flop_nets if source.flop(q).resets}
-    if idle and idle > _settled(source, acting):
+    if idle and idle > settled_count(source, acting):
         level, remedy = ("high", "") if interface.reset_low else ("low", "!")
         raise BadInput(
             f"{source.name} stays in reset while {interface.reset} is {level}, which was taken for "
@@ -85,18 +82,3 @@ def check_reset_races(source: Netlist) -> None:
                     "that loads depends on delays; take the reset from a flip-flop that it does "
                     "not clear"
                 )
-
-
-def _settled(source: Netlist, fixed: Mapping[int, int]) -> int:
-    """How many flip-flops come to a fixed state while these nets are held."""
-    held = dict(fixed)
-    loads = list(zip(source.flop_nets, source.next_nets, strict=True))
-    ports = {bus.name: bus.nets[0] for bus in source.output_ports if bus.nets}
-    loads += [(source.find(r.input), ports[r.output]) for r in source.surroundings.derived_resets]
-    for _ in range(_MOST_STAGES):
-        known = constants(source, held)
-        further = {net: known[loaded] for net, loaded in loads if loaded in known}
-        if further.keys() <= held.keys():
-            break
-        held = further | held
-    return sum(q in held for q in source.flop_nets)
