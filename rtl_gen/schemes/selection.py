@@ -21,8 +21,8 @@ def matching(netlist: Netlist, patterns: Iterable[str]) -> set[int]:
     memories = [box.name for box in netlist.surroundings.memories]
     matches = set()
     for pattern in patterns:
-        wanted = [pattern]
-        wanted += [f"{m}[*]" for m in netlist.surroundings.mapped_memories if fits(pattern, m)]
+        # A memory's words are registers, and so are the bits of one that has lost some.
+        wanted = [pattern, f"{pattern}[*]"]
         nets = {
             net
             for register in netlist.registers

@@ -238,3 +238,13 @@ def test_negative_and_real_parameters_are_taken_at_their_own_values_only():
     assert icarus_run(write("tb.v", bench.format("-2, 12.5e6, -3")), verilog) == "ran\n"
     assert "another_F" in icarus_run(write("tb.v", bench.format(".F(25e6)")), verilog)
     assert "another_G" in icarus_run(write("tb.v", bench.format(".G(-1)")), verilog)
+
+
+def test_a_register_that_has_lost_a_bit_is_still_excluded_by_its_name():
+    source = """\
+    module gap(input clk, input [2:0] d, output y);
+      reg [2:0] r; always @(posedge clk) r <= d;
+      assign y = r[0] ^ r[2];
+    endmodule
+    """
+    assert unflip.harden(write("gap.v", source), exclude="r").flip_flops == 2
