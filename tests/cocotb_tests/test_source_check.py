@@ -7,10 +7,12 @@ from dataclasses import replace
 import pytest
 
 import unflip
+from unflip.flow.hardening.harden import harden_design
 from unflip.flow.implementation.source_check import check_source
 from unflip.hdl.formats.verilog import mismatches
 from unflip.hdl.host import tools
 from unflip.rtl_gen.emit.verilog import write_verilog
+from unflip.rtl_gen.options import Hardening
 from unflip.rtl_gen.targets.yosys import run_yosys
 
 from ..conftest import EXAMPLES, ROOT, cli, write
@@ -403,3 +405,13 @@ def test_a_black_box_that_only_shares_a_vendors_name_gets_the_stand_in():
     source = FLOATS + "assign w = r; BB b (.a(r), .y(y)); endmodule"
     check = unflip.harden(write("m.v", source)).source_check
     assert check.matches and "stand-in for BB" in check.detail, check.detail
+
+
+def test_a_lost_z_is_not_excused_as_a_glitch_of_a_derived_clock():
+    body = FLOATS + "reg t = 0; always @(posedge r) t <= ~t; assign w = t, y = s ? r : 1'b0;"
+    design = unflip.load(write("m.v", f"{body} endmodule"))
+    files = {name: text.replace("1'b0", "1'bz") for name, text in design.original.files.items()}
+    floating = replace(design, original=replace(design.original, files=files))
+    verilog = harden_design(design, Hardening(scheme="tmr")).verilog
+    check = check_source(floating, verilog, design.source, 0, quick=True)
+    assert (check.matches, check.difference.source) == (False, "z"), check.detail
