@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ..elaborate.refusals import Unsupported
 from ..memory import Bit
-from ..word_design import Json
+from ..word_design import Json, is_logic
 from .yosys_json import source_place
 
 # A buffer that is always enabled is a wire, as every later tool will find.
@@ -35,7 +35,7 @@ def has_tri_states(modules: Json) -> bool:
 
 def refuse_lost_z(modules: Json, path: Path, origins: Mapping[str, Path]) -> None:
     """Refuse a z that would reach a port through more logic, for the port would then be driven."""
-    for module in modules.values():
+    for module in filter(is_logic, modules.values()):
         cells = list(module["cells"].values())
         ports = [port for port in module["ports"].values() if port["direction"] != "input"]
         port_bits = {bit for port in ports for bit in port["bits"]}
