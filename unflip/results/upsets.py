@@ -1,0 +1,152 @@
+"""The result of `inject --all-upsets`: what each upset does under a workload."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Literal, TypedDict
+
+from .base import Bounds, DesignResult, Table, filled, labelled, optional
+from .formatting import number, span
+
+OUTCOMES = ("failed", "detected", "latent", "masked")
+"""Each upset ends as exactly one of these."""
+
+SiteKind = Literal["flip-flop", "memory", "read register"]
+
+# The registers that the terminal lists.
+_WORST = 10
+
+
+class Counts(TypedDict):
+    """How many upsets were tried, and how they ended. The four outcomes sum to `upsets`.
+
+    An upset is `detected` if the alarm rose no later than the first wrong output. Such a trial
+    runs on: `detected_failed` counts those that gave a wrong output too, and `detected_latent`
+    those that were still latent at the end. The other detected ones healed and did no harm.
+    """
+
+    upsets: int
+    failed: int
+    detected: int
+    latent: int
+    masked: int
+    detected_failed: int
+    detected_latent: int
+
+
+class Site(Counts):
+    """One flip-flop, one whole memory, or one bit of the register on a memory's read port.
+
+    It has `bits` times the workload's cycles possible upsets. If it is `sampled`, those that were
+    tried are independent and uniform draws from them, so each count is binomial; otherwise each
+    was tried once. `module` is the instance's path in the source, which is empty for the top, and
+    `register` the source's register or memory, with that path. Copies of a register share both.
+    """
+
+    module: str
+    register: str
+    kind: SiteKind
+    bits: int
+    sampled: bool
+
+
+class Share(TypedDict):
+    """A share of upsets, and its confidence interval, which is one point if none was sampled."""
+
+    share: float
+    ci: Bounds
+
+
+class Period(Counts):
+    """The upsets that struck from cycle `first` to cycle `last`.
+
+    Sites may be sampled at different densities, so take `shares`, which weighs each bit alike,
+    and not ratios of the counts.
+    """
+
+    first: int
+    last: int
+    shares: dict[str, float]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Upsets(DesignResult):
+    """What single upsets do in one run of a workload."""
+
+    workload: str
+    """The workload, in words."""
+    cycles: int
+    """Its length."""
+    method: str
+    """`exact` if every upset was tried, and else `sampled`."""
+    confidence: float
+    """The confidence of the intervals."""
+    seed: int
+    """The seed of the sample."""
+    bits: int
+    """The flip-flops and memory bits that can be upset."""
+    upsets: int
+    """The number of upsets that were classified."""
+    shares: dict[str, Share]
+    """For each outcome, its share of all upsets, if every bit is as likely to be upset."""
+    sites: dict[str, Site] = field(repr=False)
+    """The counts of each flip-flop and each memory, by name."""
+    timeline: list[Period] = field(repr=False)
+    """The counts against the time of the upset."""
+    outputs: list[str]
+    """The outputs that were compared."""
+    alarms: list[str]
+    """The signals that count as detection."""
+    upset_rate: float | None = optional()
+    """A flip-flop's probability of an upset in a cycle, if a rate was given."""
+    memory_rate: float | None = optional()
+    """The same for a bit of a memory."""
+    clock: float | None = optional()
+    """In hertz, if it is known."""
+    mttf: float | None = optional()
+    """The mean cycles to a wrong output with the workload repeated, if a rate was given."""
+    mttf_bounds: Bounds | None = optional()
+    """Bounds on it, which take in the sample's error and all that stayed latent."""
+    results: Path | None = optional()
+    """Each site's counts, with what it takes to get them again."""
+
+    def tables(self) -> list[Table]:
+        tried = "every one" if self.method == "exact" else f"a sample, with seed {self.seed}"
+        rows = [
+            ("Workload", self.workload),
+            ("Upsets", f"{self.upsets:,} in {self.bits:,} bits ({tried})"),
+        ]
+        rows += [(name.capitalize(), _share_text(self.shares[name])) for name in OUTCOMES]
+        rows += labelled(("Results", self.results))
+        header = ("Register", "Bits", *(name.capitalize() for name in OUTCOMES))
+        return filled(
+            [Table(self.title, (), rows), Table("Most vulnerable", header, self._worst_rows())]
+        )
+
+    def _worst_rows(self) -> list[tuple[str, ...]]:
+        registers: dict[str, list[Site]] = {}
+        for site in self.sites.values():
+            registers.setdefault(site["register"], []).append(site)
+        ranked = sorted(registers, key=lambda name: -bits_that(registers[name], "failed"))
+        rows = []
+        for name in ranked[:_WORST]:
+            sites = registers[name]
+            bits = sum(site["bits"] for site in sites)
+            if bits_that(sites, "failed"):
+                shares = (f"{bits_that(sites, outcome) / bits:.1%}" for outcome in OUTCOMES)
+                rows.append((name, f"{bits:,}", *shares))
+        return rows
+
+
+def bits_that(sites: Iterable[Site], outcome: str) -> float:
+    """The sites' bits, each weighed by the share of its upsets that end so."""
+    total = 0.0
+    for site in sites:
+        total += site["bits"] * site[outcome] / site["upsets"]  # type: ignore[literal-required]
+    return total
+
+
+def _share_text(share: Share) -> str:
+    text = f"{number(100 * share['share'])}%"
+    low, high = share["ci"]
+    return text if low == high else f"{text} ({span([100 * low, 100 * high])})"
