@@ -103,7 +103,10 @@ class Builder:
             self._counts[prefix + stem] = count + 1
             name = f"{stem}{count}"
         if self._cone:
-            gate = gate._replace(cone=self._cone, role=self._role)
+            # This is several times faster than `_replace`.
+            gate = Gate(
+                gate.kind, gate.fanin, self._cone, gate.cover, gate.ideal, self._role, gate.lut
+            )
         self._gates.append(gate)
         return self._net(self._free(prefix + name, None))
 

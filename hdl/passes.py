@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
+from functools import lru_cache
 
 from .builder import Builder
 from .cubes import Cube
@@ -87,7 +88,10 @@ def with_gates(netlist: Netlist, gates: Mapping[int, Gate]) -> Netlist:
 def constants(netlist: Netlist, fixed: Mapping[int, int]) -> dict[int, int]:
     """The nets that are constant, seen one gate at a time, when these sources are."""
     known = dict(fixed)
+    nets = known.keys()
     for net, gate in zip(netlist.gate_nets, netlist.gates, strict=True):
+        if gate.fanin and nets.isdisjoint(gate.fanin):
+            continue
         if not (gate := _restrict(gate, known)).fanin:
             known[net] = gate.apply([], 1)
     return known
@@ -135,6 +139,18 @@ def fold(netlist: Netlist, fixed: Mapping[int, int]) -> Netlist:
     return keep(folded, folded.influence(roots))
 
 
+@lru_cache(maxsize=4096)
+def _restrict_cover(
+    cover: tuple[Cube, ...], width: int, values: tuple[tuple[int, int], ...]
+) -> tuple[tuple[int, ...], tuple[Cube, ...]]:
+    """Given the values of some inputs, the others that still matter, and the cover over those."""
+    texts = [cube.text(width) for cube in cover]
+    texts = [t for t in texts if all(t[i] in ("-", str(value)) for i, value in values)]
+    known = dict(values)
+    used = tuple(i for i in range(width) if i not in known and any(t[i] != "-" for t in texts))
+    return used, tuple(Cube.parse("".join(text[i] for i in used)) for text in texts)
+
+
 def _restrict(gate: Gate, known: Mapping[int, int]) -> Gate:
     """A gate over those of its inputs that are not known."""
     values = {index: known[net] for index, net in enumerate(gate.fanin) if net in known}
@@ -144,12 +160,7 @@ def _restrict(gate: Gate, known: Mapping[int, int]) -> Gate:
     # The input value that decides an OR, or an AND, by itself.
     controlling = 1 if gate.kind.symbol == "|" else 0
     if gate.has_cover:
-        texts = [cube.text(len(gate.fanin)) for cube in gate.cover]
-        texts = [t for t in texts if all(t[i] in ("-", str(value)) for i, value in values.items())]
-        used = [
-            i for i in range(len(gate.fanin)) if i not in values and any(t[i] != "-" for t in texts)
-        ]
-        cover = tuple(Cube.parse("".join(text[i] for i in used)) for text in texts)
+        used, cover = _restrict_cover(gate.cover, len(gate.fanin), tuple(values.items()))
         if cover and Cube() not in cover:
             return gate._replace(fanin=tuple(gate.fanin[i] for i in used), cover=cover)
         result = bool(cover) != gate.kind.inverted

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from graphlib import CycleError, TopologicalSorter
+from graphlib import CycleError
 from typing import NamedTuple
 
 from ..builder import Builder
@@ -14,6 +14,7 @@ from ..surroundings import Surroundings
 from .box_cuts import cut_boxes, cut_boxes_as
 from .cell_table import CONSTANTS, CellTable, Clocked, Port
 from .clock_cuts import cut_clocks, drop_idle_clears, is_plainly_clocked
+from .ordering import in_order
 from .read_options import ReadOptions
 from .refusals import Feedback, Line, locate
 
@@ -164,7 +165,7 @@ class Cells(CellTable):
         ]
         reads |= {name: () for name in roots if name in CONSTANTS}
         try:
-            return list(TopologicalSorter(reads).static_order())
+            return in_order(reads)
         except CycleError as error:
             raise self._loop(error.args[1]) from None
 

@@ -67,7 +67,7 @@ class Placer:
     def gate(self, pin: str | None, gate: Gate, fanin: Sequence[str], ideal: bool = False) -> str:
         self.count += 1
         name = self.net(pin) if pin and self.has(pin) else f"{self.cell.name}${self.count}"
-        placed = gate._replace(cone=self.cell.cone, ideal=ideal or self.cell.ideal)
+        placed = _placed(gate, self.cell.cone, ideal or self.cell.ideal)
         return self.cells.gate(self.cell.line, name, placed, fanin)
 
     def lut(self, pin: str | None, table: int, fanin: Sequence[str], ideal: bool = False) -> str:
@@ -107,6 +107,11 @@ class Placer:
 
     def refuse(self, what: str, remedy: str) -> BadInput:
         return Unsupported.of(self.cells.path, self.cell.line, f"{self.subject} is {what}", remedy)
+
+
+@lru_cache(maxsize=4096)
+def _placed(gate: Gate, cone: str, ideal: bool) -> Gate:
+    return gate._replace(cone=cone, ideal=ideal)
 
 
 @lru_cache(maxsize=256)

@@ -27,6 +27,7 @@ class ReadOptions:
         takes_boxes: Unknown cells, pads and tri-state buffers pass through, and are not refused.
         boxes: For hardware of a design that is not plain, the design's box for each instance.
         pads: For the same, the design's inout ports.
+        stops_at_latch: A latch is refused early, with no line, since the reader will try again.
         x_places: Where the source assigns x, for the warning that x is taken as 0.
         originals: A netlist's reader adds the text that it read, for a simulator to check.
     """
@@ -48,6 +49,7 @@ class ReadOptions:
     takes_boxes: bool = False
     boxes: Mapping[str, Box] | None = None
     pads: tuple[str, ...] = ()
+    stops_at_latch: bool = False
     x_places: str = ""
     warnings: list[str] = field(default_factory=list)
     originals: list[Original] = field(default_factory=list)

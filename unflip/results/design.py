@@ -133,6 +133,8 @@ class Hardened(DesignResult):
     _design: Design = field(repr=False)
     _options: Hardening = field(repr=False)
     _claimed: ClaimedNetlist = field(repr=False)
+    # What it was written from, which a later command need not make again.
+    _stage: object = field(repr=False, compare=False)
 
     def component(self) -> "Component":
         """The design as an Amaranth `wiring.Component` in the `sync` domain."""

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from ...elaborate.cells import Elaborated
 from ...elaborate.original import Elaboration
 from ...elaborate.read_options import ReadOptions
-from ...elaborate.refusals import Place
+from ...elaborate.refusals import Feedback, Place
 from ...host.errors import BadInput, TooLarge
 from ...word_design import REGISTER_MARK, instance_tree
 from .. import word_level, yosys_json
@@ -44,6 +44,8 @@ tee -q -o boxes.txt dump {_BOXES}
 proc -norom
 """
 _SURVEY = "opt_clean\nwrite_json survey.json\n"
+_LATCHES = "flatten\nopt_expr -keepdc\nopt_clean\ntee -q -o latches.txt select -list t:$dlatch\n"
+_MERGE_LABELS = "opt_merge -keepdc c:$procmux$*_CMP*\n"
 # Flip-flops are never merged, so a design is analysed with the redundancy that its author gave it.
 _LOWER = f"""\
 setattr -unset keep_hierarchy
@@ -99,10 +101,18 @@ def automatic_top(read: Elaboration, path: Path) -> str:
     return next(iter(_listed_modules(folder / "top.txt")), "")
 
 
-def lower(read: Elaboration, path: Path, reading: ReadOptions, top: str | None = None) -> Lowered:
+def lower(
+    read: Elaboration,
+    path: Path,
+    reading: ReadOptions,
+    top: str | None = None,
+    *,
+    merges_labels: bool = False,
+) -> Lowered:
     """The gates of a design, given a script that only reads it.
 
     `top` is for a top that was found, where `reading` has none that the user chose.
+    With `merges_labels`, a case label is compared once, however many signals the case assigns.
     """
     check_top_name(reading.top)
     top = reading.top or top
@@ -112,10 +122,14 @@ def lower(read: Elaboration, path: Path, reading: ReadOptions, top: str | None =
         command += f"\nrename -top {top}"
     words = replace(read, script=read.script + _TO_WORDS.format(hierarchy=command))
 
-    survey = _run(words, memory_order.DUMP + _SURVEY, path)
+    labels = _MERGE_LABELS if merges_labels else ""
+    latches = _LATCHES if reading.stops_at_latch else ""
+    survey = _run(words, memory_order.DUMP + labels + _SURVEY + latches, path)
     modules = json.loads((survey / "survey.json").read_text("utf-8"))["modules"]
     check_size(modules, path, read.origins, reading.keep_memories)
     refuse_lost_z(modules, path, read.origins)
+    if latches and (survey / "latches.txt").read_text("utf-8").strip():
+        raise Feedback.at(path, None, "the design has a latch")
     if any("$readmem" in text for text in read.files.values()):
         dump = (survey / "memory_inits.txt").read_text("utf-8")
         words = replace(words, script=words.script + memory_order.reordering(dump, read.files))
@@ -124,6 +138,7 @@ def lower(read: Elaboration, path: Path, reading: ReadOptions, top: str | None =
     small = word_level.small_memories(reading.keep_memories)
     finish = "".join(
         [
+            labels,
             "design -save words\n",
             _LOWER.format(
                 small_memories=small,

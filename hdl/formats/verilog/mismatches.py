@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import NamedTuple
 
 _COMMENT_OR_STRING = re.compile(r'//[^\n]*|/\*.*?\*/|"(?:\\.|[^"\\\n])*"', re.DOTALL)
@@ -52,8 +53,14 @@ def case_hints(text: str) -> list[Construct]:
 
 def may_prevent_latch(hint: Construct, text: str) -> bool:
     """Whether the hint says that some branch is always taken, outside a clocked process."""
-    edges = _PROCESS.findall(code_of(text[: hint.start]))
-    return hint.name in _FULL_CASE and not (edges and edges[-1])
+    if hint.name not in _FULL_CASE:
+        return False
+    edges = _PROCESS.findall(code_of(text), 0, hint.start)
+    return not (edges and edges[-1])
+
+
+def has_hint_against_latch(text: str) -> bool:
+    return any(may_prevent_latch(hint, text) for hint in case_hints(text))
 
 
 def without_hints(text: str, against_latches: bool) -> str:
@@ -130,6 +137,7 @@ def _enclosing_case(code: str, position: int) -> str | None:
     return open_cases[-1] if open_cases else None
 
 
+@lru_cache(maxsize=8)
 def code_of(text: str) -> str:
     """The text with its comments and strings blanked."""
     return _COMMENT_OR_STRING.sub(lambda found: re.sub(r"[^\n]", " ", found[0]), text)

@@ -96,9 +96,10 @@ class _Source:
 
     def read(self, front_end: _FrontEnd, system_verilog: bool, reading: ReadOptions) -> Elaborated:
         """Only an attempt that succeeds leaves its warnings."""
+        has_hint = any(map(mismatches.has_hint_against_latch, self.files.values()))
 
         def attempt(against_latches: bool) -> Lowered:
-            own = replace(reading, warnings=[])
+            own = replace(reading, warnings=[], stops_at_latch=has_hint and not against_latches)
             texts = {
                 name: mismatches.without_hints(text, against_latches)
                 for name, text in self.files.items()
@@ -170,7 +171,7 @@ class _Source:
             ports = slang.top_ports(tree, reading, self.path)
             read = replace(read, top_ports=ports, parameters=slang.top_parameters(tree))
         try:
-            return lower(read, self.path, reading)
+            return lower(read, self.path, reading, merges_labels=True)
         except Rejected as rejection:
             if unknown := re.match(r"unknown module '(.*)'", rejection.cause):
                 what = f"{unknown[1]} is defined in none of the files, so it is a black box"

@@ -32,6 +32,9 @@ class HardenedDesign:
     options: Hardening
     claimed: ClaimedNetlist
 
+    def is_of(self, design: LoadedDesign, options: Hardening) -> bool:
+        return self.design is design and self.options == options
+
     @property
     def netlist(self) -> Netlist:
         return self.claimed.netlist

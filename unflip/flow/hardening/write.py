@@ -86,4 +86,5 @@ def write_design(hardened: HardenedDesign, workspace: Workspace) -> Hardened:
         _design=hardened.design,
         _options=hardened.options,
         _claimed=hardened.claimed,
+        _stage=hardened,
     )
