@@ -36,6 +36,10 @@ class Hardening:
         exclude: Registers or flip-flops of a netlist to leave as they are, by name or pattern.
         only: If given, leave all other registers as they are.
         memory_scheme: How memories are protected: each is a scheme, or NAME=SCHEME.
+        memory_scrub: The cycles in which a scrubber visits every word: each is a number, or
+            NAME=CYCLES.
+        memory_scrub_port: Whether it takes the `idle` cycles of the design's ports, or has
+            `spare` ports of its own.
         flat: Write RTL as one flat netlist of gates, and not in its source's hierarchy.
         front_only: Decompose a table (Chung 7), and protect only the part with feedback.
     """
@@ -59,6 +63,8 @@ class Hardening:
     only: tuple[str, ...] = ()
     front_only: bool = False
     memory_scheme: tuple[str, ...] = ()
+    memory_scrub: tuple[str, ...] = ()
+    memory_scrub_port: Literal["idle", "spare"] = "idle"
     flat: bool = False
 
     def __post_init__(self) -> None:
@@ -73,6 +79,7 @@ class Hardening:
         choices = {
             "code": ("shortest", "linear", None),
             "unspecified": ("hold", "free"),
+            "memory_scrub_port": ("idle", "spare"),
             "voter": ("sop", "pos", "auto"),
         }
         for name, allowed in choices.items():

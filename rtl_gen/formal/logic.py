@@ -47,6 +47,11 @@ class Logic(ABC):
     def any(self, literals: Iterable[int]) -> int:
         return -self.all(-literal for literal in literals)
 
+    def choose(self, test: int, if_true: int, if_false: int) -> int:
+        if if_true == if_false:
+            return if_true
+        return self.any([self.all([test, if_true]), self.all([-test, if_false])])
+
     def parity(self, literals: Iterable[int]) -> int:
         odd: set[int] = set()
         sign = 1

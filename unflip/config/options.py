@@ -85,7 +85,13 @@ class HardenOptions(CommonOptions, total=False):
     register: Annotated[Sequence[str], "NAME", "Harden only this register; * matches anything."]
     exclude: Annotated[Sequence[str], "NAME", "Leave this register as it is."]
     memory_scheme: Annotated[
-        Sequence[str], "[NAME=]SCHEME", "Keep memories as memories, under none or tmr."
+        Sequence[str], "[NAME=]SCHEME", "Keep memories as memories, under none, tmr or secded."
+    ]
+    memory_scrub: Annotated[
+        Sequence[str], "[NAME=]CYCLES", "Scrub each word of a protected memory this often."
+    ]
+    memory_scrub_port: Annotated[
+        Literal["idle", "spare"], "", "Scrub in the ports' idle cycles, or on ports of its own."
     ]
     flat: Annotated[bool, "", "Write RTL as flat gates, not in its source's hierarchy."]
     front_only: Annotated[bool, "", "Harden only the part of a table that has feedback."]

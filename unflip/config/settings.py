@@ -326,7 +326,10 @@ def parse_environment(values: Mapping[str, Any]) -> Environment:
 def parse_hardening(values: Mapping[str, Any]) -> Hardening:
     only, exclude = (tuple(values.get(name, ())) for name in ("register", "exclude"))
     memories = tuple(choice.strip() for choice in values.get("memory_scheme", ()))
-    return parse(Hardening, values, only=only, exclude=exclude, memory_scheme=memories)
+    scrubs = tuple(choice.strip() for choice in values.get("memory_scrub", ()))
+    return parse(
+        Hardening, values, only=only, exclude=exclude, memory_scheme=memories, memory_scrub=scrubs
+    )
 
 
 def hardening_options(hardening: Hardening) -> dict[str, Any]:

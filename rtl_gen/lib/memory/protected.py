@@ -1,21 +1,18 @@
 """The protected memories: a code round the storage, and a scrubber beside the user's ports."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from itertools import pairwise
 from typing import Any, ClassVar, NamedTuple
 
 from amaranth.hdl import Cat, Module, Mux, Signal, Value
 from amaranth.lib import wiring
 
 from ....hdl.host.errors import BadInput
+from ...ecc.lanes import cut_lanes
 from ..code import FLAGS, Code, Decoded
 from ..register import tripled
 from .ports import ReadPort, Scrubbing, WritePort, check_ports
 from .scrubber import Scrubber
 from .storage import Access, BypassedStorage, Plan, Storage, ram_contents
-
-# A wider lane would save few bits, and take a deeper corrector.
-_WIDEST_LANE = 64
 
 
 class Lane(NamedTuple):
@@ -76,9 +73,8 @@ class ProtectedMemory(wiring.Component):
         self._check_contents()
         check_ports(width, self._writes, self._reads, scrubbing)
 
-        cuts = {*range(0, width, _WIDEST_LANE), width}
-        cuts |= {span.start for port in self._writes for span in port.spans(width)}
-        self.lanes = [Lane(range(a, b), self._code(b - a)) for a, b in pairwise(sorted(cuts))]
+        starts = (span.start for port in self._writes for span in port.spans(width))
+        self.lanes = [Lane(bits, self._code(len(bits))) for bits in cut_lanes(width, starts)]
         widths = [lane.code.width for lane in self.lanes]
         self.rams = ram_contents(widths, depth, list(map(self._encode, self.init)), self.copies)
 

@@ -29,7 +29,7 @@ it is given."""
 # The options that belong to one scheme, and mean nothing once another is chosen.
 _OF_THE_SCHEME = frozenset(options_of(HardenOptions)) - frozenset(options_of(CommonOptions))
 _OF_THE_RESULT = _OF_THE_SCHEME | {"scheme", "t", "seed"}
-_OF_THE_SCHEME -= {"memory_scheme", "flat"}
+_OF_THE_SCHEME -= {"memory_scheme", "memory_scrub", "memory_scrub_port", "flat"}
 
 
 @dataclass(frozen=True)

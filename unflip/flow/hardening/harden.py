@@ -6,6 +6,7 @@ from functools import cached_property
 from ...config.settings import InputSettings
 from ...hdl.crossings import must_not_glitch
 from ...hdl.host.errors import BadInput
+from ...hdl.memory_protection import MemoryProtection
 from ...hdl.netlist import Netlist
 from ...hdl.passes import drop_ideal_voters
 from ...hdl.power_up import after_reset
@@ -17,8 +18,9 @@ from ...rtl_gen.emit.verilog import Verilog, write_verilog
 from ...rtl_gen.emit.words.plan import Plan
 from ...rtl_gen.emit.words.text import Unwritable
 from ...rtl_gen.emit.words.writer import WordLevel, write_words
+from ...rtl_gen.formal.starvation import with_guarantee
 from ...rtl_gen.options import Hardening
-from ...rtl_gen.schemes.memories import memory_schemes
+from ...rtl_gen.schemes.memories import memory_schemes, protect_memories
 from ..models import inputs_of
 from ..reading.design import LoadedDesign, require_plain
 from ..workspace import Workspace
@@ -83,6 +85,16 @@ class HardenedDesign:
         return memory_schemes(source, self.options, masks)
 
     @cached_property
+    def memories(self) -> dict[str, MemoryProtection]:
+        """By the name of each memory that stays one, with what is proved of its scrubber."""
+        source = self.design.source
+        if not isinstance(source, Netlist):
+            return {}
+        alarm_bits = len(self.netlist.alarm_nets)
+        planned = protect_memories(source, self.options, self.memory_schemes, alarm_bits)
+        return {name: with_guarantee(source, memory) for name, memory in planned.items()}
+
+    @cached_property
     def watched(self) -> set[int]:
         """The source's flip-flops that must not glitch."""
         source = self.design.source
@@ -113,6 +125,8 @@ class HardenedDesign:
             return "it was hardened as a flow table"
         if self.options.voter == "auto":
             return "--voter auto chooses each voter's gates"
+        if any(own.scheme == "secded" or own.scrub for own in self.memories.values()):
+            raise BadInput("secded and scrubbers cannot be written as Verilog yet; use tmr")
         plan = Plan(
             original.elaboration,
             self.claimed,
@@ -183,9 +197,12 @@ def harden_design(
     if options.voter == "auto":
         in_full = replace(options, mostly_zero=_mostly_zero(design, options, inputs))
     hardened = HardenedDesign(design, options, schemes.build(start, in_full))
-    if options.memory_scheme and not isinstance(design.source, Netlist):
-        raise BadInput(f"--memory-scheme is for RTL, and {design.name} is a flow table; drop it")
-    _ = hardened.memory_schemes  # This refuses a wrong name.
+    for name in ("memory_scheme", "memory_scrub", "memory_scrub_port"):
+        is_given = getattr(options, name) != getattr(Hardening(), name)
+        if is_given and not isinstance(design.source, Netlist):
+            flag = "--" + name.replace("_", "-")
+            raise BadInput(f"{flag} is for RTL, and {design.name} is a flow table; drop it")
+    _ = hardened.memories  # This refuses a wrong name, and what cannot be scrubbed.
     return hardened
 
 
