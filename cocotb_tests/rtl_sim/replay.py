@@ -7,9 +7,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from ...hdl.formats.vcd import sample_vcd
+from ...hdl.formats.traces import read_signals
 from ...hdl.host.errors import BadInput, CheckFailed
-from ...hdl.host.files import read_text
 from ...hdl.netlist import Interface, Netlist
 from ...hdl.table import FlowTable, Transition
 from ...hdl.words import spell
@@ -91,7 +90,7 @@ class Replay(NamedTuple):
 
 def replay(design: Netlist, path: Path, simulator: str) -> Replay:
     """Drive a proof's counter-example, from its VCD file, into the design's Verilog."""
-    samples = list(sample_vcd(read_text(path), path, Interface(reset=None)))
+    samples = read_signals(path, "clk")
     if not samples or not {"inputs", "outputs", "expected", "registers", "checked"} <= set(
         samples[0]
     ):

@@ -1,16 +1,22 @@
 """The one way to read a user's text file, and the one way to write an output."""
 
 import codecs
+import gzip
+import io
 import os
 import re
 import uuid
+import zlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
+from typing import TextIO
 
 from .errors import BadInput
 
 # A file is read whole, so a wrong path must not fill the memory.
 _MAX_BYTES = 256 << 20
+_SNIFFED = 1 << 16
 # Byte-order marks. UTF-32's come first, since one of them starts with one of UTF-16's.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -29,9 +35,7 @@ def read_text(path: Path, warn: Callable[[Path, None, str], None] | None = None)
         with path.open("rb") as file:
             data = file.read(_MAX_BYTES + 1)
     except OSError as error:
-        raise BadInput.at(
-            path, None, f"cannot read it ({error.strerror}); check the path"
-        ) from None
+        raise _unreadable(path, error) from None
     if len(data) > _MAX_BYTES:
         raise BadInput.at(path, None, f"it is over {_MAX_BYTES >> 20} MiB; give a smaller file")
     for encoding in _encodings(data):
@@ -45,7 +49,49 @@ def read_text(path: Path, warn: Callable[[Path, None, str], None] | None = None)
                     path, None, "it is read as Windows-1252; if names look wrong, save it as UTF-8"
                 )
             return re.sub("\r+\n|\r", "\n", text).removesuffix("\x1a")
-    raise BadInput.at(path, None, "this is not a text file in a known encoding; save it as UTF-8")
+    raise _not_text(path)
+
+
+def first_bytes(path: Path) -> bytes:
+    """Enough of a file to tell its format."""
+    try:
+        with path.open("rb") as file:
+            return file.read(_SNIFFED)
+    except OSError as error:
+        raise _unreadable(path, error) from None
+
+
+@contextmanager
+def open_text(path: Path) -> Iterator[TextIO]:
+    """`read_text` for a file of any size, which may be gzipped. Its start decides its encoding."""
+    is_packed = first_bytes(path).startswith(b"\x1f\x8b")
+    try:
+        with gzip.GzipFile(path) if is_packed else path.open("rb") as file:
+            start = file.read(_SNIFFED)
+            file.seek(0)
+            for encoding in _encodings(start):
+                try:
+                    text = codecs.getincrementaldecoder(encoding)().decode(start)
+                except UnicodeError:
+                    continue
+                if "\0" not in text:
+                    break
+            else:
+                raise _not_text(path)
+            with io.TextIOWrapper(file, encoding, errors="replace") as decoded:
+                yield decoded
+    except (gzip.BadGzipFile, zlib.error, EOFError) as error:
+        raise BadInput.at(path, None, f"cannot unpack it ({error}); compress it again") from None
+    except OSError as error:
+        raise _unreadable(path, error) from None
+
+
+def _unreadable(path: Path, error: OSError) -> BadInput:
+    return BadInput.at(path, None, f"cannot read it ({error.strerror}); check the path")
+
+
+def _not_text(path: Path) -> BadInput:
+    return BadInput.at(path, None, "this is not a text file in a known encoding; save it as UTF-8")
 
 
 def _encodings(data: bytes) -> list[str]:

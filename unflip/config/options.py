@@ -108,7 +108,8 @@ class InputOptions(TypedDict, total=False):
     markov: Annotated[
         Mapping[str, float], "PAST:NEXT=P", "A word's probability after past ones, as in 0,1:1=0.3."
     ]
-    trace: Annotated[File, "FILE", "Fit the inputs to a VCD or CSV trace."]
+    trace: Annotated[File, "FILE", "Fit the inputs to a VCD, FST or CSV trace."]
+    scope: Annotated[str, "PATH", "The design's instance in a waveform, such as tb.dut."]
     order: Annotated[int, "Q", "How many past words the fit looks at."]
 
 

@@ -84,6 +84,7 @@ class InputSettings:
     input_word: Mapping[str, float] = field(default_factory=dict)
     markov: Mapping[str, float] = field(default_factory=dict)
     trace: File | None = None
+    scope: str | None = None
     order: int = 1
 
 
@@ -317,6 +318,8 @@ def parse_environment(values: Mapping[str, Any]) -> Environment:
     if len(models) > 1:
         first, second = (name.replace("_", "-") for name in models[:2])
         raise BadInput(f"--{first} and --{second} both describe the inputs; keep one")
+    if "scope" in values and not (values.get("trace") or values.get("workload")):
+        raise BadInput("--scope says where the design is in a waveform; add one")
     if "order" in values and models != ["trace"]:
         raise BadInput("--order is for fitting a trace; add --trace FILE")
     rates, inputs = parse(FaultRates, values), parse(InputSettings, values)

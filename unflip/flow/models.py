@@ -106,7 +106,7 @@ def inputs_of(settings: InputSettings, netlist: Netlist) -> Inputs:
     if settings.input_word:
         return Markov.words(settings.input_word)
     if settings.trace:
-        trace = read_trace(Path(settings.trace), tie_off_reset(netlist))
+        trace = read_trace(Path(settings.trace), tie_off_reset(netlist), settings.scope)
         return Markov.fit(trace, settings.order)
     if not settings.markov:
         return Bernoulli(settings.input_prob, settings.input_bit)
