@@ -11,6 +11,7 @@ _WORD = r"(sys|hw|[ahnps]|[as]n|n[as])?_?(rst|reset)_?[nbl]?"
 JUST_RESET = re.compile(rf"(?i)(i|in|io)?_?{_WORD}_?(i|in)?")
 _RESET_NAME = re.compile(rf"(?i:(^|_){_WORD}i?($|_))|[a-z](Rst|Reset)|^(rst|reset)[A-Z]")
 _DOMAIN_RESET_NAME = re.compile(r"(?i)^(r|w|rd|wr|rx|tx)(rst|reset)_?[nbl]?$")
+_ASYNCHRONOUS_RESET_NAME = re.compile(r"(?i)(?<!fi)(?<!bu)rst|res(et|_?n?$)|cl(ea)?r|init|por")
 _ACTIVE_LOW = re.compile(r"(?i)(rst|reset)_?[nl](_?i|_in)?$|(^|_)n_?(rst|reset)")
 # A reset is followed through so many flip-flops, which is more than a synchroniser has.
 _MOST_STAGES = 8
@@ -22,6 +23,11 @@ def named_as_reset(name: str) -> bool:
     return bool(JUST_RESET.fullmatch(name) or _RESET_NAME.search(name))
 
 
+def may_be_reset(name: str) -> bool:
+    """By any of the names that an asynchronous reset goes by."""
+    return bool(_ASYNCHRONOUS_RESET_NAME.search(name))
+
+
 def named_as_clock(name: str) -> bool:
     return bool(_CLOCK_NAME.search(name))
 
@@ -31,8 +37,13 @@ def named_as_control(name: str) -> bool:
     return bool(_CONTROL_NAME.search(name)) or named_as_reset(name)
 
 
-def clock_inputs(source: Netlist, named: Collection[str] = ()) -> list[str]:
-    """The input bits that clock a flip-flop or a memory, or that the user has `named` as clocks."""
+def clock_inputs(
+    source: Netlist, named: Collection[str] = (), data: Collection[str] = ()
+) -> list[str]:
+    """The input bits that clock a flip-flop or a memory, or that the user has `named` as clocks.
+
+    `data` has those that the user has said are none.
+    """
     surroundings = source.surroundings
     inputs = {source.names[net] for net in source.inputs}
     clocks = inputs & {*named, *(domain.clock for domain in surroundings.domains.values())}
@@ -47,7 +58,10 @@ def clock_inputs(source: Netlist, named: Collection[str] = ()) -> list[str]:
         behind = source.influence(ports[name], through_flops=False)
         own = {source.names[net] for net in behind if net in source.inputs}
         reads_state = not behind.isdisjoint(source.flop_nets)
-        if not own or not own.isdisjoint(clocks):
+        if not own:
+            continue
+        if known := own & clocks:
+            clocks |= _mixed_in(source, name, known, own - known - set(data))
             continue
         found = {bit for bit in own if named_as_clock(bit)}
         if len(own) == 1 and not reads_state:
@@ -59,6 +73,24 @@ def clock_inputs(source: Netlist, named: Collection[str] = ()) -> list[str]:
             )
         clocks |= found
     return [source.names[net] for net in source.inputs if source.names[net] in clocks]
+
+
+def _mixed_in(source: Netlist, made: str, clocks: set[str], others: set[str]) -> set[str]:
+    """The further clocks among the `others` that the logic of the clock `made` reads."""
+    net = next(bus.nets[0] for bus in source.output_ports if bus.name == made)
+    clears = {domain.clear for domain in source.surroundings.domains.values()}
+    doubtful = {name for name in others - clears if not named_as_control(name)}
+    # If one level of a clock holds the result still, this is a gate, and the others enable it.
+    levels = ({source.find(name): level} for name in clocks for level in (0, 1))
+    if not doubtful or any(net in constants(source, held) for held in levels):
+        return set()
+    found = {name for name in doubtful if named_as_clock(name)}
+    if len(clocks | found) < 2:
+        raise BadInput(
+            f"the clock {made} is made from {min(clocks)} and {', '.join(sorted(doubtful))}; name "
+            "each further clock with --domain-clock NAME=HZ, and anything else with --input-bit"
+        )
+    return found
 
 
 def reset_inputs(source: Netlist, clocks: Collection[str]) -> dict[str, int]:

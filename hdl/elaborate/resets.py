@@ -4,7 +4,7 @@ import random
 from dataclasses import replace
 from pathlib import Path
 
-from ..clocking import JUST_RESET, named_as_reset, reset_inputs, settled_count
+from ..clocking import JUST_RESET, may_be_reset, named_as_reset, reset_inputs, settled_count
 from ..host.errors import BadInput, suggest
 from ..netlist import Bus, Netlist
 from ..passes import constants, fold
@@ -44,6 +44,12 @@ def with_reset(
         name = netlist.names[found.clears[loose[0]]]
         message = f"{name} is an asynchronous reset, and {port.name} is not; drop --reset"
         raise BadInput.at(path, None, message)
+    if cleared and reading.reset is None and not may_be_reset(port.name):
+        message = (
+            f"{port.name} forces flip-flops without the clock, so it is taken as the reset, and "
+            f"figures hold it idle after the start; if that is right, give --reset {port.name}"
+        )
+        reading.warn(path, None, message)
     for name, active in _second_resets(netlist, port, level):
         message = (
             f"{port.name} is taken as the reset, and {name} as ordinary input, though it also "

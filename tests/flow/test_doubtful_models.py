@@ -150,3 +150,36 @@ def test_the_register_of_a_read_port_is_upset_as_flip_flops_are():
     # Each of the nine flip-flops can change the data.
     on_address = "reg [8:0] last; always @(posedge clk) last <= at; assign q = store[last];"
     assert 0.49 / (9 * RATE) < floor(on_address) <= 1 / (9 * RATE)
+
+
+SWITCHED = """
+module switched (input clk, input {other}, input choice, input d, output reg p, output reg q);
+  wire chosen = choice ? {other} : clk;
+  always @(posedge clk) p <= d;
+  always @(posedge chosen) q <= d;
+endmodule"""
+
+
+def test_the_second_clock_of_a_multiplexer_is_no_data():
+    """Both flip-flops load in every cycle, so each upset shows, and both clocks must be named."""
+    path = write("switched.v", SWITCHED.format(other="spare_clk"))
+    result = unflip.predict(path, upset_rate=RATE)
+    assert any("clk, spare_clk" in warning.replace(" and", ",") for warning in result.warnings)
+    assert result.mttf == pytest.approx(1 / (2 * RATE))
+
+    path = write("unnamed.v", SWITCHED.format(other="tck"))
+    with pytest.raises(BadInput, match="made from clk and choice, tck"):
+        unflip.predict(path, upset_rate=RATE)
+    told = unflip.predict(path, upset_rate=RATE, clock=1e6, domain_clock={"tck": 1e6})
+    assert told.mttf == pytest.approx(1 / (2 * RATE))
+
+
+@pytest.mark.parametrize(("name", "warns"), [("hit", True), ("aclr", False), ("nreset", False)])
+def test_a_lone_asynchronous_event_is_said_to_be_taken_for_the_reset(name, warns):
+    text = f"""
+    module catcher (input clk, input {name}, output reg seen);
+      always @(posedge clk or posedge {name}) if ({name}) seen <= 1; else seen <= 0;
+    endmodule"""
+    path = write("catcher.v", text)
+    assert any("hold it idle" in warning for warning in unflip.info(path).warnings) == warns
+    assert not unflip.info(path, reset=name).warnings

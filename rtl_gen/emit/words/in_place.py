@@ -13,6 +13,7 @@ from ....hdl.netlist import Interface, Netlist, bit_names
 from ....hdl.surroundings import Domain, Surroundings
 from ....hdl.word_design import Json
 from ...claim import Claim, ClaimedNetlist
+from ...schemes.coded_registers import code_domain
 from ...schemes.selection import uncodable
 from ..verilog import write_verilog
 from .hierarchy import HierarchyWriter, InstanceText, Stored, pins_of
@@ -200,8 +201,7 @@ class InPlaceWriter(HierarchyWriter):
         return joined(refs)
 
     def _code_domain(self, flop: str) -> Domain | None:
-        """A plain design is one domain, though only some of its flip-flops may be cleared."""
-        return self.plan.source.surroundings.domains.get(flop)
+        return code_domain(self.plan.source, self.plan.source.find(flop))
 
     def _parts(self, register: Register) -> list[Register]:
         """An alarm that only detects puts unprotected flip-flops in their reset state too, so they

@@ -5,13 +5,20 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from itertools import combinations
 
+from ..attributes import ON_INSTANCE, ON_MODULE, ON_REGISTER, Attributes
 from ..identifiers import Scope
 from .text import ModuleText, attribute_text, folded
 
-# Yosys reads keep, keep_hierarchy and fsm_encoding. The rest are for Vivado, Quartus and Synplify.
-_KEEP_MODULE = {"keep_hierarchy": '"yes"', "syn_hier": '"hard"'}
-_KEEP_INSTANCE = {"keep": "1", "dont_touch": '"true"'}
-_KEEP_REGISTER = {"fsm_encoding": '"none"', "preserve": "1", "dont_merge": "1", "syn_preserve": "1"}
+
+def _as_text(attributes: Attributes) -> dict[str, str]:
+    return {
+        name: f'"{value}"' if isinstance(value, str) else str(int(value))
+        for name, value in attributes.items()
+    }
+
+
+_KEEP_MODULE, _KEEP_INSTANCE = _as_text(ON_MODULE), _as_text(ON_INSTANCE)
+_KEEP_REGISTER = _as_text({name: on for name, on in ON_REGISTER.items() if name != "dont_touch"})
 
 
 @dataclass

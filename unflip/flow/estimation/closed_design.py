@@ -65,10 +65,10 @@ class ClosedDesign:
     ) -> "ClosedDesign":
         netlist, source = implementation.netlist, implementation.claimed.claim.source
         assert isinstance(source, Netlist)
-        clocks = clock_inputs(source, environment.domain_clock)
+        given = environment.inputs.input_bit
+        clocks = clock_inputs(source, environment.domain_clock, given)
         periods = periods_of(source, clocks, environment)
         check_reset_races(source)
-        given = environment.inputs.input_bit
         resets = idle_resets(source, clocks, given)
         further = [name for name in resets if name != source.interface.reset]
         events = [name for name in further if name not in given and not acts_only_at_start(name)]
