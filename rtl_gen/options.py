@@ -31,6 +31,7 @@ class Hardening:
         voter: The last voters' form: `sop`, `pos`, or `auto` to pick by the output's probability.
         mostly_zero: For `auto`, the outputs that are more often 0 than 1. The flow fills this in.
         unvoted: Bring each output's copies out, and leave the last vote to the user.
+        copy_pins: Do that, and give each copy its own clock, reset and input ports too.
         chung: For `hamming`, use Chung's own construction, which codes the outputs too.
         output_group: The most outputs to code as one word. It implies `chung`.
         exclude: Registers or flip-flops of a netlist to leave as they are, by name or pattern.
@@ -57,6 +58,7 @@ class Hardening:
     voter: Literal["sop", "pos", "auto"] = "sop"
     mostly_zero: frozenset[str] = field(default=frozenset(), repr=False)
     unvoted: bool = False
+    copy_pins: bool = False
     chung: bool = False
     output_group: int | None = None
     exclude: tuple[str, ...] = ()

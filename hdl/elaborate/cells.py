@@ -14,6 +14,7 @@ from ..surroundings import Surroundings
 from .box_cuts import cut_boxes, cut_boxes_as
 from .cell_table import CONSTANTS, CellTable, Clocked, Port
 from .clock_cuts import cut_clocks, drop_idle_clears, is_plainly_clocked
+from .copy_pins import join_copies
 from .ordering import in_order
 from .read_options import ReadOptions
 from .refusals import Feedback, Line, locate
@@ -38,6 +39,7 @@ class Elaborated(NamedTuple):
         starts_at_zero: The format has no initial values, and by its custom all are 0.
         lines: Where each flip-flop is in the source.
         undefined: For a built netlist that has an x, the same netlist with those left open.
+        copy_of: Where each copy has its own pins, the copy whose pins reach each flip-flop.
     """
 
     netlist: Netlist
@@ -47,6 +49,7 @@ class Elaborated(NamedTuple):
     starts_at_zero: bool = False
     lines: Mapping[int, Line] = {}
     undefined: Undefined | None = None
+    copy_of: Mapping[int, int] = {}
 
 
 def buses(names: Iterable[str]) -> list[Port]:
@@ -69,6 +72,7 @@ class Cells(CellTable):
     """A table of cells that can be made a netlist."""
 
     _undefined: list[str] = field(default_factory=list)
+    _copy_of: dict[str, int] = field(default_factory=dict)
 
     def undefined(self, name: str) -> None:
         """Declare a net that may have either value."""
@@ -86,7 +90,7 @@ class Cells(CellTable):
         order = self._sorted()
         surroundings = self._cut(reading)
         plain = surroundings.plain
-        if not plain:
+        if not plain or reading.copies:
             order = self._sorted()
         interface = self._interface(reading, surroundings)
         builder = Builder(self.name, interface=interface)
@@ -136,7 +140,8 @@ class Cells(CellTable):
         interface = replace(interface, surroundings=replace(surroundings, domains=domains))
         netlist = replace(netlist, registers=tuple(registers), flops=marked, interface=interface)
         lines = {nets[q]: self.lines[q] for q in self.flops}
-        return Elaborated(netlist, nets, self._clears(nets), unset, lines=lines)
+        copy_of = {nets[q]: copy for q, copy in self._copy_of.items()}
+        return Elaborated(netlist, nets, self._clears(nets), unset, lines=lines, copy_of=copy_of)
 
     def _add_gates(
         self, builder: Builder, nets: dict[str, int], order: list[str]
@@ -208,11 +213,17 @@ class Cells(CellTable):
                 return Surroundings()
             boxes = cut_boxes(self)
         elif reading.boxes is None:
+            self._join(reading)
             self._check_one_clock()
             return Surroundings()
         else:
             boxes = cut_boxes_as(self, reading.boxes)
+            self._join(reading)
         return replace(cut_clocks(self), boxes=boxes, pads=tuple(self.pads))
+
+    def _join(self, reading: ReadOptions) -> None:
+        if reading.copies:
+            self._copy_of = join_copies(self, reading.copies, self._sorted())
 
     def _interface(self, reading: ReadOptions, surroundings: Surroundings) -> Interface:
         """A file that names no clock gets `clk` and `rst`. Any other keeps its own ports.

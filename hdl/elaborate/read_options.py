@@ -28,6 +28,7 @@ class ReadOptions:
         boxes: For hardware of a design that is not plain, the design's box for each instance.
         pads: For the same, the design's inout ports.
         stops_at_latch: A latch is refused early, with no line, since the reader will try again.
+        copies: For hardware with a pin for each copy, those ports, by the design's.
         x_places: Where the source assigns x, for the warning that x is taken as 0.
         originals: A netlist's reader adds the text that it read, for a simulator to check.
     """
@@ -50,6 +51,7 @@ class ReadOptions:
     boxes: Mapping[str, Box] | None = None
     pads: tuple[str, ...] = ()
     stops_at_latch: bool = False
+    copies: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     x_places: str = ""
     warnings: list[str] = field(default_factory=list)
     originals: list[Original] = field(default_factory=list)

@@ -2,14 +2,14 @@
 
 import textwrap
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from ...hdl.netlist import Bus, Gate, Interface, Netlist, bit_names
 from ...hdl.words import pack, spell
 from .attributes import ON_INSTANCE, ON_MODULE, ON_REGISTER, ON_WIRE, in_verilog
 from .identifiers import Scope, plain
 
-_KEEP_REGISTER = in_verilog({"keep": True, **ON_REGISTER})
+KEEP_REGISTER = in_verilog({"keep": True, **ON_REGISTER})
 _KEEP_MODULE = in_verilog(ON_MODULE)
 KEEP_INSTANCE = in_verilog(ON_INSTANCE)
 KEEP_WIRE = in_verilog(ON_WIRE)
@@ -20,7 +20,11 @@ _LINE_WIDTH, _FOLDED_WIDTH = 98, 94
 
 @dataclass(frozen=True)
 class Verilog:
-    """The text, and the identifiers that the module, its ports and its registers were given."""
+    """The text, and the identifiers that the module, its ports and its registers were given.
+
+    Under `--copy-pins`, `copies` has the name of each copy's port, by the design's. The clock, the
+    reset and the inputs are then named as they are once the copies' ports are joined.
+    """
 
     text: str
     top: str
@@ -29,6 +33,7 @@ class Verilog:
     inputs: Mapping[str, str]
     outputs: Mapping[str, str]
     registers: Mapping[str, str]
+    copies: Mapping[str, tuple[str, ...]] = field(default_factory=dict, kw_only=True)
 
 
 def write_verilog(netlist: Netlist, notes: Sequence[str] = (), *, protect: bool = True) -> Verilog:
@@ -74,7 +79,7 @@ def _range(bus: Bus) -> str:
     return "" if bus.scalar else f"[{len(bus.nets) - 1}:0] "
 
 
-def _port_type(bus: Bus, interface: Interface) -> str:
+def port_type(bus: Bus, interface: Interface) -> str:
     _, left, right, signed = interface.range_of(bus)
     text = "wire signed " if signed else "wire "
     return text if bus.scalar else f"{text}[{left}:{right}] "
@@ -218,9 +223,9 @@ class Writer:
         if self.reset and interface.reset:
             ports[self.reset] = (interface.reset, "input  wire ")
         for bus in self.netlist.input_ports:
-            ports[self.ports[bus.name]] = (bus.name, "input  " + _port_type(bus, interface))
+            ports[self.ports[bus.name]] = (bus.name, "input  " + port_type(bus, interface))
         for bus in self.netlist.all_output_ports:
-            ports[self.out_ports[bus.name]] = (bus.name, "output " + _port_type(bus, interface))
+            ports[self.out_ports[bus.name]] = (bus.name, "output " + port_type(bus, interface))
         rank = {name: index for index, name in enumerate(interface.order)}
         ordered = sorted(ports, key=lambda port: rank.get(ports[port][0], len(rank)))
         return [f"  {ports[port][1]}{port}" for port in ordered]
@@ -229,7 +234,7 @@ class Writer:
         # For iCE40, Yosys stores bits that start at 1 inverted. If their wire is kept, it shorts
         # the inverters' outputs together. The barrier or the cones keep such a register whole.
         starts_with_ones = any(self.netlist.flop(net).init for net in bus.nets)
-        attribute = in_verilog(ON_REGISTER) if starts_with_ones else _KEEP_REGISTER
+        attribute = in_verilog(ON_REGISTER) if starts_with_ones else KEEP_REGISTER
         keep = self._keep(attribute, "\n  ")
         return f"  {keep}reg {_range(bus)}{self.registers[bus.name]};"
 
@@ -270,19 +275,22 @@ class Writer:
         return wrap(f"{self._keep(KEEP_INSTANCE)}{self.modules[body]} {name} ({links});")
 
     def _process(self, bus: Bus) -> str:
-        interface, name = self.netlist.interface, self.registers[bus.name]
-        flops = [self.netlist.flop(net) for net in bus.nets]
-        init = self._initial(bus)
+        name, init = self.registers[bus.name], self._initial(bus)
         barrier, value = self._barrier(bus)
+        reset = self.reset if self.netlist.flop(bus.nets[0]).resets else None
+        return barrier + self._always(name, init, value, self.clock, reset)
+
+    def _always(self, name: str, init: str, value: str, clock: str, reset: str | None) -> str:
+        interface = self.netlist.interface
         load = f"{name} <= {value};"
-        edges = f"{'negedge' if interface.falling_edge else 'posedge'} {self.clock}"
+        edges = f"{'negedge' if interface.falling_edge else 'posedge'} {clock}"
         steps = [load]
-        if self.reset and flops[0].resets:
+        if reset:
             if interface.reset_async:
-                edges += f" or {'negedge' if interface.reset_low else 'posedge'} {self.reset}"
-            in_reset = f"!{self.reset}" if interface.reset_low else self.reset
+                edges += f" or {'negedge' if interface.reset_low else 'posedge'} {reset}"
+            in_reset = f"!{reset}" if interface.reset_low else reset
             steps = [f"if ({in_reset}) {name} <= {init};", f"else {load}"]
-        head = f"{barrier}\n  initial {name} = {init};\n  always @({edges})"
+        head = f"\n  initial {name} = {init};\n  always @({edges})"
         return "\n".join([head, *("  " + wrap(step) for step in steps)])
 
     def _barrier(self, bus: Bus) -> tuple[str, str]:

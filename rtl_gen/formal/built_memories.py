@@ -46,7 +46,8 @@ def read_with_boxes(
             alone = ReadOptions(takes_boxes=True, top=kind)
             voters = yosys_json.from_design({"modules": outside}, path, alone, library).netlist
             inner = {array.type for array in voters.surroundings.boxes}
-            if inner != {verilog.memories[kind]} or not votes_reads(voters, copies[box.name] // 2):
+            voted = votes_reads(voters, copies[box.name] // 2, own_pins=bool(verilog.copies))
+            if inner != {verilog.memories[kind]} or not voted:
                 raise CheckFailed(
                     f"in the netlist, the memory {box.name} is not {copies[box.name]} arrays "
                     "whose reads are voted"

@@ -55,6 +55,9 @@ def match_to_design(
         cuts = design.netlist.surroundings.cut_ports
         inputs = {bus.name: bus.name for bus in design.netlist.input_ports if bus.name in cuts}
         outputs = {bus.name: bus.name for bus in design.netlist.output_ports if bus.name in cuts}
+        if verilog.copies:
+            # Each copy drives a memory's pins for itself, and those are among its outputs already.
+            outputs = {}
         verilog = replace(
             verilog, inputs={**verilog.inputs, **inputs}, outputs={**verilog.outputs, **outputs}
         )
@@ -88,6 +91,8 @@ def match_to_design(
     flop_map = matching.flop_map
     if not plain:
         check_domains(design, hardware, flop_map)
+    if verilog.copies:
+        _check_own_pins(netlist, elaborated, flop_map)
     check_clocking(netlist, elaborated, flop_map, unescaped(verilog.clock), reset)
     if excused := check_power_up(design, elaborated, flop_map, reset):
         names = ", ".join(excused[:_MAX_NAMED])
@@ -115,6 +120,15 @@ def match_to_design(
         lined_up = with_roles(lined_up, 2 * claim.budget + 1, stored_inverted)
     lost, stand_ins = _lost(netlist, matching), _stand_ins(netlist, matching)
     return ReadBack(ClaimedNetlist(lined_up, claim), lost, tuple(warnings), stand_ins)
+
+
+def _check_own_pins(design: Netlist, elaborated: Elaborated, flop_map: FlopMap) -> None:
+    """No two copies of a flip-flop may hang on one copy's pins."""
+    for bus in design.registers:
+        flops = [flop_map[q].flop for q in bus.nets if q in flop_map]
+        copies = [elaborated.copy_of[flop] for flop in flops if flop in elaborated.copy_of]
+        if len(set(copies)) < len(copies):
+            raise CheckFailed(f"in the netlist, copies of {bus.name} share one copy's pins")
 
 
 def _stand_ins(design: Netlist, matching: Matching) -> tuple[str, ...]:
@@ -156,7 +170,7 @@ def _best_names(
     named: FlopMap = {}
     if verilog is not None:
         named = match_by_name(design, verilog, elaborated, same)
-        if named or not design.surroundings.plain or not elaborated.netlist.flops:
+        if named or verilog.copies or not design.surroundings.plain or not elaborated.netlist.flops:
             return verilog, named
     flat = write_verilog(drop_ideal_voters(design))
     by_flat_names = match_by_name(design, flat, elaborated, same)

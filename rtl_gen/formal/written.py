@@ -11,6 +11,7 @@ from ...hdl.formats import yosys_json
 from ...hdl.formats.multipliers import AS_ADDERS
 from ...hdl.formats.run_yosys import SECONDS, run_yosys
 from ...hdl.netlist import Netlist
+from ..copy_pins import copy_names
 from ..emit.verilog import Verilog
 from ..emit.words.writer import WordLevel
 from .budget import Undecided
@@ -71,14 +72,17 @@ class ReadWords(NamedTuple):
 def hardware_options(design: Netlist, verilog: Verilog) -> ReadOptions:
     """How to read any netlist that was made of a design's Verilog."""
     if design.surroundings.plain or not isinstance(verilog, WordLevel):
-        return ReadOptions(as_built=True)
-    return ReadOptions(as_built=True, boxes=verilog.boxes, pads=design.surroundings.pads)
+        return ReadOptions(as_built=True, copies=verilog.copies)
+    pads = design.surroundings.pads
+    return ReadOptions(as_built=True, boxes=verilog.boxes, pads=pads, copies=verilog.copies)
 
 
-def read_words(design: Netlist, verilog: WordLevel) -> ReadWords:
-    text = verilog.text
-    for array in set(verilog.memories.values()):
-        text = text.replace(verilog.modules[array], "")
+def read_words(design: Netlist, verilog: Verilog) -> ReadWords:
+    text, arrays = verilog.text, {}
+    if isinstance(verilog, WordLevel):
+        arrays = dict(verilog.memories)
+        for array in set(arrays.values()):
+            text = text.replace(verilog.modules[array], "")
     script = _LOWER.format(
         top=verilog.top,
         multipliers=AS_ADDERS,
@@ -91,7 +95,7 @@ def read_words(design: Netlist, verilog: WordLevel) -> ReadWords:
     reading = ReadOptions(takes_boxes=True)
     memories = [
         yosys_json.from_design(modules, path, replace(reading, top=name)).netlist
-        for name, array in verilog.memories.items()
+        for name, array in arrays.items()
         if name != array
     ]
     return ReadWords(whole, memories)
@@ -107,8 +111,11 @@ def _run(script: str, files: dict[str, str], title: str) -> Path:
         ) from None
 
 
-def votes_reads(memory: Netlist, t: int) -> bool:
-    """Whether a module gives 2t+1 arrays its own inputs, and masks any t of them on each output."""
+def votes_reads(memory: Netlist, t: int, *, own_pins: bool = False) -> bool:
+    """Whether a module gives 2t+1 arrays its own inputs, and masks any t of them on each output.
+
+    With `own_pins`, the module has each pin once for each array.
+    """
     arrays, cnf = memory.surroundings.boxes, Cnf()
     if len(arrays) != 2 * t + 1 or memory.flops:
         return False
@@ -124,16 +131,22 @@ def votes_reads(memory: Netlist, t: int) -> bool:
     expected = {name: right[name] for name in outputs.keys() - cuts}
 
     wrong: dict[tuple[str, int], list[int]] = {}
-    for array in arrays:
-        if {port.pin for port in array.ports} != right.keys() - cuts:
+    for copy, array in enumerate(sorted(arrays, key=lambda box: (len(box.name), box.name))):
+        pins = {
+            port.pin: copy_names(port.pin, len(arrays)) if own_pins else (port.pin,) * len(arrays)
+            for port in array.ports
+        }
+        if {name for names in pins.values() for name in names} != right.keys() - cuts:
             return False
         for port in array.ports:
             if not port.drives:
-                expected[port.name] = right[port.pin]
+                expected[port.name] = right[pins[port.pin][copy]]
                 continue
+            word = right[pins[port.pin][0]]
+            expected |= dict.fromkeys(pins[port.pin], word)
             for place, net in enumerate(inputs[port.name]):
                 wrong.setdefault((port.pin, place), []).append(error := cnf.fresh())
-                known[net] = cnf.parity([right[port.pin][place], error])
+                known[net] = cnf.parity([word[place], error])
     for errors in wrong.values():
         cnf.require(-cnf.more_than(t, errors))
     values = cnf.evaluate(memory, known)

@@ -44,7 +44,7 @@ DEFAULT_FOR_NETLISTS = "tmr"
 # `takes`, and those that every scheme takes if it can work on chosen registers.
 _FOR_TABLES = ("codes", "unspecified", "minimise_states", "safe_state", "front_only")
 _ON_REGISTERS = ("alarm", "exclude", "only", "front_only")
-_FOR_SOME_SCHEMES = (*_ON_REGISTERS, "voter", "unvoted", "chung", "output_group")
+_FOR_SOME_SCHEMES = (*_ON_REGISTERS, "voter", "unvoted", "copy_pins", "chung", "output_group")
 
 _MASKS_FLIP_FLOPS = "masks any {t} in flip-flops"
 _MASKS_GATES_TOO = "masks any {t} in flip-flops or gates, the last voters aside"
@@ -107,7 +107,7 @@ SCHEMES: Mapping[str, Scheme] = {
         summary=_MASKS_GATES_TOO,
         on_table=None,
         on_netlist=replication.tmr,
-        takes=(*_ON_REGISTERS, "voter", "unvoted"),
+        takes=(*_ON_REGISTERS, "voter", "unvoted", "copy_pins"),
         last_voters=True,
         variants=at_each_t("tmr"),
     ),
@@ -145,7 +145,9 @@ SCHEMES: Mapping[str, Scheme] = {
 
 
 def scheme_name(design: FlowTable | Netlist, options: Hardening) -> str:
-    default = DEFAULT_FOR_TABLES if isinstance(design, FlowTable) else DEFAULT_FOR_NETLISTS
+    default = DEFAULT_FOR_NETLISTS
+    if isinstance(design, FlowTable) and not options.copy_pins:
+        default = DEFAULT_FOR_TABLES
     name = options.scheme or default
     if name not in SCHEMES:
         raise BadInput(f"there is no scheme called {name}; {suggest(name, SCHEMES)}")

@@ -141,10 +141,12 @@ def route(
     seed: int,
     *,
     with_pads: bool = True,
+    copies: Mapping[str, str] = {},
 ) -> Routing:
     """With no pin file, nextpnr may use any pin of the package, which suits estimates alone.
 
-    Without pads, an ECP5 takes any number of ports, but there is no layout.
+    Without pads, an ECP5 takes any number of ports, but there is no layout. `copies` has the
+    design's port bit for each pin of a copy.
     """
     family = board.family
     arguments = [*board.device, "--json", "synthesised.json", "--write", "routed.json"]
@@ -169,14 +171,41 @@ def route(
     folder = tools.cached(
         "routing", [tools.version(family.router), *arguments, pins or "", netlist], make
     )
-    clocks = {}
-    for net, timing in sorted(
-        json.loads((folder / "report.json").read_text("utf-8"))["fmax"].items()
-    ):
+    return read_routing(folder, family, mhz, copies)
+
+
+def read_routing(
+    folder: Path, family: FpgaFamily, mhz: float, copies: Mapping[str, str]
+) -> Routing:
+    """What nextpnr left in a folder, having aimed at `mhz`."""
+    report = json.loads((folder / "report.json").read_text("utf-8"))
+    clocks: dict[str, Clock] = {}
+    for net, timing in sorted(report["fmax"].items()):
         name = _CLOCK_BUFFERS.sub("", net)
         clocks[net if name in clocks else name] = Clock(timing["achieved"], timing["constraint"])
+    if copies:
+        clocks = _joined_clocks(clocks, report["critical_paths"], mhz, copies)
     cells = Routing(folder, clocks, 0).top()["cells"].values()
     return Routing(folder, clocks, sum(map(family.takes_logic_cell, cells)))
+
+
+def _joined_clocks(
+    clocks: Mapping[str, Clock], paths: Any, mhz: float, copies: Mapping[str, str]
+) -> dict[str, Clock]:
+    """The copies of a clock are one on the board, so the paths between them limit it too."""
+    found = [(copies.get(name, name), clock) for name, clock in clocks.items()]
+    for path in paths:
+        (launch, _, first), (capture, _, second) = (path[e].partition(" ") for e in ("from", "to"))
+        ends = {copies.get(_CLOCK_BUFFERS.sub("", net)) for net in (first, second)}
+        if first != second and len(ends) == 1 and (name := ends.pop()):
+            nanoseconds = sum(step["delay"] for step in path["path"])
+            period = nanoseconds if launch == capture else 2 * nanoseconds
+            found.append((name, Clock(1e3 / period, mhz)))
+    joined: dict[str, Clock] = {}
+    for name, clock in found:
+        other = joined.get(name, clock)
+        joined[name] = other._replace(fmax_mhz=min(clock.fmax_mhz, other.fmax_mhz))
+    return joined
 
 
 def pack(routing: Routing, family: FpgaFamily) -> bytes:

@@ -47,6 +47,24 @@ def all_bits(ports: Mapping[str, Json]) -> list[str]:
     return [label for name, port in ports.items() for label in reversed(bit_labels(name, port))]
 
 
+def copy_pins(netlist: Netlist, verilog: Verilog, source: Json | None) -> dict[str, str]:
+    """The design's own port bit for each pin of a copy. `source` is word-level RTL's module."""
+    if source is not None:
+        labels = {name: bit_labels(name, port)[::-1] for name, port in source["ports"].items()}
+    else:
+        labels = {name: [name] for name in verilog.copies}
+        for bus in (*netlist.input_ports, *netlist.output_ports):
+            if len(bus.nets) > 1:
+                indices = netlist.interface.range_of(bus).indices
+                labels[bus.name] = [f"{bus.name}[{index}]" for index in indices]
+    return {
+        own + label.removeprefix(name): label
+        for name, bits in labels.items()
+        for own in verilog.copies.get(name, ())
+        for label in bits
+    }
+
+
 def clock_ports(netlist: Netlist, ports: Mapping[str, Json]) -> list[str]:
     """The port bits that clocks come from, with the design's main one first."""
     interface, surroundings = netlist.interface, netlist.surroundings
@@ -83,6 +101,17 @@ def choose_pins(design: str, ports: Sequence[str], clock: str, name: str, board:
         )
     chosen = {clock: pins.clock} if clock else {}
     return pin_file(board, chosen | dict(zip(others, pins.free, strict=False)))
+
+
+def choose_copy_pins(design: str, ports: Sequence[str], name: str, board: Board) -> str:
+    """A pin file with every port on a header. The oscillator could clock only one copy."""
+    free = board.pins().free
+    if len(ports) > len(free):
+        raise BadInput(
+            f"with a pin for each copy, {design} needs {len(ports)} pins, but {name} has "
+            f"{len(free)} free header pins; choose a larger board, give --pins, or drop --copy-pins"
+        )
+    return pin_file(board, dict(zip(ports, free, strict=False)))
 
 
 def pin_file(board: Board, pins: Mapping[str, str]) -> str:

@@ -9,6 +9,7 @@ from typing import Unpack
 
 from ..config.options import BuildOptions
 from ..config.settings import BuildSettings, Target
+from ..flow.hardening.copy_pins import JOIN_ON_THE_BOARD
 from ..flow.hardening.harden import HardenedDesign, harden_design, unprotected
 from ..flow.implementation.implement import Implementation, from_mapped, from_routed
 from ..flow.implementation.prove import prove_implementation
@@ -54,6 +55,10 @@ def build(design: DesignArgument, **options: Unpack[BuildOptions]) -> Build:
                 )
             request.workspace.warn("faults and their rates have no effect on a build of cells")
         hardened = harden_design(request.design, request.hardening, request.environment.inputs)
+        if self_test and hardened.copies:
+            raise BadInput("a self-test drives the design from inside the chip; drop --copy-pins")
+        if hardened.copies:
+            request.workspace.warn(JOIN_ON_THE_BOARD)
         if self_test:
             return _self_test(request, hardened)
         build_for = _cells if to_cells else _board
@@ -115,6 +120,7 @@ def _board(
         read_back=implementation.stage,
         not_read_back=list(implementation.unread) or None,
         plain=plain_size,
+        copies=hardened.copies or None,
     )
     return _write_for_board(result, routed, hardened.design.stem, target, workspace)
 
@@ -227,6 +233,7 @@ def _cells(
         ),
         logs=_copy_logs(workspace, mapped.folder / "yosys.log"),
         cells=mapped.cells,
+        copies=hardened.copies or None,
         area=mapped.area,
     )
     stem = hardened.design.stem

@@ -17,7 +17,7 @@ from ..hdl.formats.vhdl.reader import VhdlOriginal
 from ..hdl.host.errors import BadInput
 from ..hdl.passes import drop_ideal_voters
 from ..hdl.table import FlowTable
-from ..results.design import NO_COMPONENT, AmaranthDesign, Design, Hardened
+from ..results.design import NO_COMPONENT, NO_COPY_PINS, AmaranthDesign, Design, Hardened
 from .shared.documentation import documented
 from .shared.request import open_request
 
@@ -40,19 +40,24 @@ def harden(design: Any, **options: Unpack[WriteOptions]) -> Any:
         prove_amaranth = request.settings(WriteSettings).prove_amaranth
         if prove_amaranth and not isinstance(request.design.source, FlowTable):
             raise BadInput("--prove-amaranth is for flow tables, which have such source; drop it")
-        if isinstance(design, str | Path | Design | Hardened):
+        is_file = isinstance(design, str | Path | Design | Hardened)
+        if hardened.copies and (prove_amaranth or not is_file):
+            raise BadInput(NO_COPY_PINS)
+        if is_file:
             original, wrapper = request.design.original, None
-            if isinstance(original, VhdlOriginal):
+            if isinstance(original, VhdlOriginal) and hardened.copies:
+                request.workspace.warn(
+                    "there is no VHDL wrapper, since each copy has its own ports"
+                )
+            elif isinstance(original, VhdlOriginal):
                 wrapper = wrap(original, hardened.netlist, hardened.verilog, request.workspace)
             written = write_design(hardened, request.workspace)
             if wrapper:
                 written = replace(written, wrapper=wrapper.vhdl, wrapper_verilog=wrapper.verilog)
             if prove_amaranth:
                 written = _with_amaranth_proof(written, hardened, request.workspace)
-            seed = request.hardening.seed
-            check = check_source(
-                request.design, hardened.verilog, hardened.netlist, seed, quick=True
-            )
+            seed, joined = request.hardening.seed, hardened.with_one_pin_each
+            check = check_source(request.design, joined.verilog, joined.netlist, seed, quick=True)
             return replace(written, source_check=check)
 
         # Amaranth is slow to import.

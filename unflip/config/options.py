@@ -80,6 +80,7 @@ class HardenOptions(CommonOptions, total=False):
     alarm: Annotated[bool, "", "Add alarm[1:0]: uncorrectable, corrected."]
     voter: Annotated[Literal["sop", "pos", "auto"], "", "The last voters' form."]
     unvoted: Annotated[bool, "", "Bring each output's copies out, with no last voter."]
+    copy_pins: Annotated[bool, "", "Give each copy its own clock, reset, input and output pins."]
     chung: Annotated[bool, "", "For hamming: Chung's own construction, with coded outputs."]
     output_group: Annotated[int, "N", "The most outputs to code as one word. Implies --chung."]
     register: Annotated[Sequence[str], "NAME", "Harden only this register; * matches anything."]

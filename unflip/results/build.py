@@ -68,6 +68,8 @@ class Build(DesignResult):
     """Each part of the hardware that the proof did not see, and what was checked of it."""
     pins: Path | None = optional()
     """The pin file."""
+    copies: dict[str, str] | None = optional()
+    """Under `copy_pins`, the design's own port bit for each pin of a copy."""
     program: str | None = optional()
     """The command that programs the board."""
     read_with: str | None = optional()

@@ -21,6 +21,7 @@ _AMARANTH_PROOF = {
     "proved": "proved to have that protection",
     "failed": "NOT PROVED; give it to `unflip prove` as --netlist for a counter-example",
 }
+NO_COPY_PINS = "an Amaranth design has one of each port; drop --copy-pins, or use the Verilog"
 NO_COMPONENT = (
     "{name} has more than logic on one clock, so it cannot be an Amaranth component; harden its "
     "file, and put the Verilog in an Instance"
@@ -124,6 +125,8 @@ class Hardened(DesignResult):
     """What there is only one of, by name: pads, black boxes, bare memories, derived clocks."""
     crossings: list[str] | None = optional()
     """Each place where something asynchronous is sampled, and what the proof assumes there."""
+    copies: dict[str, str] | None = optional()
+    """Under `copy_pins`, the design's own port bit for each pin of a copy."""
     source_check: SourceCheck | None = optional()
     """The source, simulated beside the Verilog."""
     wrapper: Path | None = optional()
@@ -141,6 +144,8 @@ class Hardened(DesignResult):
         # Amaranth is slow to import.
         from ..rtl_gen.emit.component import HardenedComponent
 
+        if self.copies:
+            raise BadInput(NO_COPY_PINS)
         if not self._claimed.netlist.surroundings.plain:
             raise BadInput(NO_COMPONENT.format(name=self.design))
         return HardenedComponent(drop_ideal_voters(self._claimed.netlist))

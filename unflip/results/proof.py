@@ -103,6 +103,8 @@ class Proved(DesignResult):
     """The outcome in a sentence."""
     memories: dict[str, str] | None = optional()
     """The scheme of each memory that stays a memory."""
+    copies: dict[str, str] | None = optional()
+    """Under `copy_pins`, the design's own port bit for each pin of a copy."""
     exposed: dict[str, str] | None = optional()
     """What there is only one of, by name: pads, black boxes, bare memories, derived clocks."""
     crossings: list[str] | None = optional()

@@ -17,7 +17,7 @@ from ....hdl.word_design import FLIP_FLOPS, Instance, Json, value_text
 from ..identifiers import Scope, plain, unescaped
 from . import operators
 from .logic import LogicText
-from .memories import memory_module
+from .memories import copy_pin_memory, memory_module
 from .parts import Parts, module_stem
 from .plan import Plan
 from .registers import Register, registers_of
@@ -260,7 +260,10 @@ class HierarchyWriter(ABC):
         if box.memory:
             stem = label.rpartition(".")[2]
             scheme = self.plan.memory_schemes[box.name]
-            module, array = memory_module(self.parts, stem, box.memory, attributes, scheme)
+            if self.plan.options.copy_pins:
+                module, array = copy_pin_memory(self.parts, stem, box.memory, attributes)
+            else:
+                module, array = memory_module(self.parts, stem, box.memory, attributes, scheme)
             self.contents.arrays[module] = array
             attributes = {}
         else:

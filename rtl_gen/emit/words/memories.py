@@ -3,6 +3,8 @@
 from itertools import groupby
 
 from ....hdl.memory import Memory, MemoryPin, ReadPort, WritePort
+from ...copy_pins import copy_names
+from ..identifiers import plain
 from .parts import Parts
 from .registers import Edge
 from .text import ModuleText, Ref, Wire, WireBit, attribute_text, folded, joined, literal, on_lines
@@ -31,6 +33,31 @@ def memory_module(
         parts.vote(text, pin.name, wire.name, pin.name, memory.width)
     comment = f"{parts.copies} copies of {array}, with voted reads. Only a write repairs a word."
     return parts.add(f"{text.array}_tmr", comment, text.body(), kept=True), array
+
+
+def copy_pin_memory(
+    parts: Parts, name: str, memory: Memory, attributes: dict[str, str]
+) -> tuple[str, str]:
+    """The same under `--copy-pins`: each copy drives its own array, and votes for itself."""
+    array, _ = memory_module(parts, name, memory, attributes, "none")
+    text = ModuleText()
+    pins = {pin: copy_names(pin.name, parts.copies) for pin in (*memory.inputs, *memory.outputs)}
+    for pin, names in pins.items():
+        for own in names:
+            wire = Wire(text.scope.name(own), len(pin.places))
+            direction = "input" if pin in memory.inputs else "output"
+            text.ports.append(f"{direction} wire {wire.type}{wire.name}")
+    reads = {
+        pin: text.wire(f"{pin.name}_copies", parts.copies * memory.width) for pin in memory.outputs
+    }
+    for copy in range(parts.copies):
+        connections = [(pin.name, pins[pin][copy]) for pin in memory.inputs]
+        for pin, wire in reads.items():
+            connections.append((pin.name, wire.slice(copy * memory.width, memory.width)))
+            parts.vote(text, pins[pin][copy], wire.name, pins[pin][copy], memory.width)
+        text.instantiate(array, f"copy{copy}", connections, parts.keep_instance)
+    comment = f"{parts.copies} copies of {array}, each with its own pins and its own voters."
+    return parts.add(f"{plain(name)}_tmr", comment, text.body(), kept=True), array
 
 
 class _MemoryText(ModuleText):

@@ -3,12 +3,15 @@
 Each copy of a register leaves its module, and all the copies come back to a voter beside it. What
 there is only one of lives in the top, behind last voters: memories, pads, black boxes, registers
 that are left as they are, and the clocks and resets that the logic makes.
+
+Under `--copy-pins` each copy has its own ports, and its own pins on each memory's module.
 """
 
 from collections.abc import Mapping, Sequence
 
 from ....hdl.memory import Bit
 from ....hdl.word_design import Instance, Json
+from ...copy_pins import copy_names
 from .hierarchy import HierarchyWriter, InstanceText, Written, pins_of
 from .logic import LogicText, source_wire
 from .nets import Net, Nets
@@ -55,10 +58,18 @@ class TriplicatedWriter(HierarchyWriter):
         self._wires: dict[tuple[InstanceText, Bit], list[Ref]] = {}
         self._voted_registers: list[Wire] = []
         self._singles: dict[tuple[Instance, Bit], Wire] = {}
+        # Under `--copy-pins`, the wire that each copy has in place of a shared one.
+        self._own: dict[Wire, list[Wire]] = {}
 
     def write(self) -> tuple[ModuleText, Mapping[str, Wire]]:
         top, ports = self._top, dict(self._ports)
         extras = self.plan.claimed.netlist.extra_ports
+        if self.plan.options.copy_pins:
+            extras = tuple(bus for bus in extras if bus.alarm)
+            for name, wire in self._ports.items():
+                own = copy_names(name, self.plan.copies)
+                self._own[wire] = [wire._replace(name=top.scope.port(one)) for one in own]
+                ports |= zip(own, self._own[wire], strict=True)
         ports |= {bus.name: Wire(top.scope.port(bus.name), len(bus.nets)) for bus in extras}
         names = [top.scope.name(f"copy{copy}") for copy in range(self.plan.copies)]
         self._share()
@@ -77,7 +88,11 @@ class TriplicatedWriter(HierarchyWriter):
             connections = self._connections(written, outputs, copy)
             top.instantiate(written.module, name, connections, self.parts.keep_instance)
         top.statements += later
-        self._write_ports(outputs, ports)
+        if self.plan.options.copy_pins:
+            self._write_copy_ports(outputs)
+        else:
+            self._write_ports(outputs, ports)
+        self._write_alarm(ports)
         return top, ports
 
     def from_elsewhere(self, text: LogicText, bit: Bit) -> Ref:
@@ -137,10 +152,13 @@ class TriplicatedWriter(HierarchyWriter):
     def write_boxes(self, text: InstanceText) -> None:
         instance, top = text.instance, self._top
         for label, cell, box in self.live_boxes(instance):
-            pins = {
-                pin: assigned(self._at_top(text, bits, f"{label}_{pin}"))
-                for pin, bits in pins_of(cell, box).items()
-            }
+            pins: dict[str, str] = {}
+            for pin, bits in pins_of(cell, box).items():
+                if self.plan.options.copy_pins:
+                    own = self._each_at_top(text, bits, f"{label}_{pin}")
+                    pins |= zip(copy_names(pin, len(own)), map(assigned, own), strict=True)
+                else:
+                    pins[pin] = assigned(self._at_top(text, bits, f"{label}_{pin}"))
             self.place_box(top, "", box.name, cell, box, pins)
         for _, cell in instance.cells_of("$tribuf"):
             pins = cell["connections"]
@@ -181,9 +199,23 @@ class TriplicatedWriter(HierarchyWriter):
                         net for net in own if net not in self._shared and net not in nets.driven
                     ]
                     if fresh:
-                        wire = top.wire(f"{box.name}_{pin}", len(fresh))
+                        wire = self._box_wire(f"{box.name}_{pin}", len(fresh))
                         self._hints[wire] = f"{label}_{pin}"
                         self._shared |= zip(fresh, wire.bits, strict=True)
+
+    def _box_wire(self, hint: str, width: int) -> Wire:
+        """What a box drives. If each copy has its own, the first one's stands for them all."""
+        if not self.plan.options.copy_pins:
+            return self._top.wire(hint, width)
+        own = [self._top.wire(name, width) for name in copy_names(hint, self.plan.copies)]
+        self._own[own[0]] = own
+        return own[0]
+
+    def _for_copy(self, wire: Wire, copy: int) -> Wire:
+        return self._own[wire][copy] if wire in self._own else wire
+
+    def _ref_for_copy(self, ref: Ref, copy: int) -> Ref:
+        return ref if isinstance(ref, str) else ref._replace(wire=self._for_copy(ref.wire, copy))
 
     def _number_copies(self, names: Sequence[str]) -> None:
         """What was written once is there in every copy. The top has the single registers."""
@@ -206,9 +238,11 @@ class TriplicatedWriter(HierarchyWriter):
             if name in outputs:
                 connections.append((port.name, outputs[name].slice(copy * port.width, port.width)))
             else:
-                connections.append((port.name, self._ports[name].name))
+                connections.append((port.name, self._for_copy(self._ports[name], copy).name))
         for port, outer, is_output in written.links:
-            part = outer.slice(copy * port.width, port.width) if is_output else outer.name
+            part = self._for_copy(outer, copy).name
+            if is_output:
+                part = outer.slice(copy * port.width, port.width)
             connections.append((port.name, part))
         return connections
 
@@ -221,6 +255,22 @@ class TriplicatedWriter(HierarchyWriter):
             wire = self._vote(text, text.value(list(own.values())), len(own), hint)
             voted = dict(zip(own, wire.bits, strict=True))
         return [voted.get(net) or self._shared[net] for net in nets]
+
+    def _each_at_top(self, text: InstanceText, bits: Sequence[Bit], hint: str) -> list[list[Ref]]:
+        """The same for each copy, with no vote."""
+        count, nets = self.plan.copies, [self._nets.of(text.instance, bit) for bit in bits]
+        own = {net: bit for net, bit in zip(nets, bits, strict=True) if net not in self._shared}
+        each: list[dict[Net, Ref]] = [{} for _ in range(count)]
+        if own:
+            copies = self._top.wire(f"{text.path}{hint}_copies", count * len(own))
+            value = text.value(list(own.values()))
+            text.add(f"assign {text.send(copies, hint, len(own)).name} = {value};")
+            for copy, refs in enumerate(each):
+                refs |= zip(own, copies.bits[copy * len(own) :], strict=False)
+        return [
+            [refs.get(net) or self._ref_for_copy(self._shared[net], copy) for net in nets]
+            for copy, refs in enumerate(each)
+        ]
 
     def _vote(self, text: InstanceText, value: str, width: int, hint: str) -> Wire:
         """A wire of the top, with the majority of a value that each copy has."""
@@ -289,7 +339,32 @@ class TriplicatedWriter(HierarchyWriter):
             for number, copies in enumerate(outputs.values()):
                 bits = [bit for wire in own[number :: len(outputs)] for bit in wire.bits]
                 top.add(f"assign {joined(bits)} = {copies.name};")
-        for bus in (bus for bus in extras if bus.alarm):
+
+    def _write_copy_ports(self, outputs: Mapping[str, Wire]) -> None:
+        top, module = self._top, self.plan.top.module
+        for name, wire in self._ports.items():
+            for own in self._own[wire]:
+                top.ports.append(f"{module['ports'][name]['direction']} wire {own.type}{own.name}")
+            if name not in outputs:
+                continue
+            nets = [self._nets.of(self.plan.top, bit) for bit in module["ports"][name]["bits"]]
+            for copy, own in enumerate(self._own[wire]):
+                refs = outputs[name].bits[copy * wire.width : (copy + 1) * wire.width]
+                for place, net in enumerate(nets):
+                    if net in self._shared:
+                        refs[place] = self._ref_for_copy(self._shared[net], copy)
+                # A memory may drive the port itself.
+                if wired := [
+                    pair for pair in zip(own.bits, refs, strict=True) if pair[0] != pair[1]
+                ]:
+                    left, right = zip(*wired, strict=True)
+                    top.add(f"assign {assigned(left)} = {joined(right)};")
+
+    def _write_alarm(self, ports: Mapping[str, Wire]) -> None:
+        plan, top = self.plan, self._top
+        for bus in (bus for bus in plan.claimed.netlist.extra_ports if bus.alarm):
+            if plan.options.copy_pins:
+                top.ports.append(f"output wire {ports[bus.name].type}{ports[bus.name].name}")
             count = plan.copies
             tests = [
                 f"{wire.name} != {{{count}{{{wire.slice(0, wire.width // count)}}}}}"

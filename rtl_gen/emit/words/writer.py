@@ -3,16 +3,17 @@
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ....hdl.surroundings import Box
 from ....hdl.word_design import REAL
-from ..identifiers import Scope, plain
+from ...copy_pins import copy_names, with_copy_ports
+from ..identifiers import Scope, plain, unescaped
 from ..verilog import Verilog
 from .hierarchy import Contents, HierarchyWriter, Stored
 from .in_place import InPlaceWriter
 from .plan import Plan
-from .text import ModuleText, attribute_text, attributes_of, folded, on_lines
+from .text import ModuleText, Wire, attribute_text, attributes_of, folded, on_lines
 from .triplicated import TriplicatedWriter
 
 # What Verilator's lint says of any netlist that is written back, whatever its source was like.
@@ -68,7 +69,7 @@ def write_words(plan: Plan, notes: Sequence[str]) -> WordLevel:
     own = identifiers([interface.clock, interface.reset or ""]) if interface.has_own_clock else {}
     outputs = netlist.extra_ports if plan.options.unvoted else netlist.all_output_ports
     buffers = {box.name: box for box in netlist.surroundings.boxes if box.name not in plan.boxes}
-    return WordLevel(
+    written = WordLevel(
         text="\n".join(lines),
         top=writer.top_name,
         clock=own.get(interface.clock, ""),
@@ -81,6 +82,24 @@ def write_words(plan: Plan, notes: Sequence[str]) -> WordLevel:
         boxes={**writer.contents.boxes, **buffers},
         memories=writer.contents.arrays,
         modules=writer.parts.texts,
+    )
+    return _with_copies(written, plan, ports) if plan.options.copy_pins else written
+
+
+def _with_copies(written: WordLevel, plan: Plan, ports: Mapping[str, Wire]) -> WordLevel:
+    """Each copy has its own pins on a memory too, and those are joined like the module's."""
+    count, netlist = plan.copies, plan.claimed.netlist
+    copies = {
+        name: tuple(unescaped(ports[own].name) for own in copy_names(name, count))
+        for name in plan.top.module["ports"]
+        if name in ports
+    }
+    copies |= {name: copy_names(name, count) for name in sorted(netlist.surroundings.cut_ports)}
+    return replace(
+        written,
+        outputs={bus.name: bus.name for bus in netlist.extra_ports} | dict(written.outputs),
+        boxes={name: with_copy_ports(box, count) for name, box in written.boxes.items()},
+        copies=copies,
     )
 
 

@@ -98,7 +98,7 @@ def open_request(
     hardens_this = hardens == "always"
     if hardens == "tables":
         hardens_this = isinstance(loaded.source, FlowTable) or "netlist" in chosen
-    if hardening.scheme is None and not hardens_this:
+    if hardening.scheme is None and not hardens_this and not hardening.copy_pins:
         hardening = replace(hardening, scheme=schemes.PLAIN)
     hardening = replace(hardening, scheme=schemes.scheme_name(loaded.source, hardening))
 

@@ -53,6 +53,7 @@ class Scenario:
     def of(cls, implementation: Implementation, environment: Environment) -> "Scenario":
         netlist, rates, clock = implementation.netlist, environment.rates, environment.hertz
         faults = models.faults_of(rates, tie_off_reset(netlist), clock, implementation.as_built)
+        _check_own_arrays(implementation, faults)
         closed, source = None, implementation.claimed.claim.source
         if isinstance(source, Netlist):
             check_reset_level(source)
@@ -158,6 +159,18 @@ class Scenario:
 
 def _flop_rate(faults: Faults) -> float:
     return peak(faults.site_rates.get(FLOP_TYPE, faults.upset_rate))
+
+
+def _check_own_arrays(implementation: Implementation, faults: Faults) -> None:
+    """The netlist votes on what the copies write to a memory. With `--copy-pins` nothing does."""
+    hardened = implementation.hardened
+    in_gates = faults.gate_error or faults.site_rates or faults.diodes
+    held = faults.stuck or faults.intermittent
+    if hardened.copies and hardened.memory_schemes and (in_gates or held):
+        raise BadInput(
+            "with --copy-pins, a fault in a gate can leave a wrong word in its copy's memory, "
+            "which is not modelled; give only upset rates, or drop --copy-pins"
+        )
 
 
 def _memory_rate(netlist: Netlist, faults: Faults, environment: Environment) -> float:

@@ -63,6 +63,11 @@ def _memory_warnings(hardened: HardenedDesign, source: Netlist) -> list[str]:
             f"the memory {listing(copied)} is copied and its reads are voted, but only a write "
             "repairs a word, so upsets pile up in those that are not rewritten"
         )
+        if hardened.options.copy_pins:
+            warnings.append(
+                f"each copy writes its own array of {listing(copied)}, so a fault in a copy's "
+                "gates or pins can leave wrong words there, which pile up in the same way"
+            )
     return warnings
 
 

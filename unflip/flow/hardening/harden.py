@@ -13,6 +13,7 @@ from ...hdl.power_up import after_reset
 from ...results.base import Identity
 from ...rtl_gen import schemes
 from ...rtl_gen.claim import ClaimedNetlist
+from ...rtl_gen.emit.copy_pin_verilog import write_copy_pin_verilog
 from ...rtl_gen.emit.table_verilog import write_table_verilog
 from ...rtl_gen.emit.verilog import Verilog, write_verilog
 from ...rtl_gen.emit.words.plan import Plan
@@ -21,9 +22,11 @@ from ...rtl_gen.emit.words.writer import WordLevel, write_words
 from ...rtl_gen.formal.starvation import with_guarantee
 from ...rtl_gen.options import Hardening
 from ...rtl_gen.schemes.memories import memory_schemes, protect_memories
+from ...rtl_gen.targets.pins import copy_pins
 from ..models import inputs_of
 from ..reading.design import LoadedDesign, require_plain
 from ..workspace import Workspace
+from .copy_pins import check_copy_pins
 
 
 @dataclass(frozen=True)
@@ -63,6 +66,8 @@ class HardenedDesign:
         if scheme.summary_on_registers and not claim.covers_gates:
             summary = scheme.summary_on_registers
         text = summary.format(t="1 fault a cycle" if t == 1 else f"{t} faults a cycle")
+        if self.options.copy_pins:
+            text = text.replace(", the last voters aside", ", or on a copy's pins")
         if claim.excluded and claim.budget:
             text += f", but not in the {len(claim.excluded)} that are left out"
         return text
@@ -103,6 +108,27 @@ class HardenedDesign:
     @cached_property
     def verilog(self) -> Verilog:
         return self.to_verilog(protect=True)
+
+    @cached_property
+    def copies(self) -> dict[str, str]:
+        """Under `--copy-pins`, the design's own port bit for each pin of a copy."""
+        if not self.options.copy_pins:
+            return {}
+        original, module = self.design.original, None
+        if isinstance(self.verilog, WordLevel):
+            assert original and original.elaboration and original.elaboration.top
+            module = original.elaboration.top.module
+        return copy_pins(self.netlist, self.verilog, module)
+
+    @cached_property
+    def with_one_pin_each(self) -> "HardenedDesign":
+        """What can be simulated in the source's place. A proof ties the copies' pins to it."""
+        if not self.options.copy_pins:
+            return self
+        return harden_design(
+            self.design,
+            replace(self.options, scheme=self.scheme_name, copy_pins=False, unvoted=False),
+        )
 
     @cached_property
     def why_flat(self) -> str | None:
@@ -164,6 +190,9 @@ class HardenedDesign:
         require_plain(
             self.design, f"it cannot be written as flat gates{f' ({words})' if words else ''}"
         )
+        if self.options.copy_pins:
+            copies = 2 * self.options.t + 1
+            return write_copy_pin_verilog(self.netlist, copies, [self.title], protect=protect)
         netlist, codes = drop_ideal_voters(self.netlist), self.claimed.claim.state_codes()
         if codes:
             return write_table_verilog(netlist, codes, self.title, protect=protect)
@@ -186,8 +215,12 @@ def harden_design(
     """`inputs` matter only to `voter="auto"`, which suits each voter to its output."""
     scheme = schemes.SCHEMES[schemes.scheme_name(design.source, options)]
     whole = not (options.only or options.exclude)
-    if not scheme.has_words or options.voter == "auto" or options.unvoted:
-        choice = "--unvoted" if options.unvoted else f"--voter {options.voter}"
+    if options.copy_pins:
+        check_copy_pins(design, options)
+        options = replace(options, unvoted=True)
+    lacks_voters = options.unvoted and not options.copy_pins
+    if not scheme.has_words or options.voter == "auto" or lacks_voters:
+        choice = "--unvoted" if lacks_voters else f"--voter {options.voter}"
         choice = choice if scheme.has_words else f"scheme {options.scheme}"
         require_plain(design, f"{choice} does not apply")
     start = design.source

@@ -13,6 +13,7 @@ from ...rtl_gen.emit.identifiers import unescaped
 from ...rtl_gen.emit.words.writer import WordLevel
 from ..workspace import Workspace
 from .amaranth_source import amaranth_source
+from .copy_pins import JOIN_ON_THE_BOARD
 from .exposure import exposure_of
 from .harden import HardenedDesign
 from .lost_checks import lost_checks
@@ -31,7 +32,9 @@ def write_rtl(hardened: HardenedDesign, workspace: Workspace) -> RtlFiles:
     for name, identifier in [*names, *verilog.inputs.items(), *verilog.outputs.items()]:
         if identifier and unescaped(identifier) != name:
             workspace.warn(f"port {name} is called {unescaped(identifier)} in the Verilog")
-    if interface.has_own_clock and netlist.extra_ports:
+    if hardened.copies:
+        workspace.warn(JOIN_ON_THE_BOARD)
+    elif interface.has_own_clock and netlist.extra_ports:
         added = listing([bus.name for bus in netlist.extra_ports])
         workspace.warn(f"the module has ports that the source has not: {added}")
     if hardened.why_flat and hardened.scheme.has_words:
@@ -62,7 +65,7 @@ def write_design(hardened: HardenedDesign, workspace: Workspace) -> Hardened:
     netlist, verilog = hardened.netlist, hardened.verilog
     files = write_rtl(hardened, workspace)
     is_table = isinstance(hardened.design.source, FlowTable)
-    amaranth = _write_amaranth(hardened, workspace) if is_table else None
+    amaranth = _write_amaranth(hardened, workspace) if is_table and not hardened.copies else None
     if isinstance(verilog, WordLevel):
         registers = dict(verilog.regs)
     else:
@@ -74,7 +77,7 @@ def write_design(hardened: HardenedDesign, workspace: Workspace) -> Hardened:
         verilog=files.verilog,
         blif=files.blif,
         amaranth=amaranth,
-        amaranth_proof="not run" if is_table else None,
+        amaranth_proof="not run" if amaranth else None,
         state_codes=hardened.claimed.claim.state_codes(),
         flip_flops=len(netlist.flops),
         gates=netlist.gate_count,
@@ -82,6 +85,7 @@ def write_design(hardened: HardenedDesign, workspace: Workspace) -> Hardened:
         memories=hardened.memory_schemes or None,
         exposed=exposure.parts or None,
         crossings=exposure.crossings or None,
+        copies=hardened.copies or None,
         protection=hardened.protection,
         _design=hardened.design,
         _options=hardened.options,

@@ -5,7 +5,7 @@ from pathlib import Path
 from ...config.options import Simulator
 from ...hdl.host import tools
 from ...hdl.host.errors import CheckFailed
-from ...hdl.netlist import Netlist
+from ...hdl.netlist import Netlist, Role
 from ...hdl.table import FlowTable
 from ...results.formatting import listing
 from ...results.proof import Proved
@@ -47,8 +47,8 @@ def prove_implementation(
         detail = f"protected registers were merged with {listing(implementation.stand_ins)}"
     source_check = None
     if isinstance(design.source, Netlist):
-        seed = hardened.options.seed
-        source_check = check_source(design, hardened.verilog, hardened.netlist, seed, quick=quick)
+        seed, joined = hardened.options.seed, hardened.with_one_pin_each
+        source_check = check_source(design, joined.verilog, joined.netlist, seed, quick=quick)
         if source_check.matches is False:
             faithful, detail = False, source_check.detail
 
@@ -70,8 +70,9 @@ def prove_implementation(
         recovers=proof.recovers,
         alarm_works=proof.alarm,
         budget=proof.budget,
-        unprotected=list(dict.fromkeys([*exposure.parts, *proof.unprotected])),
+        unprotected=list(dict.fromkeys([*exposure.parts, *_unprotected(implementation)])),
         memories=hardened.memory_schemes or None,
+        copies=hardened.copies or None,
         exposed=exposure.parts or None,
         crossings=exposure.crossings or None,
         culprits=list(proof.culprits),
@@ -83,11 +84,26 @@ def prove_implementation(
     )
 
 
+def _unprotected(implementation: Implementation) -> list[str]:
+    """A copy's own pins, and the cells that carry its reset, were checked to reach it alone."""
+    netlist, proof = implementation.netlist, implementation.proof
+    if not implementation.hardened.copies or not proof.proved:
+        return list(proof.unprotected)
+    own = {netlist.interface.clock, netlist.interface.reset}
+    own |= {netlist.names[net] for net in netlist.inputs}
+    trees = (net for net in netlist.gate_nets if netlist.gate(net).role is Role.RESET_TREE)
+    own |= {netlist.names[net] for net in trees}
+    return [name for name in proof.unprotected if name not in own]
+
+
 def _flaw_in_text(implementation: Implementation) -> str | None:
-    """Word-level Verilog is not the netlist gate for gate, so it is read back and proved too."""
+    """Word-level Verilog is not the netlist gate for gate, so it is read back and proved too.
+
+    So is any with a pin for each copy, since the netlist has those joined.
+    """
     hardened = implementation.hardened
     verilog = hardened.verilog
-    if not isinstance(verilog, WordLevel):
+    if not isinstance(verilog, WordLevel) and not verilog.copies:
         return None
     try:
         text, memories = read_words(hardened.netlist, verilog)
@@ -96,7 +112,8 @@ def _flaw_in_text(implementation: Implementation) -> str | None:
         raise
     except CheckFailed as failure:
         return f"the Verilog that was written is not the design ({failure})"
-    if not all(votes_reads(memory, hardened.options.t) for memory in memories):
+    t, own_pins = hardened.options.t, hardened.options.copy_pins
+    if not all(votes_reads(memory, t, own_pins=own_pins) for memory in memories):
         return "the Verilog that was written does not vote a memory's reads"
     proof = prove(read_back.built)
     if not proof.equivalent:

@@ -15,7 +15,14 @@ from ...results.formatting import listing
 from ...rtl_gen.emit.words.writer import WordLevel
 from ...rtl_gen.targets import boards, fpga
 from ...rtl_gen.targets.pin_files import Constraints
-from ...rtl_gen.targets.pins import all_bits, choose_pins, clock_ports, port_bits, word_ports
+from ...rtl_gen.targets.pins import (
+    all_bits,
+    choose_copy_pins,
+    choose_pins,
+    clock_ports,
+    port_bits,
+    word_ports,
+)
 from ..hardening.harden import HardenedDesign
 from ..workspace import Workspace
 
@@ -79,7 +86,8 @@ def synthesise_design(hardened: HardenedDesign, target: Target) -> fpga.Synthesi
 def pins_for(hardened: HardenedDesign, target: Target, workspace: Workspace) -> PinFile:
     """The user's, once it is checked, or else one with pins that are picked from the board's."""
     ports = _ports(hardened)
-    known = [*ports.clocks, *(own.clock for own in hardened.netlist.surroundings.domains.values())]
+    known = [hardened.copies.get(clock, clock) for clock in ports.clocks]
+    known += [own.clock for own in hardened.netlist.surroundings.domains.values()]
     for name in target.domain_clock.keys() - known:
         raise BadInput(f"{hardened.design.name} has no clock {name}; {suggest(name, known)}")
     if target.pins is not None:
@@ -87,6 +95,9 @@ def pins_for(hardened: HardenedDesign, target: Target, workspace: Workspace) -> 
         mhz = _check_pins(ports, target, text, workspace)
         # With several clocks each frequency is for one of them, and nextpnr reads those itself.
         return PinFile(text, mhz if hardened.netlist.surroundings.plain else None)
+    if hardened.copies:
+        name, board = hardened.design.name, str(target.board)
+        return PinFile(choose_copy_pins(name, ports.bits, board, board_of(target)))
     clock, *others = ports.clocks or [""]
     text = choose_pins(hardened.design.name, ports.bits, clock, str(target.board), board_of(target))
     if others:
@@ -100,22 +111,34 @@ def pins_for(hardened: HardenedDesign, target: Target, workspace: Workspace) -> 
 
 
 def route_design(hardened: HardenedDesign, target: Target, pins: PinFile) -> Routed:
-    return place(hardened.design.name, synthesise_design(hardened, target), target, *pins)
+    synthesis = synthesise_design(hardened, target)
+    return place(hardened.design.name, synthesis, target, *pins, copies=hardened.copies)
 
 
 def route_for_size(hardened: HardenedDesign, target: Target) -> Routed:
     """On any pins of the device. The layout gives a size and a speed, but fits no board."""
-    return place(hardened.design.name, synthesise_design(hardened, target), target, None)
+    synthesis = synthesise_design(hardened, target)
+    return place(hardened.design.name, synthesis, target, None, copies=hardened.copies)
 
 
 def _ports(hardened: HardenedDesign) -> _Ports:
     netlist, original = hardened.netlist, hardened.design.original
+    if hardened.copies:
+        joined = _ports(hardened.with_one_pin_each)
+        single = [bit for bit in joined.bits if bit not in hardened.copies.values()]
+        clocks = [pin for clock in joined.clocks for pin in _pins_of(hardened, clock)]
+        return _Ports([*hardened.copies, *single], clocks)
     if isinstance(hardened.verilog, WordLevel):
         assert original and original.elaboration and original.elaboration.top
         ports = word_ports(netlist, hardened.verilog, original.elaboration.top.module)
         return _Ports(all_bits(ports), clock_ports(netlist, ports))
     bits = port_bits(drop_ideal_voters(netlist), hardened.verilog)
     return _Ports(bits, bits[:1])
+
+
+def _pins_of(hardened: HardenedDesign, bit: str) -> list[str]:
+    """Each copy's pin for a port bit of the design."""
+    return [pin for pin, own in hardened.copies.items() if own == bit]
 
 
 def _check_pins(ports: _Ports, target: Target, text: str, workspace: Workspace) -> float | None:
@@ -148,16 +171,19 @@ def place(
     target: Target,
     pins: str | None,
     pins_mhz: float | None = None,
+    *,
+    copies: Mapping[str, str] = {},
 ) -> Routed:
     """Each clock must meet both the options and the pin file. With neither, the oscillator.
 
-    `pins_mhz` is what the pin file asks of every clock.
+    `pins_mhz` is what the pin file asks of every clock. `copies` has the design's port bit for each
+    pin of a copy.
     """
     board = board_of(target)
     asked = (target.mhz, pins_mhz, *target.domain_mhz.values())
     mhz = max((mhz for mhz in asked if mhz), default=board.pins().mhz)
     try:
-        routing = fpga.route(synthesis, board, pins, mhz, target.seed)
+        routing = fpga.route(synthesis, board, pins, mhz, target.seed, copies=copies)
     except ToolFailed as failed:
         reason = failed.reason.removeprefix("ERROR: ")
         if pins and target.pins and any(word in reason.lower() for word in _PIN_ERRORS):
@@ -169,7 +195,9 @@ def place(
                 f"not fit the device ({reason}); choose a larger board, or harden less"
             ) from None
         raise
-    targets = _targets(synthesis, routing, target, board.family.read_pins(pins or ""), mhz)
+    constraints = board.family.read_pins(pins or "")
+    clocks = [(copies.get(net or "", net), own) for net, own in constraints.clocks]
+    targets = _targets(synthesis, routing, target, constraints._replace(clocks=clocks), mhz)
     targets = {net: max(own, pins_mhz or 0) or board.pins().mhz for net, own in targets.items()}
     if targets:
         mhz = targets[min(targets, key=lambda net: routing.clocks[net].fmax_mhz)]
