@@ -7,14 +7,16 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Executor, Future
+from concurrent.futures import Executor, Future, wait
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 from typing import Any, TypeVar
 
-from ...hdl.host.errors import BadInput, ToolError
+from ...hdl.host.errors import BadInput
 from ...hdl.host.files import write_files
+from .cluster import RECOUNT_SECONDS, connected
 
 # The version of a saved chunk's layout.
 FORMAT = 1
@@ -41,17 +43,18 @@ class Workers:
             raise BadInput(f"cannot run {self.jobs} jobs at once; give 1 or more")
 
     @contextmanager
-    def executor(self, tasks: int) -> Iterator[tuple[Executor | None, int]]:
-        """Something to submit to, or None to work in this process, and how many it runs at once."""
+    def executor(self, tasks: int) -> Iterator[tuple[Executor | None, Callable[[], int]]]:
+        """Something to submit to, or None to work in this process, and how to ask how many tasks
+        it can run at once just now."""
         if self.cluster is not None:
-            with _dask_client(self.cluster) as client:
-                yield client.get_executor(pure=False), max(sum(client.nthreads().values()), 1)
+            with connected(self.cluster) as cluster:
+                yield cluster.executor, cluster.threads
             return
         # Imported here to keep start-up quick for commands that run no workers.
         from loky import cpu_count, get_reusable_executor
 
         if (jobs := min(self.jobs or cpu_count(), tasks)) <= 1:
-            yield None, 1
+            yield None, lambda: 1
             return
         # Each core has a worker already, so NumPy must start no threads of its own.
         one_thread = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
@@ -59,7 +62,7 @@ class Workers:
             jobs, env=one_thread, initializer=_follow, initargs=(os.getpid(),)
         )
         try:
-            yield pool, jobs
+            yield pool, lambda: jobs
         except BaseException as error:
             if not isinstance(error, GeneratorExit):
                 pool.shutdown(kill_workers=True)
@@ -75,13 +78,16 @@ class Workers:
                 yield from map(work, items)
                 return
             pending: deque[Future[T]] = deque()
+            waiting = iter(items)
             try:
-                for item in items:
-                    pending.append(executor.submit(work, item))
-                    if len(pending) >= 2 * width:
+                while True:
+                    for item in islice(waiting, max(2 * width() - len(pending), 0)):
+                        pending.append(executor.submit(work, item))
+                    if not pending:
+                        return
+                    # Workers may join a cluster, or leave it, while one result is awaited.
+                    if wait([pending[0]], RECOUNT_SECONDS).done:
                         yield pending.popleft().result()
-                while pending:
-                    yield pending.popleft().result()
             finally:
                 for future in pending:
                     future.cancel()
@@ -133,23 +139,3 @@ def _follow(parent: int) -> None:
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()
-
-
-@contextmanager
-def _dask_client(address: str) -> Iterator[Any]:
-    try:
-        # Dask is an optional extra.
-        from distributed import Client
-    except ImportError:
-        raise ToolError(
-            "--cluster needs Dask; install it with `pip install 'dask[distributed]'`"
-        ) from None
-    try:
-        client = Client(address, timeout=10, set_as_default=False)  # type: ignore[no-untyped-call]
-    except (OSError, ValueError) as error:
-        raise ToolError(
-            f"cannot reach a Dask scheduler at {address} ({error}); start `dask scheduler`"
-        ) from None
-    with client:
-        client.wait_for_workers(1)
-        yield client
