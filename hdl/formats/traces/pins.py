@@ -195,7 +195,8 @@ def _best_scope(dump: Dump, pins: Pins, scopes: Mapping[str, list[Variable]]) ->
         if found.keys() >= needed:
             inner = sum(bool(names[name]) or name in children.get(scope, ()) for name in pins.inner)
             is_named_so = scope.rpartition(".")[2].casefold() == pins.module.casefold()
-            scores[scope] = (len(found), inner, is_named_so)
+            # The root is a bench, unless it has the design's name.
+            scores[scope] = (len(found), inner, is_named_so, "." in scope)
             signals[scope] = {bit: (own.variable.code, own.place) for bit, own in found.items()}
     if not scores:
         return None
