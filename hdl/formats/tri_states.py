@@ -33,40 +33,60 @@ def has_tri_states(modules: Json) -> bool:
     return any(_is_buffer(cell) for own in modules.values() for cell in own["cells"].values())
 
 
+def modules_losing_z(modules: Json) -> list[str]:
+    """Those in which a z is not one last choice before its port. Yosys would drive that port."""
+    return [
+        name
+        for name, module in modules.items()
+        if is_logic(module) and (_passing_z(module) or _ties_pad_to_z(module))
+    ]
+
+
 def refuse_lost_z(modules: Json, path: Path, origins: Mapping[str, Path]) -> None:
-    """Refuse a z that would reach a port through more logic, for the port would then be driven."""
     for module in filter(is_logic, modules.values()):
-        cells = list(module["cells"].values())
-        ports = [port for port in module["ports"].values() if port["direction"] != "input"]
-        port_bits = {bit for port in ports for bit in port["bits"]}
-        drivers = Counter(bit for cell in filter(_is_buffer, cells) for bit in _outputs(cell))
-        # Several buffers on one inner net are a bus, which becomes a multiplexer.
-        floating = {bit for bit, count in drivers.items() if count == 1 and bit not in port_bits}
-        if not floating and not any("z" in _data(cell) for cell in cells if not _is_buffer(cell)):
-            continue
-        ends = set(port_bits)
+        if cell := _passing_z(module):
+            place = source_place(cell["attributes"].get("src", ""), origins)
+            what = "a z passes through more logic, or a register, on its way to a port"
+            remedy = "write it as `assign pin = enable ? value : 1'bz`"
+            raise Unsupported.of(path, place, what, remedy)
+
+
+def _ties_pad_to_z(module: Json) -> bool:
+    ports = module["ports"].values()
+    return any(port["direction"] == "inout" and "z" in port["bits"] for port in ports)
+
+
+def _passing_z(module: Json) -> Json | None:
+    """A cell that is no buffer and takes a z to a port, or a buffer that is given one as data."""
+    cells: list[Json] = list(module["cells"].values())
+    ports = [port for port in module["ports"].values() if port["direction"] != "input"]
+    port_bits = {bit for port in ports for bit in port["bits"]}
+    drivers = Counter(bit for cell in filter(_is_buffer, cells) for bit in _outputs(cell))
+    # Several buffers on one inner net are a bus, which becomes a multiplexer.
+    floating = {bit for bit, count in drivers.items() if count == 1 and bit not in port_bits}
+    if not floating and not any("z" in _data(cell) for cell in cells if not _is_buffer(cell)):
+        return None
+    ends = set(port_bits)
+    for cell in cells:
+        if not cell["type"].startswith("$") or cell["type"].startswith("$paramod"):
+            ends.update(bit for bits in cell["connections"].values() for bit in bits)
+    ends.discard("z")
+    floating.add("z")
+    grew = True
+    while grew:
+        grew = False
         for cell in cells:
-            if not cell["type"].startswith("$") or cell["type"].startswith("$paramod"):
-                ends.update(bit for bits in cell["connections"].values() for bit in bits)
-        ends.discard("z")
-        floating.add("z")
-        grew = True
-        while grew:
-            grew = False
-            for cell in cells:
-                outputs = _outputs(cell)
-                passed = {
-                    outputs[place % len(outputs)]
-                    for place, bit in enumerate(_data(cell))
-                    if bit in floating and not (bit == "z" and _is_buffer(cell))
-                }
-                if (passed | floating.intersection(outputs)) & ends:
-                    place = source_place(cell["attributes"].get("src", ""), origins)
-                    what = "a z passes through more logic, or a register, on its way to a port"
-                    remedy = "write it as `assign pin = enable ? value : 1'bz`"
-                    raise Unsupported.of(path, place, what, remedy)
-                grew |= not passed <= floating
-                floating |= passed
+            outputs = _outputs(cell)
+            passed = {
+                outputs[place % len(outputs)]
+                for place, bit in enumerate(_data(cell))
+                if bit in floating and not (bit == "z" and _is_buffer(cell))
+            }
+            if (passed | floating.intersection(outputs)) & ends:
+                return cell
+            grew |= not passed <= floating
+            floating |= passed
+    return None
 
 
 def _is_buffer(cell: Json) -> bool:

@@ -212,7 +212,7 @@ def _module(
 
     def nets(own: list[Any], where: str, line: Place | None) -> list[str]:
         if "z" in own:
-            remedy = "bring its value and its enable out as ports"
+            remedy = "declare it inout, or bring its value and its enable out as ports"
             raise Unsupported.of(path, line, f"{where} is tri-state", remedy)
         if "x" in own and not reading.as_built:
             places = f"; x is assigned at {reading.x_places}" if reading.x_places else ""

@@ -172,12 +172,24 @@ def test_a_synchronous_use_of_an_asynchronous_reset_is_described():
     [
         "assign p = r[0] ? r[1] : r[2] ? 1'b0 : 1'bz;",
         "reg o; always @* case (r) 0: o = 1'bz; 1: o = 0; default: o = d[0]; endcase assign p = o;",
-        "reg o; always @(posedge clk) if (r[0]) o <= r[1]; else o <= 1'bz; assign p = o;",
+        "reg o; always @(posedge clk) if (r[0]) o <= r[1]; else if (r[2]) o <= 1'bz; assign p = o;",
+        "assign p = 1'bz;",
     ],
 )
-def test_a_z_that_would_be_lost_is_refused(body):
-    source = "module m(input clk, input [2:0] d, inout p); reg [2:0] r;\n"
-    source += f"{body}\nalways @(posedge clk) r <= d; endmodule"
+def test_a_z_reaches_its_pad_through_choices_and_registers(body):
+    """Icarus runs the source and the hardened Verilog, and compares z like 0 and 1."""
+    source = "module m #(parameter K = 5) (input clk, input [2:0] d, inout p, output reg q);\n"
+    source += f"reg [2:0] r; {body} always @(posedge clk) {{q, r}} <= {{p, d ^ K[2:0]}}; endmodule"
+    hardened = unflip.harden(write("m.v", source))
+    assert hardened.source_check.matches
+    assert "parameter K = 5" in hardened.verilog.read_text()
+    assert unflip.prove(hardened).proved
+
+
+def test_a_z_that_would_be_lost_is_refused():
+    source = "module m(input clk, input [2:0] d, inout p); reg [2:0] r; wire o;\n"
+    source += "bufif1 (o, r[0], r[1]); assign p = r[2] ? o : d[0];\n"
+    source += "always @(posedge clk) r <= d; endmodule"
     with pytest.raises(unflip.BadInput, match=r"m\.v:2: a z passes through more logic"):
         unflip.load(write("m.v", source))
 

@@ -14,14 +14,14 @@ from ...elaborate.read_options import ReadOptions
 from ...elaborate.refusals import Feedback, Place
 from ...host.errors import BadInput, TooLarge
 from ...word_design import REGISTER_MARK, instance_tree
-from .. import word_level, yosys_json
+from .. import word_level, yosys_json, z_paths
 from ..box_parameters import written_values
 from ..marks import with_marks
 from ..multipliers import AS_ADDERS
 from ..run_yosys import LOG, SECONDS, YosysError, run_yosys
 from ..small_memories import expand_memories
 from ..top_unit import warn_of_choice
-from ..tri_states import has_tri_states, refuse_lost_z
+from ..tri_states import has_tri_states, modules_losing_z, refuse_lost_z
 from ..word_size import check_size
 from . import memory_order
 
@@ -35,14 +35,14 @@ _LOGIC_CELLS = (
 )
 # A black box may act on the world by itself, so it stays even if nothing reads it.
 _BOXES = "t:* t:$* %d * %C %d " + " ".join(f"t:{kind} %d" for kind in _LOGIC_CELLS.split())
+_PROC = "proc -norom\n"
 _TO_WORDS = f"""\
 tee -q -o read.txt ls
 {{hierarchy}}
 tee -q -o used.txt ls
 setattr -set keep 1 {_BOXES}
 tee -q -o boxes.txt dump {_BOXES}
-proc -norom
-"""
+{_PROC}"""
 _SURVEY = "opt_clean\nwrite_json survey.json\n"
 _LATCHES = "flatten\nopt_expr -keepdc\nopt_clean\ntee -q -o latches.txt select -list t:$dlatch\n"
 _MERGE_LABELS = "opt_merge -keepdc c:$procmux$*_CMP*\n"
@@ -124,9 +124,14 @@ def lower(
 
     labels = _MERGE_LABELS if merges_labels else ""
     latches = _LATCHES if reading.stops_at_latch else ""
-    survey = _run(words, memory_order.DUMP + labels + _SURVEY + latches, path)
-    modules = json.loads((survey / "survey.json").read_text("utf-8"))["modules"]
+    surveying = memory_order.DUMP + labels + _SURVEY + latches
+    survey = _run(words, surveying, path)
+    modules = as_read = _modules_in(survey / "survey.json")
     check_size(modules, path, read.origins, reading.keep_memories)
+    if losing := modules_losing_z(modules):
+        words = _with_z_at_ports(words, losing, path)
+        survey = _run(words, surveying, path)
+        modules = _modules_in(survey / "survey.json")
     refuse_lost_z(modules, path, read.origins)
     if latches and (survey / "latches.txt").read_text("utf-8").strip():
         raise Feedback.at(path, None, "the design has a latch")
@@ -170,6 +175,10 @@ def lower(
     netlist = found.netlist
     hierarchy = json.loads((folder / word_level.FILE).read_text("utf-8"))
     read.restore_top_ports(hierarchy)
+    for name in hierarchy["modules"].keys() & losing:
+        # Yosys does not read these from JSON.
+        values = as_read[name].get("parameter_default_values", {})
+        hierarchy["modules"][name]["parameter_default_values"] = values
     flops = {
         name: netlist.names[net] for name, net in found.nets.items() if net in netlist.flop_nets
     }
@@ -186,6 +195,20 @@ def lower(
     values = written_values(surroundings.boxes, dump, read.files, path, reading)
     words = replace(words, top=instance, box_parameters=values)
     return Lowered(found, _registers(design, found), words)
+
+
+def _modules_in(file: Path) -> Any:
+    return json.loads(file.read_text("utf-8"))["modules"]
+
+
+def _with_z_at_ports(words: Elaboration, names: list[str], path: Path) -> Elaboration:
+    """The design with these modules replaced by ones that have each z in a buffer at a port."""
+    before_proc = replace(words, script=words.script.removesuffix(_PROC))
+    modules = _modules_in(_run(before_proc, z_paths.DUMP, path) / z_paths.FILE)
+    rewritten = {name: z_paths.with_buffers_at_ports(modules[name]) for name in names}
+    script = f"delete {' '.join(names)}\nread_json rewritten.json\nopt_expr -keepdc\n"
+    files = {**words.files, "rewritten.json": json.dumps({"modules": rewritten})}
+    return replace(words, script=words.script + script, files=files)
 
 
 def _run(start: Elaboration, finish: str, path: Path) -> Path:
