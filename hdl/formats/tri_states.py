@@ -100,6 +100,8 @@ def _data(cell: Json) -> list[Bit]:
     pins = cell["connections"]
     if cell["type"] in ("$mux", "$pmux", "$tribuf", "$buf", "$pos"):
         return [*pins["A"], *pins.get("B", ())]
+    if cell["type"] == "$shiftx":
+        return list(pins["A"])
     return list(pins["D"]) if cell["type"].startswith("$") and "Q" in pins and "D" in pins else []
 
 

@@ -23,6 +23,7 @@ _PASSING = {
     "$pos": ("A", "Y"),
     "$mux": ("AB", "Y"),
     "$pmux": ("AB", "Y"),
+    "$shiftx": ("A", "Y"),
     "$dff": ("D", "Q"),
     "$adff": ("D", "Q"),
     "$dffe": ("D", "Q"),
@@ -77,6 +78,8 @@ class _Rewriter:
         result, grew = _result(cell), False
         words = [cell["connections"][pin] for pin in _PASSING[cell["type"]][0]]
         words.append(cell["parameters"].get("ARST_VALUE", "")[::-1])
+        if cell["type"] == "$shiftx" and not self._floats.keys().isdisjoint(words[0]):
+            words = [["z"] * len(result)]
         for word in words:
             for index, bit in enumerate(word[: len(result)] if _is_wire(cell) else word):
                 place = index % len(result)

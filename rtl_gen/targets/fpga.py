@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from ...hdl.elaborate.original import Elaboration
 from ...hdl.host import tools
+from ...hdl.host.errors import BadInput
 from ...hdl.host.progress import task
 from ...hdl.word_design import Json
 from ..emit.verilog import Verilog
@@ -149,6 +150,8 @@ def route(
     design's port bit for each pin of a copy.
     """
     family = board.family
+    if with_pads:
+        _refuse_tied_pads(synthesis)
     arguments = [*board.device, "--json", "synthesised.json", "--write", "routed.json"]
     arguments += [family.layout_flag, "layout.txt"] if with_pads else ["--out-of-context"]
     arguments += ["--report", "report.json"]
@@ -206,6 +209,17 @@ def _joined_clocks(
         other = joined.get(name, clock)
         joined[name] = other._replace(fmax_mhz=min(clock.fmax_mhz, other.fmax_mhz))
     return joined
+
+
+def _refuse_tied_pads(synthesis: Synthesis) -> None:
+    for name, port in synthesis.top()["ports"].items():
+        tied = [isinstance(bit, str) for bit in port["bits"]]
+        if port["direction"] == "inout" and any(tied) and not all(tied):
+            raise BadInput(
+                f"Yosys ties some bits of the inout port {name} to a constant, as it does where a "
+                "port is only partly driven, and the chip would drive those pins; give them a port "
+                "of their own"
+            )
 
 
 def pack(routing: Routing, family: FpgaFamily) -> bytes:

@@ -174,6 +174,8 @@ def test_a_synchronous_use_of_an_asynchronous_reset_is_described():
         "reg o; always @* case (r) 0: o = 1'bz; 1: o = 0; default: o = d[0]; endcase assign p = o;",
         "reg o; always @(posedge clk) if (r[0]) o <= r[1]; else if (r[2]) o <= 1'bz; assign p = o;",
         "assign p = 1'bz;",
+        "wire o; bufif1 (o, r[0], r[1]); assign p = r[2] ? o : d[0];",
+        "wire [1:0] o = {r[0] ? r[1] : 1'bz, d[0]}; assign p = o[r[2]];",
     ],
 )
 def test_a_z_reaches_its_pad_through_choices_and_registers(body):
@@ -186,12 +188,11 @@ def test_a_z_reaches_its_pad_through_choices_and_registers(body):
     assert unflip.prove(hardened).proved
 
 
-def test_a_z_that_would_be_lost_is_refused():
-    source = "module m(input clk, input [2:0] d, inout p); reg [2:0] r; wire o;\n"
-    source += "bufif1 (o, r[0], r[1]); assign p = r[2] ? o : d[0];\n"
-    source += "always @(posedge clk) r <= d; endmodule"
-    with pytest.raises(unflip.BadInput, match=r"m\.v:2: a z passes through more logic"):
-        unflip.load(write("m.v", source))
+def test_a_pad_that_synthesis_would_drive_by_mistake_is_not_built():
+    source = "module m(input clk, input e, inout [2:0] p, output reg [2:0] q);\n"
+    source += "always @(posedge clk) q <= ~p; assign p = {2'bz, e ? q[1] : 1'bz}; endmodule"
+    with pytest.raises(unflip.BadInput, match="the chip would drive those pins"):
+        unflip.build(write("m.v", source), board="hx8k")
 
 
 def test_buffers_that_drive_a_port_in_turn_are_a_multiplexer():
