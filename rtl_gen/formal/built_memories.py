@@ -1,6 +1,6 @@
-"""Hardware that has memories. Each is cut out as a box, and its voters are proved on their own."""
+"""Hardware that has memories. Each is cut out as a box, and its module is proved on its own."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,7 +10,9 @@ from ...hdl.formats import yosys_json
 from ...hdl.host.errors import BadInput, CheckFailed
 from ...hdl.word_design import Json, has_flag, is_logic
 from ..emit.words.writer import WordLevel
-from .written import votes_reads
+from .budget import Undecided
+from .memory_modules import check_memories
+from .parts import Modules
 
 
 def read_with_boxes(
@@ -18,10 +20,8 @@ def read_with_boxes(
     path: Path,
     reading: ReadOptions,
     verilog: WordLevel,
-    copies: Mapping[str, int],
     library: Collection[str] = (),
 ) -> Elaborated:
-    """`copies` has the number of arrays that each memory should have, by its name in the source."""
     try:
         top = reading.top or next(name for name in modules if has_flag(modules[name], "top"))
         instances = dict(_instances(modules, top, "", frozenset(library)))
@@ -32,27 +32,22 @@ def read_with_boxes(
     prefix = _parent_prefix(placed, instances)
     boxes = {prefix * (name in placed) + name: box for name, box in verilog.boxes.items()}
 
-    arrays = set(verilog.memories.values())
-    outside = {name: module for name, module in modules.items() if name not in arrays}
     for name, box in boxes.items():
         kind = instances.get(name)
-        if not box.memory or kind is None:
-            continue
-        if kind not in verilog.memories or (kind in arrays) != (copies[box.name] == 1):
+        if box.memory and kind not in (None, verilog.memories[box.name].module):
             raise CheckFailed(
                 f"in the netlist, the memory {box.name} is a {kind}, not the design's"
             )
-        if kind not in arrays:
-            alone = ReadOptions(takes_boxes=True, top=kind)
-            voters = yosys_json.from_design({"modules": outside}, path, alone, library).netlist
-            inner = {array.type for array in voters.surroundings.boxes}
-            voted = votes_reads(voters, copies[box.name] // 2, own_pins=bool(verilog.copies))
-            if inner != {verilog.memories[kind]} or not voted:
-                raise CheckFailed(
-                    f"in the netlist, the memory {box.name} is not {copies[box.name]} arrays "
-                    "whose reads are voted"
-                )
-    outside = {name: module for name, module in outside.items() if name not in verilog.memories}
+    # If an instance is missing, reading the whole says so.
+    if all(name in instances for name, box in boxes.items() if box.memory):
+        try:
+            check_memories(Modules(modules, path, library), verilog)
+        except Undecided:
+            raise
+        except CheckFailed as failure:
+            raise CheckFailed(f"in the netlist, {failure}") from None
+    inside = {name for own in verilog.memories.values() for name in (own.module, own.array_module)}
+    outside = {name: module for name, module in modules.items() if name not in inside}
     reading = replace(reading, top=top, boxes=boxes)
     return yosys_json.from_design({"modules": outside}, path, reading, library)
 

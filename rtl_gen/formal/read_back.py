@@ -15,6 +15,7 @@ from ..emit.identifiers import unescaped
 from ..emit.verilog import Verilog, write_verilog
 from .clock_check import check_clocking, check_power_up
 from .domain_check import check_domains, domains_of, with_design_cuts
+from .memory_alarms import check_memory_alarms, memory_alarms
 from .register_match import FlopMap, Matching, Wiring, match_by_name, match_flops
 from .roles import with_roles
 
@@ -87,6 +88,8 @@ def match_to_design(
 
     netlist = design.netlist
     wiring = _wiring(netlist, hardware, verilog, reset)
+    for bus in (bus for bus in netlist.extra_ports if bus.alarm):
+        check_memory_alarms(hardware, _port(hardware.output_ports, verilog.outputs[bus.name], bus))
     matching = match_flops(netlist, verilog, elaborated, wiring, named, same)
     flop_map = matching.flop_map
     if not plain:
@@ -201,8 +204,9 @@ def _wiring(design: Netlist, hardware: Netlist, verilog: Verilog, reset: int | N
         [*hardware.outputs, *hardware.next_nets]
     ):
         raise CheckFailed(f"the netlist uses the clock {verilog.clock} as data")
+    others = {reset, clock, *(net for nets in memory_alarms(hardware) for net in nets)}
     for net in hardware.inputs:
-        if net not in inputs and net not in (reset, clock):
+        if net not in inputs and net not in others:
             raise BadInput(
                 f"the netlist has an input {hardware.names[net]} that {design.name} has not; "
                 "give the module alone"
@@ -253,6 +257,9 @@ def _rebuilt(
             resets=design.flop(bus.nets[0]).resets,
         )
         flops |= zip(kept, new, strict=True)
+
+    for report in memory_alarms(hardware):
+        nets |= dict.fromkeys(report, builder.gate(Kind.ZERO))
 
     def flipped(net: int, inverted: bool) -> int:
         return builder.add(Gate(Kind.NOT, (net,), ideal=True)) if inverted else net

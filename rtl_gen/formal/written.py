@@ -1,9 +1,9 @@
 """Word-level Verilog that unflip wrote, read back as gates so that it can be proved."""
 
 import json
-from dataclasses import replace
+import re
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from ...hdl.elaborate.cells import Elaborated
 from ...hdl.elaborate.read_options import ReadOptions
@@ -13,9 +13,11 @@ from ...hdl.formats.run_yosys import SECONDS, run_yosys
 from ...hdl.netlist import Netlist
 from ..copy_pins import copy_names
 from ..emit.verilog import Verilog
+from ..emit.words.memories import WrittenMemory
 from ..emit.words.writer import WordLevel
 from .budget import Undecided
 from .cnf import Cnf
+from .parts import Modules
 
 # The copies of the logic stay one module, so Yosys breaks that down only once.
 _LOWER = """\
@@ -63,10 +65,10 @@ endmodule
 
 
 class ReadWords(NamedTuple):
-    """The design, and each memory's module of copies and voters, around its arrays as boxes."""
+    """The design with its memories as boxes, and all its modules but the arrays."""
 
     design: Elaborated
-    memories: list[Netlist]
+    modules: Modules
 
 
 def hardware_options(design: Netlist, verilog: Verilog) -> ReadOptions:
@@ -78,27 +80,34 @@ def hardware_options(design: Netlist, verilog: Verilog) -> ReadOptions:
 
 
 def read_words(design: Netlist, verilog: Verilog) -> ReadWords:
-    text, arrays = verilog.text, {}
+    modules = _lowered(verilog, verilog.text, verilog.top)
+    reading = hardware_options(design, verilog)
+    whole = yosys_json.from_design({"modules": modules.json}, modules.path, reading)
+    return ReadWords(whole, modules)
+
+
+def read_memory(verilog: WordLevel, memory: WrittenMemory) -> Modules:
+    """The module of one memory, and those that it uses but for its arrays."""
+    used, stack = {}, [memory.module]
+    while stack:
+        name = stack.pop()
+        used[name] = verilog.modules[name]
+        stack += sorted(set(re.findall(r"\w+", used[name])) & verilog.modules.keys() - used.keys())
+    return _lowered(verilog, "\n".join(used.values()), memory.module)
+
+
+def _lowered(verilog: Verilog, text: str, top: str) -> Modules:
     if isinstance(verilog, WordLevel):
-        arrays = dict(verilog.memories)
-        for array in set(arrays.values()):
-            text = text.replace(verilog.modules[array], "")
+        for memory in verilog.memories.values():
+            text = text.replace(verilog.modules[memory.array_module], "")
     script = _LOWER.format(
-        top=verilog.top,
+        top=top,
         multipliers=AS_ADDERS,
         flattened=f"*{verilog.top}_voter* *{verilog.top}_barrier*",
     )
     path = Path(f"{verilog.top}.v")
     folder = _run(script, {"hardened.v": text, "word_select.v": _WORD_SELECT}, path.name)
-    modules: Any = json.loads((folder / "netlist.json").read_text("utf-8"))
-    whole = yosys_json.from_design(modules, path, hardware_options(design, verilog))
-    reading = ReadOptions(takes_boxes=True)
-    memories = [
-        yosys_json.from_design(modules, path, replace(reading, top=name)).netlist
-        for name, array in arrays.items()
-        if name != array
-    ]
-    return ReadWords(whole, memories)
+    return Modules(json.loads((folder / "netlist.json").read_text("utf-8"))["modules"], path)
 
 
 def _run(script: str, files: dict[str, str], title: str) -> Path:

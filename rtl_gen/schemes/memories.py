@@ -63,6 +63,14 @@ def protect_memories(
     for box in source.surroundings.memories:
         assert box.memory is not None
         scheme = cast(MemoryScheme, schemes[box.name])
+        reports = {"none": False, "tmr": alarm_bits == 2, "secded": alarm_bits > 0}[scheme]
+        if obstacle := why_no_controller(box.memory, options):
+            if scheme == "secded" or box.name in periods:
+                raise BadInput(
+                    f"{box.name} can have neither secded nor a scrubber, because {obstacle}; give "
+                    f"--memory-scheme {box.name}=tmr, and do not scrub it"
+                )
+            reports = False
         protection = MemoryProtection(
             name=box.name,
             memory=box.memory,
@@ -70,13 +78,22 @@ def protect_memories(
             t={"none": 0, "tmr": options.t, "secded": 1}[scheme],
             arrays=2 * options.t + 1 if scheme == "tmr" else 1,
             lanes=_lanes(box.memory, scheme),
-            alarm={"none": False, "tmr": alarm_bits == 2, "secded": alarm_bits > 0}[scheme],
+            alarm=reports,
         )
         if box.name in periods:
             scrub = _scrub(source, box, periods[box.name], options.memory_scrub_port == "spare")
             protection = replace(protection, scrub=scrub)
         protections[box.name] = protection
     return protections
+
+
+def why_no_controller(memory: Memory, options: Hardening) -> str | None:
+    """Why a memory can have nothing round its arrays but a vote, if that is so."""
+    if options.copy_pins:
+        return "under --copy-pins each copy drives an array of its own"
+    if any(port.clock and not port.clock.places for port in memory.ports):
+        return "the clock of one of its ports is tied off"
+    return None
 
 
 def _lanes(memory: Memory, scheme: MemoryScheme) -> tuple[Lane, ...]:
@@ -145,7 +162,7 @@ def _scrub(source: Netlist, box: Box, period: int, spare: bool) -> Scrub:
             f"undo a write on another; {remedy}"
         )
     edge = next(filter(None, map(edge_of, memory.ports)), None)
-    if edge is None or not edge.pin.places:
+    if edge is None:
         raise BadInput(f"{box.name} has no clock for a scrubber to run on; {remedy}")
 
     def borrowed(can_idle: Sequence[bool]) -> int | None:

@@ -11,7 +11,7 @@ from ..rtl_gen.options import Hardening
 from .base import DesignResult, Table, labelled, optional
 from .checks import Check
 from .formatting import listing
-from .proof import SourceCheck, surroundings_rows
+from .proof import Scrubber, SourceCheck, surroundings_rows
 
 if TYPE_CHECKING:
     from amaranth.lib.wiring import Component
@@ -121,6 +121,8 @@ class Hardened(DesignResult):
     """Whether what that source elaborates to has the protection. `prove_amaranth` runs this."""
     memories: dict[str, str] | None = optional()
     """The scheme of each memory that stays a memory."""
+    scrubbers: dict[str, Scrubber] | None = optional()
+    """The `period` and the `guaranteed_period` of each memory's scrubber, in cycles."""
     exposed: dict[str, str] | None = optional()
     """What there is only one of, by name: pads, black boxes, bare memories, derived clocks."""
     crossings: list[str] | None = optional()
@@ -166,7 +168,7 @@ class Hardened(DesignResult):
             ("Protection", self.protection),
             ("Size", f"{self.flip_flops} flip-flops, {self.gates} gates"),
             ("State codes", listing(codes, 6) if codes else None),
-            *surroundings_rows(self.memories, self.exposed, self.crossings),
+            *surroundings_rows(self.memories, self.scrubbers, self.exposed, self.crossings),
             ("Source check", check.detail if check and check.applies else None),
             ("Verilog", f"{self.verilog}, module {self.top}"),
             ("VHDL", f"{self.wrapper}, with {self.wrapper_verilog}" if self.wrapper else None),

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import TypedDict
 
 from .base import DesignResult, Row, Table, optional
 from .checks import Check
@@ -9,14 +10,38 @@ from .formatting import listing
 
 _MEMORY_SCHEMES = {
     "none": "has no protection",
-    "tmr": "is copied, and its reads are voted; only a write repairs a word",
+    "tmr": "is copied, and its reads are voted",
+    "secded": "holds code words, and its reads are corrected",
 }
 
 
+class Scrubber(TypedDict):
+    """Both times are in cycles of its own clock."""
+
+    period: int
+    """That of a sweep over all words, if it never waits for a port."""
+    guaranteed_period: int | None
+    """The longest time between two visits to a word. None if the design may starve it."""
+
+
+def _repairs(scheme: str, scrubber: Scrubber | None) -> str:
+    if scrubber is None:
+        return "" if scheme == "none" else "; only a write repairs a word"
+    if scrubber["guaranteed_period"] is None:
+        return f"; a sweep takes {scrubber['period']:,} cycles, but the design may starve it"
+    return f"; each word is scrubbed within {scrubber['guaranteed_period']:,} cycles"
+
+
 def surroundings_rows(
-    memories: dict[str, str] | None, exposed: dict[str, str] | None, crossings: list[str] | None
+    memories: dict[str, str] | None,
+    scrubbers: dict[str, Scrubber] | None,
+    exposed: dict[str, str] | None,
+    crossings: list[str] | None,
 ) -> list[Row]:
-    rows = [("Memory", f"{name} {_MEMORY_SCHEMES[how]}") for name, how in (memories or {}).items()]
+    rows = [
+        ("Memory", f"{name} {_MEMORY_SCHEMES[how]}{_repairs(how, (scrubbers or {}).get(name))}")
+        for name, how in (memories or {}).items()
+    ]
     if exposed:
         rows.append(("Not copied", listing([f"{name} ({kind})" for name, kind in exposed.items()])))
     return rows + [("Crossing", text) for text in crossings or ()]
@@ -105,6 +130,8 @@ class Proved(DesignResult):
     """The scheme of each memory that stays a memory."""
     copies: dict[str, str] | None = optional()
     """Under `copy_pins`, the design's own port bit for each pin of a copy."""
+    scrubbers: dict[str, Scrubber] | None = optional()
+    """The `period` and the `guaranteed_period` of each memory's scrubber, in cycles."""
     exposed: dict[str, str] | None = optional()
     """What there is only one of, by name: pads, black boxes, bare memories, derived clocks."""
     crossings: list[str] | None = optional()
@@ -130,7 +157,7 @@ class Proved(DesignResult):
             for text, held in properties.items()
             if held is not None
         ]
-        rows += surroundings_rows(self.memories, self.exposed, self.crossings)
+        rows += surroundings_rows(self.memories, self.scrubbers, self.exposed, self.crossings)
         if self.source_check:
             rows.append(("Source check", self.source_check.detail))
         if self.culprits:

@@ -5,19 +5,20 @@ deep in the source. A link carries such a wire through every module on the way.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from ....hdl.elaborate.primitives import is_modelled
 from ....hdl.memory import Bit
 from ....hdl.netlist import bit_names
-from ....hdl.surroundings import Box
+from ....hdl.surroundings import Box, BoxPort
 from ....hdl.word_design import FLIP_FLOPS, Instance, Json, value_text
+from ...memory_layout import ALARM_PIN
 from ..identifiers import Scope, plain, unescaped
 from . import operators
 from .logic import LogicText
-from .memories import copy_pin_memory, memory_module
+from .memories import WrittenMemory, write_memory
 from .parts import Parts, module_stem
 from .plan import Plan
 from .registers import Register, registers_of
@@ -71,13 +72,13 @@ class Contents:
         flops: Those that hold each parity of the source's flip-flops, copy by copy.
         registers: The width of each `reg`.
         boxes: The source's box for each instance of one.
-        arrays: The module that holds the words, for each memory's own module.
+        memories: The modules of each, by its name in the source.
     """
 
     flops: dict[tuple[str, ...], list[Stored]] = field(default_factory=dict)
     registers: dict[str, int] = field(default_factory=dict)
     boxes: dict[str, Box] = field(default_factory=dict)
-    arrays: dict[str, str] = field(default_factory=dict)
+    memories: dict[str, WrittenMemory] = field(default_factory=dict)
 
     def add_register(self, name: str, held: Iterable[tuple[str, bool]]) -> None:
         """`held` has the source's flip-flop for each bit from bit 0, and whether it is inverted."""
@@ -135,6 +136,7 @@ class HierarchyWriter(ABC):
         self.top_name = plain(plan.source.name)
         self.parts = Parts(self.top_name, plan.copies, plan.protect, plan.options.voter == "pos")
         self.contents = Contents()
+        self.memory_alarms: list[Wire] = []
         self.registers = {own: registers_of(own, plan.treatments) for own in plan.top.walk()}
         found = {name for own in self.registers.values() for reg in own for name in reg.flops}
         if missing := plan.treatments.keys() - found:
@@ -251,6 +253,24 @@ class HierarchyWriter(ABC):
                 found.append((name.removeprefix(instance.prefix), cell, self.plan.boxes[name]))
         return found
 
+    def alarm_of(self, outer: ModuleText, box: Box) -> Wire | None:
+        """A new wire of the outer module, if the box is a memory that reports its errors."""
+        if not (box.memory and self.plan.memories[box.name].alarm):
+            return None
+        self.memory_alarms.append(outer.wire(f"{box.name}_alarm", 2))
+        return self.memory_alarms[-1]
+
+    def drive_alarm(
+        self, outer: ModuleText, alarm: Wire, wrong: Sequence[str], lost: Sequence[str]
+    ) -> None:
+        """From the logic's tests for each kind of error, and from the memories'."""
+        any_lost = " || ".join([*lost, *(own.slice(1, 1) for own in self.memory_alarms)])
+        any_wrong = " || ".join([*wrong, *(own.slice(0, 1) for own in self.memory_alarms)])
+        any_lost, any_wrong = any_lost or "1'b0", any_wrong or "1'b0"
+        outer.add(f"assign {alarm.slice(alarm.width - 1, 1)} = {any_lost};")
+        if alarm.width == 2:
+            outer.add(f"assign {alarm.slice(0, 1)} = !({any_lost}) && ({any_wrong});")
+
     def place_box(
         self, text: ModuleText, path: str, label: str, cell: Json, box: Box, pins: Mapping[str, str]
     ) -> None:
@@ -259,13 +279,13 @@ class HierarchyWriter(ABC):
         attributes = attributes_of(cell)
         if box.memory:
             stem = label.rpartition(".")[2]
-            scheme = self.plan.memory_schemes[box.name]
-            if self.plan.options.copy_pins:
-                module, array = copy_pin_memory(self.parts, stem, box.memory, attributes)
-            else:
-                module, array = memory_module(self.parts, stem, box.memory, attributes, scheme)
-            self.contents.arrays[module] = array
-            attributes = {}
+            protection, copy_pins = self.plan.memories[box.name], self.plan.options.copy_pins
+            memory = write_memory(self.parts, stem, protection, attributes, copy_pins=copy_pins)
+            self.contents.memories[box.name] = memory
+            module, attributes = memory.module, {}
+            if ALARM_PIN in pins:
+                alarm = BoxPort(f"{box.name}.{ALARM_PIN}", ALARM_PIN, 2, drives=True)
+                box = box._replace(ports=(*box.ports, alarm))
         else:
             module = Scope().port(box.type)
             if box.parameters:

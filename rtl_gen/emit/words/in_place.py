@@ -13,6 +13,7 @@ from ....hdl.netlist import Interface, Netlist, bit_names
 from ....hdl.surroundings import Domain, Surroundings
 from ....hdl.word_design import Json
 from ...claim import Claim, ClaimedNetlist
+from ...memory_layout import ALARM_PIN
 from ...schemes.coded_registers import code_domain
 from ...schemes.selection import uncodable
 from ..verilog import write_verilog
@@ -81,13 +82,7 @@ class InPlaceWriter(HierarchyWriter):
         for bus in netlist.extra_ports:
             alarm = ports[bus.name]
             top.ports.append(f"output wire {alarm.type}{alarm.name}")
-            lost = " || ".join(self._uncorrected) or "1'b0"
-            wrong = " || ".join(self._corrected) or "1'b0"
-            if alarm.width == 1:
-                top.add(f"assign {alarm.name} = {lost};")
-            else:
-                top.add(f"assign {alarm.name}[1] = {lost};")
-                top.add(f"assign {alarm.name}[0] = !({lost}) && ({wrong});")
+            self.drive_alarm(top, alarm, self._corrected, self._uncorrected)
         top.finish()
         return top, ports
 
@@ -168,6 +163,8 @@ class InPlaceWriter(HierarchyWriter):
     def write_boxes(self, text: InstanceText) -> None:
         for label, cell, box in self.live_boxes(text.instance):
             pins = {pin: assigned(text.refs(bits)) for pin, bits in pins_of(cell, box).items()}
+            if alarm := self.alarm_of(self._top, box):
+                pins[ALARM_PIN] = text.send(alarm, f"{label}_alarm", alarm.width).name
             self.place_box(text, text.path, label, cell, box, pins)
         for _, cell in text.instance.cells_of("$tribuf"):
             pins = cell["connections"]

@@ -1,180 +1,104 @@
-"""A memory as a module of its own, in the form from which synthesis infers a RAM."""
+"""A memory under its scheme, as a module of its own round one or more arrays."""
 
-from itertools import groupby
+from typing import NamedTuple
 
-from ....hdl.memory import Memory, MemoryPin, ReadPort, WritePort
+from ....hdl.memory_protection import MemoryProtection
 from ...copy_pins import copy_names
-from ..identifiers import plain
+from ...memory_layout import Layout
+from .memory_array import ArrayText, MemoryText
+from .memory_controller import ControllerText
 from .parts import Parts
-from .registers import Edge
-from .text import ModuleText, Ref, Wire, WireBit, attribute_text, folded, joined, literal, on_lines
+from .text import ModuleText, Wire
 
 
-def memory_module(
-    parts: Parts, name: str, memory: Memory, attributes: dict[str, str], scheme: str
-) -> tuple[str, str]:
-    """The names of the module that stands for the memory under a scheme, and of its array's."""
+class WrittenMemory(NamedTuple):
+    """`module` stands for the memory. With no protection it is `array_module` itself.
+
+    Attributes:
+        array: What the words are called in `array_module`.
+        read_registers: The same for the register of each of that module's read ports, if any.
+    """
+
+    module: str
+    array_module: str
+    array: str
+    read_registers: tuple[str | None, ...]
+    layout: Layout
+
+
+def write_memory(
+    parts: Parts,
+    name: str,
+    protection: MemoryProtection,
+    attributes: dict[str, str],
+    *,
+    copy_pins: bool,
+) -> WrittenMemory:
+    layout = Layout(protection, parts.copies)
+    memory = layout.array
+    text = ArrayText(name, memory, {**attributes, **_array_attributes(layout, attributes)})
     size = f"{memory.depth:,} words of {memory.width} bits"
-    text = _MemoryText(name, memory, attributes)
-    array = parts.add(text.array, f"The memory {name}: {size}.", text.write(), kept=True)
-    if scheme == "none":
-        return array, array
+    module = array = parts.add(text.array, f"The memory {name}: {size}.", text.write(), kept=True)
 
-    text = _MemoryText(name, memory, {})
-    copies = {
-        pin: text.wire(f"{pin.name}_copies", parts.copies * memory.width) for pin in memory.outputs
-    }
-    for copy in range(parts.copies):
+    if protection.scheme != "none":
+        comment = f"{parts.copies} copies of {array}, with voted reads."
+        if protection.scheme == "secded":
+            comment = f"{array} holds code words, which are corrected as they are read."
+        comment += (
+            " A scrubber repairs them." if protection.scrub else " Only a write repairs a word."
+        )
+        if copy_pins:
+            comment = (
+                f"{parts.copies} copies of {array}, each with its own pins and its own voters."
+            )
+            body = _copies_with_own_pins(parts, layout, array)
+        elif protection.has_controller:
+            body = ControllerText(parts, layout, array).write()
+        else:
+            body = _voted_copies(parts, layout, array)
+        module = parts.add(f"{text.array}_{protection.scheme}", comment, body, kept=True)
+    return WrittenMemory(module, array, text.array, tuple(text.read_registers), layout)
+
+
+def _array_attributes(layout: Layout, own: dict[str, str]) -> dict[str, str]:
+    array, attributes = layout.array, {}
+    if layout.protection.bypassed and array.writes:
+        attributes["no_rw_check"] = "1"
+    # Built from logic, equal columns of a ROM would share one flip-flop of its output.
+    is_clocked_rom = not array.writes and all(port.clock for port in array.reads)
+    if layout.protection.scheme == "secded" and is_clocked_rom and not own:
+        attributes["rom_style"] = '"block"'
+    return attributes
+
+
+def _voted_copies(parts: Parts, layout: Layout, array: str) -> str:
+    memory = layout.array
+    text = MemoryText(memory)
+    copies = {pin: text.wire(f"{pin.name}_copies", layout.row_width) for pin in memory.outputs}
+    for copy, name in enumerate(layout.array_instances):
         connections = [(pin.name, pin.name) for pin in memory.inputs]
         for pin, wire in copies.items():
             connections.append((pin.name, wire.slice(copy * memory.width, memory.width)))
-        text.instantiate(array, f"copy{copy}", connections, parts.keep_instance)
+        text.instantiate(array, name, connections, parts.keep_instance)
     for pin, wire in copies.items():
         parts.vote(text, pin.name, wire.name, pin.name, memory.width)
-    comment = f"{parts.copies} copies of {array}, with voted reads. Only a write repairs a word."
-    return parts.add(f"{text.array}_tmr", comment, text.body(), kept=True), array
+    return text.body()
 
 
-def copy_pin_memory(
-    parts: Parts, name: str, memory: Memory, attributes: dict[str, str]
-) -> tuple[str, str]:
-    """The same under `--copy-pins`: each copy drives its own array, and votes for itself."""
-    array, _ = memory_module(parts, name, memory, attributes, "none")
-    text = ModuleText()
+def _copies_with_own_pins(parts: Parts, layout: Layout, array: str) -> str:
+    """Under `--copy-pins`, each copy of the logic drives its own array, and votes for itself."""
+    memory, text = layout.array, ModuleText()
     pins = {pin: copy_names(pin.name, parts.copies) for pin in (*memory.inputs, *memory.outputs)}
     for pin, names in pins.items():
         for own in names:
             wire = Wire(text.scope.name(own), len(pin.places))
             direction = "input" if pin in memory.inputs else "output"
             text.ports.append(f"{direction} wire {wire.type}{wire.name}")
-    reads = {
-        pin: text.wire(f"{pin.name}_copies", parts.copies * memory.width) for pin in memory.outputs
-    }
-    for copy in range(parts.copies):
+    reads = {pin: text.wire(f"{pin.name}_copies", layout.row_width) for pin in memory.outputs}
+    for copy, name in enumerate(layout.array_instances):
         connections = [(pin.name, pins[pin][copy]) for pin in memory.inputs]
         for pin, wire in reads.items():
             connections.append((pin.name, wire.slice(copy * memory.width, memory.width)))
             parts.vote(text, pins[pin][copy], wire.name, pins[pin][copy], memory.width)
-        text.instantiate(array, f"copy{copy}", connections, parts.keep_instance)
-    comment = f"{parts.copies} copies of {array}, each with its own pins and its own voters."
-    return parts.add(f"{plain(name)}_tmr", comment, text.body(), kept=True), array
-
-
-class _MemoryText(ModuleText):
-    def __init__(self, name: str, memory: Memory, attributes: dict[str, str]) -> None:
-        super().__init__()
-        self._memory, self._attributes = memory, attributes
-        self._pins: dict[str, Wire] = {}
-        for direction, pins in (("input", memory.inputs), ("output", memory.outputs)):
-            for pin in pins:
-                wire = self._pins[pin.name] = Wire(self.scope.name(pin.name), len(pin.places))
-                self.ports.append(f"{direction} wire {wire.type}{wire.name}")
-        self.array = self.scope.name(name)
-
-    def write(self) -> str:
-        memory = self._memory
-        words = f"[{memory.first}:{memory.first + memory.depth - 1}]"
-        word = Wire(self.array, memory.width)
-        self.add(f"{attribute_text(self._attributes)}reg {word.type}{self.array} {words};")
-        self._initialise()
-        # Ports on one clock share a process, in which the later one wins.
-        for edge in dict.fromkeys(map(self._edge, memory.writes)):
-            ports = [port for port in memory.writes if self._edge(port) == edge]
-            steps = [step for port in ports for step in self._writes(port, self._word(port))]
-            self._process(edge.event, steps)
-        for number, port in enumerate(memory.reads):
-            self._read(number, port)
-        return self.body()
-
-    def _refs(self, pin: MemoryPin) -> list[Ref]:
-        return [b if isinstance(b, str) else WireBit(self._pins[pin.name], b) for b in pin.layout]
-
-    def _value(self, pin: MemoryPin) -> str:
-        return joined(self._refs(pin))
-
-    def _address(self, port: ReadPort | WritePort) -> str:
-        refs = self._refs(port.address) or ["0"]
-        while len(refs) > 1 and refs[-1] == "0":
-            refs.pop()
-        return joined(refs)
-
-    def _word(self, port: ReadPort | WritePort) -> str:
-        return f"{self.array}[{self._address(port)}]"
-
-    def _edge(self, port: ReadPort | WritePort) -> Edge:
-        assert port.clock is not None
-        return Edge(self._value(port.clock), port.falling)
-
-    def _initialise(self) -> None:
-        """Words with no value are 0 in simulation, as they are in an FPGA. Synthesis is not told,
-        so that it stays free to use a RAM that cannot be initialised."""
-        memory, index = self._memory, self.scope.name("index")
-        given = {n: word for n, word in enumerate(memory.contents, memory.first) if word.strip("x")}
-        fill = folded(
-            f"for ({index} = {memory.first}; {index} < {memory.first + memory.depth}; "
-            f"{index} = {index} + 1) {self.array}[{index}] = {literal('0' * memory.width)};",
-            4,
-        )
-        lines = [f"  integer {index};", "  initial begin"]
-        if len(given) < memory.depth:
-            lines += ["`ifndef SYNTHESIS", fill, "`endif"]
-        elif sum("1" not in word for word in given.values()) > memory.depth // 2:
-            lines.append(fill)
-            given = {number: word for number, word in given.items() if "1" in word}
-        if given:
-            steps = (f"{self.array}[{number}] = {literal(word)};" for number, word in given.items())
-            lines.append(on_lines(steps, 4, " "))
-        self.statements += [*lines, "  end"]
-
-    def _writes(self, port: WritePort, word: str, also: str = "") -> list[str]:
-        """A statement for each lane of a write port. It acts only if `also` holds too."""
-        enables, data = self._refs(port.enable), self._refs(port.data)
-        steps = []
-        for enable, lane in groupby(range(len(data)), key=enables.__getitem__):
-            places = list(lane)
-            if enable == "0":
-                continue
-            part = "" if len(places) == len(data) else f"[{places[-1]}:{places[0]}]"
-            step = f"{word}{part} <= {joined(data[places[0] : places[-1] + 1])};"
-            tests = [test for test in (joined([enable]), also) if test not in ("1'b1", "")]
-            steps.append(f"if ({' && '.join(tests)}) {step}" if tests else step)
-        return steps
-
-    def _read(self, number: int, port: ReadPort) -> None:
-        if port.clock is None:
-            self.add(f"assign {port.data.name} = {self._word(port)};")
-            return
-        name = self.scope.name(f"read{number}_reg")
-        self.add(f"reg {Wire(name, self._memory.width).type}{name};")
-        start = f"  initial {name} = {literal(port.init)};"
-        if port.init.strip("x"):
-            self.statements.append(start)
-        else:
-            self.statements += ["`ifndef SYNTHESIS", start, "`endif"]
-
-        steps = [f"{name} <= {self._word(port)};"]
-        for write in (self._memory.writes[index] for index in port.transparent):
-            steps += self._writes(write, name, f"{self._address(write)} == {self._address(port)}")
-        reset = []
-        if port.reset.layout != ("0",):
-            reset = [f"if ({self._value(port.reset)}) {name} <= {literal(port.reset_value)};"]
-        if port.reset_needs_enable:
-            steps, reset = steps + reset, []
-        if port.enable.layout != ("1",):
-            steps = _block(f"if ({self._value(port.enable)})", steps)
-        steps, events = steps + reset, self._edge(port).event
-        if port.clear.places:
-            clear = self._value(port.clear)
-            events += f" or posedge {clear}"
-            steps = [f"if ({clear}) {name} <= {literal(port.clear_value)};", *_block("else", steps)]
-        self._process(events, steps)
-        self.add(f"assign {port.data.name} = {name};")
-
-    def _process(self, events: str, steps: list[str]) -> None:
-        self.statements += ["  " + line for line in _block(f"always @({events})", steps)]
-
-
-def _block(head: str, steps: list[str]) -> list[str]:
-    if len(steps) == 1:
-        return [f"{head} {steps[0]}"]
-    return [f"{head} begin", *(f"  {step}" for step in steps), "end"]
+        text.instantiate(array, name, connections, parts.keep_instance)
+    return text.body()

@@ -3,8 +3,8 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from itertools import combinations
 
+from ...logic.gates import quorums
 from ..attributes import ON_INSTANCE, ON_MODULE, ON_REGISTER, Attributes
 from ..identifiers import Scope
 from .text import ModuleText, attribute_text, folded
@@ -94,7 +94,7 @@ class Parts:
     def _voter(self) -> str:
         names = "abcdefghijk"[: self.copies]
         inner, outer = ("|", "&") if self.product_of_sums else ("&", "|")
-        terms = [f" {inner} ".join(some) for some in combinations(names, self.copies // 2 + 1)]
+        terms = [f" {inner} ".join(some) for some in quorums(names)]
         lines = [
             f"#(parameter WIDTH = 1) (\n  input wire [{self.copies}*WIDTH-1:0] copies,",
             "  output wire [WIDTH-1:0] y\n);",

@@ -8,6 +8,7 @@ from itertools import pairwise
 from ....hdl.clock_tree import domain_of
 from ....hdl.crossings import Crossing, find_crossings
 from ....hdl.elaborate.original import Elaboration
+from ....hdl.memory_protection import MemoryProtection
 from ....hdl.netlist import Netlist
 from ....hdl.passes import fixed_flops
 from ....hdl.surroundings import Box, Domain
@@ -24,7 +25,7 @@ class Plan:
 
     Attributes:
         scheme: Hardens any netlist as it did the source's.
-        memory_schemes: By each memory's name.
+        memories: How each is protected, by its name.
         protect: Whether to add the attributes that keep redundancy through synthesis.
     """
 
@@ -32,7 +33,7 @@ class Plan:
     claimed: ClaimedNetlist
     options: Hardening
     scheme: Callable[[ClaimedNetlist, Hardening], ClaimedNetlist]
-    memory_schemes: Mapping[str, str]
+    memories: Mapping[str, MemoryProtection]
     protect: bool = True
 
     @property

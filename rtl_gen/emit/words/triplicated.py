@@ -12,6 +12,7 @@ from collections.abc import Mapping, Sequence
 from ....hdl.memory import Bit
 from ....hdl.word_design import Instance, Json
 from ...copy_pins import copy_names
+from ...memory_layout import ALARM_PIN
 from .hierarchy import HierarchyWriter, InstanceText, Written, pins_of
 from .logic import LogicText, source_wire
 from .nets import Net, Nets
@@ -159,6 +160,8 @@ class TriplicatedWriter(HierarchyWriter):
                     pins |= zip(copy_names(pin, len(own)), map(assigned, own), strict=True)
                 else:
                     pins[pin] = assigned(self._at_top(text, bits, f"{label}_{pin}"))
+            if alarm := self.alarm_of(top, box):
+                pins[ALARM_PIN] = alarm.name
             self.place_box(top, "", box.name, cell, box, pins)
         for _, cell in instance.cells_of("$tribuf"):
             pins = cell["connections"]
@@ -370,8 +373,7 @@ class TriplicatedWriter(HierarchyWriter):
                 f"{wire.name} != {{{count}{{{wire.slice(0, wire.width // count)}}}}}"
                 for wire in self._voted_registers
             ]
-            differs = " || ".join(tests) or "1'b0"
-            top.add(f"assign {ports[bus.name].name} = {{1'b0, {differs}}};")
+            self.drive_alarm(top, ports[bus.name], tests, [])
 
     def _write_output(self, name: str, copies: Wire) -> None:
         top, port = self._top, self._ports[name]

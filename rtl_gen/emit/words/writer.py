@@ -12,6 +12,7 @@ from ..identifiers import Scope, plain, unescaped
 from ..verilog import Verilog
 from .hierarchy import Contents, HierarchyWriter, Stored
 from .in_place import InPlaceWriter
+from .memories import WrittenMemory
 from .plan import Plan
 from .text import ModuleText, Wire, attribute_text, attributes_of, folded, on_lines
 from .triplicated import TriplicatedWriter
@@ -29,14 +30,14 @@ class WordLevel(Verilog):
             that never change are not here.
         regs: The width of each `reg`, by its hierarchical name.
         boxes: The source's box for each instance of one, and for each tri-state buffer.
-        memories: For each memory's own module, the one that holds its words.
+        memories: The modules of each, by its name in the source.
         modules: The text of every module but the top, by its name.
     """
 
     flops: Mapping[str, Stored]
     regs: Mapping[str, int]
     boxes: Mapping[str, Box]
-    memories: Mapping[str, str]
+    memories: Mapping[str, WrittenMemory]
     modules: Mapping[str, str]
 
 
@@ -80,7 +81,7 @@ def write_words(plan: Plan, notes: Sequence[str]) -> WordLevel:
         flops=_flops(plan, writer.contents),
         regs=writer.contents.registers,
         boxes={**writer.contents.boxes, **buffers},
-        memories=writer.contents.arrays,
+        memories=writer.contents.memories,
         modules=writer.parts.texts,
     )
     return _with_copies(written, plan, ports) if plan.options.copy_pins else written

@@ -5,6 +5,7 @@ from typing import Any
 from amaranth.hdl import Module, Mux
 from amaranth.lib import wiring
 
+from ...logic import scrubber
 from ..code import FLAGS
 from ..register import tripled
 from .ports import Scrubbing
@@ -13,9 +14,8 @@ from .ports import Scrubbing
 class Scrubber(wiring.Component):
     """Reads a word in one cycle, and in the next writes back those lanes that were corrected.
 
-    It keeps no data. If the write port is busy it reads the word again, so what it writes is never
-    more than a cycle old; and it leaves alone each lane that the user wrote in those two cycles.
-    Its own registers are tripled, and it runs through a reset.
+    `rtl_gen.logic.scrubber` describes it. Its own registers are tripled, and it runs through a
+    reset.
 
     Members:
         addr: The word that it is at.
@@ -44,36 +44,26 @@ class Scrubber(wiring.Component):
         )
 
     def elaborate(self, platform: Any) -> Module:
-        m, domain = Module(), self._scrubbing.domain
-        fetched = tripled(m, "fetched", 1, domain)
-        # The lanes that were read in the cycle before, and that the user did not write in it.
-        current = tripled(m, "current", len(self.write), domain)
-        m.d.comb += [
-            fetched.d.eq(self.read),
-            current.d.eq(Mux(self.read, ~self.lanes_written, 0)),
+        m, domain, interval = Module(), self._scrubbing.domain, self._scrubbing.interval
+        widths = scrubber.state_widths(self._depth, len(self.write), interval)
+        registers = [
+            tripled(m, name, width, domain) if width else None
+            for name, width in widths._asdict().items()
         ]
-
-        wrong = current.q & self.lanes_corrected
-        to_repair = wrong & ~self.lanes_written
-        done = fetched.q & (self.can_write | ~to_repair.any())
+        state = scrubber.State(*(register and register.q for register in registers))
+        ports = scrubber.Ports(
+            self.can_read, self.can_write, self.lanes_written, self.lanes_corrected, self.lanes_lost
+        )
+        step = scrubber.step(state, ports, self._depth, interval, Mux)
+        for register, value in zip(registers, step.next, strict=True):
+            if register:
+                m.d.comb += register.d.eq(value)
+        if state.position is not None:
+            m.d.comb += self.addr.eq(state.position)
         m.d.comb += [
-            self.write.eq(Mux(self.can_write, to_repair, 0)),
-            self.corrected.eq(wrong.any()),
-            self.uncorrectable.eq((current.q & self.lanes_lost).any()),
+            self.read.eq(step.read),
+            self.write.eq(step.write),
+            self.corrected.eq(step.corrected),
+            self.uncorrectable.eq(step.uncorrectable),
         ]
-
-        due = ~fetched.q
-        if pause := self._scrubbing.interval - 2:
-            wait = tripled(m, "wait", pause.bit_length(), domain)
-            m.d.comb += wait.d.eq(Mux(done, pause, wait.q - wait.q.any()))
-            due &= wait.q == 0
-        m.d.comb += self.read.eq(due & self.can_read)
-
-        if self._depth > 1:
-            position = tripled(m, "position", len(self.addr), domain)
-            m.d.comb += [
-                position.en.eq(done),
-                position.d.eq(Mux(position.q >= self._depth - 1, 0, position.q + 1)),
-                self.addr.eq(position.q),
-            ]
         return m

@@ -1,13 +1,17 @@
 """What a hardened design has that its scheme does not simply cover, in words."""
 
 import re
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from ...hdl.clock_tree import domain_of
 from ...hdl.crossings import Crossing, find_crossings, find_memory_crossings
+from ...hdl.memory_protection import MemoryProtection, edge_of
 from ...hdl.netlist import Netlist
 from ...hdl.surroundings import Box
 from ...results.formatting import listing
+from ...results.proof import Scrubber
+from ...rtl_gen.schemes.memories import why_no_controller
 from .harden import HardenedDesign
 
 _UNSYNCHRONISED = "no synchroniser. The proof assumes that it is steady whenever it is loaded"
@@ -21,6 +25,16 @@ class Exposure(NamedTuple):
     warnings: list[str]
 
 
+def scrubbers_of(hardened: HardenedDesign) -> dict[str, Scrubber] | None:
+    """By the name of each memory that has one."""
+    found = {
+        name: Scrubber(period=own.scrub.period, guaranteed_period=own.scrub.guaranteed_period)
+        for name, own in hardened.memories.items()
+        if own.scrub
+    }
+    return found or None
+
+
 def exposure_of(hardened: HardenedDesign) -> Exposure:
     source = hardened.design.source
     if not isinstance(source, Netlist):
@@ -30,6 +44,9 @@ def exposure_of(hardened: HardenedDesign) -> Exposure:
     for box in surroundings.boxes:
         if schemes.get(box.name, "none") == "none":
             parts.setdefault(box.name, box.description)
+    for name, memory in hardened.memories.items():
+        if memory.scheme == "secded" or memory.scrub:
+            parts[f"{name}.controller"] = "the gates that encode, correct and scrub a memory"
     parts |= dict.fromkeys(surroundings.derived_clocks, "derived clock")
     parts |= {reset.output: "derived reset" for reset in surroundings.derived_resets}
     for q in _out_of_code_words(hardened, source):
@@ -38,6 +55,8 @@ def exposure_of(hardened: HardenedDesign) -> Exposure:
     warnings = []
     if hardened.scheme.protects:
         warnings += _memory_warnings(hardened, source)
+    for memory in hardened.memories.values():
+        warnings += _controller_warnings(hardened, memory)
     if boxes := [f"{b.name} ({b.type})" for b in surroundings.boxes if b.kind == "black box"]:
         warnings.append(
             f"no file has the logic of {listing(boxes)}, so each passes through once, with no "
@@ -54,21 +73,57 @@ def _memory_warnings(hardened: HardenedDesign, source: Netlist) -> list[str]:
     if small := source.surroundings.mapped_memories:
         warnings.append(
             f"the small memory {listing(list(small))} is made of flip-flops, and hardened as they "
-            "are; give --memory-scheme tmr or none to keep it a memory"
+            "are; give --memory-scheme tmr, secded or none to keep it a memory"
         )
     if bare := [name for name, scheme in schemes.items() if scheme == "none"]:
         warnings.append(f"the memory {listing(bare)} is left exposed: one upset in it can fail")
-    if copied := [name for name, scheme in schemes.items() if scheme == "tmr"]:
+    kept = [own for own in hardened.memories.values() if not own.scrub]
+    if copied := [own.name for own in kept if own.scheme == "tmr"]:
         warnings.append(
             f"the memory {listing(copied)} is copied and its reads are voted, but only a write "
             "repairs a word, so upsets pile up in those that are not rewritten"
         )
-        if hardened.options.copy_pins:
-            warnings.append(
-                f"each copy writes its own array of {listing(copied)}, so a fault in a copy's "
-                "gates or pins can leave wrong words there, which pile up in the same way"
-            )
     return warnings
+
+
+def _controller_warnings(hardened: HardenedDesign, memory: MemoryProtection) -> Iterator[str]:
+    """Of a memory that has, or should have, more round it than a vote."""
+    name, scrub, source = memory.name, memory.scrub, memory.memory
+    if memory.scheme == "secded":
+        if not scrub:
+            yield (
+                f"the memory {name} is corrected as it is read, but only a write repairs a word, "
+                "so upsets pile up in those that are not rewritten; see --memory-scrub"
+            )
+        if hardened.t > 1:
+            yield f"secded corrects one wrong bit in each lane of {name}, whatever -t is"
+        if memory.stored_width >= 3 * source.width:
+            yield (
+                f"secded stores {memory.stored_width} bits for each {source.width} of {name}, "
+                "since it codes what each write enable covers by itself; tmr takes no more"
+            )
+        if not memory.bypassed:
+            yield (
+                f"{name} has several clocks, and a port that must give the old word as its own "
+                "clock writes it; if the RAM cannot, synthesis adds flip-flops that nothing "
+                f"protects and no figure counts; give --memory-scheme {name}=tmr to outvote those"
+            )
+    reason = why_no_controller(source, hardened.options)
+    if reason and memory.scheme == "tmr" and hardened.options.alarm:
+        yield f"the errors that are outvoted in {name} do not reach the alarm, because {reason}"
+    if scrub and scrub.guaranteed_period is None:
+        cause = "logic makes its clock, which may stop"
+        if scrub.clock:
+            cause = (
+                "no proof shows that the design ever leaves it the ports; --memory-scrub-port "
+                "spare gives it its own, if your RAM has two write ports"
+            )
+        yield f"the scrubber of {name} has no guaranteed period, and gets no credit: {cause}"
+    if scrub and any(edge_of(port) not in (None, scrub.edge) for port in source.reads):
+        yield (
+            f"a repair in {name} may meet a read on another clock; the proof assumes that the RAM "
+            "then gives each bit's old or new value, so check that yours does"
+        )
 
 
 def _left_single(hardened: HardenedDesign, source: Netlist) -> set[int]:

@@ -151,14 +151,12 @@ class HardenedDesign:
             return "it was hardened as a flow table"
         if self.options.voter == "auto":
             return "--voter auto chooses each voter's gates"
-        if any(own.scheme == "secded" or own.scrub for own in self.memories.values()):
-            raise BadInput("secded and scrubbers cannot be written as Verilog yet; use tmr")
         plan = Plan(
             original.elaboration,
             self.claimed,
             self.options,
             self.scheme.on_netlist,
-            self.memory_schemes,
+            self.memories,
             protect,
         )
         try:

@@ -14,7 +14,7 @@ from ...rtl_gen.emit.words.writer import WordLevel
 from ..workspace import Workspace
 from .amaranth_source import amaranth_source
 from .copy_pins import JOIN_ON_THE_BOARD
-from .exposure import exposure_of
+from .exposure import exposure_of, scrubbers_of
 from .harden import HardenedDesign
 from .lost_checks import lost_checks
 
@@ -83,6 +83,7 @@ def write_design(hardened: HardenedDesign, workspace: Workspace) -> Hardened:
         gates=netlist.gate_count,
         registers=registers,
         memories=hardened.memory_schemes or None,
+        scrubbers=scrubbers_of(hardened),
         exposed=exposure.parts or None,
         crossings=exposure.crossings or None,
         copies=hardened.copies or None,

@@ -184,19 +184,17 @@ def _from_modules(
 ) -> Implementation:
     verilog, (modules, top) = hardened.verilog, hierarchy
     reading = replace(hardware_options(hardened.netlist, verilog), top=top)
-    copies = {
-        name: 1 if scheme == "none" else 2 * hardened.options.t + 1
-        for name, scheme in hardened.memory_schemes.items()
-    }
     if isinstance(verilog, WordLevel) and verilog.boxes:
-        hardware = read_with_boxes(modules, path, reading, verilog, copies, library)
+        hardware = read_with_boxes(modules, path, reading, verilog, library)
     else:
         hardware = yosys_json.from_design({"modules": modules}, path, reading, library)
     workspace.warn(*reading.warnings)
     notes = list(unread)
-    for name, count in copies.items():
+    for name, memory in hardened.memories.items():
         proved = "what drives it is proved"
-        if count > 1:
+        if memory.has_controller:
+            proved = "all the logic round those cells is proved"
+        elif (count := memory.arrays) > 1:
             proved = f"what drives its {count} arrays, and the vote on their reads, are proved"
         notes.append(f"the cells that hold the memory {name}, and its contents; {proved}")
     return replace(from_hardware(hardened, hardware, workspace), unread=tuple(notes))

@@ -13,10 +13,11 @@ from ...rtl_gen.claim import Claim, ClaimedNetlist, word_holds
 from ...rtl_gen.emit.words.writer import WordLevel
 from ...rtl_gen.formal.budget import Undecided
 from ...rtl_gen.formal.counterexample import Counterexample
+from ...rtl_gen.formal.memory_modules import check_memories
 from ...rtl_gen.formal.proof import prove, refines
 from ...rtl_gen.formal.read_back import match_to_design
-from ...rtl_gen.formal.written import read_words, votes_reads
-from ..hardening.exposure import exposure_of
+from ...rtl_gen.formal.written import read_words
+from ..hardening.exposure import exposure_of, scrubbers_of
 from ..hardening.harden import HardenedDesign
 from ..workspace import Workspace
 from .implement import Implementation
@@ -72,6 +73,7 @@ def prove_implementation(
         budget=proof.budget,
         unprotected=list(dict.fromkeys([*exposure.parts, *_unprotected(implementation)])),
         memories=hardened.memory_schemes or None,
+        scrubbers=scrubbers_of(hardened),
         copies=hardened.copies or None,
         exposed=exposure.parts or None,
         crossings=exposure.crossings or None,
@@ -106,15 +108,14 @@ def _flaw_in_text(implementation: Implementation) -> str | None:
     if not isinstance(verilog, WordLevel) and not verilog.copies:
         return None
     try:
-        text, memories = read_words(hardened.netlist, verilog)
+        text, modules = read_words(hardened.netlist, verilog)
+        if isinstance(verilog, WordLevel):
+            check_memories(modules, verilog)
         read_back = match_to_design(implementation.claimed, text, verilog=verilog)
     except Undecided:
         raise
     except CheckFailed as failure:
         return f"the Verilog that was written is not the design ({failure})"
-    t, own_pins = hardened.options.t, hardened.options.copy_pins
-    if not all(votes_reads(memory, t, own_pins=own_pins) for memory in memories):
-        return "the Verilog that was written does not vote a memory's reads"
     proof = prove(read_back.built)
     if not proof.equivalent:
         return "the Verilog that was written differs from the source"
