@@ -58,7 +58,11 @@ typedef double Reals __attribute__((vector_size(LANES / 8)));
 /* A bit for each word that has a lane set; so 0 if no lane is. */
 INLINE unsigned any(V v) {
 #ifdef __AVX512F__
-  return __builtin_ia32_ucmpq512_mask((Signed)v, (Signed)NONE, 4 /* not equal */, 0xff);
+  unsigned char words = __builtin_ia32_ucmpq512_mask((Signed)v, (Signed)NONE, 4 /* != */, 0xff);
+  /* GCC 12 may spill the widened mask by storing one byte, and then read four. This makes it widen
+   * an ordinary register instead. */
+  __asm__("" : "+r"(words));
+  return words;
 #else
   return !!v[0] | !!v[1] << 1 | !!v[2] << 2 | !!v[3] << 3 | !!v[4] << 4 | !!v[5] << 5 |
          !!v[6] << 6 | !!v[7] << 7;
