@@ -35,18 +35,22 @@ class Campaign:
     count_after: int | None = None
 
     def __post_init__(self) -> None:
-        if not 2 <= self.trials <= 10**12:
-            raise BadInput(f"cannot run {self.trials} trials; give 2 or more")
-        if not 1 <= self.horizon <= MAX_HORIZON:
-            raise BadInput(f"cannot run {self.horizon} cycles a trial; give 1 to {MAX_HORIZON}")
-        if self.seed < 0:
-            raise BadInput(f"the seed is {self.seed}; give 0 or more")
+        check_sizes(self.trials, self.horizon, self.seed)
         if not self.design.outputs:
             raise BadInput(f"{self.design.name} has no output to compare; give it one")
 
     @cached_property
     def netlist(self) -> Netlist:
         return restartable(self.design)
+
+
+def check_sizes(trials: int, horizon: int, seed: int) -> None:
+    if not 2 <= trials <= 10**12:
+        raise BadInput(f"cannot run {trials} trials; give 2 or more")
+    if not 1 <= horizon <= MAX_HORIZON:
+        raise BadInput(f"cannot run {horizon} cycles a trial; give 1 to {MAX_HORIZON}")
+    if seed < 0:
+        raise BadInput(f"the seed is {seed}; give 0 or more")
 
 
 def restartable(design: Netlist) -> Netlist:

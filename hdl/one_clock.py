@@ -39,6 +39,7 @@ class OneClock:
         late: The flip-flops whose upsets are applied in the middle of a cycle.
         pins: The output ports that are pins of memories and black boxes, each with its box's name.
         output_names: The design's name for each output bit of the first half of the cycle.
+        halves: For each port of the design that is compared, its nets in each half of the cycle.
     """
 
     netlist: Netlist
@@ -46,6 +47,7 @@ class OneClock:
     late: frozenset[str]
     pins: Mapping[str, str]
     output_names: Mapping[str, str]
+    halves: Mapping[str, tuple[tuple[int, ...], tuple[int, ...]]]
 
 
 def on_one_clock(
@@ -53,9 +55,17 @@ def on_one_clock(
     domains: Mapping[int, Domain],
     periods: Mapping[str, Fraction],
     resets: Mapping[str, int],
+    *,
+    ticks: bool = False,
 ) -> OneClock:
-    """`periods` has each clock input's, in cycles, and `resets` each reset input's active level."""
-    return _Assembler(_Cycle(netlist, domains, periods, resets)).finish()
+    """`periods` has each clock input's, in cycles, and `resets` each reset input's active level.
+
+    With `ticks`, each clock input gets the extra port that a derived clock has.
+    """
+    cycle = _Cycle(netlist, domains, periods, resets)
+    if ticks:
+        cycle.rises |= {name: cycle.waves[period].rises for name, period in periods.items()}
+    return _Assembler(cycle).finish()
 
 
 class _Seen(NamedTuple):
@@ -321,6 +331,7 @@ class _Assembler:
         self._flops: dict[int, Flop] = {}
         self._registers: list[Bus] = []
         self._output_names: dict[str, str] = {}
+        self._halves: dict[str, tuple[Bus, Bus]] = {}
 
     def finish(self) -> OneClock:
         cycle, old, logic = self._cycle, self._old, self._cycle.logic
@@ -357,7 +368,12 @@ class _Assembler:
             interface=Interface(clock, reset, reset_low=not level, order=(clock,)),
         )
         late = frozenset(old.names[q] for q in cycle.carriers)
-        return OneClock(netlist, copies, late, pins, self._output_names)
+        halves = {
+            name: (first.nets, second.nets)
+            for name, buses in self._halves.items()
+            for first, second in [numbered(buses)]
+        }
+        return OneClock(netlist, copies, late, pins, self._output_names, halves)
 
     def _inputs(self) -> list[Bus]:
         """A port that has a clock or a reset among its bits is split into them."""
@@ -417,6 +433,7 @@ class _Assembler:
             if late.nodes != early.nodes:
                 own.append(self._port(f"{port.name}$late", late.nodes, port.scalar))
             ports += own
+            self._halves[port.name] = own[0], own[-1]
             if early.box:
                 pins |= {bus.name: early.box for bus in own}
         return ports, pins

@@ -20,6 +20,7 @@ from .codegen import function
 
 # The simulations that run side by side, one in each bit of a vector; as in engine.c.
 LANES = 512
+ENGINE = ("engine.c",)
 
 _FLAGS = [
     "-O1",  # The generated logic is long and straight, and higher levels are slow to compile it.
@@ -104,9 +105,10 @@ def _target() -> tuple[list[str], str]:
 
 
 @lru_cache(maxsize=8)
-def load(logic: str) -> ctypes.CDLL:
-    """The engine, compiled around a design's `logic.h`."""
-    engine = _compile(Path(__file__).with_name("engine.c"), logic, _FLAGS)
+def load(logic: str, files: tuple[str, ...] = ENGINE) -> ctypes.CDLL:
+    """The engine, which is these files one after another, compiled around a design's `logic.h`."""
+    text = "".join(Path(__file__).with_name(name).read_text() for name in files)
+    engine = _compile(text, logic, _FLAGS)
     assert ctypes.c_int64.in_dll(engine, "request_size").value == ctypes.sizeof(_Request)
     return engine
 
@@ -114,11 +116,10 @@ def load(logic: str) -> ctypes.CDLL:
 @cache
 def compiled(source: Path) -> ctypes.CDLL:
     """A C file that is the same for every design, and so is worth optimising in full."""
-    return _compile(source, "", [*_FLAGS, "-O3"])
+    return _compile(source.read_text(), "", [*_FLAGS, "-O3"])
 
 
-def _compile(source: Path, logic: str, options: list[str]) -> ctypes.CDLL:
-    text = source.read_text()
+def _compile(text: str, logic: str, options: list[str]) -> ctypes.CDLL:
     flags, features = _target()
 
     def make(folder: Path) -> None:
@@ -132,11 +133,13 @@ def _compile(source: Path, logic: str, options: list[str]) -> ctypes.CDLL:
     return ctypes.CDLL(str(folder / "engine.so"))
 
 
-def call(logic: str, entry: str, fields: Mapping[str, Any]) -> tuple[int, int]:
+def call(
+    logic: str, entry: str, fields: Mapping[str, Any], files: tuple[str, ...] = ENGINE
+) -> tuple[int, int]:
     """Run one of the engine's loops. Arrays are passed in place. Returns cycles and faults."""
     request = _Request()
     for name, value in fields.items():
         setattr(request, name, value.ctypes.data if isinstance(value, np.ndarray) else value)
-    if getattr(load(logic), entry)(ctypes.byref(request)):
+    if getattr(load(logic, files), entry)(ctypes.byref(request)):
         raise TooLarge("there is not enough memory for the engine; try a smaller design")
     return request.cycles, request.injected

@@ -1,22 +1,23 @@
 """A campaign as the engine takes it: C source and flat tables, which any worker can be sent."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import accumulate, groupby
 from typing import Any
 
 import numpy as np
+import numpy.typing as npt
 
 from ...hdl import passes
 from ...hdl.host import tools
-from ...hdl.input_models import Bernoulli
+from ...hdl.input_models import Bernoulli, Inputs
 from ...hdl.netlist import Netlist
 from ...hdl.words import bits
 from ..campaign import Campaign
 from ..rtl_sim.stimulus import EFFECTS, markov_rows
 from ..saboteur import FaultPlan, FaultSource, plan
-from .compiler import call, logic_source
+from .compiler import ENGINE, call, logic_source
 
 STREAM = 1
 """Raised whenever a seed comes to give other numbers, so that saved chunks are never mixed."""
@@ -27,10 +28,15 @@ OVERHEAD_GATES = 200
 
 @dataclass(frozen=True)
 class Program:
-    """`logic` is the text of logic.h, and `fields` are those of `Request` in engine.c."""
+    """`logic` is the text of logic.h, and `fields` are those of `Request` in engine.c.
+
+    `files` make up the engine, and `trials_entry` is its loop that runs trials.
+    """
 
     logic: str
     fields: Mapping[str, Any]
+    files: tuple[str, ...] = ENGINE
+    trials_entry: str = "run_trials"
 
     @classmethod
     def of(cls, campaign: Campaign, netlist: Netlist, injection: FaultPlan) -> "Program":
@@ -43,21 +49,12 @@ class Program:
             "source_lines": [line for source in sources for line in source.lines],
             "source_effect": [EFFECTS[source.effect] for source in sources],
         }
-        if isinstance(campaign.inputs, Bernoulli):
-            ones = campaign.inputs.probabilities(netlist)
-            if any(one != 0.5 for one in ones):
-                tables["ones"] = [round(one * 2**32) for one in ones]
-        else:
-            last, after, words = zip(*markov_rows(campaign.inputs.source(netlist)), strict=True)
-            flat = [bit for word in words for bit in bits(word, len(netlist.inputs))]
-            tables |= {"draw_last": last, "draw_next": after, "draw_bits": flat}
         fields: dict[str, Any] = {
             name: np.array(values, dtype=np.int64) for name, values in tables.items()
         }
+        fields |= input_tables(campaign.inputs, netlist)
         fields |= {
-            "class_scale": np.array(
-                [-1 / math.log1p(-rate) if rate < 1 else 0.0 for rate, _ in classes]
-            ),
+            "class_scale": class_scales(rate for rate, _ in classes),
             "classes": len(classes),
             "sources": len(sources),
             "horizon": campaign.horizon,
@@ -83,7 +80,25 @@ class Program:
         """
         streams = [self.fields["seed"], self.fields.get("faults", 0), chunk]
         seed = int(np.random.SeedSequence(streams).generate_state(1, np.uint64).view(np.int64)[0])
-        return call(self.logic, entry, {**self.fields, **more, "seed": seed})
+        return call(self.logic, entry, {**self.fields, **more, "seed": seed}, self.files)
+
+
+def input_tables(inputs: Inputs, netlist: Netlist) -> dict[str, npt.NDArray[np.int64]]:
+    """The fields of a request that say how inputs are drawn."""
+    tables: dict[str, Sequence[int]] = {}
+    if isinstance(inputs, Bernoulli):
+        ones = inputs.probabilities(netlist)
+        if any(one != 0.5 for one in ones):
+            tables["ones"] = [round(one * 2**32) for one in ones]
+    else:
+        last, after, words = zip(*markov_rows(inputs.source(netlist)), strict=True)
+        flat = [bit for word in words for bit in bits(word, len(netlist.inputs))]
+        tables = {"draw_last": last, "draw_next": after, "draw_bits": flat}
+    return {name: np.array(values, dtype=np.int64) for name, values in tables.items()}
+
+
+def class_scales(rates: Iterable[float]) -> npt.NDArray[np.float64]:
+    return np.array([-1 / math.log1p(-rate) if rate < 1 else 0.0 for rate in rates])
 
 
 def prepare(campaign: Campaign) -> tuple[Netlist, FaultPlan]:

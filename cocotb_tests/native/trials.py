@@ -35,7 +35,9 @@ _MAX_CHUNK_TRIALS_WITH_PRECISION = 32 * LANES
 
 def _trial_chunk(program: Program, total: int, size: int, number: int) -> Chunk:
     results = np.zeros(min(size, total - number * size), dtype=np.int64)
-    cycles, injected = program.run("run_trials", number, trials=len(results), results=results)
+    cycles, injected = program.run(
+        program.trials_entry, number, trials=len(results), results=results
+    )
     if sweep := program.fields.get("sweep"):
         return {"results": results.reshape(-1, sweep).tolist(), "cycles": cycles}
     values, counts = np.unique(results, return_counts=True)
@@ -47,9 +49,9 @@ def _trial_chunk(program: Program, total: int, size: int, number: int) -> Chunk:
     }
 
 
-def _chunk_size(netlist: Netlist, cycles_per_trial: float, precision: float | None) -> int:
+def _chunk_size(gates: int, cycles_per_trial: float, precision: float | None) -> int:
     """The trials in a chunk, a power of two."""
-    fitting = _CHUNK_WORK / (len(netlist.gates) + OVERHEAD_GATES) / max(cycles_per_trial, 1)
+    fitting = _CHUNK_WORK / (gates + OVERHEAD_GATES) / max(cycles_per_trial, 1)
     size: int = 2 ** int(np.log2(max(fitting, 1)))
     most = _MAX_CHUNK_TRIALS_WITH_PRECISION if precision else _MAX_CHUNK_TRIALS
     return min(max(size, _MIN_CHUNK_TRIALS), most)
@@ -74,22 +76,33 @@ def measure(
     """
     netlist, injection = prepare(campaign)
     program = Program.of(campaign, netlist, injection)
-    size = _chunk_size(netlist, min(typical, campaign.horizon), precision)
+    return run_program(program, campaign.trials, workers, len(netlist.gates), typical, precision)
+
+
+def run_program(
+    program: Program,
+    trials: int,
+    workers: Workers,
+    gates: int,
+    typical: float,
+    precision: float | None,
+) -> Sample:
+    """As `measure`, for a program whose cycle costs as much as so many `gates`."""
+    horizon = program.fields["horizon"]
+    size = _chunk_size(gates, min(typical, horizon), precision)
     began = time.perf_counter()
-    work = partial(_trial_chunk, program, campaign.trials, size)
+    work = partial(_trial_chunk, program, trials, size)
     # Whole chunks are the same in a longer campaign, which so reuses them; a last short one is not.
-    whole = range(campaign.trials // size)
-    short = range(len(whole), math.ceil(campaign.trials / size))
-    whole_key, short_key = f"{program.key}-{size}", f"{program.key}-{size}-{campaign.trials}"
+    whole = range(trials // size)
+    short = range(len(whole), math.ceil(trials / size))
+    whole_key, short_key = f"{program.key}-{size}", f"{program.key}-{size}-{trials}"
 
     tally: Counter[int] = Counter()
     cycles = injected = 0
 
     def so_far() -> Sample:
         results, counts = np.array(sorted(tally.items()), dtype=np.int64).T
-        return Sample(
-            results, counts, campaign.horizon, cycles, injected, time.perf_counter() - began
-        )
+        return Sample(results, counts, horizon, cycles, injected, time.perf_counter() - began)
 
     with task("Injecting faults") as advance:
         for chunk in chain(
@@ -97,7 +110,7 @@ def measure(
         ):
             tally.update(dict(zip(chunk["results"], chunk["counts"], strict=True)))
             cycles, injected = cycles + chunk["cycles"], injected + chunk["injected"]
-            done, wanted = tally.total(), campaign.trials
+            done, wanted = tally.total(), trials
             if precision:
                 error = _relative_error(so_far())
                 if error <= precision:

@@ -12,11 +12,12 @@ import numpy as np
 
 from ...hdl.host.errors import CheckFailed
 from ...hdl.host.progress import Advance, task
-from ...hdl.input_models import Bernoulli
+from ...hdl.input_models import Bernoulli, Inputs
 from ...hdl.netlist import Netlist
 from ...hdl.words import spell
+from ..array_campaign import ArrayCampaign
 from ..campaign import Campaign, Sample, TracedCycle
-from ..saboteur import Line, plan
+from ..saboteur import FaultSource, Line, plan
 from . import runner
 from .compare_top import CompareTop, compare_top
 from .fault_check import struck_step
@@ -33,7 +34,7 @@ class Harness:
     """A compiled testbench, with a design and its sabotaged copy in it."""
 
     def __init__(self, simulator: str, pair: CompareTop, draws: Sequence[str] = ()) -> None:
-        self._widths, self._draws = pair.widths, draws
+        self.simulator, self._widths, self._draws = simulator, pair.widths, draws
         files = pair.files | {"testbench.v": Path(__file__).with_name("testbench.v").read_text()}
         sizes = {
             "BLOCK_CYCLES": BLOCK_CYCLES,
@@ -81,19 +82,22 @@ class Harness:
 
 
 def harness_for(campaign: Campaign, simulator: str) -> Harness:
-    netlist, inputs = campaign.netlist, campaign.inputs
+    netlist = campaign.netlist
     lines, _, held = plan(netlist, campaign.faults)
-    draws = []
-    if not isinstance(inputs, Bernoulli):
-        draws = draw_table(inputs.source(netlist), len(netlist.inputs))
+    draws = markov_draws(campaign.inputs, netlist)
     return Harness(simulator, compare_top(netlist, lines, held), draws)
+
+
+def markov_draws(inputs: Inputs, netlist: Netlist) -> list[str]:
+    if isinstance(inputs, Bernoulli):
+        return []
+    return draw_table(inputs.source(netlist), len(netlist.inputs))
 
 
 def measure(campaign: Campaign, simulator: str) -> Sample:
     """Check that the faults land, then run the trials. A seed gives the same in both simulators."""
-    netlist, inputs = campaign.netlist, campaign.inputs
+    netlist = campaign.netlist
     lines, sources, held = plan(netlist, campaign.faults)
-    ones = inputs.probabilities(netlist) if isinstance(inputs, Bernoulli) else [0.5] * _MARKOV_BITS
     harness = harness_for(campaign, simulator)
     check_landing(harness, netlist, lines, held)
 
@@ -102,12 +106,25 @@ def measure(campaign: Campaign, simulator: str) -> Sample:
         plusargs.append(f"+count_after={campaign.count_after}")
     if campaign.fail_on == "state":
         plusargs.append("+by_state")
-    if not isinstance(inputs, Bernoulli):
-        plusargs.append("+markov")
     if campaign.faults.from_first_cycle:
         plusargs.append("+early")
+    return run_trials(harness, campaign, netlist, sources, plusargs)
+
+
+def run_trials(
+    harness: Harness,
+    campaign: Campaign | ArrayCampaign,
+    netlist: Netlist,
+    sources: Sequence[FaultSource],
+    plusargs: Sequence[str],
+) -> Sample:
+    """`netlist` has the inputs that the testbench draws."""
+    if isinstance(campaign.inputs, Bernoulli):
+        ones = campaign.inputs.probabilities(netlist)
+    else:
+        ones, plusargs = [0.5] * _MARKOV_BITS, [*plusargs, "+markov"]
     stimulus, began = RandomStimulus(ones, sources, campaign.seed), time.perf_counter()
-    with task(f"Injecting faults under {simulator}") as advance:
+    with task(f"Injecting faults under {harness.simulator}") as advance:
         *results, totals = harness.play(stimulus, campaign.trials, plusargs, advance)
     cycles, injected = map(int, totals.split())
     seconds = time.perf_counter() - began

@@ -7,8 +7,6 @@ from scipy import integrate
 
 import unflip
 from unflip import BadInput
-from unflip.analysis.memory_upsets import WORST_CASES
-from unflip.rtl_gen.schemes.memories import MEMORY_SCHEMES
 
 from ..clocked_bench import Bench
 from ..conftest import EXAMPLES, ROOT, cli, write
@@ -247,10 +245,6 @@ def test_the_bounds_take_in_the_worst_case_of_a_memory(scheme):
     assert result.requirement == "undecided"
     assert result.mission.failure_bounds[1] == pytest.approx(1 - reliability(1e-4), rel=1e-6)
     assert result.logic.mttf == pytest.approx(1 / (18 * 3 * rate**2))
-
-
-def test_each_memory_scheme_has_a_worst_case():
-    assert set(WORST_CASES) == set(MEMORY_SCHEMES)
 
 
 def test_a_memory_that_is_left_out_is_named():

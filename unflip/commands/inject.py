@@ -4,6 +4,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Literal, Unpack, overload
 
+from ..cocotb_tests.campaign import Sample
+from ..cocotb_tests.statistics import FALSE_ALARM
 from ..config.options import CampaignOptions, InjectOptions
 from ..config.settings import ALL_FAULTS_DEFAULTS, InjectSettings, Sampling
 from ..flow.estimation.episodes import bounds_of, sample_episodes, suits_episodes
@@ -18,6 +20,7 @@ from ..flow.measurement.measure import (
     raise_rates,
     run_trials,
 )
+from ..flow.measurement.memory_campaign import check_memories, measure_memories
 from ..flow.measurement.records import Columns, ResultsFile
 from ..flow.measurement.stuck_at_sweep import sweep_faults
 from ..flow.workspace import Workspace
@@ -68,9 +71,23 @@ def inject(design: DesignArgument, **options: Unpack[InjectOptions]) -> Injectio
         for name in _FOR_NATIVE:
             if name in request.options and sampling.sim != "native":
                 raise BadInput(f"--{name} is for the native engine; add --sim native")
-        scenario, predicted = _predicted(scenario_of(request).logic_alone, sampling)
-        injection, columns = _campaign(scenario, sampling, predicted, workspace)
+        injection, columns = _measure(scenario_of(request), sampling, workspace)
         return replace(injection, results=results.save(columns, workspace))
+
+
+def _measure(
+    whole: Scenario, sampling: Sampling, workspace: Workspace
+) -> tuple[Injection, Columns]:
+    """The logic and the memories each have a campaign of their own, if they have faults."""
+    if whole.only_in_memories:
+        injection, sample = measure_memories(whole, sampling, workspace)
+        return injection, _columns(sample)
+    scenario, predicted = _predicted(whole.logic_alone, sampling)
+    risk = FALSE_ALARM / 2 if whole.memories else FALSE_ALARM
+    injection, columns = _campaign(scenario, sampling, predicted, workspace, risk)
+    if memory_check := check_memories(whole, sampling, workspace, risk):
+        injection = injection.beside(memory_check)
+    return replace(injection, warnings=workspace.warnings), columns
 
 
 def _results_file(request: Request) -> ResultsFile:
@@ -110,7 +127,11 @@ def _predicted(scenario: Scenario, sampling: Sampling) -> tuple[Scenario, Lifeti
 
 
 def _campaign(
-    scenario: Scenario, sampling: Sampling, predicted: LifetimeEstimate | None, workspace: Workspace
+    scenario: Scenario,
+    sampling: Sampling,
+    predicted: LifetimeEstimate | None,
+    workspace: Workspace,
+    risk: float,
 ) -> tuple[Injection, Columns]:
     """Whole trials, or fault episodes if trials would never end; and what to save of them."""
     fields, store = (
@@ -129,9 +150,12 @@ def _campaign(
         return episodes_against_chain(fields, estimate, predicted), columns
 
     sample = run_trials(plan, sampling, store)
-    columns = {
+    return compare(fields, sample, predicted, risk), _columns(sample)
+
+
+def _columns(sample: Sample) -> Columns:
+    return {
         "cycles": [int(time) or sample.horizon for time in sample.results],
         "failed": (sample.results > 0).tolist(),
         "trials": sample.counts.tolist(),
     }
-    return compare(fields, sample, predicted), columns

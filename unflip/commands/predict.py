@@ -17,7 +17,7 @@ from ..config.settings import PredictSettings
 from ..flow.estimation.estimate import estimate_lifetime, solve_chain, weakest_sites
 from ..flow.estimation.goals import Goals
 from ..flow.estimation.lifetime_estimate import AroundBoxes, FromChain, LifetimeEstimate
-from ..flow.estimation.predict import describe_estimate
+from ..flow.estimation.predict import describe_estimate, with_memory_use
 from ..flow.estimation.scenario import Scenario, StateNames
 from ..flow.reading.design import require_plain
 from ..hdl.faults import Faults, TableFlip
@@ -57,6 +57,7 @@ def _describe(
     settings = request.settings(PredictSettings)
     times = [units.cycles(time, scenario.clock, "--at") for time in settings.at]
     prediction = describe_estimate(scenario, estimate, goals, request.workspace, times)
+    prediction = with_memory_use(prediction, scenario, request.sampling)
     if settings.quantile:
         prediction = _with_quantiles(prediction, estimate, settings.quantile)
     if settings.rank:
@@ -67,7 +68,14 @@ def _describe(
         from ..analysis.papers.formulas import formulas
 
         transform, mean = formulas(scenario.problem(), settings.first_order)
-        prediction = replace(prediction, formulas={"R(z)": str(transform), "mean": str(mean)})
+        named = {"R(z)": str(transform), "mean": str(mean)}
+        if prediction.logic:
+            request.workspace.warn(
+                "the formulas are for the logic alone, with no delays: they leave out what any "
+                "memory or black box does, and the faults in it"
+            )
+            prediction = replace(prediction, logic=replace(prediction.logic, formulas=named))
+        prediction = replace(prediction, formulas=named, warnings=request.workspace.warnings)
     listed = (item.fault for item in scenario.faults.intermittent)
     if flips := [fault for fault in listed if isinstance(fault, TableFlip)]:
         showing = harmful(scenario.with_faults(Faults()).problem(), flips)

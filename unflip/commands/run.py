@@ -17,7 +17,7 @@ from ..flow.estimation.lifetime_estimate import (
     FromEpisodes,
     LifetimeEstimate,
 )
-from ..flow.estimation.predict import describe_estimate
+from ..flow.estimation.predict import describe_estimate, with_memory_use
 from ..flow.estimation.scenario import Scenario
 from ..flow.hardening.harden import harden_design
 from ..flow.hardening.write import write_design
@@ -25,6 +25,7 @@ from ..flow.implementation.implement import Implementation
 from ..flow.implementation.prove import prove_implementation
 from ..flow.measurement.episode_checks import episodes_against_trials
 from ..flow.measurement.measure import measure, raise_rates
+from ..flow.measurement.memory_campaign import check_memories
 from ..flow.measurement.records import tool_versions
 from ..flow.workspace import Workspace
 from ..hdl.faults import Faults, StuckAt
@@ -71,6 +72,7 @@ def run_flow(request: Request) -> Run:
 
     estimate = estimate_lifetime(scenario, sampling)
     prediction = describe_estimate(scenario, estimate, goals, workspace)
+    prediction = with_memory_use(prediction, scenario, sampling)
     if scenario.faults.has_transients and not scenario.faults.intermittent:
         shares, method = weakest_sites(scenario, sampling, estimate)
         prediction = replace(prediction, shares=shares, shares_method=method)
@@ -80,9 +82,18 @@ def run_flow(request: Request) -> Run:
     measuring = replace(sampling, precision=Sampling.precision, cycles=None)
     logic = scenario.logic_alone
     of_logic = estimate.logic if isinstance(estimate, AroundBoxes) else estimate
-    raised, injection, episode_check = _check_model(logic, measuring, of_logic, workspace)
-    latency = _check_latency(logic, measuring, workspace)
-    agrees = all_agree(part.agrees for part in (injection, episode_check, latency) if part)
+    # With a third campaign, those in the logic give up half of their false alarms to it.
+    risk = _RISK / 2 if scenario.memories else _RISK
+    memory_check = check_memories(scenario, measuring, workspace, _RISK)
+    injected = ["the logic alone", "the memories"] if memory_check else ["the logic alone"]
+    if memory_check and scenario.only_in_memories:
+        raised, injection, episode_check = logic, memory_check, None
+        memory_check, injected = None, ["the memories"]
+    else:
+        raised, injection, episode_check = _check_model(logic, measuring, of_logic, workspace, risk)
+    latency = _check_latency(logic, measuring, workspace, risk)
+    campaigns = (injection, episode_check, memory_check, latency)
+    agrees = all_agree(part.agrees for part in campaigns if part)
 
     checked = {raised.faults.peak_rate: injection.predicted} if injection.predicted else {}
     if scenario.around_boxes:
@@ -99,7 +110,7 @@ def run_flow(request: Request) -> Run:
     table = source.tie_off_reset() if isinstance(source, FlowTable) else None
     return Run(
         **hardened.identity(workspace),
-        verdict=run_verdict(proof, prediction, plain, scope, agrees),
+        verdict=run_verdict(proof, prediction, plain, scope, agrees, injected),
         agrees=agrees,
         proved=proof.proved,
         mttf=prediction.mttf,
@@ -115,6 +126,7 @@ def run_flow(request: Request) -> Run:
         plain=plain,
         injection=injection,
         episode_check=episode_check,
+        memory_check=memory_check,
         latency=latency,
         conformance=_check_table(table, raised, sampling) if table else None,
         variants=variants,
@@ -135,24 +147,28 @@ class _ModelCheck(NamedTuple):
 
 
 def _check_model(
-    scenario: Scenario, sampling: Sampling, estimate: LifetimeEstimate, workspace: Workspace
+    scenario: Scenario,
+    sampling: Sampling,
+    estimate: LifetimeEstimate,
+    workspace: Workspace,
+    risk: float,
 ) -> _ModelCheck:
     native, episode_check = sampling.sim == "native", None
     if isinstance(estimate, FromEpisodes) and estimate.certain.most_hazard:
         raised, episode_check = episodes_against_trials(
-            scenario, sampling, estimate, workspace, _RISK
+            scenario, sampling, estimate, workspace, risk
         )
         if native:
             return _ModelCheck(raised, episode_check, None)
     raised, predicted = raise_rates(scenario, sampling, estimate)
     # The engine against itself would be a check that cannot fail.
     independent = None if native and predicted.method == "sampled" else predicted
-    injection = measure(raised, sampling, independent, workspace, _RISK)
+    injection = measure(raised, sampling, independent, workspace, risk)
     return _ModelCheck(raised, injection, episode_check)
 
 
 def _check_latency(
-    scenario: Scenario, sampling: Sampling, workspace: Workspace
+    scenario: Scenario, sampling: Sampling, workspace: Workspace, risk: float
 ) -> Injection | None:
     """Time the first stuck input or output that is sure to show, and takes some cycles to."""
     netlist = tie_off_reset(scenario.netlist)
@@ -167,7 +183,7 @@ def _check_latency(
             except TooLarge:
                 return None
             if _SHORTEST_LATENCY <= predicted.mean.value <= _LONGEST_LATENCY:
-                return measure(stuck, sampling, predicted, workspace, _RISK)
+                return measure(stuck, sampling, predicted, workspace, risk)
     return None
 
 
@@ -205,6 +221,11 @@ def _assumptions(scenario: Scenario, prediction: Prediction) -> list[str]:
         "The figures are for the emitted gates. Synthesis changes the gates; "
         "`unflip build` proves that the protection survives it.",
     ]
+    if scenario.memories:
+        assumed.append(
+            "Trials in the memories upset their arrays alone, and end at the first wrong data that "
+            "a memory gives the logic. Memories are idle while the reset is held."
+        )
     if claim.budget and not scenario.faults.bursts:
         assumed.append(
             "No single particle flips two bits of one register. If one can, give --burst."

@@ -126,6 +126,12 @@ class RateOptions(TypedDict, total=False):
     memory_rate: Annotated[
         Quantity, "R", "The upset rate of a memory's stored bits. Default: that of flip-flops."
     ]
+    memory_burst: Annotated[
+        Mapping[str, Quantity],
+        "BITS=R",
+        "The rate at which BITS neighbouring cells of a memory flip together. Default: --burst.",
+    ]
+    memory_interleave: Annotated[int, "N", "The words whose bits alternate in a row of a memory."]
     upset_rise: Annotated[Quantity, "R", "The upset rate from 0 to 1, if it differs."]
     upset_fall: Annotated[Quantity, "R", "The upset rate from 1 to 0, if it differs."]
     site_rate: Annotated[

@@ -52,6 +52,8 @@ class FaultRates:
     upset_rate: Quantity | None = None
     gate_error: Quantity | None = None
     memory_rate: Quantity | None = None
+    memory_burst: Mapping[str, Quantity] = field(default_factory=dict)
+    memory_interleave: int = 1
     upset_rise: Quantity | None = None
     upset_fall: Quantity | None = None
     site_rate: Mapping[str, Quantity] = field(default_factory=dict)
@@ -72,7 +74,7 @@ class FaultRates:
         rarer = (self.diode_short, self.diode_open, self.config_rate, self.memory_rate)
         if any(rate is not None for rate in (*rates, *rarer)):
             return True
-        return any((self.site_rate, self.burst, self.intermittent, self.fault))
+        return any((self.site_rate, self.burst, self.memory_burst, self.intermittent, self.fault))
 
 
 @dataclass(frozen=True, kw_only=True)

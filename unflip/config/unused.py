@@ -12,6 +12,7 @@ _FROM_A_CHAIN = ("each_start", "first_order", "one_event", "prism")
 _NEEDS: Mapping[str, tuple[str, ...]] = {
     "scrub": ("config_rate",),
     "pins": ("board",),
+    "memory_interleave": ("burst", "memory_burst"),
     "last_diodes": ("diode_short", "diode_open"),
     "max_present": ("intermittent", "config_rate"),
     "from_first_cycle": ("intermittent", "config_rate"),

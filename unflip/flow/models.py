@@ -1,6 +1,7 @@
 """From the user's settings to a fault model and an input model, and those in words."""
 
 import re
+from collections.abc import Mapping
 from pathlib import Path
 
 from ..config import units
@@ -10,6 +11,7 @@ from ..hdl.faults import Diodes, Faults, Intermittent, Rate, StuckAt, TableFlip
 from ..hdl.formats.traces import read_trace
 from ..hdl.host.errors import BadInput
 from ..hdl.input_models import Bernoulli, Inputs, Markov
+from ..hdl.memory_faults import MemoryFaults
 from ..hdl.netlist import Netlist
 from ..hdl.passes import tie_off_reset
 
@@ -32,12 +34,6 @@ def faults_of(rates: FaultRates, netlist: Netlist, clock: float | None, as_built
         rise = per_cycle(rates.upset_rise, "--upset-rise", upset_rate)
         sites["DFF"] = (rise, per_cycle(rates.upset_fall, "--upset-fall", upset_rate))
 
-    bursts = {}
-    for width, rate in rates.burst.items():
-        if not width.isdecimal():
-            raise BadInput(f"a burst cannot be {width!r} bits wide; write it as in 2=1e-15")
-        bursts[int(width)] = per_cycle(rate, "a burst's rate")
-
     diodes = None
     if rates.diode_short is not None or rates.diode_open is not None:
         short = per_cycle(rates.diode_short, "--diode-short")
@@ -56,13 +52,22 @@ def faults_of(rates: FaultRates, netlist: Netlist, clock: float | None, as_built
         upset_rate=upset_rate,
         gate_error=per_cycle(rates.gate_error, "--gate-error"),
         site_rates=sites,
-        bursts=bursts,
+        bursts=bursts_of(rates.burst, clock),
         diodes=diodes,
         stuck=tuple(map(StuckAt.parse, rates.fault)),
         intermittent=tuple(intermittent),
         from_first_cycle=rates.from_first_cycle,
     )
     return faults.within(netlist, netlist)
+
+
+def bursts_of(given: Mapping[str, Quantity], clock: float | None) -> dict[int, float]:
+    bursts = {}
+    for width, rate in given.items():
+        if not width.isdecimal():
+            raise BadInput(f"a burst cannot be {width!r} bits wide; write it as in 2=1e-15")
+        bursts[int(width)] = units.per_cycle(rate, clock, "a burst's rate")
+    return bursts
 
 
 def _site_rate(site: str, text: Quantity, clock: float | None) -> Rate:
@@ -136,6 +141,15 @@ def describe_faults(faults: Faults) -> str:
         count = len(faults.intermittent)
         parts.append(f"{count} intermittent faults, the likeliest at {likeliest:.3g}")
     return "; ".join(parts) or "none"
+
+
+def describe_memory_faults(faults: MemoryFaults) -> str:
+    parts = [f"upsets in memories at {faults.rate:.3g} per bit and cycle"] if faults.rate else []
+    for width, rate in faults.bursts.items():
+        parts.append(f"{width}-bit upsets in memories at {rate:.3g}")
+    if faults.bursts and faults.interleave > 1:
+        parts[-1] += f", with {faults.interleave} words interleaved"
+    return "; ".join(parts)
 
 
 def describe_inputs(inputs: Inputs) -> str:

@@ -1,11 +1,11 @@
 """The results of `inject`."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TypedDict
 
 from .base import Bounds, DesignResult, Row, Table, labelled, optional
-from .checks import Check
+from .checks import Check, all_agree
 from .formatting import agreement_word, listing, mean_text, number, span
 
 
@@ -70,13 +70,43 @@ class Injection(DesignResult):
     """The cycles after reset that `measured` describes, if the long run is not known."""
     mttf_at_worst: float | None = optional()
     """The certain floor: the mean if all that is not proved to be masked fails."""
+    memory_rate: float | None = optional()
+    """A stored bit's probability of an upset in a cycle, if this campaign upsets the memories."""
+    watched: str | None = optional()
+    """For such a campaign, what must be wrong for a trial to end."""
+    memory_check: "Injection | None" = optional()
+    """A second campaign, for the time until a memory gives wrong data. `agrees` takes it in."""
     results: Path | None = optional()
     """The campaign's results, with what it takes to get them again."""
     curve: Curve | None = field(default=None, repr=False, metadata={"optional": True})
     """The measured and the predicted distribution."""
+    _verdict: str | None = field(default=None, repr=False)
+
+    def beside(self, memory_check: "Injection") -> "Injection":
+        """This campaign in the logic, with one in the memories."""
+        agrees = all_agree([self.agrees, memory_check.agrees])
+        verdict = f"in the logic alone, {self.verdict}; in the memories, {memory_check.verdict}"
+        return self._with(memory_check, agrees, verdict)
+
+    def bounded_by(self, memory_check: "Injection") -> "Injection":
+        """This campaign on the outputs, of which it is only predicted that they fail no sooner than
+        the data in that one."""
+        if self.agrees is False:
+            return self._with(memory_check, False, self.verdict)
+        verdict = (
+            "the outputs keep to their bound, which is the time until a memory gives wrong data; "
+            f"for that time, {memory_check.verdict}"
+        )
+        return self._with(memory_check, memory_check.agrees, verdict)
+
+    def _with(self, check: "Injection", agrees: bool | None, verdict: str) -> "Injection":
+        decisive = agrees is not None
+        return replace(self, memory_check=check, agrees=agrees, decisive=decisive, _verdict=verdict)
 
     @property
     def verdict(self) -> str:
+        if self._verdict:
+            return self._verdict
         if self.method is None:
             return "undecided: no chain fits this design, so no prediction is independent of it"
         if self.agrees is None and self.cut_off == self.trials:
@@ -125,6 +155,10 @@ class Injection(DesignResult):
         ]
         if self.predicted is not None:
             rows.append(("Predicted", mean_text(self.predicted, self.predicted_bounds, None)))
+        if self.watched:
+            rows.append(("Watched", self.watched))
+        if self.memory_check:
+            rows.append(("Memories", self.memory_check.summary))
         if self.window:
             cycles = f"cycles {self.window[0]:,} to {self.window[1]:,}"
             rows.append(("Window", f"the estimate is for {cycles}; the interval is for all time"))

@@ -12,6 +12,8 @@ from .formatting import duration, listing, mean_text, number, span, time_span, w
 # The command line shows only the first rows of long tables. JSON has them all.
 _MOST_ROWS = 12
 _MOST_STARTS = 32
+# A memory's array is shown by itself only if it lasts so many times as long as with its registers.
+_REGISTERS_MATTER = 1.1
 
 
 class Moments(TypedDict):
@@ -22,12 +24,28 @@ class Moments(TypedDict):
 
 
 class MemoryFloor(TypedDict):
-    """A memory's scheme, bits and their upset rate, and its least mean time to failure alone."""
+    """A memory by itself. The means `at_worst` are certain lower bounds.
+
+    Attributes:
+        bits: The source's, with the registers of its read ports.
+        upset_rate: A stored bit's.
+        mttf_at_worst: With the registers that words pass through.
+        stored_bits: Those of its arrays, with copies and check bits.
+        array_mttf_at_worst: Under upsets in those alone.
+        scrub_cycles: The longest sweep that the bounds rest on; None if they rest on none.
+        array_mttf_in_use: An estimate of the time until it gives wrong data, under the same upsets,
+            if it is always read and written as in the cycles of `window`. None if there is none.
+    """
 
     scheme: str
     bits: int
     upset_rate: float
     mttf_at_worst: float
+    stored_bits: int
+    array_mttf_at_worst: float
+    scrub_cycles: int | None
+    array_mttf_in_use: float | None
+    window: tuple[int, int] | None
 
 
 class LutBits(TypedDict):
@@ -147,7 +165,7 @@ class Prediction(DesignResult):
     lut_bits: LutBits | None = optional()
     """Which LUT bits matter, under configuration upsets."""
     formulas: dict[str, str] | None = optional()
-    """R(z) and the mean, as formulas in the rate."""
+    """R(z) and the mean, as formulas in the rate. If there is a `logic`, they are for that."""
     prism: Path | None = optional()
     """The chain as a PRISM program."""
     meets: bool | None = optional()
@@ -192,14 +210,28 @@ class Prediction(DesignResult):
         if self.logic:
             rows.append(("Logic alone", f"{self.logic.headline}; {self.logic.method}"))
         for name, memory in (self.memories or {}).items():
-            floor = duration(memory["mttf_at_worst"], self.clock_hz)
-            size = f"{memory['bits']:,} bits under {memory['scheme']}"
-            rows.append((f"Memory {name}", f"{size}: at worst {floor}"))
+            rows.append((f"Memory {name}", self._memory_text(memory)))
         if self.mttf_if_hidden_fail is not None:
             rows.append(("Still hidden", f"{self.hidden:.1%} of faults, at the cut-off"))
         if self.unsettled:
             rows.append(("Not settled", f"{listing(self.unsettled, 4)} seldom or never changed"))
         return rows
+
+    def _memory_text(self, memory: MemoryFloor) -> str:
+        text = f"{memory['bits']:,} bits under {memory['scheme']}"
+        if memory["scrub_cycles"]:
+            text += f", scrubbed within {memory['scrub_cycles']:,} cycles"
+        text += f": at worst {duration(memory['mttf_at_worst'], self.clock_hz)}"
+        if memory["array_mttf_at_worst"] > _REGISTERS_MATTER * memory["mttf_at_worst"]:
+            floor = duration(memory["array_mttf_at_worst"], self.clock_hz)
+            text += f", or {floor} without its registers"
+        if memory["array_mttf_in_use"] and (window := memory["window"]):
+            mean = duration(memory["array_mttf_in_use"], self.clock_hz)
+            text += (
+                f"; its array would last about {mean} if always used as in cycles "
+                f"{window[0]:,} to {window[1]:,}"
+            )
+        return text
 
     def requirement_rows(self) -> list[Row]:
         rows = []
@@ -239,7 +271,8 @@ class Prediction(DesignResult):
             if self.quantile_bounds:
                 text += f", within {span(self.quantile_bounds[share])}"
             rows.append((f"{100 * float(share):g}% fail by", text))
-        rows += (self.formulas or {}).items()
+        scope = ", for the logic alone" if self.logic else ""
+        rows += [(name + scope, formula) for name, formula in (self.formulas or {}).items()]
         return rows + labelled(("PRISM", self.prism)) + self.requirement_rows()
 
     def tables(self) -> list[Table]:

@@ -1,6 +1,7 @@
 """The result of `run`, and the words of its verdict."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TypedDict
@@ -90,6 +91,8 @@ class Run(DesignResult):
     """The campaign that checks the model, at a raised rate if need be."""
     episode_check: Injection | None = optional()
     """Fault episodes against whole trials, if that is a campaign of its own."""
+    memory_check: Injection | None = optional()
+    """Upsets in the memories of the real design, if that is a campaign of its own."""
     latency: Injection | None
     """The latency of one stuck port; None if none suits a campaign."""
     conformance: Conformance | None
@@ -108,7 +111,8 @@ class Run(DesignResult):
     """The command that gives this result again."""
 
     def checks(self) -> list[Check]:
-        parts = (self.proof, self.prediction, self.injection, self.episode_check, self.latency)
+        campaigns = (self.injection, self.episode_check, self.memory_check, self.latency)
+        parts = (self.proof, self.prediction, *campaigns)
         return [check for part in parts if part for check in part.checks()]
 
     def tables(self) -> list[Table]:
@@ -137,7 +141,8 @@ class Run(DesignResult):
         rows += prediction.caveat_rows() + prediction.requirement_rows()
 
         campaigns = self.injection.rows()
-        for label, other in (("Episodes", self.episode_check), ("Latency", self.latency)):
+        others = {"Episodes": self.episode_check, "Memories": self.memory_check}
+        for label, other in (*others.items(), ("Latency", self.latency)):
             if other:
                 campaigns.append((label, other.summary))
         title = "Check"
@@ -161,8 +166,14 @@ def gain_bounds(hardened: Prediction, plain: Prediction) -> Bounds | None:
 
 
 def run_verdict(
-    proof: Proved, hardened: Prediction, plain: Prediction, scope: FaultScope, agrees: bool | None
+    proof: Proved,
+    hardened: Prediction,
+    plain: Prediction,
+    scope: FaultScope,
+    agrees: bool | None,
+    injected: Sequence[str],
 ) -> str:
+    """`injected` names the parts that were checked apart, if there is a `logic`."""
     if not proof.proved:
         return f"Do not use this design: its proof fails. {proof.detail}."
     if agrees is False:
@@ -183,7 +194,7 @@ def run_verdict(
         proved += " (against a reading of the source that simulation has not checked)"
     checked = "and fault injection agrees" if agrees else "but the check by injection is undecided"
     if hardened.logic:
-        checked += " for the logic alone"
+        checked += f" for {' and for '.join(injected)}"
     return f"{text}{_REQUIREMENT[hardened.requirement]} {scope.sentences()} {proved}, {checked}."
 
 

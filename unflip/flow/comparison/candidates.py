@@ -49,7 +49,11 @@ def evaluate(recipe: Recipe) -> Candidate | str:
             hardened = harden_design(recipe.design, recipe.hardening, recipe.environment.inputs)
             scenario = Scenario.of(Implementation.as_emitted(hardened), recipe.environment)
             conditions = scenario.faults, scenario.inputs, scenario.fail_on, recipe.goals
-            timing = recipe.environment.clock, recipe.environment.domain_clock, scenario.memory_rate
+            timing = (
+                recipe.environment.clock,
+                recipe.environment.domain_clock,
+                scenario.memory_faults,
+            )
             choices = recipe.name, recipe.options, recipe.target, sampling
             key = [_code_version(), tools.version("yosys"), hardened.verilog.text]
 

@@ -58,7 +58,7 @@ def variant_of(
 ) -> Variant:
     """The curve has the means `known` at other rates, and more if they are quick to get."""
     faults, hardened = scenario.faults, scenario.implementation.hardened
-    curve = {faults.peak_rate: estimate.mean.value, **known}
+    curve = {faults.peak_rate or scenario.memory_faults.peak_rate: estimate.mean.value, **known}
     quick = isinstance(estimate, FromChain) and len(estimate.analysis.pairs.chain) <= _QUICK_CHAIN
     if quick and faults.has_transients:
         # Gate errors take longer to solve, so they get every other rate.

@@ -25,10 +25,17 @@ def left_out_of(scenario: Scenario) -> list[str]:
     if not isinstance(source, Netlist):
         return []
     if memories := [box.name for box in source.surroundings.memories]:
-        what = (
-            "all but single upsets in memories" if scenario.memories else "all faults in memories"
-        )
+        what = "all faults in memories"
+        if scenario.memory_faults.bursts:
+            what = "faults in the address decoders and voters of memories"
+        elif scenario.memory_faults:
+            what = "all but single upsets in memories"
         parts.append(f"{what} ({listing(memories, 4)})")
+    protections = [memory.protection for memory in scenario.memories]
+    if controlled := [own.name for own in protections if own.has_controller]:
+        parts.append(f"errors in the gates of codecs and scrubbers ({listing(controlled, 4)})")
+    if bare := [own.name for own in protections if own.scheme == "secded" and not own.bypassed]:
+        parts.append(f"upsets in flip-flops that synthesis adds round a RAM ({listing(bare, 4)})")
     if scenario.closed:
         parts += scenario.closed.left_out
     if find_crossings(source) or (scenario.closed and scenario.closed.timing):

@@ -6,17 +6,18 @@ from fractions import Fraction
 from functools import cached_property
 from itertools import count
 
-from ...analysis.memory_upsets import MemoryUpsets, ReadRegister
+from ...cocotb_tests.array_campaign import drawn_inputs
 from ...config import units
 from ...config.settings import Environment
+from ...hdl.array_circuit import Unmodelled, with_arrays
+from ...hdl.arrays import ArrayCircuit
 from ...hdl.clock_gaps import longest_gap
 from ...hdl.clock_tree import ClockTree, domain_of
 from ...hdl.clocking import clock_inputs
 from ...hdl.fault_sets import Masking
 from ...hdl.faults import Faults, real_flops
 from ...hdl.host.errors import BadInput, suggest
-from ...hdl.input_models import Inputs
-from ...hdl.memory import Memory, ReadPort
+from ...hdl.input_models import Bernoulli, Inputs
 from ...hdl.netlist import Netlist
 from ...hdl.one_clock import OneClock, on_one_clock
 from ...hdl.passes import tie_off_reset
@@ -24,6 +25,7 @@ from ...hdl.power_up import hold_reset
 from ...hdl.surroundings import Domain
 from ...results.formatting import listing, number
 from ...rtl_gen.formal.domain_check import domains_of
+from ...rtl_gen.formal.reloading import mean_hold
 from ..implementation.implement import Implementation
 from ..models import inputs_of
 from .clock_boxes import giving_boxes, steered_clocks
@@ -144,26 +146,49 @@ class ClosedDesign:
         """Whether the model does just what the real design does."""
         return not (self.boxes or self.glitching or self.steered or self.events)
 
-    def memories(self, rate: float, flop_rate: float) -> tuple[MemoryUpsets, ...]:
-        """`rate` is that of the stored bits."""
-        hardened, found = self.implementation.hardened, []
-        may_stop = bool(self.steered or self._source.surroundings.derived_clocks)
-        for box in hardened.netlist.surroundings.memories if rate else ():
-            assert box.memory is not None
-            memory, scheme = box.memory, hardened.memory_schemes[box.name]
-            registers = tuple(
-                ReadRegister(
-                    max(flop_rate, rate) * _spoilers(memory, port),
-                    holds=may_stop or "1" not in port.enable.layout,
-                )
-                for port in memory.reads
-                if port.clock is not None
-            )
-            t = hardened.options.t
-            found.append(
-                MemoryUpsets(box.name, scheme, memory.depth, memory.width, t, rate, registers)
-            )
-        return tuple(found)
+    @cached_property
+    def source_circuit(self) -> ArrayCircuit:
+        """The source with its memories in place. Raises `Unmodelled` if that cannot be had."""
+        source = self._source
+        domains = {q: domain_of(source, q) for q in source.flop_nets}
+        started, given = self.source_started, memory_data(source)
+        return with_arrays(source, domains, self.periods, self.resets, started, given)
+
+    def write_period(self, name: str) -> Fraction:
+        """In cycles, that of the slowest clock input that writes or scrubs a memory."""
+        box = next(box for box in self._source.surroundings.memories if box.name == name)
+        edges, tree = (
+            self.implementation.hardened.memories[name].write_edges,
+            ClockTree(self._source),
+        )
+        clocks = [tree.clock_on(box, edge.pin) for edge in edges if edge and edge.pin.places]
+        return max((self.periods.get(clock, Fraction(1)) for clock in clocks), default=Fraction(1))
+
+    def mean_hold(self, name: str, port: int) -> float | None:
+        """A bound on the mean cycles between a read port's loads, if one can be proved."""
+        if (name, port) not in self._holds:
+            self._holds[name, port] = self._prove_hold(name, port)
+        return self._holds[name, port]
+
+    @cached_property
+    def _holds(self) -> dict[tuple[str, int], float | None]:
+        return {}
+
+    def _prove_hold(self, name: str, port: int) -> float | None:
+        if not isinstance(self.inputs, Bernoulli) or self.events:
+            return None
+        try:
+            circuit = self.source_circuit
+        except Unmodelled:
+            return None
+        # What a black box or a pad gives is drawn at random only for want of anything better.
+        surroundings, netlist = self._source.surroundings, circuit.netlist
+        not_ports = {*surroundings.cut_ports, *surroundings.pads}
+        ports = [bus for bus in self._source.input_ports if bus.name not in not_ports]
+        real = {bit for bus in ports for bit in bus.bit_names()}
+        ones = enumerate(self.inputs.probabilities(drawn_inputs(circuit)))
+        drawn = {net: one for net, one in ones if netlist.names[net] in real}
+        return mean_hold(netlist, circuit.memories[name].reads[port].enables[0], drawn)
 
     @cached_property
     def masking(self) -> Masking:
@@ -268,8 +293,8 @@ class ClosedDesign:
             parts.append("glitches in the logic that makes clocks and resets")
         return parts
 
-    @property
-    def warnings(self) -> list[str]:
+    def warnings(self, *, of_memories: bool) -> list[str]:
+        """Without `of_memories`, none says that a memory's data are drawn at random."""
         warnings = []
         if len(self.guessed) > 1:
             warnings.append(
@@ -293,9 +318,10 @@ class ClosedDesign:
                 "bounds count this, but in what is solved or simulated it is idle; if it is, give "
                 f"--input-bit {name}={1 - self.resets[name]}"
             )
-        if self.boxes:
+        memories = self.implementation.hardened.memories
+        if boxes := [name for name in self.boxes if of_memories or name not in memories]:
             warnings.append(
-                f"what {listing(self.boxes)} gives the logic is drawn at random, and a wrong value "
+                f"what {listing(boxes)} gives the logic is drawn at random, and a wrong value "
                 "sent there counts as a failure, so what is solved or simulated is the logic "
                 "alone, and not the real design"
             )
@@ -306,6 +332,12 @@ class ClosedDesign:
                 "the logic alone, with no delays"
             )
         return warnings
+
+
+def memory_data(netlist: Netlist) -> list[str]:
+    """The input bits by which memories give the logic their data."""
+    pins = {port.name for box in netlist.surroundings.memories for port in box.ports}
+    return [bit for bus in netlist.input_ports if bus.name in pins for bit in bus.bit_names()]
 
 
 def periods_of(source: Netlist, clocks: list[str], environment: Environment) -> dict[str, Fraction]:
@@ -334,10 +366,3 @@ def periods_of(source: Netlist, clocks: list[str], environment: Environment) -> 
 def _simplest(period: float) -> Fraction:
     fractions = (Fraction(round(period * step), step) for step in count(1))
     return next(own for own in fractions if abs(own / period - 1) <= _PERIOD_ERROR)
-
-
-def _spoilers(memory: Memory, port: ReadPort) -> int:
-    """The flip-flops of a read port's register that can spoil one bit of the data. The register
-    may be on the address if the port gives what is being written, or if nothing is."""
-    on_address = port.transparent or not memory.writes
-    return max(len(port.address.places), 1) if on_address else 1

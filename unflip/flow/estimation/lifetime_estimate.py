@@ -10,7 +10,6 @@ import numpy as np
 
 from ...analysis.floor import CertainBounds
 from ...analysis.markov.lifetime import Figure, Lifetime
-from ...analysis.memory_upsets import WORST_CASES
 from ...analysis.mttf import Analysis
 from ...cocotb_tests import statistics
 from ...cocotb_tests.campaign import MAX_HORIZON, Sample
@@ -260,9 +259,9 @@ class AroundBoxes(FromProof):
         super().__post_init__()
         if self.certain.memories:
             self.p_never, self.is_bound = None, True
-            cases = dict.fromkeys(memory.scheme for memory in self.certain.memories)
-            for scheme in cases:
-                self.how += f"; in a memory under {scheme}, {WORST_CASES[scheme].assumes}"
+            cases = ((own.protection.scheme, own.assumes) for own in self.certain.memories)
+            for scheme, assumes in dict.fromkeys(cases):
+                self.how += f"; in a memory under {scheme}, {assumes}"
 
     @property
     def to_decide(self) -> str:

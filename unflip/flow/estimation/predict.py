@@ -8,7 +8,10 @@ from ...analysis.floor import CertainBounds
 from ...analysis.intermittent import parts_by_structure
 from ...analysis.papers import parhami
 from ...config import units
+from ...config.settings import Sampling
+from ...hdl.array_circuit import Unmodelled
 from ...hdl.faults import StuckAt
+from ...hdl.host.errors import TooLarge
 from ...results.checks import meets, requirement_of
 from ...results.prediction import MemoryFloor, Point, Prediction
 from ..workspace import Workspace
@@ -23,6 +26,7 @@ from .lifetime_estimate import (
     FromTrials,
     LifetimeEstimate,
 )
+from .memory_use import MemoryUse
 from .scenario import Scenario
 
 
@@ -85,15 +89,36 @@ def describe_estimate(
 
 
 def _memory_floors(scenario: Scenario) -> dict[str, MemoryFloor]:
-    return {
-        memory.name: MemoryFloor(
-            scheme=memory.scheme,
-            bits=(memory.words + len(memory.registers)) * memory.width,
-            upset_rate=memory.rate,
+    floors = {}
+    for memory, array in zip(scenario.memories, scenario.array_upsets, strict=True):
+        protection = memory.protection
+        registers = sum(port.clock is not None for port in protection.memory.reads)
+        floors[protection.name] = MemoryFloor(
+            scheme=protection.scheme,
+            bits=(protection.memory.depth + registers) * protection.memory.width,
+            upset_rate=memory.faults.rate,
             mttf_at_worst=CertainBounds(0.0, memories=(memory,)).floor,
+            stored_bits=protection.stored_bits,
+            array_mttf_at_worst=CertainBounds(0.0, memories=(array,)).floor,
+            scrub_cycles=memory.credited.longest if memory.credited else None,
+            array_mttf_in_use=None,
+            window=None,
         )
-        for memory in scenario.memories
-    }
+    return floors
+
+
+def with_memory_use(prediction: Prediction, scenario: Scenario, sampling: Sampling) -> Prediction:
+    """With an estimate for each memory that the design is seen to use in a steady way."""
+    if not prediction.memories or scenario.closed is None or sampling.method in ("floor", "chain"):
+        return prediction
+    try:
+        estimates = MemoryUse(scenario.closed, sampling.seed).in_use(scenario.memory_faults)
+    except (Unmodelled, TooLarge):
+        return prediction
+    memories = {name: memory.copy() for name, memory in prediction.memories.items()}
+    for name, (mean, window) in estimates.items():
+        memories[name]["array_mttf_in_use"], memories[name]["window"] = mean, window
+    return replace(prediction, memories=memories)
 
 
 def _warn_of_limits(estimate: LifetimeEstimate, goals: Goals, workspace: Workspace) -> None:

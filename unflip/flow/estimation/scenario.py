@@ -7,12 +7,12 @@ from functools import cached_property
 from ...analysis.memory_upsets import MemoryUpsets
 from ...analysis.mttf import ReliabilityProblem
 from ...cocotb_tests.campaign import Campaign
-from ...config import units
 from ...config.settings import Environment
 from ...hdl.fault_sets import Masking
-from ...hdl.faults import FLOP_TYPE, FailOn, Faults, check_probability, peak
+from ...hdl.faults import FailOn, Faults
 from ...hdl.host.errors import BadInput, suggest
 from ...hdl.input_models import Inputs
+from ...hdl.memory_faults import MemoryFaults
 from ...hdl.netlist import Flop, Netlist
 from ...hdl.passes import tie_off_reset
 from ...hdl.power_up import after_reset
@@ -20,6 +20,7 @@ from ...hdl.words import spell
 from .. import models
 from ..implementation.implement import Implementation
 from .closed_design import ClosedDesign, periods_of
+from .memories import memory_faults_of, memory_upsets, scrubber_warnings
 from .resets import check_reset_level
 
 
@@ -32,7 +33,7 @@ class Scenario:
         picked: The user gave no rate, so the faults are unflip's choice.
         clock: In hertz, if it is known.
         closed: If the design is not plain, how `netlist` came to stand for it.
-        memory_rate: The upset rate of a memory's stored bits.
+        memory_faults: Those of the memories' stored bits.
         around_boxes: Figures are for the real design, of which `netlist` is only the logic:
             it lacks memories, black boxes, asynchronous events, or the delays that can make a voter
             glitch.
@@ -46,7 +47,7 @@ class Scenario:
     clock: float | None
     picked: bool = False
     closed: ClosedDesign | None = None
-    memory_rate: float = 0.0
+    memory_faults: MemoryFaults = MemoryFaults()
     around_boxes: bool = False
 
     @classmethod
@@ -73,24 +74,36 @@ class Scenario:
             clock,
             picked=not rates.given,
             closed=closed,
-            memory_rate=_memory_rate(netlist, faults, environment),
+            memory_faults=memory_faults_of(netlist, faults, environment),
             around_boxes=bool(closed and not closed.is_real),
         )
 
     @property
     def logic_alone(self) -> "Scenario":
         """With whatever memories and black boxes give drawn at random, and their pins compared."""
-        return replace(self, around_boxes=False, memory_rate=0.0)
+        return replace(self, around_boxes=False, memory_faults=MemoryFaults())
+
+    @cached_property
+    def memories(self) -> tuple[MemoryUpsets, ...]:
+        return memory_upsets(self.closed, self.memory_faults, self.faults) if self.closed else ()
 
     @property
-    def memories(self) -> tuple[MemoryUpsets, ...]:
-        return (
-            self.closed.memories(self.memory_rate, _flop_rate(self.faults)) if self.closed else ()
-        )
+    def array_upsets(self) -> tuple[MemoryUpsets, ...]:
+        """The same, without the registers round the arrays."""
+        return tuple(replace(memory, registers=(), control_rate=0.0) for memory in self.memories)
+
+    @property
+    def only_in_memories(self) -> bool:
+        """Whether the logic has no faults, and the memories have."""
+        in_logic = self.faults.peak_rate or self.faults.stuck
+        return bool(self.memory_faults) and not in_logic
 
     @property
     def warnings(self) -> list[str]:
-        return self.closed.warnings if self.closed else []
+        if self.closed is None:
+            return []
+        of_logic = self.closed.warnings(of_memories=not self.only_in_memories)
+        return of_logic + scrubber_warnings(self.memories)
 
     @property
     def copies(self) -> Mapping[str, Sequence[str]]:
@@ -120,16 +133,16 @@ class Scenario:
     def scaled(self, factor: float) -> "Scenario":
         """The same faults, so many times as often."""
         scaled = self.with_faults(self.faults.scaled(factor))
-        return replace(scaled, memory_rate=min(self.memory_rate * factor, 1.0))
+        return replace(scaled, memory_faults=self.memory_faults.scaled(factor))
 
     @property
     def covers(self) -> str:
         """The faults, in words."""
         text = models.describe_faults(self.faults)
-        if not self.memories:
+        if not self.memory_faults:
             return text
-        stored = f"upsets in memories at {self.memory_rate:.3g} per bit and cycle"
-        return stored if self.faults == Faults() else f"{text}; {stored}"
+        stored = models.describe_memory_faults(self.memory_faults)
+        return stored if self.only_in_memories else f"{text}; {stored}"
 
     @property
     def faults_text(self) -> str:
@@ -157,10 +170,6 @@ class Scenario:
         return Campaign(self.netlist, faults, trials, horizon, self.inputs, self.fail_on, seed)
 
 
-def _flop_rate(faults: Faults) -> float:
-    return peak(faults.site_rates.get(FLOP_TYPE, faults.upset_rate))
-
-
 def _check_own_arrays(implementation: Implementation, faults: Faults) -> None:
     """The netlist votes on what the copies write to a memory. With `--copy-pins` nothing does."""
     hardened = implementation.hardened
@@ -171,20 +180,6 @@ def _check_own_arrays(implementation: Implementation, faults: Faults) -> None:
             "with --copy-pins, a fault in a gate can leave a wrong word in its copy's memory, "
             "which is not modelled; give only upset rates, or drop --copy-pins"
         )
-
-
-def _memory_rate(netlist: Netlist, faults: Faults, environment: Environment) -> float:
-    given = environment.rates.memory_rate
-    if given is None:
-        return _flop_rate(faults)
-    if not netlist.surroundings.memories:
-        raise BadInput(
-            f"{netlist.name} has no memory that stays one, so drop --memory-rate; a small memory "
-            "is made of flip-flops unless you give --memory-scheme"
-        )
-    rate = units.per_cycle(given, environment.hertz, "--memory-rate")
-    check_probability("the memory's upset rate", rate)
-    return rate
 
 
 @dataclass(frozen=True)

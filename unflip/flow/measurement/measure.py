@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NoReturn
 
 from ...cocotb_tests import statistics
 from ...cocotb_tests.campaign import Campaign, Sample
@@ -56,11 +57,11 @@ def raise_rates(
     rate, mean = (faults.peak_rate, known.mean.value) if known else (0.0, math.nan)
     for _ in range(_MOST_GUESSES):
         guess = rate * (mean / _WANTED_MEAN) ** (1 / power) if math.isfinite(mean) else first_guess
-        guess = _rounded(min(guess, MAX_RATE), digits=2)
+        guess = rounded(min(guess, MAX_RATE), digits=2)
         if guess == rate:
             break
         scaled = faults.scaled(guess / faults.peak_rate)
-        upset_rate, gate_error = _rounded(scaled.upset_rate), _rounded(scaled.gate_error)
+        upset_rate, gate_error = rounded(scaled.upset_rate), rounded(scaled.gate_error)
         raised = scenario.with_faults(replace(scaled, upset_rate=upset_rate, gate_error=gate_error))
         known = estimate_lifetime(raised, rough)
         rate, mean = guess, known.mean.value
@@ -70,7 +71,7 @@ def raise_rates(
     return raised, known
 
 
-def _rounded(rate: float, digits: int = 12) -> float:
+def rounded(rate: float, digits: int = 12) -> float:
     return float(f"{rate:.{digits}g}")
 
 
@@ -89,25 +90,36 @@ def plan_trials(
     guide = predicted or sample_lifetime(scenario, replace(sampling, precision=0.1, cycles=None))
     mean = guide.mean.value
     horizon = guide.horizon() if sampling.cycles is None else sampling.cycles
+    too_long = is_too_long(sampling, mean, horizon, len(scenario.netlist.gates))
+    return TrialPlan(scenario.campaign(sampling.trials, horizon, sampling.seed), mean, too_long)
+
+
+def is_too_long(sampling: Sampling, mean: float, horizon: int, gates: int) -> bool:
+    """Whether a campaign would never end. One that the user has cut off is left to run."""
     count: float = sampling.trials
     if sampling.until_precise:
         count = min(count, _TRIALS_FOR_PRECISION / sampling.precision**2)
     limit = _MAX_CYCLES[sampling.sim]
     if sampling.sim == "native":
-        limit /= 1 + len(scenario.netlist.gates) / 1000
-    too_long = False
-    if sampling.cycles is None and math.isfinite(mean):
-        too_long = mean > _MAX_MEAN or count * min(mean, horizon) > limit
-    return TrialPlan(scenario.campaign(sampling.trials, horizon, sampling.seed), mean, too_long)
+        limit /= 1 + gates / 1000
+    if sampling.cycles is not None or not math.isfinite(mean):
+        return False
+    return mean > _MAX_MEAN or count * min(mean, horizon) > limit
+
+
+def refuse_long_trials(cycles: str, sampling: Sampling, *, can_go_native: bool = True) -> NoReturn:
+    remedy = "raise the rate, or cut trials off with --cycles"
+    if can_go_native:
+        remedy = "raise the rate, cut trials off with --cycles, or use --sim native"
+    raise BadInput(
+        f"a trial would take {cycles} cycles, too long for {sampling.trials:,} of them on "
+        f"{sampling.sim}; {remedy}"
+    )
 
 
 def run_trials(plan: TrialPlan, sampling: Sampling, store: Path | None = None) -> Sample:
     if plan.too_long:
-        raise BadInput(
-            f"a trial would take about {number(plan.mean)} cycles, too long for "
-            f"{sampling.trials:,} of them on {sampling.sim}; raise the rate, cut trials off with "
-            "--cycles, or use --sim native"
-        )
+        refuse_long_trials(f"about {number(plan.mean)}", sampling)
     horizon = plan.campaign.horizon
     typical = min(plan.mean, horizon) if math.isfinite(plan.mean) else horizon
     return simulate(plan.campaign, sampling, typical, store)

@@ -1,0 +1,149 @@
+"""A design's memories as the bounds take them: their faults, scrubbers and read registers."""
+
+import math
+from collections.abc import Sequence
+
+from ...analysis.markov.arrays import more_than
+from ...analysis.memory_upsets import MemoryUpsets, ReadRegister, Sweep
+from ...config import units
+from ...config.settings import Environment
+from ...hdl.faults import FLOP_TYPE, Faults, peak
+from ...hdl.host.errors import BadInput
+from ...hdl.memory_faults import MemoryFaults
+from ...hdl.memory_protection import MemoryProtection
+from ...hdl.netlist import Netlist
+from ...rtl_gen.memory_layout import Layout
+from ..models import bursts_of
+from .closed_design import ClosedDesign
+
+# A scrubber writes in the cycle after it reads, and a write may wait for one more.
+_SCRUB_LAG = 2
+
+
+def memory_faults_of(netlist: Netlist, faults: Faults, environment: Environment) -> MemoryFaults:
+    """Where the user says nothing of memories, they have the rates of flip-flops."""
+    rates, clock = environment.rates, environment.hertz
+    given = {
+        "--memory-rate": rates.memory_rate is not None,
+        "--memory-burst": bool(rates.memory_burst),
+        "--memory-interleave": rates.memory_interleave != 1,
+    }
+    if not netlist.surroundings.memories:
+        for flag in (flag for flag, is_given in given.items() if is_given):
+            raise BadInput(
+                f"{netlist.name} has no memory that stays one, so drop {flag}; a small memory "
+                "is made of flip-flops unless you give --memory-scheme"
+            )
+        return MemoryFaults()
+    rate, bursts = _flop_rate(faults), faults.bursts
+    if rates.memory_rate is not None:
+        rate = units.per_cycle(rates.memory_rate, clock, "--memory-rate")
+        bursts = bursts if rate else {}
+    if rates.memory_burst:
+        bursts = bursts_of(rates.memory_burst, clock)
+    return MemoryFaults(rate, {w: own for w, own in bursts.items() if own}, rates.memory_interleave)
+
+
+def memory_upsets(
+    closed: ClosedDesign, stored: MemoryFaults, faults: Faults
+) -> tuple[MemoryUpsets, ...]:
+    """`stored` are the faults of the stored bits, and `faults` those of the logic."""
+    found = []
+    for protection in closed.implementation.hardened.memories.values() if stored else ():
+        sweep = _sweep(closed, protection)
+        own = MemoryFaults(max(_flop_rate(faults), stored.rate), faults.bursts)
+        registers = [
+            _register(closed, protection, number, own, is_scrubbed=sweep is not None)
+            for number, port in enumerate(protection.memory.reads)
+            if port.clock is not None
+        ]
+        # A word passes through a register on its way in, and when the scrubber reads it.
+        passing = ReadRegister(own, math.ceil(closed.write_period(protection.name)))
+        if protection.delays_writes:
+            registers.append(passing)
+        if protection.scrub:
+            registers.append(passing)
+        control = _control_rate(closed, protection, faults)
+        found.append(MemoryUpsets(protection, stored, sweep, tuple(registers), control))
+    return tuple(found)
+
+
+def scrubber_warnings(memories: Sequence[MemoryUpsets]) -> list[str]:
+    warnings = []
+    for memory in memories:
+        name, scrub = memory.protection.name, memory.protection.scrub
+        if scrub and memory.sweep is None:
+            cause = "its clock may stop"
+            if scrub.clock is not None and scrub.guaranteed_period is None:
+                cause = (
+                    "the design may starve it; --memory-scrub-port spare gives it ports of its own"
+                )
+            warnings.append(f"the bounds give the scrubber of {name} no credit, since {cause}")
+        if memory.sweep and any(register.hold is None for register in memory.registers):
+            warnings.append(
+                f"a read port of {name} may hold a word for any time, and no scrubber reaches it "
+                "there, so the bounds count the upsets that pile up in its register"
+            )
+    return warnings
+
+
+def _flop_rate(faults: Faults) -> float:
+    return peak(faults.site_rates.get(FLOP_TYPE, faults.upset_rate))
+
+
+def _sweep(closed: ClosedDesign, protection: MemoryProtection) -> Sweep | None:
+    """None if there is no scrubber, or the design can starve it, or its clock may stop."""
+    scrub = protection.scrub
+    if scrub is None or scrub.guaranteed_period is None:
+        return None
+    if scrub.clock not in closed.periods or scrub.clock in closed.steered:
+        return None
+    period = closed.periods[scrub.clock]
+    return Sweep(
+        shortest=math.floor(scrub.period * period),
+        longest=math.ceil(scrub.guaranteed_period * period),
+        lag=math.ceil(_SCRUB_LAG * period),
+    )
+
+
+def _register(
+    closed: ClosedDesign,
+    protection: MemoryProtection,
+    number: int,
+    faults: MemoryFaults,
+    is_scrubbed: bool,
+) -> ReadRegister:
+    memory = protection.memory
+    port, hold = memory.reads[number], None
+    may_stop = closed.steered or closed.implementation.netlist.surroundings.derived_clocks
+    if not may_stop and "1" in port.enable.layout:
+        hold = float(math.ceil(max(closed.periods.values(), default=1)))
+    elif not may_stop and is_scrubbed:
+        # Without a scrubber the register is one word among many, and no proof is worth its time.
+        hold = closed.mean_hold(protection.name, number)
+
+    if hold is not None and protection.delays_writes:
+        # It may take the word from the register in which a write waits.
+        hold += math.ceil(closed.write_period(protection.name))
+
+    # The register may be on the address if the port gives what is being written, or if nothing is.
+    # Then each of its flip-flops can spoil every bit of the data.
+    if protection.scheme != "secded" and (port.transparent or not memory.writes):
+        faults = faults.scaled(max(len(port.address.places), 1))
+    return ReadRegister(faults, hold)
+
+
+def _control_rate(closed: ClosedDesign, protection: MemoryProtection, faults: Faults) -> float:
+    """Of failures in the flip-flops that steer a codec or a scrubber. Any burst there counts."""
+    t, rate, bursts = closed.implementation.hardened.options.t, _flop_rate(faults), faults.bursts
+    copies, any_burst = 2 * t + 1, math.fsum(bursts.values())
+    # They are voted and loaded at every edge of their clock, which is taken to be the slowest.
+    span = math.ceil(max(closed.periods.values(), default=1))
+    outvoted = more_than(t, [min(span * rate, 1.0)] * copies) / span + copies * any_burst
+    total = Layout(protection, copies).voted_bits * outvoted
+    if protection.scheme == "secded" and not protection.bypassed:
+        # A port that gives new data may have its register on the address. The wrong word that
+        # an upset there selects is a code word, so one array has no defence.
+        ports = (port for port in protection.memory.reads if port.transparent)
+        total += sum(len(port.address.places) for port in ports) * (rate + any_burst)
+    return min(total, 1.0)
