@@ -8,6 +8,9 @@ from .memory import Memory, MemoryPin, ReadPort, WritePort
 
 MemoryScheme = Literal["none", "tmr", "secded"]
 
+DEEPEST_RAM = 2048
+"""The words of the deepest block RAM on an iCE40. Other FPGAs' are deeper."""
+
 
 class Edge(NamedTuple):
     """A clock pin of a memory, and the edge at which it acts."""
@@ -126,6 +129,13 @@ class MemoryProtection:
     def delays_writes(self) -> bool:
         """Whether a write waits in a register for a cycle, as a code word, on its way in."""
         return self.bypassed and self._reads_old_data
+
+    @property
+    def may_be_stacked(self) -> bool:
+        """Whether one array may be built of several RAMs, one above another. Synthesis then picks
+        among them with a flip-flop that no code covers."""
+        has_register = any(port.clock for port in self.memory.reads)
+        return self.scheme == "secded" and has_register and self.memory.depth > DEEPEST_RAM
 
     def holds_word(self, number: int) -> bool:
         """Whether a read port has a register for a stored word beside the array's own, to show

@@ -50,6 +50,11 @@ class _Splicer:
             for net, gate in zip(netlist.gate_nets, netlist.gates, strict=True):
                 reads = [_key(owner, read) for read in gate.fanin]
                 self._gates[_key(owner, net)] = (gate, _inside(owner, netlist.names[net]), reads)
+        if any(part.alarm for part in parts.values()):
+            # The port's names go to the gates that join the parts' alarms to this one.
+            for net in outer.alarm_nets:
+                driver, name, reads = self._gates[_key("", net)]
+                self._gates[_key("", net)] = (driver, f"{name}$logic", reads)
         for box in outer.surroundings.boxes:
             if box.name in parts:
                 self._connect(box)

@@ -78,7 +78,11 @@ class Layout:
         port, alarm = self.protection.memory.reads[number], self.protection.alarm
         if port.clock is None:
             return [None]
-        values = [number_of(port.init) if alarm or port.init.strip("x") else None, None]
+        first = number_of(port.init) if alarm or port.init.strip("x") else None
+        if port.clear.places and not port.init.strip("x"):
+            # An ECP5's flip-flops can only be cleared to what they power up with.
+            first = number_of(port.clear_value)
+        values = [first, None]
         if port.reset.layout != ("0",):
             values.append(number_of(port.reset_value))
         if port.clear.places:

@@ -8,8 +8,9 @@ from typing import cast, get_args
 from ...hdl.host.errors import BadInput, suggest
 from ...hdl.memory import Memory
 from ...hdl.memory_protection import Lane, MemoryProtection, MemoryScheme, Scrub, edge_of
-from ...hdl.netlist import Kind, Netlist
+from ...hdl.netlist import Bus, Gate, Kind, Netlist, bit_names
 from ...hdl.surroundings import Box
+from ..claim import ClaimedNetlist
 from ..ecc.codes import hsiao_code
 from ..ecc.lanes import cut_lanes
 from ..options import Hardening
@@ -85,6 +86,21 @@ def protect_memories(
             protection = replace(protection, scrub=scrub)
         protections[box.name] = protection
     return protections
+
+
+def with_silent_alarm(plain: ClaimedNetlist) -> ClaimedNetlist:
+    """Logic with no scheme, and an alarm for its memories alone."""
+    netlist, name = plain.netlist, "alarm"
+    while netlist.has_net(name) or any(netlist.has_net(f"{name}[{bit}]") for bit in range(2)):
+        name += "_"
+    first = len(netlist.names)
+    netlist = replace(
+        netlist,
+        names=(*netlist.names, *bit_names(name, 2)),
+        gates=(*netlist.gates, Gate(Kind.ZERO, ()), Gate(Kind.ZERO, ())),
+        extra_ports=(Bus(name, (first, first + 1), alarm=True),),
+    )
+    return plain._replace(netlist=netlist)
 
 
 def why_no_controller(memory: Memory, options: Hardening) -> str | None:

@@ -1,4 +1,4 @@
-"""Random memories against their hardened modules, whose text no proof covers."""
+"""Random memories against their hardened modules, whose arrays' text no proof covers."""
 
 import random
 import re
@@ -133,6 +133,23 @@ def test_random_memories_match_their_source(seed):
         assert result.matches, result.detail
         assert "untested" not in result.detail
         assert result.unknown_bits < result.compared_bits / 100
+
+
+@pytest.mark.parametrize(
+    ("seed", "scheme", "ports"),
+    [(0, "secded", "idle"), (1, "secded", "spare"), (2, "tmr", "idle")],
+)
+def test_random_memories_are_proved_and_match_their_source_while_scrubbed(seed, scheme, ports):
+    design = design_of(seed)
+    scrubbed = [
+        f"{box.name}={3 * box.memory.depth}"
+        for box in design.source.surroundings.memories
+        if len({port.clock for port in box.memory.writes}) < 2
+    ]
+    options = {"memory_scheme": scheme, "memory_scrub": scrubbed, "memory_scrub_port": ports}
+    found = unflip.prove(design, scheme="local", alarm=True, **options)
+    assert found.proved, found.detail
+    assert found.source_check.matches
 
 
 def test_a_write_to_the_wrong_word_is_found():

@@ -1,7 +1,7 @@
 """Unsigned Verilog expressions, built with Amaranth's operators."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import reduce
 
 from .text import Ref, concatenation, joined, literal
@@ -9,15 +9,19 @@ from .text import Ref, concatenation, joined, literal
 
 @dataclass(frozen=True)
 class Expression:
-    """Operands have equal widths, so Verilog extends none. An integer takes the other's width."""
+    """Operands have equal widths, so Verilog extends none. An integer takes the other's width.
+
+    One that is only bits of wires has them as `refs`, so that neighbours can be joined.
+    """
 
     text: str
     width: int
     is_compound: bool = False
+    refs: tuple[Ref, ...] = field(default=(), compare=False)
 
     @staticmethod
     def of(refs: Sequence[Ref]) -> "Expression":
-        return Expression(joined(refs), len(refs))
+        return Expression(joined(refs), len(refs), refs=tuple(refs))
 
     @staticmethod
     def constant(value: int, width: int) -> "Expression":
@@ -78,6 +82,8 @@ def cat(parts: Iterable[Expression]) -> Expression:
     first, *others = parts = list(parts)
     if not others:
         return first
+    if all(own.refs for own in parts):
+        return Expression.of([ref for own in parts for ref in own.refs])
     return Expression(concatenation([own.text for own in parts]), sum(own.width for own in parts))
 
 

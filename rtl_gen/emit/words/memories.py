@@ -1,7 +1,9 @@
 """A memory under its scheme, as a module of its own round one or more arrays."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
+from ....hdl.memory import Memory
 from ....hdl.memory_protection import MemoryProtection
 from ...copy_pins import copy_names
 from ...memory_layout import Layout
@@ -9,6 +11,9 @@ from .memory_array import ArrayText, MemoryText
 from .memory_controller import ControllerText
 from .parts import Parts
 from .text import ModuleText, Wire
+
+# Any block RAM has this many words.
+_SHALLOWEST_RAM = 256
 
 
 class WrittenMemory(NamedTuple):
@@ -35,7 +40,7 @@ def write_memory(
     copy_pins: bool,
 ) -> WrittenMemory:
     layout = Layout(protection, parts.copies)
-    memory = layout.array
+    memory = _padded(layout)
     text = ArrayText(name, memory, {**attributes, **_array_attributes(layout, attributes)})
     size = f"{memory.depth:,} words of {memory.width} bits"
     module = array = parts.add(text.array, f"The memory {name}: {size}.", text.write(), kept=True)
@@ -58,6 +63,18 @@ def write_memory(
             body = _voted_copies(parts, layout, array)
         module = parts.add(f"{text.array}_{protection.scheme}", comment, body, kept=True)
     return WrittenMemory(module, array, text.array, tuple(text.read_registers), layout)
+
+
+def _padded(layout: Layout) -> Memory:
+    """An array of code words gets a power of two of them. Synthesis would else stack smaller RAMs,
+    and pick among them with a flip-flop that no code covers."""
+    array = layout.array
+    has_register = any(port.clock for port in array.reads)
+    if layout.protection.scheme != "secded" or array.depth <= _SHALLOWEST_RAM or not has_register:
+        return array
+    depth = 1 << (array.depth - 1).bit_length()
+    spare = ("x" * array.width,) * (depth - array.depth)
+    return replace(array, depth=depth, contents=array.contents + spare)
 
 
 def _array_attributes(layout: Layout, own: dict[str, str]) -> dict[str, str]:

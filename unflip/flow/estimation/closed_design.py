@@ -289,6 +289,15 @@ class ClosedDesign:
         buffers = [box.name for box in surroundings.boxes if box.kind == "tri-state buffer"]
         if pads := dict.fromkeys(name.partition("[")[0] for name in (*surroundings.pads, *buffers)):
             parts.append(f"faults in pads ({listing(list(pads), 4)})")
+        memories = self.implementation.hardened.memories
+        if open_to := [
+            name
+            for name, own in memories.items()
+            if own.may_be_stacked
+            or (own.scheme == "secded" and not own.bypassed)
+            or name in self.implementation.uncovered
+        ]:
+            parts.append(f"any flip-flops that synthesis adds to the RAM of {listing(open_to, 4)}")
         if surroundings.derived_clocks or surroundings.derived_resets:
             parts.append("glitches in the logic that makes clocks and resets")
         return parts

@@ -102,6 +102,12 @@ def _controller_warnings(hardened: HardenedDesign, memory: MemoryProtection) -> 
                 f"secded stores {memory.stored_width} bits for each {source.width} of {name}, "
                 "since it codes what each write enable covers by itself; tmr takes no more"
             )
+        if memory.may_be_stacked:
+            yield (
+                f"{name} may be deeper than one block RAM; synthesis then picks among several with "
+                "flip-flops that nothing protects and no figure counts; `unflip build` finds any, "
+                f"and --memory-scheme {name}=tmr outvotes them"
+            )
         if not memory.bypassed:
             yield (
                 f"{name} has several clocks, and a port that must give the old word as its own "

@@ -21,7 +21,7 @@ from ...rtl_gen.emit.words.text import Unwritable
 from ...rtl_gen.emit.words.writer import WordLevel, write_words
 from ...rtl_gen.formal.starvation import with_guarantee
 from ...rtl_gen.options import Hardening
-from ...rtl_gen.schemes.memories import memory_schemes, protect_memories
+from ...rtl_gen.schemes.memories import memory_schemes, protect_memories, with_silent_alarm
 from ...rtl_gen.targets.pins import copy_pins
 from ..models import inputs_of
 from ..reading.design import LoadedDesign, require_plain
@@ -227,13 +227,19 @@ def harden_design(
     in_full = options
     if options.voter == "auto":
         in_full = replace(options, mostly_zero=_mostly_zero(design, options, inputs))
-    hardened = HardenedDesign(design, options, schemes.build(start, in_full))
+    if options.alarm and not scheme.protects and options.memory_scheme:
+        claimed = with_silent_alarm(schemes.build(start, replace(in_full, alarm=False)))
+    else:
+        claimed = schemes.build(start, in_full)
+    hardened = HardenedDesign(design, options, claimed)
     for name in ("memory_scheme", "memory_scrub", "memory_scrub_port"):
         is_given = getattr(options, name) != getattr(Hardening(), name)
         if is_given and not isinstance(design.source, Netlist):
             flag = "--" + name.replace("_", "-")
             raise BadInput(f"{flag} is for RTL, and {design.name} is a flow table; drop it")
     _ = hardened.memories  # This refuses a wrong name, and what cannot be scrubbed.
+    if options.alarm and not (scheme.protects or any(m.alarm for m in hardened.memories.values())):
+        raise BadInput("with no scheme and no protected memory, nothing raises --alarm; drop it")
     return hardened
 
 

@@ -5,7 +5,7 @@ board, mapped to a cell library, or synthesised by the user.
 """
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -22,6 +22,7 @@ from ...results.formatting import listing
 from ...rtl_gen.claim import ClaimedNetlist
 from ...rtl_gen.emit.identifiers import unescaped
 from ...rtl_gen.emit.words.writer import WordLevel
+from ...rtl_gen.formal.array_flops import uncovered_flops
 from ...rtl_gen.formal.budget import proof_budget
 from ...rtl_gen.formal.built_memories import read_with_boxes
 from ...rtl_gen.formal.proof import Proof, prove
@@ -47,6 +48,8 @@ class Implementation:
         lost: The redundant flip-flops that the hardware no longer has.
         stand_ins: The unprotected flip-flops that some of those were merged with.
         unread: Each part of the hardware that the netlist leaves out, and what was checked of it.
+        uncovered: For each memory under `secded` that has any, the flip-flops which synthesis has
+            added to it, and which its code does not cover.
         stage: For a board or a cell library, the step of the build that it was read back after.
     """
 
@@ -56,6 +59,7 @@ class Implementation:
     lost: tuple[str, ...] = ()
     stand_ins: tuple[str, ...] = ()
     unread: tuple[str, ...] = ()
+    uncovered: Mapping[str, int] = field(default_factory=dict)
     stage: str | None = None
 
     @classmethod
@@ -197,7 +201,18 @@ def _from_modules(
         elif (count := memory.arrays) > 1:
             proved = f"what drives its {count} arrays, and the vote on their reads, are proved"
         notes.append(f"the cells that hold the memory {name}, and its contents; {proved}")
-    return replace(from_hardware(hardened, hardware, workspace), unread=tuple(notes))
+    uncovered = {}
+    for name, written in verilog.memories.items() if isinstance(verilog, WordLevel) else ():
+        if added := uncovered_flops(modules, written):
+            uncovered[name] = added
+            flops = "1 flip-flop" if added == 1 else f"{added} flip-flops"
+            workspace.warn(
+                f"synthesis has added {flops} to the memory {name} that its code does not cover: "
+                "one upset there gives wrong data with no alarm, and no figure counts that; give "
+                f"--memory-scheme {name}=tmr, or split it into smaller memories"
+            )
+    found = from_hardware(hardened, hardware, workspace)
+    return replace(found, unread=tuple(notes), uncovered=uncovered)
 
 
 def from_hardware(

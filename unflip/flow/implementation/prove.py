@@ -63,6 +63,8 @@ def prove_implementation(
             detail += f"; faults in {listing(proof.culprits)} get through"
     exposure = exposure_of(hardened)
     workspace.warn(*exposure.warnings)
+    for name in implementation.uncovered:
+        exposure.parts[f"{name}.ram"] = "flip-flops that synthesis has added to a memory"
     return Proved(
         **hardened.identity(workspace),
         proved=proof.proved and faithful,
