@@ -15,6 +15,7 @@ _MODULES = {
     "analysis.markov.lifetime": ["Lifetime"],
     "analysis.papers.pmatrix": ["PMatrix"],
     "cocotb_tests.injector": ["Injector"],
+    "commands.bits": ["bits"],
     "commands.build": ["build"],
     "commands.convert": ["convert"],
     "commands.decompose": ["decompose"],
@@ -32,6 +33,7 @@ _MODULES = {
     "flow.reading.design": ["load", "table"],
     "hdl.host.errors": ["BadInput", "CheckFailed", "TooLarge", "ToolError", "UnflipError"],
     "results.base": ["Result"],
+    "results.bits": ["Bits"],
     "results.build": ["Build"],
     "results.decomposition": ["Decomposition"],
     "results.design": ["Converted", "Design", "Hardened", "Info"],
@@ -51,6 +53,7 @@ if TYPE_CHECKING:
     from .analysis.markov.lifetime import Lifetime as Lifetime
     from .analysis.papers.pmatrix import PMatrix as PMatrix
     from .cocotb_tests.injector import Injector as Injector
+    from .commands.bits import bits as bits
     from .commands.build import build as build
     from .commands.convert import convert as convert
     from .commands.decompose import decompose as decompose
@@ -74,6 +77,7 @@ if TYPE_CHECKING:
     from .hdl.host.errors import ToolError as ToolError
     from .hdl.host.errors import UnflipError as UnflipError
     from .results.base import Result as Result
+    from .results.bits import Bits as Bits
     from .results.build import Build as Build
     from .results.decomposition import Decomposition as Decomposition
     from .results.design import Converted as Converted

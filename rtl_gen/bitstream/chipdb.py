@@ -234,6 +234,14 @@ class Chip:
         sources[owner, self.pips["pattern"][has_bits]] = self.pips["source"][has_bits]
         return Switches(target, bits.astype(np.int32), sources)
 
+    @cached_property
+    def switch_of(self) -> Ints:
+        """For each bit, the switch that it belongs to, or -1."""
+        owner = np.full(self.size, -1, np.int32)
+        switches, places = np.nonzero(self.switches.bits >= 0)
+        owner[self.switches.bits[switches, places]] = switches
+        return owner
+
     def wire_name(self, wire: int) -> str:
         """Its name in its own tile, such as `lutff_2:in_0`."""
         return self._string(self._first_wire + wire * _WIRE.itemsize)

@@ -61,9 +61,9 @@ def _width(nets: list[int] | tuple[int, ...]) -> int | None:
 def match_by_name(
     design: Netlist, verilog: Verilog, elaborated: Elaborated, same: Mapping[str, str]
 ) -> FlopMap:
-    finder = _NetFinder(elaborated.nets, same)
+    finder = NetFinder(elaborated.nets, same)
     by_flop: dict[int, tuple[int, bool]] = {}
-    for q, (name, stored_inverted) in _names_in(verilog, design).items():
+    for q, (name, stored_inverted) in names_in(verilog, design).items():
         flop, inverted = _flop_behind(elaborated.netlist, finder.find(name))
         if flop is not None:
             by_flop.setdefault(flop, (q, inverted != stored_inverted))
@@ -79,13 +79,13 @@ def match_flops(
     same: Mapping[str, str] = {},
 ) -> Matching:
     """Complete a match by name. The Verilog may have left out flip-flops that never change."""
-    written = _names_in(verilog, design)
+    written = names_in(verilog, design)
     if len(named) == len(elaborated.netlist.flops):
         unwritten = [q for q in design.flop_nets if q not in written]
         if len(named) == len(written):
             return Matching(named, [], unwritten)
         if isinstance(verilog, WordLevel):
-            finder = _NetFinder(elaborated.nets, same)
+            finder = NetFinder(elaborated.nets, same)
             nets = {q: finder.find(name) for q, (name, _) in written.items() if q not in named}
             return _with_merged(elaborated.netlist, named, nets, unwritten)
     if named and isinstance(verilog, WordLevel):
@@ -112,7 +112,7 @@ def _with_merged(
     return Matching(named, [group for group in groups.values() if len(group) > 1], fixed)
 
 
-def _names_in(verilog: Verilog, design: Netlist) -> dict[int, Stored]:
+def names_in(verilog: Verilog, design: Netlist) -> dict[int, Stored]:
     if isinstance(verilog, WordLevel):
         own = (q for q in design.flop_nets if design.names[q] in verilog.flops)
         return {q: verilog.flops[design.names[q]] for q in own}
@@ -124,7 +124,7 @@ def _names_in(verilog: Verilog, design: Netlist) -> dict[int, Stored]:
 
 
 @dataclass
-class _NetFinder:
+class NetFinder:
     """`same` gives equal keys to the names of one net."""
 
     nets: Mapping[str, int]

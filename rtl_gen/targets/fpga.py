@@ -232,3 +232,23 @@ def pack(routing: Routing, family: FpgaFamily) -> bytes:
         tools.cached("bitstream", [tools.version(family.packer), routing.folder.name], make)
         / "bitstream"
     ).read_bytes()
+
+
+def unpack(bitstream: bytes) -> str:
+    """An iCE40 bitstream in IceStorm's text form."""
+    return _icepack(["-u"], bitstream).decode("utf-8", "replace")
+
+
+def pack_text(text: str) -> bytes:
+    """The iCE40 bitstream of a configuration in IceStorm's text form."""
+    return _icepack([], text.encode())
+
+
+def _icepack(flags: list[str], content: bytes) -> bytes:
+    def make(folder: Path) -> None:
+        (folder / "given").write_bytes(content)
+        tools.run("icepack", [*flags, "given", "made"], folder, "pack.log")
+        (folder / "given").unlink()
+
+    key = [tools.version("icepack"), *flags, content.hex()]
+    return (tools.cached("icepack", key, make) / "made").read_bytes()

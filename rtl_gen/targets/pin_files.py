@@ -15,14 +15,18 @@ _LPF_CLOCK = re.compile(
 
 
 class Constraints(NamedTuple):
-    """The port bits that have a pin, and the clocks: a net, or None for all, and its MHz."""
+    """The port bits that have a pin, and the clocks: a net, or None for all, and its MHz.
+
+    `pins` has each of those bits' pin, for a PCF file.
+    """
 
     placed: set[str]
     clocks: list[tuple[str | None, float]]
+    pins: dict[str, str]
 
 
 def read_pcf(text: str) -> Constraints:
-    constraints = Constraints(set(), [])
+    constraints = Constraints(set(), [], {})
     for line in text.splitlines():
         command, *words = line.partition("#")[0].split() or [""]
         if command == "set_io":
@@ -31,6 +35,7 @@ def read_pcf(text: str) -> Constraints:
                 words = words[2:] if takes_value else words[1:]
             if len(words) >= 2:
                 constraints.placed.add(words[0])
+                constraints.pins[words[0]] = words[1]
         elif command == "set_frequency" and len(words) >= 2:
             number = re.match(_NUMBER, words[1])
             if number:
@@ -39,7 +44,7 @@ def read_pcf(text: str) -> Constraints:
 
 
 def read_lpf(text: str) -> Constraints:
-    constraints = Constraints(set(), [])
+    constraints = Constraints(set(), [], {})
     for statement in re.sub(r"(#|//).*", "", text).split(";"):
         if pin := _LPF_PIN.match(statement.strip()):
             constraints.placed.add(pin[1].strip('"'))

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 from itertools import count
-from typing import Any
+from typing import Any, NamedTuple
 
 from ...hdl.host.errors import CheckFailed
 from ...hdl.memory import Bit
@@ -56,13 +56,48 @@ def _split_tristate_pads(top: dict[str, Any]) -> None:
         cells[f"{name}$buffer"] = {"type": "$_TBUF_", "connections": buffer}
 
 
+class FlatCell(NamedTuple):
+    """A library cell, with the nets on each pin from bit 0 up, and those that it drives."""
+
+    name: str
+    module: str
+    type: str
+    parameters: Json
+    pins: dict[str, list[str]]
+    drives: list[str]
+
+
+class Flattened(NamedTuple):
+    """A synthesised netlist with no hierarchy. A net is a key that means nothing in itself.
+
+    Attributes:
+        nets: The net of each hierarchical name of a bit.
+        ports: The direction and the net of each port bit, as a pin file names it.
+    """
+
+    cells: list[FlatCell]
+    nets: dict[str, str]
+    ports: dict[str, tuple[str, str]]
+    zero: str
+    one: str
+
+
 def same_nets(synthesis: Synthesis) -> dict[str, str]:
     """A key for each hierarchical name of a bit. The names of one net share it.
 
     Routing keeps only one name for a net, which may be from any module that it runs through.
     """
+    return flattened(synthesis).nets
+
+
+def flattened(synthesis: Synthesis) -> Flattened:
     modules = synthesis.modules()
+    top = next(module for module in modules.values() if "top" in module["attributes"])
     parents: dict[str, str] = {}
+    leaves: list[tuple[str, str, Json]] = []
+
+    def key(bit: Bit, scope: str) -> str:
+        return bit if isinstance(bit, str) else f"{scope} {bit}"
 
     def root(key: str) -> str:
         while key in parents:
@@ -70,25 +105,40 @@ def same_nets(synthesis: Synthesis) -> dict[str, str]:
         return key
 
     def names(prefix: str, module: Json) -> Iterator[tuple[str, str]]:
-        def key(bit: Bit, scope: str = prefix) -> str:
-            return bit if isinstance(bit, str) else f"{scope} {bit}"
-
         for name, wire in module["netnames"].items():
             for label, bit in zip(bit_labels(name, wire), wire["bits"], strict=True):
-                yield prefix + label, key(bit)
+                yield prefix + label, key(bit, prefix)
         for label, cell in module["cells"].items():
             inner = modules.get(cell["type"])
             if inner is None or not is_logic(inner):
+                leaves.append((prefix, label, cell))
                 continue
             for pin, bits in cell["connections"].items():
                 for outside, inside in zip(bits, inner["ports"][pin]["bits"], strict=False):
-                    one, other = root(key(outside)), root(key(inside, f"{prefix}{label}."))
+                    one, other = root(key(outside, prefix)), root(key(inside, f"{prefix}{label}."))
                     if one != other:
                         parents[other] = one
             yield from names(f"{prefix}{label}.", inner)
 
-    keys = dict(names("", synthesis.top()))
-    return {name: root(key) for name, key in keys.items()}
+    keys = dict(names("", top))
+    cells = []
+    for prefix, label, cell in leaves:
+        pins = {
+            pin: [root(key(bit, prefix)) for bit in bits]
+            for pin, bits in cell["connections"].items()
+        }
+        directions = cell.get("port_directions", {})
+        drives = [net for pin in pins if directions.get(pin) != "input" for net in pins[pin]]
+        cells.append(
+            FlatCell(prefix + label, prefix, cell["type"], cell["parameters"], pins, drives)
+        )
+    ports = {
+        label: (port["direction"], root(key(bit, "")))
+        for name, port in top["ports"].items()
+        for label, bit in zip(bit_labels(name, port), port["bits"], strict=True)
+    }
+    nets = {name: root(key) for name, key in keys.items()}
+    return Flattened(cells, nets, ports, root("0"), root("1"))
 
 
 def check_census(routing: Routing, synthesis: Synthesis, family: FpgaFamily) -> str:

@@ -66,6 +66,10 @@ _COMMANDS: Mapping[str, _Help] = {
         "Build a bitstream or a gate netlist, and prove what was built.",
         ("fsm.kiss2 --board icebreaker --pins board.pcf", "fsm.kiss2 --liberty cells.lib"),
     ),
+    "bits": _Help(
+        "Judge every configuration bit of the bitstream.",
+        ("uart.v --scheme tmr --board hx8k", "uart.v --board hx8k --replay 14,31,2,17"),
+    ),
     "explore": _Help(
         "Compare the schemes, and recommend the smallest that will do.",
         (

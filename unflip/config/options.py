@@ -368,6 +368,20 @@ class BuildOptions(HardenOptions, InputOptions, RateOptions, StuckAtOptions, tot
     trials: Annotated[int, "N", "Trials in each self-test frame."]
 
 
+class BitsOptions(HardenOptions, total=False):
+    """Judging bits"""
+
+    board: Annotated[BoardName, "NAME", "Whose FPGA to judge the bits of."]
+    pins: Annotated[File, "FILE", "Your PCF or LPF pin file."]
+    clock: Annotated[Quantity, "HZ", "The clock to meet. Default: the board's."]
+    domain_clock: Annotated[
+        Mapping[str, Quantity], "NAME=HZ", "One clock's frequency. Any others run at --clock."
+    ]
+    replay: Annotated[
+        Sequence[str], "X,Y,ROW,COLUMN", "Flip this bit, or a pair, and write the run that fails."
+    ]
+
+
 class RunOptions(
     HardenOptions,
     InputOptions,
@@ -457,6 +471,7 @@ COMMANDS: Mapping[str, type] = {
     "steady": SteadyOptions,
     "inject": InjectOptions,
     "build": BuildOptions,
+    "bits": BitsOptions,
     "explore": ExploreOptions,
     "size": SizeOptions,
     "decompose": DecomposeOptions,

@@ -265,6 +265,11 @@ class BuildSettings:
 
 
 @dataclass(frozen=True, kw_only=True)
+class BitsSettings:
+    replay: Sequence[str] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
 class SizeSettings:
     reliability: Quantity | None = None
     mission: Quantity | None = None
@@ -282,6 +287,7 @@ class DecomposeSettings:
 
 COMMAND_DEFAULTS: Mapping[str, Mapping[str, Any]] = {
     "build": {"board": "icebreaker"},
+    "bits": {"board": "icebreaker"},
     "explore": {"board": "hx8k", "sim": "native"},
     "prove": {"sim": None},
     "steady": {"sim": None, "trials": 100},

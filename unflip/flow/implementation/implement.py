@@ -51,6 +51,7 @@ class Implementation:
         uncovered: For each memory under `secded` that has any, the flip-flops which synthesis has
             added to it, and which its code does not cover.
         stage: For a board or a cell library, the step of the build that it was read back after.
+        routed: For a board, the build.
     """
 
     hardened: HardenedDesign
@@ -61,6 +62,7 @@ class Implementation:
     unread: tuple[str, ...] = ()
     uncovered: Mapping[str, int] = field(default_factory=dict)
     stage: str | None = None
+    routed: Routed | None = field(default=None, compare=False)
 
     @classmethod
     def as_emitted(cls, hardened: HardenedDesign) -> "Implementation":
@@ -85,9 +87,14 @@ class Implementation:
         return Masking()
 
 
-def implement(hardened: HardenedDesign, target: Target, workspace: Workspace) -> Implementation:
-    """The target's netlist, fit for analysis: hardware must be proved to be the design."""
-    implementation = implement_unchecked(hardened, target, workspace)
+def implement(
+    hardened: HardenedDesign, target: Target, workspace: Workspace, *, for_bits: bool = False
+) -> Implementation:
+    """The target's netlist, fit for analysis: hardware must be proved to be the design.
+
+    `for_bits` says that the bitstream itself will be proved to be the synthesised netlist.
+    """
+    implementation = implement_unchecked(hardened, target, workspace, for_bits=for_bits)
     if not implementation.as_built:
         return implementation
     proof, name, scheme = implementation.proof, hardened.design.name, hardened.scheme_name
@@ -109,12 +116,15 @@ def implement(hardened: HardenedDesign, target: Target, workspace: Workspace) ->
 
 
 def implement_unchecked(
-    hardened: HardenedDesign, target: Target, workspace: Workspace
+    hardened: HardenedDesign, target: Target, workspace: Workspace, *, for_bits: bool = False
 ) -> Implementation:
     """The target's netlist, whether or not it is the design. Only a proof should take it."""
     if not target.names_hardware:
         return Implementation.as_emitted(hardened)
     implementation = _read_hardware(hardened, target, workspace)
+    if for_bits and implementation.stage == "synthesis":
+        # The first is the routed netlist.
+        implementation = replace(implementation, unread=implementation.unread[1:])
     if implementation.lost:
         names = ", ".join(implementation.lost[:12])
         workspace.warn(f"synthesis has merged or removed the flip-flops {names}")
@@ -160,14 +170,14 @@ def from_routed(hardened: HardenedDesign, routed: Routed, workspace: Workspace) 
         design = routed_design(routing, synthesis)
         hardware = yosys_json.from_design(design, routing.folder / "routed.json", reading)
         found = from_hardware(hardened, hardware, workspace, same_nets(synthesis))
-        return replace(found, stage="routing")
+        return replace(found, stage="routing", routed=routed)
 
     census = check_census(routing, synthesis, routed.board.family)
     modules, unread = with_references(synthesis.modules(), synthesis.operators)
     unread.insert(0, f"the routed netlist, which was only counted: it has the same {census}")
     path = synthesis.folder / "synthesised.json"
     found = _from_modules(hardened, Hierarchy(modules), path, workspace, unread=unread)
-    return replace(found, stage="synthesis")
+    return replace(found, stage="synthesis", routed=routed)
 
 
 def from_mapped(hardened: HardenedDesign, mapped: Mapped, workspace: Workspace) -> Implementation:

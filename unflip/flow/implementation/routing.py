@@ -144,7 +144,7 @@ def _pins_of(hardened: HardenedDesign, bit: str) -> list[str]:
 def _check_pins(ports: _Ports, target: Target, text: str, workspace: Workspace) -> float | None:
     """Refuse a pin file that leaves a port out. Returns the most MHz that it asks of a clock."""
     family = board_of(target).family
-    placed, clocks = family.read_pins(text)
+    placed, clocks, _ = family.read_pins(text)
     # A port of one bit may be named with its index.
     placed |= {name.rpartition("[")[0] for name in placed}
     if missing := [f"'{port}'" for port in ports.bits if port not in placed]:

@@ -1,0 +1,420 @@
+/* Runs of a bitstream's circuit beside many mutants of it, until each gives a wrong output.
+ *
+ * The circuit is data, so this file is compiled only once. Each mutant keeps only the flip-flops and
+ * RAMs in which it differs, and works out only the nodes that read a difference.
+ *
+ * Logic has no delay. A cycle has four steps: the inputs change; the clocks fall; the outputs are
+ * compared; the clocks rise. A flip-flop acts on whatever its clock pin does, and its new value
+ * shows in the next step. rtl_gen/bitstream/ has the meanings of the numbers below.
+ */
+#include <stdint.h>
+#include <stdlib.h>
+#include <string.h>
+
+#define WORDS 4
+#define LANES (64 * WORDS)
+#define EACH(i, n) for (int64_t i = 0; i < (n); i++)
+#define CHANGES 2 /* in one mutant */
+#define PASSES 4  /* round a loop that a change closes, in one step */
+/* What a mutant's step costs by itself, and a clock edge of a RAM, in nodes. */
+#define STEP_WORK 4
+#define RAM_WORK 600
+
+typedef uint64_t V __attribute__((vector_size(8 * WORDS), aligned(8)));
+
+enum { FIXED, INPUT, BOX_OUTPUT, LUT, FLOP, RAM, BLOCK, OUTPUT };
+enum { ZERO, ONE, UNDRIVEN };
+enum { FALLING = 1, SETS = 2, ASYNCHRONOUS = 4, READS_FALLING = 16, WRITES_FALLING = 32 };
+enum { NONE = -1, SETTING, FOLLOW, FIGHT, REGISTER };
+enum { RADDR = 0, WADDR = 11, MASK = 22, WDATA = 38, RCLK = 54, RCLKE, RE, WCLK, WCLKE, WE, RAM_PINS };
+enum { INPUTS_CHANGE, CLOCKS_FALL, COMPARE, CLOCKS_RISE, STEPS };
+
+typedef struct { int32_t how, victims, setting, sources[4]; } Change;
+
+typedef struct {
+  int64_t vote_count, mutants, cycles, most_work;
+  const int32_t *start;                   /* the first node of each kind, and then the count */
+  const int32_t *read_first;              /* each node's part of `reads` */
+  int32_t *reads, *settings;              /* changed while a mutant runs */
+  const int32_t *reader_first, *readers;
+  const int32_t *vote_first, *votes;      /* the output nodes of each compared output */
+  const int32_t *victim_first, *victims;  /* pairs of a node and a pin */
+  const int32_t *is_clock;                /* for each input */
+  const uint16_t *contents;               /* 256 words for each RAM */
+  const V *stimulus;                      /* [cycle][UNDRIVEN, then each input]; a clock's ticks */
+  const Change *changes;                  /* CHANGES for each mutant */
+  int32_t *failures;                      /* for each mutant its cycle from 1, or 0, and its lane */
+  V *trace;                               /* if given: [cycle][output][good, the one mutant's] */
+} Request;
+
+typedef struct { V value, clock; } Flop;
+typedef struct { V data[16], read_clock, write_clock; uint16_t words[LANES][256]; } Ram;
+typedef struct { int64_t node; Flop flop; } Difference;
+
+typedef struct {
+  Difference *flops;
+  int64_t count, room;
+  Ram **rams;
+  Flop taps[CHANGES]; /* what each change's victims read, kept from step to step */
+} Mutant;
+
+typedef struct {
+  const Request *request;
+  int64_t nodes, first_step, work, touched_count, sink_count, low, high;
+  V *good, *value;       /* after the nodes, `value` has each change's tap */
+  V *clock;              /* each flip-flop's level in the last step */
+  Flop *next;            /* each good flip-flop after this step */
+  Difference *fresh;     /* those in which the present mutant will differ */
+  Ram *rams;
+  uint64_t *pending;     /* a bit for each LUT to work out, in words `low` to `high` */
+  int32_t *touched, *sinks, *saved;
+  uint8_t *is_touched, *is_sink;
+} Run;
+
+static inline int any(V v) { return (v[0] | v[1] | v[2] | v[3]) != 0; }
+static inline V fill(int bit) { return (V){0} - (uint64_t)(bit != 0); }
+static inline V choose(V select, V low, V high) { return low ^ (select & (low ^ high)); }
+static inline int lane_of(V v, int64_t lane) { return v[lane / 64] >> lane % 64 & 1; }
+
+static inline V lut(int table, const V *value, const int32_t *reads) {
+  V a = value[reads[0]], b = value[reads[1]], c = value[reads[2]];
+  V of_a[4] = {fill(0), ~a, a, fill(1)}, of_b[4];
+  EACH(i, 4) of_b[i] = choose(b, of_a[table >> 4 * i & 3], of_a[table >> (4 * i + 2) & 3]);
+  return choose(value[reads[3]], choose(c, of_b[0], of_b[1]), choose(c, of_b[2], of_b[3]));
+}
+
+static inline Flop flop(const Run *run, Flop now, int setting, const int32_t *reads) {
+  const V *value = run->value;
+  V reset = value[reads[2]], forced = fill(setting & SETS);
+  V clock = value[reads[3]] ^ fill(setting & FALLING);
+  V loads = clock & ~now.clock & value[reads[1]] & fill(!run->first_step);
+  V held = choose(loads, now.value, choose(reset, value[reads[0]], forced));
+  return (Flop){choose(reset & fill(setting & ASYNCHRONOUS), held, forced), clock};
+}
+
+static int gather(const V *value, const int32_t *reads, int count, int64_t lane) {
+  int word = 0;
+  EACH(i, count) word |= lane_of(value[reads[i]], lane) << i;
+  return word;
+}
+
+/* In mode m a word has 2^m parts, interleaved. The top address bits pick one, which is on the data
+ * pins that are `FIRST_PIN[m]` above each multiple of 2^m. Returns whether a clock had an edge. */
+static int step_ram(const Run *run, Ram *ram, int setting, const int32_t *reads) {
+  static const int FIRST_PIN[4] = {0, 0, 1, 3}, PART[4] = {0xFFFF, 0x5555, 0x1111, 0x0101};
+  const V *value = run->value;
+  V read_clock = value[reads[RCLK]] ^ fill(setting & READS_FALLING);
+  V write_clock = value[reads[WCLK]] ^ fill(setting & WRITES_FALLING);
+  V reading = read_clock & ~ram->read_clock & value[reads[RCLKE]] & value[reads[RE]];
+  V writing = write_clock & ~ram->write_clock & value[reads[WCLKE]] & value[reads[WE]];
+  ram->read_clock = read_clock, ram->write_clock = write_clock;
+  if (run->first_step || !any(reading | writing)) return 0;
+  int write_mode = setting & 3, read_mode = setting >> 2 & 3;
+  EACH(i, 16) ram->data[i] &= ~reading;
+  EACH(lane, LANES) {
+    if (lane_of(reading, lane)) {
+      int address = gather(value, reads + RADDR, 8 + read_mode, lane);
+      int part = ram->words[lane][address & 255] >> (address >> 8) & PART[read_mode];
+      for (int ones = part << FIRST_PIN[read_mode]; ones; ones &= ones - 1)
+        ram->data[__builtin_ctz(ones)][lane / 64] |= 1ull << lane % 64;
+    }
+    if (lane_of(writing, lane)) {
+      int address = gather(value, reads + WADDR, 8 + write_mode, lane);
+      int data = gather(value, reads + WDATA, 16, lane) >> FIRST_PIN[write_mode] << (address >> 8);
+      int written = PART[write_mode] << (address >> 8);
+      if (!write_mode) written = ~gather(value, reads + MASK, 16, lane);
+      uint16_t *word = &ram->words[lane][address & 255];
+      *word = (*word & ~written) | (data & written);
+    }
+  }
+  return 1;
+}
+
+static inline void schedule(Run *run, int64_t node) {
+  if (node < run->request->start[FLOP]) {
+    run->pending[node / 64] |= 1ull << node % 64;
+    if (node / 64 < run->low) run->low = node / 64;
+    if (node / 64 > run->high) run->high = node / 64;
+  } else if (!run->is_sink[node]) {
+    run->is_sink[node] = 1;
+    run->sinks[run->sink_count++] = node;
+  }
+}
+
+static inline void set(Run *run, int64_t node, V value) {
+  const Request *request = run->request;
+  if (!any(value ^ run->value[node])) return;
+  run->value[node] = value;
+  if (!run->is_touched[node]) {
+    run->is_touched[node] = 1;
+    run->touched[run->touched_count++] = node;
+  }
+  for (int64_t i = request->reader_first[node]; i < request->reader_first[node + 1]; i++)
+    schedule(run, request->readers[i]);
+}
+
+static int64_t settle(Run *run) {
+  const Request *request = run->request;
+  int64_t work = 0;
+  for (int64_t word = run->low; word <= run->high; word++) {
+    for (; run->pending[word]; work++) {
+      int64_t node = 64 * word + __builtin_ctzll(run->pending[word]);
+      run->pending[word] &= run->pending[word] - 1;
+      set(run, node, lut(request->settings[node], run->value, request->reads + request->read_first[node]));
+    }
+  }
+  run->low = run->nodes, run->high = -1;
+  return work;
+}
+
+#define EACH_VICTIM(change, pin)                                                     \
+  for (const int32_t *pin = request->victims + 2 * request->victim_first[(change)->victims]; \
+       pin < request->victims + 2 * request->victim_first[(change)->victims + 1]; pin += 2)
+
+/* Makes the changes in the circuit, or takes them back. No pin is the victim of two. */
+static void patch(Run *run, const Change *changes, int undo) {
+  const Request *request = run->request;
+  int32_t *saved = run->saved;
+  EACH(k, CHANGES) if (changes[k].how != NONE) EACH_VICTIM(changes + k, pin) {
+    if (changes[k].how == SETTING) {
+      request->settings[pin[0]] ^= changes[k].setting;
+    } else {
+      int32_t *read = request->reads + request->read_first[pin[0]] + pin[1];
+      if (!undo) *saved = *read;
+      *read = undo ? *saved : run->nodes + k;
+      saved++;
+    }
+    if (!undo) schedule(run, pin[0]);
+  }
+}
+
+/* Gives each change's victims what its sources now make. Returns whether that is new to any. */
+static int update_taps(Run *run, const Change *changes) {
+  const Request *request = run->request;
+  int moved = 0;
+  EACH(k, CHANGES) if (changes[k].how == FOLLOW || changes[k].how == FIGHT) {
+    V tap = run->value[changes[k].sources[0]];
+    if (changes[k].how == FIGHT)
+      tap = choose(tap ^ run->value[changes[k].sources[1]], tap, run->value[UNDRIVEN]);
+    if (any(tap ^ run->value[run->nodes + k])) {
+      run->value[run->nodes + k] = tap;
+      EACH_VICTIM(changes + k, pin) schedule(run, pin[0]);
+      moved = 1;
+    }
+  }
+  return moved;
+}
+
+static V wrong_outputs(const Run *run) {
+  const Request *request = run->request;
+  V failed = fill(0);
+  EACH(vote, request->vote_count) {
+    const int32_t *first = request->votes + request->vote_first[vote];
+    int64_t copies = request->vote_first[vote + 1] - request->vote_first[vote], most = copies / 2;
+    V more_than[most + 1];
+    EACH(n, most + 1) more_than[n] = fill(0);
+    EACH(copy, copies) {
+      int64_t at = request->read_first[first[copy]];
+      /* An output node's own place in `good` has what it should read. */
+      V wrong = run->value[request->reads[at]] ^ run->good[first[copy]];
+      for (int64_t n = most; n > 0; n--) more_than[n] |= more_than[n - 1] & wrong;
+      more_than[0] |= wrong;
+    }
+    failed |= more_than[most];
+  }
+  return failed;
+}
+
+static int step_own_ram(Run *run, Mutant *mutant, int64_t node) {
+  const Request *request = run->request;
+  const int32_t *reads = request->reads + request->read_first[node];
+  Ram **own = mutant->rams + node - request->start[RAM];
+  if (!*own) {
+    if (!(*own = malloc(sizeof(Ram)))) return -1;
+    **own = run->rams[node - request->start[RAM]];
+  }
+  run->work += RAM_WORK * step_ram(run, *own, request->settings[node], reads);
+  return 0;
+}
+
+/* One step of one mutant. `failed` gets the lanes with a wrong output. Returns -1 for no memory. */
+static int step_mutant(Run *run, Mutant *mutant, const Change *changes, int compare, V *failed, V *trace) {
+  const Request *request = run->request;
+  const int32_t *start = request->start;
+  int status = 0, reached_output = 0;
+  run->work += STEP_WORK + start[BLOCK] - start[RAM];
+  patch(run, changes, 0);
+  EACH(i, mutant->count) {
+    Difference *own = mutant->flops + i;
+    set(run, own->node, own->flop.value);
+    schedule(run, own->node);
+    V good_clock = run->clock[own->node];
+    run->clock[own->node] = own->flop.clock, own->flop.clock = good_clock;
+  }
+  for (int64_t node = start[RAM]; node < start[BLOCK]; node++) {
+    Ram *own = mutant->rams[node - start[RAM]];
+    if (!own) continue;
+    schedule(run, node);
+    EACH(bit, 16) set(run, request->readers[request->reader_first[node] + bit], own->data[bit]);
+  }
+  EACH(k, CHANGES) run->value[run->nodes + k] = mutant->taps[k].value;
+  /* A source that comes after a victim may be in a loop, which starts from where it was. */
+  int64_t passes = 0, may_loop = 0;
+  EACH(k, CHANGES) if (changes[k].how == FOLLOW || changes[k].how == FIGHT) EACH(i, 2) {
+    int64_t source = changes[k].sources[i];
+    may_loop |= source < start[FLOP] && source >= request->victims[2 * request->victim_first[changes[k].victims]];
+  }
+  if (!may_loop) update_taps(run, changes);
+  do run->work += settle(run);
+  while (++passes < PASSES && update_taps(run, changes));
+
+  Difference *fresh = run->fresh;
+  int64_t count = 0;
+  run->work += run->sink_count;
+  EACH(i, run->sink_count) {
+    int64_t node = run->sinks[i];
+    run->is_sink[node] = 0;
+    if (node < start[RAM]) {
+      Flop now = {run->value[node], run->clock[node]};
+      Flop next = flop(run, now, request->settings[node], request->reads + request->read_first[node]);
+      if (any((next.value ^ run->next[node].value) | (next.clock ^ run->next[node].clock)))
+        fresh[count++] = (Difference){node, next};
+    } else if (node < start[BLOCK]) {
+      status |= step_own_ram(run, mutant, node);
+    } else {
+      reached_output = 1;
+    }
+  }
+  EACH(k, CHANGES) {
+    if (changes[k].how == REGISTER)
+      mutant->taps[k] = flop(run, mutant->taps[k], changes[k].setting, changes[k].sources);
+    else
+      mutant->taps[k].value = run->value[run->nodes + k];
+  }
+  *failed = compare && reached_output ? wrong_outputs(run) : fill(0);
+  if (compare && trace) {
+    for (int64_t node = start[OUTPUT]; node < run->nodes; node++) {
+      *trace++ = run->good[node];
+      *trace++ = run->value[request->reads[request->read_first[node]]];
+    }
+  }
+
+  patch(run, changes, 1);
+  EACH(i, mutant->count) run->clock[mutant->flops[i].node] = mutant->flops[i].flop.clock;
+  EACH(i, run->touched_count) {
+    run->value[run->touched[i]] = run->good[run->touched[i]];
+    run->is_touched[run->touched[i]] = 0;
+  }
+  run->touched_count = run->sink_count = 0;
+  if (count > mutant->room) {
+    free(mutant->flops);
+    mutant->room = 2 * count;
+    if (!(mutant->flops = malloc(mutant->room * sizeof *fresh))) return -1;
+  }
+  memcpy(mutant->flops, fresh, count * sizeof *fresh);
+  mutant->count = count;
+  return status;
+}
+
+static void step_good(Run *run, int64_t cycle, int step) {
+  const Request *request = run->request;
+  const int32_t *start = request->start;
+  int64_t width = 1 + start[BOX_OUTPUT] - start[INPUT];
+  const V *now = request->stimulus + cycle * width;
+  V *value = run->value;
+  value[UNDRIVEN] = now[0];
+  EACH(i, width - 1) {
+    V level = now[1 + i];
+    if (request->is_clock[i] && step != CLOCKS_RISE)
+      level = step == INPUTS_CHANGE && cycle ? now[1 + i - width] : fill(0);
+    value[start[INPUT] + i] = level;
+  }
+  for (int64_t node = start[BOX_OUTPUT]; node < run->nodes; node++) {
+    const int32_t *reads = request->reads + request->read_first[node];
+    int setting = request->settings[node];
+    if (node < start[LUT])
+      value[node] = run->rams[reads[0] - start[RAM]].data[setting];
+    else if (node < start[FLOP])
+      value[node] = lut(setting, value, reads);
+    else if (node < start[RAM])
+      run->next[node] = flop(run, (Flop){value[node], run->clock[node]}, setting, reads);
+    else if (node >= start[OUTPUT])
+      value[node] = value[reads[0]];
+  }
+  memcpy(run->good, value, run->nodes * sizeof *value);
+}
+
+static void commit_good(Run *run) {
+  const Request *request = run->request;
+  const int32_t *start = request->start;
+  for (int64_t node = start[RAM]; node < start[BLOCK]; node++)
+    step_ram(run, run->rams + node - start[RAM], request->settings[node], request->reads + request->read_first[node]);
+  for (int64_t node = start[FLOP]; node < start[RAM]; node++)
+    run->value[node] = run->next[node].value, run->clock[node] = run->next[node].clock;
+}
+
+static void release(Mutant *mutant, int64_t rams) {
+  EACH(i, rams) free(mutant->rams[i]), mutant->rams[i] = 0;
+  free(mutant->flops);
+  mutant->flops = 0;
+}
+
+/* The circuit must have no BLOCK. Returns -1 for no memory. */
+int run_mutants(const Request *request) {
+  const int32_t *start = request->start;
+  int64_t nodes = start[OUTPUT + 1], rams = start[BLOCK] - start[RAM], alive = request->mutants;
+  int64_t pins = request->read_first[nodes];
+  Run run = {request, nodes, 1, .low = nodes, .high = -1};
+  Mutant *mutants;
+  Ram **own_rams;
+  int64_t *order;
+  void *blocks[] = {
+      run.good = calloc(nodes, sizeof(V)),
+      run.value = calloc(nodes + CHANGES, sizeof(V)),
+      run.clock = calloc(nodes, sizeof(V)),
+      run.next = calloc(nodes, sizeof(Flop)),
+      run.fresh = calloc(nodes, sizeof(Difference)),
+      run.rams = calloc(rams + 1, sizeof(Ram)),
+      run.pending = calloc(nodes / 64 + 1, sizeof(uint64_t)),
+      run.touched = calloc(nodes, sizeof(int32_t)),
+      run.sinks = calloc(nodes, sizeof(int32_t)),
+      run.saved = calloc(pins + 1, sizeof(int32_t)),
+      run.is_touched = calloc(nodes, 1),
+      run.is_sink = calloc(nodes, 1),
+      mutants = calloc(alive, sizeof *mutants),
+      own_rams = calloc(alive * rams + 1, sizeof *own_rams),
+      order = calloc(alive, sizeof *order),
+  };
+  int64_t block_count = sizeof blocks / sizeof *blocks, status = 0;
+  EACH(i, block_count) status |= -!blocks[i];
+  if (!status) {
+    run.value[ONE] = fill(1);
+    EACH(i, rams) EACH(lane, LANES) memcpy(run.rams[i].words[lane], request->contents + 256 * i, 512);
+    EACH(i, alive) order[i] = i, mutants[i].rams = own_rams + i * rams;
+    for (int64_t time = 0; time < STEPS * request->cycles && alive && !status; time++) {
+      int64_t cycle = time / STEPS, step = time % STEPS, kept = 0;
+      if (run.work > request->most_work) break;
+      V *trace = request->trace ? request->trace + 2 * cycle * (nodes - start[OUTPUT]) : 0;
+      step_good(&run, cycle, step);
+      EACH(i, alive) {
+        int64_t number = order[i];
+        Mutant *mutant = mutants + number;
+        V failed;
+        status |= step_mutant(&run, mutant, request->changes + CHANGES * number, step == COMPARE, &failed, trace);
+        if (any(failed)) {
+          int64_t lane = 0;
+          while (!lane_of(failed, lane)) lane++;
+          request->failures[2 * number] = cycle + 1, request->failures[2 * number + 1] = lane;
+        }
+        if (any(failed)) release(mutant, rams);
+        else order[kept++] = number;
+      }
+      alive = kept;
+      commit_good(&run);
+      run.first_step = 0;
+    }
+    EACH(i, request->mutants) release(mutants + i, rams);
+  }
+  EACH(i, block_count) free(blocks[i]);
+  return status;
+}

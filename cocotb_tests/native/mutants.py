@@ -1,0 +1,214 @@
+"""Looking for runs in which a changed bitstream gives a wrong output."""
+
+import ctypes
+from collections.abc import Iterable, Sequence
+from itertools import accumulate
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...hdl.host.errors import TooLarge
+from ...rtl_gen.bitstream.circuit import CLOCK, RAM_PINS, UNDRIVEN, Circuit, Kind
+from ...rtl_gen.bitstream.flips import Change, Flips, How
+from ...rtl_gen.bitstream.invariant import Bench
+from .compiler import compiled
+
+# As in mutants.c.
+_LANES, _CHANGES = 256, 2
+# Each mutant may need its own copy of each RAM, at 128 kB.
+_RAMS_AT_A_TIME = 4096
+_MUTANTS_AT_A_TIME = 4096
+# Stimulus is drawn in blocks, so that a long run starts as a short one does.
+_BLOCK = 128
+# Of the runs: what an undriven wire reads, and who wins a fight.
+MODELS = ("low", "high", "noise", "noise")
+# Each input of each run is drawn in one of these ways: its probability of 1, and of a new draw.
+_STYLES = np.array([(0.5, 1), (0.5, 1), (0.5, 0.2), (0.5, 0.03), (0.06, 1), (0.94, 1), (0.5, 0.5)])
+# A run's probability of a reset in each cycle is one of these.
+_RESET_RATES = np.array([0, 0, 0.002, 0.03])
+
+_NUMBERS = "vote_count mutants cycles most_work"
+_ARRAYS = (
+    "start read_first reads settings reader_first readers vote_first votes victim_first "
+    "victims is_clock contents stimulus changes failures trace"
+)
+
+
+class _Request(ctypes.Structure):
+    """The struct `Request` of mutants.c."""
+
+    _fields_ = (
+        *((name, ctypes.c_int64) for name in _NUMBERS.split()),
+        *((name, ctypes.c_void_p) for name in _ARRAYS.split()),
+    )
+
+
+class Witness(NamedTuple):
+    """With the bit flipped from power-up, this run has a wrong output in this cycle, from 1."""
+
+    cycle: int
+    run: int
+
+    @property
+    def model(self) -> str:
+        return MODELS[self.run * len(MODELS) // _LANES]
+
+
+class Waveform(NamedTuple):
+    """A value in each cycle. A clock's is whether it rises at the cycle's end.
+
+    `expected` and `found` are by output node.
+    """
+
+    inputs: dict[str, list[int]]
+    undriven: list[int]
+    expected: dict[int, list[int]]
+    found: dict[int, list[int]]
+
+
+def _packed(name: str, rows: Iterable[Sequence[Any]]) -> dict[str, NDArray[np.int32]]:
+    """Lists of any lengths as one array, and where each starts."""
+    rows = list(rows)
+    first = np.array([0, *accumulate(map(len, rows))], np.int32)
+    items = np.array([item for row in rows for item in row], np.int32)
+    return {f"{name}_first": first, f"{name}s": items}
+
+
+class Simulator:
+    """Random runs of one circuit. Each starts at power-up, and most with a reset."""
+
+    def __init__(self, flips: Flips, bench: Bench, seed: int) -> None:
+        circuit = self._circuit = flips.circuit
+        self._bench, self._victims = bench, flips.victims
+        self._inputs = circuit.of_kind(Kind.INPUT)
+        clocks = clock_inputs(circuit)
+        self.clocks = [name for name, own in bench.inputs.items() if not clocks.isdisjoint(own)]
+        clocked = {node for name in self.clocks for node in bench.inputs[name]}
+        kinds = [node.kind for node in circuit.nodes]
+        self._arrays: dict[str, NDArray[Any]] = {
+            "start": np.searchsorted(kinds, range(len(Kind) + 1)).astype(np.int32),
+            "settings": np.array([node.setting for node in circuit.nodes], np.int32),
+            "is_clock": np.array([node in clocked for node in self._inputs], np.int32),
+            "contents": np.array([circuit.contents[n] for n in sorted(circuit.contents)], "u2"),
+            **_packed("read", (node.reads for node in circuit.nodes)),
+            **_packed("reader", (sorted({n for n, _ in own}) for own in circuit.readers)),
+            **_packed("vote", bench.outputs.values()),
+            **_packed("victim", flips.victims),
+        }
+        self._stimulus = np.zeros((0, 1 + len(self._inputs), _LANES // 8), np.uint8)
+        self._random = np.random.default_rng([seed, 0])
+        self._levels = self._random.random((len(bench.inputs), _LANES)) < 0.5
+        styles = _STYLES[self._random.integers(len(_STYLES), size=self._levels.shape)]
+        # Some runs draw all their inputs alike, as the default input model does.
+        styles[:, ::4] = _STYLES[0]
+        self._ones, self._draws = styles[..., 0], styles[..., 1]
+        self._reset_rates = self._random.choice(_RESET_RATES, self._levels.shape)
+
+    def can_run(self, mutant: Sequence[Change]) -> bool:
+        """A witness needs a model of every cell, and of each change."""
+        cut = self._circuit.cut
+        if self._circuit.blocks or any(change.how > How.REGISTER for change in mutant):
+            return False
+        victims = (node for change in mutant for node, _ in self._victims[change.victims])
+        return not cut or cut.isdisjoint(victims)
+
+    def _draw(self, cycles: int) -> None:
+        random, bench = self._random, self._bench
+        place = {node: 1 + index for index, node in enumerate(self._inputs)}
+        while (done := len(self._stimulus)) < cycles:
+            block = np.zeros((_BLOCK, 1 + len(self._inputs), _LANES), bool)
+            models = np.repeat(MODELS, _LANES // len(MODELS))
+            noise = random.random((_BLOCK, _LANES)) < 0.5
+            block[:, 0] = np.where(models == "noise", noise, models == "high")
+            for number, (name, nodes) in enumerate(bench.inputs.items()):
+                chance = random.random((2, _BLOCK, _LANES), np.float32)
+                if name in self.clocks:
+                    # Several clocks keep in step in half of the runs.
+                    skips = (chance[0] < 0.3) & (np.arange(_LANES) % 2 == 1)
+                    levels = ~(skips & (len(self.clocks) > 1))
+                elif name in bench.resets:
+                    active = chance[0] < self._reset_rates[number]
+                    active[: 0 if done else 2] |= np.arange(_LANES) % 8 != 7
+                    levels = active == bool(bench.resets[name])
+                else:
+                    drawn = np.vstack([self._levels[number], chance[0] < self._ones[number]])
+                    times = np.arange(1, _BLOCK + 1)[:, None] * (chance[1] < self._draws[number])
+                    levels = np.take_along_axis(drawn, np.maximum.accumulate(times), 0)
+                    self._levels[number] = levels[-1]
+                block[:, [place[node] for node in nodes]] = levels[:, None]
+            packed = np.packbits(block, axis=2, bitorder="little")
+            self._stimulus = np.concatenate([self._stimulus, packed])
+
+    def search(
+        self, mutants: Sequence[Sequence[Change]], cycles: int, nodes: float
+    ) -> list[Witness | None]:
+        """A mutant is one change, or two that are independent. All that are left of a batch are
+        given up once it has worked out its share of so many `nodes`."""
+        batch = min(_MUTANTS_AT_A_TIME, _RAMS_AT_A_TIME // max(len(self._circuit.contents), 1))
+        found: list[Witness | None] = []
+        for start in range(0, len(mutants), batch):
+            own = mutants[start : start + batch]
+            failures = self._run(own, cycles, int(nodes * len(own) / len(mutants)))
+            found += [Witness(cycle, run) if cycle else None for cycle, run in failures.tolist()]
+        return found
+
+    def replay(self, mutant: Sequence[Change], witness: Witness) -> Waveform:
+        outputs = self._circuit.of_kind(Kind.OUTPUT)
+        trace = np.zeros((witness.cycle, len(outputs), 2, _LANES // 8), np.uint8)
+        self._run([mutant], witness.cycle, 2**62, trace)
+
+        def of_run(lanes: NDArray[np.uint8]) -> list[int]:
+            values = lanes[: witness.cycle, witness.run // 8] >> witness.run % 8 & 1
+            return [int(value) for value in values]
+
+        return Waveform(
+            {
+                name: of_run(self._stimulus[:, nodes[0] - UNDRIVEN])
+                for name, nodes in self._bench.inputs.items()
+            },
+            of_run(self._stimulus[:, 0]),
+            {node: of_run(trace[:, index, 0]) for index, node in enumerate(outputs)},
+            {node: of_run(trace[:, index, 1]) for index, node in enumerate(outputs)},
+        )
+
+    def _run(
+        self,
+        mutants: Sequence[Sequence[Change]],
+        cycles: int,
+        most_work: int,
+        trace: NDArray[np.uint8] | None = None,
+    ) -> NDArray[np.int32]:
+        self._draw(cycles)
+        changes = np.zeros((len(mutants), _CHANGES, 7), np.int32)
+        changes[:, :, 0] = -1
+        for rows, mutant in zip(changes, mutants, strict=True):
+            for row, change in zip(rows, mutant, strict=False):
+                fields = (change.how, change.victims, change.setting, *change.sources)
+                row[: len(fields)] = fields
+        failures = np.zeros((len(mutants), 2), np.int32)
+        arrays = dict(self._arrays, stimulus=self._stimulus, changes=changes, failures=failures)
+        if trace is not None:
+            arrays["trace"] = trace
+        request = _Request(len(self._bench.outputs), len(mutants), cycles, most_work)
+        for name, array in arrays.items():
+            setattr(request, name, array.ctypes.data)
+        run = compiled(Path(__file__).with_name("mutants.c")).run_mutants
+        if run(ctypes.byref(request)):
+            raise TooLarge("there is not enough memory to simulate the bitstream")
+        return failures
+
+
+def clock_inputs(circuit: Circuit) -> set[int]:
+    """The inputs on clock pins; or, if all clocks are gated, those that the gates read."""
+    nodes = circuit.nodes
+    stack = [nodes[flop].reads[CLOCK] for flop in circuit.of_kind(Kind.FLOP)]
+    for ram in circuit.contents:
+        stack += [nodes[ram].reads[RAM_PINS.index(pin)] for pin in ("RCLK", "WCLK")]
+    seen = set(stack)
+    while stack and not any(nodes[number].kind == Kind.INPUT for number in seen):
+        reads = (read for n in stack if nodes[n].kind == Kind.LUT for read in nodes[n].reads)
+        stack = sorted(set(reads) - seen)
+        seen.update(stack)
+    return {number for number in seen if nodes[number].kind == Kind.INPUT}
