@@ -53,7 +53,7 @@ def _upsets(hardened: HardenedDesign) -> str:
     verilog = hardened.verilog
     assert isinstance(verilog, WordLevel)
     flops = [f"dut.{stored.name}" for stored in verilog.flops.values()]
-    lines = [f"case ($urandom % {len(flops)})"]
+    lines = [f"address = $urandom % {len(flops)};", "case (address)"]
     lines += [f"{number}: {name} <= !{name};" for number, name in enumerate(flops)]
     lines += ["endcase", "flip_flop_upsets++;", f"if (cycle % {_MEMORY_UPSET_EVERY} == 0) begin"]
     for path, box in verilog.boxes.items():
