@@ -200,9 +200,9 @@ def test_configuration_upsets_in_a_masked_design():
         "example:counter.kiss2", config_rate="1e-7/bit-day", mission="5y", **options
     )
     assert found.lut_bits["harmful"] == ["y[0]@0", "y[0]@7"]
-    assert (found.method, found.mttf_hours) == ("bounded", approx(24e7 / 2, rel=1e-5))
-    assert found.mission.failure_bounds == approx((5 * 365.25 * 2e-7,) * 2, rel=1e-3)
-    assert "routing bits are not modelled" in str(found.tables())
+    assert found.device.causes["lut_bits"]["fit"] == approx(2e9 / 24e7)
+    # Those two alone would give this mean, but the routing has far more.
+    assert (found.method, found.mttf_hours < 24e7 / 2 / 20) == ("bounded", True)
 
 
 def test_configuration_upsets_are_checked_by_injection():

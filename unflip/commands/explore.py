@@ -8,6 +8,7 @@ from typing import Any, Unpack
 from ..config import settings
 from ..config.options import ExploreOptions
 from ..flow.comparison.candidates import Recipe, evaluate
+from ..flow.configuration.device import is_on_device, scrubbed_of, without_configuration
 from ..flow.estimation.estimate import estimate_lifetime, weakest_sites
 from ..flow.estimation.goals import Goals
 from ..flow.estimation.scenario import Scenario
@@ -45,6 +46,8 @@ def explore(design: DesignArgument, **options: Unpack[ExploreOptions]) -> Explor
     with open_request("explore", design, options, hardens="always", subfolder="explore") as request:
         goals = Goals.of(request.requirements, request.environment.hertz)
         board_of(request.target)
+        if is_on_device(request.environment, request.target):
+            scrubbed_of(request.environment, request.target)
         candidates, skipped = _build_candidates(request, goals)
         best, rule = _recommend(candidates, bool(goals))
         shown = best or max(candidates, key=lambda each: (each.proved, each.least_mttf))
@@ -64,7 +67,7 @@ def explore(design: DesignArgument, **options: Unpack[ExploreOptions]) -> Explor
             report=run.report,
             run=run,
         )
-        request.workspace.write(write_report(result.to_json(), result.report))
+        request.workspace.write(write_report(result.to_json() | run.picture, result.report))
         return result
 
 
@@ -113,7 +116,9 @@ def _hardening_with(request: Request, options: Mapping[str, Any]) -> Hardening:
 def _candidate_options(request: Request) -> dict[str, dict[str, Any]]:
     """Each scheme's own variants, narrowed by the user's choices, and then the plain design."""
     plain = harden_design(request.design, unprotected(request.hardening))
-    scenario = Scenario.of(Implementation.as_emitted(plain), request.environment)
+    scenario = Scenario.of(
+        Implementation.as_emitted(plain), without_configuration(request.environment)
+    )
     depths = [request.hardening.t]
     if "t" not in request.options and plain.netlist.gate_count <= _MAX_GATES_AT_T2:
         depths.append(2)

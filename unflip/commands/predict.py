@@ -14,11 +14,18 @@ from ..analysis.product.golden import GoldenMachine
 from ..config import units
 from ..config.options import PredictOptions, flag_of
 from ..config.settings import PredictSettings
+from ..flow.configuration.device import (
+    describe_on_device,
+    estimate_on_device,
+    is_on_device,
+    with_blame,
+)
 from ..flow.estimation.estimate import estimate_lifetime, solve_chain, weakest_sites
 from ..flow.estimation.goals import Goals
 from ..flow.estimation.lifetime_estimate import AroundBoxes, FromChain, LifetimeEstimate
 from ..flow.estimation.predict import describe_estimate, with_memory_use
 from ..flow.estimation.scenario import Scenario, StateNames
+from ..flow.hardening.harden import harden_design
 from ..flow.reading.design import require_plain
 from ..hdl.faults import Faults, TableFlip
 from ..hdl.host.errors import BadInput
@@ -30,6 +37,8 @@ from .shared.documentation import documented
 from .shared.request import Request, open_request
 from .shared.stages import scenario_of
 
+_NO_ROUTING = "that leaves out the routing bits; --board in place of --netlist may decide it"
+_NOT_ON_A_DEVICE = ("each_start", "first_order", "one_event", "prism", "formula")
 _FOR_SAMPLING = ("precision", "cycles", "cluster")
 
 
@@ -39,6 +48,8 @@ def predict(design: DesignArgument, **options: Unpack[PredictOptions]) -> Predic
     with open_request("predict", design, options, hardens="tables") as request:
         settings, clock = request.settings(PredictSettings), request.environment.hertz
         goals = Goals.of(request.requirements, clock)
+        if is_on_device(request.environment, request.target):
+            return _on_device(request, goals)
         scenario = scenario_of(request)
         if settings.needs_chain:
             return _from_chain(request, scenario, goals)
@@ -48,6 +59,26 @@ def predict(design: DesignArgument, **options: Unpack[PredictOptions]) -> Predic
             for name in (name for name in _FOR_SAMPLING if name in options):
                 request.workspace.warn(f"{flag_of(name)} has no effect, since nothing was sampled")
         return _describe(request, scenario, estimate, goals)
+
+
+def _on_device(request: Request, goals: Goals) -> Prediction:
+    settings, environment = request.settings(PredictSettings), request.environment
+    for name in filter(request.options.get, _NOT_ON_A_DEVICE):
+        raise BadInput(
+            f"{flag_of(name)} needs a Markov chain, and none describes a device's routing; drop "
+            "it, or give the LUTs alone with --netlist"
+        )
+    if "max_present" in request.options and not environment.rates.intermittent:
+        request.workspace.warn("--max-present has no effect on a device's configuration")
+    times = [units.cycles(time, environment.hertz, "--at") for time in settings.at]
+    hardened = harden_design(request.design, request.hardening, environment.inputs)
+    estimate = estimate_on_device(
+        hardened, environment, request.target, request.sampling, request.workspace
+    )
+    prediction = describe_on_device(estimate, goals, request.workspace, times)
+    if settings.quantile:
+        prediction = _with_quantiles(prediction, estimate, settings.quantile)
+    return with_blame(prediction) if settings.rank else prediction
 
 
 def _describe(
@@ -80,8 +111,26 @@ def _describe(
     if flips := [fault for fault in listed if isinstance(fault, TableFlip)]:
         showing = harmful(scenario.with_faults(Faults()).problem(), flips)
         lut_bits = LutBits(harmful=list(map(str, showing)), harmless=len(flips) - len(showing))
-        prediction = replace(prediction, lut_bits=lut_bits)
+        prediction = _of_luts_alone(replace(prediction, lut_bits=lut_bits))
     return prediction
+
+
+def _of_luts_alone(prediction: Prediction) -> Prediction:
+    """A netlist has no routing, so no figure for it shows that a device meets a requirement."""
+    checks = [
+        check._replace(passed=False, undecided=True, detail=f"{check.detail}, but {_NO_ROUTING}")
+        if check.passed
+        else check
+        for check in prediction.checks()
+    ]
+    return replace(
+        prediction,
+        leaves_out=[*(prediction.leaves_out or ()), "the routing bits, which usually dominate"],
+        meets=meets(requirement_of(checks)),
+        requirement=requirement_of(checks),
+        requirement_details=[check.detail for check in checks] or None,
+        _checks=checks,
+    )
 
 
 def _with_quantiles(

@@ -5,8 +5,17 @@ from typing import NamedTuple, Unpack
 
 from ..cocotb_tests.statistics import FALSE_ALARM
 from ..config.options import RunOptions
-from ..config.settings import Requirements, Sampling
-from ..flow.comparison.variants import plain_scenario, plain_variant, variant_of
+from ..config.settings import Environment, Requirements, Sampling, Target
+from ..flow.comparison.variants import device_variant, plain_scenario, plain_variant, variant_of
+from ..flow.configuration.device import (
+    OnDevice,
+    describe_on_device,
+    estimate_on_device,
+    is_on_device,
+    scrubbed_of,
+    with_blame,
+    without_configuration,
+)
 from ..flow.estimation.assumptions import design_assumptions
 from ..flow.estimation.break_even import fault_scope
 from ..flow.estimation.estimate import estimate_lifetime, solve_chain, weakest_sites
@@ -19,7 +28,7 @@ from ..flow.estimation.lifetime_estimate import (
 )
 from ..flow.estimation.predict import describe_estimate, with_memory_use
 from ..flow.estimation.scenario import Scenario
-from ..flow.hardening.harden import harden_design
+from ..flow.hardening.harden import harden_design, unprotected
 from ..flow.hardening.write import write_design
 from ..flow.implementation.implement import Implementation
 from ..flow.implementation.prove import prove_implementation
@@ -37,7 +46,9 @@ from ..results.checks import all_agree
 from ..results.design import DesignArgument
 from ..results.injection import Injection
 from ..results.prediction import Prediction
-from ..results.run import Conformance, Run, gain_bounds, run_verdict
+from ..results.run import Conformance, Run, device_verdict, gain_bounds, run_verdict
+from ..results.scope import FaultScope
+from ..rtl_gen.options import Hardening
 from .shared.documentation import documented
 from .shared.request import Request, open_request
 
@@ -53,13 +64,81 @@ def run(design: DesignArgument, **options: Unpack[RunOptions]) -> Run:
     """The whole flow. It predicts at the user's rate, and checks the model at a raised one."""
     with open_request("run", design, options, hardens="always") as request:
         result = run_flow(request)
-        request.workspace.write(write_report(result.to_json(), result.report))
+        request.workspace.write(write_report(result.to_json() | result.picture, result.report))
         return result
 
 
 def run_flow(request: Request) -> Run:
     """All of `run` but the writing of its report."""
-    environment, sampling, workspace = request.environment, request.sampling, request.workspace
+    environment = request.environment
+    if not is_on_device(environment, request.target):
+        return _run_design(request, environment)
+    scrubbed_of(environment, request.target)
+    return _on_device(request, _run_design(request, without_configuration(environment)))
+
+
+def _on_device(request: Request, run: Run) -> Run:
+    """The same run with the device's figures. Its campaigns still check only the logic's model."""
+    environment, workspace = request.environment, request.workspace
+    goals = Goals.of(request.requirements, environment.hertz)
+
+    def estimated(hardening: Hardening, target: Target) -> OnDevice:
+        hardened = harden_design(request.design, hardening, environment.inputs)
+        return estimate_on_device(hardened, environment, target, request.sampling, workspace)
+
+    estimate = estimated(request.hardening, request.target)
+    plain = prediction = with_blame(describe_on_device(estimate, goals, workspace))
+    variants = [device_variant(estimate)]
+    if estimate.scenario.implementation.hardened.scheme.protects:
+        options = request.hardening
+        # The plain design lacks the ports that these add, so the pin file is not for it.
+        target = request.target
+        if options.copy_pins or options.unvoted:
+            target = replace(target, pins=None)
+        of_plain = estimated(unprotected(options), target)
+        mission_only = Goals.of(Requirements(mission=goals.mission), goals.clock)
+        plain = describe_on_device(of_plain, mission_only, workspace)
+        variants.insert(0, device_variant(of_plain))
+    scope = FaultScope(
+        covers=estimate.covers,
+        leaves_out=list(prediction.leaves_out or ()),
+        double_upsets=None,
+        gate_errors=None,
+    )
+    return replace(
+        run,
+        warnings=workspace.warnings,
+        verdict=device_verdict(run.proof, prediction, plain, scope, run.agrees),
+        mttf=prediction.mttf,
+        mttf_bounds=prediction.mttf_bounds,
+        method=prediction.method,
+        gain=prediction.mttf / plain.mttf,
+        gain_bounds=gain_bounds(prediction, plain),
+        scope=scope,
+        prediction=prediction,
+        plain=plain,
+        variants=variants,
+        assumptions=_device_assumptions(estimate, prediction),
+    )
+
+
+def _device_assumptions(estimate: OnDevice, prediction: Prediction) -> list[str]:
+    hardened = estimate.scenario.implementation.hardened
+    return [
+        f"Faults: {prediction.faults}. They strike independently, and nothing else goes wrong.",
+        "A failure is the first cycle with an output that differs from the fault-free design's.",
+        "A configuration bit that is harmful or unknown fails as it flips, whatever the inputs.",
+        "The FPGA is as IceStorm describes it. An undriven wire may read anything, and either "
+        "side may win a fight. An undocumented bit acts only on its own tile.",
+        "The figures are for this placement. Other pins, tools or seeds give another.",
+        "Timing is met, with or without a flip. The board's clock, reset and power never fail.",
+        "No device or beam has confirmed the verdicts on configuration bits.",
+        *design_assumptions(hardened.design.source, hardened.options),
+    ]
+
+
+def _run_design(request: Request, environment: Environment) -> Run:
+    sampling, workspace = request.sampling, request.workspace
     goals = Goals.of(request.requirements, environment.hertz)
     tools = tool_versions(sampling.sim)
 

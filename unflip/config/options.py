@@ -195,9 +195,18 @@ class ConfigurationOptions(TypedDict, total=False):
     """Configuration upsets"""
 
     config_rate: Annotated[
-        Quantity, "R", "The upset rate of each LUT bit; needs --board or --netlist."
+        Quantity, "R", "The upset rate of each configuration bit; needs --board or --netlist."
     ]
-    scrub: Annotated[Quantity, "TIME", "The mean time until a flipped LUT bit is repaired."]
+    scrub: Annotated[Quantity, "TIME", "The time in which a flipped configuration bit is repaired."]
+
+
+class DeviceOptions(ConfigurationOptions, total=False):
+    """The whole device"""
+
+    scrub_mode: Annotated[
+        Literal["random", "periodic"], "", "Whether --scrub is a bit's mean wait, or a period."
+    ]
+    neighbour_share: Annotated[float, "P", "The share of upsets that flip a neighbouring bit too."]
 
 
 class RequirementOptions(TypedDict, total=False):
@@ -256,7 +265,7 @@ class PredictOptions(
     FailureOptions,
     DomainOptions,
     HardwareOptions,
-    ConfigurationOptions,
+    DeviceOptions,
     RequirementOptions,
     EngineOptions,
     total=False,
@@ -382,21 +391,30 @@ class BitsOptions(HardenOptions, total=False):
     ]
 
 
-class RunOptions(
+class _FlowOptions(
     HardenOptions,
     InputOptions,
     RateOptions,
     FailureOptions,
     DomainOptions,
+    DeviceOptions,
     RequirementOptions,
     SimulationOptions,
     EngineOptions,
     total=False,
 ):
+    """What running and exploring share"""
+
+    pins: Annotated[File, "FILE", "Your PCF or LPF pin file."]
+
+
+class RunOptions(_FlowOptions, total=False):
     """Running the whole flow"""
 
+    board: Annotated[BoardName, "NAME", "Whose FPGA --config-rate strikes."]
 
-class ExploreOptions(RunOptions, total=False):
+
+class ExploreOptions(_FlowOptions, total=False):
     """Exploring"""
 
     board: Annotated[BoardName, "NAME", "Whose FPGA to count LUTs for."]

@@ -66,6 +66,8 @@ class FaultRates:
     fault: Sequence[str] = ()
     config_rate: Quantity | None = None
     scrub: Quantity | None = None
+    scrub_mode: Literal["random", "periodic"] = "random"
+    neighbour_share: float | None = None
 
     @property
     def given(self) -> bool:

@@ -11,6 +11,8 @@ _FROM_A_CHAIN = ("each_start", "first_order", "one_event", "prism")
 # An option has no effect unless one of these is given too.
 _NEEDS: Mapping[str, tuple[str, ...]] = {
     "scrub": ("config_rate",),
+    "scrub_mode": ("config_rate",),
+    "neighbour_share": ("config_rate",),
     "pins": ("board",),
     "memory_interleave": ("burst", "memory_burst"),
     "last_diodes": ("diode_short", "diode_open"),
@@ -18,6 +20,8 @@ _NEEDS: Mapping[str, tuple[str, ...]] = {
     "from_first_cycle": ("intermittent", "config_rate"),
 }
 _NEEDS_IN_COMMAND: Mapping[str, Mapping[str, tuple[str, ...]]] = {
+    "run": dict.fromkeys(("board", "pins"), ("config_rate",)),
+    "explore": {"pins": ("config_rate",)},
     "steady": {"trials": ("sim",)},
     "decompose": dict.fromkeys(("sim", "trials"), ("fault",)),
     "build": {"trials": ("self_test",), **dict.fromkeys(_INPUTS, ("self_test", "voter"))},
@@ -26,6 +30,8 @@ _NEEDS_IN_COMMAND: Mapping[str, Mapping[str, tuple[str, ...]]] = {
 # An option has no effect beside one of these.
 _OVERRIDDEN: Mapping[str, tuple[str, ...]] = {
     "pins": ("netlist", "liberty", "gates", "self_test"),
+    "scrub_mode": ("netlist",),
+    "neighbour_share": ("netlist",),
     "confidence": ("fault", "flip"),
     "results": ("self_test", "uart"),
     "sim": ("uart",),

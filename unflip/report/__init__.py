@@ -9,6 +9,7 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup, escape
 
+from ..results.bits import CAUSES
 from ..results.formatting import duration, mean_text, number, span
 from . import plots
 
@@ -34,6 +35,7 @@ def write_report(data: dict[str, Any], path: Path) -> dict[Path, str | bytes]:
         loader=PackageLoader(__name__, "."), autoescape=True, undefined=StrictUndefined
     )
     clock = run["prediction"].get("clock_hz")
+    environment.globals["causes"] = CAUSES
     environment.filters |= {
         "number": number,
         "prose": _prose,

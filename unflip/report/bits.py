@@ -7,7 +7,6 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from . import _prose, plots
-from .die import draw_die
 
 
 def write_bits_report(
@@ -17,7 +16,7 @@ def write_bits_report(
         loader=PackageLoader(__package__, "."), autoescape=True, undefined=StrictUndefined
     )
     environment.filters["prose"] = _prose
-    figures = {"die": plots._svg("die", lambda axes: draw_die(axes, die), 6.5)} if die else {}
+    figures = plots.draw_bits({"die": die} if die else {})
     inline = {name: text[text.index("<svg") :] for name, text in figures.items()}
     page = environment.get_template("bits.html").render(bits=data, plots=inline)
     return {path: page, **{path.with_name(f"{name}.svg"): text for name, text in figures.items()}}

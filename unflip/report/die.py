@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PatchCollection
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, Rectangle
+from numpy.typing import NDArray
 
 _TILES = {"logic": "#f6f6f6", "io": "#e2e2e2", "ram_bottom": "#ebe8f2", "ram_top": "#ebe8f2"}
 _OTHER_TILE, _UNKNOWN, _HARMFUL = "#ebe8f2", "#fbe9b0", "#d4141c"
@@ -17,18 +18,21 @@ _OTHER_CELLS = {-1: ("#222222", "Not masked"), -2: ("#9a9a9a", "Masked, in no on
 _ROWS, _CELLS = 16, 8
 # With more bits than this, they are drawn as an image.
 _MOST_DOTS = 3000
+_DOTS_PER_INCH = 200
 
 
 def draw_die(axes: Axes, die: Mapping[str, Any]) -> None:
-    """The part that the design uses."""
-    _draw(axes, die)
-    used = np.array([item[:2] for key in ("cells", "harmful", "unknown") for item in die[key]])
-    size = np.array([len(die["tiles"]), len(die["tiles"][0])])
+    """The whole die, and beside it the design's cells if they take only a small part of it."""
+    figure, size = axes.figure, np.array([len(die["tiles"]), len(die["tiles"][0])])
+    figure.set_dpi(_DOTS_PER_INCH)
+    used = np.array([cell[:2] for cell in die["cells"]] or [(0, 0), size])
     low, high = np.maximum(used.min(axis=0) - 1, 0), np.minimum(used.max(axis=0) + 2, size)
-    axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), xlabel="Tile x", ylabel="Tile y")
-    for axis, start, stop in zip((axes.xaxis, axes.yaxis), low, high, strict=True):
-        tiles = range(start, stop, 1 + (stop - start) // 18)
-        axis.set_ticks([tile + 0.5 for tile in tiles], [str(tile) for tile in tiles])
+    if (high - low).max() < 0.6 * size.max():
+        axes.remove()
+        axes, closer = figure.subplots(1, 2, width_ratios=(2, 3))
+        axes.add_patch(Rectangle(tuple(low), *(high - low), fill=False, lw=0.7, zorder=4))
+        _draw(closer, die, low, high, 5)
+    _draw(axes, die, np.zeros(2, int), size, 0.3 if len(die["harmful"]) > _MOST_DOTS else 1.5)
 
     handles: list[Any] = []
     for copy in sorted({cell[3] for cell in die["cells"]}, key=lambda copy: (copy < 0, abs(copy))):
@@ -36,14 +40,16 @@ def draw_die(axes: Axes, die: Mapping[str, Any]) -> None:
         handles.append(Patch(color=colour, label=label))
     handles.append(Line2D([], [], color=_HARMFUL, marker="o", ls="", ms=3, label="Harmful bit"))
     handles.append(Patch(color=_UNKNOWN, label="Tile with unknown bits"))
-    axes.figure.legend(handles=handles, loc="outside lower center", ncols=4, fontsize=8)
+    figure.legend(handles=handles, loc="outside lower center", ncols=4, fontsize=8)
 
 
 def _colour(copy: int) -> str:
     return _OTHER_CELLS[copy][0] if copy < 0 else _COPIES[copy % len(_COPIES)]
 
 
-def _draw(axes: Axes, die: Mapping[str, Any]) -> None:
+def _draw(
+    axes: Axes, die: Mapping[str, Any], low: NDArray[Any], high: NDArray[Any], dot: float
+) -> None:
     unknown = {(x, y) for x, y, _ in die["unknown"]}
     tiles, colours = [], []
     for x, column in enumerate(die["tiles"]):
@@ -61,8 +67,11 @@ def _draw(axes: Axes, die: Mapping[str, Any]) -> None:
     across = [x + (column + 0.5) / die["tiles"][x][y][1] for x, y, _, column in die["harmful"]]
     up = [y + (row + 0.5) / _ROWS for _, y, row, _ in die["harmful"]]
     many = len(up) > _MOST_DOTS
-    axes.scatter(across, up, s=0.3 if many else 3, c=_HARMFUL, lw=0, rasterized=many, zorder=3)
-    axes.set_aspect("equal")
+    axes.scatter(across, up, s=dot, c=_HARMFUL, lw=0, rasterized=many, zorder=3)
+    axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
+    for axis, start, stop in zip((axes.xaxis, axes.yaxis), low, high, strict=True):
+        ticks = range(start, stop, 1 + (stop - start) // 11)
+        axis.set_ticks([tile + 0.5 for tile in ticks], [str(tile) for tile in ticks])
     axes.grid(visible=False)
     axes.tick_params(length=0)
     axes.spines[:].set_visible(False)

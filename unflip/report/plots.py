@@ -12,6 +12,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle, FancyArrowPatch
 
+from .die import draw_die
+
 Data = dict[str, Any]
 
 _MAX_DRAWN_STATES = 24
@@ -45,10 +47,17 @@ def draw(run: Data, exploration: Data | None) -> dict[str, str]:
         plots["area"] = lambda axes: _area(axes, finite, chosen)
     if any((run["prediction"].get("shares") or {}).values()):
         plots["sites"] = lambda axes: _sites(axes, run["prediction"]["shares"])
-    return {
+    return draw_bits(exploration or run) | {
         name: _svg(name, plot, 6.0 if name == "states" and len(codes) > 4 else 3.3)
         for name, plot in plots.items()
     }
+
+
+def draw_bits(data: Data) -> dict[str, str]:
+    """The picture of the die, if the data has one."""
+    if "die" not in data:
+        return {}
+    return {"die": _svg("die", lambda axes: draw_die(axes, data["die"]), 5.2)}
 
 
 def _svg(name: str, plot: Callable[[Axes], None], height: float) -> str:

@@ -181,10 +181,10 @@ class Bits(Verdicts, DesignResult):
 class Cause(TypedDict):
     """`rate` is the most failures in a cycle, or None if the rate that it needs was not given.
 
-    `count` is the number of bits, or of pairs, where there is one.
+    `count` is the number of bits, or of pairs.
     """
 
-    count: int | None
+    count: int
     rate: float | None
     fit: float | None
     share: float | None
@@ -209,13 +209,13 @@ class DeviceBudget:
 
     def rows(self, clock: float | None) -> list[Row]:
         hopeful = duration(self.mttf_if_unknown_harmless, clock)
-        return [*self.bits.verdict_rows()[:2], ("Without those", f"at least {hopeful}")]
+        return [*self.bits.verdict_rows()[:2], ("If none of those fails", f"at least {hopeful}")]
 
     def tables(self) -> list[Table]:
         in_fit = any(cause["fit"] is not None for cause in self.causes.values())
         rows = []
         for key, cause in self.causes.items():
-            count = "" if cause["count"] is None else f"{cause['count']:,}"
+            count = f"{cause['count']:,}"
             if cause["rate"] is None:
                 rows.append((CAUSES[key], count, "no rate given", ""))
             else:

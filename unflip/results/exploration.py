@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from .base import Result, Table
+from .bits import CAUSES
 from .checks import Check, Requirement
 from .formatting import listing, mean_text, number
 from .run import Run, Variant
@@ -54,6 +55,11 @@ class Candidate(Variant):
             return "its size: it does not fit the device, so it is not shown to reach the clock"
         if run.prediction.meets is not False:
             return "its speed: it does not reach the clock"
+        if device := run.prediction.device:
+            worst = max(device.causes, key=lambda cause: device.causes[cause]["share"] or 0)
+            if worst not in ("flip_flops", "memories"):
+                share = device.causes[worst]["share"]
+                return f"its configuration ({CAUSES[worst].lower()}: {share:.0%} of its failures)"
         # A memory is to blame if it alone leaves less than twice the whole design's floor.
         memories, floor = run.prediction.memories or {}, run.prediction.mttf
         if weak := [name for name, own in memories.items() if own["mttf_at_worst"] < 2 * floor]:

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TypedDict
 
 from .base import Bounds, DesignResult, Row, Table, filled, labelled, optional
+from .bits import DeviceBudget
 from .checks import Check, Requirement
 from .formatting import duration, listing, mean_text, number, span, time_span, with_bounds
 
@@ -164,6 +165,8 @@ class Prediction(DesignResult):
     """How the shares were found."""
     lut_bits: LutBits | None = optional()
     """Which LUT bits matter, under configuration upsets."""
+    device: DeviceBudget | None = optional()
+    """Under configuration upsets on a board, the failures by cause."""
     formulas: dict[str, str] | None = optional()
     """R(z) and the mean, as formulas in the rate. If there is a `logic`, they are for that."""
     prism: Path | None = optional()
@@ -203,7 +206,7 @@ class Prediction(DesignResult):
 
     def caveat_rows(self) -> list[Row]:
         """What sampling could not see."""
-        rows = []
+        rows = self.device.rows(self.clock_hz) if self.device else []
         if self.mttf_at_worst is not None and self.method == "sampled":
             floor = duration(self.mttf_at_worst, self.clock_hz)
             rows.append(("At worst", f"{floor}, if all that is not proved to be masked fails"))
@@ -262,7 +265,7 @@ class Prediction(DesignResult):
         if self.fit is not None:
             rows.append(("Failure rate", f"{with_bounds(self.fit, self.fit_bounds)} FIT"))
         rows.append(("Method", f"{self.method}: {self.how}"))
-        if self.lut_bits:
+        if self.lut_bits and not self.device:
             harmful, harmless = len(self.lut_bits["harmful"]), self.lut_bits["harmless"]
             counts = f"{harmful} harmful, {harmless} harmless"
             rows.append(("LUT bits", f"{counts}; routing bits are not modelled"))
@@ -279,6 +282,7 @@ class Prediction(DesignResult):
         header = ("k", "R(k)", "1 - R(k)", "Parhami's bound", "Entropy bound")
         tables = [
             Table(self.title, (), self.rows()),
+            *(self.device.tables() if self.device else ()),
             Table("Reliability", header, [point.cells() for point in self.reliability]),
         ]
         for point in self.reliability:

@@ -7,9 +7,10 @@ from pathlib import Path
 from typing import TypedDict
 
 from .base import Bounds, DesignResult, Table, optional
+from .bits import Die
 from .checks import Check
 from .design import Hardened
-from .formatting import is_tight, listing, mean_text, number, span
+from .formatting import duration, is_tight, listing, mean_text, number, span
 from .injection import Injection
 from .prediction import Prediction
 from .proof import Proved
@@ -110,6 +111,12 @@ class Run(DesignResult):
     command: str
     """The command that gives this result again."""
 
+    @property
+    def picture(self) -> dict[str, Die]:
+        """What the report has beside the JSON, since it is too long to print."""
+        die = self.prediction.device and self.prediction.device.bits._die
+        return {"die": die} if die else {}
+
     def checks(self) -> list[Check]:
         campaigns = (self.injection, self.episode_check, self.memory_check, self.latency)
         parts = (self.proof, self.prediction, *campaigns)
@@ -152,6 +159,7 @@ class Run(DesignResult):
         return [
             Table(f"{self.design} under {prediction.faults}", header, sides),
             Table("", (), rows),
+            *(prediction.device.tables() if prediction.device else ()),
             Table(title, (), campaigns),
             Table("", (), [("Result", self.verdict), ("Report", str(self.report))]),
         ]
@@ -196,6 +204,32 @@ def run_verdict(
     if hardened.logic:
         checked += f" for {' and for '.join(injected)}"
     return f"{text}{_REQUIREMENT[hardened.requirement]} {scope.sentences()} {proved}, {checked}."
+
+
+def device_verdict(
+    proof: Proved, hardened: Prediction, plain: Prediction, scope: FaultScope, agrees: bool | None
+) -> str:
+    if not proof.proved or agrees is False:
+        return run_verdict(proof, hardened, plain, scope, agrees, ())
+    assert hardened.device and plain.device
+    bits, clock = hardened.device.bits, hardened.clock_hz
+    hopeful = duration(hardened.device.mttf_if_unknown_harmless, clock)
+    text = (
+        f"On the {bits.device}, the mean time to failure is at least "
+        f"{duration(hardened.mttf, clock)}, with {bits.harmful:,} harmful and {bits.unknown:,} "
+        f"unknown configuration bits, or {hopeful} if no unknown bit fails."
+    )
+    if plain is not hardened:
+        text += (
+            f" The plain design's figures are {duration(plain.mttf, clock)} and "
+            f"{duration(plain.device.mttf_if_unknown_harmless, clock)}."
+        )
+    checked = "agrees" if agrees else "is undecided"
+    return (
+        f"{text}{_REQUIREMENT[hardened.requirement]} {scope.sentences()} The bitstream is proved "
+        f"to be the design. Fault injection {checked}, but it checks only the model of the logic: "
+        "no device or beam has confirmed the rest."
+    )
 
 
 def _gain_text(hardened: Prediction, plain: Prediction) -> str:

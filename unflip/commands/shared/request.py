@@ -135,8 +135,10 @@ def _project_options(
     """Those of the project file's options that apply to this call."""
     known = options_of(COMMANDS[command])
     stored = {name: value for name, value in design.options.items() if name in known}
-    # A project's board says where it is built. Analysing the routed design is asked for each time.
-    if "board" not in settings.COMMAND_DEFAULTS.get(command, {}):
+    # A project's board says where it is built. Analysing the routed design is asked for each time,
+    # or by a rate for its configuration.
+    in_configuration = "config_rate" in stored or "config_rate" in chosen
+    if "board" not in settings.COMMAND_DEFAULTS.get(command, {}) and not in_configuration:
         stored.pop("board", None)
     if "scheme" in chosen and chosen["scheme"] != stored.get("scheme", chosen["scheme"]):
         stored = {name: value for name, value in stored.items() if name not in _OF_THE_SCHEME}

@@ -11,18 +11,22 @@ from ... import analysis, cocotb_tests, config, hdl, results, rtl_gen
 from ...config.settings import Environment, Sampling, Target
 from ...hdl.host import tools
 from ...hdl.host.errors import BadInput, TooLarge
+from ...hdl.host.files import read_text
 from ...results.checks import meets, requirement_of
 from ...results.exploration import Candidate
 from ...rtl_gen.formal.budget import Undecided
 from ...rtl_gen.options import Hardening
+from ..configuration.device import estimate_on_device, is_on_device, without_configuration
 from ..estimation.estimate import estimate_lifetime
 from ..estimation.goals import Goals
+from ..estimation.lifetime_estimate import LifetimeEstimate
 from ..estimation.scenario import Scenario
 from ..hardening.harden import harden_design
 from ..implementation.implement import Implementation
 from ..implementation.routing import route_for_size, synthesise_design
 from ..reading.design import LoadedDesign
-from .variants import variant_of
+from ..workspace import Workspace
+from .variants import device_variant, variant_of
 
 
 @dataclass(frozen=True)
@@ -47,7 +51,8 @@ def evaluate(recipe: Recipe) -> Candidate | str:
     try:
         with tools.from_system(recipe.system_tools):
             hardened = harden_design(recipe.design, recipe.hardening, recipe.environment.inputs)
-            scenario = Scenario.of(Implementation.as_emitted(hardened), recipe.environment)
+            environment = without_configuration(recipe.environment)
+            scenario = Scenario.of(Implementation.as_emitted(hardened), environment)
             conditions = scenario.faults, scenario.inputs, scenario.fail_on, recipe.goals
             timing = (
                 recipe.environment.clock,
@@ -56,6 +61,10 @@ def evaluate(recipe: Recipe) -> Candidate | str:
             )
             choices = recipe.name, recipe.options, recipe.target, sampling
             key = [_code_version(), tools.version("yosys"), hardened.verilog.text]
+
+            if is_on_device(recipe.environment, recipe.target):
+                pins = read_text(Path(recipe.target.pins)) if recipe.target.pins else ""
+                key += [repr(recipe.environment.rates), pins, tools.version("nextpnr-ice40")]
 
             def save(folder: Path) -> None:
                 (folder / "figures").write_bytes(pickle.dumps(_judge(recipe, scenario, sampling)))
@@ -82,9 +91,19 @@ def _code_version() -> str:
 
 def _judge(recipe: Recipe, scenario: Scenario, sampling: Sampling) -> Candidate:
     hardened = scenario.implementation.hardened
-    estimate = estimate_lifetime(scenario, sampling)
+    estimate: LifetimeEstimate
+    routed = None
+    if is_on_device(recipe.environment, recipe.target):
+        # Nothing is written, and the warnings come again if this candidate is the one shown.
+        estimate = estimate_on_device(
+            hardened, recipe.environment, recipe.target, sampling, Workspace(Path())
+        )
+        variant, routed = device_variant(estimate), estimate.scenario.implementation.routed
+    else:
+        estimate = estimate_lifetime(scenario, sampling)
+        variant = variant_of(scenario, estimate)
     try:
-        routed = route_for_size(hardened, recipe.target)
+        routed = routed or route_for_size(hardened, recipe.target)
         logic_cells, fmax_mhz = routed.routing.logic_cells, routed.routing.fmax_mhz
         clocks = routed.routing.clocks
         fast_enough = all(clocks[net].fmax_mhz >= mhz for net, mhz in routed.targets.items())
@@ -96,7 +115,7 @@ def _judge(recipe: Recipe, scenario: Scenario, sampling: Sampling) -> Candidate:
     if requirement is not None and not meets_clock:
         requirement = "not met"
     return Candidate(
-        **vars(replace(variant_of(scenario, estimate), name=recipe.name)),
+        **vars(replace(variant, name=recipe.name)),
         options=dict(recipe.options),
         luts=synthesise_design(hardened, recipe.target).luts,
         logic_cells=logic_cells,

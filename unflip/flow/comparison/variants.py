@@ -7,10 +7,11 @@ from dataclasses import replace
 from ...config.settings import Environment, Sampling
 from ...hdl.host.errors import BadInput, TooLarge
 from ...results.run import Variant
+from ..configuration.device import OnDevice
 from ..estimation.estimate import sample_lifetime, solve_chain
 from ..estimation.lifetime_estimate import FromChain, LifetimeEstimate
 from ..estimation.scenario import Scenario
-from ..hardening.harden import harden_design, unprotected
+from ..hardening.harden import HardenedDesign, harden_design, unprotected
 from ..implementation.implement import Implementation
 
 _CURVE_RATES = (1e-18, 1e-15, 1e-12, 1e-9, 1e-6, 1e-4, 1e-3, 1e-2)
@@ -69,6 +70,18 @@ def variant_of(
                 continue
             if mean.spread < _MOST_SPREAD:
                 curve.setdefault(rate, mean.value)
+    return _variant(hardened, estimate, curve)
+
+
+def device_variant(estimate: OnDevice) -> Variant:
+    """Its one point is at the configuration's rate."""
+    curve = {estimate.scrubbed.rate: estimate.mean.value}
+    return _variant(estimate.scenario.implementation.hardened, estimate, curve)
+
+
+def _variant(
+    hardened: HardenedDesign, estimate: LifetimeEstimate, curve: Mapping[float, float]
+) -> Variant:
     return Variant(
         name=f"{hardened.scheme_name}, t = {hardened.t}"
         if hardened.t > 1

@@ -2,29 +2,13 @@
 
 from collections import Counter
 from math import comb
-from typing import NamedTuple
 
 import numpy as np
 
+from ...analysis.configuration_upsets import PileUp
 from ...rtl_gen.bitstream.containment import Containment, Footprint
 from ...rtl_gen.bitstream.induction import Cleared
 from .verdicts import Judgement
-
-
-class PileUp(NamedTuple):
-    """Upper bounds.
-
-    Attributes:
-        bits: Those that are harmless alone, but can take part in a failure.
-        pairs: The pairs of them that may fail.
-        lasting_bits: Those whose damage a scrub does not undo, such as in one copy of a RAM.
-        lasting_pairs: The pairs that may fail, counted once for each such bit in them.
-    """
-
-    bits: int
-    pairs: int
-    lasting_bits: int = 0
-    lasting_pairs: int = 0
 
 
 def count_pile_up(judgement: Judgement) -> PileUp:

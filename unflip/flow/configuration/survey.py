@@ -4,6 +4,7 @@ from collections import Counter
 from functools import cached_property
 from typing import NamedTuple
 
+from ...analysis.configuration_upsets import PileUp
 from ...hdl.host.errors import BadInput
 from ...results.bits import Counts, Die, EffectCounts, Verdicts
 from ...rtl_gen.bitstream.chipdb import DEVICES, Tile
@@ -14,7 +15,7 @@ from ..implementation.implement import Implementation
 from ..workspace import Workspace
 from .loaded import load
 from .neighbours import Pair, defeating_flops, defeating_pairs
-from .pile_up import PileUp, count_pile_up
+from .pile_up import count_pile_up
 from .verdicts import Judgement, Verdict, verdict_of
 
 _EXPOSED, _NO_COPY = -1, -2

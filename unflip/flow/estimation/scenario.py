@@ -9,7 +9,7 @@ from ...analysis.mttf import ReliabilityProblem
 from ...cocotb_tests.campaign import Campaign
 from ...config.settings import Environment
 from ...hdl.fault_sets import Masking
-from ...hdl.faults import FailOn, Faults
+from ...hdl.faults import FailOn, Faults, TableFlip
 from ...hdl.host.errors import BadInput, suggest
 from ...hdl.input_models import Inputs
 from ...hdl.memory_faults import MemoryFaults
@@ -22,6 +22,11 @@ from ..implementation.implement import Implementation
 from .closed_design import ClosedDesign, periods_of
 from .memories import memory_faults_of, memory_upsets, scrubber_warnings
 from .resets import check_reset_level
+
+_LUTS_ALONE = (
+    "only LUT bits are upset here, and most harmful bits are in the routing, so this is no figure "
+    "for a device; `unflip predict --board` gives one"
+)
 
 
 @dataclass(frozen=True)
@@ -100,10 +105,12 @@ class Scenario:
 
     @property
     def warnings(self) -> list[str]:
+        in_luts = any(isinstance(item.fault, TableFlip) for item in self.faults.intermittent)
+        warnings = [_LUTS_ALONE] if in_luts else []
         if self.closed is None:
-            return []
+            return warnings
         of_logic = self.closed.warnings(of_memories=not self.only_in_memories)
-        return of_logic + scrubber_warnings(self.memories)
+        return warnings + of_logic + scrubber_warnings(self.memories)
 
     @property
     def copies(self) -> Mapping[str, Sequence[str]]:
