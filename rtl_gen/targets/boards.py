@@ -16,6 +16,7 @@ class FpgaFamily(NamedTuple):
         word_flags: Those for a design of words, which keep carry chains and hard blocks.
         luts: How many LUTs each cell takes up.
         hard_blocks: For each RAM and DSP cell after routing, how its names start before.
+        block_rams: For each block RAM's cell, about the LUTs that a device has for one of them.
         takes_logic_cell: Whether a routed cell uses up a LUT, with the flip-flop that it feeds.
         holds_flop: Whether a routed cell has a flip-flop in use.
     """
@@ -33,6 +34,7 @@ class FpgaFamily(NamedTuple):
     luts: Mapping[str, int]
     flop: str
     hard_blocks: Mapping[str, str]
+    block_rams: Mapping[str, int]
     takes_logic_cell: Callable[[Mapping[str, Any]], bool]
     holds_flop: Callable[[Mapping[str, Any]], bool]
 
@@ -58,6 +60,8 @@ ICE40 = FpgaFamily(
     {"SB_LUT4": 1},
     "SB_DFF",
     {"ICESTORM_RAM": "SB_RAM40_4K", "ICESTORM_SPRAM": "SB_SPRAM256KA", "ICESTORM_DSP": "SB_MAC16"},
+    # An HX8K has 7,680 LUTs and 32 RAMs, and a UP5K 5,280 LUTs and 4 of the large ones.
+    {"SB_RAM40_4K": 240, "SB_SPRAM256KA": 1320},
     lambda cell: cell["type"] == "ICESTORM_LC",
     lambda cell: cell["type"] == "ICESTORM_LC" and "1" in cell["parameters"]["DFF_ENABLE"],
 )
@@ -76,6 +80,8 @@ ECP5 = FpgaFamily(
     {"LUT4": 1, "CCU2C": 2, "TRELLIS_DPR16X4": 6},
     "TRELLIS_FF",
     {"DP16KD": "DP16KD", "TRELLIS_RAMW": "TRELLIS_DPR16X4", "MULT18X18D": "MULT18X18D"},
+    # The largest has 83,640 LUTs and 208 RAMs.
+    {"DP16KD": 400},
     _takes_ecp5_cell,
     lambda cell: cell["type"] == "TRELLIS_FF",
 )

@@ -1,6 +1,6 @@
 """The `explore` command: build the candidates, and recommend one."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import cache
 from typing import Any, Unpack
@@ -8,6 +8,7 @@ from typing import Any, Unpack
 from ..config import settings
 from ..config.options import ExploreOptions
 from ..flow.comparison.candidates import Recipe, evaluate
+from ..flow.comparison.memory_choices import MemoryChoices
 from ..flow.configuration.device import is_on_device, scrubbed_of, without_configuration
 from ..flow.estimation.estimate import estimate_lifetime, weakest_sites
 from ..flow.estimation.goals import Goals
@@ -41,7 +42,8 @@ _MAX_GATES_AT_T2 = 1000
 def explore(design: DesignArgument, **options: Unpack[ExploreOptions]) -> Exploration:
     """Compare the schemes, and recommend the smallest design that meets the requirement.
 
-    `scheme` and `t` narrow the candidates; the plain design is always among them.
+    `scheme`, `t` and the memories' options narrow the candidates; the plain design is always among
+    them.
     """
     with open_request("explore", design, options, hardens="always", subfolder="explore") as request:
         goals = Goals.of(request.requirements, request.environment.hertz)
@@ -53,7 +55,7 @@ def explore(design: DesignArgument, **options: Unpack[ExploreOptions]) -> Explor
         shown = best or max(candidates, key=lambda each: (each.proved, each.least_mttf))
         run = run_flow(replace(request, hardening=_hardening_with(request, shown.options)))
         limit = None if best else shown.limit(run)
-        plain = next(candidate for candidate in candidates if candidate.scheme == PLAIN)
+        plain = next(candidate for candidate in candidates if candidate.name == PLAIN)
         result = Exploration(
             warnings=run.warnings,
             design=request.design.name,
@@ -73,6 +75,47 @@ def explore(design: DesignArgument, **options: Unpack[ExploreOptions]) -> Explor
 
 def _build_candidates(request: Request, goals: Goals) -> tuple[list[Candidate], dict[str, str]]:
     """The candidates, smallest first, and why any others could not be built."""
+    built, skipped = _build(request, goals, _candidate_options(request))
+    if PLAIN in skipped:
+        raise BadInput(skipped[PLAIN])
+    for base in _bases_for_memories(request, built, goals):
+        hardening = _hardening_with(request, base.options)
+        environment = without_configuration(request.environment)
+        choices = MemoryChoices(request.design, hardening, request.options, environment, goals)
+        found, passed_over = choices.find()
+        named = {f"{base.name}, {name}": base.options | own for name, own in found.items()}
+        more, failed = _build(request, goals, named)
+        built += more
+        skipped |= {f"{base.name}, {name}": why for name, why in passed_over.items()} | failed
+        if not goals or any(candidate.meets for candidate in built):
+            break
+
+    candidates = []
+    for candidate in built:
+        beaten = any(_beats(other, candidate) for other in built)
+        candidates.append(replace(candidate, pareto=candidate.proved and not beaten))
+    return _by_size(candidates), skipped
+
+
+def _by_size(candidates: Iterable[Candidate]) -> list[Candidate]:
+    return sorted(candidates, key=lambda each: (each.size, each.flip_flops, -each.least_mttf))
+
+
+def _bases_for_memories(request: Request, built: list[Candidate], goals: Goals) -> list[Candidate]:
+    """The candidates on whose logic to try other memories: the one that would be recommended if
+    memories had no faults, and then the one with the most reliable logic."""
+    source = request.design.source
+    if isinstance(source, FlowTable) or not source.surroundings.memories:
+        return []
+    alone = _by_size(candidate.without_memories() for candidate in built)
+    best, _ = _recommend(alone, bool(goals))
+    strongest = max(alone, key=lambda each: (each.proved, each.least_mttf))
+    return [best, strongest] if best and best is not strongest else [strongest]
+
+
+def _build(
+    request: Request, goals: Goals, variants: Mapping[str, Mapping[str, Any]]
+) -> tuple[list[Candidate], dict[str, str]]:
     target = request.target
     recipes = [
         Recipe(
@@ -86,7 +129,7 @@ def _build_candidates(request: Request, goals: Goals) -> tuple[list[Candidate], 
             goals,
             request.settings(settings.Common).system_tools,
         )
-        for name, options in _candidate_options(request).items()
+        for name, options in variants.items()
     ]
     built, skipped = list[Candidate](), {}
     with task("Building candidates") as advance:
@@ -97,15 +140,7 @@ def _build_candidates(request: Request, goals: Goals) -> tuple[list[Candidate], 
             else:
                 built.append(outcome)
             advance(len(built) + len(skipped), len(recipes))
-    if PLAIN in skipped:
-        raise BadInput(skipped[PLAIN])
-
-    candidates = []
-    for candidate in built:
-        beaten = any(_beats(other, candidate) for other in built)
-        candidates.append(replace(candidate, pareto=candidate.proved and not beaten))
-    candidates.sort(key=lambda each: (each.luts, each.flip_flops, -each.least_mttf))
-    return candidates, skipped
+    return built, skipped
 
 
 def _hardening_with(request: Request, options: Mapping[str, Any]) -> Hardening:
@@ -145,6 +180,9 @@ def _candidate_options(request: Request) -> dict[str, dict[str, Any]]:
     machine = settings.hardening_options(unprotected(request.hardening))
     chosen = settings.hardening_options(request.hardening)
     fixed = {name: value for name, value in chosen.items() if name not in (*machine, "t")}
+    if "memory_scrub" not in fixed:
+        # It is for the scrubbers that are chosen later.
+        fixed.pop("memory_scrub_port", None)
     return {name: own | fixed for name, own in variants.items()} | {PLAIN: {"scheme": PLAIN}}
 
 
@@ -172,23 +210,26 @@ def _small_table(design: LoadedDesign) -> FlowTable | None:
 
 
 def _beats(one: Candidate, other: Candidate) -> bool:
-    as_good = one.proved and one.luts <= other.luts and one.least_mttf >= other.least_mttf
-    return as_good and (one.luts < other.luts or one.least_mttf > other.least_mttf)
+    as_good = one.proved and one.size <= other.size and one.least_mttf >= other.least_mttf
+    return as_good and (one.size < other.size or one.least_mttf > other.least_mttf)
 
 
 def _recommend(candidates: list[Candidate], has_goal: bool) -> tuple[Candidate | None, str]:
     """The first of the candidates that will do, and the rule that chose it."""
     usable = [candidate for candidate in candidates if candidate.proved and candidate.meets_clock]
+    fewest = "the fewest LUTs"
+    if any(candidate.block_rams for candidate in candidates):
+        fewest += ", with each block RAM counted as the same share of the device,"
     if has_goal:
         rule = (
-            "the fewest LUTs among proved designs that are shown to meet the requirement, "
+            f"{fewest} among proved designs that are shown to meet the requirement, "
             "at the clock if one is given"
         )
         return next((candidate for candidate in usable if candidate.meets), None), rule
     least_t = min((candidate.t for candidate in usable if candidate.t), default=0)
     best = max((each.least_mttf for each in usable if each.t <= least_t), default=0)
     rule = (
-        "with no requirement given: the fewest LUTs among proved designs with at least a tenth "
+        f"with no requirement given: {fewest} among proved designs with at least a tenth "
         f"of the best MTTF at t = {least_t}, by its low bound, and at the clock if one is given"
     )
     return next((each for each in usable if each.least_mttf >= _FAIR_SHARE * best), None), rule

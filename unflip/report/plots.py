@@ -213,6 +213,8 @@ def _least(variant: Data) -> float:
 
 def _area(axes: Axes, variants: list[Data], chosen: str | None) -> None:
     key, unit = ("luts", "LUTs") if "luts" in variants[0] else ("gates", "Gates")
+    if any(variant.get("block_rams") for variant in variants):
+        key, unit = "size", "LUTs, with block RAMs counted by their share of the device"
     front = [(variant[key], _least(variant)) for variant in variants if variant.get("pareto")]
     if front:
         axes.step(

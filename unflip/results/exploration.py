@@ -1,7 +1,7 @@
 """The result of `explore`, and the words of its verdict."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +23,11 @@ class Candidate(Variant):
     """The options that build it."""
     luts: int
     """The number of LUTs after synthesis."""
+    block_rams: int
+    """The number of block RAMs."""
+    size: int
+    """By which candidates are compared: the LUTs, and for each block RAM as many as the FPGA has
+    for one."""
     logic_cells: int | None
     """The number of logic cells after packing; None if it does not fit."""
     fits: bool
@@ -42,8 +47,20 @@ class Candidate(Variant):
     meets_clock: bool
     """Whether it fits and reaches the clock; True if no clock is given."""
     _most_mttf: float = field(repr=False)
+    _logic_mttf: float = field(repr=False)
+    _logic_meets: bool = field(repr=False)
     _only_flags: bool = field(repr=False)
     _has_last_voters: bool = field(repr=False)
+
+    def without_memories(self) -> "Candidate":
+        """As it would be judged if its memories had no faults and took no room."""
+        return replace(
+            self,
+            size=self.luts,
+            least_mttf=self._logic_mttf,
+            meets=self._logic_meets,
+            meets_clock=self.meets_clock or not self.fits,
+        )
 
     def is_worse_than(self, plain: "Candidate") -> bool:
         """A scheme that only flags errors is not meant to last longer."""
@@ -109,8 +126,11 @@ class Exploration(Result):
 
     def tables(self) -> list[Table]:
         prediction, rows = self.run.prediction, []
+        has_rams = any(candidate.block_rams for candidate in self.candidates)
         for candidate in self.candidates:
-            sizes = candidate.luts, candidate.logic_cells, candidate.flip_flops, candidate.fmax_mhz
+            rams = [candidate.block_rams] if has_rams else []
+            cells = candidate.logic_cells, candidate.flip_flops
+            sizes = candidate.luts, *rams, *cells, candidate.fmax_mhz
             mean = mean_text(candidate.mttf, candidate.mttf_bounds, prediction.clock_hz)
             note = "Pareto" if candidate.pareto else ""
             if candidate == self.recommended:
@@ -120,7 +140,8 @@ class Exploration(Result):
         notes = [("Result", self.verdict), ("Rule", self.rule)]
         notes += [("Skipped", f"{name}: {reason}") for name, reason in self.skipped.items()]
         notes.append(("Report", str(self.report)))
-        header = ("Candidate", "LUTs", "Cells", "FFs", "MHz", "MTTF", "Proved", "")
+        memory = ["RAMs"] if has_rams else []
+        header = ("Candidate", "LUTs", *memory, "Cells", "FFs", "MHz", "MTTF", "Proved", "")
         return [
             Table(f"{self.design} under {prediction.faults}", header, rows),
             Table("", (), notes),
@@ -133,6 +154,8 @@ def exploration_verdict(
     """`shown` is recommended unless there is a `limit`."""
     if limit is None:
         size = f"{shown.luts} LUTs and {shown.flip_flops} flip-flops"
+        if shown.block_rams:
+            size = f"{shown.luts} LUTs, {shown.flip_flops} flip-flops and {shown.block_rams} RAMs"
         text = f"Use {shown.name}, in {size}. {run.verdict}"
     else:
         undecided = any(candidate.requirement == "undecided" for candidate in candidates)

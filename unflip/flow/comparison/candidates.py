@@ -15,15 +15,16 @@ from ...hdl.host.files import read_text
 from ...results.checks import meets, requirement_of
 from ...results.exploration import Candidate
 from ...rtl_gen.formal.budget import Undecided
+from ...rtl_gen.memory_layout import Layout
 from ...rtl_gen.options import Hardening
 from ..configuration.device import estimate_on_device, is_on_device, without_configuration
 from ..estimation.estimate import estimate_lifetime
 from ..estimation.goals import Goals
-from ..estimation.lifetime_estimate import LifetimeEstimate
+from ..estimation.lifetime_estimate import AroundBoxes, FromProof, LifetimeEstimate
 from ..estimation.scenario import Scenario
 from ..hardening.harden import harden_design
 from ..implementation.implement import Implementation
-from ..implementation.routing import route_for_size, synthesise_design
+from ..implementation.routing import board_of, route_for_size, synthesise_design
 from ..reading.design import LoadedDesign
 from ..workspace import Workspace
 from .variants import device_variant, variant_of
@@ -114,10 +115,22 @@ def _judge(recipe: Recipe, scenario: Scenario, sampling: Sampling) -> Candidate:
     requirement = requirement_of(recipe.goals.check(estimate))
     if requirement is not None and not meets_clock:
         requirement = "not met"
+    synthesis = synthesise_design(hardened, recipe.target)
+    block_rams, size = 0, synthesis.luts
+    for kind, worth in board_of(recipe.target).family.block_rams.items():
+        count = sum(own for cell, own in synthesis.blocks.items() if cell.startswith(kind))
+        block_rams, size = block_rams + count, size + count * worth
+    without_memories = estimate
+    if isinstance(estimate, AroundBoxes):
+        without_memories = FromProof(replace(estimate.certain, memories=()))
+    layouts = [Layout(memory, 2 * hardened.options.t + 1) for memory in hardened.memories.values()]
+    added = sum(layout.flops_in(name) for layout in layouts for name in layout.registers)
     return Candidate(
-        **vars(replace(variant, name=recipe.name)),
+        **vars(replace(variant, name=recipe.name, flip_flops=variant.flip_flops + added)),
         options=dict(recipe.options),
-        luts=synthesise_design(hardened, recipe.target).luts,
+        luts=synthesis.luts,
+        block_rams=block_rams,
+        size=size,
         logic_cells=logic_cells,
         fits=logic_cells is not None,
         fmax_mhz=fmax_mhz,
@@ -127,6 +140,8 @@ def _judge(recipe: Recipe, scenario: Scenario, sampling: Sampling) -> Candidate:
         least_mttf=estimate.least_mean,
         meets_clock=meets_clock,
         _most_mttf=estimate.most_mean,
+        _logic_mttf=without_memories.least_mean,
+        _logic_meets=all(check.passed for check in recipe.goals.check(without_memories)),
         _only_flags=hardened.scheme.detects,
         _has_last_voters=hardened.scheme.last_voters,
     )

@@ -47,8 +47,9 @@ _UNSEEN = 9.2
 _LUMPING = 0.015
 # The patterns of wrong bits that are decoded to find how many are harmless.
 _MOST_PATTERNS = 3000
-# A steady rate is within this share of what it was a quarter of the window earlier.
-_STEADY = 0.05
+# A steady rate has a standard error within this share, and changes by no more in a quarter of a
+# run. It is looked for in runs of up to so many cycles.
+_STEADY, _LONGEST_WINDOW = 0.05, 65_536
 
 
 class InUse(NamedTuple):
@@ -122,13 +123,10 @@ class MemoryUse:
             for cycles in self._lengths():
                 batch = self._batch(chains, 0, cycles, LANES)
                 for name, exposure in batch.exposures.items():
-                    _, _, third, last = (part.mean() for part in np.array_split(exposure, 4, 1))
-                    is_young = batch.oldest[name] <= cycles // 2
-                    is_rare = exposure.sum(axis=1).max() < 1
-                    if is_young and is_rare and last > 0 and abs(third - last) <= _STEADY * last:
-                        window = (cycles // 2 + 1, cycles)
-                        found.setdefault(name, InUse(2 / float(third + last), window))
-                if len(found) == len(chains) or _exposure_of(batch)[:, -1].min() > 1:
+                    if batch.oldest[name] <= cycles // 2 and (rate := _steady_rate(exposure)):
+                        found.setdefault(name, InUse(1 / rate, (cycles // 2 + 1, cycles)))
+                is_frequent = any(own.sum(axis=1).min() > 1 for own in batch.exposures.values())
+                if len(found) == len(chains) or is_frequent or cycles >= _LONGEST_WINDOW:
                     break
         return found
 
@@ -159,6 +157,19 @@ class MemoryUse:
                 if estimate.sampling_gap <= _WANTED_GAP or sums.runs * cycles > _MOST_CYCLES:
                     break
         return estimate
+
+
+def _steady_rate(exposure: Floats) -> float | None:
+    """That of the second half of these runs, if it is the same in all of them and through it."""
+    _, _, third, last = (part.mean(axis=1) for part in np.array_split(exposure, 4, axis=1))
+    rates = (third + last) / 2
+    rate = float(rates.mean())
+    if not rate or exposure.sum(axis=1).max() > 1:
+        return None
+    # Shares are taken first, since the square of a rate may be too small for a double.
+    error = float((rates / rate).std(ddof=1)) / math.sqrt(len(rates))
+    change = abs(float(third.mean() - last.mean())) / rate
+    return rate if max(error, change) <= _STEADY else None
 
 
 def _exposure_of(batch: _Batch) -> Floats:

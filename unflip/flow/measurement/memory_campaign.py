@@ -122,6 +122,7 @@ class _MemoryCampaigns:
         most = min(work / _FEWEST_TRIALS, self._use.longest_run / 16)
         wanted = int(max(min(_WANTED_SWEEPS * sweep, most), _WANTED_MEAN))
         if wanted < sweep:
+            wanted = _WANTED_MEAN
             self.workspace.warn(
                 f"the trials in the memories are shorter than a sweep of {sweep:,} cycles, so they "
                 "do not test the scrubber; to test it, inject with a shorter --memory-scrub"

@@ -1,7 +1,7 @@
 """The first stage: a design as it was read."""
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from importlib import import_module
@@ -29,12 +29,50 @@ from ...results.design import Design, DesignArgument
 from ...rtl_gen.emit.identifiers import plain
 from .vhdl import check_conversion
 
+_VERILOG = (".v", ".sv", ".vh", ".svh")
+
 
 class Explored(NamedTuple):
     """A netlist's flow table, and the register word of each of its states."""
 
     table: FlowTable
     words: list[int]
+
+
+class ReadFrom(NamedTuple):
+    """What a design was read from, and how. A file is a path, and its class if it names one.
+
+    Paths start from `folder`, which was the working directory. File lists are already expanded.
+    """
+
+    source: Any
+    reading: ReadOptions
+    system_tools: bool
+    folder: Path
+
+    def from_anywhere(self) -> "ReadFrom":
+        """The same, if the working directory has changed since."""
+        folder, source, reading = self.folder, self.source, self.reading
+        if folder == Path.cwd():
+            return self
+
+        def whole(paths: Iterable[Path]) -> tuple[Path, ...]:
+            return tuple(folder / path for path in paths)
+
+        include = whole(reading.include)
+        if isinstance(source, str | Path):
+            source = folder / source
+            if source.suffix.lower() in _VERILOG:
+                # Included files and memories' contents are looked for there last of all.
+                include += (folder,)
+        reading = replace(
+            reading,
+            sources=whole(reading.sources),
+            libraries=whole(reading.libraries),
+            vhdl_libraries=tuple((name, folder / path) for name, path in reading.vhdl_libraries),
+            include=include,
+        )
+        return self._replace(source=source, reading=reading)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -52,7 +90,7 @@ class LoadedDesign(Design):
     options: Mapping[str, Any] = field(default_factory=dict)
     files: tuple[Path, ...] = ()
     original: Original | None = None
-    read_from: tuple[Any, Mapping[str, Any]] | None = None
+    read_from: ReadFrom | None = None
 
     @property
     def stem(self) -> str:
@@ -129,8 +167,7 @@ def with_memories_kept(design: LoadedDesign) -> LoadedDesign:
     """The design with no writable memory made of flip-flops."""
     if design.read_from is None:
         return design
-    source, given = design.read_from
-    again = load_design(source, given, keep_memories=True)
+    again = _read(design.read_from.from_anywhere(), design.origin, design.options, True)
     if design.files and again.sha256 != design.sha256:
         raise BadInput(f"{design.origin} has changed since it was loaded; load it again")
     return again
@@ -145,7 +182,6 @@ def load(design: DesignArgument, **options: Unpack[ReadingOptions]) -> Design:
 def load_design(source: Any, given: Mapping[str, Any], keep_memories: bool = False) -> LoadedDesign:
     """`given` has checked options, which override those of a project file."""
     stored: dict[str, Any] = {}
-    asked = source, given
     origin = str(source) if isinstance(source, str | Path) else type(source).__name__
     if isinstance(source, str) and source.startswith("example:"):
         source = _example(source.removeprefix("example:"))
@@ -153,13 +189,24 @@ def load_design(source: Any, given: Mapping[str, Any], keep_memories: bool = Fal
         source, stored = read_project(Path(source))
     settings = parse(ReadingSettings, {**stored, **given})
     keep_memories = keep_memories or bool(stored.get("memory_scheme"))
-    reading = replace(_read_options(settings), keep_memories=keep_memories)
-    with tools.from_system(settings.system_tools), collecting_rarely():
+    reading = _read_options(settings)
+    if isinstance(source, str | Path):
+        path, name = split_class(source)
+        path, reading = with_file_lists(path, reading)
+        source = source if name else path
+    asked = ReadFrom(source, reading, settings.system_tools, Path.cwd())
+    return _read(asked, origin, stored, keep_memories)
+
+
+def _read(
+    asked: ReadFrom, origin: str, stored: Mapping[str, Any], keep_memories: bool
+) -> LoadedDesign:
+    source, warnings = asked.source, list(asked.reading.warnings)
+    reading = replace(asked.reading, keep_memories=keep_memories, warnings=warnings, originals=[])
+    with tools.from_system(asked.system_tools), collecting_rarely():
         if isinstance(source, str | Path):
-            path, name = split_class(source)
-            path, reading = with_file_lists(path, reading)
-            found = read_design(source if name else path, reading)
-            files = [path, *reading.sources]
+            found = read_design(source, reading)
+            files = [split_class(source)[0], *reading.sources]
             content = b"".join(file.read_bytes() for file in files)
         else:
             # Amaranth is slow to import.
