@@ -46,6 +46,7 @@ _MODULES = {
     "results.sizing": ["Sizing"],
     "results.steady_state": ["SteadyState"],
     "results.toolbox": ["Toolbox"],
+    "results.upsets": ["Replay", "Upsets"],
 }
 
 if TYPE_CHECKING:
@@ -96,6 +97,8 @@ if TYPE_CHECKING:
     from .results.sizing import Sizing as Sizing
     from .results.steady_state import SteadyState as SteadyState
     from .results.toolbox import Toolbox as Toolbox
+    from .results.upsets import Replay as Replay
+    from .results.upsets import Upsets as Upsets
 else:
     # Checkers must not see these, or any misspelt name would pass.
     __all__ = sorted(name for names in _MODULES.values() for name in names)

@@ -119,6 +119,11 @@ def compiled(source: Path) -> ctypes.CDLL:
     return _compile(source.read_text(), "", [*_FLAGS, "-O3"])
 
 
+def compile_text(text: str, logic: str, more: Sequence[str]) -> ctypes.CDLL:
+    """Any C source, with its `logic.h` and some `more` flags."""
+    return _compile(text, logic, [*_FLAGS, *more])
+
+
 def _compile(text: str, logic: str, options: list[str]) -> ctypes.CDLL:
     flags, features = _target()
 

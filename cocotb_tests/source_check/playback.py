@@ -255,11 +255,14 @@ def _icarus(subject: Subject, cycles: int, folder: Path) -> None:
     tools.run("vvp", ["-n", "model.vvp", "-none"], folder, "run.log", _SECONDS)
 
 
-def build_in_verilator(units: Sequence[str], system_verilog: bool, folder: Path) -> Path:
-    """The program that simulates the module `BENCH`."""
+def build_in_verilator(
+    units: Sequence[str], system_verilog: bool, folder: Path, more: Sequence[str] = ()
+) -> Path:
+    """The program that simulates the module `BENCH`. `more` are flags for Verilator."""
     dialect = "1800-2017" if system_verilog else "1364-2005"
     arguments = [
         *_VERILATOR_FLAGS,
+        *more,
         "-Wno-ASSIGNIN",
         "--default-language",
         dialect,
@@ -268,6 +271,7 @@ def build_in_verilator(units: Sequence[str], system_verilog: bool, folder: Path)
     ]
     tools.run("verilator", [*arguments, *units], folder, "build.log", _SECONDS)
     setup = [tools.version("verilator"), tools.version("g++"), *_VERILATOR_FLAGS, *_MAKE_FLAGS]
+    setup += more
     reuse_runtime(setup, folder / "obj")
     tools.run("make", ["-C", "obj", "-f", f"V{BENCH}.mk", *_MAKE_FLAGS], folder, "cc.log", _SECONDS)
     keep_runtime(setup, folder / "obj")

@@ -6,7 +6,7 @@ from typing import Literal, Unpack, overload
 
 from ..cocotb_tests.campaign import Sample
 from ..cocotb_tests.statistics import FALSE_ALARM
-from ..config.options import CampaignOptions, InjectOptions
+from ..config.options import CampaignOptions, InjectOptions, flag_of
 from ..config.settings import ALL_FAULTS_DEFAULTS, InjectSettings, Sampling
 from ..flow.estimation.episodes import bounds_of, sample_episodes, suits_episodes
 from ..flow.estimation.estimate import estimate_lifetime
@@ -23,15 +23,19 @@ from ..flow.measurement.measure import (
 from ..flow.measurement.memory_campaign import check_memories, measure_memories
 from ..flow.measurement.records import Columns, ResultsFile
 from ..flow.measurement.stuck_at_sweep import sweep_faults
+from ..flow.workloads.all_upsets import classify_upsets
+from ..flow.workloads.replay import parse_upset, replay
 from ..flow.workspace import Workspace
 from ..hdl.host.errors import BadInput, TooLarge
 from ..results.design import DesignArgument
 from ..results.injection import Coverage, Injection
+from ..results.upsets import Replay, Upsets
 from .shared.documentation import documented
 from .shared.request import Request, open_request
-from .shared.stages import scenario_of
+from .shared.stages import scenario_of, under_workload
 
 _FOR_NATIVE = ("precision", "jobs", "cluster")
+_MODES = ("all_faults", "all_upsets", "replay", "self_test", "uart")
 # With a precision and no number of trials, the precision alone ends the campaign.
 _ENDLESS = 10**12
 # Episodes take the place of trials only if the mean is far longer than an episode.
@@ -46,16 +50,30 @@ def inject(
 ) -> Coverage: ...
 @overload
 def inject(
+    design: DesignArgument, *, all_upsets: Literal[True], **options: Unpack[CampaignOptions]
+) -> Upsets: ...
+@overload
+def inject(
+    design: DesignArgument, *, replay: str, **options: Unpack[CampaignOptions]
+) -> Replay: ...
+@overload
+def inject(
     design: DesignArgument, *, all_faults: Literal[False] = ..., **options: Unpack[CampaignOptions]
 ) -> Injection: ...
 @documented
-def inject(design: DesignArgument, **options: Unpack[InjectOptions]) -> Injection | Coverage:
+def inject(
+    design: DesignArgument, **options: Unpack[InjectOptions]
+) -> Injection | Coverage | Upsets | Replay:
     """Measure the time to first error, or a fault's latency, and test it against the prediction.
 
-    With `all_faults`, give the coverage of every stuck-at fault instead.
+    With `all_faults`, give the coverage of every stuck-at fault instead. Under a workload,
+    `all_upsets` gives what each upset does, and `replay` runs one of them on the Verilog.
     """
     with open_request("inject", design, options, hardens="tables") as request:
         settings, workspace = request.settings(InjectSettings), request.workspace
+        modes = [name for name in _MODES if request.options.get(name)]
+        if request.environment.workload.given:
+            return _under_workload(request, modes)
         if settings.all_faults:
             return _all_faults(request.with_defaults(ALL_FAULTS_DEFAULTS))
         if settings.self_test or settings.uart is not None:
@@ -88,6 +106,45 @@ def _measure(
     if memory_check := check_memories(whole, sampling, workspace, risk):
         injection = injection.beside(memory_check)
     return replace(injection, warnings=workspace.warnings), columns
+
+
+def _under_workload(request: Request, modes: list[str]) -> Injection | Coverage | Upsets | Replay:
+    settings, workspace = request.settings(InjectSettings), request.workspace
+    if len(modes) > 1 or settings.self_test or settings.uart is not None:
+        first, second = map(flag_of, [*modes, "workload"][:2])
+        raise BadInput(f"{first} and {second} are different campaigns; keep one")
+    if settings.replay is not None:
+        if request.sampling.sim == "native":
+            raise BadInput("--replay runs the Verilog; give --sim icarus or verilator")
+        workload, sampling = under_workload(request), request.sampling
+        upset = parse_upset(workload, settings.replay, sampling)
+        return replay(workload, [upset], sampling, workspace, workspace.folder / "replay.vcd")
+
+    request = request.with_defaults(
+        {"sim": "native", "until_precise": "precision" in request.options}
+    )
+    if request.sampling.sim != "native":
+        raise BadInput(
+            "campaigns under a workload run on the native engine; drop --sim, or run one upset "
+            "in that simulator with --replay"
+        )
+    if settings.all_upsets:
+        return _all_upsets(request)
+    raise BadInput("under a workload, add --all-upsets or --replay")
+
+
+def _all_upsets(request: Request) -> Upsets:
+    results, workspace = _results_file(request), request.workspace
+    workload = under_workload(request)
+    upsets = classify_upsets(workload, request.sampling, workspace, workspace.folder / "chunks")
+    sites = list(upsets.sites.values())
+    columns: Columns = {
+        "site": list(upsets.sites),
+        **{key: [dict(site)[key] for site in sites] for key in sites[0]},
+    }
+    return replace(
+        upsets, clock=request.environment.hertz, results=results.save(columns, workspace)
+    )
 
 
 def _results_file(request: Request) -> ResultsFile:

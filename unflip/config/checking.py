@@ -14,6 +14,7 @@ _KINDS: Mapping[Any, tuple[tuple[type, ...], str]] = {
     float: ((Real,), "a number"),
     str: ((str,), "text"),
     File: ((str, Path), "a path"),
+    File | int: ((str, Path, Integral), "a path, or a number of cycles"),
 }
 
 

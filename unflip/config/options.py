@@ -114,6 +114,20 @@ class InputOptions(TypedDict, total=False):
     order: Annotated[int, "Q", "How many past words the fit looks at."]
 
 
+class WorkloadOptions(TypedDict, total=False):
+    """A workload"""
+
+    workload: Annotated[
+        File | int,
+        "FILE|CYCLES",
+        "Replay the inputs of a VCD, FST or CSV in order; or just run for so long.",
+    ]
+    compare: Annotated[Sequence[str], "OUTPUT", "Compare only this output; * matches anything."]
+    valid: Annotated[
+        Sequence[str], "[OUTPUT=]SIGNAL", "Compare only while this signal is 1, or !SIGNAL is 0."
+    ]
+
+
 class RateOptions(TypedDict, total=False):
     """Faults"""
 
@@ -293,7 +307,12 @@ class PredictOptions(
 
 
 class FaultRankingOptions(
-    HardenOptions, InputOptions, FailureOptions, DomainOptions, HardwareOptions, total=False
+    HardenOptions,
+    InputOptions,
+    FailureOptions,
+    DomainOptions,
+    HardwareOptions,
+    total=False,
 ):
     """Latency"""
 
@@ -336,6 +355,7 @@ class SteadyOptions(
 class CampaignOptions(
     HardenOptions,
     InputOptions,
+    WorkloadOptions,
     RateOptions,
     StuckAtOptions,
     FailureOptions,
@@ -353,12 +373,21 @@ class CampaignOptions(
     uart: Annotated[
         File, "FILE", "Read a capture of a self-test build's UART instead of simulating."
     ]
+    detected_by: Annotated[
+        Sequence[str], "SIGNAL", "An upset is detected if this rises, or !SIGNAL falls."
+    ]
 
 
 class InjectOptions(CampaignOptions, total=False):
-    """Every stuck-at fault"""
+    """Every fault, or one trial"""
 
     all_faults: Annotated[bool, "", "Try every stuck-at fault, on the native engine."]
+    all_upsets: Annotated[
+        bool, "", "Try every upset in every cycle of the workload, or a sample to --precision."
+    ]
+    replay: Annotated[
+        str, "SITE[@CYCLE]", "Run one upset under the workload in --sim, with a waveform."
+    ]
 
 
 class BuildOptions(HardenOptions, InputOptions, RateOptions, StuckAtOptions, total=False):

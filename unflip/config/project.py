@@ -7,6 +7,7 @@ from typing import Any
 
 from ..hdl.host.errors import BadInput
 from ..hdl.host.files import read_text
+from . import units
 from .checking import checked
 from .options import COMMANDS, File, Option, options_of
 
@@ -44,6 +45,8 @@ def read_project(path: Path) -> tuple[str, dict[str, Any]]:
     if "design" not in options:
         raise BadInput.at(path, None, 'it names no design; add a line such as design = "uart.v"')
     for name, value in options.items():
+        if name == "workload" and isinstance(value, str) and not units.is_length(value):
+            options[name] = path.parent / value
         if known[name].kind == File and (name != "to" or "." in value):
             if known[name].shape is list:
                 options[name] = [path.parent / item for item in value]

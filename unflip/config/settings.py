@@ -6,14 +6,14 @@ are `rtl_gen.options.Hardening`, since the schemes take them as they are.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import MISSING, dataclass, field, fields
+from dataclasses import MISSING, dataclass, field, fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 from ..hdl.host.errors import BadInput
 from ..rtl_gen.options import Hardening
 from . import units
-from .options import File, Memory, Method, Quantity, Simulator
+from .options import File, Memory, Method, Quantity, Simulator, flag_of
 
 if TYPE_CHECKING:
     from _typeshed import DataclassInstance
@@ -93,11 +93,27 @@ class InputSettings:
 
 
 @dataclass(frozen=True, kw_only=True)
+class WorkloadSettings:
+    """The run that is replayed, if any; how many of its `cycles`; and what is watched in it."""
+
+    workload: File | int | None = None
+    cycles: int | None = None
+    compare: Sequence[str] = ()
+    valid: Sequence[str] = ()
+    detected_by: Sequence[str] = ()
+
+    @property
+    def given(self) -> bool:
+        return self.workload is not None
+
+
+@dataclass(frozen=True, kw_only=True)
 class Environment:
     """Where the design runs: its faults, its inputs, its clock, and what counts as a failure."""
 
     rates: FaultRates = FaultRates()
     inputs: InputSettings = InputSettings()
+    workload: WorkloadSettings = WorkloadSettings()
     fail_on: Literal["output", "state"] = "output"
     clock: Quantity | None = None
     domain_clock: Mapping[str, Quantity] = field(default_factory=dict)
@@ -256,6 +272,8 @@ class SteadySettings:
 @dataclass(frozen=True, kw_only=True)
 class InjectSettings:
     all_faults: bool = False
+    all_upsets: bool = False
+    replay: str | None = None
     results: File | None = None
     self_test: bool = False
     uart: File | None = None
@@ -333,7 +351,24 @@ def parse_environment(values: Mapping[str, Any]) -> Environment:
     if "order" in values and models != ["trace"]:
         raise BadInput("--order is for fitting a trace; add --trace FILE")
     rates, inputs = parse(FaultRates, values), parse(InputSettings, values)
-    return parse(Environment, values, rates=rates, inputs=inputs)
+    return parse(Environment, values, rates=rates, inputs=inputs, workload=_parse_workload(values))
+
+
+def _parse_workload(values: Mapping[str, Any]) -> WorkloadSettings:
+    settings = parse(WorkloadSettings, values)
+    needing = [name for name in ("all_upsets", "replay") if values.get(name)]
+    if needing and not settings.given:
+        settings = replace(settings, workload=settings.cycles)
+    needing += [name for name in ("compare", "valid", "detected_by") if values.get(name)]
+    if needing and not settings.given:
+        raise BadInput(
+            f"{flag_of(needing[0])} needs a workload; add --workload FILE, or --workload CYCLES "
+            "for a design that runs from its own memory"
+        )
+    for name in ("input_prob", "input_word", "markov", "trace"):
+        if settings.given and name in values:
+            raise BadInput(f"--workload and {flag_of(name)} both describe the inputs; keep one")
+    return settings
 
 
 def parse_hardening(values: Mapping[str, Any]) -> Hardening:

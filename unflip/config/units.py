@@ -58,6 +58,11 @@ def hertz(text: str | float) -> float:
     return value * _FREQUENCIES[unit]
 
 
+def is_length(text: str) -> bool:
+    """Whether this is a short time, as in `6e5` or `20ms`, and so no file's name."""
+    return bool(re.fullmatch(r"(?i)-?\d*\.?\d+\.?(e[-+]?\d+)?\s*(cycles|us|ms|s)?", text))
+
+
 def cycles(text: str | float, clock: float | None, what: str = "the time") -> int:
     """A time such as `5y` or `100ms`, in cycles, rounded up. A bare number is in cycles."""
     if re.fullmatch(r"[0-9]{1,300}", str(text)):

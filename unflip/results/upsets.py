@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import Literal, TypedDict
 
 from .base import Bounds, DesignResult, Table, filled, labelled, optional
-from .formatting import number, span
+from .checks import Check
+from .formatting import listing, number, span
 
 OUTCOMES = ("failed", "detected", "latent", "masked")
 """Each upset ends as exactly one of these."""
@@ -150,3 +151,51 @@ def _share_text(share: Share) -> str:
     text = f"{number(100 * share['share'])}%"
     low, high = share["ci"]
     return text if low == high else f"{text} ({span([100 * low, 100 * high])})"
+
+
+class ReplayedUpset(TypedDict):
+    """An upset as `--replay` takes it; its outcome, and the cycle of its first wrong output, in the
+    simulator and on the native engine; and whether those are the same."""
+
+    upset: str
+    outcome: str
+    failed_in: int | None
+    native_outcome: str
+    native_failed_in: int | None
+    agrees: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class Replay(DesignResult):
+    """Upsets under a workload, run on the emitted Verilog."""
+
+    workload: str
+    """The workload, in words."""
+    sim: str
+    """The simulator."""
+    agrees: bool
+    """Whether each upset ended there as it does on the native engine, in the same cycle."""
+    replayed: list[ReplayedUpset]
+    """Each upset."""
+    waveform: Path | None = optional()
+    """The fault-free copy `good` and the upset copy `bad`, from just before the upset."""
+
+    @property
+    def summary(self) -> str:
+        wrong = [row["upset"] for row in self.replayed if not row["agrees"]]
+        if wrong:
+            return f"{self.sim} DISAGREES with the native engine over {listing(wrong, 4)}"
+        count = len(self.replayed)
+        which = "the upset ends" if count == 1 else f"all {count} upsets end"
+        return f"{which} in {self.sim} as on the native engine"
+
+    def checks(self) -> list[Check]:
+        return [Check(f"replay in {self.sim}", self.agrees, self.summary)]
+
+    def tables(self) -> list[Table]:
+        rows = [("Workload", self.workload)]
+        for row in self.replayed:
+            wrong = f"; an output is first wrong in cycle {row['failed_in']}"
+            rows.append((row["upset"], row["outcome"] + (wrong if row["failed_in"] else "")))
+        rows += labelled(("Verdict", self.summary), ("Waveform", self.waveform))
+        return [Table(self.title, (), rows)]

@@ -27,6 +27,8 @@ class Block:
         reset: Whether the reset is active.
         ticks: For each of the trace's `clocks`, whether it rose after the last edge, or at this.
         times: The edge's time, or the line of a CSV. `Trace.where` puts it in words.
+        tick_times, tick_inputs, tick_reset: For each of the `clocks`, the time of that rise, and
+            the inputs and the reset just before it.
     """
 
     inputs: Packed
@@ -36,6 +38,9 @@ class Block:
     reset: NDArray[np.bool_]
     ticks: NDArray[np.bool_]
     times: Times
+    tick_times: Times
+    tick_inputs: Packed
+    tick_reset: NDArray[np.bool_]
 
     def __len__(self) -> int:
         return len(self.times)
@@ -115,17 +120,16 @@ class Trace:
             if not count:
                 continue
             has_edges = True
-            reset = np.zeros(count, np.uint8)
-            if pins.reset is not None and self.has_reset:
-                reset = self._levels(samples, [pins.reset])[:, 0]
-                reset = np.where(reset == UNKNOWN, UNKNOWN, reset ^ pins.reset_low)
+            reset = self._reset(samples)
             first = 0 if started else int(np.argmin(np.append(reset != 0, False)))
             if in_order:
                 self._check(samples, reset, 0 if started else first + 1)
             started = first < count
             inputs = _packed(self._levels(samples, self.inputs))
             outputs = _packed(self._levels(samples, self.outputs))
-            yield Block(*inputs, *outputs, reset != 0, samples.ticks > 0, samples.times), first
+            edges = (reset != 0, samples.ticks > 0, samples.times)
+            arrays = (*inputs, *outputs, *edges, *self._at_ticks(samples))
+            yield Block(*arrays), first
         if not has_edges:
             edge = "falls" if pins.falling else "rises"
             cause = f"{pins.clock} never {edge}" if self.scope else "the trace has no cycles"
@@ -134,6 +138,23 @@ class Trace:
             raise BadInput.at(
                 self.path, None, f"{pins.reset} is never inactive; record the run after the reset"
             )
+
+    def _reset(self, samples: Samples) -> Levels:
+        """1 where it is active."""
+        if self.pins.reset is None or not self.has_reset:
+            return np.zeros(len(samples.times), np.uint8)
+        reset = self._levels(samples, [self.pins.reset])[:, 0]
+        return np.where(reset == UNKNOWN, UNKNOWN, reset ^ self.pins.reset_low)
+
+    def _at_ticks(self, samples: Samples) -> tuple[Times, Packed, NDArray[np.bool_]]:
+        shape = samples.ticks.shape
+        times, reset = np.zeros(shape, np.int64), np.zeros(shape, bool)
+        inputs = np.zeros((*shape, (len(self.inputs) + 7) // 8), np.uint8)
+        for column, (rises, levels) in enumerate(samples.at_ticks):
+            own = samples._replace(levels=levels)
+            times[:, column], reset[:, column] = rises, self._reset(own) != 0
+            inputs[:, column] = _packed(self._levels(own, self.inputs))[0]
+        return times, inputs, reset
 
     def _check(self, samples: Samples, reset: Levels, start: int) -> None:
         pins = self.pins

@@ -8,6 +8,7 @@ from ...analysis.memory_upsets import MemoryUpsets
 from ...analysis.mttf import ReliabilityProblem
 from ...cocotb_tests.campaign import Campaign
 from ...config.settings import Environment
+from ...hdl.clocking import clock_inputs
 from ...hdl.fault_sets import Masking
 from ...hdl.faults import FailOn, Faults, TableFlip
 from ...hdl.host.errors import BadInput, suggest
@@ -19,9 +20,11 @@ from ...hdl.power_up import after_reset
 from ...hdl.words import spell
 from .. import models
 from ..implementation.implement import Implementation
+from ..workloads.recording import Timing
+from ..workloads.workload import Workload
 from .closed_design import ClosedDesign, periods_of
 from .memories import memory_faults_of, memory_upsets, scrubber_warnings
-from .resets import check_reset_level
+from .resets import check_reset_level, check_reset_races, idle_resets
 
 _LUTS_ALONE = (
     "only LUT bits are upset here, and most harmful bits are in the routing, so this is no figure "
@@ -175,6 +178,19 @@ class Scenario:
         """What measurement takes."""
         faults = self.netlist_faults
         return Campaign(self.netlist, faults, trials, horizon, self.inputs, self.fail_on, seed)
+
+
+def workload_of(implementation: Implementation, environment: Environment) -> Workload:
+    """The environment's workload, with the clocks and resets that analysis would take."""
+    netlist, source = implementation.netlist, implementation.claimed.claim.source
+    clocks, resets = [netlist.interface.clock], {}
+    if isinstance(source, Netlist) and not netlist.surroundings.plain:
+        given = environment.inputs.input_bit
+        clocks = clock_inputs(source, environment.domain_clock, given) or clocks
+        check_reset_races(source)
+        resets = idle_resets(source, clocks, given)
+    timing = Timing(periods_of(netlist, clocks, environment), resets)
+    return Workload.of(implementation, environment, timing)
 
 
 def _check_own_arrays(implementation: Implementation, faults: Faults) -> None:

@@ -1,0 +1,1 @@
+"""The engine that follows faults through a recorded workload."""

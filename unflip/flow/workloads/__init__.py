@@ -1,0 +1,1 @@
+"""Figures and campaigns under a recorded workload."""
