@@ -2,7 +2,7 @@
 
 Each design is hardened and proved under tmr, and then built for an iCE40 HX8K and proved again.
 picorv32 has more ports than the chip has pins, so it is built inside a top that brings out only its
-memory bus, with 20 address bits, and under `local`, to fit.
+memory bus, with 20 address bits, and under `local`.
 """
 
 import os
