@@ -17,7 +17,10 @@ MAX_CELLS = 1_000_000
 MAX_DEPTH = 200
 
 # The cells whose function an FPGA holds in configuration memory. A cover is how BLIF writes one.
-_LUTS = ("$lut", ".names", "SB_LUT4", "ICESTORM_LC", "LUT4", "TRELLIS_COMB", "CCU2C")
+_LUTS = (
+    *("$lut", ".names", "SB_LUT4", "ICESTORM_LC", "TRELLIS_COMB", "CCU2C", "NX_LUT"),
+    *("LUT1", "LUT2", "LUT3", "LUT4", "LUT5", "LUT6", "LUT6_2"),
+)
 
 
 @dataclass

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from functools import cache
 
 from ..surroundings import BoxKind
-from . import ecp5_cells, ice40_cells, yosys_cells
+from . import amd_cells, ecp5_cells, ice40_cells, microchip_cells, nanoxplore_cells, yosys_cells
 from .cell_table import BoxCell, Clocked
 from .cells import Cells
 from .placer import Cell, Model, Placer
@@ -16,13 +16,16 @@ from .refusals import Unsupported
 _MODELS = {**yosys_cells.MODELS, **ice40_cells.MODELS, **ecp5_cells.MODELS}
 # The parameters that each cell may have, and the values of them that are understood.
 _PARAMETERS = {**yosys_cells.PARAMETERS, **ice40_cells.PARAMETERS, **ecp5_cells.PARAMETERS}
+# These families' cells are logic in hardware. In a source they pass through, as black boxes.
+_VENDORS = (amd_cells, microchip_cells, nanoxplore_cells)
 # In a source these pass through. In hardware that was made of it, they are only wires.
 _PADS_AND_BUFFERS = ("SB_IO", "SB_GB", "TRELLIS_IO", "DCCA")
 _CHECKS = re.compile(r"\$(print|check|assert|assume|cover|live|fair|specify2|specify3|specrule)")
 
 
 def _check_parameters(placer: Placer) -> None:
-    known = _PARAMETERS.get(placer.cell.type, {})
+    tables = [_PARAMETERS, *(vendor.PARAMETERS for vendor in _VENDORS)]
+    known = next((table[placer.cell.type] for table in tables if placer.cell.type in table), {})
     for name in placer.cell.parameters:
         if name not in known or not re.fullmatch(known[name], placer.text(name)):
             raise placer.cells.error(
@@ -43,7 +46,11 @@ def box_of(cell: Cell, reading: ReadOptions) -> BoxCell | None:
         kind = reading.boxes[cell.name].kind
     elif cell.memory:
         kind = "memory"
-    elif not reading.takes_boxes or is_modelled(cell.type):
+    elif (
+        not reading.takes_boxes
+        or is_modelled(cell.type)
+        or (reading.vendor_logic and _vendor_model(cell))
+    ):
         return None
     return BoxCell(
         cell.name, kind, cell.type, cell.pins, cell.reads, cell.parameters, cell.line, cell.memory
@@ -56,6 +63,22 @@ def _model_of(kind: str) -> tuple[Model, re.Match[str]] | None:
         if found := re.fullmatch(pattern, kind):
             return model, found
     return None
+
+
+@cache
+def _vendor_models(kind: str) -> list[tuple[Model, re.Match[str]]]:
+    tables = (item for vendor in _VENDORS for item in vendor.MODELS.items())
+    return [(model, found) for pattern, model in tables if (found := re.fullmatch(pattern, kind))]
+
+
+def _vendor_model(cell: Cell) -> tuple[Model, re.Match[str]] | None:
+    """Two names are in two families, which only the pins tell apart."""
+    models = _vendor_models(cell.type)
+    if cell.type == "LUT4" and "O" not in cell.pins:
+        return None
+    if cell.type == "INV" and "O" not in cell.pins:
+        return models[1]
+    return models[0] if models else None
 
 
 def is_modelled(kind: str) -> bool:
@@ -77,7 +100,7 @@ def place_primitive(
         cells.flop(cell.line, placer.net("Q"), flop)
     elif _CHECKS.fullmatch(cell.type):
         reading.warn(cells.path, None, "assertions, prints and timing checks are left out")
-    elif known := _model_of(cell.type):
+    elif known := _vendor_model(cell) or _model_of(cell.type):
         # A cell that is refused outright has the better message, so it comes first.
         model, found = known
         model(placer, found)

@@ -25,6 +25,7 @@ class ReadOptions:
         as_built: The file is a synthesised netlist, to be read with its hierarchy as it is.
         keep_memories: No writable memory is made of flip-flops, however small.
         takes_boxes: Unknown cells, pads and tri-state buffers pass through, and are not refused.
+        vendor_logic: Even so, the cells of AMD, Microchip and NanoXplore are read as logic.
         boxes: For hardware of a design that is not plain, the design's box for each instance.
         pads: For the same, the design's inout ports.
         stops_at_latch: A latch is refused early, with no line, since the reader will try again.
@@ -48,6 +49,7 @@ class ReadOptions:
     as_built: bool = False
     keep_memories: bool = False
     takes_boxes: bool = False
+    vendor_logic: bool = False
     boxes: Mapping[str, Box] | None = None
     pads: tuple[str, ...] = ()
     stops_at_latch: bool = False

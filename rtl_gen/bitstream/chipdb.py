@@ -242,6 +242,11 @@ class Chip:
         owner[self.switches.bits[switches, places]] = switches
         return owner
 
+    @property
+    def switch_widths(self) -> Ints:
+        """The number of bits of each switch, by the numbers that `pips` have."""
+        return np.asarray(self._switches["width"], np.int32)
+
     def wire_name(self, wire: int) -> str:
         """Its name in its own tile, such as `lutff_2:in_0`."""
         return self._string(self._first_wire + wire * _WIRE.itemsize)

@@ -37,7 +37,7 @@ def _check_vote(modules: Modules, memory: WrittenMemory, *, own_pins: bool) -> N
     protection = memory.layout.protection
     design = modules.below(memory.module)
     design["modules"].pop(memory.array_module, None)
-    alone = ReadOptions(takes_boxes=True, top=memory.module)
+    alone = ReadOptions(takes_boxes=True, vendor_logic=True, top=memory.module)
     voters = yosys_json.from_design(design, modules.path, alone, modules.library).netlist
     inner = {array.type for array in voters.surroundings.boxes}
     if inner != {memory.array_module} or not votes_reads(voters, protection.t, own_pins=own_pins):

@@ -19,6 +19,7 @@ class FpgaFamily(NamedTuple):
         block_rams: For each block RAM's cell, about the LUTs that a device has for one of them.
         takes_logic_cell: Whether a routed cell uses up a LUT, with the flip-flop that it feeds.
         holds_flop: Whether a routed cell has a flip-flop in use.
+        is_stateless: Whether a routed cell is only logic or a buffer.
     """
 
     synthesis: str
@@ -37,6 +38,19 @@ class FpgaFamily(NamedTuple):
     block_rams: Mapping[str, int]
     takes_logic_cell: Callable[[Mapping[str, Any]], bool]
     holds_flop: Callable[[Mapping[str, Any]], bool]
+    is_stateless: Callable[[Mapping[str, Any]], bool]
+
+
+def _is_stateless_on_ice40(cell: Mapping[str, Any]) -> bool:
+    if cell["type"] == "ICESTORM_LC":
+        return "1" not in cell["parameters"]["DFF_ENABLE"]
+    return bool(cell["type"] == "SB_GB")
+
+
+def _is_stateless_on_ecp5(cell: Mapping[str, Any]) -> bool:
+    if cell["type"] == "TRELLIS_COMB":
+        return cell["parameters"].get("MODE", "LOGIC").strip() in ("LOGIC", "CCU2")
+    return bool(cell["type"] == "DCCA")
 
 
 def _takes_ecp5_cell(cell: Mapping[str, Any]) -> bool:
@@ -64,6 +78,7 @@ ICE40 = FpgaFamily(
     {"SB_RAM40_4K": 240, "SB_SPRAM256KA": 1320},
     lambda cell: cell["type"] == "ICESTORM_LC",
     lambda cell: cell["type"] == "ICESTORM_LC" and "1" in cell["parameters"]["DFF_ENABLE"],
+    _is_stateless_on_ice40,
 )
 ECP5 = FpgaFamily(
     "synth_ecp5",
@@ -84,6 +99,7 @@ ECP5 = FpgaFamily(
     {"DP16KD": 400},
     _takes_ecp5_cell,
     lambda cell: cell["type"] == "TRELLIS_FF",
+    _is_stateless_on_ecp5,
 )
 
 

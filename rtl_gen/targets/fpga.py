@@ -181,15 +181,17 @@ def read_routing(
     folder: Path, family: FpgaFamily, mhz: float, copies: Mapping[str, str]
 ) -> Routing:
     """What nextpnr left in a folder, having aimed at `mhz`."""
-    report = json.loads((folder / "report.json").read_text("utf-8"))
+    clocks = clocks_in(json.loads((folder / "report.json").read_text("utf-8")), mhz, copies)
+    cells = Routing(folder, clocks, 0).top()["cells"].values()
+    return Routing(folder, clocks, sum(map(family.takes_logic_cell, cells)))
+
+
+def clocks_in(report: Any, mhz: float, copies: Mapping[str, str]) -> dict[str, Clock]:
     clocks: dict[str, Clock] = {}
     for net, timing in sorted(report["fmax"].items()):
         name = _CLOCK_BUFFERS.sub("", net)
         clocks[net if name in clocks else name] = Clock(timing["achieved"], timing["constraint"])
-    if copies:
-        clocks = _joined_clocks(clocks, report["critical_paths"], mhz, copies)
-    cells = Routing(folder, clocks, 0).top()["cells"].values()
-    return Routing(folder, clocks, sum(map(family.takes_logic_cell, cells)))
+    return _joined_clocks(clocks, report["critical_paths"], mhz, copies) if copies else clocks
 
 
 def _joined_clocks(

@@ -103,15 +103,38 @@ def choose_pins(design: str, ports: Sequence[str], clock: str, name: str, board:
     return pin_file(board, chosen | dict(zip(others, pins.free, strict=False)))
 
 
-def choose_copy_pins(design: str, ports: Sequence[str], name: str, board: Board) -> str:
-    """A pin file with every port on a header. The oscillator could clock only one copy."""
-    free = board.pins().free
+def choose_copy_pins(
+    design: str,
+    groups: Sequence[Sequence[str]],
+    name: str,
+    board: Board,
+    tiles: Mapping[str, object],
+) -> str:
+    """A pin file with every port on a header, since the oscillator could clock only one copy.
+
+    `groups` has each copy's ports. If there is room, no two copies have pins with equal `tiles`.
+    """
+    free, ports = board.pins().free, [port for group in groups for port in group]
     if len(ports) > len(free):
         raise BadInput(
             f"with a pin for each copy, {design} needs {len(ports)} pins, but {name} has "
             f"{len(free)} free header pins; choose a larger board, give --pins, or drop --copy-pins"
         )
-    return pin_file(board, dict(zip(ports, free, strict=False)))
+    by_tile: dict[object, list[str]] = {}
+    for pin in free:
+        by_tile.setdefault(tiles.get(pin, pin), []).append(pin)
+    left = list(by_tile.values())
+    chosen: dict[str, str] = {}
+    for group in groups:
+        pins: list[str] = []
+        while left and len(pins) < len(group):
+            # A tile of two pads is not spent on one port while a tile of one is left.
+            fitting = (tile for tile in left if len(pins) + len(tile) <= len(group))
+            pins += left.pop(left.index(next(fitting, left[0])))
+        chosen |= zip(group, pins, strict=False)
+    if len(chosen) < len(ports):
+        chosen = dict(zip(ports, (pin for tile in by_tile.values() for pin in tile), strict=False))
+    return pin_file(board, chosen)
 
 
 def pin_file(board: Board, pins: Mapping[str, str]) -> str:

@@ -228,6 +228,81 @@ def ecp5(batch, edge, level):
         batch.add("TRELLIS_FF", pins, {"Q": 1}, CLKMUX="CLK" if edge == "P" else "INV", **options)
 
 
+def amd(batch, edge, level):
+    lut = [f"I{index}" for index in range(6)]
+    for size in range(1, 7):
+        batch.add(f"LUT{size}", dict.fromkeys(lut[:size], 1), {"O": 1}, INIT=batch.table(1 << size))
+    batch.add("LUT6_2", dict.fromkeys(lut, 1), {"O5": 1, "O6": 1}, INIT=batch.table(64))
+    for kind in ("INV", "IBUF", "IBUFG", "OBUF", "BUFG"):
+        batch.add(kind, {"I": 1}, {"O": 1})
+    batch.add("OBUFT", {"I": 1, "T": ["0"]}, {"O": 1})
+    batch.add("IOBUF", {"IO": 1, "I": 1, "T": ["1"]}, {"O": 1})
+    for size in range(5, 10):
+        batch.add(f"MUXF{size}", {"I0": 1, "I1": 1, "S": 1}, {"O": 1})
+    batch.add("MUXCY", {"CI": 1, "DI": 1, "S": 1}, {"O": 1})
+    batch.add("XORCY", {"CI": 1, "LI": 1}, {"O": 1})
+    batch.add("VCC", {}, {"P": 1})
+    batch.add("GND", {}, {"G": 1})
+    batch.add("CARRY4", {"CI": 1, "CYINIT": 1, "DI": 4, "S": 4}, {"CO": 4, "O": 4})
+    for kind in ("SINGLE_CY8", "DUAL_CY4"):
+        pins = {"CI": 1, "CI_TOP": 1, "DI": 8, "S": 8}
+        batch.add("CARRY8", pins, {"CO": 8, "O": 8}, CARRY_TYPE=kind)
+    forced = {"R": "R", "S": "S", "C": "CLR", "P": "PRE"}
+    for (kind, pin), data, other in product(forced.items(), (0, 1), (0, 1)):
+        has_async_reset = kind in "CP"
+        pins = {"C": [CLOCK], "CE": 1, "D": 1, pin: [RESET] if has_async_reset else 1}
+        first = Binary(int(kind == "P") if has_async_reset else other)
+        flags = {"IS_C_INVERTED": int(edge == "N"), "IS_D_INVERTED": data}
+        flags[f"IS_{pin}_INVERTED"] = int(level == "N") if has_async_reset else other
+        batch.add(f"FD{kind}E", pins, {"Q": 1}, INIT=first, **flags)
+        if edge == "N" and (level == "P" or not has_async_reset):
+            batch.add(f"FD{kind}E_1", pins, {"Q": 1})
+
+
+def microchip(batch, *_):
+    for size in range(1, 5):
+        pins = dict.fromkeys("ABCD"[:size], 1)
+        batch.add(f"CFG{size}", pins, {"Y": 1}, INIT=batch.table(1 << size))
+        for kind in ("AND", "NAND", "OR", "NOR", "XOR") if size > 1 else ():
+            batch.add(f"{kind}{size}", dict.fromkeys(pins, 1), {"Y": 1})
+    batch.add("XOR8", dict.fromkeys("ABCDEFGH", 1), {"Y": 1})
+    for carry, _ in product(range(16), range(2)):
+        table, pins = Binary(f"{carry:04b}{batch.table(16)}"), dict.fromkeys([*"ABCD", "FCI"], 1)
+        batch.add("ARI1", pins, {"Y": 1, "S": 1, "FCO": 1}, INIT=table)
+    batch.add("MX2", dict.fromkeys("ABS", 1), {"Y": 1})
+    batch.add("MX4", dict.fromkeys(("D0", "D1", "D2", "D3", "S0", "S1"), 1), {"Y": 1})
+    for kind in ("INV", "INVD", "BUFF", "BUFD", "CLKINT", "RCLKINT", "CLKINT_PRESERVE"):
+        batch.add(kind, {"A": 1}, {"Y": 1})
+    for kind in ("INBUF", "CLKBUF"):
+        batch.add(kind, {"PAD": 1}, {"Y": 1})
+    batch.add("OUTBUF", {"D": 1}, {"PAD": 1})
+    batch.add("TRIBUFF", {"D": 1, "E": ["1"]}, {"PAD": 1})
+    batch.add("BIBUF", {"PAD": 1, "D": 1, "E": ["0"]}, {"Y": 1})
+    for clear, value, load in product(([RESET], ["1"]), "01", (1, ["1"])):
+        pins = {"CLK": [CLOCK], "ALn": clear, "ADn": [value], "LAT": ["0"], "SLn": load}
+        batch.add("SLE", pins | {"D": 1, "SD": 1, "EN": 1}, {"Q": 1})
+
+
+def nanoxplore(batch, edge, _):
+    for _ in range(4):
+        pins = dict.fromkeys(("I1", "I2", "I3", "I4"), 1)
+        batch.add("NX_LUT", pins, {"O": 1}, lut_table=batch.table(16))
+    for mode in range(3):
+        pins = {side + place: 1 for side in "AB" for place in "1234"} | {"CI": 1}
+        batch.add("NX_CY", pins, dict.fromkeys(("S1", "S2", "S3", "S4", "CO"), 1), add_carry=mode)
+    for kind in ("NX_BFF", "NX_BD"):
+        batch.add(kind, {"I": 1}, {"O": 1})
+    batch.add("NX_IOB_I", {"IO": 1}, {"O": 1})
+    batch.add("NX_IOB_O", {"I": 1, "C": ["1"]}, {"IO": 1})
+    batch.add("NX_IOB", {"IO": 1, "I": 1, "C": ["0"]}, {"O": 1})
+    names = ("dff_init", "dff_load", "dff_sync", "dff_type")
+    for values in product("01", repeat=len(names)):
+        flags = dict(zip(names, map(Binary, values), strict=True))
+        flags |= {"dff_edge": Binary(int(edge == "N")), "dff_ctxt": flags["dff_type"]}
+        pins = {"CK": [CLOCK], "I": 1, "L": 1, "R": 1 if flags["dff_sync"] == "1" else [RESET]}
+        batch.add("NX_DFF", pins, {"O": 1}, **flags)
+
+
 POLARITIES = [("P", "P"), ("N", "N"), ("P", "N"), ("N", "P")]
 FAMILIES = [
     (word_cells, ["simlib.v"], ()),
@@ -236,6 +311,9 @@ FAMILIES = [
     *((word_flops, ["simlib.v"], polarity) for polarity in POLARITIES[:2]),
     *((ice40, ["ice40/cells_sim.v"], (edge, "P")) for edge in "PN"),
     *((ecp5, ["ecp5/common_sim.vh", "ecp5/ccu2c_sim.vh"], polarity) for polarity in POLARITIES[:2]),
+    *((amd, ["xilinx/cells_sim.v"], polarity) for polarity in POLARITIES),
+    (microchip, ["microchip/cells_sim.v"], ("P", "N")),
+    *((nanoxplore, ["nanoxplore/cells_sim.v"], (edge, "P")) for edge in "PN"),
 ]
 
 
@@ -320,7 +398,11 @@ def test_no_primitive_is_left_out():
     kinds |= {"$_DLATCH_P_", "$_DFFSR_PPP_", "$_TBUF_", "$mem_v2"}
     # This is taken only with a constant to load, as test_systemverilog.py has it.
     kinds.add("$_ALDFF_PN_")
-    for pattern in primitives._MODELS:
+    kinds |= {"LDCE", "FDCPE", "SRL16E", "RAMB18E1", "DSP48E1", "RAM1K20", "MACC_PA"}
+    kinds |= {"NX_RAM", "NX_DSP"}
+    for pattern in (
+        key for own in (primitives._MODELS, *(v.MODELS for v in primitives._VENDORS)) for key in own
+    ):
         assert any(re.fullmatch(pattern, kind) for kind in kinds), pattern
 
 

@@ -82,7 +82,8 @@ def test_nothing_is_left_exposed(design, options):
 
 
 def test_a_build_places_every_pin_and_times_the_paths_between_copies():
-    found = cli("build", "example:traffic.kiss2", "--copy-pins", "--board", "hx8k", "--json")
+    words = "build example:traffic.kiss2 --copy-pins --board hx8k --placement nextpnr --json"
+    found = cli(*words.split())
     assert (found["proved"], found["proof"]["unprotected"]) == (True, [])
     placed = re.findall(r"set_io (\S+)", Path(found["pins"]).read_text())
     assert sorted(placed) == sorted(found["copies"])

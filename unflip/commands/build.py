@@ -36,7 +36,7 @@ from ..rtl_gen.targets.pins import pin_file
 from .shared.documentation import documented
 from .shared.request import Request, command_line, open_request
 
-_NOT_FOR_READING_BACK = ("board", "clock", "pins", "self_test", "output")
+_NOT_FOR_READING_BACK = ("board", "clock", "pins", "placement", "self_test", "output")
 
 
 @documented
@@ -159,7 +159,11 @@ def _routed_result(
     hardened: HardenedDesign, routed: Routed, target: Target, workspace: Workspace
 ) -> Build:
     """The size, speed and logs of a routed design, with nothing proved."""
-    logs = routed.synthesis.folder / "yosys.log", routed.routing.folder / "nextpnr.log"
+    logs = [
+        routed.synthesis.folder / "yosys.log",
+        *sorted(routed.routing.folder.glob("layout.log")),
+    ]
+    logs.append(routed.routing.folder / "nextpnr.log")
     clocks = {
         name: ClockTiming(fmax_mhz=clock.fmax_mhz, target_mhz=routed.targets[name])
         for name, clock in routed.routing.clocks.items()
@@ -173,6 +177,7 @@ def _routed_result(
         plain=None,
         logs=_copy_logs(workspace, *logs),
         board=target.board,
+        placement=routed.placement,
         luts=routed.synthesis.luts,
         logic_cells=routed.routing.logic_cells,
         fmax_mhz=routed.routing.fmax_mhz,

@@ -22,6 +22,7 @@ Quantity = float | str
 """A number, or text with a unit, such as `50MHz`, `5y` or `1e-7/bit-day`."""
 
 Simulator = Literal["icarus", "verilator", "native"]
+Placement = Literal["auto", "apart", "nextpnr"]
 Method = Literal["auto", "chain", "sampled", "floor"]
 Memory = Literal["delay", "two-output", "toggle"]
 # These two are for editors and for help. At run time, the rows of SCHEMES and BOARDS decide.
@@ -197,6 +198,7 @@ class HardwareOptions(TypedDict, total=False):
         BoardName, "NAME", f"{_one_of(BoardName)}: use the design as routed for this board."
     ]
     pins: Annotated[File, "FILE", "Your PCF or LPF pin file."]
+    placement: Annotated[Placement, "", "Whose layout: ours with the copies apart, or nextpnr's."]
     netlist: Annotated[
         File, "FILE", "Use this netlist of the hardened Verilog, or a table's Amaranth source."
     ]
@@ -395,6 +397,7 @@ class BuildOptions(HardenOptions, InputOptions, RateOptions, StuckAtOptions, tot
 
     board: Annotated[BoardName, "NAME", f"{_one_of(BoardName)}."]
     pins: Annotated[File, "FILE", "Your PCF or LPF pin file."]
+    placement: Annotated[Placement, "", "Whose layout: ours with the copies apart, or nextpnr's."]
     clock: Annotated[Quantity, "HZ", "The clock to meet. Default: the board's."]
     domain_clock: Annotated[
         Mapping[str, Quantity], "NAME=HZ", "One clock's frequency. Any others run at --clock."
@@ -411,6 +414,7 @@ class BitsOptions(HardenOptions, total=False):
 
     board: Annotated[BoardName, "NAME", "Whose FPGA to judge the bits of."]
     pins: Annotated[File, "FILE", "Your PCF or LPF pin file."]
+    placement: Annotated[Placement, "", "Whose layout: ours with the copies apart, or nextpnr's."]
     clock: Annotated[Quantity, "HZ", "The clock to meet. Default: the board's."]
     domain_clock: Annotated[
         Mapping[str, Quantity], "NAME=HZ", "One clock's frequency. Any others run at --clock."
@@ -435,6 +439,7 @@ class _FlowOptions(
     """What running and exploring share"""
 
     pins: Annotated[File, "FILE", "Your PCF or LPF pin file."]
+    placement: Annotated[Placement, "", "Whose layout: ours with the copies apart, or nextpnr's."]
 
 
 class RunOptions(_FlowOptions, total=False):

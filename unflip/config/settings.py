@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, Literal, TypeVar
 from ..hdl.host.errors import BadInput
 from ..rtl_gen.options import Hardening
 from . import units
-from .options import File, Memory, Method, Quantity, Simulator, flag_of
+from .options import File, Memory, Method, Placement, Quantity, Simulator, flag_of
 
 if TYPE_CHECKING:
     from _typeshed import DataclassInstance
@@ -135,6 +135,7 @@ class Target:
     liberty: File | None = None
     gates: bool = False
     no_protection: bool = False
+    placement: Placement = "auto"
     clock: Quantity | None = None
     domain_clock: Mapping[str, Quantity] = field(default_factory=dict)
     seed: int = 0

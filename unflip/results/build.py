@@ -62,6 +62,8 @@ class Build(DesignResult):
     """The clock that it must reach."""
     clocks: dict[str, ClockTiming] | None = optional()
     """Those two figures for each clock's net, if several are timed."""
+    placement: str | None = optional()
+    """Whose layout it is: ours, with the copies `apart`, or that of `nextpnr`."""
     read_back: str | None = optional()
     """The step whose netlist was proved: `routing`, `synthesis` or `mapping`."""
     not_read_back: list[str] | None = optional()
@@ -127,6 +129,8 @@ class Build(DesignResult):
             if built is not None
         ]
         rows = self.proof.rows() if self.proof else []
+        if self.placement == "apart":
+            rows.append(("Layout", "the copies are apart, and the nets that they share are short"))
         if self.read_back:
             rows.append(("Read back", f"the netlist after {self.read_back}"))
         rows += [("Not read back", part) for part in self.not_read_back or ()]

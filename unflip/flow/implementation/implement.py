@@ -35,6 +35,7 @@ from ...rtl_gen.targets.routed import check_census, routed_design, same_nets
 from ..hardening.harden import HardenedDesign
 from ..workspace import Workspace
 from .amaranth_netlist import read_amaranth
+from .async_marks import unmarked_synchronisers
 from .masking import masking_of
 from .routing import Routed, pins_for, route_design
 
@@ -143,11 +144,13 @@ def _read_hardware(
         top = unescaped(hardened.verilog.top)
         if liberty:
             modules, library = read_mapped(path, liberty, top)
-            return _from_modules(hardened, Hierarchy(modules), path, workspace, library)
+            return _from_modules(
+                hardened, Hierarchy(modules), path, workspace, library, is_users=True
+            )
         hardware = read_built(path, reading, top)
         workspace.warn(*reading.warnings)
         if isinstance(hardware, Hierarchy):
-            return _from_modules(hardened, hardware, path, workspace)
+            return _from_modules(hardened, hardware, path, workspace, is_users=True)
         if hardened.memory_schemes:
             message = "a memory's module cannot be checked in this format; give Verilog or JSON"
             raise BadInput.at(path, None, message)
@@ -164,6 +167,7 @@ def from_routed(hardened: HardenedDesign, routed: Routed, workspace: Workspace) 
     """Routing flattens the modules by which memories, black boxes and wide operators are cut out.
     A design that has any is read back from before routing."""
     synthesis, routing = routed.synthesis, routed.routing
+    workspace.warn(*routed.warnings)
     boxes = hardened.netlist.surroundings.boxes
     if not synthesis.operators and all(box.kind == "tri-state buffer" for box in boxes):
         reading = hardware_options(hardened.netlist, hardened.verilog)
@@ -195,6 +199,7 @@ def _from_modules(
     library: Collection[str] = (),
     *,
     unread: Sequence[str] = (),
+    is_users: bool = False,
 ) -> Implementation:
     verilog, (modules, top) = hardened.verilog, hierarchy
     reading = replace(hardware_options(hardened.netlist, verilog), top=top)
@@ -203,6 +208,8 @@ def _from_modules(
     else:
         hardware = yosys_json.from_design({"modules": modules}, path, reading, library)
     workspace.warn(*reading.warnings)
+    if is_users:
+        workspace.warn(*unmarked_synchronisers(hardened, modules, top, hardware))
     notes = list(unread)
     for name, memory in hardened.memories.items():
         proved = "what drives it is proved"

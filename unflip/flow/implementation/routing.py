@@ -25,6 +25,7 @@ from ...rtl_gen.targets.pins import (
 )
 from ..hardening.harden import HardenedDesign
 from ..workspace import Workspace
+from .layout import Stock, choose_layout, pad_tiles
 
 # Words in nextpnr's errors that point to the pin file.
 _PIN_ERRORS = (
@@ -42,6 +43,7 @@ class Routed(NamedTuple):
     """`pins` is the pin file's text, and `targets` has the MHz that each timed clock must reach.
 
     `mhz` is the slowest clock's target, or with no timed clock what any would have had.
+    `placement` says whose layout it is, and `warnings` what is amiss with that.
     """
 
     board: boards.Board
@@ -50,6 +52,8 @@ class Routed(NamedTuple):
     pins: str
     mhz: float
     targets: Mapping[str, float]
+    placement: str = "nextpnr"
+    warnings: tuple[str, ...] = ()
 
 
 class PinFile(NamedTuple):
@@ -96,8 +100,11 @@ def pins_for(hardened: HardenedDesign, target: Target, workspace: Workspace) -> 
         # With several clocks each frequency is for one of them, and nextpnr reads those itself.
         return PinFile(text, mhz if hardened.netlist.surroundings.plain else None)
     if hardened.copies:
-        name, board = hardened.design.name, str(target.board)
-        return PinFile(choose_copy_pins(name, ports.bits, board, board_of(target)))
+        bits = dict.fromkeys(hardened.copies.values())
+        groups = [*zip(*(_pins_of(hardened, bit) for bit in bits), strict=True)]
+        groups.append(tuple(pin for pin in ports.bits if pin not in hardened.copies))
+        board, name = board_of(target), hardened.design.name
+        return PinFile(choose_copy_pins(name, groups, str(target.board), board, pad_tiles(board)))
     clock, *others = ports.clocks or [""]
     text = choose_pins(hardened.design.name, ports.bits, clock, str(target.board), board_of(target))
     if others:
@@ -112,7 +119,15 @@ def pins_for(hardened: HardenedDesign, target: Target, workspace: Workspace) -> 
 
 def route_design(hardened: HardenedDesign, target: Target, pins: PinFile) -> Routed:
     synthesis = synthesise_design(hardened, target)
-    return place(hardened.design.name, synthesis, target, *pins, copies=hardened.copies)
+    routed = place(hardened.design.name, synthesis, target, *pins, copies=hardened.copies)
+    stock = Stock(routed.board, synthesis, routed.routing, routed.pins, routed.mhz, routed.targets)
+    routing, placement, warnings = choose_layout(hardened, target, stock)
+    mhz = _slowest_target(routing, routed.targets) or routed.mhz
+    return routed._replace(routing=routing, mhz=mhz, placement=placement, warnings=warnings)
+
+
+def _slowest_target(routing: fpga.Routing, targets: Mapping[str, float]) -> float | None:
+    return targets[min(targets, key=lambda net: routing.clocks[net].fmax_mhz)] if targets else None
 
 
 def route_for_size(hardened: HardenedDesign, target: Target) -> Routed:
@@ -199,8 +214,7 @@ def place(
     clocks = [(copies.get(net or "", net), own) for net, own in constraints.clocks]
     targets = _targets(synthesis, routing, target, constraints._replace(clocks=clocks), mhz)
     targets = {net: max(own, pins_mhz or 0) or board.pins().mhz for net, own in targets.items()}
-    if targets:
-        mhz = targets[min(targets, key=lambda net: routing.clocks[net].fmax_mhz)]
+    mhz = _slowest_target(routing, targets) or mhz
     return Routed(board, synthesis, routing, pins or "", mhz, targets)
 
 

@@ -1,0 +1,157 @@
+"""Layouts with the copies apart, checked from nextpnr's JSON and from the configuration's bits."""
+
+import json
+import re
+from itertools import combinations
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import unflip
+from unflip.hdl.host import tools
+from unflip.rtl_gen.bitstream.chipdb import load_chip
+from unflip.rtl_gen.bitstream.configuration import read_configuration
+from unflip.rtl_gen.targets.boards import BOARDS
+
+from ..conftest import write
+
+# It has a carry chain, an enable, a RAM, and a path between the clock's edges.
+MIXED = """module mixed (input clk, put, input [1:0] a, output reg [1:0] word, output reg late = 0);
+  reg [8:0] place = 0;
+  reg [1:0] words [0:511];
+  always @(posedge clk) if (put) begin place <= place + 1; words[place] <= a; end
+    else word <= words[place];
+  always @(negedge clk) late <= place[8];
+endmodule
+"""
+
+
+def routed(build):
+    (path,) = build.bitstream.parent.glob("*.routed.json")
+    return json.loads(path.read_text())["modules"]["top"]
+
+
+def place_of(cell):
+    return tuple(map(int, re.findall(r"\d+", cell["attributes"]["NEXTPNR_BEL"])))
+
+
+def unpacked(build):
+    tools.execute(
+        "iceunpack",
+        [tools.require("icepack").replace("icepack", "iceunpack"), str(build.bitstream), "own.asc"],
+        Path(),
+        "unpack.log",
+    )
+    return read_configuration(load_chip(BOARDS[build.board].device[0]), Path("own.asc").read_text())
+
+
+def test_nextpnr_writes_the_same_bits_and_finds_the_same_fmax():
+    build = unflip.build(write("mixed.v", MIXED), board="icebreaker", memory_scheme="tmr")
+    assert (build.passed, build.placement) == (True, "apart")
+    write("ours.json", json.dumps({"modules": {"top": routed(build)}}))
+    arguments = [*BOARDS["icebreaker"].device, "--json", "ours.json", "--no-pack", "--no-place"]
+    arguments += ["--asc", "theirs.asc", "--report", "report.json", "--timing-allow-fail"]
+    tools.run("nextpnr-ice40", [*arguments, "-q", "-l", "log"], Path(), "log")
+    # It finds every net complete.
+    assert "Routing 0 arcs" in Path("log").read_text()
+    (clock,) = json.loads(Path("report.json").read_text())["fmax"].values()
+    assert build.fmax_mhz == pytest.approx(clock["achieved"], rel=1e-5)
+
+    ours = unpacked(build)
+    theirs = read_configuration(ours.chip, Path("theirs.asc").read_text())
+    # Its LUTs that act as wires have a single 1, and ours ignore their other pins.
+    wires = json.dumps(routed(build))
+    passing = re.findall(r"(\d+)\.(\d+)\.lutff_(\d):in_\d_lut\.->", wires)
+    spare = {bit for x, y, z in passing for bit in ours.chip.setting(int(x), int(y), f"LC_{z}")}
+    differing = np.flatnonzero(ours.bits != theirs.bits)
+    assert set(differing.tolist()) <= spare
+    assert ours.bits[differing].all()
+    assert len(differing) == 7 * len(passing) > 0
+
+
+def copies_of_flops(build):
+    """Where the copies of each flip-flop of word-level `tmr` are."""
+    top, places = routed(build), {}
+    for name, cell in top["cells"].items():
+        if cell["parameters"].get("DFF_ENABLE") == "1":
+            places.setdefault(name.partition(".")[2], []).append(place_of(cell))
+    return list(places.values())
+
+
+def neighbours(build):
+    return sum(
+        abs(x - other_x) <= 1 and abs(8 * (y - other_y) + z - other_z) <= 1
+        for places in copies_of_flops(build)
+        for (x, y, z), (other_x, other_y, other_z) in combinations(places, 2)
+    )
+
+
+def test_the_copies_of_a_flip_flop_are_in_no_neighbouring_cells():
+    stock = unflip.build("example:uart_rx.v", board="hx8k", placement="nextpnr", output="stock")
+    build = unflip.build("example:uart_rx.v", board="hx8k")
+    assert (stock.placement, build.placement, build.passed) == ("nextpnr", "apart", True)
+    assert [len(places) for places in copies_of_flops(build)] == [3] * 16
+    assert neighbours(build) == 0 < neighbours(stock)
+    assert build.fmax_mhz >= 0.85 * stock.fmax_mhz
+    tiles = {}
+    for name, cell in routed(build)["cells"].items():
+        if cell["parameters"].get("DFF_ENABLE") == "1":
+            tiles.setdefault(place_of(cell)[:2], set()).add(name.partition(".")[0])
+    assert all(len(copies) == 1 for copies in tiles.values())
+
+
+def bridges_between_copies_of_a_flop(build):
+    """The bits that would join the outputs of two copies of a flip-flop, from the bits alone."""
+    configuration = unpacked(build)
+    chip, on = configuration.chip, configuration.selected >= 0
+    root = np.arange(len(chip.wires))
+    root[chip.switches.target[on]] = configuration.selected[on]
+    for _ in range(8):
+        root = root[root]
+    register = np.full(len(root), -1)
+    for number, places in enumerate(copies_of_flops(build)):
+        register[[chip.wire(x, y, f"lutff_{z}:out") for x, y, z in places]] = number
+    off = configuration.patterns == 0
+    sources = chip.switches.sources[off][:, [1, 2, 4, 8, 16]]
+    one, other = root[chip.switches.target[off]][:, None], root[sources]
+    alike = (register[one] >= 0) & (register[one] == register[other])
+    return int(((sources >= 0) & alike & (one != other)).sum())
+
+
+def test_no_bit_bridges_two_copies_of_a_flip_flop_under_copy_pins():
+    options = {"board": "hx8k", "copy_pins": True}
+    stock = unflip.build("example:uart_rx.v", placement="nextpnr", output="stock", **options)
+    build = unflip.build("example:uart_rx.v", **options)
+    assert (build.placement, build.passed) == ("apart", True)
+    assert bridges_between_copies_of_a_flop(build) == 0 < bridges_between_copies_of_a_flop(stock)
+
+
+def test_copies_pins_in_one_tile_get_a_warning():
+    design = write(
+        "one.v",
+        "module one (input clk, output reg y = 0); always @(posedge clk) y <= !y; endmodule",
+    )
+    ports = [f"{name}_copy{copy}" for name in ("clk", "y") for copy in range(3)]
+    # A11 and A10 are the two pads of one tile.
+    pins = zip(ports, ["A11", "A10", "C9", "A9", "B9", "B8"], strict=True)
+    file = write("one.pcf", "".join(f"set_io {port} {pin}\n" for port, pin in pins))
+    build = unflip.build(design, board="hx8k", copy_pins=True, pins=file)
+    (warning,) = (text for text in build.warnings if "one I/O tile" in text)
+    assert sorted(re.findall(r"\w+_copy\d", warning)) == ["clk_copy0", "clk_copy1"]
+
+
+def test_a_design_with_a_hard_block_keeps_nextpnrs_layout():
+    design = write(
+        "slow.v",
+        """module slow (output reg y = 0);
+          wire clk;
+          SB_LFOSC oscillator (.CLKLFPU(1'b1), .CLKLFEN(1'b1), .CLKLF(clk));
+          always @(posedge clk) y <= !y;
+        endmodule""",
+    )
+    build = unflip.build(design, board="icebreaker")
+    assert (build.passed, build.placement) == (True, "nextpnr")
+    assert any("nextpnr's layout was kept" in text for text in build.warnings)
+    with pytest.raises(unflip.BadInput, match="cannot be laid out with its copies apart"):
+        unflip.build(design, board="icebreaker", placement="apart")
