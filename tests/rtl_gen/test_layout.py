@@ -1,5 +1,6 @@
 """Layouts with the copies apart, checked from nextpnr's JSON and from the configuration's bits."""
 
+import csv
 import json
 import re
 from itertools import combinations
@@ -155,3 +156,29 @@ def test_a_design_with_a_hard_block_keeps_nextpnrs_layout():
     assert any("nextpnr's layout was kept" in text for text in build.warnings)
     with pytest.raises(unflip.BadInput, match="cannot be laid out with its copies apart"):
         unflip.build(design, board="icebreaker", placement="apart")
+
+
+def test_an_ecp5_has_its_copies_apart_and_a_bound_on_its_bits():
+    def bound(**options):
+        return unflip.bits("example:traffic.kiss2", board="ulx3s-12f", scheme="tmr", **options)
+
+    stock, apart = bound(placement="nextpnr", output="stock"), bound(placement="apart")
+    assert (apart.proved, apart.upper_bound, apart.harmful) == (True, True, 0)
+    assert apart.neighbour_flip_flops == [] != stock.neighbour_flip_flops
+    assert 0 < apart.unknown < stock.unknown
+    with apart.table.open() as file:
+        rows = [row for row in csv.DictReader(file) if row["verdict"] == "unknown"]
+    assert len({(row["tile"], row["row"], row["column"]) for row in rows}) == apart.unknown
+    assert {row["evidence"] for row in rows} == {"touches a shared net", "joins two copies"}
+    # The only LUTs that the copies share are the last voters, of 16 bits each.
+    outputs = unflip.info("example:traffic.kiss2").outputs
+    assert apart.effects["LUT"]["unknown"] == 16 * outputs
+    assert apart.effects["LUT"]["harmless"] == 16 * (apart.luts - outputs)
+
+
+def test_every_bit_of_an_ecp5s_unprotected_design_counts():
+    options = {"board": "ulx3s-12f", "scheme": "none"}
+    plain = unflip.bits("example:mod4.kiss2", **options)
+    assert plain.unknown == plain.touching > 0
+    found = unflip.predict("example:mod4.kiss2", config_rate=1e-15, scrub=1000, **options)
+    assert found.mttf == pytest.approx(1e15 / plain.unknown, rel=1e-3)

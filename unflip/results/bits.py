@@ -74,10 +74,19 @@ class Verdicts:
     """Pairs of neighbouring bits that are harmless alone, and not proved so together."""
     neighbour_flip_flops: list[tuple[str, str]]
     """The same for neighbouring flip-flops."""
+    upper_bound: bool | None = optional()
+    """For an ECP5, whose bits are not judged: `unknown` counts those that touch a shared net or
+    join two copies, and `neighbour_pairs` all other pairs in the same tiles."""
     _die: Die | None = field(default=None, repr=False)
 
     def verdict_rows(self) -> list[Row]:
         pairs, flops = self.neighbour_pairs, len(self.neighbour_flip_flops)
+        if self.upper_bound:
+            return [
+                ("Harmful bits", "none is shown to be, since this family is not simulated"),
+                ("Unknown bits", f"{self.unknown:,} touch a shared net or join two copies"),
+                ("Other bits", f"{self.harmless:,} of the {self.device}'s"),
+            ]
         outside = f", and {self.extra_bits} outside the tiles" if self.extra_bits else ""
         return [
             ("Harmful bits", f"{self.harmful:,}, each with a run that fails"),
@@ -134,8 +143,8 @@ class Bits(Verdicts, DesignResult):
     """Under `--copy-pins`, the design's own port bit for each pin of a copy."""
     table: Path
     """A CSV file of the bits that touch the design."""
-    pairs: Path
-    """A CSV file of the `neighbour_pairs`."""
+    pairs: Path | None
+    """A CSV file of the `neighbour_pairs`; None for an ECP5."""
     report: Path
     """A page with a picture of the die."""
     replay: Replay | None = optional()
@@ -150,7 +159,8 @@ class Bits(Verdicts, DesignResult):
             (effect, f"{own['harmful']:,}", f"{own['unknown']:,}", f"{own['harmless']:,}")
             for effect, own in self.effects.items()
         ]
-        proof = "the bitstream is the design" + ("" if self.proved else ", but NOT as protected")
+        proof = f"the {'netlist' if self.upper_bound else 'bitstream'} is the design"
+        proof += "" if self.proved else ", but NOT as protected"
         rows = [("Proved", proof), *self.verdict_rows()]
         files = labelled(
             ("Bitstream", self.bitstream),

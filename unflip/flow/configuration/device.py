@@ -18,6 +18,7 @@ from ...hdl.host.errors import BadInput
 from ...hdl.passes import tie_off_reset
 from ...results.bits import Cause, DeviceBudget
 from ...results.prediction import LutBits, Prediction
+from ...rtl_gen.targets.boards import ICE40
 from ..estimation.estimate import estimate_lifetime
 from ..estimation.goals import Goals
 from ..estimation.lifetime_estimate import AroundBoxes, LifetimeEstimate
@@ -27,8 +28,9 @@ from ..hardening.harden import HardenedDesign
 from ..implementation.implement import Implementation, implement
 from ..implementation.routing import board_of
 from ..workspace import Workspace
+from .bound import Bound
 from .neighbours import BIT_NEIGHBOURS, FLOP_NEIGHBOURS
-from .survey import Survey, check_board
+from .survey import Survey
 
 # The reliability under the other faults is taken in steps, over this range of the mean.
 _STEPS = np.geomspace(1e-4, 40, 400)
@@ -51,7 +53,6 @@ def scrubbed_of(environment: Environment, target: Target) -> Scrubbed:
         raise BadInput("--config-rate needs --scrub TIME, and the FPGA of a --board")
     if environment.fail_on != "output":
         raise BadInput("configuration bits are judged by the outputs; drop --fail-on state")
-    check_board(target.board, board_of(target))
     rate = units.per_cycle(rates.config_rate, clock, "--config-rate")
     check_probability("--config-rate", rate)
     check_probability("--neighbour-share", rates.neighbour_share or 0)
@@ -61,7 +62,11 @@ def scrubbed_of(environment: Environment, target: Target) -> Scrubbed:
     return Scrubbed(rate, scrub, rates.scrub_mode)
 
 
-def survey_of(implementation: Implementation, target: Target, workspace: Workspace) -> Survey:
+def survey_of(
+    implementation: Implementation, target: Target, workspace: Workspace
+) -> Survey | Bound:
+    if board_of(target).family is not ICE40:
+        return Bound(implementation, workspace)
     return Survey(implementation, target.seed, workspace)
 
 
@@ -77,7 +82,7 @@ class OnDevice(LifetimeEstimate):
 
     scenario: Scenario
     others: LifetimeEstimate | None
-    survey: Survey
+    survey: Survey | Bound
     scrubbed: Scrubbed
     neighbour_share: float | None
 

@@ -5,12 +5,10 @@ from functools import cached_property
 from typing import NamedTuple
 
 from ...analysis.configuration_upsets import PileUp
-from ...hdl.host.errors import BadInput
 from ...results.bits import Counts, Die, EffectCounts, Verdicts
-from ...rtl_gen.bitstream.chipdb import DEVICES, Tile
+from ...rtl_gen.bitstream.chipdb import Tile
 from ...rtl_gen.bitstream.circuit import Kind
 from ...rtl_gen.bitstream.flips import ITSELF, LUT_EFFECT, ROUTING_EFFECTS, UNDOCUMENTED, Flip
-from ...rtl_gen.targets.boards import Board
 from ..implementation.implement import Implementation
 from ..workspace import Workspace
 from .loaded import load
@@ -20,7 +18,7 @@ from .verdicts import Judgement, Verdict, verdict_of
 
 _EXPOSED, _NO_COPY = -1, -2
 # The table of bits has them all.
-_MOST_NETS = 100
+MOST_NETS = 100
 
 
 class Exposure(NamedTuple):
@@ -37,14 +35,6 @@ class Exposure(NamedTuple):
     neighbour_bits: int
     neighbour_flops: int
     sure: int
-
-
-def check_board(name: str | None, board: Board) -> None:
-    if board.device[0] not in DEVICES:
-        raise BadInput(
-            f"the configuration bits of the FPGA on {name} cannot be judged; choose hx8k or "
-            "icebreaker"
-        )
 
 
 class Survey:
@@ -145,7 +135,7 @@ class Survey:
         worst = sorted(
             nets, key=lambda name: (-nets[name]["harmful"] - nets[name]["unknown"], name)
         )
-        return {name: nets[name] for name in worst[:_MOST_NETS]}
+        return {name: nets[name] for name in worst[:MOST_NETS]}
 
     def lut_bits(self) -> tuple[list[str], int]:
         """The LUT bits that are not proved harmless, as NET@ENTRY, and the number of the others.
