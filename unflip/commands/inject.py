@@ -24,6 +24,7 @@ from ..flow.measurement.memory_campaign import check_memories, measure_memories
 from ..flow.measurement.records import Columns, ResultsFile
 from ..flow.measurement.stuck_at_sweep import sweep_faults
 from ..flow.workloads.all_upsets import classify_upsets
+from ..flow.workloads.fmeda import fmeda_of
 from ..flow.workloads.replay import parse_upset, replay
 from ..flow.workspace import Workspace
 from ..hdl.host.errors import BadInput, TooLarge
@@ -142,9 +143,20 @@ def _all_upsets(request: Request) -> Upsets:
         "site": list(upsets.sites),
         **{key: [dict(site)[key] for site in sites] for key in sites[0]},
     }
-    return replace(
+    upsets = replace(
         upsets, clock=request.environment.hertz, results=results.save(columns, workspace)
     )
+    return _reported(upsets, workspace)
+
+
+def _reported(upsets: Upsets, workspace: Workspace) -> Upsets:
+    # Matplotlib is slow to import.
+    from ..report import write_upsets_report
+
+    report = workspace.folder / "report.html"
+    upsets = replace(upsets, fmeda=fmeda_of(upsets, workspace.folder), report=report)
+    workspace.write(write_upsets_report(upsets.to_json(), report))
+    return upsets
 
 
 def _results_file(request: Request) -> ResultsFile:

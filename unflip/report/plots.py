@@ -11,6 +11,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle, FancyArrowPatch
+from matplotlib.ticker import MaxNLocator
 
 from .die import draw_die
 
@@ -18,6 +19,12 @@ Data = dict[str, Any]
 
 _MAX_DRAWN_STATES = 24
 _BLUE, _ORANGE, _GREY = "#1b5e9e", "#d1620f", "#666666"
+_OUTCOME_COLOURS = {
+    "failed": "#b3261e",
+    "latent": "#f0b24a",
+    "detected": _BLUE,
+    "masked": "#dfe3e8",
+}
 _STYLE: Any = {
     "font.size": 9,
     "axes.spines.top": False,
@@ -58,6 +65,24 @@ def draw_bits(data: Data) -> dict[str, str]:
     if "die" not in data:
         return {}
     return {"die": _svg("die", lambda axes: draw_die(axes, data["die"]), 5.2)}
+
+
+def draw_upsets(upsets: Data) -> dict[str, str]:
+    return {"timeline": _svg("timeline", lambda axes: _timeline(axes, upsets["timeline"]), 3.0)}
+
+
+def _timeline(axes: Axes, periods: list[Data]) -> None:
+    edges = [period["first"] - 0.5 for period in periods] + [periods[-1]["last"] + 0.5]
+    below = np.zeros(len(periods))
+    for outcome, colour in _OUTCOME_COLOURS.items():
+        above = below + [100 * period["shares"].get(outcome, 0) for period in periods]
+        axes.stairs(above, edges, baseline=below, fill=True, color=colour, label=outcome)
+        below = above
+    axes.set(xlabel="Cycle of the upset", ylabel="Share of upsets, %", ylim=(0, 100))
+    axes.set_xlim(edges[0], edges[-1])
+    axes.xaxis.set_major_locator(MaxNLocator(7, integer=True))
+    axes.xaxis.set_major_formatter("{x:,.0f}")
+    axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), reverse=True)
 
 
 def _svg(name: str, plot: Callable[[Axes], None], height: float) -> str:

@@ -7,6 +7,7 @@ from typing import Literal, TypedDict
 
 from .base import Bounds, DesignResult, Table, filled, labelled, optional
 from .checks import Check
+from .fmeda import Fmeda, Share
 from .formatting import listing, number, span
 
 OUTCOMES = ("failed", "detected", "latent", "masked")
@@ -49,13 +50,6 @@ class Site(Counts):
     kind: SiteKind
     bits: int
     sampled: bool
-
-
-class Share(TypedDict):
-    """A share of upsets, and its confidence interval, which is one point if none was sampled."""
-
-    share: float
-    ci: Bounds
 
 
 class Period(Counts):
@@ -110,6 +104,10 @@ class Upsets(DesignResult):
     """Bounds on it, which take in the sample's error and all that stayed latent."""
     results: Path | None = optional()
     """Each site's counts, with what it takes to get them again."""
+    fmeda: Fmeda | None = optional()
+    """The figures by module and by register, and ISO 26262's metrics."""
+    report: Path | None = optional()
+    """The report for a design review."""
 
     def tables(self) -> list[Table]:
         tried = "every one" if self.method == "exact" else f"a sample, with seed {self.seed}"
@@ -118,7 +116,12 @@ class Upsets(DesignResult):
             ("Upsets", f"{self.upsets:,} in {self.bits:,} bits ({tried})"),
         ]
         rows += [(name.capitalize(), _share_text(self.shares[name])) for name in OUTCOMES]
-        rows += labelled(("Results", self.results))
+        if self.fmeda:
+            for name, share in ("SPFM", self.fmeda["spfm"]), ("LFM", self.fmeda["lfm"]):
+                if share:
+                    rows.append((name, f"{_share_text(share)}, which certifies nothing"))
+            rows.append(("FMEDA table", f"{self.fmeda['xlsx']}, and as CSV"))
+        rows += labelled(("Results", self.results), ("Report", self.report))
         header = ("Register", "Bits", *(name.capitalize() for name in OUTCOMES))
         return filled(
             [Table(self.title, (), rows), Table("Most vulnerable", header, self._worst_rows())]

@@ -15,7 +15,8 @@ from ...cocotb_tests.workload.campaigns import DETECTED, FAILED, FATES, LATENT, 
 from ...cocotb_tests.workload.program import Integers
 from ...config.settings import Sampling
 from ...hdl.host.errors import BadInput
-from ...results.upsets import OUTCOMES, Counts, Period, Share, Site, Upsets
+from ...results.fmeda import Share
+from ...results.upsets import OUTCOMES, Counts, Period, Site, Upsets
 from ..workspace import Workspace
 from .shares import share_of
 from .sites import Place, places_of

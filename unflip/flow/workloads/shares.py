@@ -4,7 +4,8 @@ from collections.abc import Collection, Iterable
 from fractions import Fraction
 
 from ...cocotb_tests import statistics
-from ...results.upsets import Share, Site, bits_that
+from ...results.fmeda import Share
+from ...results.upsets import Site, bits_that
 
 
 def share_of(
