@@ -177,6 +177,17 @@ def test_the_slowest_scrubber_that_meets_the_requirement_is_chosen():
     assert "may starve it" in skipped["memories under secded, scrubbed"]
 
 
+def test_explore_counts_block_rams():
+    """An iCE40's RAM holds 512 words of 8 bits. These have 13, and the scrubber has a read port."""
+    memories = {"memory_scheme": ["secded"], "memory_scrub": ["1024"], "memory_rate": 1e-15}
+    result = unflip.explore(PACED, scheme="none", jobs=1, trials=300, **memories)
+    plain, coded = result.candidates
+    assert (plain.block_rams, coded.block_rams) == (1, 4)
+    assert coded.size == coded.luts + 4 * 7680 // 32
+    assert result.recommended == coded
+    assert result.run.hardened.memories == {"words": "secded"}
+
+
 def test_a_formula_says_that_it_leaves_out_a_black_box():
     text = """
     module boxed (input clk, input d, output y);

@@ -58,6 +58,8 @@ def measure_memories(
     scenario: Scenario, sampling: Sampling, workspace: Workspace
 ) -> tuple[Injection, Sample]:
     """The time to a wrong output at the user's rate, under upsets in memories alone."""
+    if scenario.fail_on != "output":
+        raise BadInput("upsets in memories are judged by the outputs; drop --fail-on state")
     try:
         return _MemoryCampaigns(scenario, sampling, workspace).at_the_given_rate()
     except Unmodelled as error:
