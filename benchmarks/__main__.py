@@ -15,7 +15,7 @@ NAMES = (
     "engine", "waits", "explore", "damaged_netlists", "sampled_verdicts", "real_rates",
     "trade_offs", "real_designs", "unseen_designs", "rtl_speed", "real_builds", "board_top",
     "library", "memories", "memory_upsets",
-    "traces", "servant", "testbenches", "layouts",
+    "traces", "servant", "workloads", "workload_flow", "testbenches", "layouts",
 )  # fmt: skip
 
 

@@ -203,6 +203,11 @@ class Faults:
             intermittent=tuple(replace(f, appear=f.appear * factor) for f in self.intermittent),
         )
 
+    @property
+    def usual_upset_rate(self) -> float:
+        """That of a flip-flop which has none of its own, and the higher if it has two."""
+        return peak(self.site_rates.get(FLOP_TYPE, self.upset_rate))
+
     def flop_rates(self, netlist: Netlist) -> list[tuple[float, float]]:
         """Each flip-flop's probability to load 1 for 0, and 0 for 1."""
         named = self._named(netlist)

@@ -34,7 +34,8 @@ _FLOPS_IN_A_CHUNK = 510
 _BITS_IN_A_CHUNK = 1 << 14
 # Time is cut up too, once a chunk would have more upsets of flip-flops than this.
 _UPSETS_IN_A_CHUNK, _MOST_PERIODS = 1 << 25, 16
-_TRIALS_IN_A_CHUNK = 1020
+TRIALS_IN_A_CHUNK = 1020
+"""Four for each lane that trials use."""
 
 
 @dataclass(frozen=True)
@@ -217,7 +218,7 @@ def run_trials(
     work = partial(_trial_chunk, _for(workers, program), fields, trials, seed)
     names = [repr((rates, spans, strikes.bits.tolist(), horizon, trials, seed))]
     times, struck = np.zeros(0, np.int64), 0
-    for chunk in _chunks(program, workers, work, names, -(-trials // _TRIALS_IN_A_CHUNK)):
+    for chunk in _chunks(program, workers, work, names, -(-trials // TRIALS_IN_A_CHUNK)):
         times, struck = np.append(times, _from_text(chunk["times"])), struck + chunk["struck"]
         cycles = int(np.where(times > 0, times, horizon).sum())
         sample = Sample.tally(times, horizon, cycles, struck, time.perf_counter() - began)
@@ -234,7 +235,7 @@ def _poisson(probability: float) -> float:
 def _trial_chunk(
     program: Program, fields: dict[str, object], trials: int, seed: int, number: int
 ) -> Chunk:
-    times = np.zeros(min(trials - number * _TRIALS_IN_A_CHUNK, _TRIALS_IN_A_CHUNK), np.int64)
+    times = np.zeros(min(trials - number * TRIALS_IN_A_CHUNK, TRIALS_IN_A_CHUNK), np.int64)
     own = int(np.random.SeedSequence([seed, number]).generate_state(1, np.uint64).view(np.int64)[0])
     _, struck = program.run({**fields, "trials": len(times), "when": times, "seed": own})
     return {"times": _to_text(times), "struck": struck}

@@ -147,6 +147,22 @@ class Program:
         found: Integers = WORD * (starts[bits // WORD] + words) + bits % WORD
         return found
 
+    def site_of(self, bit: int) -> tuple[str, tuple[int, int] | None]:
+        """The flip-flop that a bit of state is; or its memory, with the word and the bit there."""
+        if bit in self._flop_names:
+            return self._flop_names[bit], None
+        word, place = divmod(bit, WORD)
+        return next(
+            (name, (word - span.word, WORD * number + place))
+            for name, spans in self.memories.items()
+            for number, span in enumerate(spans)
+            if 0 <= word - span.word < span.depth
+        )
+
+    @cached_property
+    def _flop_names(self) -> dict[int, str]:
+        return {bit: name for name, bit in self.flops.items()}
+
     def run(self, fields: Mapping[str, Any]) -> tuple[int, int]:
         """One job. Its arrays are filled in place. Returns the steps taken and the strikes."""
         with self._engine(fields) as (engine, job):

@@ -12,6 +12,7 @@ from ..flow.estimation.episodes import bounds_of, sample_episodes, suits_episode
 from ..flow.estimation.estimate import estimate_lifetime
 from ..flow.estimation.lifetime_estimate import FromChain, LifetimeEstimate
 from ..flow.estimation.scenario import Scenario
+from ..flow.estimation.under_workload import checked_workload, estimate_under_workload, with_figures
 from ..flow.measurement.episode_checks import episodes_against_chain
 from ..flow.measurement.measure import (
     campaign_fields,
@@ -22,11 +23,13 @@ from ..flow.measurement.measure import (
 )
 from ..flow.measurement.memory_campaign import check_memories, measure_memories
 from ..flow.measurement.records import Columns, ResultsFile
-from ..flow.measurement.stuck_at_sweep import sweep_faults
+from ..flow.measurement.stuck_at_sweep import sweep_faults, sweep_workload
+from ..flow.measurement.workload_campaigns import measure_under_workload
 from ..flow.workloads.all_upsets import classify_upsets
 from ..flow.workloads.fmeda import fmeda_of
 from ..flow.workloads.replay import parse_upset, replay
 from ..flow.workspace import Workspace
+from ..hdl.faults import StuckAt
 from ..hdl.host.errors import BadInput, TooLarge
 from ..results.design import DesignArgument
 from ..results.injection import Coverage, Injection
@@ -131,13 +134,32 @@ def _under_workload(request: Request, modes: list[str]) -> Injection | Coverage 
         )
     if settings.all_upsets:
         return _all_upsets(request)
-    raise BadInput("under a workload, add --all-upsets or --replay")
+    results, rates = _results_file(request), request.environment.rates
+    if settings.all_faults or rates.fault:
+        if replace(rates, fault=()).given or (settings.all_faults and rates.fault):
+            raise BadInput("under a workload each stuck-at fault is tried alone; drop other faults")
+        faults = [StuckAt.parse(text) for text in rates.fault]
+        if len(faults) > 1:
+            raise BadInput("under a workload, give several stuck-at faults to `unflip latency`")
+        return sweep_workload(under_workload(request), faults, request.sampling, results, workspace)
+    if "precision" in request.options:
+        request = request.with_defaults({"trials": _ENDLESS})
+    scenario, store = scenario_of(request), workspace.folder / "chunks"
+    injection, sample = measure_under_workload(scenario, request.sampling, workspace, store)
+    columns = _columns(sample) if sample else {"mttf": [injection.measured]}
+    return replace(injection, results=results.save(columns, workspace))
 
 
 def _all_upsets(request: Request) -> Upsets:
     results, workspace = _results_file(request), request.workspace
-    workload = under_workload(request)
-    upsets = classify_upsets(workload, request.sampling, workspace, workspace.folder / "chunks")
+    sampling, store = request.sampling, workspace.folder / "chunks"
+    if request.environment.rates.given:
+        scenario = scenario_of(request)
+        upsets = classify_upsets(checked_workload(scenario), sampling, workspace, store)
+        estimate = estimate_under_workload(scenario, sampling, upsets, store)
+        upsets = with_figures(upsets, scenario, estimate)
+    else:
+        upsets = classify_upsets(under_workload(request), sampling, workspace, store)
     sites = list(upsets.sites.values())
     columns: Columns = {
         "site": list(upsets.sites),

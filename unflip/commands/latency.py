@@ -24,6 +24,7 @@ from ..results.latency import Distribution, FaultRanking, Latency, RankedFault
 from .shared.documentation import documented
 from .shared.request import Request, open_request
 from .shared.stages import scenario_of
+from .shared.workload_latency import latency_under_workload
 
 
 @overload
@@ -47,6 +48,8 @@ def latency(design: DesignArgument, **options: Unpack[LatencyOptions]) -> Latenc
     With no fault, rank all stuck-at faults.
     """
     with open_request("latency", design, options, hardens="tables") as request:
+        if request.environment.workload.given:
+            return latency_under_workload(request)
         settings, scenario = request.settings(LatencySettings), scenario_of(request)
         scenario = scenario.logic_alone.with_faults(Faults(stuck=scenario.faults.stuck))
         origin = _origin(settings.start, StateNames(scenario))

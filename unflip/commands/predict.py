@@ -51,11 +51,16 @@ def predict(design: DesignArgument, **options: Unpack[PredictOptions]) -> Predic
         if is_on_device(request.environment, request.target):
             return _on_device(request, goals)
         scenario = scenario_of(request)
+        if scenario.workload and (settings.needs_chain or settings.formula):
+            raise BadInput(
+                "no Markov chain describes a workload; drop --each-start, --first-order, "
+                "--one-event, --formula and --prism"
+            )
         if settings.needs_chain:
             return _from_chain(request, scenario, goals)
         estimate = estimate_lifetime(scenario, request.sampling)
         used = estimate.logic if isinstance(estimate, AroundBoxes) else estimate
-        if used.method != "sampled" and not settings.rank:
+        if used.method != "sampled" and not settings.rank and not scenario.workload:
             for name in (name for name in _FOR_SAMPLING if name in options):
                 request.workspace.warn(f"{flag_of(name)} has no effect, since nothing was sampled")
         return _describe(request, scenario, estimate, goals)
@@ -230,6 +235,8 @@ def p_matrix(design: DesignArgument, **options: Unpack[PredictOptions]) -> PMatr
     """A small design's exact P-matrix, from its inputs and state to the state loaded and its
     outputs. It takes the options of `predict`."""
     with open_request("predict", design, options, hardens="tables") as request:
+        if request.environment.workload.given:
+            raise BadInput("a P-matrix is for any inputs; drop the workload")
         require_plain(request.design, "it has no P-matrix")
         scenario = scenario_of(request)
         if scenario.faults.intermittent:

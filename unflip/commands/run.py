@@ -28,6 +28,7 @@ from ..flow.estimation.lifetime_estimate import (
 )
 from ..flow.estimation.predict import describe_estimate, with_memory_use
 from ..flow.estimation.scenario import Scenario
+from ..flow.estimation.under_workload import FromWorkload, with_figures
 from ..flow.hardening.harden import harden_design, unprotected
 from ..flow.hardening.write import write_design
 from ..flow.implementation.implement import Implementation
@@ -36,6 +37,9 @@ from ..flow.measurement.episode_checks import episodes_against_trials
 from ..flow.measurement.measure import measure, raise_rates
 from ..flow.measurement.memory_campaign import check_memories
 from ..flow.measurement.records import tool_versions
+from ..flow.measurement.workload_campaigns import check_at_raised_rate, check_by_replay
+from ..flow.workloads.all_upsets import classify_upsets, exhaustive_if_quick
+from ..flow.workloads.sites import places_of
 from ..flow.workspace import Workspace
 from ..hdl.faults import Faults, StuckAt
 from ..hdl.host.errors import TooLarge
@@ -48,6 +52,7 @@ from ..results.injection import Injection
 from ..results.prediction import Prediction
 from ..results.run import Conformance, Run, device_verdict, gain_bounds, run_verdict
 from ..results.scope import FaultScope
+from ..results.upsets import Replay, Upsets
 from ..rtl_gen.options import Hardening
 from .shared.documentation import documented
 from .shared.request import Request, open_request
@@ -159,37 +164,28 @@ def _run_design(request: Request, environment: Environment) -> Run:
 
     # The user's cut-off and precision are for the estimate at the real rate.
     measuring = replace(sampling, precision=Sampling.precision, cycles=None)
-    logic = scenario.logic_alone
-    of_logic = estimate.logic if isinstance(estimate, AroundBoxes) else estimate
-    # With a third campaign, those in the logic give up half of their false alarms to it.
-    risk = _RISK / 2 if scenario.memories else _RISK
-    memory_check = check_memories(scenario, measuring, workspace, _RISK)
-    injected = ["the logic alone", "the memories"] if memory_check else ["the logic alone"]
-    if memory_check and scenario.only_in_memories:
-        raised, injection, episode_check = logic, memory_check, None
-        memory_check, injected = None, ["the memories"]
-    else:
-        raised, injection, episode_check = _check_model(logic, measuring, of_logic, workspace, risk)
-    latency = _check_latency(logic, measuring, workspace, risk)
-    campaigns = (injection, episode_check, memory_check, latency)
-    agrees = all_agree(part.agrees for part in campaigns if part)
+    check = _check_under_workload if scenario.workload else _check_at_random
+    campaigns = check(scenario, measuring, estimate, workspace)
+    raised, injection, agrees = campaigns.raised, campaigns.injection, campaigns.agrees
 
     checked = {raised.faults.peak_rate: injection.predicted} if injection.predicted else {}
     if scenario.around_boxes:
         checked = {}
     variants, plain = [variant_of(scenario, estimate, checked)], prediction
+    upsets, plain_upsets = _single_upsets(scenario, sampling, estimate, workspace), None
     if hardened.scheme.protects:
         unprotected = plain_scenario(scenario, environment)
         plain_estimate = estimate_lifetime(unprotected, sampling)
         mission_only = Goals.of(Requirements(mission=goals.mission), goals.clock)
         plain = describe_estimate(unprotected, plain_estimate, mission_only, workspace)
         variants.insert(0, plain_variant(unprotected, sampling, plain_estimate))
+        plain_upsets = _single_upsets(unprotected, sampling, plain_estimate, workspace)
 
     source = hardened.claimed.claim.source
     table = source.tie_off_reset() if isinstance(source, FlowTable) else None
     return Run(
         **hardened.identity(workspace),
-        verdict=run_verdict(proof, prediction, plain, scope, agrees, injected),
+        verdict=run_verdict(proof, prediction, plain, scope, agrees, campaigns.injected),
         agrees=agrees,
         proved=proof.proved,
         mttf=prediction.mttf,
@@ -204,9 +200,12 @@ def _run_design(request: Request, environment: Environment) -> Run:
         prediction=prediction,
         plain=plain,
         injection=injection,
-        episode_check=episode_check,
-        memory_check=memory_check,
-        latency=latency,
+        episode_check=campaigns.episode_check,
+        memory_check=campaigns.memory_check,
+        latency=campaigns.latency,
+        replay=campaigns.replay,
+        upsets=upsets,
+        plain_upsets=plain_upsets,
         conformance=_check_table(table, raised, sampling) if table else None,
         variants=variants,
         transitions=_transitions(table) if table else [],
@@ -215,6 +214,62 @@ def _run_design(request: Request, environment: Environment) -> Run:
         tools=tools,
         command=request.command_line(),
     )
+
+
+class _Campaigns(NamedTuple):
+    """The main campaign with its scenario, any others, and what they all were `injected` into."""
+
+    raised: Scenario
+    injection: Injection
+    injected: list[str]
+    episode_check: Injection | None = None
+    memory_check: Injection | None = None
+    latency: Injection | None = None
+    replay: Replay | None = None
+
+    @property
+    def agrees(self) -> bool | None:
+        parts = (self.injection, self.episode_check, self.memory_check, self.latency, self.replay)
+        return all_agree(part.agrees for part in parts if part)
+
+
+def _check_at_random(
+    scenario: Scenario, measuring: Sampling, estimate: LifetimeEstimate, workspace: Workspace
+) -> _Campaigns:
+    logic = scenario.logic_alone
+    of_logic = estimate.logic if isinstance(estimate, AroundBoxes) else estimate
+    # With a third campaign, those in the logic give up half of their false alarms to it.
+    risk = _RISK / 2 if scenario.memories else _RISK
+    memory_check = check_memories(scenario, measuring, workspace, _RISK)
+    injected = ["the logic alone", "the memories"] if memory_check else ["the logic alone"]
+    if memory_check and scenario.only_in_memories:
+        raised, injection, episode_check = logic, memory_check, None
+        memory_check, injected = None, ["the memories"]
+    else:
+        raised, injection, episode_check = _check_model(logic, measuring, of_logic, workspace, risk)
+    latency = _check_latency(logic, measuring, workspace, risk)
+    return _Campaigns(raised, injection, injected, episode_check, memory_check, latency)
+
+
+def _check_under_workload(
+    scenario: Scenario, measuring: Sampling, estimate: LifetimeEstimate, workspace: Workspace
+) -> _Campaigns:
+    raised, injection, _ = check_at_raised_rate(scenario, measuring, estimate, workspace)
+    return _Campaigns(raised, injection, [], replay=check_by_replay(scenario, measuring, workspace))
+
+
+def _single_upsets(
+    scenario: Scenario, sampling: Sampling, estimate: LifetimeEstimate, workspace: Workspace
+) -> Upsets | None:
+    if scenario.workload is None or not places_of(scenario.workload):
+        return None
+    upsets = estimate.upsets if isinstance(estimate, FromWorkload) else None
+    if upsets is None:
+        sampling = exhaustive_if_quick(scenario.workload, sampling)
+        upsets = classify_upsets(
+            scenario.workload, sampling, workspace, workspace.folder / "chunks"
+        )
+    return with_figures(upsets, scenario, estimate)
 
 
 class _ModelCheck(NamedTuple):
@@ -300,7 +355,12 @@ def _assumptions(scenario: Scenario, prediction: Prediction) -> list[str]:
         "The figures are for the emitted gates. Synthesis changes the gates; "
         "`unflip build` proves that the protection survives it.",
     ]
-    if scenario.memories:
+    if scenario.workload:
+        assumed.append(
+            "Every run of the workload is like the first. Faults that are latent at the end of one "
+            "count in the low bound, and make no later run safer. The inputs do not answer a fault."
+        )
+    elif scenario.memories:
         assumed.append(
             "Trials in the memories upset their arrays alone, and end at the first wrong data that "
             "a memory gives the logic. Memories are idle while the reset is held."
@@ -314,7 +374,8 @@ def _assumptions(scenario: Scenario, prediction: Prediction) -> list[str]:
     if scenario.closed:
         assumed.append(
             "Clocks are ideal and logic has no delay. A cycle is one of the fastest clock, and "
-            "upsets strike in every cycle. Every reset stays idle."
+            "upsets strike in every cycle."
+            + ("" if scenario.workload else " Every reset stays idle.")
         )
         assumed += [f"{text[0].upper()}{text[1:]}." for text in scenario.warnings]
     if prediction.window:

@@ -276,6 +276,7 @@ class ProveOptions(HardenOptions, HardwareOptions, total=False):
 class PredictOptions(
     HardenOptions,
     InputOptions,
+    WorkloadOptions,
     RateOptions,
     StuckAtOptions,
     FailureOptions,
@@ -311,6 +312,7 @@ class PredictOptions(
 class FaultRankingOptions(
     HardenOptions,
     InputOptions,
+    WorkloadOptions,
     FailureOptions,
     DomainOptions,
     HardwareOptions,
@@ -427,6 +429,7 @@ class BitsOptions(HardenOptions, total=False):
 class _FlowOptions(
     HardenOptions,
     InputOptions,
+    WorkloadOptions,
     RateOptions,
     FailureOptions,
     DomainOptions,

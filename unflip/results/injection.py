@@ -76,6 +76,8 @@ class Injection(DesignResult):
     """For such a campaign, what must be wrong for a trial to end."""
     memory_check: "Injection | None" = optional()
     """A second campaign, for the time until a memory gives wrong data. `agrees` takes it in."""
+    workload: str | None = optional()
+    """The workload that each trial repeats, if there is one."""
     results: Path | None = optional()
     """The campaign's results, with what it takes to get them again."""
     curve: Curve | None = field(default=None, repr=False, metadata={"optional": True})
@@ -107,6 +109,8 @@ class Injection(DesignResult):
     def verdict(self) -> str:
         if self._verdict:
             return self._verdict
+        if self.method is None and self.workload:
+            return "undecided: no prediction is independent of this measurement"
         if self.method is None:
             return "undecided: no chain fits this design, so no prediction is independent of it"
         if self.agrees is None and self.cut_off == self.trials:
@@ -153,6 +157,8 @@ class Injection(DesignResult):
             ("Campaign", f"{self.trials:,} trials, {self.cycles:,} cycles{struck}, on {self.sim}"),
             ("Measured", self._measured_text()),
         ]
+        if self.workload:
+            rows.insert(1, ("Workload", f"{self.workload}, repeated"))
         if self.predicted is not None:
             rows.append(("Predicted", mean_text(self.predicted, self.predicted_bounds, None)))
         if self.watched:
@@ -185,7 +191,7 @@ class Coverage(DesignResult):
     """A campaign over every stuck-at fault."""
 
     method: str
-    """Always `sampled`."""
+    """`sampled`, or under a workload `exact`."""
     faults: int
     """The number of stuck-at faults."""
     trials: int
@@ -202,12 +208,17 @@ class Coverage(DesignResult):
     """The faults that showed in no trial."""
     results: Path
     """Each fault's counts."""
+    workload: str | None = optional()
+    """The workload, if there is one."""
 
     def tables(self) -> list[Table]:
         campaign = f"{self.faults:,} faults, {self.trials} trials each, {self.cycles:,} cycles"
         not_seen = f"{len(self.not_seen)}: {listing(self.not_seen)}"
         rows = [
-            ("Campaign", campaign),
+            (
+                "Campaign",
+                f"{self.faults:,} faults, in {self.workload}" if self.workload else campaign,
+            ),
             (f"Not seen in {self.horizon:,} cycles", not_seen),
             ("Results", str(self.results)),
         ]
@@ -217,5 +228,5 @@ class Coverage(DesignResult):
         ]
         return [
             Table(self.title, (), rows),
-            Table("Coverage (sampled)", ("Cycles", "Shown", "Interval"), curve),
+            Table(f"Coverage ({self.method})", ("Cycles", "Shown", "Interval"), curve),
         ]

@@ -31,7 +31,7 @@ class Latency(DesignResult):
     start: str
     """Where the runs start."""
     method: str
-    """`exact` or `sampled`."""
+    """`exact` or `sampled`; or `bounded`, if it can outlast a workload."""
     pmf: list[float]
     """The probability of each latency, from 1 cycle on."""
     mean: float
@@ -68,10 +68,13 @@ class Latency(DesignResult):
     """The matrix of the fault-free and faulty machines together."""
     prism: Path | None = optional()
     """The chain as a PRISM program."""
+    workload: str | None = optional()
+    """The workload, if there is one. Its end is the cut-off."""
 
     def tables(self) -> list[Table]:
         rows = labelled(
             ("Fault", f"{self.fault}, from {self.start}"),
+            ("Workload", self.workload),
             ("Mean latency", f"{number(self.mean, 10)} ({self.method})"),
             ("Bounds", self.mean_bounds and span(self.mean_bounds)),
             ("Still hidden at the cut-off", number(self.hidden) if self.hidden else None),
@@ -126,6 +129,8 @@ class FaultRanking(DesignResult):
     """The probability with which the test shows each fault."""
     test_length: float
     """The cycles of random input that do so for all the rest."""
+    workload: str | None = optional()
+    """The workload, whose cycles then take the place of random input."""
 
     def tables(self) -> list[Table]:
         test = (
@@ -138,6 +143,12 @@ class FaultRanking(DesignResult):
             ("May never show", listing(self.may_not_show)),
             ("Random test length", test),
         ]
+        if self.workload:
+            rows[1:] = [
+                ("Workload", self.workload),
+                ("Not shown", f"{len(self.may_not_show)}: {listing(self.may_not_show)}"),
+                ("The rest show by cycle", number(self.test_length)),
+            ]
         slowest = [
             (fault["fault"], number(fault["mean"]), number(fault["test_length"]))
             for fault in self.faults

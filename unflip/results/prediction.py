@@ -121,6 +121,10 @@ class Prediction(DesignResult):
     """The cycles after reset that `mttf` describes, if the long run is not known."""
     window_bounds: Bounds | None = optional()
     """The confidence interval of `mttf` for that window."""
+    workload: str | None = optional()
+    """The workload whose repetition the figures describe, if there is one."""
+    workload_bounds: Bounds | None = optional()
+    """The confidence interval of `mttf` if no fault that is latent at the workload's end shows."""
     logic: "Prediction | None" = optional()
     """If `mttf` is a worst case: the logic alone, with no delays and with boxes at random."""
     memories: dict[str, MemoryFloor] | None = optional()
@@ -214,7 +218,11 @@ class Prediction(DesignResult):
             rows.append(("Logic alone", f"{self.logic.headline}; {self.logic.method}"))
         for name, memory in (self.memories or {}).items():
             rows.append((f"Memory {name}", self._memory_text(memory)))
-        if self.mttf_if_hidden_fail is not None:
+        if self.workload and self.hidden:
+            rows.append(("Latent", f"{self.hidden:.1%} of faults, when the workload ends"))
+            if self.workload_bounds:
+                rows.append(("If those never show", time_span(self.workload_bounds, self.clock_hz)))
+        elif self.mttf_if_hidden_fail is not None:
             rows.append(("Still hidden", f"{self.hidden:.1%} of faults, at the cut-off"))
         if self.unsettled:
             rows.append(("Not settled", f"{listing(self.unsettled, 4)} seldom or never changed"))

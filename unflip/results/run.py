@@ -15,6 +15,7 @@ from .injection import Injection
 from .prediction import Prediction
 from .proof import Proved
 from .scope import FaultScope
+from .upsets import Replay, Upsets
 
 _REQUIREMENT = {
     "met": " It meets the requirement.",
@@ -98,6 +99,12 @@ class Run(DesignResult):
     """The latency of one stuck port; None if none suits a campaign."""
     conformance: Conformance | None
     """The Verilog against its table, with no faults."""
+    replay: Replay | None = optional()
+    """Under a workload, some upsets on the Verilog."""
+    upsets: Upsets | None = optional()
+    """Under a workload, what single upsets do in the hardened design."""
+    plain_upsets: Upsets | None = optional()
+    """The same for the unhardened design, if that is another."""
     variants: list[Variant] = field(repr=False)
     """The plain design and the hardened one."""
     transitions: list[tuple[str, str]] = field(repr=False)
@@ -119,7 +126,7 @@ class Run(DesignResult):
 
     def checks(self) -> list[Check]:
         campaigns = (self.injection, self.episode_check, self.memory_check, self.latency)
-        parts = (self.proof, self.prediction, *campaigns)
+        parts = (self.proof, self.prediction, *campaigns, self.replay)
         return [check for part in parts if part for check in part.checks()]
 
     def tables(self) -> list[Table]:
@@ -152,6 +159,8 @@ class Run(DesignResult):
         for label, other in (*others.items(), ("Latency", self.latency)):
             if other:
                 campaigns.append((label, other.summary))
+        if self.replay:
+            campaigns.append(("Replay", self.replay.summary))
         title = "Check"
         if self.injection.faults != self.scope.covers:
             title = "Check at a raised rate, since the real one is too low to simulate"
@@ -190,6 +199,8 @@ def run_verdict(
         text = "These faults cannot make this design fail: none of them ever changes an output."
     else:
         text = f"The mean time to failure is {hardened.headline}{_gain_text(hardened, plain)}."
+    if hardened.workload:
+        text += f" That is under a workload: {hardened.workload}, repeated."
     if hardened.logic and hardened.p_never != 1:
         alone = (
             "cannot fail"

@@ -8,7 +8,7 @@ from typing import Literal, TypedDict
 from .base import Bounds, DesignResult, Table, filled, labelled, optional
 from .checks import Check
 from .fmeda import Fmeda, Share
-from .formatting import listing, number, span
+from .formatting import listing, mean_text, number, span
 
 OUTCOMES = ("failed", "detected", "latent", "masked")
 """Each upset ends as exactly one of these."""
@@ -116,6 +116,9 @@ class Upsets(DesignResult):
             ("Upsets", f"{self.upsets:,} in {self.bits:,} bits ({tried})"),
         ]
         rows += [(name.capitalize(), _share_text(self.shares[name])) for name in OUTCOMES]
+        if self.mttf is not None:
+            mean = mean_text(self.mttf, self.mttf_bounds, self.clock)
+            rows.append(("Mean time to failure", f"{mean}, with the workload repeated"))
         if self.fmeda:
             for name, share in ("SPFM", self.fmeda["spfm"]), ("LFM", self.fmeda["lfm"]):
                 if share:

@@ -62,6 +62,12 @@ def evaluate(recipe: Recipe) -> Candidate | str:
             )
             choices = recipe.name, recipe.options, recipe.target, sampling
             key = [_code_version(), tools.version("yosys"), hardened.verilog.text]
+            if scenario.workload:
+                key += [
+                    scenario.workload.recording.stimulus.rows.digest,
+                    repr(environment.workload),
+                ]
+                key += [str(scenario.workload.recording.stimulus.lead)]
 
             if is_on_device(recipe.environment, recipe.target):
                 pins = read_text(Path(recipe.target.pins)) if recipe.target.pins else ""

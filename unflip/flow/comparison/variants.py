@@ -47,7 +47,7 @@ def plain_scenario(scenario: Scenario, environment: Environment) -> Scenario:
 
 def plain_variant(scenario: Scenario, sampling: Sampling, estimate: LifetimeEstimate) -> Variant:
     """A sampled design gets a second point, since one draws no line."""
-    if estimate.method != "sampled" or not math.isfinite(estimate.mean.value):
+    if scenario.workload or estimate.method != "sampled" or not math.isfinite(estimate.mean.value):
         return variant_of(scenario, estimate)
     raised = scenario.scaled(_ROUGH_RATE / scenario.faults.peak_rate)
     rough = sample_lifetime(raised, replace(sampling, precision=_MOST_SPREAD, cycles=None))

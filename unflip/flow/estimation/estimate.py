@@ -23,6 +23,7 @@ from .lifetime_estimate import (
     LifetimeEstimate,
 )
 from .scenario import Scenario
+from .under_workload import FromWorkload, estimate_under_workload, from_single_sets, unmasked_sets
 
 OWN_SEEDS = 2**40
 """Added to a seed, this keeps an estimate independent of the measurement that checks it."""
@@ -48,6 +49,8 @@ _RARE = 1e-9
 
 def estimate_lifetime(scenario: Scenario, sampling: Sampling) -> LifetimeEstimate:
     faults = scenario.faults
+    if scenario.workload:
+        return estimate_under_workload(scenario, sampling)
     if scenario.around_boxes:
         of_logic = partial(estimate_lifetime, scenario.logic_alone, sampling)
         return AroundBoxes(bounds_of(scenario), of_logic)
@@ -132,6 +135,13 @@ def sample_lifetime(scenario: Scenario, sampling: Sampling) -> FromTrials | From
 
 def weakest_sites(scenario: Scenario, sampling: Sampling, estimate: LifetimeEstimate) -> Ranking:
     """Each site's share of the failure rate: from the chain if that is quick, else sampled."""
+    if scenario.workload:
+        if not unmasked_sets(scenario).rate:
+            return Ranking({}, "under the workload")
+        if not isinstance(estimate, FromWorkload):
+            estimate = from_single_sets(scenario, sampling)
+        spared = ", without the protected memories" if estimate.guarded.memories else ""
+        return Ranking(estimate.harm.shares, f"under the workload{spared}")
     if isinstance(estimate, AroundBoxes):
         shares, method = weakest_sites(scenario.logic_alone, sampling, estimate.logic)
         return Ranking(shares, f"in the logic alone, {method}")

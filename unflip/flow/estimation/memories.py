@@ -7,7 +7,7 @@ from ...analysis.markov.arrays import more_than
 from ...analysis.memory_upsets import MemoryUpsets, ReadRegister, Sweep
 from ...config import units
 from ...config.settings import Environment
-from ...hdl.faults import FLOP_TYPE, Faults, peak
+from ...hdl.faults import Faults
 from ...hdl.host.errors import BadInput
 from ...hdl.memory_faults import MemoryFaults
 from ...hdl.memory_protection import MemoryProtection
@@ -35,7 +35,7 @@ def memory_faults_of(netlist: Netlist, faults: Faults, environment: Environment)
                 "is made of flip-flops unless you give --memory-scheme"
             )
         return MemoryFaults()
-    rate, bursts = _flop_rate(faults), faults.bursts
+    rate, bursts = faults.usual_upset_rate, faults.bursts
     if rates.memory_rate is not None:
         rate = units.per_cycle(rates.memory_rate, clock, "--memory-rate")
         bursts = bursts if rate else {}
@@ -51,7 +51,7 @@ def memory_upsets(
     found = []
     for protection in closed.implementation.hardened.memories.values() if stored else ():
         sweep = _sweep(closed, protection)
-        own = MemoryFaults(max(_flop_rate(faults), stored.rate), faults.bursts)
+        own = MemoryFaults(max(faults.usual_upset_rate, stored.rate), faults.bursts)
         registers = [
             _register(closed, protection, number, own, is_scrubbed=sweep is not None)
             for number, port in enumerate(protection.memory.reads)
@@ -85,10 +85,6 @@ def scrubber_warnings(memories: Sequence[MemoryUpsets]) -> list[str]:
                 "there, so the bounds count the upsets that pile up in its register"
             )
     return warnings
-
-
-def _flop_rate(faults: Faults) -> float:
-    return peak(faults.site_rates.get(FLOP_TYPE, faults.upset_rate))
 
 
 def _sweep(closed: ClosedDesign, protection: MemoryProtection) -> Sweep | None:
@@ -135,7 +131,11 @@ def _register(
 
 def _control_rate(closed: ClosedDesign, protection: MemoryProtection, faults: Faults) -> float:
     """Of failures in the flip-flops that steer a codec or a scrubber. Any burst there counts."""
-    t, rate, bursts = closed.implementation.hardened.options.t, _flop_rate(faults), faults.bursts
+    t, rate, bursts = (
+        closed.implementation.hardened.options.t,
+        faults.usual_upset_rate,
+        faults.bursts,
+    )
     copies, any_burst = 2 * t + 1, math.fsum(bursts.values())
     # They are voted and loaded at every edge of their clock, which is taken to be the slowest.
     span = math.ceil(max(closed.periods.values(), default=1))

@@ -28,6 +28,7 @@ from .lifetime_estimate import (
 )
 from .memory_use import MemoryUse
 from .scenario import Scenario
+from .under_workload import FromWorkload
 
 
 def describe_estimate(
@@ -79,10 +80,19 @@ def describe_estimate(
         leaves_out=left_out_of(scenario) or None,
         _checks=checks,
     )
-    if isinstance(estimate, FromTrials | FromEpisodes | FromProof):
+    if isinstance(estimate, FromTrials | FromEpisodes | FromProof | FromWorkload):
         prediction = replace(prediction, mttf_at_worst=estimate.certain.floor)
     if isinstance(estimate, FromEpisodes):
         prediction = _with_episodes(prediction, estimate)
+    if scenario.workload:
+        prediction = replace(prediction, workload=scenario.workload.text)
+    if isinstance(estimate, FromWorkload):
+        prediction = replace(
+            prediction,
+            hidden=estimate.harm.latent,
+            mttf_if_hidden_fail=estimate.mean.low if estimate.harm.latent else None,
+            workload_bounds=None if estimate.is_bound else estimate.within_a_run,
+        )
     if scenario.clock:
         prediction = _with_clock(prediction, estimate, scenario.clock)
     return prediction
@@ -109,6 +119,8 @@ def _memory_floors(scenario: Scenario) -> dict[str, MemoryFloor]:
 
 def with_memory_use(prediction: Prediction, scenario: Scenario, sampling: Sampling) -> Prediction:
     """With an estimate for each memory that the design is seen to use in a steady way."""
+    if scenario.workload:
+        return prediction
     if not prediction.memories or scenario.closed is None or sampling.method in ("floor", "chain"):
         return prediction
     try:

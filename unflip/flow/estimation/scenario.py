@@ -18,6 +18,7 @@ from ...hdl.netlist import Flop, Netlist
 from ...hdl.passes import tie_off_reset
 from ...hdl.power_up import after_reset
 from ...hdl.words import spell
+from ...results.formatting import listing
 from .. import models
 from ..implementation.implement import Implementation
 from ..workloads.recording import Timing
@@ -45,6 +46,7 @@ class Scenario:
         around_boxes: Figures are for the real design, of which `netlist` is only the logic:
             it lacks memories, black boxes, asynchronous events, or the delays that can make a voter
             glitch.
+        workload: The run that is repeated, in place of `inputs`, if there is one.
     """
 
     implementation: Implementation
@@ -57,6 +59,7 @@ class Scenario:
     closed: ClosedDesign | None = None
     memory_faults: MemoryFaults = MemoryFaults()
     around_boxes: bool = False
+    workload: Workload | None = None
 
     @classmethod
     def of(cls, implementation: Implementation, environment: Environment) -> "Scenario":
@@ -84,6 +87,9 @@ class Scenario:
             closed=closed,
             memory_faults=memory_faults_of(netlist, faults, environment),
             around_boxes=bool(closed and not closed.is_real),
+            workload=workload_of(implementation, environment)
+            if environment.workload.given
+            else None,
         )
 
     @property
@@ -108,6 +114,8 @@ class Scenario:
 
     @property
     def warnings(self) -> list[str]:
+        if self.workload:
+            return [*self.workload.recording.warnings, *scrubber_warnings(self.memories)]
         in_luts = any(isinstance(item.fault, TableFlip) for item in self.faults.intermittent)
         warnings = [_LUTS_ALONE] if in_luts else []
         if self.closed is None:
@@ -160,6 +168,10 @@ class Scenario:
 
     @property
     def inputs_text(self) -> str:
+        if self.workload:
+            compared = listing(self.workload.watched.outputs, 4)
+            valid = "".join(f", when valid by {own}" for own in self.workload.settings.valid)
+            return f"a workload, {self.workload.text}, repeated; it compares {compared}{valid}"
         parts = [models.describe_inputs(self.inputs)]
         if self.closed and self.closed.timing:
             parts.append(self.closed.timing)

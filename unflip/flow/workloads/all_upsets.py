@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import count
 from pathlib import Path
 
@@ -22,6 +23,9 @@ from .shares import share_of
 from .sites import Place, places_of
 from .workload import Workload
 
+WRONG = ("failed", "detected_failed")
+"""The counts of the upsets that give a wrong output."""
+
 BINS = 32
 """The periods into which a workload is cut, for counts against time."""
 
@@ -36,7 +40,8 @@ _FIRST_UPSETS, _FEWEST_EACH, _MOST_EACH = 1 << 16, 16, 256
 _FEWEST_IN_A_MEMORY = 4096
 # A round aims so far beyond what the last one's interval asks for, and grows by this much at most.
 _MARGIN, _MOST_GROWTH = 1.15, 64
-_WRONG = ("failed", "detected_failed")
+# So many upsets are all tried in a second or so.
+_QUICK = 1 << 22
 
 
 def classify_upsets(
@@ -48,6 +53,8 @@ def classify_upsets(
     if not places:
         raise BadInput(f"{workload.netlist.name} has no flip-flop or memory, so nothing to upset")
     workspace.warn(*workload.recording.warnings)
+    if sampling.seed < 0:
+        raise BadInput(f"the seed is {sampling.seed}; give 0 or more")
     workers, counts = sampling.workers(store), None
     if sampling.until_precise:
         counts = _sample(workload, places, sampling, workers)
@@ -55,7 +62,7 @@ def classify_upsets(
     if counts is None:
         counts = count_all(workload, places, workers)
     sites = _sites(places, counts, sampled)
-    wrong = share_of(sites.values(), _WRONG)
+    wrong = share_of(sites.values(), WRONG)
     if wrong["share"] and _half_width(wrong) > sampling.precision * wrong["share"]:
         workspace.warn(
             f"under {RAREST:.1%} of upsets give a wrong output, so that share is known less "
@@ -76,6 +83,12 @@ def classify_upsets(
         outputs=workload.watched.outputs,
         alarms=workload.watched.alarms,
     )
+
+
+def exhaustive_if_quick(workload: Workload, sampling: Sampling) -> Sampling:
+    """For a command whose user has not asked for every upset."""
+    upsets = workload.cycles * sum(place.bits for place in places_of(workload))
+    return replace(sampling, until_precise=upsets > _QUICK)
 
 
 def count_all(workload: Workload, places: Sequence[Place], workers: Workers) -> Integers:
@@ -124,7 +137,7 @@ def _sample(
             fates = campaigns.classify(workload.program, upsets, workers).fates
             bins = np.searchsorted(edges, upsets.cycles, "right") - 1
             np.add.at(counts, (np.repeat(np.arange(len(places)), batch), bins, fates), 1)
-        wrong = share_of(_sites(places, counts, True).values(), _WRONG)
+        wrong = share_of(_sites(places, counts, True).values(), WRONG)
         excess = _half_width(wrong) / (sampling.precision * max(wrong["share"], RAREST))
         if excess <= 1:
             return counts

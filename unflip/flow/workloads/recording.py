@@ -44,6 +44,7 @@ class Recording:
         trace: The file, if there is one.
         expected: For each row of the stimulus, the file's outputs, those that are unknown, and
             the time, in eight bytes. None if it has no outputs.
+        longest_gaps: In a file, the most cycles from one edge to the next of each further clock.
     """
 
     stimulus: Stimulus
@@ -52,6 +53,7 @@ class Recording:
     warnings: Sequence[str] = ()
     trace: Trace | None = None
     expected: Spool | None = field(default=None, repr=False)
+    longest_gaps: Mapping[str, int] = field(default_factory=dict)
 
 
 # The last file that was read, since each scheme that a command compares needs it again.
@@ -62,27 +64,39 @@ def record(source: Netlist, environment: Environment, timing: Timing) -> Recordi
     settings = environment.workload
     given, clocks = settings.workload, list(timing.periods)
     fastest = [clock for clock in clocks if timing.periods[clock] == 1]
-    clock = source.interface.clock if source.interface.clock in fastest else fastest[0]
+    fastest.sort(key=lambda clock: clock != source.interface.clock)
     if settings.cycles is not None and settings.cycles < 1:
         raise BadInput(f"--cycles is {settings.cycles}; give 1 or more")
     if not isinstance(given, Path) and units.is_length(str(given)):
         cycles = units.cycles(str(given), environment.hertz, "--workload")
         if not 1 <= cycles <= _MOST_CYCLES:
             raise BadInput(f"--workload is {given}; give a file, or 1 to {_MOST_CYCLES:.0e} cycles")
-        pins = Pins.of(source, clock, clocks)
+        pins = Pins.of(source, fastest[0], clocks)
         return _by_length(source, pins, min(cycles, settings.cycles or cycles), environment, timing)
     if environment.inputs.input_bit:
         raise BadInput("--workload and --input-bit both describe the inputs; keep one")
 
-    path = Path(str(given))
+    # Where the user has not said which clock is the fastest, it is the one that the file fits.
+    refusals = []
+    for clock in fastest:
+        try:
+            return _from_file(source, environment, clock)
+        except BadInput as refusal:
+            refusals.append(refusal)
+    raise refusals[0]
+
+
+def _from_file(source: Netlist, environment: Environment, clock: str) -> Recording:
+    settings, path = environment.workload, Path(str(environment.workload.workload))
     trace = open_trace(path, source, environment.inputs.scope, clock, environment.domain_clock)
     status = path.stat()
     version = (path, status.st_ino, status.st_ctime_ns, status.st_size)
     key = (version, trace.pins, trace.scope, settings.cycles, source.surroundings.plain)
     if key not in _latest:
-        _latest.clear()
         with task("Reading the workload"):
-            _latest[key] = _from_trace(source, trace, settings.cycles)
+            recording = _from_trace(source, trace, settings.cycles)
+        _latest.clear()
+        _latest[key] = recording
     return _latest[key]
 
 
@@ -93,11 +107,16 @@ def _from_trace(source: Netlist, trace: Trace, most: int | None) -> Recording:
         lead = _in_reset(first)
     expected = Spool(2 * first.outputs.shape[1] + 8) if trace.outputs else None
     unknown = np.zeros(first.inputs.shape[1], np.uint8)
+    waited, gaps = [0] * len(trace.clocks), dict.fromkeys(trace.clocks, 1)
 
     def noted() -> Iterator[Block]:
         for block in chain([lead, first], blocks):
             if block is not lead and len(block):
                 unknown[:] |= np.bitwise_or.reduce(block.unknown_inputs)
+                for column, clock in enumerate(trace.clocks):
+                    edges = np.append(-1 - waited[column], np.flatnonzero(block.ticks[:, column]))
+                    waited[column] = len(block) - 1 - int(edges[-1])
+                    gaps[clock] = max(gaps[clock], int(np.diff(edges, append=len(block)).max()))
             if expected is not None:
                 times = block.times.astype("<i8").view(np.uint8).reshape(-1, 8)
                 unchecked = block.unknown_outputs | np.uint8(0xFF if block is lead else 0)
@@ -114,7 +133,7 @@ def _from_trace(source: Netlist, trace: Trace, most: int | None) -> Recording:
         )
     text = f"the {stimulus.cycles:,} cycles of {trace.path.name}"
     inputs = _by_name(trace.inputs, first.inputs[0])
-    return Recording(stimulus, text, inputs, warnings, trace, expected)
+    return Recording(stimulus, text, inputs, warnings, trace, expected, gaps)
 
 
 def _cut(blocks: Iterable[Block], most: int | None) -> Iterator[Block]:

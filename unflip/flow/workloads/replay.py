@@ -10,6 +10,7 @@ import numpy as np
 from ...cocotb_tests.workload import bench, campaigns
 from ...cocotb_tests.workload.campaigns import DETECTED, Listed
 from ...cocotb_tests.workload.model import WORD, Level, read_register_name
+from ...cocotb_tests.workload.program import Program
 from ...config.settings import Sampling
 from ...hdl.host.errors import BadInput, suggest
 from ...hdl.host.progress import task
@@ -46,14 +47,15 @@ def parse_upset(workload: Workload, text: str, sampling: Sampling) -> Upset:
             raise BadInput(f"--replay is {text}; give a cycle from 1 to {workload.cycles:,}")
         return Upset(sites, int(digits))
     cycles = np.unique(np.linspace(1, workload.cycles, _CYCLES_TRIED).astype(np.int64))
-    bits = np.tile([state_bit(workload, site) for site in sites], (len(cycles), 1))
+    bits = np.tile(
+        [state_bit(workload, site, workload.program) for site in sites], (len(cycles), 1)
+    )
     fates = campaigns.classify(workload.program, Listed(cycles, bits), sampling.workers()).fates
     # The worse a fate, the higher its number.
     return Upset(sites, int(cycles[np.argmax(fates % DETECTED)]))
 
 
-def state_bit(workload: Workload, site: str) -> int:
-    program = workload.program
+def state_bit(workload: Workload, site: str, program: Program) -> int:
     if site in program.flops:
         return program.flops[site]
     places = places_of(workload)
@@ -76,15 +78,10 @@ def state_bit(workload: Workload, site: str) -> int:
 
 def site_names(workload: Workload, bits: Sequence[int]) -> list[str]:
     """The reverse of `state_bit`. -1 has no name."""
-    program = workload.program
-    names = [name for name, bit in program.flops.items() if bit in bits]
-    for box in workload.netlist.surroundings.memories:
-        assert box.memory is not None
-        for number, span in enumerate(program.memories[box.name]):
-            for word, bit in (divmod(own, WORD) for own in bits):
-                if 0 <= word - span.word < span.depth:
-                    address = word - span.word + box.memory.first
-                    names.append(f"{box.name}[{address}][{WORD * number + bit}]")
+    memories = workload.netlist.surroundings.memories
+    firsts, names = {box.name: box.memory.first for box in memories if box.memory}, []
+    for name, place in (workload.program.site_of(bit) for bit in bits if bit >= 0):
+        names.append(f"{name}[{firsts[name] + place[0]}][{place[1]}]" if place else name)
     return names
 
 
@@ -101,7 +98,7 @@ def replay(
     for row, upset in zip(bits, upsets, strict=True):
         if len(set(upset.sites)) < len(upset.sites):
             raise BadInput(f"{'+'.join(upset.sites)} has a bit twice; name each once")
-        row[: len(upset.sites)] = [state_bit(workload, site) for site in upset.sites]
+        row[: len(upset.sites)] = [state_bit(workload, site, program) for site in upset.sites]
     listed = Listed(np.array([upset.cycle for upset in upsets]), bits)
     ours = campaigns.classify(program, listed, sampling.workers())
 
@@ -144,7 +141,7 @@ def replay(
 def replayable(workload: Workload, upsets: Sequence[Upset]) -> list[Upset]:
     """Those whose flip-flops are all in the Verilog."""
     left_out = workload.program.flops.keys() - _VerilogNames(workload).flops.keys()
-    return [upset for upset in upsets if left_out.isdisjoint(upset.sites)]
+    return [upset for upset in upsets if upset.sites and left_out.isdisjoint(upset.sites)]
 
 
 class _VerilogNames:
