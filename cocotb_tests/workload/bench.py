@@ -149,7 +149,7 @@ class _Bench:
             f"module {BENCH};",
             f"reg [{8 * stimulus.rows.width - 1}:0] row;",
             "reg signed [63:0] cycle, struck, failed_in = 0, first = 0, last = 0;",
-            "reg detected = 0, wrong = 0, differs = 0;",
+            "reg detected = 0, wrong = 0, differs = 0, floating = 0;",
             "integer trial, file, count, word, place;",
             *self._instances(),
             *self._compare(),
@@ -195,7 +195,8 @@ class _Bench:
                 if port.direction != "output":
                     given = "{" + ", ".join(self._driven[bit] for bit in port.bits) + "}"
                 if port.direction == "inout":
-                    yield f"assign (weak1, weak0) {signal} = {given};"
+                    level = f"floating ? {len(port.bits)}'bz : {given}"
+                    yield f"assign (weak1, weak0) {signal} = {level};"
                 connections.append(
                     f".{port.identifier}({given if port.direction == 'input' else signal})"
                 )
@@ -213,15 +214,25 @@ class _Bench:
             raised = f"{self._level(BAD, alarm)} && !{self._level(GOOD, alarm)}"
             yield f"if (failed_in == 0 && {raised}) detected = 1;"
         yield "wrong = 0;"
-        for bit, signals in self._subject.compared.items():
+        pads = [bit for bit in self._subject.compared if bit in self._driven]
+        yield from self._outputs([bit for bit in self._subject.compared if bit not in pads])
+        if pads:
+            # Only with nothing else on a pad is it seen whether the design drives it.
+            yield "floating = 1; #1;"
+            yield from self._outputs(pads)
+            yield "floating = 0; #1;"
+        yield "if (wrong && failed_in == 0 && cycle > 0) failed_in = cycle;"
+        yield "end endtask"
+
+    def _outputs(self, bits: Sequence[str]) -> Iterator[str]:
+        for bit in bits:
+            signals = self._subject.compared[bit]
             good, bad = (
                 " && ".join(["1'b1", *(self._level(copy, own) for own in signals)])
                 for copy in (GOOD, BAD)
             )
             differs = f"{GOOD}_{self._seen[bit]} !== {BAD}_{self._seen[bit]}"
             yield f"if (({good}) != ({bad}) || ({good}) && {differs}) wrong = 1;"
-        yield "if (wrong && failed_in == 0 && cycle > 0) failed_in = cycle;"
-        yield "end endtask"
 
     def _power_up(self) -> Iterator[str]:
         """After any edges that come only from nets leaving x. A word with no value is 0."""

@@ -31,7 +31,7 @@ from .measure import MAX_RATE, campaign_fields, compare
 # The operations that trials may take: those of a check, and those that the user has asked for.
 _CHECK_WORK, _CAMPAIGN_WORK = 6e9, 1e12
 # At a check's rate, two sets strike in one run so rarely that they blur the estimate by this much.
-_BLUR = 0.03
+_BLUR = 0.012
 _ROUGH_PRECISION = 0.025
 # The gates times cycles that each simulator replays in about half a minute.
 _REPLAY_WORK = {"icarus": 3e8, "verilator": 2e10}
