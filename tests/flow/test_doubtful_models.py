@@ -145,7 +145,11 @@ def test_the_register_of_a_read_port_is_upset_as_flip_flops_are():
     on_data = "reg [1:0] read; always @(posedge clk) if (get) read <= store[at]; assign q = read;"
     assert floor(on_data) == pytest.approx(1 / (2 * RATE), rel=1e-3)
     # If it never loads, the mean is the integral of (3 r^2 - 2 r^3)^2, for r = exp(-RATE t).
-    assert floor(on_data, scheme="tmr") == pytest.approx((9 / 4 - 12 / 5 + 4 / 6) / RATE, rel=1e-2)
+    held = floor(on_data, scheme="tmr", input_bit={"get": 0})
+    assert held == pytest.approx((9 / 4 - 12 / 5 + 4 / 6) / RATE, rel=1e-2)
+    # If it loads in every other cycle, each of 6 flip-flops meets 2 that are 2 cycles old.
+    assert floor(on_data, scheme="tmr") <= 1 / (6 * 2 * 2 * RATE**2)
+    assert floor(on_data, scheme="tmr") > 1000 * held
 
     # Each of the nine flip-flops can change the data.
     on_address = "reg [8:0] last; always @(posedge clk) last <= at; assign q = store[last];"

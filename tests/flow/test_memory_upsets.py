@@ -50,7 +50,7 @@ def test_a_scrubber_that_can_be_starved_gives_no_credit():
     result = bound(FIFO, memory_scrub=["80000"])
     assert result.memories["words"]["scrub_cycles"] is None
     assert result.mttf <= bound(FIFO).mttf < 1e18
-    assert any("may starve" in warning for warning in result.warnings)
+    assert any("gets no credit" in warning for warning in result.warnings)
 
 
 def test_a_word_that_may_be_held_for_ever_is_not_scrubbed():

@@ -213,7 +213,7 @@ def run_verdict(
         proved += " (against a reading of the source that simulation has not checked)"
     checked = "and fault injection agrees" if agrees else "but the check by injection is undecided"
     if hardened.logic:
-        checked += f" for {' and for '.join(injected)}"
+        checked += " for " + (" and for " if agrees else " or for ").join(injected)
     return f"{text}{_REQUIREMENT[hardened.requirement]} {scope.sentences()} {proved}, {checked}."
 
 

@@ -13,6 +13,7 @@ from ...hdl.memory_faults import MemoryFaults
 from ...hdl.memory_protection import MemoryProtection
 from ...hdl.netlist import Netlist
 from ...rtl_gen.memory_layout import Layout
+from ..hardening.exposure import no_credit
 from ..models import bursts_of
 from .closed_design import ClosedDesign
 
@@ -52,8 +53,10 @@ def memory_upsets(
     for protection in closed.implementation.hardened.memories.values() if stored else ():
         sweep = _sweep(closed, protection)
         own = MemoryFaults(max(faults.usual_upset_rate, stored.rate), faults.bursts)
+        # Otherwise a register that holds is one word among many, and no proof is worth its time.
+        matters = protection.scheme != "none" and (sweep is not None or own.rate > stored.rate)
         registers = [
-            _register(closed, protection, number, own, is_scrubbed=sweep is not None)
+            _register(closed, protection, number, own, prove_hold=matters)
             for number, port in enumerate(protection.memory.reads)
             if port.clock is not None
         ]
@@ -72,13 +75,10 @@ def scrubber_warnings(memories: Sequence[MemoryUpsets]) -> list[str]:
     warnings = []
     for memory in memories:
         name, scrub = memory.protection.name, memory.protection.scrub
-        if scrub and memory.sweep is None:
-            cause = "its clock may stop"
-            if scrub.clock is not None and scrub.guaranteed_period is None:
-                cause = (
-                    "the design may starve it; --memory-scrub-port spare gives it ports of its own"
-                )
-            warnings.append(f"the bounds give the scrubber of {name} no credit, since {cause}")
+        if scrub and scrub.guaranteed_period is None:
+            warnings.append(no_credit(name, scrub))
+        elif scrub and memory.sweep is None:
+            warnings.append(f"the scrubber of {name} gets no credit, since its clock may stop")
         if memory.sweep and any(register.hold is None for register in memory.registers):
             warnings.append(
                 f"a read port of {name} may hold a word for any time, and no scrubber reaches it "
@@ -107,16 +107,19 @@ def _register(
     protection: MemoryProtection,
     number: int,
     faults: MemoryFaults,
-    is_scrubbed: bool,
+    *,
+    prove_hold: bool,
 ) -> ReadRegister:
     memory = protection.memory
     port, hold = memory.reads[number], None
     may_stop = closed.steered or closed.implementation.netlist.surroundings.derived_clocks
     if not may_stop and "1" in port.enable.layout:
         hold = float(math.ceil(max(closed.periods.values(), default=1)))
-    elif not may_stop and is_scrubbed:
-        # Without a scrubber the register is one word among many, and no proof is worth its time.
+    elif not may_stop and prove_hold:
         hold = closed.mean_hold(protection.name, number)
+        # The bound for a hold is for rare upsets. The one for holding for ever suits any.
+        if hold and hold * faults.rate * protection.stored_width > 1:
+            hold = None
 
     if hold is not None and protection.delays_writes:
         # It may take the word from the register in which a write waits.

@@ -38,7 +38,7 @@ _SHORTEST_RUN, _WORK_FOR_A_RUN, _WORK_FOR_ALL = 1024, 3e9, 3e10
 # A run is long enough when so few would outlast it.
 _OUTLASTING = 1e-3
 # Sampling ends when the bounds on the curve are this close, or at so many cycles of all runs.
-_WANTED_GAP, _MOST_CYCLES = 0.035, 2e8
+_WANTED_GAP, _MOST_CYCLES = 0.045, 2e8
 # Standard errors on each side of a mean: a normal tail of 1e-5.
 _ERRORS = 4.3
 # A kind of run that none of n samples shows has a share below this over n, but for a risk of 1e-4.

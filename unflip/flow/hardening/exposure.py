@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from ...hdl.clock_tree import domain_of
 from ...hdl.crossings import Crossing, find_crossings, find_memory_crossings
-from ...hdl.memory_protection import MemoryProtection, edge_of
+from ...hdl.memory_protection import MemoryProtection, Scrub, edge_of
 from ...hdl.netlist import Netlist
 from ...hdl.surroundings import Box
 from ...results.formatting import listing
@@ -118,18 +118,23 @@ def _controller_warnings(hardened: HardenedDesign, memory: MemoryProtection) -> 
     if reason and memory.scheme == "tmr" and hardened.options.alarm:
         yield f"the errors that are outvoted in {name} do not reach the alarm, because {reason}"
     if scrub and scrub.guaranteed_period is None:
-        cause = "logic makes its clock, which may stop"
-        if scrub.clock:
-            cause = (
-                "no proof shows that the design ever leaves it the ports; --memory-scrub-port "
-                "spare gives it its own, if your RAM has two write ports"
-            )
-        yield f"the scrubber of {name} has no guaranteed period, and gets no credit: {cause}"
+        yield no_credit(name, scrub)
     if scrub and any(edge_of(port) not in (None, scrub.edge) for port in source.reads):
         yield (
             f"a repair in {name} may meet a read on another clock; the proof assumes that the RAM "
             "then gives each bit's old or new value, so check that yours does"
         )
+
+
+def no_credit(name: str, scrub: Scrub) -> str:
+    """The warning for a memory's scrubber that has no guarantee."""
+    cause = "logic makes its clock, which may stop"
+    if scrub.clock:
+        cause = (
+            "no proof shows that the design ever leaves it the ports; --memory-scrub-port "
+            "spare gives it its own, if your RAM has two write ports"
+        )
+    return f"the scrubber of {name} has no guaranteed period, and gets no credit: {cause}"
 
 
 def _left_single(hardened: HardenedDesign, source: Netlist) -> set[int]:

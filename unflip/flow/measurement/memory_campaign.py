@@ -27,6 +27,8 @@ from .memory_hardware import hardened_circuit
 
 # A raised rate gives about this mean, or if it can be afforded, so many sweeps of each scrubber.
 _WANTED_MEAN, _WANTED_SWEEPS = 200, 3
+# Beyond this mean, a prediction that is tight enough to test would take minutes.
+_LONGEST_MEAN = 2500
 # The gates times cycles that a check may take on each simulator, and its fewest trials.
 _CHECK_WORK = {"icarus": 2e8, "verilator": 1e10, "native": 3e11}
 _FEWEST_TRIALS = 200
@@ -121,7 +123,7 @@ class _MemoryCampaigns:
     def at_a_raised_rate(self, risk: float) -> Injection:
         work = _CHECK_WORK[self.sampling.sim] / self._gates
         sweep = max(map(self._sweep_cycles, self._closed.implementation.hardened.memories))
-        most = min(work / _FEWEST_TRIALS, self._use.longest_run / 16)
+        most = min(work / _FEWEST_TRIALS, self._use.longest_run / 16, _LONGEST_MEAN)
         wanted = int(max(min(_WANTED_SWEEPS * sweep, most), _WANTED_MEAN))
         if wanted < sweep:
             wanted = _WANTED_MEAN
