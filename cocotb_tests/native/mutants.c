@@ -16,9 +16,10 @@
 #define EACH(i, n) for (int64_t i = 0; i < (n); i++)
 #define CHANGES 2 /* in one mutant */
 #define PASSES 4  /* round a loop that a change closes, in one step */
-/* What a mutant's step costs by itself, and a clock edge of a RAM, in nodes. */
+/* What a mutant's step costs by itself, a clock edge of a RAM, and a copy of one, in nodes. */
 #define STEP_WORK 4
-#define RAM_WORK 600
+#define RAM_WORK 300
+#define COPY_WORK 5000
 
 typedef uint64_t V __attribute__((vector_size(8 * WORDS), aligned(8)));
 
@@ -48,7 +49,7 @@ typedef struct {
 } Request;
 
 typedef struct { V value, clock; } Flop;
-typedef struct { V data[16], read_clock, write_clock; uint16_t words[LANES][256]; } Ram;
+typedef struct { V data[16], read_clock, write_clock; uint16_t words[256][LANES]; } Ram;
 typedef struct { int64_t node; Flop flop; } Difference;
 
 typedef struct {
@@ -92,10 +93,23 @@ static inline Flop flop(const Run *run, Flop now, int setting, const int32_t *re
   return (Flop){choose(reset & fill(setting & ASYNCHRONOUS), held, forced), clock};
 }
 
-static int gather(const V *value, const int32_t *reads, int count, int64_t lane) {
-  int word = 0;
-  EACH(i, count) word |= lane_of(value[reads[i]], lane) << i;
-  return word;
+/* The number on some pins, in each lane. Compilers make vector code of these two. */
+static void gather(uint32_t *restrict numbers, const V *value, const int32_t *reads, int count) {
+  memset(numbers, 0, LANES * sizeof *numbers);
+  EACH(i, count) if (reads[i] != ZERO) EACH(half, 2 * WORDS) {
+    uint32_t bits = value[reads[i]][half / 2] >> 32 * (half % 2);
+    for (uint32_t n = 0; n < 32; n++) numbers[32 * half + n] |= (bits >> n & 1) << (uint32_t)i;
+  }
+}
+
+static V scatter(const uint32_t *restrict numbers, uint32_t bit) {
+  V pin = fill(0);
+  EACH(half, 2 * WORDS) {
+    uint32_t bits = 0;
+    for (uint32_t n = 0; n < 32; n++) bits |= (numbers[32 * half + n] >> bit & 1) << n;
+    pin[half / 2] |= (uint64_t)bits << 32 * (half % 2);
+  }
+  return pin;
 }
 
 /* In mode m a word has 2^m parts, interleaved. The top address bits pick one, which is on the data
@@ -110,21 +124,24 @@ static int step_ram(const Run *run, Ram *ram, int setting, const int32_t *reads)
   ram->read_clock = read_clock, ram->write_clock = write_clock;
   if (run->first_step || !any(reading | writing)) return 0;
   int write_mode = setting & 3, read_mode = setting >> 2 & 3;
-  EACH(i, 16) ram->data[i] &= ~reading;
-  EACH(lane, LANES) {
-    if (lane_of(reading, lane)) {
-      int address = gather(value, reads + RADDR, 8 + read_mode, lane);
-      int part = ram->words[lane][address & 255] >> (address >> 8) & PART[read_mode];
-      for (int ones = part << FIRST_PIN[read_mode]; ones; ones &= ones - 1)
-        ram->data[__builtin_ctz(ones)][lane / 64] |= 1ull << lane % 64;
+  uint32_t address[LANES], data[LANES], mask[LANES];
+  if (any(reading)) {
+    gather(address, value, reads + RADDR, 8 + read_mode);
+    EACH(lane, LANES) data[lane] = ram->words[address[lane] & 255][lane] >> (address[lane] >> 8);
+    for (int bit = 0; bit < 16; bit += 1 << read_mode) {
+      V *pin = ram->data + FIRST_PIN[read_mode] + bit;
+      *pin = choose(reading, *pin, scatter(data, bit));
     }
-    if (lane_of(writing, lane)) {
-      int address = gather(value, reads + WADDR, 8 + write_mode, lane);
-      int data = gather(value, reads + WDATA, 16, lane) >> FIRST_PIN[write_mode] << (address >> 8);
-      int written = PART[write_mode] << (address >> 8);
-      if (!write_mode) written = ~gather(value, reads + MASK, 16, lane);
-      uint16_t *word = &ram->words[lane][address & 255];
-      *word = (*word & ~written) | (data & written);
+  }
+  if (any(writing)) {
+    gather(address, value, reads + WADDR, 8 + write_mode);
+    gather(data, value, reads + WDATA, 16);
+    gather(mask, value, reads + MASK, write_mode ? 0 : 16);
+    EACH(lane, LANES) {
+      uint32_t part = address[lane] >> 8;
+      uint32_t written = PART[write_mode] << part & ~mask[lane] & -lane_of(writing, lane);
+      uint16_t *word = &ram->words[address[lane] & 255][lane];
+      *word = (*word & ~written) | (data[lane] >> FIRST_PIN[write_mode] << part & written);
     }
   }
   return 1;
@@ -232,6 +249,7 @@ static int step_own_ram(Run *run, Mutant *mutant, int64_t node) {
   if (!*own) {
     if (!(*own = malloc(sizeof(Ram)))) return -1;
     **own = run->rams[node - request->start[RAM]];
+    run->work += COPY_WORK;
   }
   run->work += RAM_WORK * step_ram(run, *own, request->settings[node], reads);
   return 0;
@@ -389,7 +407,7 @@ int run_mutants(const Request *request) {
   EACH(i, block_count) status |= -!blocks[i];
   if (!status) {
     run.value[ONE] = fill(1);
-    EACH(i, rams) EACH(lane, LANES) memcpy(run.rams[i].words[lane], request->contents + 256 * i, 512);
+    EACH(i, 256 * rams) EACH(lane, LANES) run.rams[i / 256].words[i % 256][lane] = request->contents[i];
     EACH(i, alive) order[i] = i, mutants[i].rams = own_rams + i * rams;
     for (int64_t time = 0; time < STEPS * request->cycles && alive && !status; time++) {
       int64_t cycle = time / STEPS, step = time % STEPS, kept = 0;

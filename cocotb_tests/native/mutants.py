@@ -18,7 +18,7 @@ from .compiler import compiled
 # As in mutants.c.
 _LANES, _CHANGES = 256, 2
 # Each mutant may need its own copy of each RAM, at 128 kB.
-_RAMS_AT_A_TIME = 4096
+_RAMS_AT_A_TIME = 2048
 _MUTANTS_AT_A_TIME = 4096
 # Stimulus is drawn in blocks, so that a long run starts as a short one does.
 _BLOCK = 128

@@ -57,6 +57,9 @@ def golden_values(circuit: Circuit, logic: LutLogic, bench: Bench, hints: Hints)
         for ram, words in circuit.contents.items()
     }
     sums, as_table = dict(hints.sums), bool(hints.states)
+    # So are the flip-flops that have no hint, such as those that synthesis puts round a RAM.
+    nameless = [flop for flop in circuit.of_kind(Kind.FLOP) if flop not in sums]
+    joined |= {flop: nameless[0] for flop in nameless}
     while True:
         parts = _dependences(sums)
         state = _table_state(logic, sums, hints.states) if as_table else {}
@@ -70,8 +73,16 @@ def golden_values(circuit: Circuit, logic: LutLogic, bench: Bench, hints: Hints)
             return state.get(number) or logic.free(joined.get(number, number))
 
         values = evaluate(circuit, logic, source)
-        after = _next_values(circuit, logic, values, list(sums))
+        after = _next_values(circuit, logic, values, [*sums, *nameless])
         settled = not _split_rams(circuit, logic, values, leaders)
+        sets: dict[tuple[int, int], list[int]] = {}
+        for flop in nameless:
+            firsts_here = sets.setdefault((joined[flop], logic.pattern(after[flop])), [])
+            leader = next((n for n in firsts_here if logic.same(after[n], after[flop])), flop)
+            if leader == flop:
+                firsts_here.append(flop)
+            settled &= joined[flop] == leader
+            joined[flop] = leader
         if as_table:
             if not _is_a_state(logic, after, sums, hints.states):
                 as_table = settled = False

@@ -91,14 +91,15 @@ class LutLogic:
             total |= product
         return total
 
-    def _pattern(self, literal: int) -> int:
+    def pattern(self, literal: int) -> int:
+        """Its values on the random patterns, which literals that are the same must share."""
         return self._patterns[literal] if literal > 0 else self._patterns[-literal] ^ _ALL
 
     def same(self, one: int, other: int) -> bool:
         """Whether they are proved equal for all values of the free variables."""
         if one == other:
             return True
-        if self._pattern(one) != self._pattern(other):
+        if self.pattern(one) != self.pattern(other):
             return False
         if (one, other) not in self._answers:
             if len(self._encoded) > _MOST_VARIABLES:

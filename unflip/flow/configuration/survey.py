@@ -44,6 +44,7 @@ class Survey:
         assert implementation.routed is not None
         routed = self.routed = implementation.routed
         self.loaded = load(implementation.hardened, routed)
+        self._outputs = set(implementation.netlist.output_names)
         self.unread = [*implementation.unread, *self.loaded.unread]
         workspace.warn(*(f"not read back: {part}" for part in self.loaded.unread))
         for net, clock in routed.routing.clocks.items():
@@ -150,7 +151,9 @@ class Survey:
                 row = flip.change.setting.bit_length() - 1
                 wired = [slot for slot in range(4) if nodes[flip.node].reads[slot]]
                 entry = sum((row >> slot & 1) << place for place, slot in enumerate(wired))
-                listed.append((self.loaded.name(flip.node), entry))
+                name = self.loaded.name(flip.node)
+                # A pin file leaves the index off a port of one bit.
+                listed.append((f"{name}[0]" if f"{name}[0]" in self._outputs else name, entry))
         return [f"{name}@{entry}" for name, entry in sorted(listed)], harmless
 
     def _die(self) -> Die:

@@ -93,7 +93,7 @@ def replay(survey: Survey, bits: Sequence[int], workspace: Workspace) -> Replay:
     if mutant:
         finding = _finding(mutant, evidence)
     if isinstance(evidence, Witness):
-        workspace.write({paths[2]: _waveform(survey, mutant, evidence)})
+        workspace.write({paths[2]: waveform(survey, mutant, evidence)})
     return Replay(
         bits=[",".join(map(str, judgement.chip.place(bit))) for bit in bits],
         verdict=finding[0],
@@ -106,7 +106,7 @@ def replay(survey: Survey, bits: Sequence[int], workspace: Workspace) -> Replay:
     )
 
 
-def _waveform(survey: Survey, mutant: Mutant, witness: Witness) -> str:
+def waveform(survey: Survey, mutant: Mutant, witness: Witness) -> str:
     loaded = survey.loaded
     run = survey.judgement.simulator.replay(mutant, witness)
     columns = [("cycle", list(range(1, witness.cycle + 1))), ("undriven", run.undriven)]
