@@ -12,6 +12,7 @@ from unflip.flow.configuration.tables import waveform
 from unflip.flow.hardening.harden import harden_design
 from unflip.flow.implementation.implement import implement
 from unflip.flow.workspace import Workspace
+from unflip.rtl_gen.bitstream.configuration import flip_in_text
 
 from . import icestorm
 
@@ -26,15 +27,16 @@ def survey_of(design, **options):
         return Survey(implement(hardened, request.target, workspace), 0, workspace)
 
 
+def clocks_of(survey):
+    loaded, names = survey.loaded, survey.judgement.simulator.clocks
+    return [loaded.name(node) for name in names for node in loaded.bench.inputs[name]]
+
+
 class Hunt:
     def __init__(self, survey, cycles):
         self.survey, self.random = survey, Random(0)
         loaded = survey.loaded
-        self.clocks = [
-            loaded.name(node)
-            for name in survey.judgement.simulator.clocks
-            for node in loaded.bench.inputs[name]
-        ]
+        self.clocks = clocks_of(survey)
         self.votes = [[loaded.name(node) for node in own] for own in loaded.bench.outputs.values()]
         self.stimulus = [self._inputs(cycle) for cycle in range(cycles)]
         self.golden = list(self.chip(()).run(self.stimulus, self.clocks, ONES))
@@ -97,7 +99,9 @@ class Hunt:
         documented = [
             own
             for own in others
-            if all(chip.switch_of[bit] >= 0 or chip.tiles[chip.place(bit)[:2]] == 1 for bit in own[0])
+            if all(
+                chip.switch_of[bit] >= 0 or chip.tiles[chip.place(bit)[:2]] == 1 for bit in own[0]
+            )
         ]
         kinds["harmless", "pair", ""] = self._some(documented, 4 * each)
 
@@ -112,3 +116,30 @@ class Hunt:
                 if is_false:
                     false.append((verdict, effect, proof, [chip.place(bit) for bit in bits]))
         return tried, false
+
+
+def against_icebox(survey, bit, folder, libraries=()):
+    """Whether icebox_vlog's Verilog of the flipped bitstream does as the verdict says.
+
+    A harmful bit's witness must match it up to the failure, and there give a wrong output or an X.
+    A harmless bit must give the right outputs for 128 cycles of one run.
+    """
+    judgement = survey.judgement
+    mutant = (judgement.flips.touching[bit].change,)
+    evidence = judgement.evidence[mutant[0]]
+    is_harmful = isinstance(evidence, Witness)
+    run = waveform(survey, mutant, evidence if is_harmful else Witness(128, 0))
+    cycles = icestorm.read_waveform(run)
+    text = flip_in_text(survey.loaded.text, *judgement.chip.place(bit))
+    (folder / "flipped.asc").write_text(text)
+    (folder / "pins.pcf").write_text(survey.routed.pins)
+    files = str(folder / "flipped.asc"), str(folder / "pins.pcf")
+    inputs, outputs = [given for given, _, _ in cycles], list(cycles[0][1])
+    found = icestorm.run_icebox(*files, inputs, clocks_of(survey), outputs, folder, libraries)
+    expected = [{name: str(value) for name, value in own.items()} for _, own, _ in cycles]
+    if not is_harmful:
+        return found == expected
+    # The peer shows an undriven wire as X, which may come out sooner.
+    before = zip(found[:-1], expected, strict=False)
+    right = all(own[name] in (wanted[name], "x", "z") for own, wanted in before for name in outputs)
+    return len(found) == len(expected) and right and found != expected

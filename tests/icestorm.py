@@ -187,7 +187,9 @@ class Chip:
                 if reads:
                     result = _GATES[kind](reads, rest, fixed)
                 else:
-                    result = held[wire] if kind == "flop" else given[rest[0]] if rest else fixed[kind]
+                    result = (
+                        held[wire] if kind == "flop" else given[rest[0]] if rest else fixed[kind]
+                    )
                 values[wire] = result
                 return result
 

@@ -1,7 +1,11 @@
 /* Runs of a bitstream's circuit beside many mutants of it, until each gives a wrong output.
  *
- * The circuit is data, so this file is compiled only once. Each mutant keeps only the flip-flops and
- * RAMs in which it differs, and works out only the nodes that read a difference.
+ * The circuit is data, so this file is compiled only once. There are two ways to run it:
+ *
+ * - `run_mutants` gives each mutant all lanes. It keeps only the flip-flops and RAMs in which it
+ *   differs, and works out only the nodes that read a difference. That suits a rare or masked fault.
+ * - `run_side_by_side` gives each mutant one lane, and works out every node. That suits a fault that
+ *   shows in most runs, but first spoils much of the design.
  *
  * Logic has no delay. A cycle has four steps: the inputs change; the clocks fall; the outputs are
  * compared; the clocks rise. A flip-flop acts on whatever its clock pin does, and its new value
@@ -222,8 +226,8 @@ static int update_taps(Run *run, const Change *changes) {
   return moved;
 }
 
-static V wrong_outputs(const Run *run) {
-  const Request *request = run->request;
+/* `good` and `value` have what each output node should read, and what it does. */
+static V wrong_outputs(const Request *request, const V *good, const V *value) {
   V failed = fill(0);
   EACH(vote, request->vote_count) {
     const int32_t *first = request->votes + request->vote_first[vote];
@@ -231,9 +235,7 @@ static V wrong_outputs(const Run *run) {
     V more_than[most + 1];
     EACH(n, most + 1) more_than[n] = fill(0);
     EACH(copy, copies) {
-      int64_t at = request->read_first[first[copy]];
-      /* An output node's own place in `good` has what it should read. */
-      V wrong = run->value[request->reads[at]] ^ run->good[first[copy]];
+      V wrong = value[first[copy]] ^ good[first[copy]];
       for (int64_t n = most; n > 0; n--) more_than[n] |= more_than[n - 1] & wrong;
       more_than[0] |= wrong;
     }
@@ -300,6 +302,7 @@ static int step_mutant(Run *run, Mutant *mutant, const Change *changes, int comp
     } else if (node < start[BLOCK]) {
       status |= step_own_ram(run, mutant, node);
     } else {
+      set(run, node, run->value[request->reads[request->read_first[node]]]);
       reached_output = 1;
     }
   }
@@ -309,11 +312,11 @@ static int step_mutant(Run *run, Mutant *mutant, const Change *changes, int comp
     else
       mutant->taps[k].value = run->value[run->nodes + k];
   }
-  *failed = compare && reached_output ? wrong_outputs(run) : fill(0);
+  *failed = compare && reached_output ? wrong_outputs(request, run->good, run->value) : fill(0);
   if (compare && trace) {
     for (int64_t node = start[OUTPUT]; node < run->nodes; node++) {
       *trace++ = run->good[node];
-      *trace++ = run->value[request->reads[request->read_first[node]]];
+      *trace++ = run->value[node];
     }
   }
 
@@ -334,7 +337,7 @@ static int step_mutant(Run *run, Mutant *mutant, const Change *changes, int comp
   return status;
 }
 
-static void step_good(Run *run, int64_t cycle, int step) {
+static void apply_inputs(Run *run, int64_t cycle, int step) {
   const Request *request = run->request;
   const int32_t *start = request->start;
   int64_t width = 1 + start[BOX_OUTPUT] - start[INPUT];
@@ -347,6 +350,13 @@ static void step_good(Run *run, int64_t cycle, int step) {
       level = step == INPUTS_CHANGE && cycle ? now[1 + i - width] : fill(0);
     value[start[INPUT] + i] = level;
   }
+}
+
+static void step_good(Run *run, int64_t cycle, int step) {
+  const Request *request = run->request;
+  const int32_t *start = request->start;
+  V *value = run->value;
+  apply_inputs(run, cycle, step);
   for (int64_t node = start[BOX_OUTPUT]; node < run->nodes; node++) {
     const int32_t *reads = request->reads + request->read_first[node];
     int setting = request->settings[node];
@@ -375,6 +385,16 @@ static void release(Mutant *mutant, int64_t rams) {
   EACH(i, rams) free(mutant->rams[i]), mutant->rams[i] = 0;
   free(mutant->flops);
   mutant->flops = 0;
+}
+
+static void power_up(Run *run) {
+  const Request *request = run->request;
+  int64_t rams = request->start[BLOCK] - request->start[RAM];
+  memset(run->value, 0, run->nodes * sizeof(V));
+  memset(run->rams, 0, rams * sizeof(Ram));
+  EACH(i, 256 * rams) EACH(lane, LANES) run->rams[i / 256].words[i % 256][lane] = request->contents[i];
+  run->value[ONE] = fill(1);
+  run->first_step = 1;
 }
 
 /* The circuit must have no BLOCK. Returns -1 for no memory. */
@@ -406,8 +426,7 @@ int run_mutants(const Request *request) {
   int64_t block_count = sizeof blocks / sizeof *blocks, status = 0;
   EACH(i, block_count) status |= -!blocks[i];
   if (!status) {
-    run.value[ONE] = fill(1);
-    EACH(i, 256 * rams) EACH(lane, LANES) run.rams[i / 256].words[i % 256][lane] = request->contents[i];
+    power_up(&run);
     EACH(i, alive) order[i] = i, mutants[i].rams = own_rams + i * rams;
     for (int64_t time = 0; time < STEPS * request->cycles && alive && !status; time++) {
       int64_t cycle = time / STEPS, step = time % STEPS, kept = 0;
@@ -419,6 +438,8 @@ int run_mutants(const Request *request) {
         Mutant *mutant = mutants + number;
         V failed;
         status |= step_mutant(&run, mutant, request->changes + CHANGES * number, step == COMPARE, &failed, trace);
+        /* A replay is of one lane, which may not be the first to fail. */
+        if (trace) failed = fill(0);
         if (any(failed)) {
           int64_t lane = 0;
           while (!lane_of(failed, lane)) lane++;
@@ -432,6 +453,161 @@ int run_mutants(const Request *request) {
       run.first_step = 0;
     }
     EACH(i, request->mutants) release(mutants + i, rams);
+  }
+  EACH(i, block_count) free(blocks[i]);
+  return status;
+}
+
+/* One victim of the change in one lane. A node's are a list, whose last has a `next` of 0. */
+typedef struct { const Change *change; int32_t pin, lane, next; } Patch;
+
+typedef struct {
+  Patch *patches;
+  int32_t *first;            /* each node's list */
+  int32_t scratch[RAM_PINS]; /* the places after the nodes in `value`, for a patched node's pins */
+} Patches;
+
+static inline V only(int64_t lane) {
+  V mask = fill(0);
+  mask[lane / 64] = 1ull << lane % 64;
+  return mask;
+}
+
+/* Where in `value` a node's pins are, with each lane's change made. */
+static const int32_t *pins_of(Run *run, const Patches *all, int64_t node) {
+  const int32_t *reads = run->request->reads + run->request->read_first[node];
+  if (!all->first[node]) return reads;
+  V *value = run->value, *pins = value + run->nodes;
+  EACH(i, run->request->read_first[node + 1] - run->request->read_first[node]) pins[i] = value[reads[i]];
+  for (const Patch *own = all->patches + all->first[node]; own->change; own = all->patches + own->next) {
+    if (own->change->how == SETTING) continue;
+    V tap = value[own->change->sources[0]];
+    if (own->change->how == FIGHT) tap = choose(tap ^ value[own->change->sources[1]], tap, value[UNDRIVEN]);
+    pins[own->pin] = choose(only(own->lane), pins[own->pin], tap);
+  }
+  return all->scratch;
+}
+
+#define EACH_SETTING(own, node)                                                                      \
+  for (const Patch *own = all->patches + all->first[node]; own->change; own = all->patches + own->next) \
+    if (own->change->how == SETTING)
+
+static void settle_lanes(Run *run, const Patches *all) {
+  const Request *request = run->request;
+  for (int64_t node = request->start[LUT]; node < request->start[FLOP]; node++) {
+    const int32_t *pins = pins_of(run, all, node);
+    int table = request->settings[node];
+    V result = lut(table, run->value, pins);
+    EACH_SETTING(own, node)
+      result = choose(only(own->lane), result, lut(table ^ own->change->setting, run->value, pins));
+    run->value[node] = result;
+  }
+}
+
+/* Clocks the flip-flops and RAMs. Returns whether any may have changed. */
+static int clock_lanes(Run *run, const Patches *all) {
+  const Request *request = run->request;
+  const int32_t *start = request->start;
+  V moved = fill(0);
+  for (int64_t node = start[FLOP]; node < start[RAM]; node++) {
+    const int32_t *pins = pins_of(run, all, node);
+    Flop now = {run->value[node], run->clock[node]};
+    Flop next = flop(run, now, request->settings[node], pins);
+    EACH_SETTING(own, node) {
+      Flop other = flop(run, now, request->settings[node] ^ own->change->setting, pins);
+      next.value = choose(only(own->lane), next.value, other.value);
+      next.clock = choose(only(own->lane), next.clock, other.clock);
+    }
+    run->next[node] = next;
+    moved |= next.value ^ now.value;
+  }
+  for (int64_t node = start[RAM]; node < start[BLOCK]; node++)
+    moved |= fill(step_ram(run, run->rams + node - start[RAM], request->settings[node], pins_of(run, all, node)));
+  for (int64_t node = start[BOX_OUTPUT]; node < start[LUT]; node++)
+    run->value[node] = run->rams[request->reads[request->read_first[node]] - start[RAM]].data[request->settings[node]];
+  for (int64_t node = start[FLOP]; node < start[RAM]; node++)
+    run->value[node] = run->next[node].value, run->clock[node] = run->next[node].clock;
+  return any(moved);
+}
+
+/* One mutant in each lane, or none at all if `changes` is null: that fills `expected`. */
+static void run_lanes(Run *run, Patches *all, const Change *changes, V *expected, int32_t *failures) {
+  const Request *request = run->request;
+  const int32_t *start = request->start;
+  int64_t count = 1, passes = 1, outputs = run->nodes - start[OUTPUT], clocks_are_data = 0;
+  V running = fill(!changes);
+  memset(all->first, 0, run->nodes * sizeof *all->first);
+  EACH(lane, changes ? LANES : 0) {
+    const Change *change = changes + CHANGES * lane;
+    if (change->how == NONE) continue;
+    running |= only(lane);
+    EACH_VICTIM(change, pin) {
+      all->patches[count] = (Patch){change, pin[1], lane, all->first[pin[0]]};
+      all->first[pin[0]] = count++;
+      EACH(i, 2) {
+        int64_t source = change->sources[i];
+        /* A source that comes after its victim is right in the second pass. */
+        if (source >= pin[0] && source < start[FLOP]) passes = 2;
+        if (source >= start[INPUT] && source < start[BOX_OUTPUT]) clocks_are_data |= request->is_clock[source - start[INPUT]];
+      }
+    }
+  }
+  for (int64_t node = start[INPUT]; node < start[BOX_OUTPUT]; node++) {
+    int64_t first = request->reader_first[node];
+    int has_lut = first < request->reader_first[node + 1] && request->readers[first] < start[FLOP];
+    clocks_are_data |= has_lut && request->is_clock[node - start[INPUT]];
+  }
+
+  power_up(run);
+  int moved = 1;
+  for (int64_t time = 0; time < STEPS * request->cycles && any(running); time++) {
+    int64_t cycle = time / STEPS, step = time % STEPS;
+    apply_inputs(run, cycle, step);
+    if (moved || clocks_are_data || step == INPUTS_CHANGE) EACH(pass, passes) settle_lanes(run, all);
+    if (step == COMPARE) {
+      for (int64_t node = start[OUTPUT]; node < run->nodes; node++)
+        run->value[node] = run->value[*pins_of(run, all, node)];
+      if (!changes) memcpy(expected + cycle * outputs, run->value + start[OUTPUT], outputs * sizeof(V));
+      memcpy(run->good + start[OUTPUT], expected + cycle * outputs, outputs * sizeof(V));
+      V failed = running & wrong_outputs(request, run->good, run->value);
+      if (any(failed)) EACH(lane, LANES) if (lane_of(failed, lane)) failures[2 * lane] = cycle + 1, failures[2 * lane + 1] = lane;
+      running &= ~failed;
+    }
+    moved = clock_lanes(run, all);
+    run->first_step = 0;
+  }
+}
+
+/* There must be a multiple of LANES mutants. Each is one change that closes no loop and is no
+ * REGISTER, or none. Returns -1 for no memory. */
+int run_side_by_side(const Request *request) {
+  const int32_t *start = request->start;
+  int64_t nodes = start[OUTPUT + 1], most = 0, total = 0;
+  EACH(i, request->mutants) {
+    const int32_t *first = request->victim_first + request->changes[CHANGES * i].victims;
+    total = (i % LANES ? total : 0) + first[1] - first[0];
+    if (total > most) most = total;
+  }
+  Run run = {request, nodes};
+  Patches all;
+  V *expected;
+  void *blocks[] = {
+      run.good = calloc(nodes, sizeof(V)),
+      run.value = calloc(nodes + RAM_PINS, sizeof(V)),
+      run.clock = calloc(nodes, sizeof(V)),
+      run.next = calloc(nodes, sizeof(Flop)),
+      run.rams = calloc(start[BLOCK] - start[RAM] + 1, sizeof(Ram)),
+      all.patches = calloc(most + 1, sizeof(Patch)),
+      all.first = calloc(nodes, sizeof(int32_t)),
+      expected = calloc(request->cycles * (nodes - start[OUTPUT]) + 1, sizeof(V)),
+  };
+  int64_t block_count = sizeof blocks / sizeof *blocks, status = 0;
+  EACH(i, block_count) status |= -!blocks[i];
+  if (!status) {
+    EACH(i, RAM_PINS) all.scratch[i] = nodes + i;
+    run_lanes(&run, &all, 0, expected, 0);
+    for (int64_t i = 0; i < request->mutants; i += LANES)
+      run_lanes(&run, &all, request->changes + CHANGES * i, expected, request->failures + 2 * i);
   }
   EACH(i, block_count) free(blocks[i]);
   return status;

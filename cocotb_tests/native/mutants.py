@@ -2,6 +2,7 @@
 
 import ctypes
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 from itertools import accumulate
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -16,7 +17,9 @@ from ...rtl_gen.bitstream.invariant import Bench
 from .compiler import compiled
 
 # As in mutants.c.
-_LANES, _CHANGES = 256, 2
+_LANES, _CHANGES, _RAM_WORK = 256, 2, 300
+# Each sweep moves the mutants on by so many lanes, and so to another model.
+_TURN = 85
 # Each mutant may need its own copy of each RAM, at 128 kB.
 _RAMS_AT_A_TIME = 2048
 _MUTANTS_AT_A_TIME = 4096
@@ -150,14 +153,51 @@ class Simulator:
         found: list[Witness | None] = []
         for start in range(0, len(mutants), batch):
             own = mutants[start : start + batch]
-            failures = self._run(own, cycles, int(nodes * len(own) / len(mutants)))
+            failures = self._run("run_mutants", own, cycles, int(nodes * len(own) / len(mutants)))
             found += [Witness(cycle, run) if cycle else None for cycle, run in failures.tolist()]
         return found
+
+    def can_sweep(self, mutant: Sequence[Change]) -> bool:
+        """Whether it is one change with no state of its own, as a loop or a flip-flop has."""
+        if len(mutant) > 1 or mutant[0].how == How.REGISTER or not self.can_run(mutant):
+            return False
+        upstream = 0
+        for source in mutant[0].sources:
+            upstream |= self._upstream[source]
+        return not upstream or not any(
+            upstream >> n & 1 for n, _ in self._victims[mutant[0].victims]
+        )
+
+    @cached_property
+    def _upstream(self) -> list[int]:
+        """For each LUT, a bit for itself and for each LUT that it reads through others."""
+        masks = [0] * len(self._circuit.nodes)
+        for number in self._circuit.of_kind(Kind.LUT):
+            masks[number] = 1 << number
+            for read in self._circuit.nodes[number].reads:
+                masks[number] |= masks[read]
+        return masks
+
+    def sweep_work(self, mutants: int, cycles: int) -> int:
+        """The nodes that a sweep works out, counting one for all the steps of a cycle."""
+        size = len(self._circuit.nodes) + _RAM_WORK * len(self._circuit.contents)
+        return (mutants // _LANES + 2) * cycles * size
+
+    def sweep(
+        self, mutants: Sequence[Sequence[Change]], cycles: int, turn: int
+    ) -> list[Witness | None]:
+        """One run for each mutant, which is another at each `turn`."""
+        if not mutants:
+            return []
+        skipped = turn * _TURN % _LANES
+        padded = [*[()] * skipped, *mutants, *[()] * (-(skipped + len(mutants)) % _LANES)]
+        failures = self._run("run_side_by_side", padded, cycles)[skipped:][: len(mutants)]
+        return [Witness(cycle, run) if cycle else None for cycle, run in failures.tolist()]
 
     def replay(self, mutant: Sequence[Change], witness: Witness) -> Waveform:
         outputs = self._circuit.of_kind(Kind.OUTPUT)
         trace = np.zeros((witness.cycle, len(outputs), 2, _LANES // 8), np.uint8)
-        self._run([mutant], witness.cycle, 2**62, trace)
+        self._run("run_mutants", [mutant], witness.cycle, 2**62, trace)
 
         def of_run(lanes: NDArray[np.uint8]) -> list[int]:
             values = lanes[: witness.cycle, witness.run // 8] >> witness.run % 8 & 1
@@ -175,9 +215,10 @@ class Simulator:
 
     def _run(
         self,
+        entry: str,
         mutants: Sequence[Sequence[Change]],
         cycles: int,
-        most_work: int,
+        most_work: int = 0,
         trace: NDArray[np.uint8] | None = None,
     ) -> NDArray[np.int32]:
         self._draw(cycles)
@@ -194,7 +235,7 @@ class Simulator:
         request = _Request(len(self._bench.outputs), len(mutants), cycles, most_work)
         for name, array in arrays.items():
             setattr(request, name, array.ctypes.data)
-        run = compiled(Path(__file__).with_name("mutants.c")).run_mutants
+        run = getattr(compiled(Path(__file__).with_name("mutants.c")), entry)
         if run(ctypes.byref(request)):
             raise TooLarge("there is not enough memory to simulate the bitstream")
         return failures

@@ -17,7 +17,7 @@ from .verdicts import Effort, Evidence, Judgement, Mutant, verdict_of
 
 BIT_NEIGHBOURS, FLOP_NEIGHBOURS = 8, 2
 
-_FOR_PAIRS = Effort((128, 0), 2e8, 1e6)
+_FOR_PAIRS = Effort((128, 0), 1e8, 0, 3e5)
 
 
 class Pair(NamedTuple):

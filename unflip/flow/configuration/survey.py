@@ -43,8 +43,8 @@ class Survey:
     def __init__(self, implementation: Implementation, seed: int, workspace: Workspace) -> None:
         assert implementation.routed is not None
         routed = self.routed = implementation.routed
-        self.loaded = load(implementation.hardened, routed)
-        self._outputs = set(implementation.netlist.output_names)
+        self.hardened = implementation.hardened
+        self.loaded = load(self.hardened, routed)
         self.unread = [*implementation.unread, *self.loaded.unread]
         workspace.warn(*(f"not read back: {part}" for part in self.loaded.unread))
         for net, clock in routed.routing.clocks.items():
@@ -143,6 +143,7 @@ class Survey:
 
         An entry is numbered by the inputs that are wired.
         """
+        outputs = set(self.hardened.netlist.output_names)
         nodes, listed, harmless = self.loaded.circuit.nodes, [], 0
         for _, flip, verdict in self.bits:
             if flip.effect == LUT_EFFECT and verdict == "harmless":
@@ -153,7 +154,7 @@ class Survey:
                 entry = sum((row >> slot & 1) << place for place, slot in enumerate(wired))
                 name = self.loaded.name(flip.node)
                 # A pin file leaves the index off a port of one bit.
-                listed.append((f"{name}[0]" if f"{name}[0]" in self._outputs else name, entry))
+                listed.append((f"{name}[0]" if f"{name}[0]" in outputs else name, entry))
         return [f"{name}@{entry}" for name, entry in sorted(listed)], harmless
 
     def _die(self) -> Die:

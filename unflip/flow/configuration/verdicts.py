@@ -25,18 +25,24 @@ class Effort(NamedTuple):
     Attributes:
         cycles: The length of the runs before induction is tried, and of those after it.
         nodes: How many nodes all mutants together may work out, in either.
+        sweeps: The same for the runs of one lane each that come first.
         induction: The logic's work for all proofs together.
     """
 
     cycles: tuple[int, int]
     nodes: float
+    sweeps: float
     induction: float
 
 
-FOR_BITS = Effort((128, 4096), 6e8, 2e6)
+FOR_BITS = Effort((128, 4096), 1e8, 3e9, 3e6)
+# The lengths of those runs, before induction and after it.
+_SWEEPS = (64, 256), (512, 512, 1024, 1024, 4096)
+# Induction seldom clears more pins than this if they may do anything, and is slow to give up.
+_MOST_BLIND_VICTIMS = 32
 # So many changes that are proved harmless are simulated too, as a check on both.
 _CHECKED = 1000
-_CHECK_NODES = 5e7
+_CHECK_NODES = 3e7
 
 
 def verdict_of(evidence: Evidence) -> Verdict:
@@ -85,14 +91,32 @@ class Judgement:
         def victims(mutant: Mutant) -> int:
             return sum(len(self.flips.victims[change.victims]) for change in mutant)
 
+        evidence |= self._sweep(left(), _SWEEPS[0], effort.sweeps, 0)
         evidence |= self._search(left(), effort.cycles[0], effort.nodes)
         logic = self.containment.logic
         limit = logic.work + effort.induction
         for mutant in sorted(left(), key=victims):
             if logic.work > limit:
                 break
-            evidence[mutant] = prove_harmless(self.containment, self.flips, mutant)
+            is_modelled = all(change.how < How.UNMODELLED for change in mutant)
+            if is_modelled or (len(mutant) == 1 and victims(mutant) <= _MOST_BLIND_VICTIMS):
+                evidence[mutant] = prove_harmless(self.containment, self.flips, mutant)
+        evidence |= self._sweep(left(), _SWEEPS[1], effort.sweeps, len(_SWEEPS[0]))
         return evidence | self._search(left(), effort.cycles[1], effort.nodes)
+
+    def _sweep(
+        self, mutants: Sequence[Mutant], lengths: Sequence[int], nodes: float, first: int
+    ) -> dict[Mutant, Witness]:
+        simulator, found = self.simulator, dict[Mutant, Witness]()
+        left = list(filter(simulator.can_sweep, mutants))
+        for turn, cycles in enumerate(lengths, first):
+            nodes -= simulator.sweep_work(len(left), cycles)
+            if nodes < 0:
+                break
+            witnesses = zip(left, simulator.sweep(left, cycles, turn), strict=True)
+            found |= {mutant: witness for mutant, witness in witnesses if witness}
+            left = [mutant for mutant in left if mutant not in found]
+        return found
 
     def _search(
         self, mutants: Sequence[Mutant], cycles: int, nodes: float
