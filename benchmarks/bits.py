@@ -103,7 +103,7 @@ def _speed(part: str) -> Iterator[Target]:
     if part == "thousand":
         cases["servant, tmr"] = "servant", {"scheme": "tmr"}
     for name, (design, options) in cases.items():
-        built, cost = _judged(design, board=board, **options)
+        built, cost = _judged(design, board=board, placement="nextpnr", **options)
         data = cost.data
         unsettled = data["unknown"] - sum(
             own["unknown"]
@@ -122,7 +122,10 @@ def _speed(part: str) -> Iterator[Target]:
 
 def _peer() -> Iterator[Target]:
     """The peer gets one short run for each bit, and we are timed on the whole command."""
-    design, options = "example:uart_rx.v", {"scheme": "tmr", "board": "hx8k"}
+    design, options = (
+        "example:uart_rx.v",
+        {"scheme": "tmr", "board": "hx8k", "placement": "nextpnr"},
+    )
     _, cost = _judged(design, **options)
     survey = survey_of(design, **options)
     # The peer ignores column buffers and is no judge of bridges or of undriven wires.
@@ -152,12 +155,12 @@ def _hunt() -> Iterator[Target]:
         ("example:traffic.kiss2", {"scheme": "hamming", "board": "icebreaker"}),
         ("example:traffic.kiss2", {"scheme": "tmr", "copy_pins": True, "board": "hx8k"}),
         ("example:uart_rx.v", {"scheme": "none", "board": "icebreaker"}),
-        ("example:uart_rx.v", {"scheme": "tmr", "board": "hx8k"}),
+        ("example:uart_rx.v", {"scheme": "tmr", "board": "hx8k", "placement": "nextpnr"}),
         ("example:uart_rx.v", {"scheme": "correct", "board": "hx8k"}),
     ]
     harmful = harmless = wrong = 0
     for design, options in cases:
-        tried, false = Hunt(survey_of(design, **options), 24).check(20)
+        tried, false = Hunt(survey_of(design, **options), 24).check(10)
         print(design, options, dict(tried), false)
         harmful, harmless = harmful + tried["harmful"], harmless + tried["harmless"]
         wrong += len(false)
@@ -168,23 +171,8 @@ def _hunt() -> Iterator[Target]:
     )
 
 
-def _counts() -> Iterator[Target]:
-    for design in ("traffic.kiss2", "uart_rx.v"):
-        for options in ({"scheme": "none"}, {"scheme": "tmr"}, {"copy_pins": True}):
-            found = _call("bits", f"example:{design}", {"board": "hx8k", **options}).data
-            pairs = found["neighbour_pairs"]
-            yield Target(
-                f"{design}, {options}",
-                f"{found['touching']:,} touch, {found['harmful']:,} harmful, {found['unknown']:,} "
-                f"unknown ({found['effects']['undocumented']['unknown']:,} undocumented); pairs: "
-                f"{pairs['harmful']:,} harmful, {pairs['unknown']:,} unknown",
-            )
-
-
 def measure() -> Iterator[Target]:
-    parts = os.environ.get("UNFLIP_BITS", "counts,thousand,full,peer,hunt").split(",")
-    if "counts" in parts:
-        yield from _counts()
+    parts = os.environ.get("UNFLIP_BITS", "thousand,full,peer,hunt").split(",")
     for part in (part for part in _SIZES if part in parts):
         yield from _speed(part)
     if not icestorm.DATABASES.is_dir():

@@ -253,11 +253,11 @@ def test_every_port_with_no_pin_is_named(board):
 
 def test_pin_files_are_read_with_their_options_comments_and_units():
     pcf = "set_io -nowarn -pullup yes a 1\n# set_io b 2\nset_io c\nset_frequency clk 12.5 # MHz\n"
-    assert read_pcf(pcf) == ({"a"}, [("clk", 12.5)])
+    assert read_pcf(pcf) == ({"a"}, [("clk", 12.5)], {"a": "1"})
     lpf = """LOCATE COMP "a[0]"\n SITE "A1"; # LOCATE COMP "b" SITE "A2";
       IOBUF PORT "c" IO_TYPE=LVCMOS33; FREQUENCY NET "clk" 500 KHZ;
       FREQUENCY 25 MHz; PERIOD PORT "clk" 8 NS;"""
-    assert read_lpf(lpf) == ({"a[0]"}, [("clk", 0.5), (None, 25), ("clk", approx(125))])
+    assert read_lpf(lpf)[:2] == ({"a[0]"}, [("clk", 0.5), (None, 25), ("clk", approx(125))])
 
 
 def test_no_damaged_netlist_is_falsely_proved():

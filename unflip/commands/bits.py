@@ -12,7 +12,7 @@ from ..flow.hardening.harden import harden_design
 from ..flow.implementation.implement import implement
 from ..flow.implementation.routing import board_of
 from ..hdl.host.errors import BadInput
-from ..report.bits import write_bits_report
+from ..report import write_bits_report
 from ..results.bits import Bits
 from ..results.design import DesignArgument
 from ..rtl_gen.bitstream.chipdb import load_chip
@@ -67,5 +67,5 @@ def bits(design: DesignArgument, **options: Unpack[BitsOptions]) -> Bits:
             pairs=pairs,
             report=folder / "bits.html",
         )
-        workspace.write(write_bits_report(result.to_json(), result._die, result.report))
+        workspace.write(write_bits_report(result.to_json() | result.picture, result.report))
         return result

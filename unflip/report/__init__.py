@@ -88,6 +88,13 @@ def write_upsets_report(upsets: Data, path: Path) -> Files:
     }
 
 
+def write_bits_report(bits: Data, path: Path) -> Files:
+    """The same for the verdicts on a bitstream."""
+    figures = plots.draw_bits(bits)
+    page = _environment(None).get_template("bits.html").render(bits=bits, plots=_inline(figures))
+    return _files(path, page, bits, figures)
+
+
 def _tree_maps(upsets: Data, environment: Environment) -> dict[str, str]:
     sizes: dict[str, Callable[[tree_map.Part], float]] = {
         "failures": lambda part: part["share_of_upsets"] * part["failed"]["share"],

@@ -79,6 +79,11 @@ class Verdicts:
     join two copies, and `neighbour_pairs` all other pairs in the same tiles."""
     _die: Die | None = field(default=None, repr=False)
 
+    @property
+    def picture(self) -> dict[str, Die]:
+        """What a report has beside the JSON, since it is too long to print."""
+        return {"die": self._die} if self._die else {}
+
     def verdict_rows(self) -> list[Row]:
         pairs, flops = self.neighbour_pairs, len(self.neighbour_flip_flops)
         if self.upper_bound:

@@ -121,8 +121,7 @@ class Run(DesignResult):
     @property
     def picture(self) -> dict[str, Die]:
         """What the report has beside the JSON, since it is too long to print."""
-        die = self.prediction.device and self.prediction.device.bits._die
-        return {"die": die} if die else {}
+        return self.prediction.device.bits.picture if self.prediction.device else {}
 
     def checks(self) -> list[Check]:
         campaigns = (self.injection, self.episode_check, self.memory_check, self.latency)
