@@ -9,20 +9,25 @@ from ..config import settings
 from ..config.options import ExploreOptions
 from ..flow.comparison.candidates import Recipe, evaluate
 from ..flow.comparison.memory_choices import MemoryChoices
+from ..flow.comparison.ranking import ranked_registers, ranked_variants
 from ..flow.configuration.device import is_on_device, scrubbed_of, without_configuration
-from ..flow.estimation.estimate import estimate_lifetime, weakest_sites
+from ..flow.estimation.estimate import OWN_SEEDS, estimate_lifetime, weakest_sites
 from ..flow.estimation.goals import Goals
 from ..flow.estimation.scenario import Scenario
+from ..flow.estimation.under_workload import checked_workload, site_rates
 from ..flow.hardening.harden import harden_design, unprotected
 from ..flow.implementation.implement import Implementation
 from ..flow.implementation.routing import board_of
 from ..flow.reading.design import LoadedDesign
+from ..flow.workloads.all_upsets import classify_upsets, exhaustive_if_quick
+from ..flow.workloads.sites import places_of
 from ..hdl.host.errors import BadInput, TooLarge
 from ..hdl.host.progress import task
 from ..hdl.table import FlowTable
 from ..report import write_report
 from ..results.design import DesignArgument
 from ..results.exploration import Candidate, Exploration, exploration_verdict
+from ..results.upsets import Upsets
 from ..rtl_gen.options import Hardening
 from ..rtl_gen.schemes import PLAIN, SCHEMES, ExploreContext
 from .run import run_flow
@@ -36,6 +41,8 @@ _MAX_TABLE_FLOPS = 16
 _MAX_TABLE_ROWS = 3000
 # Above this size, t = 2 is tried only if it is asked for.
 _MAX_GATES_AT_T2 = 1000
+# The schemes that mask upsets in just those registers that they are given.
+_FOR_CHOSEN_REGISTERS = ("local", "tmr", "correct")
 
 
 @documented
@@ -43,19 +50,23 @@ def explore(design: DesignArgument, **options: Unpack[ExploreOptions]) -> Explor
     """Compare the schemes, and recommend the smallest design that meets the requirement.
 
     `scheme`, `t` and the memories' options narrow the candidates; the plain design is always among
-    them.
+    them. Under a workload, so are designs that protect only the registers that matter most.
     """
     with open_request("explore", design, options, hardens="always", subfolder="explore") as request:
         goals = Goals.of(request.requirements, request.environment.hertz)
         board_of(request.target)
         if is_on_device(request.environment, request.target):
             scrubbed_of(request.environment, request.target)
-        candidates, skipped = _build_candidates(request, goals)
+        plain_upsets = _plain_upsets(request)
+        candidates, skipped = _build_candidates(request, goals, plain_upsets)
         best, rule = _recommend(candidates, bool(goals))
         shown = best or max(candidates, key=lambda each: (each.proved, each.least_mttf))
         run = run_flow(replace(request, hardening=_hardening_with(request, shown.options)))
         limit = None if best else shown.limit(run)
         plain = next(candidate for candidate in candidates if candidate.name == PLAIN)
+        ranking = None
+        if plain_upsets:
+            ranking = [part["register"] for part in ranked_registers(plain_upsets)]
         result = Exploration(
             warnings=run.warnings,
             design=request.design.name,
@@ -64,6 +75,7 @@ def explore(design: DesignArgument, **options: Unpack[ExploreOptions]) -> Explor
             rule=rule,
             verdict=exploration_verdict(candidates, plain, shown, run, limit),
             limit=limit,
+            ranking=ranking,
             skipped=skipped,
             board=str(request.target.board),
             report=run.report,
@@ -73,11 +85,38 @@ def explore(design: DesignArgument, **options: Unpack[ExploreOptions]) -> Explor
         return result
 
 
-def _build_candidates(request: Request, goals: Goals) -> tuple[list[Candidate], dict[str, str]]:
+def _plain_scenario(request: Request) -> Scenario:
+    plain = harden_design(request.design, unprotected(request.hardening))
+    return Scenario.of(Implementation.as_emitted(plain), without_configuration(request.environment))
+
+
+def _plain_upsets(request: Request) -> Upsets | None:
+    """Under a workload, what single upsets do in the plain design, by which it is ranked."""
+    if not request.environment.workload.given:
+        return None
+    scenario = _plain_scenario(request)
+    workload = checked_workload(scenario)
+    if not places_of(workload):
+        return None
+    # Registers that are left bare because one sample showed no failure must be judged by another.
+    sampling = replace(request.sampling, seed=request.sampling.seed + OWN_SEEDS)
+    workspace = request.workspace
+    upsets = classify_upsets(
+        workload, exhaustive_if_quick(workload, sampling), workspace, workspace.folder / "chunks"
+    )
+    return replace(upsets, _rates=site_rates(scenario, workload))
+
+
+def _build_candidates(
+    request: Request, goals: Goals, plain_upsets: Upsets | None
+) -> tuple[list[Candidate], dict[str, str]]:
     """The candidates, smallest first, and why any others could not be built."""
     built, skipped = _build(request, goals, _candidate_options(request))
     if PLAIN in skipped:
         raise BadInput(skipped[PLAIN])
+    if plain_upsets:
+        more, failed = _build(request, goals, _ranked_options(request, plain_upsets, built))
+        built, skipped = built + more, skipped | failed
     for base in _bases_for_memories(request, built, goals):
         hardening = _hardening_with(request, base.options)
         environment = without_configuration(request.environment)
@@ -150,10 +189,8 @@ def _hardening_with(request: Request, options: Mapping[str, Any]) -> Hardening:
 
 def _candidate_options(request: Request) -> dict[str, dict[str, Any]]:
     """Each scheme's own variants, narrowed by the user's choices, and then the plain design."""
-    plain = harden_design(request.design, unprotected(request.hardening))
-    scenario = Scenario.of(
-        Implementation.as_emitted(plain), without_configuration(request.environment)
-    )
+    scenario = _plain_scenario(request)
+    plain = scenario.implementation.hardened
     depths = [request.hardening.t]
     if "t" not in request.options and plain.netlist.gate_count <= _MAX_GATES_AT_T2:
         depths.append(2)
@@ -176,19 +213,44 @@ def _candidate_options(request: Request) -> dict[str, dict[str, Any]]:
     if only is not None and not variants:
         variants[only] = {"scheme": only, "t": depths[0]}
 
-    # The user's other hardening options go into every candidate but the plain one.
+    fixed = _fixed_options(request)
+    return {name: own | fixed for name, own in variants.items()} | {PLAIN: {"scheme": PLAIN}}
+
+
+def _ranked_options(
+    request: Request, plain: Upsets, built: list[Candidate]
+) -> dict[str, dict[str, Any]]:
+    """The cheapest scheme that masked upsets in all registers, on only the worst of them."""
+    fixed, t = _fixed_options(request), request.hardening.t
+    wholes = [
+        candidate
+        for candidate in _by_size(built)
+        if candidate.proved and candidate.t == t and candidate.scheme in _FOR_CHOSEN_REGISTERS
+    ]
+    if not wholes or fixed.keys() & {"register", "exclude", "front_only"}:
+        return {}
+    scheme = wholes[0].scheme
+    label = scheme if t == 1 else f"{scheme}, t = {t}"
+    return ranked_variants(plain, {"scheme": scheme, "t": t} | fixed, label)
+
+
+def _fixed_options(request: Request) -> dict[str, Any]:
+    """The user's other hardening options, which go into every candidate but the plain one."""
     machine = settings.hardening_options(unprotected(request.hardening))
     chosen = settings.hardening_options(request.hardening)
     fixed = {name: value for name, value in chosen.items() if name not in (*machine, "t")}
     if "memory_scrub" not in fixed:
         # It is for the scrubbers that are chosen later.
         fixed.pop("memory_scrub_port", None)
-    return {name: own | fixed for name, own in variants.items()} | {PLAIN: {"scheme": PLAIN}}
+    return fixed
 
 
 def _weakest_flops(request: Request, plain: Scenario) -> list[str]:
-    """The plain design's flip-flops that cause failures, worst first."""
-    if not plain.faults.has_transients or plain.faults.intermittent:
+    """The plain design's flip-flops that cause failures, worst first.
+
+    A workload has a ranking of its own.
+    """
+    if plain.workload or not plain.faults.has_transients or plain.faults.intermittent:
         return []
     estimate = estimate_lifetime(plain, request.sampling)
     shares = weakest_sites(plain, request.sampling, estimate).shares

@@ -26,7 +26,7 @@ from ..flow.measurement.records import Columns, ResultsFile
 from ..flow.measurement.stuck_at_sweep import sweep_faults, sweep_workload
 from ..flow.measurement.workload_campaigns import measure_under_workload
 from ..flow.workloads.all_upsets import classify_upsets
-from ..flow.workloads.fmeda import fmeda_of
+from ..flow.workloads.fmeda import with_fmeda
 from ..flow.workloads.replay import parse_upset, replay
 from ..flow.workspace import Workspace
 from ..hdl.faults import StuckAt
@@ -176,7 +176,7 @@ def _reported(upsets: Upsets, workspace: Workspace) -> Upsets:
     from ..report import write_upsets_report
 
     report = workspace.folder / "report.html"
-    upsets = replace(upsets, fmeda=fmeda_of(upsets, workspace.folder), report=report)
+    upsets = replace(with_fmeda(upsets, workspace.folder), report=report)
     workspace.write(write_upsets_report(upsets.to_json(), report))
     return upsets
 

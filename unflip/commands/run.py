@@ -39,6 +39,7 @@ from ..flow.measurement.memory_campaign import check_memories
 from ..flow.measurement.records import tool_versions
 from ..flow.measurement.workload_campaigns import check_at_raised_rate, check_by_replay
 from ..flow.workloads.all_upsets import classify_upsets, exhaustive_if_quick
+from ..flow.workloads.fmeda import with_fmeda
 from ..flow.workloads.sites import places_of
 from ..flow.workspace import Workspace
 from ..hdl.faults import Faults, StuckAt
@@ -179,7 +180,9 @@ def _run_design(request: Request, environment: Environment) -> Run:
         mission_only = Goals.of(Requirements(mission=goals.mission), goals.clock)
         plain = describe_estimate(unprotected, plain_estimate, mission_only, workspace)
         variants.insert(0, plain_variant(unprotected, sampling, plain_estimate))
-        plain_upsets = _single_upsets(unprotected, sampling, plain_estimate, workspace)
+        plain_upsets = _single_upsets(
+            unprotected, sampling, plain_estimate, workspace, "plain_fmeda"
+        )
 
     source = hardened.claimed.claim.source
     table = source.tie_off_reset() if isinstance(source, FlowTable) else None
@@ -259,8 +262,13 @@ def _check_under_workload(
 
 
 def _single_upsets(
-    scenario: Scenario, sampling: Sampling, estimate: LifetimeEstimate, workspace: Workspace
+    scenario: Scenario,
+    sampling: Sampling,
+    estimate: LifetimeEstimate,
+    workspace: Workspace,
+    table: str = "fmeda",
 ) -> Upsets | None:
+    """`table` names the files of their FMEDA."""
     if scenario.workload is None or not places_of(scenario.workload):
         return None
     upsets = estimate.upsets if isinstance(estimate, FromWorkload) else None
@@ -269,7 +277,7 @@ def _single_upsets(
         upsets = classify_upsets(
             scenario.workload, sampling, workspace, workspace.folder / "chunks"
         )
-    return with_figures(upsets, scenario, estimate)
+    return with_fmeda(with_figures(upsets, scenario, estimate), workspace.folder, table)
 
 
 class _ModelCheck(NamedTuple):

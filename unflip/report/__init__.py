@@ -3,7 +3,8 @@
 import json
 import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
@@ -71,21 +72,39 @@ def write_report(data: Data, path: Path) -> Files:
     """The page, the same data as JSON, and each plot as SVG, by the paths to write them to."""
     run, exploration = data.get("run", data), data if "run" in data else None
     figures = plots.draw(run, exploration)
-    template = _environment(run["prediction"].get("clock_hz")).get_template("page.html")
-    page = template.render(run=run, exploration=exploration, plots=_inline(figures))
-    return _files(path, page, data, figures)
+    environment = _environment(run["prediction"].get("clock_hz"))
+    sections, files = [], Files()
+    for key, prefix in ("plain_upsets", "plain_"), ("upsets", ""):
+        if key in run:
+            section, own = _vulnerability(run[key], environment, path, prefix)
+            sections.append((run[key], section))
+            files |= own
+    page = environment.get_template("page.html").render(
+        run=run, exploration=exploration, plots=_inline(figures), campaigns=sections
+    )
+    return files | _files(path, page, data, figures)
 
 
 def write_upsets_report(upsets: Data, path: Path) -> Files:
-    """The same for a campaign of single upsets, with its FMEDA table."""
+    """The same for a campaign of single upsets."""
     environment = _environment(upsets.get("clock"))
-    figures, maps = plots.draw_upsets(upsets), _tree_maps(upsets, environment)
-    template = environment.get_template("upsets.html")
-    page = template.render(upsets=upsets, plots=_inline(figures), maps=maps)
-    return _files(path, page, upsets, figures | maps) | {
-        Path(upsets["fmeda"]["csv"]): fmeda_table.as_csv(upsets),
-        Path(upsets["fmeda"]["xlsx"]): fmeda_table.as_xlsx(upsets),
-    }
+    section, files = _vulnerability(upsets, environment, path, "")
+    page = environment.get_template("upsets.html").render(upsets=upsets, vulnerability=section)
+    return files | _files(path, page, upsets, {})
+
+
+def _vulnerability(
+    upsets: Data, environment: Environment, path: Path, prefix: str
+) -> tuple[Markup, Files]:
+    """A campaign's part of a page; and its figures and its FMEDA table, as files."""
+    figures = _tree_maps(upsets, environment)
+    figures["timeline"] = plots.draw_timeline(upsets, f"{prefix}timeline")
+    template = environment.get_template("vulnerability.html")
+    section = template.render(upsets=upsets, plots=_inline(figures), prefix=prefix)
+    files: Files = {path.with_name(f"{prefix}{name}.svg"): text for name, text in figures.items()}
+    files[Path(upsets["fmeda"]["csv"])] = fmeda_table.as_csv(upsets)
+    files[Path(upsets["fmeda"]["xlsx"])] = fmeda_table.as_xlsx(upsets)
+    return Markup(section), files
 
 
 def write_bits_report(bits: Data, path: Path) -> Files:
@@ -96,20 +115,28 @@ def write_bits_report(bits: Data, path: Path) -> Files:
 
 
 def _tree_maps(upsets: Data, environment: Environment) -> dict[str, str]:
-    sizes: dict[str, Callable[[tree_map.Part], float]] = {
-        "failures": lambda part: part["share_of_upsets"] * part["failed"]["share"],
-        "flip_flops": lambda part: 0 if part["kind"] == "memory" else part["bits"],
+    registers = upsets["fmeda"]["registers"]
+    flip_flops = [part for part in registers if part["kind"] != "memory"]
+
+    def failures(part: tree_map.Part) -> float:
+        return float(part["share_of_upsets"] * part["failed"]["share"])
+
+    layouts = {
+        "failures": tree_map.tiles(upsets["design"], registers, failures),
+        "flip_flops": tree_map.tiles(upsets["design"], flip_flops, itemgetter("bits")),
     }
-    maps = {}
-    for name, size in sizes.items():
-        if tiles := tree_map.tiles(upsets["design"], upsets["fmeda"]["registers"], size):
-            maps[name] = environment.get_template("tree_map.html").render(
-                tiles=tiles,
-                width=tree_map.WIDTH,
-                height=tree_map.HEIGHT,
-                scale=[tree_map.colour(step / 20) for step in range(21)],
-            )
-    return maps
+    # Memories have so many bits that they may leave no room for anything else.
+    if sum(map(failures, flip_flops)) < sum(map(failures, registers)) / 2:
+        layouts["flip_flop_failures"] = tree_map.tiles(upsets["design"], flip_flops, failures)
+    template = environment.get_template("tree_map.html")
+    scale = [tree_map.colour(step / 20) for step in range(21)]
+    return {
+        name: template.render(
+            tiles=tiles, width=tree_map.WIDTH, height=tree_map.HEIGHT, scale=scale
+        )
+        for name, tiles in layouts.items()
+        if tiles
+    }
 
 
 def _inline(figures: Mapping[str, str]) -> dict[str, str]:

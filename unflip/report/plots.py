@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle, FancyArrowPatch
 from matplotlib.ticker import MaxNLocator
 
+from ..config.units import fit_of
 from .die import draw_die
 
 Data = dict[str, Any]
@@ -50,8 +51,13 @@ def draw(run: Data, exploration: Data | None) -> dict[str, str]:
     if run["latency"]:
         plots["latency"] = lambda axes: _curves(axes, run["latency"], survival=False)
     if finite:
-        plots["rates"] = lambda axes: _rates(axes, finite, chosen)
+        if any(len(variant["curve"]) > 1 for variant in finite):
+            plots["rates"] = lambda axes: _rates(axes, finite, chosen)
         plots["area"] = lambda axes: _area(axes, finite, chosen)
+    if finite and exploration and "ranking" in exploration:
+        clock = run["prediction"].get("clock_hz")
+        plots["trade_off"] = lambda axes: _trade_off(axes, finite, chosen, clock)
+        del plots["area"]
     if any((run["prediction"].get("shares") or {}).values()):
         plots["sites"] = lambda axes: _sites(axes, run["prediction"]["shares"])
     return draw_bits(exploration or run) | {
@@ -67,8 +73,8 @@ def draw_bits(data: Data) -> dict[str, str]:
     return {"die": _svg("die", lambda axes: draw_die(axes, data["die"]), 5.2)}
 
 
-def draw_upsets(upsets: Data) -> dict[str, str]:
-    return {"timeline": _svg("timeline", lambda axes: _timeline(axes, upsets["timeline"]), 3.0)}
+def draw_timeline(upsets: Data, name: str) -> str:
+    return _svg(name, lambda axes: _timeline(axes, upsets["timeline"]), 3.0)
 
 
 def _timeline(axes: Axes, periods: list[Data]) -> None:
@@ -265,6 +271,41 @@ def _area(axes: Axes, variants: list[Data], chosen: str | None) -> None:
     axes.set(yscale="log", xlabel=unit, ylabel="Mean time to failure, cycles")
     axes.margins(0.1)
     axes.set_xlim(left=0)
+    axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), fontsize=8)
+
+
+def _trade_off(axes: Axes, candidates: list[Data], chosen: str | None, clock: float | None) -> None:
+    """The candidates that protect only some registers are joined, from none to all."""
+
+    def rate(mean: float) -> float:
+        return fit_of(mean, clock) if clock else 1 / mean
+
+    steps = [own for own in candidates if "register" in own["options"]]
+    schemes = [{"scheme": "none"}, *({"scheme": own["scheme"], "t": own["t"]} for own in steps)]
+    steps = [own for own in candidates if own in steps or own["options"] in schemes]
+    steps.sort(key=lambda own: own["flip_flops"])
+    axes.plot(
+        [own["luts"] for own in steps], [rate(own["mttf"]) for own in steps], color=_GREY, lw=0.8
+    )
+    for candidate, marker in zip(candidates, "osD^v<>PX*hp" * 4, strict=False):
+        luts, value, picked = (
+            candidate["luts"],
+            rate(candidate["mttf"]),
+            candidate["name"] == chosen,
+        )
+        axes.plot([luts] * 2, [value, rate(_least(candidate))], "-_", color=_GREY, lw=1, zorder=2)
+        axes.scatter(
+            luts,
+            value,
+            marker=marker,
+            s=90 if picked else 35,
+            edgecolors="black" if picked else "none",
+            zorder=3,
+            label=_short(candidate["name"], 40),
+        )
+    unit = "FIT" if clock else "per cycle"
+    axes.set(xlabel="LUTs", ylabel=f"Failure rate, {unit}")
+    axes.margins(0.1)
     axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), fontsize=8)
 
 

@@ -58,8 +58,14 @@ def tiles(design: str, registers: Sequence[Part], size: Callable[[Part], float])
             share = part["failed"]["share"]
             name = part["register"].removeprefix(f"{module}.")
             ink = "#ffffff" if share > _DARK else "#1c1c1c"
-            drawn.append(Tile(box, _fitted([name, f"{share:.0%}"], box), part, colour(share), ink))
+            drawn.append(Tile(box, _fitted([name, _rounded(share)], box), part, colour(share), ink))
     return drawn
+
+
+def _rounded(share: float) -> str:
+    if 0 < share < 0.01:
+        return "<1%"
+    return ">99%" if 0.99 < share < 1 else f"{share:.0%}"
 
 
 def _fitted(lines: list[str], box: Box) -> list[str]:

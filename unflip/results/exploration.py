@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from .base import Result, Table
+from .base import Result, Table, optional
 from .bits import CAUSES
 from .checks import Check, Requirement
 from .formatting import listing, mean_text, number
@@ -111,6 +111,8 @@ class Exploration(Result):
     """What was found, in a few sentences."""
     limit: str | None
     """If none will do, what limits the most reliable."""
+    ranking: list[str] | None = optional()
+    """Under a workload, the registers by the harm that each of their bits does, the worst first."""
     skipped: dict[str, str]
     """The candidates that could not be built, with the reasons."""
     board: str
@@ -157,6 +159,8 @@ def exploration_verdict(
         if shown.block_rams:
             size = f"{shown.luts} LUTs, {shown.flip_flops} flip-flops and {shown.block_rams} RAMs"
         text = f"Use {shown.name}, in {size}. {run.verdict}"
+        if run.prediction.workload and "register" in shown.options:
+            text += " The registers that it leaves bare may matter under another workload."
     else:
         undecided = any(candidate.requirement == "undecided" for candidate in candidates)
         outcome = "is shown to meet" if undecided else "meets"

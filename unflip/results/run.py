@@ -199,7 +199,7 @@ def run_verdict(
     else:
         text = f"The mean time to failure is {hardened.headline}{_gain_text(hardened, plain)}."
     if hardened.workload:
-        text += f" That is under a workload: {hardened.workload}, repeated."
+        text += f" These figures are under a workload: {hardened.workload}, repeated."
     if hardened.logic and hardened.p_never != 1:
         alone = (
             "cannot fail"

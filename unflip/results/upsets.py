@@ -1,6 +1,6 @@
 """The result of `inject --all-upsets`: what each upset does under a workload."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal, TypedDict
@@ -108,6 +108,7 @@ class Upsets(DesignResult):
     """The figures by module and by register, and ISO 26262's metrics."""
     report: Path | None = optional()
     """The report for a design review."""
+    _rates: Mapping[str, float] = field(default_factory=dict, repr=False)
 
     def tables(self) -> list[Table]:
         tried = "every one" if self.method == "exact" else f"a sample, with seed {self.seed}"

@@ -160,7 +160,7 @@ def from_single_sets(
         if upsets is None:
             choice = exhaustive_if_quick(workload, sampling)
             upsets = classify_upsets(workload, choice, Workspace(Path()), store)
-        harm = harm_of_sites(upsets, _site_rates(scenario, workload))
+        harm = harm_of_sites(upsets, site_rates(scenario, workload))
     else:
         harm = sets.harm(sampling, sampling.workers(store))
     # A protected register whose clock may stop counts as exposed, and yet one upset does nothing.
@@ -178,10 +178,12 @@ def from_single_sets(
 
 def with_figures(upsets: Upsets, scenario: Scenario, estimate: LifetimeEstimate) -> Upsets:
     """With the scenario's rates, and the mean time to failure at those."""
+    has_memories = scenario.implementation.netlist.surroundings.memories
     return replace(
         upsets,
         upset_rate=scenario.faults.usual_upset_rate,
-        memory_rate=scenario.memory_faults.rate if scenario.netlist.surroundings.memories else None,
+        memory_rate=scenario.memory_faults.rate if has_memories else None,
+        _rates=site_rates(scenario, checked_workload(scenario)),
         clock=scenario.clock,
         mttf=estimate.mean.value,
         mttf_bounds=estimate.mean[1:],
@@ -222,7 +224,7 @@ def _certain(scenario: Scenario) -> CertainBounds:
     return replace(bounds_of(scenario), least_hazard=0.0, delay=0)
 
 
-def _site_rates(scenario: Scenario, workload: Workload) -> dict[str, float]:
+def site_rates(scenario: Scenario, workload: Workload) -> dict[str, float]:
     """The rate of each bit of each place that has one. A memory's registers count as flip-flops."""
     netlist, faults = scenario.implementation.netlist, scenario.faults
     own = zip(netlist.flop_nets, faults.flop_rates(netlist), strict=True)
@@ -246,7 +248,7 @@ def unmasked_sets(scenario: Scenario) -> UnmaskedSets:
     families = unmasked_families(netlist, strikes, scenario.masking, watched_nets(netlist, False))
     schemes, rates = (
         scenario.implementation.hardened.memory_schemes,
-        _site_rates(scenario, workload),
+        site_rates(scenario, workload),
     )
     bare = tuple(f"{name}.read" for name, scheme in schemes.items() if scheme == "none")
     alone = [
@@ -272,7 +274,7 @@ def workload_trials(
 ) -> Sample:
     """Whole trials, in all flip-flops and memories. `mean` is a guess at their length."""
     workload, netlist = checked_workload(scenario), scenario.implementation.netlist
-    program, rates = workload.program, _site_rates(scenario, workload)
+    program, rates = workload.program, site_rates(scenario, workload)
     memories = [(name, rates.pop(name)) for name in program.memories if name in rates]
     struck = [([name], rate) for name, rate in rates.items()]
     for rate, nets in scenario.faults.burst_sites(netlist):
