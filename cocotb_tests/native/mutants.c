@@ -28,7 +28,7 @@
 typedef uint64_t V __attribute__((vector_size(8 * WORDS), aligned(8)));
 
 enum { FIXED, INPUT, BOX_OUTPUT, LUT, FLOP, RAM, BLOCK, OUTPUT };
-enum { ZERO, ONE, UNDRIVEN };
+enum { ITSELF = -1, ZERO, ONE, UNDRIVEN };
 enum { FALLING = 1, SETS = 2, ASYNCHRONOUS = 4, READS_FALLING = 16, WRITES_FALLING = 32 };
 enum { NONE = -1, SETTING, FOLLOW, FIGHT, REGISTER };
 enum { RADDR = 0, WADDR = 11, MASK = 22, WDATA = 38, RCLK = 54, RCLKE, RE, WCLK, WCLKE, WE, RAM_PINS };
@@ -214,9 +214,10 @@ static int update_taps(Run *run, const Change *changes) {
   const Request *request = run->request;
   int moved = 0;
   EACH(k, CHANGES) if (changes[k].how == FOLLOW || changes[k].how == FIGHT) {
-    V tap = run->value[changes[k].sources[0]];
-    if (changes[k].how == FIGHT)
-      tap = choose(tap ^ run->value[changes[k].sources[1]], tap, run->value[UNDRIVEN]);
+    V levels[2];
+    EACH(i, 2) levels[i] = run->value[changes[k].sources[i] == ITSELF ? run->nodes + k : changes[k].sources[i]];
+    V tap = levels[0];
+    if (changes[k].how == FIGHT) tap = choose(tap ^ levels[1], tap, run->value[UNDRIVEN]);
     if (any(tap ^ run->value[run->nodes + k])) {
       run->value[run->nodes + k] = tap;
       EACH_VICTIM(changes + k, pin) schedule(run, pin[0]);
@@ -282,6 +283,7 @@ static int step_mutant(Run *run, Mutant *mutant, const Change *changes, int comp
   int64_t passes = 0, may_loop = 0;
   EACH(k, CHANGES) if (changes[k].how == FOLLOW || changes[k].how == FIGHT) EACH(i, 2) {
     int64_t source = changes[k].sources[i];
+    may_loop |= source == ITSELF;
     may_loop |= source < start[FLOP] && source >= request->victims[2 * request->victim_first[changes[k].victims]];
   }
   if (!may_loop) update_taps(run, changes);

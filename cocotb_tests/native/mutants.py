@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from ...hdl.host.errors import TooLarge
 from ...rtl_gen.bitstream.circuit import CLOCK, RAM_PINS, UNDRIVEN, Circuit, Kind
-from ...rtl_gen.bitstream.flips import Change, Flips, How
+from ...rtl_gen.bitstream.flips import ITSELF, Change, Flips, How
 from ...rtl_gen.bitstream.invariant import Bench
 from .compiler import compiled
 
@@ -160,6 +160,8 @@ class Simulator:
     def can_sweep(self, mutant: Sequence[Change]) -> bool:
         """Whether it is one change with no state of its own, as a loop or a flip-flop has."""
         if len(mutant) > 1 or mutant[0].how == How.REGISTER or not self.can_run(mutant):
+            return False
+        if ITSELF in mutant[0].sources:
             return False
         upstream = 0
         for source in mutant[0].sources:

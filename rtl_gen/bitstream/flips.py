@@ -32,7 +32,7 @@ from .circuit import (
     Place,
 )
 
-# In place of a pin's index: the node itself is at fault.
+# For a pin's index: the node itself is at fault. For a source: what the victims already read.
 ITSELF = -1
 
 # Settings that turn on a hard block which takes over pads or globals.
@@ -171,8 +171,9 @@ class Flips:
         source = circuit.wiring.as_seen_by(switch, selected)
         after = self._node_on(source)
         if wire in circuit.wiring.upstream(source):
-            # A ring of switches holds some value of its own.
-            after = UNDRIVEN
+            # The switches close a ring, which holds its value unless the first driver changes it.
+            change = Change(How.FIGHT, victims, (ITSELF if is_on else before, ITSELF), steady=False)
+            return Flip(change, "reselect" if is_on else "bridge", before)
         # A LUT's cascade output has no setting of its own.
         steady = source in circuit.pins or (
             source in circuit.sources and self._chip.wire_name(source).endswith(":lout")

@@ -59,7 +59,7 @@ def golden_values(circuit: Circuit, logic: LutLogic, bench: Bench, hints: Hints)
     sums, as_table = dict(hints.sums), bool(hints.states)
     # So are the flip-flops that have no hint, such as those that synthesis puts round a RAM.
     nameless = [flop for flop in circuit.of_kind(Kind.FLOP) if flop not in sums]
-    joined |= dict.fromkeys(nameless, nameless[0])
+    joined |= dict.fromkeys(nameless, min(nameless, default=0))
     while True:
         parts = _dependences(sums)
         state = _table_state(logic, sums, hints.states) if as_table else {}
