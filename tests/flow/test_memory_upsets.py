@@ -172,6 +172,10 @@ def test_the_slowest_scrubber_that_meets_the_requirement_is_chosen():
     period = int(list(found.values())[-1]["memory_scrub"][0].removeprefix("words="))
     assert longest / 4 < period <= longest / 2
 
+    found, skipped = choices(PACED, parameter={"ADDRESS_BITS": 12})
+    assert all(own["memory_scheme"] != ["secded"] for own in found.values())
+    assert "nothing protects" in skipped["memories under secded"]
+
     found, skipped = choices(FIFO, memory_scheme=["secded"])
     assert not found
     assert "may starve it" in skipped["memories under secded, scrubbed"]

@@ -1,7 +1,7 @@
 """The ways to protect a design's memories that are worth building, found from the bounds alone."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -51,6 +51,8 @@ class MemoryChoices:
             options = {"memory_scheme": list(schemes), **scrubbing}
             try:
                 memories = self._hardened(options)
+                if "memory_scheme" not in self.given:
+                    _refuse_bare_flops(memories.values())
                 if memories != self._hardened({}):
                     choices[name] = options
                 if scrubbing or not self._protected(options):
@@ -126,6 +128,16 @@ class MemoryChoices:
             low, high = (middle, high) if will_do(middle) else (low, middle)
         # A slower scrubber has a longer counter, which can be upset too. This leaves room for that.
         return max(low - 1, 0) if self.goals else low
+
+
+def _refuse_bare_flops(memories: Iterable[MemoryProtection]) -> None:
+    """One such flip-flop would outweigh all that the bounds count, so they could not rank it."""
+    for memory in memories:
+        if memory.scheme == "secded" and (memory.may_be_stacked or not memory.bypassed):
+            raise BadInput(
+                f"synthesis may put flip-flops round {memory.name} that nothing protects and no "
+                "figure counts; to try it all the same, give --memory-scheme secded"
+            )
 
 
 def _periods(memories: list[MemoryProtection], doublings: int) -> dict[str, Any]:

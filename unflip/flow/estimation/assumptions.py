@@ -34,8 +34,6 @@ def left_out_of(scenario: Scenario) -> list[str]:
     protections = [memory.protection for memory in scenario.memories]
     if controlled := [own.name for own in protections if own.has_controller]:
         parts.append(f"errors in the gates of codecs and scrubbers ({listing(controlled, 4)})")
-    if coded := [own.name for own in protections if own.scheme == "secded"]:
-        parts.append(f"any flip-flops that synthesis adds round a RAM ({listing(coded, 4)})")
     if scenario.closed:
         parts += scenario.closed.left_out
     if find_crossings(source) or (scenario.closed and scenario.closed.timing):
