@@ -40,6 +40,16 @@ class Sizes(NamedTuple):
         return max(self.hardened.luts, 1) / max(3 * self.source.luts + self.hardened.flops, 1)
 
     @property
+    def lut_ratio_with_enables(self) -> float:
+        """The same, but each copy is allowed a LUT for each enable pin that the source uses."""
+        cells = self.source.top()["cells"].values()
+        enables = sum(
+            cell["parameters"].get("CEMUX", "").strip() in ("CE", "INV") for cell in cells
+        )
+        allowed = 3 * (self.source.luts + enables) + self.hardened.flops
+        return max(self.hardened.luts, 1) / max(allowed, 1)
+
+    @property
     def keeps_blocks(self) -> bool:
         """Three RAMs and multipliers for each of the source's, and carry chains if it has any."""
         source, hardened = self.source.blocks, self.hardened.blocks
@@ -100,6 +110,8 @@ def measure() -> Iterator[Target]:
         luts = geometric_mean(own.lut_ratio for own in sizes.values())
         what = f"LUTs at most {MOST_LUTS} times (3 x the source's + the flip-flops)"
         yield Target(what, f"{luts:.2f}, over {len(sizes)} designs", whole and luts <= MOST_LUTS)
+        luts = geometric_mean(own.lut_ratio_with_enables for own in sizes.values())
+        yield Target("the same, with a LUT allowed for each enable in each copy", f"{luts:.2f}")
         kept = sum(own.keeps_blocks for own in sizes.values())
         what = "carry chains are kept, and RAMs and multipliers three for one"
         yield Target(what, f"{kept} of {len(sizes)}", kept == len(designs))
