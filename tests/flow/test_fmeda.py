@@ -176,3 +176,9 @@ def test_explore_hardens_the_registers_that_matter_and_no_more():
     page = found.report.read_text()
     assert all(f'id="{name}"' in page for name in ("trade_off", "modules", "plain_modules"))
     assert found.run.plain_upsets.fmeda["csv"].read_text().count("\n") == 4
+
+
+def test_a_design_that_corrects_has_no_coverage_figure():
+    total = campaign(scheme="local", alarm=True).fmeda["total"]
+    assert total["detected"]["share"] == approx(SHOWN)
+    assert total["diagnostic_coverage"] is None

@@ -326,3 +326,9 @@ def test_a_damaged_trace_is_read_or_refused(form, tick):
         except unflip.BadInput:
             refused += 1
     assert 30 < refused < 300
+
+
+def test_a_workload_that_lacks_the_reset_says_so():
+    path = write("t.vcd", (CASES / "vector.vcd").read_text().replace(" rst ", " reset "))
+    found = unflip.inject(CASES / "tick.v", workload=path, all_upsets=True, jobs=1)
+    assert any("has no signal rst in tb" in warning for warning in found.warnings)

@@ -36,7 +36,7 @@ MEANINGS = {
     "masked": "The state became right again, with no wrong output and no alarm. A safe fault, "
     "under this workload.",
     "diagnostic_coverage": "Of the dangerous upsets, the share that were detected. Dangerous are "
-    "those that gave a wrong output, and the latent ones. It is blank if there were none.",
+    "those that gave a wrong output, and the latent ones. It is blank if no output was wrong.",
     "raw_fit": "Upsets in 1e9 hours. The rates are blank without --upset-rate and --clock.",
     "failed_fit": "raw_fit x failed",
     "residual_fit": "raw_fit x (failed + latent)",

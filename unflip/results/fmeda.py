@@ -33,7 +33,7 @@ class Part(TypedDict):
 
     An upset that is latent at the workload's end may yet fail, so `diagnostic_coverage` and
     `residual_fit` count it as an undetected failure, and `failed_fit` leaves it out. The coverage
-    is None if no upset was dangerous, and the rates are None if no rate and clock were given.
+    is None if no upset gave a wrong output, and the rates if no rate and clock were given.
     Each bit weighs as much as it is often upset, and so does `share_of_upsets`, the part's share of
     those of the whole design.
     """

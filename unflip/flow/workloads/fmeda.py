@@ -8,6 +8,7 @@ from ...cocotb_tests.statistics import FALSE_ALARM
 from ...config import units
 from ...results.fmeda import Fmeda, Part, PartKind, Rate, Share
 from ...results.upsets import Upsets
+from .all_upsets import WRONG
 from .shares import share_of
 
 # An upset that is still latent at the end may yet fail.
@@ -104,6 +105,9 @@ class _Rates:
             low, high = share["ci"]
             return Rate(fit=raw_fit * share["share"], ci=(raw_fit * low, raw_fit * high))
 
+        coverage = None
+        if self.share(sites, WRONG)["share"]:
+            coverage = self.ratio(sites, ["detected_failed"], _AT_RISK)
         return Part(
             module=module,
             register=register,
@@ -116,7 +120,7 @@ class _Rates:
             detected=self.share(sites, ["detected"]),
             latent=self.share(sites, ["latent"]),
             masked=self.share(sites, ["masked"]),
-            diagnostic_coverage=self.ratio(sites, ["detected_failed"], _AT_RISK),
+            diagnostic_coverage=coverage,
             failed_fit=rate(failed),
             residual_fit=rate(self.share(sites, _AT_RISK)),
         )

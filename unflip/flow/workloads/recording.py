@@ -131,6 +131,11 @@ def _from_trace(source: Netlist, trace: Trace, most: int | None) -> Recording:
         warnings.append(
             f"in the workload, {listing(names)} is at times x or z, which is taken as 0"
         )
+    if trace.scope and not trace.has_reset and source.interface.has_own_clock and trace.pins.reset:
+        warnings.append(
+            f"{trace.path.name} has no signal {trace.pins.reset} in {trace.scope}, so all of it is "
+            "taken to come after the reset; record the design's own ports"
+        )
     text = f"the {stimulus.cycles:,} cycles of {trace.path.name}"
     inputs = _by_name(trace.inputs, first.inputs[0])
     return Recording(stimulus, text, inputs, warnings, trace, expected, gaps)
