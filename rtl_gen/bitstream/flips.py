@@ -122,6 +122,11 @@ class Flips:
             self._behind[wire] = self._numbered(self.circuit.pins.get(wire, ()))
         return self._behind[wire]
 
+    def covers(self, wide: Change, other: Change) -> bool:
+        """Whether each victim of the other change is one of the first's, or a pin of one."""
+        pins = set(self.victims[wide.victims])
+        return all(pin in pins or (pin[0], ITSELF) in pins for pin in self.victims[other.victims])
+
     def independent(self, one: Change, other: Change) -> bool:
         """Whether each of two changes does what it would do alone."""
         if one.how == other.how == How.SETTING:

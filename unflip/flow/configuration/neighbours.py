@@ -5,6 +5,7 @@ one in its column. Distances on the die are in no database.
 """
 
 from collections.abc import Iterator, Sequence
+from itertools import permutations
 from typing import NamedTuple
 
 import numpy as np
@@ -46,6 +47,9 @@ def mutant_of(judgement: Judgement, bits: Sequence[int]) -> Mutant:
         flip = flips.of_switch(switch, pattern ^ sum(1 << own.index(bit) for bit in bits))
         return (flip.change,) if flip else ()
     changes = tuple(flips.touching[bit].change for bit in bits if bit in flips.touching)
+    for wide, other in permutations(changes) if len(changes) == 2 else ():
+        if wide.how == How.UNMODELLED >= other.how and flips.covers(wide, other):
+            return (wide,)
     if len(changes) == 2 and not flips.independent(*changes):
         return tuple(Change(max(own.how, How.UNMODELLED), own.victims) for own in changes)
     return changes
@@ -70,7 +74,9 @@ def _doubtful(judgement: Judgement) -> Iterator[tuple[tuple[int, int], Mutant]]:
             contained = compatible[key]
         else:
             continue
-        if not contained and (mutant := mutant_of(judgement, bits)):
+        if contained or not (mutant := mutant_of(judgement, bits)):
+            continue
+        if len(mutant) > 1 or verdict_of(judgement.evidence.get(mutant[0])) != "harmless":
             yield bits, mutant
 
 

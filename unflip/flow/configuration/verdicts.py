@@ -38,8 +38,6 @@ class Effort(NamedTuple):
 FOR_BITS = Effort((128, 4096), 1e8, 3e9, 3e6)
 # The lengths of those runs, before induction and after it.
 _SWEEPS = (64, 256), (512, 512, 1024, 1024, 4096)
-# Induction seldom clears more pins than this if they may do anything, and is slow to give up.
-_MOST_BLIND_VICTIMS = 32
 # So many changes that are proved harmless are simulated too, as a check on both.
 _CHECKED = 1000
 _CHECK_NODES = 3e7
@@ -98,9 +96,7 @@ class Judgement:
         for mutant in sorted(left(), key=victims):
             if logic.work > limit:
                 break
-            is_modelled = all(change.how < How.UNMODELLED for change in mutant)
-            if is_modelled or (len(mutant) == 1 and victims(mutant) <= _MOST_BLIND_VICTIMS):
-                evidence[mutant] = prove_harmless(self.containment, self.flips, mutant)
+            evidence[mutant] = prove_harmless(self.containment, self.flips, mutant)
         evidence |= self._sweep(left(), _SWEEPS[1], effort.sweeps, len(_SWEEPS[0]))
         return evidence | self._search(left(), effort.cycles[1], effort.nodes)
 
