@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Unpack
 
 from ..config.options import BitsOptions
-from ..config.settings import BitsSettings
+from ..config.settings import BitsSettings, InputSettings
 from ..flow.configuration.bound import Bound
 from ..flow.configuration.device import survey_of
 from ..flow.configuration.tables import bit_table, pair_table, parse_bits, replay
@@ -33,7 +33,9 @@ def bits(design: DesignArgument, **options: Unpack[BitsOptions]) -> Bits:
                 "an ECP5's bits are not simulated, so none can be replayed; drop --replay"
             )
         to_replay = parse_bits(load_chip(board.device[0]), flipped) if flipped else []
-        hardened = harden_design(request.design, request.hardening, request.environment.inputs)
+        # `inject` has a `--replay` too, which the environment would take this one for.
+        inputs = request.settings(InputSettings)
+        hardened = harden_design(request.design, request.hardening, inputs)
         implementation = implement(hardened, target, workspace, for_bits=True)
         survey = survey_of(implementation, target, workspace)
         routed = survey.routed
