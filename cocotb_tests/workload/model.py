@@ -78,7 +78,8 @@ class Model:
     Attributes:
         columns: The source that stands for each column of the stimulus that is read.
         compared: A fault has failed if any of these differs from the golden run's.
-        shown: For each of the watch's outputs, its value at the last edge and whether it is valid.
+        shown: For each of the watch's outputs, its value at the last edge and whether it is valid;
+            and then for each alarm, whether it is active.
         flops: The bit that an upset inverts, for each flip-flop and each read register's bit.
         stuck: The bit that holds a net at a value, by the net and the value.
         late: The flip-flops that have carriers.
@@ -450,6 +451,7 @@ class _Cycle:
             valid = graph.all([happens, *map(self._is_active, output.valid)])
             model.compared += [valid, graph.both(valid, value)]
             model.shown.append((value, valid))
+        model.shown += [(self._is_active(alarm), ONE) for alarm in self._watch.alarms]
         model.alarms += [graph.both(happens, self._is_active(own)) for own in self._watch.alarms]
 
     def _is_active(self, level: Level) -> Literal:

@@ -198,6 +198,14 @@ def test_the_first_output_that_differs_from_the_workloads_is_named():
     assert cli(*words, "--compare", "y", "--json")["outputs"] == ["y"]
 
 
+def test_signals_that_are_named_in_vain_get_warnings():
+    design = write("held.bench", "INPUT(a)\nINPUT(v)\nOUTPUT(y)\ny = DFF(a)\n")
+    options = {"workload": 9, "all_upsets": True, "input_bit": {"a": 1, "v": 0}}
+    never, loud = unflip.inject(design, valid="y=v", detected_by="a", **options).warnings
+    assert "y is never valid" in never and "a is active all through" in loud
+    assert unflip.inject(design, valid="y=!v", detected_by="v", **options).warnings == []
+
+
 def test_a_campaign_resumes_and_is_the_same_on_other_workers(monkeypatch):
     monkeypatch.setattr(campaigns, "_UPSETS_IN_A_CHUNK", 4096)
     monkeypatch.setattr(stimulus, "_MOST_IN_MEMORY", 0)

@@ -23,7 +23,7 @@ def under_workload(request: Request) -> Workload:
     """The same, for a campaign that needs no rates."""
     environment = request.environment
     workload = workload_of(_implementation(request, environment), environment)
-    request.workspace.warn(*workload.recording.warnings)
+    request.workspace.warn(*workload.warnings)
     return workload
 
 

@@ -115,7 +115,7 @@ class Scenario:
     @property
     def warnings(self) -> list[str]:
         if self.workload:
-            return [*self.workload.recording.warnings, *scrubber_warnings(self.memories)]
+            return [*self.workload.warnings, *scrubber_warnings(self.memories)]
         in_luts = any(isinstance(item.fault, TableFlip) for item in self.faults.intermittent)
         warnings = [_LUTS_ALONE] if in_luts else []
         if self.closed is None:

@@ -52,7 +52,7 @@ def classify_upsets(
     places, cycles = places_of(workload), workload.cycles
     if not places:
         raise BadInput(f"{workload.netlist.name} has no flip-flop or memory, so nothing to upset")
-    workspace.warn(*workload.recording.warnings)
+    workspace.warn(*workload.warnings)
     if sampling.seed < 0:
         raise BadInput(f"the seed is {sampling.seed}; give 0 or more")
     workers, counts = sampling.workers(store), None
@@ -68,6 +68,9 @@ def classify_upsets(
             f"under {RAREST:.1%} of upsets give a wrong output, so that share is known less "
             "closely than --precision asks; give a finer one, or none to try every upset"
         )
+    shares = {outcome: share_of(sites.values(), [outcome]) for outcome in OUTCOMES}
+    if not workload.watched.alarms:
+        shares["detected"] = Share(share=0.0, ci=(0.0, 0.0))
     return Upsets(
         **workload.implementation.hardened.identity(workspace),
         workload=workload.text,
@@ -77,7 +80,7 @@ def classify_upsets(
         seed=sampling.seed,
         bits=sum(place.bits for place in places),
         upsets=int(counts.sum()),
-        shares={outcome: share_of(sites.values(), [outcome]) for outcome in OUTCOMES},
+        shares=shares,
         sites=sites,
         timeline=_timeline(places, counts, _edges(cycles)),
         outputs=workload.watched.outputs,

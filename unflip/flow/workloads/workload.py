@@ -92,6 +92,30 @@ class Workload:
     def program(self) -> Program:
         return self.program_with(())
 
+    @cached_property
+    def warnings(self) -> list[str]:
+        """The recording's, and those for signals that were named in vain."""
+        warnings, watch = list(self.recording.warnings), self.watched.watch
+        if not (self.settings.valid or self.settings.detected_by):
+            return warnings
+        count = len(watch.outputs)
+        ever_valid, ever_quiet = np.zeros(count, bool), np.zeros(len(watch.alarms), bool)
+        for values, valid in self.program.golden_outputs():
+            ever_valid |= valid[:, :count].any(axis=0)
+            ever_quiet |= ~values[:, count:].all(axis=0)
+        unseen = [watch.outputs[place].name for place in np.flatnonzero(~ever_valid).tolist()]
+        if unseen and self.settings.valid:
+            warnings.append(
+                f"{listing(unseen, 4)} is never valid in this workload, so it is never compared; "
+                "check --valid, or record a run that uses it"
+            )
+        if loud := [own for own, quiet in zip(watch.alarms, ever_quiet, strict=True) if not quiet]:
+            warnings.append(
+                f"{listing([self.netlist.names[own.net] for own in loud], 4)} is active all "
+                "through the fault-free run, so it detects nothing; write !NAME for active low"
+            )
+        return warnings
+
     def program_with(self, stuck: Collection[tuple[int, int]]) -> Program:
         """With a bit of state for each of these nets and values, which holds the net there."""
         stimulus = self.recording.stimulus
