@@ -38,6 +38,8 @@ that it leaves are for `expand_memories`."""
 
 # A block RAM has a register on its read port, and one enable for each byte lane. This finds both,
 # as synthesis would. The address and data of a write matter only while it is enabled.
+# If a read is transparent for only some of the writes that become one port, Yosys forwards those
+# through new flip-flops, which need names to be hardened.
 _MEMORY_PORTS = """\
 memory_collect
 select -set kept {kept}
@@ -59,6 +61,7 @@ opt_reduce @kept %m
 opt_merge -keepdc @kept %m t:$*ff* %d
 dffunmap @kept %m
 opt_clean
+rename -enumerate -pattern forwarded_% @kept %m t:$*ff* %i %co:+[Q] w:$* %i
 setattr -unset {mark} @kept %co:+[RD_DATA] w:* %i
 """
 # No real signal is x, so `a === 1'bx` is false. Left alone, it would become `a == 0`.
