@@ -64,14 +64,17 @@ def clock_inputs(
             clocks |= _mixed_in(source, name, known, own - known - set(data))
             continue
         found = {bit for bit in own if named_as_clock(bit)}
+        selects = {bit for bit in found if _selects(source, name, bit, own)}
+        found -= selects
         if len(own) == 1 and not reads_state:
             found = own
-        if not found and not reads_state:
+        if not found and (selects or not reads_state):
             raise BadInput(
                 f"the clock {name} is made from {', '.join(sorted(own))}; say which of those are "
                 "clocks, with --domain-clock NAME=HZ"
             )
-        clocks |= found
+        if found:
+            clocks |= found | _mixed_in(source, name, found, own - found - set(data))
     return [source.names[net] for net in source.inputs if source.names[net] in clocks]
 
 
@@ -85,12 +88,30 @@ def _mixed_in(source: Netlist, made: str, clocks: set[str], others: set[str]) ->
     if not doubtful or any(net in constants(source, held) for held in levels):
         return set()
     found = {name for name in doubtful if named_as_clock(name)}
+    found -= {name for name in found if _selects(source, made, name, clocks | others)}
     if len(clocks | found) < 2:
         raise BadInput(
             f"the clock {made} is made from {min(clocks)} and {', '.join(sorted(doubtful))}; name "
             "each further clock with --domain-clock NAME=HZ, and anything else with --input-bit"
         )
     return found
+
+
+def _selects(source: Netlist, made: str, name: str, inputs: set[str]) -> bool:
+    """Whether an input is a multiplexer's select, though it may be called `use_clk`.
+
+    At one of its levels a clock follows another input, and at the other it follows something else.
+    """
+    net = next(bus.nets[0] for bus in source.output_ports if bus.name == made)
+    levels = [{source.find(name): level} for level in (0, 1)]
+    if any(net in constants(source, held) for held in levels):
+        return False
+
+    def follows(held: dict[int, int], other: int) -> bool:
+        return all(net in constants(source, held | {other: level}) for level in (0, 1))
+
+    others = map(source.find, inputs - {name})
+    return any(follows(levels[0], other) != follows(levels[1], other) for other in others)
 
 
 def reset_inputs(source: Netlist, clocks: Collection[str]) -> dict[str, int]:

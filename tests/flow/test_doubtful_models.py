@@ -178,6 +178,17 @@ def test_the_second_clock_of_a_multiplexer_is_no_data():
     assert told.mttf == pytest.approx(1 / (2 * RATE))
 
 
+@pytest.mark.parametrize(
+    "change", [("choice", "use_clk"), ("@(posedge clk) p", "@(posedge chosen) p")]
+)
+def test_a_second_clock_is_asked_for_whatever_the_select_is_called_and_the_first_clocks(change):
+    path = write("unnamed.v", SWITCHED.format(other="tck").replace(*change))
+    with pytest.raises(BadInput, match=r"made from clk and .*tck"):
+        unflip.predict(path, upset_rate=RATE)
+    told = unflip.predict(path, upset_rate=RATE, clock=1e6, domain_clock={"tck": 1e6})
+    assert told.mttf == pytest.approx(1 / (2 * RATE))
+
+
 @pytest.mark.parametrize(("name", "warns"), [("hit", True), ("aclr", False), ("nreset", False)])
 def test_a_lone_asynchronous_event_is_said_to_be_taken_for_the_reset(name, warns):
     text = f"""
