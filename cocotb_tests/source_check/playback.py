@@ -153,6 +153,10 @@ def _bench(subject: Subject, words: int, simulator: str) -> str:
 
     settings = ", ".join(f".{name}({value})" for name, value in subject.parameters.items())
     widest = max([1, *subject.registers.values(), *(m.width for m in subject.arrays)])
+    # A register that starts as z floats its pad until it is loaded. Verilator's cannot hold a z.
+    known = "value[i] === 1'b1"
+    if simulator != "verilator":
+        known = f"value[i] === 1'bz ? 1'bz : {known}"
     idle = int(subject.falling_edge)
     steps = ["#1000 word = words[cycle];", "#1000 record;"]
     if not subject.stepped:
@@ -171,7 +175,7 @@ module {BENCH};
   {subject.top} {f"#({settings})" if settings else ""} dut ({", ".join(links)});
   function [{widest - 1}:0] known(input [{widest - 1}:0] value, input integer width);
     integer i;
-    for (i = 0; i < width; i = i + 1) known[i] = value[i] === 1'b1;
+    for (i = 0; i < width; i = i + 1) known[i] = {known};
   endfunction
   task record;
     begin

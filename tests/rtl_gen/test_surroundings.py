@@ -173,6 +173,7 @@ def test_a_synchronous_use_of_an_asynchronous_reset_is_described():
         "assign p = r[0] ? r[1] : r[2] ? 1'b0 : 1'bz;",
         "reg o; always @* case (r) 0: o = 1'bz; 1: o = 0; default: o = d[0]; endcase assign p = o;",
         "reg o; always @(posedge clk) if (r[0]) o <= r[1]; else if (r[2]) o <= 1'bz; assign p = o;",
+        "reg o = 1'bz; always @(posedge clk) if (&r) o <= d[0] ? 1'b1 : 1'bz; assign p = o;",
         "assign p = 1'bz;",
         "wire o; bufif1 (o, r[0], r[1]); assign p = r[2] ? o : d[0];",
         "wire [1:0] o = {r[0] ? r[1] : 1'bz, d[0]}; assign p = o[r[2]];",
