@@ -251,6 +251,10 @@ def _module(
                 what = f"the memory {instance} is written with no clock"
                 raise Unsupported.of(path, line, what, "write it on a clock's edge")
             memory, parameters = memory_of(cell), {}
+            # Yosys' offset is a signed integer of 32 bits.
+            if memory.first + memory.depth >= 1 << 31:
+                what = f"the memory {instance} has addresses that are negative, or near 2**31"
+                raise Unsupported.of(path, line, what, "number its words from 0")
             connections, reads = memory.connections(cell), [pin.name for pin in memory.inputs]
         elif not kind.startswith("$"):
             reads = [pin for pin, way in cell.get("port_directions", {}).items() if way == "input"]
