@@ -81,7 +81,8 @@ class Memory:
             pins += [write.clock, write.enable, write.address, write.data]
         for read in self.reads:
             pins += [read.clock, read.enable, read.reset, read.clear, read.address]
-        return [pin for pin in dict.fromkeys(pins) if pin and pin.places]
+        # Ports may share a pin, each with constants of its own round it.
+        return list({pin.name: pin for pin in pins if pin and pin.places}.values())
 
     @property
     def outputs(self) -> list[MemoryPin]:

@@ -11,6 +11,24 @@ MemoryScheme = Literal["none", "tmr", "secded"]
 DEEPEST_RAM = 2048
 """The words of the deepest block RAM on an iCE40. Other FPGAs' are deeper."""
 
+# Any block RAM has this many words.
+_SHALLOWEST_RAM = 256
+# No iCE40 has the RAMs for more banks of even 8 stored bits.
+_MOST_BANKS = 8
+
+
+def padded_depth(depth: int) -> int:
+    """The words of an array of code words that has a clocked read. Short of a power of two,
+    synthesis would stack smaller RAMs, and pick among them with a flip-flop that no code covers."""
+    return depth if depth <= _SHALLOWEST_RAM else 1 << (depth - 1).bit_length()
+
+
+def banks_for(depth: int) -> int:
+    """The neighbouring words of such an array that a clocked port reads at once, so that its RAMs
+    stand side by side and not one above another. A voted register picks among those words."""
+    banks = padded_depth(depth) // DEEPEST_RAM
+    return banks if 1 < banks <= _MOST_BANKS else 1
+
 
 class Edge(NamedTuple):
     """A clock pin of a memory, and the edge at which it acts."""
@@ -131,11 +149,22 @@ class MemoryProtection:
         return self.bypassed and self._reads_old_data
 
     @property
+    def has_coded_register(self) -> bool:
+        """Whether a port or the scrubber reads code words on a clock."""
+        is_clocked = self.scrub is not None or any(port.clock for port in self.memory.reads)
+        return self.scheme == "secded" and is_clocked
+
+    @property
+    def banks(self) -> int:
+        """As in `banks_for`."""
+        can_bank = self.has_coded_register and self.memory.first == 0
+        return banks_for(self.memory.depth) if can_bank else 1
+
+    @property
     def may_be_stacked(self) -> bool:
         """Whether one array may be built of several RAMs, one above another. Synthesis then picks
         among them with a flip-flop that no code covers."""
-        has_register = any(port.clock for port in self.memory.reads)
-        return self.scheme == "secded" and has_register and self.memory.depth > DEEPEST_RAM
+        return self.has_coded_register and self.memory.depth > self.banks * DEEPEST_RAM
 
     def holds_word(self, number: int) -> bool:
         """Whether a read port has a register for a stored word beside the array's own, to show

@@ -113,6 +113,10 @@ class Layout:
             if width := (len(self.forced_values(number)) - 1).bit_length():
                 clear = read.clear if read.clear.places else None
                 found[f"read{number}_forced"] = Register(width, edge, clear=clear)
+        for number, read in enumerate(self.array.reads):
+            if read.clock and self.bank_bits:
+                edge = Edge(read.clock, read.falling)
+                found[f"read{number}_bank"] = Register(self.bank_bits, edge)
         if scrub := protection.scrub:
             widths = scrubber.state_widths(memory.depth, lanes, scrub.interval)
             for name, width in widths._asdict().items():
@@ -162,7 +166,7 @@ class Layout:
 
     @cached_property
     def array(self) -> Memory:
-        """Each of the arrays, as a plain memory."""
+        """Each of the arrays, as a plain memory with one port for each reader."""
         protection, memory, scrub = self.protection, self.protection.memory, self.protection.scrub
         if not protection.has_controller:
             return memory
@@ -184,6 +188,31 @@ class Layout:
             reads=tuple(reads),
             writes=tuple(self._write_port(n, edge) for n, edge in enumerate(write_edges)),
         )
+
+    @property
+    def bank_bits(self) -> int:
+        """The low bits of an address that pick a bank."""
+        return (self.protection.banks - 1).bit_length()
+
+    def bank_ports(self, port: ReadPort) -> list[ReadPort]:
+        """The ports that do the work of one of `array`'s: one for each bank, if it has a clock.
+        They share an address pin, which lacks the bits that pick the bank."""
+        if port.clock is None or not self.bank_bits:
+            return [port]
+        line = _whole(port.address.name, "RD_ADDR", self.address_width - self.bank_bits)
+        ports = []
+        for bank in range(self.protection.banks):
+            digits = reversed(f"{bank:0{self.bank_bits}b}")
+            address = line._replace(layout=(*digits, *line.layout))
+            data = port.data._replace(name=f"{port.data.name}{bank}")
+            ports.append(port._replace(address=address, data=data))
+        return ports
+
+    @cached_property
+    def banked_array(self) -> Memory:
+        """Each of the arrays as it is written, with a port for each bank."""
+        reads = tuple(own for port in self.array.reads for own in self.bank_ports(port))
+        return replace(self.array, reads=reads)
 
     def _stored(self, word: str) -> str:
         """A word with no value keeps none. All zeros, which an FPGA gives it, is a code word."""

@@ -22,7 +22,7 @@ def uncovered_flops(modules: Json, memory: WrittenMemory) -> int:
     # Each net's mask has a bit for each bit of read data that it can reach.
     masks: dict[Bit, int] = defaultdict(int)
     words, start = [], 0
-    for pin in layout.array.outputs:
+    for pin in layout.banked_array.outputs:
         for place, bit in enumerate(module["ports"][pin.name]["bits"]):
             masks[bit] |= 1 << start + place
         for _, stored in layout.protection.lanes:

@@ -27,7 +27,7 @@ class State(NamedTuple):
     Attributes:
         registers: The module's. One that is copied has the value of the majority.
         stored: The row of the arrays at the address.
-        read: The row that each of their read ports gives.
+        read: The row that each of their read ports gives, from the bank that is picked.
         golden: The row that should be there.
         is_tracked: For each of the source's read ports, whether it last read the address, or was
             set to a constant.
@@ -76,10 +76,13 @@ class Cycle:
             for name, nets in flops.items()
         }
 
-        read = [
-            [bit for name in layout.array_instances for bit in self.pin(port.data, name)]
-            for port in layout.array.reads
-        ]
+        read = []
+        for number, port in enumerate(layout.array.reads):
+            banks = [
+                [bit for name in layout.array_instances for bit in self.pin(own.data, name)]
+                for own in layout.bank_ports(port)
+            ]
+            read.append(self._picked(registers, number, banks))
         self.rows_written = [self.row_of(self.pin(port.data)) for port in memory.writes]
         self.now = State(
             registers=registers,
@@ -185,7 +188,8 @@ class Cycle:
         for copy, array in enumerate(layout.array_instances):
             word = now.stored[copy * width :][:width]
             for number, port in enumerate(layout.array.reads):
-                read[number] += self._array_read(array, port, word)
+                banks = [self._array_read(array, own, word) for own in layout.bank_ports(port)]
+                read[number] += self._picked(registers, number, banks)
             for write in layout.array.writes:
                 word = self._array_write(array, write, word, self.pin(write.data, array))
             stored += word
@@ -196,6 +200,13 @@ class Cycle:
         reads = [self._golden_read(number) for number in range(len(now.expected))]
         is_tracked, expected = [own[0] for own in reads], [own[1] for own in reads]
         return State(registers, stored, read, golden, is_tracked, expected)
+
+    def _picked(self, registers: dict[str, Vector], number: int, banks: list[Vector]) -> Vector:
+        row, *others = banks
+        for bank, other in enumerate(others, 1):
+            is_picked = self.cnf.equal(registers[f"read{number}_bank"], bank)
+            row = self.cnf.select(is_picked, other, row)
+        return row
 
     def _array_write(self, array: str, port: WritePort, word: Vector, data: Vector) -> Vector:
         cnf = self.cnf

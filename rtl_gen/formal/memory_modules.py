@@ -49,7 +49,7 @@ def _check_with_controller(modules: Modules, memory: WrittenMemory) -> None:
     for name in layout.array_instances:
         if modules.type_of(memory.module, name) != memory.array_module:
             raise CheckFailed(f"its array {name} is no {memory.array_module}")
-    arrays = [array_box(name, layout.array) for name in layout.array_instances]
+    arrays = [array_box(name, layout.banked_array) for name in layout.array_instances]
     codecs = _proved_codecs(modules, memory)
     check_controller(layout, modules.read(memory.module, [*arrays, *codecs]))
     if layout.protection.scheme == "secded":

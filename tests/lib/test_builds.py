@@ -65,6 +65,8 @@ def test_no_flip_flop_or_ram_is_merged_and_none_is_added(monkeypatch):
         # A waiting and a bypassed word of 8 bits, and tripled: an address, an enable, whether to
         # bypass, and whether it was read. Left to itself, Yosys would add an address and more.
         (lib.SecdedMemory(4, 256), 2 * 8 + 3 * (8 + 1 + 1 + 1)),
+        # Two banks of 2,048 words, and a tripled bit that picks one.
+        (lib.SecdedMemory(4, 3000), 2 * 8 + 3 * (12 + 1 + 1 + 1 + 1)),
     ]
     voters = [lib.Voter() for _ in range(3)]
     correctors = [lib.Code.hamming(4).corrector() for _ in range(2)]
@@ -76,7 +78,7 @@ def test_no_flip_flop_or_ram_is_merged_and_none_is_added(monkeypatch):
     cells = count_cells(Path("board/top.json"), "top")
     flops = sum(count for kind, count in cells.items() if kind.startswith("SB_DFF"))
     assert flops == _STIMULUS_BITS + sum(count for _, count in parts)
-    assert cells["SB_RAM40_4K"] == 3 + 1 + 1
+    assert cells["SB_RAM40_4K"] == 3 + 1 + 1 + 8
     netlist = Path("board/top.json").read_text()
     # The synchroniser has a voter too.
     assert netlist.count('"type": "unflip_voter_') == 3 + 1

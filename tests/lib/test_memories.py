@@ -251,6 +251,25 @@ def test_ports_of_its_own_let_the_scrubber_finish_on_time_under_any_load(kind):
     simulate(memory, bench)
 
 
+def test_a_memory_that_is_read_in_banks_gives_and_scrubs_the_right_word():
+    words = [3, 1, 4, 15, 9, 2, 6, 5]
+    memory = lib.SecdedMemory(4, 5000, init=words, scrubbing=BORROWING)
+
+    async def bench(ctx):
+        for addr, word in enumerate(words):
+            upset(ctx, memory, addr, addr)
+            ctx.set(memory.r0.addr, addr)
+            await ctx.tick()
+            assert (ctx.get(memory.r0.data), ctx.get(memory.r0.corrected)) == (word, 1)
+        ctx.set(memory.r0.en, 0)
+        await ctx.tick().repeat(40)
+        assert ctx.get(memory.r0.data) == words[-1]
+        assert [ctx.get(memory.rams[0][addr]) >> 4 for addr in range(8)] == words
+        assert all(is_clean(ctx, memory, addr) for addr in range(8))
+
+    simulate(memory, bench)
+
+
 def test_two_wrong_bits_are_flagged_and_left_alone():
     memory = lib.SecdedMemory(8, 3, init=[1, 2, 3], write_ports=[], scrubbing=Scrubbing())
 

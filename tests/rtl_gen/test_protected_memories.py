@@ -111,7 +111,7 @@ DAMAGE = [
     ("secded", "idle", r"scrub_position \+ 3'd1", "scrub_position + 3'd2", "miss a word"),
     ("secded", "idle", r"copies\(scrub_wait_reg", "copies({3{scrub_wait_reg[0]}}", "be late"),
     ("secded", "idle", r"<= scrub_wait_next", "<= scrub_wait_next ^ 3'd2", "not repaired"),
-    ("secded", "idle", r"posedge write0_clock\) scrub_f", "negedge write0_clock) scrub_f", "clock"),
+    ("secded", "idle", r"posedge (write0_clock\) `ifndef)", r"negedge \1", "clock"),
     ("secded", "idle", r"\? 8'd51", "? 8'd50", "reset wrongly"),
     ("secded", "idle", r"assign alarm\[1\] = \(", "assign alarm[1] = 1'b0 & (", "alarm can be"),
     ("tmr", "idle", r"\(~scrub_overwritten\)", "2'd3", "stale word"),
@@ -264,11 +264,17 @@ def test_flip_flops_that_the_users_synthesis_has_merged_are_found():
         unflip.prove(design, netlist=netlist)
 
 
-def deep(words):
-    text = f"""module m (input clk, put, input [11:0] a, b, input [3:0] d, output reg [3:0] q);
-      reg [3:0] store [0:{words - 1}];
-      always @(posedge clk) begin if (put) store[a] <= d; q <= store[b]; end endmodule"""
+def deep(words, first=0):
+    text = f"""module m (input clk, put, get, input [12:0] a, b, input [3:0] d, output reg [3:0] q);
+      reg [3:0] store [{first}:{first + words - 1}];
+      always @(posedge clk) begin if (put) store[a] <= d; if (get) q <= store[b]; end endmodule"""
     return write("m.v", text)
+
+
+def on_ice40(design):
+    script = "read_verilog in.v; synth_ice40 -top m; hierarchy -purge_lib; write_json out.json"
+    netlist = run_yosys("test", {"in.v": design.verilog.read_text()}, script) / "out.json"
+    return unflip.prove(design, netlist=netlist)
 
 
 def test_an_array_is_padded_so_that_no_flip_flop_picks_among_rams():
@@ -276,15 +282,115 @@ def test_an_array_is_padded_so_that_no_flip_flop_picks_among_rams():
     assert "reg [7:0] store [0:2047];" in verilog.text
 
 
-def test_a_flip_flop_that_picks_among_rams_is_reported():
+def test_a_deep_array_is_read_in_banks_so_that_no_flip_flop_picks_among_rams():
     """An iCE40's RAM has 2,048 words at most."""
-    design = unflip.harden(deep(4096), memory_scheme="secded")
+    design = unflip.harden(deep(4096), memory_scheme="secded", scheme="none")
+    found = on_ice40(design)
+    assert (found.proved, "store.ram" in found.unprotected) == (True, False)
+    assert not any("deeper than one block RAM" in text for text in design.warnings)
+
+
+def test_a_flip_flop_that_picks_among_rams_is_reported():
+    design = unflip.harden(deep(4096, first=4096), memory_scheme="secded", scheme="none")
     assert any("deeper than one block RAM" in text for text in design.warnings)
-    script = "read_verilog in.v; synth_ice40 -top m; hierarchy -purge_lib; write_json out.json"
-    netlist = run_yosys("test", {"in.v": design.verilog.read_text()}, script) / "out.json"
-    found = unflip.prove(design, netlist=netlist)
+    found = on_ice40(design)
     assert (found.proved, "store.ram" in found.unprotected) == (True, True)
     assert any("has added 1 flip-flop to" in text for text in found.warnings)
+
+
+@pytest.mark.parametrize(
+    ("pattern", "replacement"),
+    [
+        (r"copies\(read0_bank_reg", "copies({3{read0_bank_reg[1:0]}}"),
+        (r"\? array_read01 : array_read00", "? array_read00 : array_read01"),
+        (r"\? array_read11 : array_read10", "? array_read10 : array_read11"),
+    ],
+)
+def test_a_wrong_or_unvoted_choice_of_bank_is_not_proved(pattern, replacement):
+    verilog = hardened(design=deep(5000), scrub=("1e4",), memory_scrub_port="spare").verilog
+    verilog = damaged(verilog, pattern, replacement)
+    with pytest.raises(unflip.CheckFailed, match="store is not proved"):
+        check_memories(read_memory(verilog, verilog.memories["store"]), verilog)
+
+
+def run_bench(bench, design):
+    files = [write("bench.v", bench), write("hardened.v", design.verilog.text)]
+    subprocess.run(["iverilog", "-o", "bench", *files], check=True)
+    return subprocess.run(["vvp", "bench"], check=True, capture_output=True, text=True).stdout
+
+
+BANKS_BENCH = """module bench;
+  reg clk = 0, put = 0, get = 0; reg [12:0] a = 0, b = 0; reg [3:0] d = 0;
+  wire [3:0] q; wire [1:0] alarm;
+  integer word, wrong = 0;
+  m dut (clk, put, get, a, b, d, q, alarm);
+  task tick; begin #1 clk = 1; #1 clk = 0; end endtask
+  initial begin
+    for (word = 0; word < 16; word = word + 1) begin
+      {put, a, d} = {1'b1, word[12:0], word[3:0]}; tick;
+    end
+    put = 0; tick;
+    for (word = 0; word < 16; word = word + 1) begin
+      {get, b} = {1'b1, word[12:0]}; tick;
+      {get, b} = {1'b0, ~b};
+      repeat (3) begin
+        dut.store.read0_bank_reg = dut.store.read0_bank_reg ^ 2'b11 << 2 * (word % 3);
+        #1 wrong = wrong + (q !== word[3:0] || alarm !== 2'b01); tick;
+      end
+    end
+    $display("%0d", wrong);
+  end
+endmodule
+"""
+
+
+def test_an_upset_in_the_choice_of_bank_is_outvoted(icarus):
+    design = hardened(design=deep(5000), scrub=("1e4",))
+    check_memories(read_memory(design.verilog, design.verilog.memories["store"]), design.verilog)
+    assert run_bench(BANKS_BENCH, design).split() == ["0"]
+
+
+UNDRIVEN_BENCH = """module bench;
+  reg clk = 0, put, get; reg [12:0] a, b; reg [3:0] d; wire [3:0] q; wire [1:0] alarm;
+  m dut (clk, put, get, a, b, d, q, alarm);
+  task ticks(input integer count); repeat (count) begin #1 clk = 1; #1 clk = 0; end endtask
+  initial begin
+    ticks(5);
+    {put, get, a, b, d} = {2'b11, 13'd3, 13'd3, 4'd9}; ticks(2);
+    {put, get} = 0; ticks(2);
+    dut.store.ram.store[3] = dut.store.ram.store[3] ^ 1; ticks(20);
+    dut.store.ram.store[3] = dut.store.ram.store[3] ^ 2; ticks(20);
+    get = 1; ticks(1);
+    get = 0; ticks(4);
+    #1 $display("%0d %0d", q, alarm);
+  end
+endmodule
+"""
+
+
+def test_the_scrubber_outlives_a_bench_that_starts_with_unknown_inputs(icarus):
+    """As the source does. The word has two upsets, with time for a sweep between them."""
+    design = hardened(design=deep(4), scrub=("12",))
+    assert run_bench(UNDRIVEN_BENCH, design).split() == ["9", "0"]
+
+
+def test_a_read_that_is_given_only_some_of_the_lanes_being_written_is_hardened(icarus):
+    text = """module m (input clk, input [1:0] put, a, b, input [3:0] d, output reg [3:0] q);
+      reg [3:0] store [0:3];
+      always @(posedge clk) begin
+        if (put[0]) store[a][1:0] <= d[1:0];
+        if (put[1]) store[a][3:2] <= d[3:2];
+        q <= store[b];
+        if (put[0] && a == b) q[1:0] <= d[1:0];
+      end
+    endmodule"""
+    found = unflip.prove(write("m.v", text), memory_scheme="secded")
+    assert (found.proved, found.source_check.matches) == (True, True)
+
+
+def test_a_memory_with_negative_addresses_is_refused():
+    with pytest.raises(unflip.BadInput, match="store has addresses that are negative"):
+        unflip.harden(deep(8, first=-4), memory_scheme="tmr")
 
 
 TWO_WRITERS = """module m (input a, b, input [1:0] x, y, input [3:0] d, output [3:0] q);

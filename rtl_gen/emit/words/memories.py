@@ -4,16 +4,13 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from ....hdl.memory import Memory
-from ....hdl.memory_protection import MemoryProtection
+from ....hdl.memory_protection import MemoryProtection, padded_depth
 from ...copy_pins import copy_names
 from ...memory_layout import Layout
 from .memory_array import ArrayText, MemoryText
 from .memory_controller import ControllerText
 from .parts import Parts
 from .text import ModuleText, Wire
-
-# Any block RAM has this many words.
-_SHALLOWEST_RAM = 256
 
 
 class WrittenMemory(NamedTuple):
@@ -66,13 +63,10 @@ def write_memory(
 
 
 def _padded(layout: Layout) -> Memory:
-    """An array of code words gets a power of two of them. Synthesis would else stack smaller RAMs,
-    and pick among them with a flip-flop that no code covers."""
-    array = layout.array
-    has_register = any(port.clock for port in array.reads)
-    if layout.protection.scheme != "secded" or array.depth <= _SHALLOWEST_RAM or not has_register:
+    array = layout.banked_array
+    if not layout.protection.has_coded_register:
         return array
-    depth = 1 << (array.depth - 1).bit_length()
+    depth = padded_depth(array.depth)
     spare = ("x" * array.width,) * (depth - array.depth)
     return replace(array, depth=depth, contents=array.contents + spare)
 

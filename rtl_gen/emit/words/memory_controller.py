@@ -16,7 +16,7 @@ from .expression import FALSE, TRUE, Expression, any_of, cat, mux
 from .memory_array import MemoryText
 from .parts import Parts
 from .registers import Edge, process
-from .text import Ref, Wire, folded
+from .text import Ref, Wire, folded, literal
 
 
 class _Write(NamedTuple):
@@ -47,14 +47,16 @@ class ControllerText(MemoryText):
         self._lost: list[Expression] = []
         # What all arrays get on each pin of their read ports.
         self._array_inputs: dict[str, Expression] = {}
-        self._rows_read = [
-            self.wire(f"array_read{number}", layout.row_width).bits
-            for number in range(len(layout.array.reads))
-        ]
+        # The row that each of those ports gives, by the name of its pin.
+        self._array_outputs = {
+            pin.name: self.wire(f"array_{pin.name.replace('_data', '')}", layout.row_width).bits
+            for pin in layout.banked_array.outputs
+        }
 
     def write(self) -> str:
         protection, memory = self._protection, self.memory
         self._declare_registers()
+        rows_read = [self._row_read(number) for number in range(len(self._layout.array.reads))]
         arriving = [self._arriving(number) for number in range(len(memory.writes))]
         waiting = []
         if protection.delays_writes:
@@ -65,16 +67,17 @@ class ControllerText(MemoryText):
             self._array_inputs[own.enable.name] = Expression.of(self.refs(port.enable))
         landing, scrubber_reads = waiting or arriving, FALSE
         if protection.scrub:
-            landing, scrubber_reads = self._scrub(protection.scrub, landing)
+            found = rows_read[self._layout.scrubbers_read_port]
+            landing, scrubber_reads = self._scrub(protection.scrub, landing, found)
 
         for number, port in enumerate(memory.reads):
             self._comment(f"Read port {number}.")
-            row = self._rows_read[number]
+            row = rows_read[number]
             if port.clock is None:
-                row = self._bypassed(number, waiting)
+                row = self._bypassed(number, row, waiting)
             elif protection.holds_word(number):
                 newer = [*landing, *(arriving[index] for index in port.transparent if waiting)]
-                row = self._held(number, newer if protection.bypassed else [], scrubber_reads)
+                row = self._held(number, row, newer if protection.bypassed else [], scrubber_reads)
             self._answer(number, self._decode(f"read{number}", row))
         self._add_arrays(landing)
         if protection.alarm:
@@ -113,9 +116,19 @@ class ControllerText(MemoryText):
         return Expression.of(self._values[name].bits)
 
     def _load(
-        self, name: str, value: Expression, enable: Expression = TRUE, cleared_to: int = 0
+        self,
+        name: str,
+        value: Expression,
+        enable: Expression = TRUE,
+        cleared_to: int = 0,
+        *,
+        recovers: bool = False,
     ) -> None:
-        """Only a row may have an `enable`: the others are repaired by loading in every cycle."""
+        """Only a row may have an `enable`: the others are repaired by loading in every cycle.
+
+        One that `recovers` loads 0 in place of an unknown value in simulation. With no reset, it
+        would else keep for ever the x of an enable that a bench had not yet driven.
+        """
         register, reg = self._layout.registers[name], self._regs[name]
         count = reg.width // register.width
         data = self._parts.separate(self, f"{name}_next", value.repeated(count).text, reg.width)
@@ -123,6 +136,16 @@ class ControllerText(MemoryText):
         if enable != TRUE:
             step = f"always @({clock.event}) if ({enable.text}) {reg.name} <= {data};"
             self.statements.append(folded(step))
+            return
+        if recovers:
+            zero = literal("0" * reg.width)
+            self.statements += [
+                f"  always @({clock.event})",
+                "`ifndef SYNTHESIS",
+                folded(f"if (^{data} === 1'bx) {reg.name} <= {zero}; else", 4),
+                "`endif",
+                folded(f"{reg.name} <= {data};", 4),
+            ]
             return
         clear = register.clear and Edge(self.value(register.clear), False)
         digits = f"{cleared_to:0{register.width}b}" * count
@@ -177,6 +200,18 @@ class ControllerText(MemoryText):
         corrected, lost = [Expression.of(wire.bits) for wire in flags.values()] or [FALSE, FALSE]
         return _Decoded(data.bits, corrected, lost)
 
+    def _row_read(self, number: int) -> list[Ref]:
+        """What one of the array's read ports gives."""
+        ports = self._layout.bank_ports(self._layout.array.reads[number])
+        rows = [self._array_outputs[port.data.name] for port in ports]
+        if len(rows) == 1:
+            return list(rows[0])
+        choices = [Expression.of(row) for row in rows]
+        for bit in self._values[f"read{number}_bank"].bits:
+            pairs = zip(choices[::2], choices[1::2], strict=True)
+            choices = [mux(Expression.of([bit]), odd, even) for even, odd in pairs]
+        return list(self._named(f"array_read{number}_picked", choices[0]).bits)
+
     def _arriving(self, number: int) -> _Write:
         port = self.memory.writes[number]
         enables = self.refs(port.enable)
@@ -198,7 +233,9 @@ class ControllerText(MemoryText):
         """The lanes at an address that a write changes."""
         return self._bits(hint, mux(write.address.equals(address), cat(write.lanes), 0))
 
-    def _scrub(self, scrub: Scrub, writes: Sequence[_Write]) -> tuple[list[_Write], Expression]:
+    def _scrub(
+        self, scrub: Scrub, writes: Sequence[_Write], row: Sequence[Ref]
+    ) -> tuple[list[_Write], Expression]:
         """Returns the array's writes, with the scrubber's among them, and whether that reads."""
         memory, layout = self.memory, self._layout
         self._comment(f"The scrubber visits a word every {scrub.interval:,} cycles, if it can.")
@@ -209,7 +246,7 @@ class ControllerText(MemoryText):
         address = Expression.of(self._named("scrub_address", padded + memory.first).bits)
 
         port = layout.array.reads[layout.scrubbers_read_port]
-        found = self._decode(SCRUBBER, self._rows_read[layout.scrubbers_read_port])
+        found = self._decode(SCRUBBER, row)
         can_read = can_write = TRUE
         if scrub.read_port is not None:
             can_read = ~self._array_inputs[port.enable.name]
@@ -221,7 +258,7 @@ class ControllerText(MemoryText):
         step = scrubber.step(state, ports, memory.depth, scrub.interval, mux)
         for name, value in zip(names, step.next, strict=True):
             if value:
-                self._load(name, value)
+                self._load(name, value, recovers=True)
         self._report(step.corrected, step.uncorrectable)
 
         (reads,) = self._bits("scrub_reads", step.read)
@@ -257,22 +294,24 @@ class ControllerText(MemoryText):
         choices = (mux(lanes[n], self._lane(newer, n), self._lane(row, n)) for n in self._lanes)
         return self._row_of(hint, choices)
 
-    def _bypassed(self, number: int, waiting: Sequence[_Write]) -> list[Ref]:
+    def _bypassed(self, number: int, row: list[Ref], waiting: Sequence[_Write]) -> list[Ref]:
         """What a port with no clock shows: the writes that are waiting are already done."""
-        row, address = self._rows_read[number], self._address(self.memory.reads[number].address)
+        address = self._address(self.memory.reads[number].address)
         for write in waiting:
             hits = self._hits(f"read{number}_hits", write, address)
             row = self._overlaid(f"read{number}_row", row, write.row, hits)
         return row
 
-    def _held(self, number: int, newer: Sequence[_Write], scrubber_reads: Expression) -> list[Ref]:
+    def _held(
+        self, number: int, read: Sequence[Ref], newer: Sequence[_Write], scrubber_reads: Expression
+    ) -> list[Ref]:
         """What a port shows that has a register beside the array's. That takes the lanes of any
         `newer` writes, of which the last wins; and what was shown, when the scrubber reads."""
         port, name = self.memory.reads[number], f"read{number}_held"
         enable, address = Expression.of(self.refs(port.enable)), self._address(port.address)
         lanes = [Expression.of([bit]) for bit in self._values[f"{name}_lanes"].bits]
         held = self._values[f"{name}_row"].bits
-        shown = self._overlaid(f"read{number}_row", self._rows_read[number], held, lanes)
+        shown = self._overlaid(f"read{number}_row", read, held, lanes)
 
         edges = [edge_of(write) for write in self._layout.array.writes]
         if not self._protection.delays_writes:
@@ -336,8 +375,15 @@ class ControllerText(MemoryText):
             self._lost.append(lost)
 
     def _add_arrays(self, writes: Sequence[_Write]) -> None:
-        array, width = self._layout.array, self._protection.stored_width
-        inputs = dict(self._array_inputs)
+        array, width = self._layout.banked_array, self._protection.stored_width
+        inputs, low = dict(self._array_inputs), self._layout.bank_bits
+        for number, read in enumerate(self._layout.array.reads):
+            if (name := f"read{number}_bank") in self._values:
+                address = self._bits(f"array_read{number}_address", inputs[read.address.name])
+                self._load(
+                    name, mux(inputs[read.enable.name], cat(address[:low]), self._value(name))
+                )
+                inputs[read.address.name] = cat(address[low:])
         for port, write in zip(array.writes, writes, strict=True):
             inputs[port.address.name] = write.address
             inputs[port.enable.name] = cat(write.lanes)
@@ -349,8 +395,8 @@ class ControllerText(MemoryText):
                 (pin.name, inputs[pin.name].text if pin.name in inputs else pin.name)
                 for pin in array.inputs
             ]
-            for pin, row in zip(array.outputs, self._rows_read, strict=True):
-                pins.append((pin.name, Expression.of(row[copy * width :][:width]).text))
+            for pin_name, row in self._array_outputs.items():
+                pins.append((pin_name, Expression.of(row[copy * width :][:width]).text))
             self.instantiate(self._array_module, name, pins, self._parts.keep_instance)
 
 

@@ -7,6 +7,7 @@ from amaranth.hdl import Cat, Module, Mux, Signal, Value
 from amaranth.lib import wiring
 
 from ....hdl.host.errors import BadInput
+from ....hdl.memory_protection import padded_depth
 from ...ecc.lanes import cut_lanes
 from ..code import FLAGS, Code, Decoded
 from ..register import tripled
@@ -49,7 +50,7 @@ class ProtectedMemory(wiring.Component):
     Attributes:
         lanes: The data bits and the code of each lane, from bit 0 up.
         rams: Each RAM's `MemoryData`, for a bench to upset. A row has that RAM's share of each
-            lane's code word, from bit 0 up.
+            lane's code word, from bit 0 up. A deep `SecdedMemory` has a power of two of rows.
     """
 
     copies: ClassVar[int]
@@ -76,7 +77,9 @@ class ProtectedMemory(wiring.Component):
         starts = (span.start for port in self._writes for span in port.spans(width))
         self.lanes = [Lane(bits, self._code(len(bits))) for bits in cut_lanes(width, starts)]
         widths = [lane.code.width for lane in self.lanes]
-        self.rams = ram_contents(widths, depth, list(map(self._encode, self.init)), self.copies)
+        is_clocked = scrubbing is not None or any(port.clocked for port in self._reads)
+        rows = padded_depth(depth) if self.copies == 1 and is_clocked else depth
+        self.rams = ram_contents(widths, rows, list(map(self._encode, self.init)), self.copies)
 
         addr_width = (depth - 1).bit_length()
         writes = {f"w{n}": port.signature(width, addr_width) for n, port in enumerate(self._writes)}

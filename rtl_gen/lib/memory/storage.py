@@ -9,6 +9,7 @@ from amaranth.hdl import (
     Cat,
     ClockDomain,
     ClockSignal,
+    Const,
     Elaboratable,
     MemoryData,
     Module,
@@ -18,6 +19,7 @@ from amaranth.hdl import (
 )
 from amaranth.lib import memory
 
+from ....hdl.memory_protection import banks_for
 from ..kept import through_barrier
 from ..register import tripled
 from .ports import ReadPort
@@ -124,12 +126,22 @@ class Storage(Elaboratable):
             ]
         for number, (kind, read) in enumerate(zip(plan.reads, self.reads, strict=True)):
             transparent_for = [ram.write_ports[index] for index in kind.transparent_for]
-            port = ram.read_port(domain=kind.domain, transparent_for=transparent_for)
-            m.d.comb += port.addr.eq(own(f"r{number}_addr", read.addr))
-            if kind.clocked:
-                m.d.comb += port.en.eq(own(f"r{number}_en", read.en))
+            addr = own(f"r{number}_addr", read.addr)
+            banks = banks_for(ram.depth) if kind.clocked and plan.copies == 1 else 1
+            low, rows = (banks - 1).bit_length(), []
+            for bank in range(banks):
+                port = ram.read_port(domain=kind.domain, transparent_for=transparent_for)
+                m.d.comb += port.addr.eq(Cat(Const(bank, low), addr[low:]))
+                if kind.clocked:
+                    m.d.comb += port.en.eq(own(f"r{number}_en", read.en))
+                rows.append(port.data)
+            row = rows[0]
+            if banks > 1:
+                picked = tripled(m, f"r{number}_bank", low, kind.domain)
+                m.d.comb += [picked.d.eq(addr[:low]), picked.en.eq(read.en)]
+                row = Cat(rows).word_select(picked.q, len(row))
             for word, (start, stop) in zip(read.words, pairwise(starts), strict=True):
-                m.d.comb += word.word_select(copy, stop - start).eq(port.data[start:stop])
+                m.d.comb += word.word_select(copy, stop - start).eq(row[start:stop])
 
 
 class BypassedStorage(Storage):

@@ -67,7 +67,7 @@ def physical_design(implementation: Implementation) -> Physical:
             continue
         for copy, name in enumerate(layout.array_instances):
             arrays[f"{box.name}.{name}"] = _array(written, copy, f"{path}.{name}")
-        boxes = [array_box(name, layout.array) for name in layout.array_instances]
+        boxes = [array_box(name, layout.banked_array) for name in layout.array_instances]
         module = read_memory(verilog, written).read(written.module, boxes)
         registers = {}
         for name in layout.registers:
