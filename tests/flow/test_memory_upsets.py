@@ -172,7 +172,7 @@ def test_the_slowest_scrubber_that_meets_the_requirement_is_chosen():
     period = int(list(found.values())[-1]["memory_scrub"][0].removeprefix("words="))
     assert longest / 4 < period <= longest / 2
 
-    found, skipped = choices(PACED, parameter={"ADDRESS_BITS": 12})
+    found, skipped = choices(PACED, parameter={"ADDRESS_BITS": 15})
     assert all(own["memory_scheme"] != ["secded"] for own in found.values())
     assert "nothing protects" in skipped["memories under secded"]
 
