@@ -38,6 +38,7 @@ def main(simulator: str = "icarus") -> None:
     runner.build(
         sources=[Path(__file__).with_name("uart_rx.v")],
         hdl_toplevel="uart_rx",
+        build_args=["-Wno-fatal"] if simulator == "verilator" else [],
         timescale=("1ns", "1ps"),
         waves=True,
     )
