@@ -87,14 +87,18 @@ def stock_mhz(design: Path | str, **options: Any) -> float:
         return route_design(hardened, request.target, pins).routing.fmax_mhz or 0
 
 
-def with_copy_pins(name: str, design: Path | str, ordinary: float, **options: Any) -> Target:
+def with_copy_pins(
+    name: str, design: Path | str, ordinary: float, **options: Any
+) -> Iterator[Target]:
     own = judged(design, copy_pins=True, **options)
     kinds = ", ".join(f"{count} {kind}" for kind, count in own.kinds.most_common())
-    return Target(
+    yield Target(
         f"{name}, with a pin for each copy, has no harmful bit, at {SPEED} of tmr's Fmax",
-        f"{own} ({own.mhz / ordinary:.2f}); {own.two_way} two-way bridges; unknown: {kinds}",
-        not own.harmful and not own.two_way and own.mhz >= SPEED * ordinary,
+        f"{own} ({own.mhz / ordinary:.2f}); unknown: {kinds}",
+        not own.harmful and own.mhz >= SPEED * ordinary,
     )
+    what = f"{name}, with a pin for each copy, has none if a bridge spoils both nets"
+    yield Target(what, f"{own.two_way} not proved harmless", not own.two_way)
 
 
 def fewer(name: str, harmful: float, weak: float) -> Iterator[Target]:
@@ -124,12 +128,12 @@ def measure() -> Iterator[Target]:
             yield Target(f"{name}, tmr as nextpnr lays it out", str(rival))
             yield from fewer(name, *gain)
         # The rival is the faster of the two layouts.
-        yield with_copy_pins(name, design, max(stock, apart.mhz))
+        yield from with_copy_pins(name, design, max(stock, apart.mhz))
     yield from fewer("ten machines", *map(geometric_mean, zip(*gains, strict=True)))
-    yield serv()
+    yield from serv()
 
 
-def serv() -> Target:
+def serv() -> Iterator[Target]:
     install()
     servant = _SERV / "servant" / "servant.v"
     return with_copy_pins("servant", servant, stock_mhz(servant, **_SERVANT), **_SERVANT)

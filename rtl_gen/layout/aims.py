@@ -11,7 +11,7 @@ from .annealing import CannotLayOut
 
 LEAST_SPEED = 0.85
 """The share of nextpnr's Fmax that a layout should keep."""
-GOOD_SPEED = 0.92
+GOOD_SPEED = 0.9
 """With this share, no further attempt is made."""
 
 

@@ -44,9 +44,9 @@ class Effort(NamedTuple):
         """The next to try."""
         effort = self
         if is_crowded:
-            effort = effort._replace(most_cells=max(self.most_cells - 2, 3))
+            effort = effort._replace(most_cells=max(self.most_cells - 1, 4))
         if is_slow:
-            effort = effort._replace(speed=2 * self.speed, tiles=self.tiles // 2)
+            effort = effort._replace(speed=min(2 * self.speed, 1200), tiles=self.tiles // 2)
         return effort
 
 

@@ -161,9 +161,12 @@ class Domains:
     def _ends(self) -> dict[str, tuple[Hashable, int]]:
         """The cells at which a fault is held or leaves the chip, with what they are copies of."""
         ends: dict[str, tuple[Hashable, int]] = dict(self.flops)
+        nets = {wire["bits"][0]: name for name, wire in self.top["netnames"].items()}
         for name, cell in self.top["cells"].items():
-            arrays = [path for path in self._paths(name) if path in self.redundancy.arrays]
-            if arrays:
+            # A flip-flop that is packed with a LUT from outside its array has that LUT's name.
+            paths = [*self._paths(name), *self._paths(nets.get(self._stored(cell), ""))]
+            arrays = [path for path in paths if path in self.redundancy.arrays]
+            if arrays and name not in self.flops:
                 ends[name] = self.redundancy.arrays[arrays[0]]
             elif cell["type"] in _PADS:
                 if nets_on(cell, "input"):

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from ...hdl.host import tools
 from ...hdl.host.progress import task
-from ..bitstream.chipdb import Chip, load_chip
+from ..bitstream.chipdb import Chip, Tile, load_chip
 from ..targets.boards import Board
 from ..targets.fpga import Clock, Routing, clocks_in, read_routing
 from .aims import GOOD_SPEED, LEAST_SPEED, Aims, Layout, cached_layout, speed_of
@@ -24,7 +24,11 @@ from .timing import timing_report
 from .written import placed_cells, with_routes, with_switches
 
 LOG = "layout.log"
-_ATTEMPTS = 4
+# Under `--copy-pins` there is no other layout to fall back on, and bridges rule many out.
+_ATTEMPTS, _STRICT_ATTEMPTS, _LARGE_ATTEMPTS = 4, 8, 2
+_STRICT_SPEED = 1.05  # The same design with ordinary pins often beats nextpnr by that much.
+# A large design with under so many cells for each of the tiles has at most so many in any.
+_ROOMY, _SPREAD = 4, 6
 _TILE_BITS = 57  # As in timing.h.
 _BITS_PER_SPEED = 2000  # As in route.c: a per cent of Fmax is worth twenty bits.
 _AGREEMENT = 1e-3  # Between our timing of nextpnr's layout and its own.
@@ -47,10 +51,12 @@ class _Attempt(NamedTuple):
         return self.routes.bridges if self.router.packed.redundancy.pins else 0
 
     @property
-    def rank(self) -> tuple[bool, int, bool, float]:
+    def rank(self) -> tuple[bool, bool, int, float, float]:
         weak = self.routes.weak_tiles + self.router.weak_tiles()
         bits = _TILE_BITS * weak + self.routes.bridges - _BITS_PER_SPEED * math.log(self.speed)
-        return self.is_late, self.flaws, self.speed < LEAST_SPEED, bits
+        packed = self.router.packed
+        lag = max(_STRICT_SPEED - self.speed, 0) if packed.redundancy.pins else 0
+        return self.is_late, self.speed < LEAST_SPEED, self.flaws, lag, bits
 
 
 def lay_out(stock: Routing, board: Board, redundancy: Redundancy, aims: Aims) -> Layout:
@@ -101,8 +107,15 @@ class _Search:
         self._check_timing()
         annealing, effort = annealing_of(packed, chip), Effort()
         fabric = load_fabric(self.board.device[0])
-        for number in range(_ATTEMPTS):
-            seed = (self.aims.seed * _ATTEMPTS + number) % 2**63
+        if packed.is_large and len(packed.cells) < _ROOMY * (chip.tiles == Tile.LOGIC).sum():
+            effort = Effort(most_cells=_SPREAD)
+        attempts, enough = _ATTEMPTS, GOOD_SPEED
+        if packed.is_large:
+            attempts = _LARGE_ATTEMPTS
+        elif self.redundancy.pins:
+            attempts, enough = _STRICT_ATTEMPTS, _STRICT_SPEED
+        for number in range(attempts):
+            seed = (self.aims.seed * attempts + number) % 2**63
             try:
                 placement = annealing.place(effort, seed)
             except CannotLayOut:
@@ -113,8 +126,8 @@ class _Search:
             routes = router.route(annealing.timing, seed, effort.tiles)
             attempt = routes and self._timed(router, routes)
             log.append(f"Attempt {number + 1}, {effort}: {_outcome(attempt)}")
-            is_crowded = attempt is None or attempt.flaws > 0
-            is_slow = attempt is not None and (attempt.is_late or attempt.speed < GOOD_SPEED)
+            is_crowded = attempt is None or (attempt.flaws > 0 and not packed.is_large)
+            is_slow = attempt is not None and (attempt.is_late or attempt.speed < enough)
             if attempt:
                 yield attempt
             if not (is_crowded or is_slow):

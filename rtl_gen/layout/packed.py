@@ -25,6 +25,8 @@ _FLAGS = (
     "CIN_CONST",
     "CIN_SET",
 )
+# Beyond this, too many nets cross between the copies for each to keep out of the others' way.
+_MANY_CELLS = 1200
 # Three tiles touch a pad's, and two pads share that. More copies than this would not fit there.
 _MOST_BUFFERED = 5
 
@@ -68,6 +70,10 @@ class Packed:
     def cells(self) -> dict[str, Any]:
         cells: dict[str, Any] = self.top["cells"]
         return cells
+
+    @property
+    def is_large(self) -> bool:
+        return len(self.cells) > _MANY_CELLS
 
     @cached_property
     def domains(self) -> Domains:

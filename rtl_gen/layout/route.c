@@ -12,7 +12,8 @@ enum { SAFE, CROSSES, EXPOSES, DEFEATS }; /* What it does to join two nets; see 
 
 typedef struct {
     int64_t wires, words, seed, rounds, tile_percent;
-    int64_t is_strict; /* No bridge between copies is worth any speed. */
+    int64_t is_strict; /* Wires that can bridge two copies are routed again until none is left. */
+    int64_t is_large;  /* The copies' switches cannot all have tiles of their own. */
     /* Options, by the wire that they take. `tile` and a wire's box have x * 256 + y. */
     const int32_t *first_option, *target, *tile, *switch_of, *width;
     const float *delay;
@@ -33,7 +34,7 @@ typedef struct {
     int32_t *net_of, *option_of, *end;
 } Problem;
 
-typedef struct { int wire, option; float time; } Branch;
+typedef struct { int wire, option; float time; int parent, is_flawed; } Branch;
 typedef struct { Branch *branches; int count, room; } Tree;
 /* `nets` has one for each span switch that is on. A tile that stays weak is `given_up`, and so is
    free to all. */
@@ -45,7 +46,7 @@ typedef struct {
     const Problem *p;
     Tree *trees;
     Tile *tiles;
-    int *users, *owner, *driven_by, *seen, *in_tree, *via, *parent, *end, search, planted;
+    int *users, *owner, *driven_by, *seen, *in_tree, *via, *parent, *end, *is_due, search, planted;
     float *crowding, *weakness, *cost, *time, *toll, *delay, *criticality, *urgency;
     float pressure, caution;
     Entry *heap;
@@ -60,6 +61,8 @@ static int joining(const Problem *p, int a, int b) {
         if (p->registers[a * p->words + word] & p->registers[b * p->words + word]) return DEFEATS;
     return CROSSES;
 }
+
+static int minds_tiles(const Problem *p, int net) { return !p->is_large || p->copy[net] == SHARED; }
 
 /* The worst that a net meets in a tile, or -1 if nothing could make that tile weaker. */
 static int meeting(const State *s, int net, int number) {
@@ -175,7 +178,7 @@ static int pin_at(const Problem *p, int connection, int wire) {
 static int search(State *s, int net, int connection) {
     const Problem *p = s->p;
     int goal = p->pin_tile[connection], is_fixed = p->pin[connection * PINS + 1] < 0;
-    float haste = 0.05f + 4 * s->urgency[connection], per_tile = 0.035f + 0.085f * haste;
+    float haste = 0.05f + 4 * s->urgency[connection], per_tile = 0.05f + 0.085f * haste;
     float per_bit = p->copy[net] == SHARED ? 0.1f : 0, patience = 1 - 0.9f * s->urgency[connection];
     if (p->copy[net] == SHARED) per_tile += 0.1f + 0.004f * p->tile_percent * patience;
     const Tree *tree = &s->trees[net];
@@ -213,7 +216,7 @@ static int search(State *s, int net, int connection) {
                 s->cost[wire] = INFINITY;
             }
             float cost = entry.cost + s->toll[wire] + haste * delay + per_bit * p->width[i];
-            if (!p->is_local[wire]) cost += patience * tile_toll(s, net, p->tile[i]);
+            if (!p->is_local[wire] && minds_tiles(p, net)) cost += patience * tile_toll(s, net, p->tile[i]);
             if (cost >= s->cost[wire]) continue;
             s->cost[wire] = cost;
             s->via[wire] = i;
@@ -227,68 +230,91 @@ static int search(State *s, int net, int connection) {
 static float graft(State *s, int net, int wire) {
     if (s->in_tree[wire] == s->planted) return s->time[wire];
     float time = graft(s, net, s->parent[wire]) + s->p->delay[s->via[wire]];
-    grow(s, net, (Branch){wire, s->via[wire], time});
+    grow(s, net, (Branch){wire, s->via[wire], time, s->parent[wire]});
     return time;
 }
 
-/* Rips a net up and routes it again, from its most urgent connection down. */
-static int reroute(State *s, int net) {
+/* Rips up a net's flawed wires, and the ways to its connections that are due. The rest stays. */
+static void prune(State *s, int net) {
     const Problem *p = s->p;
+    Tree *tree = &s->trees[net];
+    int count = tree->count, first = p->first_connection[net], last = p->first_connection[net + 1];
+    /* For a while `via` has whether each wire is sound, and then whether it is kept. */
+    enum { FLAWED, SOUND, KEPT };
+    s->via[p->source[net]] = KEPT;
+    for (int b = 1; b < count; b++) {
+        Branch branch = tree->branches[b];
+        int is_flawed = branch.is_flawed || s->users[branch.wire] > 1;
+        s->parent[branch.wire] = branch.parent;
+        s->via[branch.wire] = is_flawed || s->via[branch.parent] == FLAWED ? FLAWED : SOUND;
+    }
+    for (int c = first; c < last; c++) {
+        if (s->is_due[c] || s->via[s->end[c]] == FLAWED) s->end[c] = -1;
+        for (int wire = s->end[c]; wire >= 0 && s->via[wire] != KEPT; wire = s->parent[wire])
+            s->via[wire] = KEPT;
+    }
     rip_up(s, net);
     s->planted++;
-    grow(s, net, (Branch){p->source[net], -1, 0});
+    for (int b = 0; b < count; b++)
+        if (s->via[tree->branches[b].wire] == KEPT) grow(s, net, tree->branches[b]);
+}
+
+/* Routes what `prune` takes out, from the most urgent connection down. */
+static int reroute(State *s, int net) {
+    const Problem *p = s->p;
     int first = p->first_connection[net], last = p->first_connection[net + 1];
-    for (int c = first; c < last; c++) s->end[c] = -1;
-    for (int done = first; done < last; done++) {
+    prune(s, net);
+    for (;;) {
         int next = -1;
         for (int c = first; c < last; c++)
             if (s->end[c] < 0 && (next < 0 || s->urgency[c] > s->urgency[next])) next = c;
+        if (next < 0) return 1;
         int wire = s->end[next] = search(s, net, next);
         if (wire < 0) return 0;
         s->delay[next] = graft(s, net, wire) + p->pin_delay[next * PINS + pin_at(p, next, wire)];
     }
-    return 1;
 }
 
 typedef struct { int crowded, defeating, exposing, tiles; } Flaws;
 
 /* Counts what is wrong with a net, and makes those wires dearer. A bridge counts at its target. */
-static int inspect(State *s, int net, Flaws *flaws) {
+static void inspect(State *s, int net, Flaws *flaws) {
     const Problem *p = s->p;
-    int is_flawed = 0;
     for (int b = 0; b < s->trees[net].count; b++) {
-        Branch branch = s->trees[net].branches[b];
-        if (s->users[branch.wire] > 1) {
-            s->crowding[branch.wire] += 0.04f;
+        Branch *branch = &s->trees[net].branches[b];
+        int wire = branch->wire, is_in_a_tile = branch->option >= 0 && !p->is_local[wire];
+        branch->is_flawed = is_in_a_tile && minds_tiles(p, net) &&
+                            meeting(s, net, p->tile[branch->option]) == DEFEATS;
+        if (s->users[wire] > 1) {
+            s->crowding[wire] += 0.04f;
             flaws->crowded++;
-            is_flawed = 1;
         }
-        for (int i = p->first_bridge[branch.wire]; i < p->first_bridge[branch.wire + 1]; i++) {
+        for (int i = p->first_bridge[wire]; i < p->first_bridge[wire + 1]; i++) {
             int far = p->bridge_wire[i], other = s->owner[far], number = p->bridge_switch[i];
             if (other < 0) continue;
             /* A switch that is on has one source whatever its bits are. */
-            int option = number < 0 ? s->driven_by[far] : branch.option;
+            int option = number < 0 ? s->driven_by[far] : branch->option;
             if (option >= 0 && p->switch_of[option] == (number < 0 ? ~number : number)) continue;
             int harm = joining(p, net, other);
             if (harm == EXPOSES && p->copy[other] == SHARED && number >= 0) flaws->exposing++;
             if (harm != DEFEATS) continue;
             flaws->defeating += number >= 0;
-            s->weakness[branch.wire] += p->is_strict ? 0.3f : 0;
-            is_flawed |= p->is_strict;
+            if (p->is_strict) {
+                s->weakness[wire] += 0.3f;
+                branch->is_flawed = 1;
+            }
         }
     }
-    return is_flawed;
 }
 
-/* Counts the tiles that switches have made weak, and marks the nets that could leave them. */
-static void inspect_tiles(State *s, Flaws *flaws, int *is_due) {
+/* Counts the tiles that switches have made weak. */
+static void inspect_tiles(State *s, Flaws *flaws) {
     for (int number = 0; number < TILES; number++) {
         Tile *tile = &s->tiles[number];
         int is_weak = tile->given_up == BY_SWITCHES && tile->count;
-        for (int i = 0; i < tile->count && !tile->given_up; i++) {
+        for (int i = 0; i < tile->count && !tile->given_up && !is_weak; i++) {
             int net = tile->nets[i];
-            if (s->p->copy[net] == SHARED) is_weak = 1;
-            if (meeting(s, net, number) == DEFEATS) is_due[net] = is_weak = 1;
+            is_weak = s->p->copy[net] == SHARED || meeting(s, net, number) == DEFEATS;
         }
         flaws->tiles += is_weak;
         tile->weakness += 0.1f * is_weak;
@@ -317,7 +343,7 @@ static void claim_wires(State *s, int nets, int *net_of, int *option_of) {
    the tiles that its switches make weak. Returns whether there is any. */
 int route(const Problem *p, const Timing *t, int64_t *outcome) {
     int wires = p->wires, nets = t->nets, connections = t->connections + 1, found = 0, calm = 0;
-    int *integers = calloc(7 * wires + connections + 2 * nets, sizeof(int));
+    int *integers = calloc(7 * wires + 2 * connections + nets, sizeof(int));
     float *reals = calloc(5 * wires + 3 * connections, sizeof(float));
     State state = {p, calloc(nets + 1, sizeof(Tree)), calloc(TILES, sizeof(Tile))}, *s = &state;
     int *next_integers = integers;
@@ -329,15 +355,16 @@ int route(const Problem *p, const Timing *t, int64_t *outcome) {
     s->end = next_integers;
     s->delay = next_reals, s->criticality = s->delay + connections;
     s->urgency = s->criticality + connections;
-    int *order = s->end + connections, *is_due = order + nets;
+    s->is_due = s->end + connections;
+    int *order = s->is_due + connections;
     uint64_t random = p->seed;
     float best = INFINITY;
 
     for (int net = 0; net < nets; net++) {
         order[net] = net;
-        is_due[net] = 1;
         grow(s, net, (Branch){p->source[net], -1, 0});
     }
+    for (int c = 0; c < t->connections; c++) s->is_due[c] = 1;
     give_up_tiles(s);
     s->pressure = 0.5f;
     s->caution = 0.1f;
@@ -350,7 +377,7 @@ int route(const Problem *p, const Timing *t, int64_t *outcome) {
             order[other] = held;
         }
         for (int i = 0; i < nets; i++)
-            if (is_due[order[i]] && !reroute(s, order[i])) goto done;
+            if (!reroute(s, order[i])) goto done;
 
         float period = analyse(t, s->delay, s->criticality);
         for (int c = 0; c < t->connections; c++) {
@@ -358,14 +385,14 @@ int route(const Problem *p, const Timing *t, int64_t *outcome) {
             s->urgency[c] += (urgency > s->urgency[c] ? 0.7f : 0.1f) * (urgency - s->urgency[c]);
         }
         Flaws flaws = {0};
-        for (int net = 0; net < nets; net++) is_due[net] = inspect(s, net, &flaws) || round < 4;
-        inspect_tiles(s, &flaws, is_due);
+        for (int net = 0; net < nets; net++) inspect(s, net, &flaws);
+        inspect_tiles(s, &flaws);
         int is_clean = !flaws.crowded && !(p->is_strict && flaws.defeating);
         for (int c = 0; c < t->connections; c++)
-            if (s->criticality[c] > (is_clean ? 0.85f : 0.97f)) is_due[t->connection_net[c]] = 1;
-        /* A per cent of speed is worth twenty bits. */
-        float score = 2000 * logf(period) + flaws.exposing + (p->is_strict ? 1000 : 1) * flaws.defeating;
-        score += TILE_BITS * flaws.tiles;
+            s->is_due[c] = round < 2 || s->criticality[c] > (is_clean ? 0.85f : 0.95f);
+        /* A per cent of speed is worth twenty bits, and being rid of all bridges fifteen per cent. */
+        float score = 2000 * logf(period) + flaws.exposing + (p->is_strict ? 5 : 1) * flaws.defeating;
+        score += (p->is_large ? 0 : TILE_BITS * flaws.tiles) + (is_clean ? 0 : 300);
         if (!flaws.crowded && score < best) {
             calm = score < best - 20 ? 0 : calm;
             best = score;
@@ -376,9 +403,9 @@ int route(const Problem *p, const Timing *t, int64_t *outcome) {
             outcome[1] = flaws.defeating;
             outcome[2] = flaws.tiles;
         } else {
-            calm += found * (p->is_strict && outcome[1] ? 1 : 3);
+            calm += found * (p->is_large ? 6 : p->is_strict && outcome[1] ? 1 : 3);
         }
-        s->pressure = fminf(s->pressure * 1.3f, 2000);
+        s->pressure = fminf(s->pressure * 1.4f, 2000);
         s->caution = fminf(s->caution * 1.2f, p->is_strict ? 5 : 1);
     }
 done:

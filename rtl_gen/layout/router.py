@@ -82,7 +82,9 @@ class Router:
             ends,
         ]
         is_strict = bool(packed.redundancy.pins)
-        problem = Struct([wires, words, seed, _ROUNDS, tile_percent, is_strict], arrays)
+        problem = Struct(
+            [wires, words, seed, _ROUNDS, tile_percent, is_strict, packed.is_large], arrays
+        )
         if not library().route(problem, timing, outcome.ctypes):
             return None
         return Routes(net_of, option_of, ends, *outcome.tolist())

@@ -67,7 +67,8 @@ def choose_layout(hardened: HardenedDesign, target: Target, stock: Stock) -> Cho
     warnings = []
     if bridges and hardened.copies:
         warnings.append(
-            f"{bridges} bits of the layout could each join two copies; try another --seed"
+            f"{bridges} bits of the layout could each join two copies, which matters only if a "
+            "bridge also disturbs the net that drives it; `unflip bits` takes it not to"
         )
     if shared := _pads_that_share_a_tile(routing, redundancy.pins):
         warnings.append(
