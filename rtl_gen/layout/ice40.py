@@ -48,14 +48,14 @@ class _Attempt(NamedTuple):
     @property
     def flaws(self) -> int:
         """With a pin for each copy, a bridge is the only kind of harmful bit that is left."""
-        return self.routes.bridges if self.router.packed.redundancy.pins else 0
+        return self.routes.bridges if self.router.packed.is_strict else 0
 
     @property
     def rank(self) -> tuple[bool, bool, int, float, float]:
         weak = self.routes.weak_tiles + self.router.weak_tiles()
         bits = _TILE_BITS * weak + self.routes.bridges - _BITS_PER_SPEED * math.log(self.speed)
         packed = self.router.packed
-        lag = max(_STRICT_SPEED - self.speed, 0) if packed.redundancy.pins else 0
+        lag = max(_STRICT_SPEED - self.speed, 0) if packed.is_strict else 0
         return self.is_late, self.speed < LEAST_SPEED, self.flaws, lag, bits
 
 
@@ -112,7 +112,7 @@ class _Search:
         attempts, enough = _ATTEMPTS, GOOD_SPEED
         if packed.is_large:
             attempts = _LARGE_ATTEMPTS
-        elif self.redundancy.pins:
+        elif packed.is_strict:
             attempts, enough = _STRICT_ATTEMPTS, _STRICT_SPEED
         for number in range(attempts):
             seed = (self.aims.seed * attempts + number) % 2**63
@@ -126,7 +126,7 @@ class _Search:
             routes = router.route(annealing.timing, seed, effort.tiles)
             attempt = routes and self._timed(router, routes)
             log.append(f"Attempt {number + 1}, {effort}: {_outcome(attempt)}")
-            is_crowded = attempt is None or (attempt.flaws > 0 and not packed.is_large)
+            is_crowded = attempt is None or attempt.flaws > 0
             is_slow = attempt is not None and (attempt.is_late or attempt.speed < enough)
             if attempt:
                 yield attempt

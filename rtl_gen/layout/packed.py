@@ -75,6 +75,12 @@ class Packed:
     def is_large(self) -> bool:
         return len(self.cells) > _MANY_CELLS
 
+    @property
+    def is_strict(self) -> bool:
+        """Whether to be rid of every bridge between copies. A large design would take minutes
+        over that, lose a quarter of its speed, and still keep some."""
+        return bool(self.redundancy.pins) and not self.is_large
+
     @cached_property
     def domains(self) -> Domains:
         return Domains(self.top, ICE40, self.redundancy)

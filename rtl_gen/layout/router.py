@@ -81,7 +81,7 @@ class Router:
             option_of,
             ends,
         ]
-        is_strict = bool(packed.redundancy.pins)
+        is_strict = packed.is_strict
         problem = Struct(
             [wires, words, seed, _ROUNDS, tile_percent, is_strict, packed.is_large], arrays
         )
