@@ -55,7 +55,7 @@ class CertainBounds:
     def most_failure(self, cycles: int) -> float:
         """An upper bound on the probability of a failure in so many cycles."""
         if self.memories:
-            return -math.expm1(-self._exposure(cycles))
+            return -math.expm1(-self.exposure(cycles))
         return _at_least_once(self.most_hazard, cycles)
 
     def least_failure(self, cycles: int) -> float:
@@ -65,36 +65,44 @@ class CertainBounds:
         """The earliest and the latest cycle by which this share of runs can have failed."""
         earliest = _cycles_until(self.most_hazard, share)
         if self.memories:
-            earliest = self._time_of(-math.log1p(-share))
+            earliest = _time_of(-math.log1p(-share), self.exposure)
         return earliest, self.delay + 1 + _cycles_until(self.least_hazard, share)
 
-    def _exposure(self, cycles: float) -> float:
+    def exposure(self, cycles: float) -> float:
         """Minus the logarithm of the least probability of no failure in so many cycles."""
+        in_memories = math.fsum(memory.least_exposure(cycles) for memory in self.memories)
+        return self._in_logic(cycles) + in_memories
+
+    def _convex_exposure(self, cycles: float) -> float:
+        in_memories = math.fsum(memory.exposure(cycles) for memory in self.memories)
+        return self._in_logic(cycles) + in_memories
+
+    def _in_logic(self, cycles: float) -> float:
         if self.most_hazard == 1:
             return math.inf if cycles else 0.0
-        in_logic = -cycles * math.log1p(-self.most_hazard)
-        return in_logic + math.fsum(memory.exposure(cycles) for memory in self.memories)
-
-    def _time_of(self, exposure: float) -> float:
-        """The time at which this exposure is reached, from below, but 1 at least."""
-        low, high = 1.0, 2.0
-        while self._exposure(high) < exposure:
-            low, high = high, 2 * high
-        while high > low * (1 + _ROUNDING):
-            middle = (low + high) / 2
-            low, high = (middle, high) if self._exposure(middle) < exposure else (low, middle)
-        return low
+        return -cycles * math.log1p(-self.most_hazard)
 
     def _mean_with_memories(self) -> float:
         """The integral of the least reliability. Memories only wear, so the exposure is convex and
         lies below each of its chords, along which the integral has a closed form."""
-        step = self._time_of(_LAST_EXPOSURE) / _STEPS
-        exposures = [self._exposure(step * count) for count in range(_STEPS + 1)]
+        step = _time_of(_LAST_EXPOSURE, self._convex_exposure) / _STEPS
+        exposures = [self._convex_exposure(step * count) for count in range(_STEPS + 1)]
         mean = 0.0
         for start, end in pairwise(exposures):
             if start < end < math.inf:
                 mean += step * math.exp(-start) * -math.expm1(start - end) / (end - start)
         return max(mean * (1 - _ROUNDING), 1.0)
+
+
+def _time_of(exposure: float, exposure_by: Callable[[float], float]) -> float:
+    """The time at which this exposure is reached, from below, but 1 at least."""
+    low, high = 1.0, 2.0
+    while exposure_by(high) < exposure:
+        low, high = high, 2 * high
+    while high > low * (1 + _ROUNDING):
+        middle = (low + high) / 2
+        low, high = (middle, high) if exposure_by(middle) < exposure else (low, middle)
+    return low
 
 
 def _cycles_until(hazard: float, share: float) -> float:
@@ -157,8 +165,10 @@ def rate_for(hazard_at: Callable[[float], float], hazard: float, most: float) ->
     def excess(log_rate: float) -> float:
         return math.log(max(hazard_at(math.exp(log_rate)) / hazard, _ROUNDING))
 
-    # No design has so many sites that a rate this far below the hazard could reach it.
+    # Only a memory that is upset far more often than the logic could reach it from so far below.
     least = min(hazard, most) * _ROUNDING
+    if hazard_at(least) >= hazard:
+        return 0.0
     root = optimize.brentq(excess, math.log(least), math.log(most), xtol=0.004)
     return math.exp(root - 0.004)
 

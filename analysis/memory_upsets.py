@@ -12,7 +12,7 @@ help any of them, so the product of their reliabilities is a lower bound (Harris
 import math
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -71,10 +71,15 @@ class ReadRegister(NamedTuple):
         faults: Its own.
         hold: The mean cycles between two loads are at most this, and have no longer a tail than a
             geometric time. None if it may go without loading for ever.
+        duty: At most this share of the time, it holds a word that is then used.
+        dwell: For a word on its way in, the cycles in which it can then gather more wrong bits in
+            the array are at most this, as a mean over all of the register's loads.
     """
 
     faults: MemoryFaults
     hold: float | None
+    duty: float = 1.0
+    dwell: float = math.inf
 
 
 class Sweep(NamedTuple):
@@ -98,7 +103,7 @@ class _CodeWord(NamedTuple):
 class MemoryUpsets:
     """`sweep` is None unless a scrubber is proved to keep to it.
 
-    `control_rate` is that of the faults which no vote masks in the flip-flops that steer it.
+    `control_rate` is that of the faults which no vote masks in the flip-flops round its arrays.
     """
 
     protection: MemoryProtection
@@ -128,6 +133,15 @@ class MemoryUpsets:
         )
         return self.sweep if self.protection.memory.depth * in_a_word < 1 else None
 
+    @cached_property
+    def _unscrubbed(self) -> "MemoryUpsets":
+        return replace(self, sweep=None)
+
+    def least_exposure(self, cycles: float) -> float:
+        """No more than `exposure`, and not convex. Within a sweep, no word is as old as that takes
+        it to be."""
+        return min(self.exposure(cycles), self._unscrubbed.exposure(cycles))
+
     def exposure(self, cycles: float) -> float:
         """Minus the logarithm of the least probability of no failure in so many cycles.
 
@@ -144,7 +158,7 @@ class MemoryUpsets:
         parts.append(_times(cycles, _mean_hits(self.control_rate)))
         for register, own_words in zip(self.registers, self._register_words, strict=True):
             for (stored, own), count in own_words.items():
-                parts.append(count * self._of_a_register(stored, own, register.hold, cycles))
+                parts.append(count * self._of_a_register(stored, own, register, cycles))
         return math.fsum(parts)
 
     def _in_a_row(self, faults: MemoryFaults) -> float:
@@ -190,10 +204,10 @@ class MemoryUpsets:
         return at_once + covered * self._piled(word.bits, window * word.single) / window
 
     def _of_a_register(
-        self, stored: _CodeWord, own: _CodeWord, hold: float | None, cycles: float
+        self, stored: _CodeWord, own: _CodeWord, register: ReadRegister, cycles: float
     ) -> float:
         """It starts with the wrong bits of the word that it loads, and gathers its own on top."""
-        t, sweep = self.protection.t, self.credited
+        t, sweep, hold = self.protection.t, self.credited, register.hold
         at_once = _times(cycles, own.fatal)
         if not own.single:
             return at_once
@@ -206,7 +220,10 @@ class MemoryUpsets:
         ways = own.bits * math.comb(own.bits - 1, t) * own.single
         gathered, loaded = t * hold * own.single, _times(age, stored.single)
         if sweep:
-            return at_once + _times(cycles, ways * (loaded + gathered) ** t)
+            loaded = min(loaded, register.dwell * stored.single) if stored.single else 0.0
+            # The first use may come at once.
+            used = register.duty * cycles + (1 - register.duty) * hold
+            return at_once + _times(used, ways * (loaded + gathered) ** t)
         # The word's age grows through the run, so this is the mean of that power.
         terms = (math.comb(t, j) * loaded**j * gathered ** (t - j) / (j + 1) for j in range(t + 1))
         return at_once + _times(cycles, ways * math.fsum(terms))

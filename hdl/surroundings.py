@@ -89,6 +89,7 @@ class Surroundings:
         asynchronous: The flip-flops that the source marks with ASYNC_REG.
         left: The flip-flops and memories that the source marks to be left as they are.
         mapped_memories: The writable memories that were small enough to be made of flip-flops.
+        mapped_roms: The ROMs that were small enough to be made of gates.
     """
 
     domains: Mapping[str, Domain] = field(default_factory=dict, hash=False)
@@ -99,6 +100,7 @@ class Surroundings:
     asynchronous: frozenset[str] = frozenset()
     left: frozenset[str] = frozenset()
     mapped_memories: tuple[str, ...] = ()
+    mapped_roms: tuple[str, ...] = ()
 
     @property
     def plain(self) -> bool:

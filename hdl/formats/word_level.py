@@ -175,3 +175,17 @@ def mapped_memories(modules: Mapping[str, Any], top: Instance) -> tuple[str, ...
         declared = modules.get(instance.type, {}).get("memories", {})
         names += [instance.prefix + name for name in declared if name in arrays]
     return tuple(names)
+
+
+def mapped_roms(modules: Mapping[str, Any], top: Instance) -> tuple[str, ...]:
+    """The memories of the `modules` as they were read that now are gates of the design."""
+    names = []
+    for instance in top.walk():
+        module = modules.get(instance.type, {})
+        cells = module.get("cells", {}).values()
+        writes = (cell for cell in cells if cell["type"].startswith("$memwr"))
+        written = {cell["parameters"]["MEMID"].removeprefix("\\") for cell in writes}
+        for name, memory in module.get("memories", {}).items():
+            if name not in written and memory["size"] <= MOST_WORDS:
+                names.append(instance.prefix + name)
+    return tuple(names)

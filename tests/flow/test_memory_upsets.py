@@ -11,7 +11,10 @@ import pytest
 import unflip
 from unflip import BadInput
 from unflip.commands.shared.request import open_request
+from unflip.commands.shared.stages import scenario_of
 from unflip.flow.comparison.memory_choices import MemoryChoices
+from unflip.flow.estimation.break_even import fault_scope
+from unflip.flow.estimation.estimate import estimate_lifetime
 from unflip.flow.estimation.goals import Goals
 from unflip.flow.measurement import memory_campaign
 
@@ -42,8 +45,85 @@ def test_a_scrubbed_fifo_fails_at_the_rate_of_the_formula():
     assert (memory["stored_bits"], memory["scrub_cycles"]) == (64, 80_000)
     formula = 8 * PAIRS * 1e-36 * 80_000
     assert memory["array_mttf_at_worst"] * formula == pytest.approx(1, rel=2e-4)
-    # Each of three registers adds as much as two words.
-    assert result.mttf * formula == pytest.approx(8 / 14, rel=1e-3)
+    # The read register may always load the stalest word, which is twice as old as the mean.
+    assert result.mttf * formula == pytest.approx(8 / 10, rel=1e-3)
+
+
+def test_each_write_port_has_a_register_in_which_a_burst_can_strike():
+    text = """
+    module two (input clk, p, q, input [2:0] a, b, c, input [3:0] d, output reg [3:0] y);
+      reg [3:0] words [0:7];
+      always @(posedge clk) begin if (p) words[a] <= d; if (q) words[b] <= ~d; y <= words[c]; end
+    endmodule"""
+    options = {"memory_scheme": ["secded"], "memory_rate": 1e-18}
+    with open_request("predict", write("two.v", text), options, hardens="always") as request:
+        (memory,) = scenario_of(request).memories
+    assert len(memory.registers) == 3
+
+
+def test_a_mission_within_one_sweep_is_no_worse_for_the_scrubber():
+    options = {"memory_scrub": ["8e12"], "memory_scrub_port": "spare", "mission": 10**9}
+    result = bound(PACED, require_reliability="0.999999999999999", **options)
+    # No word is older than the mission. Each of the three registers counts for one at most.
+    in_a_word = PAIRS * (1e-18 * 1e9) ** 2
+    assert 8 * in_a_word < result.mission.failure < 11.01 * in_a_word
+    assert result.meets
+
+
+def test_a_clock_cannot_be_stopped_in_silence():
+    with pytest.raises(BadInput, match="clk is a clock"):
+        bound(PACED, memory_scrub=["1600"], input_bit={"clk": 0})
+
+
+def test_errors_in_the_gates_of_a_codec_are_counted():
+    """The design has no other gate. Each of 4 data bits is read through one of the corrector's."""
+    text = """
+    module bare (input clk, input [2:0] a, b, input [3:0] d, output reg [3:0] y);
+      reg [3:0] words [0:7];
+      always @(posedge clk) begin words[a] <= d; y <= words[b]; end
+    endmodule"""
+    options = {"memory_scheme": ["secded"], "gate_error": 1e-9, "require_mttf": 1e9}
+    result = unflip.predict(write("bare.v", text), method="floor", **options)
+    assert 1e9 / 1000 < result.mttf < 1e9 / 4
+    assert not result.meets
+    assert result.leaves_out == ["upsets, and faults in the address decoders, of memories (words)"]
+
+
+@pytest.mark.parametrize("scheme", ["secded", "tmr"])
+@pytest.mark.parametrize(
+    "required", [{"require_mttf": 1e18}, {"mission": 10**15, "require_reliability": "0.999"}]
+)
+def test_a_requirement_holds_up_to_the_break_even_points(scheme, required):
+    options = {"scheme": "tmr", "memory_scheme": [scheme], "memory_scrub": ["4096"], **required}
+    options |= {"upset_rate": 1e-15, "method": "floor"}
+    with open_request("predict", PACED, options, hardens="always") as request:
+        scenario, goals = scenario_of(request), Goals.of(request.requirements, None)
+        scope = fault_scope(scenario, estimate_lifetime(scenario, request.sampling), goals)
+    share, gate_error = scope.double_upsets.fails, scope.gate_errors.fails
+    if scheme == "secded":
+        # Each of 512 words of 13 bits is lost to any of 12 bursts.
+        assert 0.9 < share * 1e-15 * 512 * 12 * 1e18 < 1.001
+    for factor, meets in ((0.99, True), (1.1, False)):
+        assert unflip.predict(PACED, burst={"2": factor * share * 1e-15}, **options).meets is meets
+        assert unflip.predict(PACED, gate_error=factor * gate_error, **options).meets is meets
+
+
+def test_small_memories_that_get_no_upsets_are_named():
+    text = """
+    module three (input clk, put, input [8:0] a, input [3:0] d, output reg [3:0] y, output [3:0] z);
+      reg [3:0] big [0:511], few [0:3], fixed [0:3];
+      initial begin fixed[0] = 3; fixed[1] = 9; fixed[2] = 4; fixed[3] = 7; end
+      always @(posedge clk) begin if (put) begin big[a] <= d; few[a[1:0]] <= d; end y <= big[a]; end
+      assign z = few[a[3:2]] ^ fixed[a[5:4]];
+    endmodule"""
+    path = write("three.v", text)
+    result = unflip.predict(path, memory_rate=1e-12, method="floor")
+    assert result.leaves_out[1:] == [
+        "upsets in memories that are made of flip-flops (few)",
+        "upsets in ROMs that are made of logic (fixed)",
+    ]
+    hardened = unflip.harden(path, memory_scheme=["tmr"])
+    assert any("does nothing for the ROM fixed," in warning for warning in hardened.warnings)
 
 
 def test_a_scrubber_that_can_be_starved_gives_no_credit():
@@ -167,8 +247,8 @@ def test_the_slowest_scrubber_that_meets_the_requirement_is_chosen():
     assert [own["memory_scheme"] for own in found.values()] == [
         ["none"], ["tmr"], ["secded"], ["secded"],
     ]  # fmt: skip
-    # 512 words of 13 bits, and three registers that each count for two.
-    longest = 1 / (1e18 * 518 * math.comb(13, 2) * 1e-30)
+    # 512 words of 13 bits, and a read register that counts for two.
+    longest = 1 / (1e18 * 514 * math.comb(13, 2) * 1e-30)
     period = int(list(found.values())[-1]["memory_scrub"][0].removeprefix("words="))
     assert longest / 4 < period <= longest / 2
 

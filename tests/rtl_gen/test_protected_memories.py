@@ -297,6 +297,10 @@ def test_a_flip_flop_that_picks_among_rams_is_reported():
     assert (found.proved, "store.ram" in found.unprotected) == (True, True)
     assert any("has added 1 flip-flop to" in text for text in found.warnings)
 
+    rates = {"upset_rate": 1e-12, "memory_rate": 1e-24, "method": "floor"}
+    assert any("to count them" in text for text in unflip.predict(design, **rates).warnings)
+    assert unflip.predict(design, netlist=netlist, **rates).mttf == pytest.approx(1e12, rel=1e-3)
+
 
 @pytest.mark.parametrize(
     ("pattern", "replacement"),

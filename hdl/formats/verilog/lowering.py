@@ -188,6 +188,7 @@ def lower(
     surroundings = replace(
         with_marks(netlist.surroundings, instance, path),
         mapped_memories=word_level.mapped_memories(modules, instance),
+        mapped_roms=word_level.mapped_roms(modules, instance),
     )
     interface = replace(netlist.interface, surroundings=surroundings)
     found = found._replace(netlist=replace(netlist, interface=interface))

@@ -6,7 +6,7 @@ from ...hdl.clock_tree import domain_of
 from ...hdl.crossings import find_crossings
 from ...hdl.netlist import Netlist
 from ...hdl.passes import constants
-from ...hdl.surroundings import Domain
+from ...hdl.surroundings import Domain, Surroundings
 from ...hdl.table import FlowTable
 from ...results.formatting import listing
 from ...rtl_gen.options import Hardening
@@ -21,23 +21,44 @@ def design_assumptions(source: FlowTable | Netlist, options: Hardening) -> list[
 
 def left_out_of(scenario: Scenario) -> list[str]:
     """The parts of this design whose faults are not in its figures."""
-    source, parts = scenario.implementation.hardened.design.source, []
+    source = scenario.implementation.hardened.design.source
     if not isinstance(source, Netlist):
         return []
-    if memories := [box.name for box in source.surroundings.memories]:
-        what = "all faults in memories"
-        if scenario.memory_faults.bursts:
-            what = "faults in the address decoders and voters of memories"
-        elif scenario.memory_faults:
-            what = "all but single upsets in memories"
-        parts.append(f"{what} ({listing(memories, 4)})")
-    protections = [memory.protection for memory in scenario.memories]
-    if controlled := [own.name for own in protections if own.has_controller]:
-        parts.append(f"errors in the gates of codecs and scrubbers ({listing(controlled, 4)})")
+    parts = _left_out_of_memories(scenario, source.surroundings)
     if scenario.closed:
         parts += scenario.closed.left_out
     if find_crossings(source) or (scenario.closed and scenario.closed.timing):
         parts.append("metastability and skew at clock crossings")
+    return parts
+
+
+def _left_out_of_memories(scenario: Scenario, surroundings: Surroundings) -> list[str]:
+    stored, parts = scenario.memory_faults, []
+    counts_gates = scenario.around_boxes and bool(scenario.faults.gate_error)
+    if memories := [box.name for box in surroundings.memories]:
+        what = "all faults in memories"
+        if stored.rate and stored.bursts:
+            what = "faults in the address decoders of memories"
+        elif stored.rate:
+            what = "bursts, and faults in the address decoders, of memories"
+        elif stored.bursts:
+            what = "single upsets, and faults in the address decoders, of memories"
+        elif counts_gates:
+            what = "upsets, and faults in the address decoders, of memories"
+        parts.append(f"{what} ({listing(memories, 4)})")
+    protections = [memory.protection for memory in scenario.memories]
+    protected = [own.name for own in protections if own.scheme != "none"]
+    if protected and not counts_gates:
+        parts.append(
+            f"errors in the gates that vote, code and scrub memories ({listing(protected, 4)})"
+        )
+    if stored and (small := list(surroundings.mapped_memories)):
+        flop_rate = scenario.faults.usual_upset_rate
+        if flop_rate < stored.rate:
+            what = "upsets beyond the flip-flops' rate" if flop_rate else "upsets"
+            parts.append(f"{what} in memories that are made of flip-flops ({listing(small, 4)})")
+    if stored and (roms := list(surroundings.mapped_roms)):
+        parts.append(f"upsets in ROMs that are made of logic ({listing(roms, 4)})")
     return parts
 
 

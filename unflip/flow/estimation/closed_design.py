@@ -1,6 +1,7 @@
 """A design that is not plain, closed into one netlist, and what that takes for granted."""
 
 import math
+from collections import Counter
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
@@ -18,7 +19,7 @@ from ...hdl.fault_sets import Masking
 from ...hdl.faults import Faults, real_flops
 from ...hdl.host.errors import BadInput, suggest
 from ...hdl.input_models import Bernoulli, Inputs
-from ...hdl.netlist import Netlist
+from ...hdl.netlist import Kind, Netlist
 from ...hdl.one_clock import OneClock, on_one_clock
 from ...hdl.passes import tie_off_reset
 from ...hdl.power_up import hold_reset
@@ -27,6 +28,7 @@ from ...results.formatting import listing, number
 from ...rtl_gen.formal.domain_check import domains_of
 from ...rtl_gen.formal.reloading import mean_hold
 from ..implementation.implement import Implementation
+from ..implementation.physical import memory_logic
 from ..models import inputs_of
 from .clock_boxes import giving_boxes, steered_clocks
 from .resets import acts_only_at_start, check_reset_races, idle_resets
@@ -69,6 +71,11 @@ class ClosedDesign:
         assert isinstance(source, Netlist)
         given = environment.inputs.input_bit
         clocks = clock_inputs(source, environment.domain_clock, given)
+        for name in (name for name in clocks if name in given):
+            raise BadInput(
+                f"{name} is a clock, so drop --input-bit {name}; if it is slow, give its frequency "
+                f"with --domain-clock {name}=HZ"
+            )
         periods = periods_of(source, clocks, environment)
         check_reset_races(source)
         resets = idle_resets(source, clocks, given)
@@ -163,6 +170,25 @@ class ClosedDesign:
         )
         clocks = [tree.clock_on(box, edge.pin) for edge in edges if edge and edge.pin.places]
         return max((self.periods.get(clock, Fraction(1)) for clock in clocks), default=Fraction(1))
+
+    @cached_property
+    def gates_in_memories(self) -> Counter[Kind]:
+        """Those round the arrays, which the model lacks, for each time in a cycle that they act."""
+        times = max(map(len, self.model.copies.values()), default=1)
+        kinds = Counter[Kind]()
+        for netlist in memory_logic(self.implementation):
+            kinds.update([gate.kind for gate in netlist.gates if gate.is_site] * times)
+        return kinds
+
+    @property
+    def may_be_bare(self) -> list[str]:
+        """The memories to which synthesis may add flip-flops that nothing protects or counts."""
+        return [
+            name
+            for name, own in self.implementation.hardened.memories.items()
+            if (own.may_be_stacked or (own.scheme == "secded" and not own.bypassed))
+            and name not in self.implementation.uncovered
+        ]
 
     def mean_hold(self, name: str, port: int) -> float | None:
         """A bound on the mean cycles between a read port's loads, if one can be proved."""
@@ -289,14 +315,7 @@ class ClosedDesign:
         buffers = [box.name for box in surroundings.boxes if box.kind == "tri-state buffer"]
         if pads := dict.fromkeys(name.partition("[")[0] for name in (*surroundings.pads, *buffers)):
             parts.append(f"faults in pads ({listing(list(pads), 4)})")
-        memories = self.implementation.hardened.memories
-        if open_to := [
-            name
-            for name, own in memories.items()
-            if own.may_be_stacked
-            or (own.scheme == "secded" and not own.bypassed)
-            or name in self.implementation.uncovered
-        ]:
+        if open_to := self.may_be_bare:
             parts.append(f"any flip-flops that synthesis adds to the RAM of {listing(open_to, 4)}")
         if surroundings.derived_clocks or surroundings.derived_resets:
             parts.append("glitches in the logic that makes clocks and resets")

@@ -18,6 +18,7 @@ from ...hdl.power_up import after_reset
 from ..implementation.masking import SourceUpsets, as_source_upsets
 from .lifetime_estimate import FromEpisodes
 from .long_run import find_long_run
+from .memories import gate_hazard
 from .scenario import Scenario
 
 MAX_HAZARD = 0.05
@@ -49,15 +50,16 @@ def bounds_of(scenario: Scenario) -> CertainBounds:
 def _around_boxes(scenario: Scenario, netlist: Netlist, of_logic: CertainBounds) -> CertainBounds:
     """A wrong value at a box's pin may do no harm, so only the real outputs give a ceiling."""
     assert scenario.closed is not None
+    most_hazard = min(of_logic.most_hazard + gate_hazard(scenario.closed, scenario.faults), 1.0)
     if scenario.closed.steered or scenario.closed.events:
         # An upset may be wiped out, or never be clocked on to an output.
-        return CertainBounds(of_logic.most_hazard, memories=scenario.memories)
+        return CertainBounds(most_hazard, memories=scenario.memories)
     pins = scenario.closed.model.pins
     real = replace(
         netlist, output_ports=tuple(p for p in netlist.output_ports if p.name not in pins)
     )
     shown = certain_bounds(real, scenario.netlist_faults, Masking(), scenario.fail_on)
-    return replace(shown, most_hazard=of_logic.most_hazard, memories=scenario.memories)
+    return replace(shown, most_hazard=most_hazard, memories=scenario.memories)
 
 
 def suits_episodes(faults: Faults, certain: CertainBounds) -> bool:

@@ -7,11 +7,12 @@ from ...analysis.markov.arrays import more_than
 from ...analysis.memory_upsets import MemoryUpsets, ReadRegister, Sweep
 from ...config import units
 from ...config.settings import Environment
-from ...hdl.faults import Faults
+from ...hdl.faults import Faults, peak
 from ...hdl.host.errors import BadInput
 from ...hdl.memory_faults import MemoryFaults
 from ...hdl.memory_protection import MemoryProtection
-from ...hdl.netlist import Netlist
+from ...hdl.netlist import Kind, Netlist
+from ...results.formatting import listing
 from ...rtl_gen.memory_layout import Layout
 from ..hardening.exposure import no_credit
 from ..models import bursts_of
@@ -33,7 +34,8 @@ def memory_faults_of(netlist: Netlist, faults: Faults, environment: Environment)
         for flag in (flag for flag, is_given in given.items() if is_given):
             raise BadInput(
                 f"{netlist.name} has no memory that stays one, so drop {flag}; a small memory "
-                "is made of flip-flops unless you give --memory-scheme"
+                "is made of flip-flops unless you give --memory-scheme, and a small ROM always "
+                "becomes logic"
             )
         return MemoryFaults()
     rate, bursts = faults.usual_upset_rate, faults.bursts
@@ -61,11 +63,13 @@ def memory_upsets(
             if port.clock is not None
         ]
         # A word passes through a register on its way in, and when the scrubber reads it.
-        passing = ReadRegister(own, math.ceil(closed.write_period(protection.name)))
+        period = math.ceil(closed.write_period(protection.name))
         if protection.delays_writes:
-            registers.append(passing)
+            # Each write ends the stay of the one before it, so all share the time of the words.
+            waiting = ReadRegister(own, period, dwell=period * protection.memory.depth)
+            registers += [waiting] * len(protection.memory.writes)
         if protection.scrub:
-            registers.append(passing)
+            registers.append(ReadRegister(own, period, duty=1 / protection.scrub.interval))
         control = _control_rate(closed, protection, faults)
         found.append(MemoryUpsets(protection, stored, sweep, tuple(registers), control))
     return tuple(found)
@@ -85,6 +89,19 @@ def scrubber_warnings(memories: Sequence[MemoryUpsets]) -> list[str]:
                 "there, so the bounds count the upsets that pile up in its register"
             )
     return warnings
+
+
+def stacking_warnings(closed: ClosedDesign, memories: Sequence[MemoryUpsets]) -> list[str]:
+    """One such flip-flop would outweigh all that the bounds count."""
+    doubtful = [
+        own.protection.name for own in memories if own.protection.name in closed.may_be_bare
+    ]
+    if not doubtful or closed.implementation.as_built:
+        return []
+    return [
+        f"synthesis may put flip-flops round {listing(doubtful)} that its code does not cover, and "
+        "one upset in those can fail; to count them, give --board or --netlist"
+    ]
 
 
 def _sweep(closed: ClosedDesign, protection: MemoryProtection) -> Sweep | None:
@@ -149,4 +166,13 @@ def _control_rate(closed: ClosedDesign, protection: MemoryProtection, faults: Fa
         # an upset there selects is a code word, so one array has no defence.
         ports = (port for port in protection.memory.reads if port.transparent)
         total += sum(len(port.address.places) for port in ports) * (rate + any_burst)
+    total += closed.implementation.uncovered.get(protection.name, 0) * (rate + any_burst)
     return min(total, 1.0)
+
+
+def gate_hazard(closed: ClosedDesign, faults: Faults) -> float:
+    """Of errors in the voters, codecs and scrubbers of memories. They are single, so all count."""
+    by_kind = {kind: peak(faults.site_rates.get(kind.name, faults.gate_error)) for kind in Kind}
+    if not any(by_kind.values()):
+        return 0.0
+    return math.fsum(count * by_kind[kind] for kind, count in closed.gates_in_memories.items())

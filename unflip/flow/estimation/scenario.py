@@ -24,7 +24,7 @@ from ..implementation.implement import Implementation
 from ..workloads.recording import Timing
 from ..workloads.workload import Workload
 from .closed_design import ClosedDesign, periods_of
-from .memories import memory_faults_of, memory_upsets, scrubber_warnings
+from .memories import memory_faults_of, memory_upsets, scrubber_warnings, stacking_warnings
 from .resets import check_reset_level, check_reset_races, idle_resets
 
 _LUTS_ALONE = (
@@ -121,7 +121,9 @@ class Scenario:
         if self.closed is None:
             return warnings
         of_logic = self.closed.warnings(of_memories=not self.only_in_memories)
-        return warnings + of_logic + scrubber_warnings(self.memories)
+        of_memories = scrubber_warnings(self.memories)
+        of_memories += stacking_warnings(self.closed, self.memories)
+        return warnings + of_logic + of_memories
 
     @property
     def copies(self) -> Mapping[str, Sequence[str]]:

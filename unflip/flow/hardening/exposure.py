@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from ...hdl.clock_tree import domain_of
 from ...hdl.crossings import Crossing, find_crossings, find_memory_crossings
+from ...hdl.formats.word_level import MOST_WORDS
 from ...hdl.memory_protection import MemoryProtection, Scrub, edge_of
 from ...hdl.netlist import Netlist
 from ...hdl.surroundings import Box
@@ -55,6 +56,11 @@ def exposure_of(hardened: HardenedDesign) -> Exposure:
     warnings = []
     if hardened.scheme.protects:
         warnings += _memory_warnings(hardened, source)
+    if hardened.options.memory_scheme and surroundings.mapped_roms:
+        warnings.append(
+            f"--memory-scheme does nothing for the ROM {listing(list(surroundings.mapped_roms))}, "
+            f"since one of up to {MOST_WORDS} words becomes logic, and is hardened as that is"
+        )
     for memory in hardened.memories.values():
         warnings += _controller_warnings(hardened, memory)
     if boxes := [f"{b.name} ({b.type})" for b in surroundings.boxes if b.kind == "black box"]:

@@ -225,7 +225,7 @@ def _from_modules(
             flops = "1 flip-flop" if added == 1 else f"{added} flip-flops"
             workspace.warn(
                 f"synthesis has added {flops} to the memory {name} that its code does not cover: "
-                "one upset there gives wrong data with no alarm, and no figure counts that; give "
+                "one upset there gives wrong data with no alarm; give "
                 f"--memory-scheme {name}=tmr, or split it into smaller memories"
             )
     found = from_hardware(hardened, hardware, workspace)

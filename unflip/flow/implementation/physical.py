@@ -7,6 +7,7 @@ box is read back, and put in its place: voters, codec, scrubber, alarm and all.
 from collections.abc import Mapping
 from typing import NamedTuple
 
+from ...hdl.elaborate.cells import Elaborated
 from ...hdl.netlist import Netlist, bit_names
 from ...hdl.splice import Part, splice
 from ...rtl_gen.emit.words.memories import WrittenMemory
@@ -67,8 +68,7 @@ def physical_design(implementation: Implementation) -> Physical:
             continue
         for copy, name in enumerate(layout.array_instances):
             arrays[f"{box.name}.{name}"] = _array(written, copy, f"{path}.{name}")
-        boxes = [array_box(name, layout.banked_array) for name in layout.array_instances]
-        module = read_memory(verilog, written).read(written.module, boxes)
+        module = _read_back(verilog, written)
         registers = {}
         for name in layout.registers:
             count = layout.flops_in(name)
@@ -78,6 +78,21 @@ def physical_design(implementation: Implementation) -> Physical:
         alarm = ALARM_PIN if layout.protection.alarm else None
         parts[box.name] = Part(module.netlist, registers, alarm)
     return Physical(splice(netlist, domains_of(implementation.claimed), parts), arrays, flops)
+
+
+def memory_logic(implementation: Implementation) -> list[Netlist]:
+    """What is round the arrays of each memory that is protected."""
+    if not implementation.hardened.memories:
+        return []
+    verilog = implementation.hardened.with_one_pin_each.verilog
+    assert isinstance(verilog, WordLevel)
+    protected = (own for own in verilog.memories.values() if own.layout.protection.scheme != "none")
+    return [_read_back(verilog, written).netlist for written in protected]
+
+
+def _read_back(verilog: WordLevel, written: WrittenMemory) -> Elaborated:
+    boxes = [array_box(name, written.layout.banked_array) for name in written.layout.array_instances]
+    return read_memory(verilog, written).read(written.module, boxes)
 
 
 def _array(written: WrittenMemory, copy: int, path: str) -> Array:
