@@ -227,6 +227,20 @@ def test_a_rate_that_is_too_low_to_simulate_is_refused():
         unflip.inject(FIFO, sim="native", **SCRUBBED | {"memory_rate": 1e-15})
 
 
+@pytest.mark.parametrize("rate", [{"upset_rate": 2e-3}, {"upset_rate": 1e-15}, {}])
+def test_a_bare_ram_is_judged_by_its_memory_alone(rate):
+    """Its logic has no flip-flop, so a campaign there could only be undecided."""
+    text = """
+    module bare (input clk, put, input [2:0] a, b, input [3:0] d, output reg [3:0] y);
+      reg [3:0] words [0:7];
+      always @(posedge clk) begin if (put) words[a] <= d; y <= words[b]; end
+    endmodule"""
+    path = write("bare.v", text)
+    result = unflip.inject(path, memory_scheme=["secded"], sim="native", trials=500, **rate)
+    assert result.agrees is True
+    assert (result.memory_rate == 2e-3) == (rate.get("upset_rate") == 2e-3)
+
+
 def test_a_run_checks_the_memories_at_a_raised_rate():
     with warnings.catch_warnings():
         warnings.simplefilter("error", UserWarning)

@@ -271,10 +271,13 @@ def deep(words, first=0):
     return write("m.v", text)
 
 
-def on_ice40(design):
+def ice40_netlist(design):
     script = "read_verilog in.v; synth_ice40 -top m; hierarchy -purge_lib; write_json out.json"
-    netlist = run_yosys("test", {"in.v": design.verilog.read_text()}, script) / "out.json"
-    return unflip.prove(design, netlist=netlist)
+    return run_yosys("test", {"in.v": design.verilog.read_text()}, script) / "out.json"
+
+
+def on_ice40(design):
+    return unflip.prove(design, netlist=ice40_netlist(design))
 
 
 def test_an_array_is_padded_so_that_no_flip_flop_picks_among_rams():
@@ -299,7 +302,8 @@ def test_a_flip_flop_that_picks_among_rams_is_reported():
 
     rates = {"upset_rate": 1e-12, "memory_rate": 1e-24, "method": "floor"}
     assert any("to count them" in text for text in unflip.predict(design, **rates).warnings)
-    assert unflip.predict(design, netlist=netlist, **rates).mttf == pytest.approx(1e12, rel=1e-3)
+    built = unflip.predict(design, netlist=ice40_netlist(design), **rates)
+    assert built.mttf == pytest.approx(1e12, rel=1e-3)
 
 
 @pytest.mark.parametrize(

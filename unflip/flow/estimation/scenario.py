@@ -109,8 +109,10 @@ class Scenario:
     @property
     def only_in_memories(self) -> bool:
         """Whether the logic has no faults, and the memories have."""
-        in_logic = self.faults.peak_rate or self.faults.stuck
-        return bool(self.memory_faults) and not in_logic
+        if self.closed is None or not self.memory_faults:
+            return False
+        upsets = self.faults.peak_rate and self.implementation.netlist.flops
+        return not (upsets or self.closed.gates_err)
 
     @property
     def warnings(self) -> list[str]:
@@ -162,7 +164,7 @@ class Scenario:
         if not self.memory_faults:
             return text
         stored = models.describe_memory_faults(self.memory_faults)
-        return stored if self.only_in_memories else f"{text}; {stored}"
+        return f"{text}; {stored}" if self.faults.peak_rate or self.faults.stuck else stored
 
     @property
     def faults_text(self) -> str:

@@ -91,7 +91,9 @@ def memory_logic(implementation: Implementation) -> list[Netlist]:
 
 
 def _read_back(verilog: WordLevel, written: WrittenMemory) -> Elaborated:
-    boxes = [array_box(name, written.layout.banked_array) for name in written.layout.array_instances]
+    boxes = [
+        array_box(name, written.layout.banked_array) for name in written.layout.array_instances
+    ]
     return read_memory(verilog, written).read(written.module, boxes)
 
 

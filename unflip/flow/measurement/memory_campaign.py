@@ -50,7 +50,7 @@ def check_memories(
         return None
     sampling = replace(sampling, cycles=None, until_precise=False)
     try:
-        return _MemoryCampaigns(scenario, sampling, workspace).at_a_raised_rate(risk)
+        return _MemoryCampaigns(scenario, sampling, workspace).at_a_raised_rate(risk)[0]
     except (Unmodelled, TooLarge) as error:
         workspace.warn(f"no upset was injected into the memories, because {error}")
         return None
@@ -59,11 +59,15 @@ def check_memories(
 def measure_memories(
     scenario: Scenario, sampling: Sampling, workspace: Workspace
 ) -> tuple[Injection, Sample]:
-    """The time to a wrong output at the user's rate, under upsets in memories alone."""
+    """The time to a wrong output under upsets in memories alone. A rate that the user has given
+    for them is kept; one that they only have from flip-flops is raised if it is too low."""
     if scenario.fail_on != "output":
         raise BadInput("upsets in memories are judged by the outputs; drop --fail-on state")
     try:
-        return _MemoryCampaigns(scenario, sampling, workspace).at_the_given_rate()
+        campaigns = _MemoryCampaigns(scenario, sampling, workspace)
+        if scenario.faults.peak_rate and campaigns.would_never_end:
+            return campaigns.at_a_raised_rate(statistics.FALSE_ALARM)
+        return campaigns.at_the_given_rate()
     except Unmodelled as error:
         raise BadInput(
             f"upsets cannot be injected into the memories, because {error}; give a part of the "
@@ -96,11 +100,19 @@ class _MemoryCampaigns:
             return arrays.work_per_cycle(self._circuit)
         return len(self._circuit.netlist.gates)
 
+    @cached_property
+    def _floor(self) -> float:
+        return CertainBounds(0.0, memories=self.scenario.array_upsets).floor
+
+    @property
+    def would_never_end(self) -> bool:
+        """Whether trials at the given rate are sure to be too long."""
+        return self.sampling.cycles is None and self._floor > self._use.longest_run
+
     def at_the_given_rate(self) -> tuple[Injection, Sample]:
         scenario, sampling = self.scenario, self.sampling
-        floor = CertainBounds(0.0, memories=scenario.array_upsets).floor
-        if sampling.cycles is None and floor > self._use.longest_run:
-            refuse_long_trials(f"at least {floor:.3g}", sampling, can_go_native=False)
+        if self.would_never_end:
+            refuse_long_trials(f"at least {self._floor:.3g}", sampling, can_go_native=False)
         predicted = self._use.first_wrong_data(scenario.memory_faults, sampling.cycles)
         mean = predicted.mean.value
         if sampling.cycles is None and math.isnan(mean):
@@ -120,7 +132,7 @@ class _MemoryCampaigns:
         )
         return outputs.bounded_by(check), sample
 
-    def at_a_raised_rate(self, risk: float) -> Injection:
+    def at_a_raised_rate(self, risk: float) -> tuple[Injection, Sample]:
         work = _CHECK_WORK[self.sampling.sim] / self._gates
         sweep = max(map(self._sweep_cycles, self._closed.implementation.hardened.memories))
         most = min(work / _FEWEST_TRIALS, self._use.longest_run / 16, _LONGEST_MEAN)
@@ -134,7 +146,7 @@ class _MemoryCampaigns:
         raised = self._raised(wanted)
         predicted = self._use.first_wrong_data(raised.memory_faults, 16 * wanted)
         trials = min(self.sampling.trials, max(int(work / wanted), _FEWEST_TRIALS))
-        return self._campaign(raised, replace(self.sampling, trials=trials), predicted, risk)[0]
+        return self._campaign(raised, replace(self.sampling, trials=trials), predicted, risk)
 
     def _sweep_cycles(self, name: str) -> int:
         scrub = self._closed.implementation.hardened.memories[name].scrub
