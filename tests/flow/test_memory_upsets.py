@@ -86,7 +86,7 @@ def test_errors_in_the_gates_of_a_codec_are_counted():
     result = unflip.predict(write("bare.v", text), method="floor", **options)
     assert 1e9 / 1000 < result.mttf < 1e9 / 4
     assert not result.meets
-    assert result.leaves_out == ["upsets, and faults in the address decoders, of memories (words)"]
+    assert result.leaves_out == ["upsets and address decoder faults in memories (words)"]
 
 
 @pytest.mark.parametrize("scheme", ["secded", "tmr"])
@@ -237,7 +237,7 @@ def test_a_bare_ram_is_judged_by_its_memory_alone(rate):
     endmodule"""
     path = write("bare.v", text)
     result = unflip.inject(path, memory_scheme=["secded"], sim="native", trials=500, **rate)
-    assert result.agrees is True
+    assert (result.agrees, result.upset_rate) == (True, 0)
     assert (result.memory_rate == 2e-3) == (rate.get("upset_rate") == 2e-3)
 
 

@@ -38,20 +38,18 @@ def _left_out_of_memories(scenario: Scenario, surroundings: Surroundings) -> lis
     if memories := [box.name for box in surroundings.memories]:
         what = "all faults in memories"
         if stored.rate and stored.bursts:
-            what = "faults in the address decoders of memories"
+            what = "address decoder faults in memories"
         elif stored.rate:
-            what = "bursts, and faults in the address decoders, of memories"
+            what = "bursts and address decoder faults in memories"
         elif stored.bursts:
-            what = "single upsets, and faults in the address decoders, of memories"
+            what = "single upsets and address decoder faults in memories"
         elif counts_gates:
-            what = "upsets, and faults in the address decoders, of memories"
+            what = "upsets and address decoder faults in memories"
         parts.append(f"{what} ({listing(memories, 4)})")
     protections = [memory.protection for memory in scenario.memories]
     protected = [own.name for own in protections if own.scheme != "none"]
     if protected and not counts_gates:
-        parts.append(
-            f"errors in the gates that vote, code and scrub memories ({listing(protected, 4)})"
-        )
+        parts.append(f"errors in the gates that protect memories ({listing(protected, 4)})")
     if stored and (small := list(surroundings.mapped_memories)):
         flop_rate = scenario.faults.usual_upset_rate
         if flop_rate < stored.rate:

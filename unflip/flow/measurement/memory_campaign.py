@@ -64,7 +64,7 @@ def measure_memories(
     if scenario.fail_on != "output":
         raise BadInput("upsets in memories are judged by the outputs; drop --fail-on state")
     try:
-        campaigns = _MemoryCampaigns(scenario, sampling, workspace)
+        campaigns = _MemoryCampaigns(scenario.with_faults(Faults()), sampling, workspace)
         if scenario.faults.peak_rate and campaigns.would_never_end:
             return campaigns.at_a_raised_rate(statistics.FALSE_ALARM)
         return campaigns.at_the_given_rate()
