@@ -6,7 +6,7 @@ are `rtl_gen.options.Hardening`, since the schemes take them as they are.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import MISSING, dataclass, field, fields, replace
+from dataclasses import MISSING, dataclass, field, fields, is_dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
@@ -330,7 +330,8 @@ def default_of(command: str, option: str) -> object:
         return COMMAND_DEFAULTS[command][option]
     for group in _GROUPS:
         for item in fields(group):
-            if item.name == option and item.default not in (MISSING, ()):
+            is_group = is_dataclass(item.default)
+            if item.name == option and item.default not in (MISSING, ()) and not is_group:
                 return None if isinstance(item.default, bool) else item.default
     return None
 
