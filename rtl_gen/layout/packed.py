@@ -170,22 +170,23 @@ class Packed:
             max(bit for wire in wires for bit in wire["bits"] if isinstance(bit, int)) + 1
         )
         for name, cell in list(self.cells.items()):
-            is_constant = cell["type"] == LOGIC and list(cell_pins(cell)) == ["O"]
-            net = nets_on(cell, "output").get("O" if is_constant else "D_IN_0")
-            if net is None or domains[name].copy != SHARED:
+            level = _constant(cell)
+            net = nets_on(cell, "output").get("D_IN_0" if level is None else "O")
+            if net is None or (level is None and domains[name].copy != SHARED):
                 continue
             groups = self._by_copy(net, domains)
-            if len(groups) > _MOST_BUFFERED and not is_constant:
+            if level is None:
+                groups.pop(SHARED, None)
+            if len(groups) > _MOST_BUFFERED and level is None:
                 continue
             for own, pins in groups.items():
-                label, new = f"{name}$copy{own}", next(fresh)
-                if is_constant:
-                    self.cells[label] = copy.deepcopy(cell)
-                    self.cells[label]["connections"]["O"] = [new]
+                label, new = f"$split{net}$copy{own}", next(fresh)
+                if level is not None:
+                    self.cells[label] = _lut(level * 16, [], new)
                 elif len(pins) == 1 and len(cell_pins(self.cells[pins[0][0]])) == 2:
                     continue
                 else:
-                    self.cells[label], self.buffers[label] = _buffer(net, new), net
+                    self.cells[label], self.buffers[label] = _lut("10" * 8, [net], new), net
                 self.top["netnames"][label] = {
                     "hide_name": 1,
                     "bits": [new],
@@ -199,7 +200,7 @@ class Packed:
         for reader, pin in self._pins_on(net):
             own = domains.get(reader, Domain(SHARED)).copy
             is_clock = pin in CLOCK_PINS or self.cells[reader]["type"] == GLOBAL
-            if own not in (SHARED, UNREAD) and not is_clock:
+            if own != UNREAD and not is_clock:
                 groups.setdefault(own, []).append((reader, pin))
         return groups
 
@@ -209,11 +210,22 @@ def cell_pins(cell: Json) -> list[str]:
     return [pin for pin, bits in cell["connections"].items() if bits]
 
 
-def _buffer(source: int, net: int) -> Json:
+def _constant(cell: Json) -> str | None:
+    """The digit that a cell's LUT always gives. nextpnr may pack a constant with a carry."""
+    if cell["type"] != LOGIC or is_set(cell, "DFF_ENABLE"):
+        return None
+    table, pins = int(cell["parameters"]["LUT_INIT"], 2), cell_pins(cell)
+    # An open pin reads 0.
+    wired = sum(1 << index for index, pin in enumerate(LUT_PINS) if pin in pins)
+    values = {table >> (row & wired) & 1 for row in range(16)}
+    return str(values.pop()) if len(values) == 1 else None
+
+
+def _lut(table: str, source: list[int], net: int) -> Json:
     return {
         "type": LOGIC,
-        "parameters": {**dict.fromkeys(_FLAGS, "0"), "LUT_INIT": "10" * 8},
+        "parameters": {**dict.fromkeys(_FLAGS, "0"), "LUT_INIT": table},
         "attributes": {"BEL_STRENGTH": "1"},
         "port_directions": {**dict.fromkeys(LUT_PINS, "input"), "O": "output"},
-        "connections": {"I0": [source], "O": [net]},
+        "connections": {"I0": source, "O": [net]},
     }

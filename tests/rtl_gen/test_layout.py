@@ -13,6 +13,8 @@ import unflip
 from unflip.hdl.host import tools
 from unflip.rtl_gen.bitstream.chipdb import load_chip
 from unflip.rtl_gen.bitstream.configuration import read_configuration
+from unflip.rtl_gen.layout.domains import Redundancy
+from unflip.rtl_gen.layout.packed import Packed
 from unflip.rtl_gen.targets.boards import BOARDS
 
 from ..conftest import write
@@ -182,3 +184,28 @@ def test_every_bit_of_an_ecp5s_unprotected_design_counts():
     assert plain.unknown == plain.touching > 0
     found = unflip.predict("example:mod4.kiss2", config_rate=1e-15, scrub=1000, **options)
     assert found.mttf == pytest.approx(1e15 / plain.unknown, rel=1e-3)
+
+
+def test_each_copy_has_its_own_constant_even_if_that_was_packed_with_a_carry():
+    def cell(table, **pins):
+        directions = {pin: "output" if pin in ("O", "COUT") else "input" for pin in pins}
+        return {
+            "type": "ICESTORM_LC",
+            "parameters": {"LUT_INIT": table, "DFF_ENABLE": str(int("CLK" in pins))},
+            "attributes": {},
+            "port_directions": directions,
+            "connections": {pin: [net] for pin, net in pins.items()},
+        }
+
+    cells = {f"copy{k}.flop": cell("10" * 8, I0=2, CLK=3, O=10 + k) for k in range(3)}
+    cells["copy2.carry"] = cell("0000000001010101", I1=12, I2=2, O=2, COUT=4)
+    top = {
+        "cells": cells,
+        "netnames": {f"n{net}": {"bits": [net]} for net in (2, 3, 4, 10, 11, 12)},
+    }
+    flops, copies = {f"n1{k}": (0, k) for k in range(3)}, frozenset(f"copy{k}." for k in range(3))
+    packed = Packed.of(top, Redundancy(flops, frozenset(), {}, {}, copies, covers_gates=True))
+    sources = [packed.cells[f"copy{k}.flop"]["connections"]["I0"][0] for k in range(3)]
+    assert [packed.domains.nets[net].copy for net in sources] == [0, 1, 2]
+    tables = {packed.cells[packed.drivers[net][0]]["parameters"]["LUT_INIT"] for net in sources}
+    assert tables == {"1" * 16}
