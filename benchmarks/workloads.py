@@ -63,9 +63,11 @@ def _subjects() -> dict[str, _Subject]:
     system.write_text(pico_system.verilog())
     core = real["picorv32"].arguments.split()[0]
     pico = RealDesign("picorv32", f"{system} {core} --top {pico_system.TOP}")
+    picos = {"ram.read0": "fetched"}
     servants = {"ram.mem.read0": "ram.o_wb_rdt", "cpu.rf_ram.memory.read0": "cpu.rf_ram.rdata"}
     return {
-        "picorv32": _Subject(pico, 30_000, {"ram.read0": "fetched"}, 8000, exhaustive=True),
+        "picorv32": _Subject(pico, 30_000, picos, 8000, exhaustive=False),
+        "picorv32, 7,000 cycles": _Subject(pico, 7000, picos, 8000, exhaustive=True),
         "servant": _Subject(real["servant"], 600_000, servants, 800, exhaustive=False),
     }
 
@@ -104,22 +106,23 @@ def _campaigns(subject: _Subject, flag: str) -> tuple[float, list[_Campaign]]:
 
 def _run(subject: _Subject, workload: Workload) -> Iterator[_Campaign]:
     places, began = places_of(workload), _seconds()
+    flops = [place for place in places if place.kind != "memory"]
+    if subject.exhaustive:
+        every = Counter({_FLIP_FLOPS: int(count_all(workload, flops, Workers(1)).sum())})
+        yield _Campaign("flip-flops alone, every upset", every, _seconds() - began)
+        return
     sampling = Sampling(precision=0.02, until_precise=True, jobs=1)
     sites, upsets = classify_upsets(workload, sampling, Workspace(Path())).sites, Counter[str]()
     for place in places:
         upsets[_group(place)] += sites[place.name]["upsets"]
     yield _Campaign("all bits, sampled to 2%", upsets, _seconds() - began)
 
-    flops, began = [place for place in places if place.kind != "memory"], _seconds()
+    began = _seconds()
     sample = draw(
         workload, flops, [_FLOP_SAMPLE // len(flops)] * len(flops), np.random.default_rng(0)
     )
     count = len(classify(workload.program, sample, Workers(1)).fates)
     yield _Campaign("flip-flops alone, sampled", Counter({_FLIP_FLOPS: count}), _seconds() - began)
-    if subject.exhaustive:
-        began, count = _seconds(), int(count_all(workload, flops, Workers(1)).sum())
-        name = "flip-flops alone, every upset"
-        yield _Campaign(name, Counter({_FLIP_FLOPS: count}), _seconds() - began)
 
 
 def _sample(
