@@ -9,8 +9,6 @@ import math
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-from scipy.special import erfcx
-
 ScrubMode = Literal["random", "periodic"]
 
 
@@ -49,6 +47,9 @@ class Hazard(NamedTuple):
         rate = self.steady + self.growth * start
         if not self.growth:
             return math.exp(-self.exposure(start)) / rate if rate else math.inf
+        # SciPy is slow to import, and judging bits has no use for it.
+        from scipy.special import erfcx
+
         scale = math.sqrt(2 * self.growth)
         return math.exp(-self.exposure(start)) * math.sqrt(math.pi) * erfcx(rate / scale) / scale
 

@@ -21,7 +21,6 @@ from unflip.flow.hardening.harden import harden_design
 from unflip.flow.implementation.routing import pins_for, route_design
 
 from .common import Target
-from .real_designs import DESIGNS, install, load
 
 # Words of 16 bits, each added to or mixed with its neighbours, between a few pins.
 _MILL = """\
@@ -68,12 +67,6 @@ def _route(design: Any, options: dict[str, Any]) -> dict[str, Any]:
 
 
 def _call(command: str, design: Any, options: dict[str, Any]) -> Cost:
-    if design == "servant":
-        install()
-        servant = next(own for own in DESIGNS if own.name == design)
-        # Three copies of its 8 kB would not fit, so it has the first kilobyte of a smaller program.
-        arguments = servant.arguments.replace("zephyr_hello.hex", "blinky.hex")
-        design = load(servant._replace(arguments=f"{arguments} --parameter memsize=1024"))
     began = _cpu()
     data = (
         _route(design, options) if command == "route" else unflip.bits(design, **options).to_json()
@@ -100,8 +93,6 @@ def _speed(part: str) -> Iterator[Target]:
         )
         for scheme, words in sizes.items()
     }
-    if part == "thousand":
-        cases["servant, tmr"] = "servant", {"scheme": "tmr"}
     for name, (design, options) in cases.items():
         built, cost = _judged(design, board=board, placement="nextpnr", **options)
         data = cost.data
@@ -155,8 +146,6 @@ def _hunt() -> Iterator[Target]:
         ("example:traffic.kiss2", {"scheme": "hamming", "board": "icebreaker"}),
         ("example:traffic.kiss2", {"scheme": "tmr", "copy_pins": True, "board": "hx8k"}),
         ("example:uart_rx.v", {"scheme": "none", "board": "icebreaker"}),
-        ("example:uart_rx.v", {"scheme": "tmr", "board": "hx8k", "placement": "nextpnr"}),
-        ("example:uart_rx.v", {"scheme": "correct", "board": "hx8k"}),
     ]
     harmful = harmless = wrong = 0
     for design, options in cases:

@@ -113,6 +113,9 @@ class Hunt:
                     is_false = self.fails(bits)
                 else:
                     is_false = not self.replays(bits, mutant, evidence)
+                    # An oscillator's phase is no part of a witness, but it must fail in some run.
+                    if is_false and judgement.model_of(mutant, evidence) == "loop":
+                        is_false = not self.fails(bits)
                 if is_false:
                     false.append((verdict, effect, proof, [chip.place(bit) for bit in bits]))
         return tried, false

@@ -161,14 +161,24 @@ class Simulator:
         """Whether it is one change with no state of its own, as a loop or a flip-flop has."""
         if len(mutant) > 1 or mutant[0].how == How.REGISTER or not self.can_run(mutant):
             return False
-        if ITSELF in mutant[0].sources:
-            return False
-        upstream = 0
-        for source in mutant[0].sources:
-            upstream |= self._upstream[source]
-        return not upstream or not any(
-            upstream >> n & 1 for n, _ in self._victims[mutant[0].victims]
-        )
+        return ITSELF not in mutant[0].sources and not self.closes_loop(mutant)
+
+    def closes_loop(self, mutant: Sequence[Change]) -> bool:
+        """Whether a LUT may now read itself through others. What it then does depends on delays."""
+
+        def feeds(spoiler: Change, reader: Change) -> bool:
+            if {spoiler.how, reader.how} - {How.FOLLOW, How.FIGHT}:
+                return False
+            upstream = 0
+            for source in reader.sources:
+                upstream |= 0 if source == ITSELF else self._upstream[source]
+            victims = self._victims[spoiler.victims]
+            return bool(upstream) and any(upstream >> node & 1 for node, _ in victims)
+
+        one, other = mutant[0], mutant[-1]
+        if len(mutant) == 1:
+            return feeds(one, one)
+        return feeds(one, one) or feeds(other, other) or (feeds(one, other) and feeds(other, one))
 
     @cached_property
     def _upstream(self) -> list[int]:

@@ -70,7 +70,7 @@ class _Cycle:
         ]
         # A source may be downstream of the victims, so it is found with those reading anything.
         luts = [n for change in exact for n in change.sources if nodes[n].kind == Kind.LUT]
-        values, _ = self._evaluate({}, max(luts, default=0))
+        values = self._evaluate({}, max(luts, default=0))[0] if exact else {}
         sources = {own: [values.get(n, golden[n]) for n in own.sources] for own in exact}
         values, sinks = self._evaluate(sources, len(nodes))
 

@@ -16,6 +16,7 @@ _PATTERNS = 1024
 _ALL = (1 << _PATTERNS) - 1
 # A solver must give every variable a value to say yes, so a crowded one is replaced.
 _MOST_VARIABLES = 4000
+_MOST_ASKED = 100_000
 
 
 class LutLogic:
@@ -33,6 +34,7 @@ class LutLogic:
         self._patterns = [0, _ALL]
         self._definitions: dict[int, tuple[int, tuple[int, ...]]] = {}
         self._hashed: dict[tuple[int, tuple[int, ...]], int] = {}
+        self._asked: dict[tuple[int, ...], int] = {}
         self._free: dict[Hashable, int] = {}
         self._answers: dict[tuple[int, int], bool] = {}
         self._start_solver()
@@ -50,6 +52,16 @@ class LutLogic:
 
     def lut(self, table: int, literals: Sequence[int]) -> int:
         self.work += 1
+        # Each proof asks again for most of what the last one did.
+        key = (table, *literals)
+        literal = self._asked.get(key)
+        if literal is None:
+            if len(self._asked) > _MOST_ASKED:
+                self._asked.clear()
+            literal = self._asked[key] = self._new_lut(table, literals)
+        return literal
+
+    def _new_lut(self, table: int, literals: Sequence[int]) -> int:
         variables = sorted({TRUE, *map(abs, literals)})
         ranks = [(variables.index(abs(x)) + 1) * (1 if x > 0 else -1) for x in literals]
         table, kept, sign = _canonical(table, tuple(ranks))

@@ -6,7 +6,7 @@ from typing import Unpack
 from ..config.options import BitsOptions
 from ..config.settings import BitsSettings, InputSettings
 from ..flow.configuration.bound import Bound
-from ..flow.configuration.device import survey_of
+from ..flow.configuration.families import survey_of
 from ..flow.configuration.tables import bit_table, pair_table, parse_bits, replay
 from ..flow.hardening.harden import harden_design
 from ..flow.implementation.implement import implement

@@ -18,17 +18,16 @@ from ...hdl.host.errors import BadInput
 from ...hdl.passes import tie_off_reset
 from ...results.bits import Cause, DeviceBudget
 from ...results.prediction import LutBits, Prediction
-from ...rtl_gen.targets.boards import ICE40
 from ..estimation.estimate import estimate_lifetime
 from ..estimation.goals import Goals
 from ..estimation.lifetime_estimate import AroundBoxes, LifetimeEstimate
 from ..estimation.predict import describe_estimate
 from ..estimation.scenario import Scenario
 from ..hardening.harden import HardenedDesign
-from ..implementation.implement import Implementation, implement
-from ..implementation.routing import board_of
+from ..implementation.implement import implement
 from ..workspace import Workspace
 from .bound import Bound
+from .families import survey_of
 from .neighbours import BIT_NEIGHBOURS, FLOP_NEIGHBOURS
 from .survey import Survey
 
@@ -60,14 +59,6 @@ def scrubbed_of(environment: Environment, target: Target) -> Scrubbed:
     if scrub < 2:
         raise BadInput(f"--scrub is {scrub} cycles; give 2 or more")
     return Scrubbed(rate, scrub, rates.scrub_mode)
-
-
-def survey_of(
-    implementation: Implementation, target: Target, workspace: Workspace
-) -> Survey | Bound:
-    if board_of(target).family is not ICE40:
-        return Bound(implementation, workspace)
-    return Survey(implementation, target.seed, workspace)
 
 
 @dataclass

@@ -16,7 +16,7 @@ from ...rtl_gen.targets import fpga
 from ..workspace import Workspace
 from .neighbours import mutant_of
 from .survey import Survey
-from .verdicts import FOR_BITS, Evidence, Mutant, model_of, verdict_of
+from .verdicts import FOR_BITS, Evidence, Mutant, verdict_of
 
 _PLACE = ("x", "y", "row", "column")
 _FINDING = ("verdict", "evidence", "cycle", "model")
@@ -30,9 +30,11 @@ def _csv(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     return text.getvalue()
 
 
-def _finding(mutant: Mutant, evidence: Evidence) -> tuple[str, str, int | None, str | None]:
+def _finding(
+    survey: Survey, mutant: Mutant, evidence: Evidence
+) -> tuple[str, str, int | None, str | None]:
     if isinstance(evidence, Witness):
-        return "harmful", "witness", evidence.cycle, model_of(mutant, evidence)
+        return "harmful", "witness", evidence.cycle, survey.judgement.model_of(mutant, evidence)
     if evidence is not None:
         reason = "contained" if isinstance(evidence, Footprint) else "induction"
     elif any(change.how >= How.UNMODELLED for change in mutant):
@@ -44,7 +46,7 @@ def _finding(mutant: Mutant, evidence: Evidence) -> tuple[str, str, int | None, 
 
 def bit_table(survey: Survey) -> str:
     chip, evidence = survey.judgement.chip, survey.judgement.evidence
-    findings = {change: _finding((change,), found) for change, found in evidence.items()}
+    findings = {change: _finding(survey, (change,), found) for change, found in evidence.items()}
     rows = (
         (*chip.place(bit), *findings[flip.change], flip.effect, survey.net_of(flip))
         for bit, flip, _ in survey.bits
@@ -55,7 +57,7 @@ def bit_table(survey: Survey) -> str:
 def pair_table(survey: Survey) -> str:
     place = survey.judgement.chip.place
     rows = (
-        (*place(one), *place(other), *_finding(mutant, evidence))
+        (*place(one), *place(other), *_finding(survey, mutant, evidence))
         for (one, other), mutant, evidence in survey.pairs
     )
     return _csv((*_PLACE, *(f"other_{name}" for name in _PLACE), *_FINDING), rows)
@@ -91,7 +93,7 @@ def replay(survey: Survey, bits: Sequence[int], workspace: Workspace) -> Replay:
     elif mutant:
         evidence = judgement.settle([mutant], FOR_BITS)[mutant]
     if mutant:
-        finding = _finding(mutant, evidence)
+        finding = _finding(survey, mutant, evidence)
     if isinstance(evidence, Witness):
         workspace.write({paths[2]: waveform(survey, mutant, evidence)})
     return Replay(

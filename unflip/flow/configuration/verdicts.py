@@ -49,12 +49,6 @@ def verdict_of(evidence: Evidence) -> Verdict:
     return "harmful" if isinstance(evidence, Witness) else "harmless"
 
 
-def model_of(mutant: Mutant, witness: Witness) -> str:
-    """The electrical model under which a witness fails."""
-    depends = any(change.how == How.FIGHT or UNDRIVEN in change.sources for change in mutant)
-    return witness.model if depends else "any"
-
-
 class Judgement:
     """The verdicts on one bitstream.
 
@@ -126,6 +120,13 @@ class Judgement:
         sample = Random(seed).sample(proved, min(len(proved), _CHECKED))
         if self._search(sample, FOR_BITS.cycles[0], _CHECK_NODES):
             raise CheckFailed("a bit that was proved harmless fails in a run; please report this")
+
+    def model_of(self, mutant: Mutant, witness: Witness) -> str:
+        """The electrical model under which a witness fails."""
+        if self.simulator.closes_loop(mutant):
+            return "loop"
+        depends = any(change.how == How.FIGHT or UNDRIVEN in change.sources for change in mutant)
+        return witness.model if depends else "any"
 
     def verdict(self, bit: int) -> Verdict:
         flip = self.flips.touching.get(bit)
