@@ -31,7 +31,8 @@ FATES = 6
 _FEWEST_LISTED, _MOST_LISTED = 1 << 14, 1 << 18
 # The flip-flops in a chunk of all upsets fill the lanes of any vector unit.
 _FLOPS_IN_A_CHUNK = 510
-_BITS_IN_A_CHUNK = 1 << 14
+# A memory is cut into so many chunks, within these limits on their bits.
+_PARTS_OF_A_MEMORY, _FEWEST_BITS, _MOST_BITS = 16, 1 << 14, 1 << 18
 # Time is cut up too, once a chunk would have more upsets of flip-flops than this.
 _UPSETS_IN_A_CHUNK, _MOST_PERIODS = 1 << 25, 16
 TRIALS_IN_A_CHUNK = 1020
@@ -131,7 +132,7 @@ def classify_all(
         parts += [_Part(rows, own, (), range(*period)) for period in pairwise(starts)]
     for row, name in enumerate(memories, len(flops)):
         for word, depth, width in program.memories[name]:
-            step = _BITS_IN_A_CHUNK // width
+            step = min(max(depth * width // _PARTS_OF_A_MEMORY, _FEWEST_BITS), _MOST_BITS) // width
             for start in range(0, depth, step):
                 span = Span(word + start, min(step, depth - start), width)
                 parts.append(_Part([row], (), [span], range(1, cycles + 1)))

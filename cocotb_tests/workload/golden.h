@@ -39,7 +39,8 @@ static void show_block(Engine *e, u8 *outputs) {
   for (e->cycle = 0; e->cycle < e->length;) {
     u8 *row = outputs + e->cycle * ((job->shown + 7) / 8);
     step(e);
-    for (i64 i = 0; i < job->shown; i++) row[i >> 3] |= has(e->v + job->shown_place[i], 0) << (i & 7);
+    for (i64 i = 0; i < job->shown; i++)
+      row[i >> 3] |= has(e->v + job->shown_place[i], 0) << (i & 7);
   }
 }
 

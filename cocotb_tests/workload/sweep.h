@@ -11,7 +11,7 @@ static void load_difference(Engine *e, int lane, const Change *changes, u32 size
   }
 }
 
-/* Makes the flip-flops of these lanes the golden run's. Those that are `kept` note how they were. */
+/* Makes the flip-flops of these lanes the golden run's. The `kept` ones note how they were. */
 static void take_flops(Engine *e, V lanes, V kept) {
   for (u32 word = 0; word < e->flop_words; word++) {
     V errors[32], in_any = NONE, *flops = e->v + 32 * word;

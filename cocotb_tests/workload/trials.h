@@ -32,8 +32,9 @@ static void strike(Engine *e) {
       flip_word(e, span[0] + bit / span[2], lane, 1u << bit % span[2]);
       continue;
     }
-    for (const i64 *bit = job->bits + low * job->width; bit < job->bits + (low + 1) * job->width; bit++)
-      if (*bit >= 0) toggle(e->v + *bit, lane);
+    const i64 *bits = job->bits + low * job->width;
+    for (i64 i = 0; i < job->width; i++)
+      if (bits[i] >= 0) toggle(e->v + bits[i], lane);
   }
 }
 

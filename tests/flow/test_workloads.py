@@ -89,6 +89,13 @@ def test_protected_memories_keep_their_worst_case():
     assert found.mttf_is_bound and found.mttf == pytest.approx(piled, rel=0.03)
 
 
+def test_a_check_at_a_raised_rate_spares_the_whole_of_a_protected_memory():
+    options = {"scheme": "tmr", "parameter": {"WIDTH": 2}, "input_bit": {"push": 1, "pop": 1}}
+    found = unflip.inject(EXAMPLES / "fifo.v", workload=50, trials=1000, jobs=1, **options)
+    assert "memories" not in found.faults and found.agrees is not False
+    assert found.ci[0] <= found.predicted_bounds[1] and found.predicted_bounds[0] <= found.ci[1]
+
+
 def _exact_mean(machine, words, rate):
     """With every flip-flop upset in every cycle, and differences carried into the next run."""
     (states, shown), size = oracle.golden_run(machine, words), len(machine.reset)

@@ -225,16 +225,21 @@ def _certain(scenario: Scenario) -> CertainBounds:
 
 
 def site_rates(scenario: Scenario, workload: Workload) -> dict[str, float]:
-    """The rate of each bit of each place that has one. A memory's registers count as flip-flops."""
+    """The rate of each bit of each place that has one.
+
+    A read register has that of flip-flops. As in the floor, it has none if memories have none.
+    """
     netlist, faults = scenario.implementation.netlist, scenario.faults
     own = zip(netlist.flop_nets, faults.flop_rates(netlist), strict=True)
     named = {netlist.names[q]: rate for q, (rate, _) in own}
-    usual, rates = faults.usual_upset_rate, {}
-    for place in places_of(workload):
-        is_memory = place.kind == "memory"
-        rates[place.name] = (
-            scenario.memory_faults.rate if is_memory else named.get(place.name, usual)
-        )
+    by_kind = {
+        "flip-flop": faults.usual_upset_rate,
+        "read register": faults.usual_upset_rate if scenario.memory_faults else 0.0,
+        "memory": scenario.memory_faults.rate,
+    }
+    rates = {
+        place.name: named.get(place.name, by_kind[place.kind]) for place in places_of(workload)
+    }
     return {name: rate for name, rate in rates.items() if rate}
 
 

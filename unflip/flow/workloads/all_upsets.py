@@ -40,6 +40,8 @@ _FIRST_UPSETS, _FEWEST_EACH, _MOST_EACH = 1 << 16, 16, 256
 _FEWEST_IN_A_MEMORY = 4096
 # A round aims so far beyond what the last one's interval asks for, and grows by this much at most.
 _MARGIN, _MOST_GROWTH = 1.15, 64
+# If no upset fails, a sample ends once the share is known to be below the precision times this.
+_UNSEEN = 1e-2
 # So many upsets are all tried in a second or so.
 _QUICK = 1 << 22
 
@@ -141,7 +143,8 @@ def _sample(
             bins = np.searchsorted(edges, upsets.cycles, "right") - 1
             np.add.at(counts, (np.repeat(np.arange(len(places)), batch), bins, fates), 1)
         wrong = share_of(_sites(places, counts, True).values(), WRONG)
-        excess = _half_width(wrong) / (sampling.precision * max(wrong["share"], RAREST))
+        scale = max(wrong["share"], RAREST) if wrong["share"] else _UNSEEN
+        excess = _half_width(wrong) / (sampling.precision * scale)
         if excess <= 1:
             return counts
         # With no failure seen, the interval narrows as the sample grows, and not as its root.

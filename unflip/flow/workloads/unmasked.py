@@ -30,8 +30,8 @@ from .workload import Workload
 
 _FIRST_SAMPLE = 1 << 12
 _LASTING = ("latent", "detected_latent")
-# The interval of the failures, and the bound that takes in latent faults, share the risk.
-_RISK = statistics.FALSE_ALARM / 2
+# A figure's bounds take one end from each of two intervals, so both can have the whole risk.
+_RISK = statistics.FALSE_ALARM
 
 
 class Harm(NamedTuple):
