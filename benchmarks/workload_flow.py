@@ -76,6 +76,7 @@ def _servant() -> Iterator[Target]:
         f"and if they all fail it is {plain['fit_bounds'][1]:,.0f} FIT",
         error <= 0.02,
     )
+    yield Target("its trials agree with the estimate", str(run["agrees"]), run["agrees"])
     replay = run["replay"]
     yield Target(
         "pairs of upsets in its hardened Verilog end as on the engine",
