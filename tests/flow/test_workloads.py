@@ -89,6 +89,58 @@ def test_protected_memories_keep_their_worst_case():
     assert found.mttf_is_bound and found.mttf == pytest.approx(piled, rel=0.03)
 
 
+RAM = """module ram (input clk, we, re, input [5:0] a, input [3:0] d, output reg [3:0] y);
+  reg [3:0] words [0:63];
+  always @(posedge clk) begin if (we) words[a] <= d; if (re) y <= words[a]; end
+endmodule
+"""
+
+
+def test_a_read_register_gets_no_credit_for_loads_that_random_inputs_would_make():
+    options = {"memory_scheme": "secded", "memory_scrub": "1000", "memory_scrub_port": "spare"}
+    design = write("ram.v", RAM)
+    found = unflip.predict(design, workload=50, upset_rate=RATE, require_mttf=1e15, **options)
+    # It never loads, so two of its eight bits are hit within 1/(8 rate) + 1/(7 rate) on average.
+    assert found.mttf == pytest.approx((1 / 8 + 1 / 7) / RATE, rel=0.01)
+    assert not found.meets and found.mttf_is_bound and found.p_never is None
+
+
+def test_all_upsets_says_what_its_rate_is_and_leaves_out():
+    design, options = write("ram.v", RAM), {"workload": 9, "all_upsets": True, "upset_rate": RATE}
+    assert unflip.inject(design, memory_scheme="tmr", **options).mttf_is_bound
+    found = unflip.inject(design, memory_scheme="none", memory_rate=0, **options)
+    assert found.leaves_out == ["all faults in memories (words)"]
+    assert "all faults in memories" in found.report.read_text()
+
+
+def test_a_valid_signal_must_be_one_that_the_bounds_cover():
+    text = "INPUT(a)\nOUTPUT(y)\nq = DFF(a)\ny = DFF(q)\nunread = DFF(a)\n"
+    design = write("valid.bench", text)
+    options = {"workload": 10, "input_bit": {"a": 1}, "upset_rate": RATE}
+    # An upset of q shows a cycle later, as one of y does while q is 1.
+    assert unflip.predict(design, valid="y=q", **options).mttf == pytest.approx(1 / (1.8 * RATE))
+    for more in ({"valid": "y=unread"}, {"valid": "!alarm[0]", "scheme": "tmr", "alarm": True}):
+        with pytest.raises(unflip.BadInput, match="no failure rate can count"):
+            unflip.predict(design, **options, **more)
+
+
+def test_a_second_reset_may_stop_a_divided_clock():
+    design = write(
+        "halved.v",
+        """module halved (input clk, input rst, input x, output reg y = 0);
+  reg half = 0;
+  always @(posedge clk) half <= !half && !rst;
+  always @(posedge half) y <= y ^ x;
+endmodule
+""",
+    )
+    rows = [(1, 0)] * 2 + [(0, 1)] * 10 + [(1, 0)] * 50 + [(0, 1)] * 10
+    options = {"workload": oracle.write_csv("w.csv", ["rst", "x"], rows), "scheme": "local"}
+    with pytest.raises(unflip.BadInput, match="resets the design again"):
+        unflip.predict(design, upset_rate=RATE, **options)
+    assert unflip.predict(design, upset_rate=RATE, cycles=10, **options).mttf_is_bound
+
+
 def test_a_check_at_a_raised_rate_spares_the_whole_of_a_protected_memory():
     options = {"scheme": "tmr", "parameter": {"WIDTH": 2}, "input_bit": {"push": 1, "pop": 1}}
     found = unflip.inject(EXAMPLES / "fifo.v", workload=50, trials=1000, jobs=1, **options)

@@ -88,6 +88,7 @@ def _summary(data: Data) -> list[list[Cell]]:
         ("Outputs compared", ", ".join(data["outputs"])),
         ("Alarms", ", ".join(data["alarms"]) or "none"),
         ("Intervals", intervals),
+        *(("Leaves out", part) for part in data.get("leaves_out", ())),
         *(("Warning", warning) for warning in data["warnings"]),
         *MEANINGS.items(),
     ]

@@ -102,6 +102,10 @@ class Upsets(DesignResult):
     """The mean cycles to a wrong output with the workload repeated, if a rate was given."""
     mttf_bounds: Bounds | None = optional()
     """Bounds on it, which take in the sample's error and all that stayed latent."""
+    mttf_is_bound: bool | None = optional()
+    """True if `mttf` is only the low bound."""
+    leaves_out: list[str] | None = optional()
+    """The parts of the design whose faults are in neither `mttf` nor the FMEDA's rates."""
     results: Path | None = optional()
     """Each site's counts, with what it takes to get them again."""
     fmeda: Fmeda | None = optional()
@@ -120,6 +124,8 @@ class Upsets(DesignResult):
         if self.mttf is not None:
             mean = mean_text(self.mttf, self.mttf_bounds, self.clock)
             rows.append(("Mean time to failure", f"{mean}, with the workload repeated"))
+        if self.leaves_out:
+            rows.append(("Leaves out", "; ".join(self.leaves_out)))
         if self.fmeda:
             for name, share in ("SPFM", self.fmeda["spfm"]), ("LFM", self.fmeda["lfm"]):
                 if share:

@@ -51,6 +51,7 @@ class ClosedDesign:
         events: Those of them that nothing shows to be resets, and that may act in a run.
         inputs: How the model's inputs are drawn.
         gates_err: Whether the faults are more than upsets.
+        has_workload: Then `inputs` say nothing of what the design is given.
     """
 
     implementation: Implementation
@@ -62,6 +63,7 @@ class ClosedDesign:
     events: list[str]
     inputs: Inputs
     gates_err: bool
+    has_workload: bool
 
     @classmethod
     def of(
@@ -96,7 +98,16 @@ class ClosedDesign:
         drawn = {name: one for name, one in given.items() if name not in further}
         inputs = inputs_of(replace(environment.inputs, input_bit=drawn), model.netlist)
         return cls(
-            implementation, model, domains, periods, guessed, resets, events, inputs, gates_err
+            implementation,
+            model,
+            domains,
+            periods,
+            guessed,
+            resets,
+            events,
+            inputs,
+            gates_err,
+            environment.workload.given,
         )
 
     @cached_property
@@ -201,7 +212,7 @@ class ClosedDesign:
         return {}
 
     def _prove_hold(self, name: str, port: int) -> float | None:
-        if not isinstance(self.inputs, Bernoulli) or self.events:
+        if not isinstance(self.inputs, Bernoulli) or self.events or self.has_workload:
             return None
         try:
             circuit = self.source_circuit

@@ -223,9 +223,16 @@ class FromProof(LifetimeEstimate):
         self.mean = Figure(self.certain.floor, self.certain.floor, self.certain.ceiling)
         self.p_never = None if self.certain.most_hazard else 1.0
         self.is_bound = bool(self.certain.most_hazard)
+        if self.certain.memories:
+            self.p_never, self.is_bound = None, True
+            cases = ((own.protection.scheme, own.assumes) for own in self.certain.memories)
+            for scheme, assumes in dict.fromkeys(cases):
+                self.how += f"; in a memory under {scheme}, {assumes}"
 
     @property
     def to_decide(self) -> str:
+        if any(own.protection.scheme != "none" for own in self.certain.memories):
+            return "no sample can decide it, since upsets pile up; harden or scrub more"
         return "a chain or sampling may decide it, so drop --method floor"
 
     @property
@@ -254,14 +261,6 @@ class AroundBoxes(FromProof):
     @cached_property
     def logic(self) -> LifetimeEstimate:
         return self.estimate_logic()
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if self.certain.memories:
-            self.p_never, self.is_bound = None, True
-            cases = ((own.protection.scheme, own.assumes) for own in self.certain.memories)
-            for scheme, assumes in dict.fromkeys(cases):
-                self.how += f"; in a memory under {scheme}, {assumes}"
 
     @property
     def to_decide(self) -> str:

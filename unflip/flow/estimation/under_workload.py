@@ -22,6 +22,7 @@ from ..workloads.sites import places_of
 from ..workloads.unmasked import Harm, UnmaskedSets, harm_of_sites
 from ..workloads.workload import Workload
 from ..workspace import Workspace
+from .assumptions import left_out_of
 from .episodes import bounds_of
 from .lifetime_estimate import FromProof, FromTrials, LifetimeEstimate
 from .scenario import Scenario
@@ -187,6 +188,8 @@ def with_figures(upsets: Upsets, scenario: Scenario, estimate: LifetimeEstimate)
         clock=scenario.clock,
         mttf=estimate.mean.value,
         mttf_bounds=estimate.mean[1:],
+        mttf_is_bound=estimate.is_bound or None,
+        leaves_out=left_out_of(scenario) or None,
     )
 
 
@@ -216,7 +219,33 @@ def checked_workload(scenario: Scenario) -> Workload:
                     "next, and upsets pile up meanwhile; give each clock's frequency with "
                     "--domain-clock NAME=HZ, and the lowest if it varies"
                 )
+        made = netlist.surroundings.derived_clocks
+        if made and scenario.masking.budget and workload.recording.resets_again:
+            raise BadInput(
+                "the workload resets the design again, which may stop the clocks that its logic "
+                "makes, and upsets pile up meanwhile; end it before that with --cycles"
+            )
+    _check_valid_signals(scenario, workload)
     return workload
+
+
+def _check_valid_signals(scenario: Scenario, workload: Workload) -> None:
+    """A wrong one is a failure, but the proof and the floor cover only what the outputs show."""
+    netlist, logic = workload.netlist, scenario.implementation.netlist
+    inner = {level.net for output in workload.watched.watch.outputs for level in output.valid}
+    inner -= {*netlist.inputs, *netlist.outputs}
+    if not inner:
+        return
+    covered, masking = logic.influence(logic.outputs), scenario.implementation.masking
+    if masking.budget:
+        bare = (q for q in logic.flop_nets if logic.names[q] not in masking.register_of)
+        covered = covered.intersection(bare)
+    for name in sorted({netlist.names[net] for net in inner} - {logic.names[n] for n in covered}):
+        raise BadInput(
+            f"no failure rate can count the cycles in which only {name} is wrong; give --valid an "
+            "input, an output, or an unhardened register that an output depends on, and give an "
+            "alarm to --detected-by"
+        )
 
 
 def _certain(scenario: Scenario) -> CertainBounds:

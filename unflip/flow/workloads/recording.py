@@ -45,6 +45,7 @@ class Recording:
         expected: For each row of the stimulus, the file's outputs, those that are unknown, and
             the time, in eight bytes. None if it has no outputs.
         longest_gaps: In a file, the most cycles from one edge to the next of each further clock.
+        resets_again: The reset is active in some cycle, and not only before the first.
     """
 
     stimulus: Stimulus
@@ -54,6 +55,7 @@ class Recording:
     trace: Trace | None = None
     expected: Spool | None = field(default=None, repr=False)
     longest_gaps: Mapping[str, int] = field(default_factory=dict)
+    resets_again: bool = False
 
 
 # The last file that was read, since each scheme that a command compares needs it again.
@@ -108,11 +110,14 @@ def _from_trace(source: Netlist, trace: Trace, most: int | None) -> Recording:
     expected = Spool(2 * first.outputs.shape[1] + 8) if trace.outputs else None
     unknown = np.zeros(first.inputs.shape[1], np.uint8)
     waited, gaps = [0] * len(trace.clocks), dict.fromkeys(trace.clocks, 1)
+    resets_again = False
 
     def noted() -> Iterator[Block]:
+        nonlocal resets_again
         for block in chain([lead, first], blocks):
             if block is not lead and len(block):
                 unknown[:] |= np.bitwise_or.reduce(block.unknown_inputs)
+                resets_again |= bool(block.reset.any())
                 for column, clock in enumerate(trace.clocks):
                     edges = np.append(-1 - waited[column], np.flatnonzero(block.ticks[:, column]))
                     waited[column] = len(block) - 1 - int(edges[-1])
@@ -138,7 +143,7 @@ def _from_trace(source: Netlist, trace: Trace, most: int | None) -> Recording:
         )
     text = f"the {stimulus.cycles:,} cycles of {trace.path.name}"
     inputs = _by_name(trace.inputs, first.inputs[0])
-    return Recording(stimulus, text, inputs, warnings, trace, expected, gaps)
+    return Recording(stimulus, text, inputs, warnings, trace, expected, gaps, resets_again)
 
 
 def _cut(blocks: Iterable[Block], most: int | None) -> Iterator[Block]:
