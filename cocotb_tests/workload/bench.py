@@ -38,6 +38,10 @@ class Array(NamedTuple):
     addresses: range
     width: int
 
+    def bit(self, word: str, place: str) -> str:
+        """A word of one bit is a scalar, of which no bit can be selected."""
+        return f"{self.name}[{word}]" + (f"[{place}]" if self.width > 1 else "")
+
 
 class Signal(NamedTuple):
     """A port's bit by the netlist's name, or else a flip-flop by the Verilog's."""
@@ -241,7 +245,7 @@ class _Bench:
             for name, value in self._subject.flops.items():
                 yield f"{copy}.{name} = {value};"
             for array in self._subject.arrays:
-                bit = f"{copy}.{array.name}[word][place]"
+                bit = f"{copy}.{array.bit('word', 'place')}"
                 yield _each_word(array)
                 yield f"for (place = 0; place < {array.width}; place = place + 1)"
                 yield f"if ({bit} !== 1'b1) {bit} = 0;"

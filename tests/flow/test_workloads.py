@@ -369,6 +369,15 @@ def test_a_memory_under_secded_with_an_alarm(icarus):
     )
 
 
+def test_a_replay_in_a_memory_that_is_one_bit_wide(icarus):
+    design = write("ram.v", RAM.replace("[3:0] ", ""))
+    options = {"workload": 9, "input_bit": {"re": 1}, "memory_scheme": "none"}
+    # Word 0 is read in every cycle.
+    for site, failed_in in (("words.read0[0]", 4), ("words[0][0]", 5), ("words[1][0]", None)):
+        found = unflip.inject(design, replay=f"{site}@3", sim=icarus, **options)
+        assert found.agrees and found.replayed[0]["failed_in"] == failed_in
+
+
 def test_a_replay_finds_a_failing_cycle_and_writes_its_waveform(simulator):
     table = Table("none")
     name = table.machine.circuit.latches[0][1]

@@ -179,7 +179,9 @@ class _VerilogNames:
             for number, register in enumerate(array.read_registers):
                 for bit in range(memory.width if register else 0):
                     name = read_register_name(box.name, number, bit)
-                    self.flops[name] = Stored(f"{register}[{bit}]")
+                    self.flops[name] = Stored(
+                        f"{register}[{bit}]" if memory.width > 1 else str(register)
+                    )
                     self._init[name] = int(memory.reads[number].init[-1 - bit] == "1")
 
     def of_site(self, site: str) -> str:
@@ -190,7 +192,8 @@ class _VerilogNames:
                 f"{site} never changes, so the Verilog has a constant in its place; name another"
             )
         name = max((own for own in self._arrays if site.startswith(f"{own}[")), key=len)
-        return self._arrays[name].name + site.removeprefix(name)
+        word, bit = re.findall(r"\d+", site.removeprefix(name))
+        return self._arrays[name].bit(word, bit)
 
     def subject(self) -> bench.Subject:
         netlist, verilog = self._workload.netlist, self._verilog
