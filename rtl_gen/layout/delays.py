@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from ...hdl.word_design import Json
 from .domains import nets_on
-from .packed import CLOCK_PINS, LOGIC, LUT_PINS, RAM, is_set
+from .packed import CLOCK_PINS, GLOBAL, LOGIC, LUT_PINS, RAM, is_set
 
 
 class Delays(NamedTuple):
@@ -22,6 +22,7 @@ class Delays(NamedTuple):
     carry: Mapping[str, int]
     flop: int
     ram: int
+    global_buffer: int
     unit: int
     setup: int = 100
 
@@ -33,6 +34,9 @@ class Delays(NamedTuple):
 
     def arcs(self, cell: Json, pin: str) -> Iterator[tuple[int | None, int]]:
         """The nets that an input leads to in its cell, or None for the clock's edge."""
+        if cell["type"] == GLOBAL:
+            # A global may carry an enable or a reset.
+            yield from ((net, self.global_buffer) for net in nets_on(cell, "output").values())
         if pin in CLOCK_PINS or cell["type"] not in (LOGIC, RAM):
             return
         stores, outputs = is_set(cell, "DFF_ENABLE"), nets_on(cell, "output")
@@ -58,7 +62,14 @@ def _reads(table: int, index: int) -> bool:
 
 DELAYS: Mapping[str, Delays] = {
     "8k": Delays(
-        "fast_delay", (448, 399, 378, 315), 20, {"CIN": 126, "I1": 259, "I2": 231}, 540, 2146, 1000
+        "fast_delay",
+        (448, 399, 378, 315),
+        20,
+        {"CIN": 126, "I1": 259, "I2": 231},
+        540,
+        2146,
+        617,
+        1000,
     ),
     "5k": Delays(
         "slow_delay",
@@ -67,6 +78,7 @@ DELAYS: Mapping[str, Delays] = {
         {"CIN": 278, "I1": 675, "I2": 609},
         1390,
         1178,
+        1589,
         2700,
     ),
 }

@@ -13,8 +13,10 @@ import unflip
 from unflip.hdl.host import tools
 from unflip.rtl_gen.bitstream.chipdb import load_chip
 from unflip.rtl_gen.bitstream.configuration import read_configuration
+from unflip.rtl_gen.layout import ice40
 from unflip.rtl_gen.layout.domains import Redundancy
 from unflip.rtl_gen.layout.packed import Packed
+from unflip.rtl_gen.layout.written import with_switches
 from unflip.rtl_gen.targets.boards import BOARDS
 
 from ..conftest import write
@@ -49,17 +51,22 @@ def unpacked(build):
     return read_configuration(load_chip(BOARDS[build.board].device[0]), Path("own.asc").read_text())
 
 
-def test_nextpnr_writes_the_same_bits_and_finds_the_same_fmax():
-    build = unflip.build(write("mixed.v", MIXED), board="icebreaker", memory_scheme="tmr")
-    assert (build.passed, build.placement) == (True, "apart")
+def timed_by_nextpnr(build):
+    """Its Fmax for our layout. It writes that as theirs.asc."""
     write("ours.json", json.dumps({"modules": {"top": routed(build)}}))
-    arguments = [*BOARDS["icebreaker"].device, "--json", "ours.json", "--no-pack", "--no-place"]
+    arguments = [*BOARDS[build.board].device, "--json", "ours.json", "--no-pack", "--no-place"]
     arguments += ["--asc", "theirs.asc", "--report", "report.json", "--timing-allow-fail"]
     tools.run("nextpnr-ice40", [*arguments, "-q", "-l", "log"], Path(), "log")
     # It finds every net complete.
     assert "Routing 0 arcs" in Path("log").read_text()
     (clock,) = json.loads(Path("report.json").read_text())["fmax"].values()
-    assert build.fmax_mhz == pytest.approx(clock["achieved"], rel=1e-5)
+    return clock["achieved"]
+
+
+def test_nextpnr_writes_the_same_bits_and_finds_the_same_fmax():
+    build = unflip.build(write("mixed.v", MIXED), board="icebreaker", memory_scheme="tmr")
+    assert (build.passed, build.placement) == (True, "apart")
+    assert build.fmax_mhz == pytest.approx(timed_by_nextpnr(build), rel=1e-5)
 
     ours = unpacked(build)
     theirs = read_configuration(ours.chip, Path("theirs.asc").read_text())
@@ -71,6 +78,39 @@ def test_nextpnr_writes_the_same_bits_and_finds_the_same_fmax():
     assert set(differing.tolist()) <= spare
     assert ours.bits[differing].all()
     assert len(differing) == 7 * len(passing) > 0
+
+
+def test_a_bitstream_with_a_switch_missing_is_not_written(monkeypatch):
+    def without_a_switch(text, router, routes):
+        options = routes.option_of.copy()
+        options[router.wire("y$sb_io", "D_OUT_0")] = -1
+        return with_switches(text, router, routes._replace(option_of=options))
+
+    monkeypatch.setattr(ice40, "with_switches", without_a_switch)
+    # The layout is cached by the design, so no other test may have this one.
+    design = write(
+        "cut.v",
+        "module cut (input clk, a, output reg y = 0); always @(posedge clk) y <= y ^ a; endmodule",
+    )
+    with pytest.raises(unflip.CheckFailed, match="differ at the port y"):
+        unflip.build(design, board="icebreaker", placement="apart", output="out")
+    assert not list(Path().glob("out/*.bin"))
+
+
+@pytest.mark.parametrize("board", ["hx8k", "icebreaker"])
+def test_a_path_through_a_global_is_timed(board):
+    design = write(
+        "enabled.v",
+        """module enabled (input clk, d, output reg y = 0);
+          reg [1:0] seen = 0;
+          wire enable;
+          SB_GB buffer (.USER_SIGNAL_TO_GLOBAL_BUFFER(&seen), .GLOBAL_BUFFER_OUTPUT(enable));
+          always @(posedge clk) begin seen <= {seen[0], d}; if (enable) y <= d; end
+        endmodule""",
+    )
+    build = unflip.build(design, board=board, placement="apart")
+    assert build.passed
+    assert build.fmax_mhz == pytest.approx(timed_by_nextpnr(build), rel=1e-5)
 
 
 def copies_of_flops(build):

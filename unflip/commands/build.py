@@ -24,13 +24,15 @@ from ..flow.implementation.routing import (
 from ..flow.workspace import Workspace
 from ..hdl.elaborate.original import Elaboration
 from ..hdl.formats import bench, blif
-from ..hdl.host.errors import BadInput
+from ..hdl.host.errors import BadInput, CheckFailed
+from ..hdl.host.progress import task
 from ..hdl.host.tools import ToolFailed
 from ..hdl.passes import drop_ideal_voters
 from ..results.build import Build, ClockTiming, PlainSize
 from ..results.design import DesignArgument
 from ..rtl_gen.emit.words.writer import WordLevel
 from ..rtl_gen.targets import fpga
+from ..rtl_gen.targets.boards import ICE40
 from ..rtl_gen.targets.liberty import map_source, map_to_library
 from ..rtl_gen.targets.pins import pin_file
 from .shared.documentation import documented
@@ -122,7 +124,21 @@ def _board(
         plain=plain_size,
         copies=hardened.copies or None,
     )
+    if result.passed and routed.placement == "apart" and routed.board.family is ICE40:
+        _check_own_bits(routed)
     return _write_for_board(result, routed, hardened.design.stem, target, workspace)
+
+
+def _check_own_bits(routed: Routed) -> None:
+    """The switches' bits are unflip's own work, and no netlist shows them."""
+    # NumPy is slow to import, and other builds do not need it.
+    from ..flow.configuration.loaded import check_bitstream
+
+    try:
+        with task("Reading the bitstream back"):
+            check_bitstream(routed)
+    except CheckFailed as failed:
+        raise CheckFailed(f"{failed}; please report this, and use --placement nextpnr") from None
 
 
 def _self_test(request: Request, hardened: HardenedDesign) -> Build:

@@ -1,8 +1,9 @@
 """The circuit in a design's bitstream, tied to the design's ports, names and registers."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from ...hdl.table import FlowTable
 from ...hdl.word_design import Json
@@ -62,16 +63,38 @@ class Loaded:
         return "X{}/Y{}/{}".format(*node.place)
 
 
-def load(hardened: HardenedDesign, routed: Routed, text: str | None = None) -> Loaded:
-    """`text` stands in for the bitstream that was built, if it is given."""
+class _ReadBack(NamedTuple):
+    """`names` has the node of each routed net, and `nodes` that of each net of the netlist."""
+
+    circuit: Circuit
+    netlist: Flattened
+    pads: Mapping[str, Place]
+    names: Mapping[str, int]
+    nodes: Mapping[str, int]
+    unread: Sequence[str]
+
+
+def _read_back(routed: Routed, text: str) -> _ReadBack:
     chip, top = load_chip(routed.board.device[0]), routed.routing.top()
-    bitstream = fpga.pack(routed.routing, routed.board.family)
-    text = text or fpga.unpack(bitstream)
     circuit = read_circuit(read_configuration(chip, text), _blocks(chip, top))
     netlist, pads = flattened(routed.synthesis), _pads(chip, routed)
     names = _routed_names(circuit, top)
     nodes = {netlist.nets[name]: node for name, node in names.items() if name in netlist.nets}
-    unread = prove_equal(circuit, netlist, nodes, pads)
+    return _ReadBack(
+        circuit, netlist, pads, names, nodes, prove_equal(circuit, netlist, nodes, pads)
+    )
+
+
+def check_bitstream(routed: Routed) -> None:
+    """Raises `CheckFailed` unless an iCE40's bitstream holds the netlist that was synthesised."""
+    _read_back(routed, fpga.unpack(fpga.pack(routed.routing, routed.board.family)))
+
+
+def load(hardened: HardenedDesign, routed: Routed, text: str | None = None) -> Loaded:
+    """`text` stands in for the bitstream that was built, if it is given."""
+    bitstream = fpga.pack(routed.routing, routed.board.family)
+    text = text or fpga.unpack(bitstream)
+    circuit, netlist, pads, names, nodes, unread = _read_back(routed, text)
 
     labels = {node: name for name, node in names.items()}
     modules = {}
