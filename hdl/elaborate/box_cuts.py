@@ -13,6 +13,12 @@ from ..surroundings import Box, BoxPort
 from .cell_table import CONSTANTS, BoxCell, CellTable, Port
 from .refusals import Unsupported
 
+# Yosys ties these pins if they are open, as the chip does.
+_ICE40_DEFAULTS = {
+    **dict.fromkeys(("CLOCK_ENABLE", "RCLKE", "WCLKE", "E"), 1),
+    **dict.fromkeys(("RE", "WE", "MASK", "I0", "I1", "I2", "I3"), 0),
+}
+
 
 def cut_boxes(cells: CellTable) -> tuple[Box, ...]:
     """Give each pin of a source's boxes a port."""
@@ -80,8 +86,15 @@ def _check_alike(cells: CellTable, cell: BoxCell, box: Box) -> None:
         if values[0] != values[1]:
             raise CheckFailed(f"in the netlist, {box.name} has another value for {name}")
     for pin in cell.pins.keys() - {port.pin for port in box.ports}:
-        if any(cells.is_driven(cells.behind_aliases(net)) for net in cell.pins[pin]):
+        nets = [cells.behind_aliases(net) for net in cell.pins[pin]]
+        if any(cells.is_driven(net) and not _is_default(cell, pin, net) for net in nets):
             raise CheckFailed(f"the netlist drives {box.name}.{pin}, which the design leaves open")
+
+
+def _is_default(cell: BoxCell, pin: str, net: str) -> bool:
+    """Whether a net is the level that an iCE40's pin has when it is left open."""
+    level = _ICE40_DEFAULTS.get(pin) if cell.type.startswith("SB_") else None
+    return level is not None and net == CONSTANTS[level]
 
 
 def _add_port(cells: CellTable, port: BoxPort, nets: Sequence[str], box: BoxCell) -> None:

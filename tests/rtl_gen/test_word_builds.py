@@ -89,6 +89,18 @@ def test_each_clock_must_meet_its_own_frequency():
     assert "'clk_b' is unconstrained" in cli(*words, short, status=2).stderr
 
 
+def test_a_primitives_open_pin_may_be_tied_to_its_default():
+    design = write(
+        "pulled.v",
+        """module pulled (input clk, key, output reg y = 0);
+          wire level;
+          SB_IO #(.PIN_TYPE(6'b000001), .PULLUP(1)) pad (.PACKAGE_PIN(key), .D_IN_0(level));
+          always @(posedge clk) y <= y ^ level;
+        endmodule""",
+    )
+    assert unflip.build(design, board="icebreaker").passed
+
+
 def test_a_primitive_passes_through_on_its_own_family_alone():
     found = unflip.prove(DESIGNS / "vendor_pll.v", board="hx8k")
     assert found.proved
