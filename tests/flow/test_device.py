@@ -65,15 +65,26 @@ def test_the_causes_add_up_and_none_has_a_rate_that_was_not_given():
 
     options = {"scrub_mode": "periodic", "neighbour_share": 0.08, "upset_rate": 0}
     other = unflip.predict(COUNTER, scheme="tmr", **DEVICE, **options).device.causes
-    assert other["pile_up"]["rate"] == approx(causes["pile_up"]["rate"] / 2, rel=1e-4)
-    assert other["neighbours"]["rate"] == approx(sum(bits.neighbour_pairs.values()) * 1e-17)
+    assert other["pile_up"]["rate"] == approx(causes["pile_up"]["rate"] / 2, rel=1e-4, abs=0)
+    # Either bit of a pair is struck, and then takes the other as one of its eight neighbours.
+    pairs = sum(bits.neighbour_pairs.values())
+    assert pairs > 0
+    assert other["neighbours"]["rate"] / 1e-15 == approx(pairs * 2 * 0.08 / 8)
+
+
+def test_a_figure_names_the_voters_on_the_board_that_it_leaves_out():
+    voted = unflip.predict(COUNTER, scheme="tmr", **DEVICE).leaves_out
+    unvoted = unflip.predict(COUNTER, scheme="tmr", unvoted=True, **DEVICE).leaves_out
+    assert any("undocumented bits outside the tiles" in text for text in voted)
+    (more,) = set(unvoted) - set(voted)
+    assert "on the board" in more
 
 
 def test_upsets_of_flip_flops_add_to_those_of_the_configuration():
     alone = unflip.predict(COUNTER, scheme="none", upset_rate=3e-13)
     found = unflip.predict(COUNTER, scheme="none", upset_rate=3e-13, quantile=[0.5], **DEVICE)
     total = sum(cause["rate"] or 0 for cause in found.device.causes.values())
-    assert found.device.causes["flip_flops"]["rate"] == approx(1 / alone.mttf)
+    assert found.device.causes["flip_flops"]["rate"] == approx(1 / alone.mttf, rel=1e-6, abs=0)
     assert 0.2 < found.device.causes["flip_flops"]["share"] < 0.8
     assert 0.98 < found.mttf * total <= 1
     assert found.quantiles["0.5"] == approx(math.log(2) / total, rel=1e-3)

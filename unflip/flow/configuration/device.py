@@ -114,7 +114,8 @@ class OnDevice(LifetimeEstimate):
             flop_rate = peak(scenario.faults.site_rates.get(FLOP_TYPE, scenario.faults.upset_rate))
             struck = exposure.neighbour_bits * rate / BIT_NEIGHBOURS
             struck += exposure.neighbour_flops * flop_rate / FLOP_NEIGHBOURS
-            hazards["neighbours"] = Hazard(self.neighbour_share * struck)
+            # The upset may strike either one of a pair.
+            hazards["neighbours"] = Hazard(2 * self.neighbour_share * struck)
         return hazards
 
     @cached_property
@@ -267,6 +268,13 @@ def describe_on_device(
     left_out = [missing[name] for name, cause in budget.causes.items() if cause["rate"] is None]
     left_out += [*(prediction.leaves_out or ()), "delays and glitches"]
     left_out.append("faults in the scrubber or the FPGA's control logic")
+    if isinstance(estimate.survey, Bound):
+        left_out.append("bits that act on the whole chip from tiles that the design does not use")
+    else:
+        left_out.append("undocumented bits outside the tiles that the design uses")
+    hardened = estimate.scenario.implementation.hardened
+    if hardened.copies or hardened.options.unvoted:
+        left_out.append("faults in whatever joins and votes the copies' pins on the board")
 
     # The papers' bounds count only gates and flip-flops.
     points = [
