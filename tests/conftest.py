@@ -1,8 +1,10 @@
 import json
 import os
 import shutil
+from collections.abc import Mapping
 from pathlib import Path
 
+import numpy as np
 import pytest
 from click.testing import CliRunner
 
@@ -12,6 +14,18 @@ from unflip.hdl.host import tools
 ROOT = Path(__file__).resolve().parent.parent
 EXAMPLES = ROOT / "examples"
 CORPUS = ROOT.parent / "shared" / "corpus"
+
+
+def _approx(expected, rel=None, abs=None, lenient=pytest.approx):
+    """pytest also allows an error of 1e-12, within which any two real rates are equal. Here it
+    does so only where a 0 is expected."""
+    values = list(expected.values()) if isinstance(expected, Mapping) else expected
+    if abs is None and not np.any(np.asarray(values, dtype=object) == 0):
+        return lenient(expected, rel=1e-6 if rel is None else rel, abs=0)
+    return lenient(expected, rel=rel, abs=abs)
+
+
+pytest.approx = _approx
 
 
 def need(program):
