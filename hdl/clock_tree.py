@@ -3,10 +3,9 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-from .clocking import named_as_clock, named_as_control
+from .clocking import is_gated_by, named_as_clock, named_as_control
 from .memory import MemoryPin
 from .netlist import Kind, Netlist
-from .passes import constants
 from .surroundings import Box, Domain
 
 
@@ -94,9 +93,7 @@ class ClockTree:
         clears = {domain.clear for domain in self.netlist.surroundings.domains.values()}
         clocks = {name for name in inputs if name in self._pins or named_as_clock(name)}
         others = {name for name in inputs.keys() - clears if not named_as_control(name)}
-        # If one level of a clock holds the result still, this is a gate, and the rest enable it.
-        levels = ({inputs[name]: level} for name in clocks for level in (0, 1))
-        if others <= clocks or any(made in constants(self.netlist, held) for held in levels):
+        if others <= clocks or is_gated_by(self.netlist, made, (inputs[name] for name in clocks)):
             return clocks
         return clocks | others
 

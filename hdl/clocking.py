@@ -1,7 +1,7 @@
 """Which inputs of a design that is not plain are clocks, and which are resets."""
 
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 
 from .host.errors import BadInput
 from .netlist import Netlist
@@ -78,14 +78,18 @@ def clock_inputs(
     return [source.names[net] for net in source.inputs if source.names[net] in clocks]
 
 
+def is_gated_by(source: Netlist, made: int, inputs: Iterable[int]) -> bool:
+    """Whether one level of any of these inputs holds a clock still. Its other inputs then only
+    enable it."""
+    return any(made in constants(source, {net: level}) for net in inputs for level in (0, 1))
+
+
 def _mixed_in(source: Netlist, made: str, clocks: set[str], others: set[str]) -> set[str]:
     """The further clocks among the `others` that the logic of the clock `made` reads."""
     net = next(bus.nets[0] for bus in source.output_ports if bus.name == made)
     clears = {domain.clear for domain in source.surroundings.domains.values()}
     doubtful = {name for name in others - clears if not named_as_control(name)}
-    # If one level of a clock holds the result still, this is a gate, and the others enable it.
-    levels = ({source.find(name): level} for name in clocks for level in (0, 1))
-    if not doubtful or any(net in constants(source, held) for held in levels):
+    if not doubtful or is_gated_by(source, net, map(source.find, clocks)):
         return set()
     found = {name for name in doubtful if named_as_clock(name)}
     found -= {name for name in found if _selects(source, made, name, clocks | others)}
@@ -103,9 +107,9 @@ def _selects(source: Netlist, made: str, name: str, inputs: set[str]) -> bool:
     At one of its levels a clock follows another input, and at the other it follows something else.
     """
     net = next(bus.nets[0] for bus in source.output_ports if bus.name == made)
-    levels = [{source.find(name): level} for level in (0, 1)]
-    if any(net in constants(source, held) for held in levels):
+    if is_gated_by(source, net, [source.find(name)]):
         return False
+    levels = [{source.find(name): level} for level in (0, 1)]
 
     def follows(held: dict[int, int], other: int) -> bool:
         return all(net in constants(source, held | {other: level}) for level in (0, 1))
