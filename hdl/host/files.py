@@ -157,7 +157,7 @@ def write_files(contents: Mapping[Path, str | bytes]) -> None:
             draft = path.with_name(f".{uuid.uuid4().hex}.part")
             with draft.open("xb") as file:
                 drafts[path] = draft
-                file.write(content.encode() if isinstance(content, str) else content)
+                file.write(_encoded(content))
                 file.flush()
                 os.fsync(file.fileno())
         for path, draft in drafts.items():
@@ -168,3 +168,8 @@ def write_files(contents: Mapping[Path, str | bytes]) -> None:
     finally:
         for draft in drafts.values():
             draft.unlink(missing_ok=True)
+
+
+def _encoded(content: str | bytes) -> bytes:
+    # Python holds the bytes of a file name that is not UTF-8 as surrogates, which UTF-8 forbids.
+    return content.encode(errors="backslashreplace") if isinstance(content, str) else content

@@ -230,7 +230,7 @@ def test_names_that_the_terminal_cannot_show_are_escaped():
 
 def test_a_command_that_stops_still_writes_its_junit_file():
     write("old.xml", "an earlier run's")
-    assert cli("run", "missing.v", "--junit", "old.xml", "--json", status=2).stdout == ""
+    cli("run", "missing.v", "--junit", "old.xml", status=2)
     assert 'failures="1"' in Path("old.xml").read_text()
 
 

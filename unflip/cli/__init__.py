@@ -4,7 +4,6 @@ import io
 import json
 import sys
 from collections.abc import Mapping
-from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,9 +12,9 @@ import click
 
 from ..config import options as groups
 from ..config.settings import default_of
-from ..hdl.host.errors import BadInput, CheckFailed, UnflipError
+from ..hdl.host.errors import BadInput
 from ..hdl.host.files import write_files
-from ..results import checks
+from . import stopping
 
 
 class _Help(NamedTuple):
@@ -105,7 +104,7 @@ Shell completion, here for bash (or zsh_source, fish_source):
 Exit status: 0 done; 1 a check failed; 2 bad input; 3 a tool is missing or failed."""
 
 
-class _Commands(click.Group):
+class _Commands(stopping.Group):
     """Makes each command when it is asked for."""
 
     def list_commands(self, ctx: click.Context) -> list[str]:
@@ -148,6 +147,8 @@ def _command(name: str) -> click.Command:
             design = values["file_list"][0]
         if design is None and name != "doctor":
             raise click.UsageError("Missing argument 'DESIGN'.")
+        if junit and Path(junit).resolve() in [Path(file).resolve() for file in files]:
+            raise click.UsageError(f"--junit {junit} would overwrite the design.")
         sys.exit(
             _execute(
                 name,
@@ -231,20 +232,6 @@ def _value(option: groups.Option, given: Any) -> Any:
     return pairs
 
 
-def _record_stop(
-    name: str, design: str | None, error: UnflipError, as_json: bool, junit: str | None
-) -> None:
-    """A command that stops leaves no earlier run's JUnit file to be taken for its own."""
-
-    if as_json and isinstance(error, CheckFailed):
-        verdict = "proved" if name in ("prove", "build") else "agrees"
-        click.echo(json.dumps({verdict: False, "error": str(error), "warnings": []}))
-    if junit:
-        with suppress(UnflipError):
-            failed = checks.Check(name, False, str(error))
-            write_files({Path(junit): checks.junit(Path(design or "tools").stem, [failed])})
-
-
 def _execute(
     name: str,
     design: str | None,
@@ -264,22 +251,15 @@ def _execute(
             result = function() if name == "doctor" else function(design, **options)
         if junit:
             write_files({Path(junit): result.junit()})
-    except UnflipError as error:
-        click.echo(f"unflip: {error}", err=True)
-        _record_stop(name, design, error, as_json, junit)
-        return error.exit_status
-    except MemoryError:
-        click.echo("unflip: out of memory; give a smaller design, or more memory", err=True)
-        return 2
-    except KeyboardInterrupt:
-        click.echo("unflip: interrupted; the same command resumes a native campaign", err=True)
-        return 130
+        printed = json.dumps(result.to_json(), allow_nan=False) if as_json else result.tables()
+    except (Exception, KeyboardInterrupt) as error:
+        return stopping.stop(name, design, error, as_json, junit)
     for warning in result.warnings:
         click.echo(f"unflip: warning: {warning}", err=True)
-    if as_json:
-        click.echo(json.dumps(result.to_json(), allow_nan=False))
+    if isinstance(printed, str):
+        click.echo(printed)
     else:
-        terminal.show(result.tables())
+        terminal.show(printed)
     for check in result.checks():
         if not check.passed:
             click.echo(f"unflip: failed: {check.name}: {check.detail}", err=True)

@@ -11,6 +11,7 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup, escape
 
+from ..hdl.host.markup import legible
 from ..results.bits import CAUSES
 from ..results.fmeda import DISCLAIMER
 from ..results.formatting import duration, listing, mean_text, number, span
@@ -101,7 +102,7 @@ def _vulnerability(
     figures["timeline"] = plots.draw_timeline(upsets, f"{prefix}timeline")
     template = environment.get_template("vulnerability.html")
     section = template.render(upsets=upsets, plots=_inline(figures), prefix=prefix)
-    files: Files = {path.with_name(f"{prefix}{name}.svg"): text for name, text in figures.items()}
+    files = _svg_files(path, figures, prefix)
     files[Path(upsets["fmeda"]["csv"])] = fmeda_table.as_csv(upsets)
     files[Path(upsets["fmeda"]["xlsx"])] = fmeda_table.as_xlsx(upsets)
     return Markup(section), files
@@ -144,6 +145,9 @@ def _inline(figures: Mapping[str, str]) -> dict[str, str]:
 
 
 def _files(path: Path, page: str, data: Data, figures: Mapping[str, str]) -> Files:
-    files: Files = {path.with_name(f"{name}.svg"): text for name, text in figures.items()}
     record = json.dumps({"format": FORMAT, **data}, indent=1, allow_nan=False)
-    return files | {path.with_suffix(".json"): record, path: page}
+    return _svg_files(path, figures) | {path.with_suffix(".json"): record, path: legible(page)}
+
+
+def _svg_files(path: Path, figures: Mapping[str, str], prefix: str = "") -> Files:
+    return {path.with_name(f"{prefix}{name}.svg"): legible(text) for name, text in figures.items()}

@@ -5,6 +5,7 @@ import io
 from collections.abc import Sequence
 from typing import Any
 
+from ..hdl.host.markup import legible
 from ..results.fmeda import DISCLAIMER
 from ..results.upsets import OUTCOMES
 
@@ -111,7 +112,7 @@ def as_xlsx(data: Data) -> bytes:
     ):
         sheet = book.create_sheet(title)
         for row in rows:
-            sheet.append(row)
+            sheet.append([legible(cell) if isinstance(cell, str) else cell for cell in row])
         sheet.freeze_panes = "B2"
         for heading, *cells in sheet.columns:
             heading.font = Font(bold=True)

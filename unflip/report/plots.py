@@ -14,6 +14,7 @@ from matplotlib.patches import Circle, FancyArrowPatch
 from matplotlib.ticker import MaxNLocator
 
 from ..config.units import fit_of
+from ..hdl.host.markup import legible
 from .die import draw_die
 
 Data = dict[str, Any]
@@ -106,6 +107,7 @@ def _svg(name: str, plot: Callable[[Axes], None], height: float) -> str:
 
 def _short(name: str, most: int = 22) -> str:
     """A user's name as plain text, which the plotting library must not read as mathematics."""
+    name = legible(name)
     return (name if len(name) <= most else name[: most - 1] + "…").replace("$", r"\$")
 
 

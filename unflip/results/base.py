@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, TypedDict
 
 import numpy as np
 
+from ..hdl.host.markup import legible
 from .checks import Check, junit
 
 Bounds = tuple[float, float]
@@ -75,7 +76,7 @@ class Result:
                 parts.append(_html_row(header, "th"))
             parts += [_html_row(cells, "td") for cells in rows]
             parts.append("</table>")
-        return "".join(parts)
+        return legible("".join(parts))
 
 
 def _html_row(cells: Sequence[str], tag: str) -> str:

@@ -4,6 +4,8 @@ from collections.abc import Iterable, Sequence
 from typing import Literal, NamedTuple
 from xml.etree import ElementTree
 
+from ..hdl.host.markup import legible
+
 Requirement = Literal["met", "not met", "undecided"]
 
 
@@ -49,4 +51,4 @@ def junit(design: str, checks: Sequence[Check]) -> str:
         if not check.passed:
             ElementTree.SubElement(case, "failure", message=check.detail)
         ElementTree.SubElement(case, "system-out").text = check.detail
-    return ElementTree.tostring(root, encoding="unicode", xml_declaration=True) + "\n"
+    return legible(ElementTree.tostring(root, encoding="unicode", xml_declaration=True)) + "\n"

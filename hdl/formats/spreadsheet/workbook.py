@@ -10,6 +10,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from ...host.errors import BadInput, TooLarge, suggest
+from ...host.markup import legible
 
 # A sheet is held whole in memory.
 MAX_CELLS = 2_000_000
@@ -115,7 +116,7 @@ def to_workbook(rows: Sequence[Sequence[str]]) -> bytes:
 
     book, data = openpyxl.Workbook(), io.BytesIO()
     for number, row in enumerate(rows, 1):
-        for column, text in enumerate(row, 1):
+        for column, text in enumerate(map(legible, row), 1):
             cell = book.worksheets[0].cell(
                 number, column, f"'{text}" if text[:1] in ("'", "#") else text
             )
