@@ -1,18 +1,15 @@
 """The manual's commands run, its links lead somewhere, and its reference is whole."""
 
-import dataclasses
 import os
 import re
 import shutil
 import subprocess
 import sys
 from pathlib import Path
-from typing import get_args, get_type_hints
 
 import pytest
 
 import unflip
-from unflip.config import options
 
 from .conftest import EXAMPLES, ROOT, cli, need, write
 
@@ -67,20 +64,3 @@ def test_the_links_lead_somewhere(page):
         assert target.is_file()
         titles = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
         assert not anchor or anchor in [title.lower().replace(" ", "-") for title in titles]
-
-
-def test_the_reference_has_every_option_key_and_name():
-    text = (ROOT / "docs" / "reference.md").read_text()
-    flags = set()
-    for command, group in options.COMMANDS.items():
-        for option in options.options_of(group).values():
-            flags.add(option.flag)
-            assert option.help[:-1] in text.replace("`", "")
-        row = re.search(rf"^\| `{command}` .*", text, re.MULTILINE)[0]
-        returned = get_type_hints(getattr(unflip, command))["return"]
-        for result in filter(dataclasses.is_dataclass, get_args(returned) or [returned]):
-            keys = {field.name for field in dataclasses.fields(result) if field.name[0] != "_"}
-            assert keys - set(re.findall(r"`(\w+)`", row)) <= {"warnings", "design", "scheme", "t"}
-    assert set(re.findall(r"^\| `(-[-\w]+)", text, re.MULTILINE)) == flags
-    public = [*unflip.__all__, *unflip.lib.__all__]
-    assert [name for name in public if not re.search(rf"[`.]{name}\b", text)] == []

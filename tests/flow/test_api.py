@@ -89,8 +89,8 @@ def test_every_option_has_a_field_in_the_settings():
 @pytest.mark.parametrize(
     ("command", "shown"),
     [
-        ("inject", "Independent runs. Default: 5000."),
-        ("steady", "Independent runs. Default: 100."),
+        ("inject", "The number of trials. Default: 5000."),
+        ("steady", "The number of trials. Default: 100."),
         ("run", "The simulator. Default: verilator."),
         ("explore", "The simulator. Default: native."),
     ],

@@ -6,7 +6,7 @@ import sys
 from collections.abc import Mapping
 from importlib import import_module
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import click
 
@@ -14,118 +14,30 @@ from ..config import options as groups
 from ..config.settings import default_of
 from ..hdl.host.errors import BadInput
 from ..hdl.host.files import write_files
-from . import stopping
-
-
-class _Help(NamedTuple):
-    summary: str
-    examples: tuple[str, ...]
-
-
-_COMMANDS: Mapping[str, _Help] = {
-    "run": _Help(
-        "Harden, prove, predict, inject, compare and report.",
-        (
-            "example:traffic.kiss2",
-            "uart.v --scheme correct --clock 50MHz --upset-rate 1e-7/bit-day --mission 5y",
-        ),
-    ),
-    "info": _Help("Show what was read, and what was assumed.", ("uart.v --top uart_rx",)),
-    "harden": _Help(
-        "Write the hardened design as Verilog and BLIF.",
-        ("fsm.kiss2 -t 2 -o out", "cpu.v --scheme correct --register state"),
-    ),
-    "prove": _Help(
-        "Prove equivalence and fault tolerance.",
-        ("fsm.kiss2 --scheme tmr", "fsm.kiss2 --netlist synthesised.json"),
-    ),
-    "predict": _Help(
-        "Predict the time to first error.",
-        (
-            "fsm.kiss2 --upset-rate 1e-15 --rank",
-            "fsm.kiss2 --clock 50MHz --upset-rate 100FIT --require-mttf 1e6y",
-        ),
-    ),
-    "latency": _Help(
-        "Predict how long a fault stays hidden, or rank all faults.",
-        ("fsm.kiss2 --scheme none --fault 'x[0]/1'", "s27.bench"),
-    ),
-    "steady": _Help(
-        "Give long-run probabilities of states, outputs and errors.",
-        ("counter.bench --weight c/1=0.1 --weight b/1=0.2",),
-    ),
-    "inject": _Help(
-        "Measure by fault injection, and compare with the prediction.",
-        (
-            "fsm.kiss2 --sim icarus --upset-rate 0.02",
-            "s5378.bench --sim native --upset-rate 1e-15 --precision 0.01",
-        ),
-    ),
-    "build": _Help(
-        "Build a bitstream or a gate netlist, and prove what was built.",
-        ("fsm.kiss2 --board icebreaker --pins board.pcf", "fsm.kiss2 --liberty cells.lib"),
-    ),
-    "bits": _Help(
-        "Judge every configuration bit of the bitstream.",
-        ("uart.v --scheme tmr --board hx8k", "uart.v --board hx8k --replay 14,31,2,17"),
-    ),
-    "explore": _Help(
-        "Compare the schemes, and recommend the smallest that will do.",
-        (
-            "uart.v --clock 50MHz --upset-rate 1e-7/bit-day --mission 5y --require-reliability "
-            "99.99%",
-        ),
-    ),
-    "size": _Help(
-        "Find how many copies of each element a reliability takes.",
-        ("fsm.kiss2 --reliability 0.999 --mission 1000 --element-reliability 0.9999",),
-    ),
-    "decompose": _Help(
-        "Split a machine into a front and a tail, or into components.",
-        ("fsm.kiss2 --scheme tmr", "fsm.kiss2 --components 3 --fault 'x[0]/1'"),
-    ),
-    "convert": _Help(
-        "Write a design in another format.",
-        ("table.xlsx --to kiss2", "fsm.kiss2 --scheme tmr --to out.bench"),
-    ),
-    "doctor": _Help("Show which tools were found, and how to get the rest.", ("",)),
-}
-_SHORT = {"output": "-o", "define": "-D", "include": "-I", "file_list": "-f", "library": "-y"}
-_EPILOG = """\b
-Examples:
-  unflip run example:traffic.kiss2
-  unflip explore controller.v --upset-rate 1e-15
-
-\b
-Shell completion, here for bash (or zsh_source, fish_source):
-  eval "$(_UNFLIP_COMPLETE=bash_source unflip)"
-
-\b
-Exit status: 0 done; 1 a check failed; 2 bad input; 3 a tool is missing or failed."""
+from . import stopping, usage
+from .command_help import COMMAND_HELP
 
 
 class _Commands(stopping.Group):
     """Makes each command when it is asked for."""
 
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return list(_COMMANDS)
+        return list(COMMAND_HELP)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        return _command(cmd_name) if cmd_name in _COMMANDS else None
+        return _command(cmd_name) if cmd_name in COMMAND_HELP else None
+
+    def format_help(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        usage.write_overview(ctx, formatter)
 
 
 @click.group(
     cls=_Commands,
-    epilog=_EPILOG,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(package_name="unflip")
 def main() -> None:
-    """Harden state machines against bit flips, prove it, and find out what it buys.
-
-    A DESIGN is a flow table (KISS2, CSV, xlsx), files of Verilog, SystemVerilog or VHDL,
-    file.py:Class, a netlist (BLIF, .bench, Yosys JSON), or a TOML project file.
-    """
+    """Harden state machines and RTL against bit flips, prove it, and predict what it buys."""
 
 
 def _command(name: str) -> click.Command:
@@ -159,32 +71,19 @@ def _command(name: str) -> click.Command:
             )
         )
 
-    summary, examples = _COMMANDS[name]
-    epilog = "\b\nExamples:\n" + "\n".join(f"  unflip {name} {example}" for example in examples)
-    order = sorted(known.values(), key=_place_in_help)
-    return click.Command(
+    return usage.GroupedCommand(
         name,
         callback=call,
-        params=[design, *(_option(name, option) for option in order), *extra],
-        help=summary,
-        short_help=summary,
-        epilog=epilog,
+        params=[design, *(_option(name, option) for option in known.values()), *extra],
+        help=COMMAND_HELP[name].summary,
+        short_help=COMMAND_HELP[name].summary,
     )
-
-
-def _place_in_help(option: groups.Option) -> int:
-    """First what every command has, then the command's own, then hardening, and last reading."""
-    if option.name in groups.ReadingOptions.__annotations__:
-        return 3
-    if option.name in groups.CommonOptions.__annotations__:
-        return 0
-    return 2 if option.name in groups.HardenOptions.__annotations__ else 1
 
 
 def _option(command: str, option: groups.Option) -> click.Option:
     names = [option.flag, option.name]
-    if option.name in _SHORT:
-        names.insert(1, _SHORT[option.name])
+    if option.name in groups.SHORT_FLAGS:
+        names.insert(1, groups.SHORT_FLAGS[option.name])
     if option.kind is bool:
         return click.Option(names, is_flag=True, default=None, help=option.help)
     kind: Any = str

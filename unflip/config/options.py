@@ -1,7 +1,9 @@
 """Every option, once. The command line's flags, the project file's keys and the API's keyword
 arguments all come from here: `upset_rate` is `--upset-rate`.
 
-Their defaults are in settings.py. This module imports nothing heavy, so that `--help` is quick.
+An option is `Annotated[type, metavar, help]`. Its default is in settings.py; if that is no plain
+value, a fourth item gives it in words. `TOPICS` has the headings under which options are listed.
+This module imports nothing heavy, so that `--help` is quick.
 """
 
 from collections.abc import Mapping, Sequence
@@ -38,81 +40,165 @@ def _one_of(choices: Any) -> str:
 class ReadingOptions(TypedDict, total=False):
     """Reading the design"""
 
-    source: Annotated[Sequence[File], "FILE", "One more Verilog or VHDL file."]
-    file_list: Annotated[Sequence[File], "FILE", "A list of more files, as simulators take."]
-    library: Annotated[Sequence[File], "DIR|FILE", "Look here for modules and entities."]
-    vhdl_library: Annotated[Mapping[str, File], "NAME=PATH", "A VHDL library's folder or file."]
-    vhdl_standard: Annotated[Literal["93", "08"], "", "Read VHDL in this edition only."]
-    top: Annotated[str, "NAME", "The top module, BLIF model or sheet."]
-    parameter: Annotated[Mapping[str, Quantity], "NAME=VALUE", "Set a parameter of the top module."]
+    source: Annotated[
+        Sequence[File],
+        "FILE",
+        "One more Verilog or VHDL file. Each DESIGN after the first is one too.",
+    ]
+    file_list: Annotated[
+        Sequence[File], "FILE", "A file that lists source files, as simulators take with -f."
+    ]
+    library: Annotated[
+        Sequence[File],
+        "DIR|FILE",
+        "Search here for modules and entities that no source file defines.",
+    ]
+    vhdl_library: Annotated[
+        Mapping[str, File], "NAME=PATH", "The folder or file of a VHDL library."
+    ]
+    vhdl_standard: Annotated[Literal["93", "08"], "", "Read VHDL as this edition only."]
+    top: Annotated[
+        str, "NAME", "The top module or entity, the BLIF model, or the spreadsheet's sheet."
+    ]
+    parameter: Annotated[
+        Mapping[str, Quantity], "NAME=VALUE", "Set a parameter or generic of the top module."
+    ]
     define: Annotated[Mapping[str, Quantity], "NAME[=VALUE]", "Define a Verilog macro."]
-    include: Annotated[Sequence[File], "DIR", "Look here for included files."]
-    clock_port: Annotated[str, "NAME", "The clock's port, if no flip-flop shows it."]
-    reset: Annotated[str, "NAME", "The reset's port; !NAME if it is active low; or none."]
+    include: Annotated[Sequence[File], "DIR", "Search here for included files."]
+    clock_port: Annotated[str, "NAME", "The clock port, if no flip-flop shows which it is."]
+    reset: Annotated[
+        str,
+        "NAME",
+        "The reset port. Write !NAME if it is active low, or none if there is no reset.",
+    ]
     system_tools: Annotated[bool, "", "Use the Yosys and nextpnr on PATH, not the wheels."]
 
 
-class CommonOptions(ReadingOptions, total=False):
+class SchemeOptions(TypedDict, total=False):
+    """The scheme"""
+
+    scheme: Annotated[
+        SchemeName,
+        "NAME",
+        f"The hardening scheme: {_one_of(SchemeName)}.",
+    ]
+    t: Annotated[int, "N", "The number of faults to tolerate in each cycle."]
+
+
+class GeneralOptions(TypedDict, total=False):
+    """Outputs and seeds"""
+
+    output: Annotated[File, "DIR", "The folder for output files.", "under build/"]
+    seed: Annotated[int, "N", "The seed of all random choices."]
+
+
+class CommonOptions(ReadingOptions, SchemeOptions, GeneralOptions, total=False):
     """Every command"""
 
-    scheme: Annotated[SchemeName, "NAME", f"{_one_of(SchemeName)}."]
-    t: Annotated[int, "N", "Faults to survive in each cycle."]
-    output: Annotated[File, "DIR", "Where to write. Default: under build/."]
-    seed: Annotated[int, "N", "Seeds everything that is random."]
+
+class ProtectionOptions(TypedDict, total=False):
+    """What is hardened, and what is brought out"""
+
+    register: Annotated[Sequence[str], "NAME", "Harden only this register. * is a wildcard."]
+    exclude: Annotated[Sequence[str], "NAME", "Leave this register unhardened."]
+    alarm: Annotated[
+        bool,
+        "",
+        "Add the output alarm[1:0]. Bit 1 flags an uncorrectable error, and bit 0 a corrected one.",
+    ]
+    voter: Annotated[
+        Literal["sop", "pos", "auto"],
+        "",
+        "The form of the output voters: sum of products, product of sums, or chosen by how often "
+        "each output is 1.",
+    ]
+    unvoted: Annotated[
+        bool, "", "Leave out the output voters, and bring out every copy of each output."
+    ]
+    copy_pins: Annotated[bool, "", "Give each copy its own clock, reset, input and output pins."]
+    flat: Annotated[bool, "", "Write RTL as flat gates, without the source's hierarchy."]
 
 
-class HardenOptions(CommonOptions, total=False):
-    """Hardening"""
+class StateOptions(TypedDict, total=False):
+    """State machines"""
 
     code: Annotated[
         Literal["shortest", "linear"],
         "",
-        "The state code. Default: linear for hamming and correct.",
+        "The state code: the shortest known, or the shortest linear one, whose decoder is smaller.",
+        "linear, but shortest for detect and --chung",
     ]
     codes: Annotated[
-        Mapping[str, str], "STATE=BITS", "Your own code for a state; give all or none."
+        Mapping[str, str],
+        "STATE=BITS",
+        "Your own code word for a state. Give one for every state, or for none.",
     ]
-    search: Annotated[float, "SECONDS", "Effort for the state assignment."]
-    unspecified: Annotated[Literal["hold", "free"], "", "How open entries are filled."]
+    search: Annotated[
+        float,
+        "SECONDS",
+        "The effort spent on state assignment. It is counted in steps, so the result is the same "
+        "on any machine.",
+    ]
+    unspecified: Annotated[
+        Literal["hold", "free"],
+        "",
+        "How to fill a table's unspecified entries: hold the state and output 0, or leave them "
+        "free for the minimiser.",
+    ]
     minimise_states: Annotated[bool, "", "Merge equivalent states, and drop unreachable ones."]
-    safe_state: Annotated[
-        str, "STATE", "The state that follows any word which cannot be corrected."
+    safe_state: Annotated[str, "STATE", "The state to enter after an uncorrectable error."]
+    chung: Annotated[
+        bool, "", "Under hamming, use Chung's own construction, which encodes the outputs too."
     ]
-    alarm: Annotated[bool, "", "Add alarm[1:0]: uncorrectable, corrected."]
-    voter: Annotated[Literal["sop", "pos", "auto"], "", "The last voters' form."]
-    unvoted: Annotated[bool, "", "Bring each output's copies out, with no last voter."]
-    copy_pins: Annotated[bool, "", "Give each copy its own clock, reset, input and output pins."]
-    chung: Annotated[bool, "", "For hamming: Chung's own construction, with coded outputs."]
-    output_group: Annotated[int, "N", "The most outputs to code as one word. Implies --chung."]
-    register: Annotated[Sequence[str], "NAME", "Harden only this register; * matches anything."]
-    exclude: Annotated[Sequence[str], "NAME", "Leave this register as it is."]
+    output_group: Annotated[int, "N", "Encode at most N outputs in one code word. Implies --chung."]
+    front_only: Annotated[bool, "", "Harden only the part of a table that has feedback."]
+
+
+class MemoryOptions(TypedDict, total=False):
+    """Protecting memories"""
+
     memory_scheme: Annotated[
-        Sequence[str], "[NAME=]SCHEME", "Keep memories as memories, under none, tmr or secded."
+        Sequence[str],
+        "[NAME=]SCHEME",
+        "Keep all memories, or the named one, as RAM under none, tmr or secded.",
     ]
     memory_scrub: Annotated[
-        Sequence[str], "[NAME=]CYCLES", "Scrub each word of a protected memory this often."
+        Sequence[str],
+        "[NAME=]CYCLES",
+        "Add a scrubber that visits every word of a protected memory in this many cycles.",
     ]
     memory_scrub_port: Annotated[
-        Literal["idle", "spare"], "", "Scrub in the ports' idle cycles, or on ports of its own."
+        Literal["idle", "spare"],
+        "",
+        "Whether the scrubber uses the idle cycles of the design's ports, or spare ports of its "
+        "own.",
     ]
-    flat: Annotated[bool, "", "Write RTL as flat gates, not in its source's hierarchy."]
-    front_only: Annotated[bool, "", "Harden only the part of a table that has feedback."]
+
+
+class HardenOptions(CommonOptions, ProtectionOptions, StateOptions, MemoryOptions, total=False):
+    """Hardening"""
 
 
 class InputOptions(TypedDict, total=False):
     """Inputs"""
 
-    input_prob: Annotated[float, "P", "Each input bit's probability of being 1."]
-    input_bit: Annotated[Mapping[str, float], "NAME=P", "One input's probability of being 1."]
+    input_prob: Annotated[float, "P", "The probability that each input bit is 1."]
+    input_bit: Annotated[Mapping[str, float], "NAME=P", "The probability that this input is 1."]
     input_word: Annotated[
-        Mapping[str, float], "BITS=P", "An input word's probability; list all that occur."
+        Mapping[str, float],
+        "BITS=P",
+        "The probability of this input word. List every word that occurs.",
     ]
     markov: Annotated[
-        Mapping[str, float], "PAST:NEXT=P", "A word's probability after past ones, as in 0,1:1=0.3."
+        Mapping[str, float],
+        "PAST:NEXT=P",
+        "The probability of an input word given the previous ones, as in 0,1:1=0.3.",
     ]
-    trace: Annotated[File, "FILE", "Fit the inputs to a VCD, FST or CSV trace."]
+    trace: Annotated[File, "FILE", "Fit a Markov model of the inputs to a VCD, FST or CSV trace."]
     scope: Annotated[str, "PATH", "The design's instance in a waveform, such as tb.dut."]
-    order: Annotated[int, "Q", "How many past words the fit looks at."]
+    order: Annotated[
+        int, "Q", "The order of the fitted model: how many previous words it depends on."
+    ]
 
 
 class WorkloadOptions(TypedDict, total=False):
@@ -121,59 +207,100 @@ class WorkloadOptions(TypedDict, total=False):
     workload: Annotated[
         File | int,
         "FILE|CYCLES",
-        "Replay the inputs of a VCD, FST or CSV in order; or just run for so long.",
+        "Replay the inputs of a VCD, FST or CSV file in order. For a design that runs from its "
+        "own memory, give a number of cycles.",
     ]
-    compare: Annotated[Sequence[str], "OUTPUT", "Compare only this output; * matches anything."]
+    compare: Annotated[Sequence[str], "OUTPUT", "Compare only this output. * is a wildcard."]
     valid: Annotated[
-        Sequence[str], "[OUTPUT=]SIGNAL", "Compare only while this signal is 1, or !SIGNAL is 0."
+        Sequence[str],
+        "[OUTPUT=]SIGNAL",
+        "Compare all outputs, or the named one, only while SIGNAL is 1. Write !SIGNAL for 0.",
     ]
 
 
-class RateOptions(TypedDict, total=False):
-    """Faults"""
+class UpsetOptions(TypedDict, total=False):
+    """Upsets and gate errors"""
 
     upset_rate: Annotated[
         Quantity,
         "R",
-        "A flip-flop's probability of an upset per cycle, or as 100FIT or 1e-7/bit-day.",
+        "The upset rate of each flip-flop: a probability per cycle, or with --clock a rate such "
+        "as 100FIT or 1e-7/bit-day.",
+        "picked and printed, if no fault is given",
     ]
-    gate_error: Annotated[Quantity, "A", "A gate's probability of an error per cycle."]
-    memory_rate: Annotated[
-        Quantity, "R", "The upset rate of a memory's stored bits. Default: that of flip-flops."
-    ]
-    memory_burst: Annotated[
-        Mapping[str, Quantity],
-        "BITS=R",
-        "The rate at which BITS neighbouring cells of a memory flip together. Default: --burst.",
-    ]
-    memory_interleave: Annotated[int, "N", "The words whose bits alternate in a row of a memory."]
-    upset_rise: Annotated[Quantity, "R", "The upset rate from 0 to 1, if it differs."]
-    upset_fall: Annotated[Quantity, "R", "The upset rate from 1 to 0, if it differs."]
-    site_rate: Annotated[
-        Mapping[str, Quantity],
-        "SITE=R[,R...]",
-        "The rate of a gate type or a net, or one for each input pattern.",
+    gate_error: Annotated[
+        Quantity, "A", "The probability per cycle that each gate drives the wrong value."
     ]
     burst: Annotated[
         Mapping[str, Quantity],
         "BITS=R",
-        "The rate at which BITS neighbouring flip-flops flip together.",
+        "The rate of multi-bit upsets that flip BITS adjacent flip-flops.",
     ]
-    diode_short: Annotated[float, "MU", "Chung's diode model: a gate input reads 0 as 1."]
-    diode_open: Annotated[float, "MU", "A gate input reads 1 as 0."]
-    last_diodes: Annotated[int, "N", "Diodes on each input of an output's gate."]
+    upset_rise: Annotated[Quantity, "R", "The rate of upsets from 0 to 1.", "as --upset-rate"]
+    upset_fall: Annotated[Quantity, "R", "The rate of upsets from 1 to 0.", "as --upset-rate"]
+    site_rate: Annotated[
+        Mapping[str, Quantity],
+        "SITE=R[,R...]",
+        "The error rate of one gate type or net, or a rate for each of its input patterns.",
+    ]
+
+
+class MemoryUpsetOptions(TypedDict, total=False):
+    """Upsets in memories"""
+
+    memory_rate: Annotated[
+        Quantity, "R", "The upset rate of each stored bit.", "the flip-flops' rate"
+    ]
+    memory_burst: Annotated[
+        Mapping[str, Quantity],
+        "BITS=R",
+        "The rate of multi-bit upsets that flip BITS adjacent cells of a memory.",
+        "as --burst",
+    ]
+    memory_interleave: Annotated[
+        int, "N", "The RAM's interleaving factor: how many words alternate their bits in one row."
+    ]
+
+
+class OtherFaultOptions(TypedDict, total=False):
+    """Intermittent faults and diodes"""
+
     intermittent: Annotated[
         Sequence[str],
         "NET/V:A[:B]",
-        "A stuck-at fault that appears with probability A and goes with B.",
+        "An intermittent stuck-at fault. In each cycle it appears with probability A, and clears "
+        "with probability B.",
     ]
-    from_first_cycle: Annotated[bool, "", "Such faults can act in cycle 1, not only from cycle 2."]
+    from_first_cycle: Annotated[
+        bool, "", "Let intermittent faults act from cycle 1, not from cycle 2."
+    ]
+    diode_short: Annotated[
+        float,
+        "MU",
+        "In Chung's diode model, the probability per cycle that a gate input reads 0 as 1.",
+    ]
+    diode_open: Annotated[
+        float, "MU", "In the diode model, the probability per cycle that a gate input reads 1 as 0."
+    ]
+    last_diodes: Annotated[
+        int,
+        "N",
+        "In the diode model, the number of diodes on each input of a gate that drives an output.",
+    ]
+
+
+class RateOptions(UpsetOptions, MemoryUpsetOptions, OtherFaultOptions, total=False):
+    """Faults"""
 
 
 class FailureOptions(TypedDict, total=False):
     """Failure and time"""
 
-    fail_on: Annotated[Literal["output", "state"], "", "What counts as a failure."]
+    fail_on: Annotated[
+        Literal["output", "state"],
+        "",
+        "What counts as a failure: a wrong output, or also a wrong state.",
+    ]
     clock: Annotated[Quantity, "HZ", "The clock frequency, as in 50MHz."]
 
 
@@ -181,29 +308,44 @@ class DomainOptions(TypedDict, total=False):
     """Clock domains"""
 
     domain_clock: Annotated[
-        Mapping[str, Quantity], "NAME=HZ", "One clock's frequency. Any others run at --clock."
+        Mapping[str, Quantity],
+        "NAME=HZ",
+        "The frequency of one clock domain. The others run at --clock.",
     ]
 
 
 class StuckAtOptions(TypedDict, total=False):
     """Stuck-at faults"""
 
-    fault: Annotated[Sequence[str], "NET/V", "Hold a net at 0 or 1 from cycle 1."]
+    fault: Annotated[
+        Sequence[str], "NET/V", "A stuck-at fault: hold NET at V, which is 0 or 1, from cycle 1."
+    ]
 
 
 class HardwareOptions(TypedDict, total=False):
     """Hardware"""
 
     board: Annotated[
-        BoardName, "NAME", f"{_one_of(BoardName)}: use the design as routed for this board."
+        BoardName, "NAME", f"Analyse the design as routed for this board: {_one_of(BoardName)}."
     ]
-    pins: Annotated[File, "FILE", "Your PCF or LPF pin file."]
-    placement: Annotated[Placement, "", "Whose layout: ours with the copies apart, or nextpnr's."]
+    pins: Annotated[File, "FILE", "Your pin constraints, as a PCF or LPF file."]
+    placement: Annotated[
+        Placement,
+        "",
+        "Lay the copies out apart, or keep nextpnr's layout. auto takes apart if that meets the "
+        "clocks and keeps 85% of the Fmax.",
+    ]
     netlist: Annotated[
-        File, "FILE", "Use this netlist of the hardened Verilog, or a table's Amaranth source."
+        File,
+        "FILE",
+        "Analyse your own synthesised netlist of the hardened Verilog, or a table's Amaranth "
+        "source.",
     ]
     liberty: Annotated[
-        File, "FILE", "Use the design as mapped to these cells, or --netlist is of them."
+        File,
+        "FILE",
+        "Analyse the design as mapped to this cell library, or read the cells of --netlist from "
+        "it.",
     ]
 
 
@@ -211,28 +353,38 @@ class ConfigurationOptions(TypedDict, total=False):
     """Configuration upsets"""
 
     config_rate: Annotated[
-        Quantity, "R", "The upset rate of each configuration bit; needs --board or --netlist."
+        Quantity,
+        "R",
+        "The upset rate of each configuration bit. Needs --scrub, and --board or --netlist.",
     ]
-    scrub: Annotated[Quantity, "TIME", "The time in which a flipped configuration bit is repaired."]
+    scrub: Annotated[
+        Quantity, "TIME", "The time that configuration scrubbing takes to repair a flipped bit."
+    ]
 
 
 class DeviceOptions(ConfigurationOptions, total=False):
     """The whole device"""
 
     scrub_mode: Annotated[
-        Literal["random", "periodic"], "", "Whether --scrub is a bit's mean wait, or a period."
+        Literal["random", "periodic"],
+        "",
+        "Whether --scrub is the mean of a random wait, or a fixed period.",
     ]
-    neighbour_share: Annotated[float, "P", "The share of upsets that flip a neighbouring bit too."]
+    neighbour_share: Annotated[float, "P", "The fraction of upsets that also flip an adjacent bit."]
 
 
 class RequirementOptions(TypedDict, total=False):
     """Requirements, which set the exit status"""
 
-    mission: Annotated[Quantity, "TIME", "The mission's length, as in 5y, or in cycles."]
-    require_mttf: Annotated[Quantity, "TIME", "The least mean time to failure."]
-    require_fit: Annotated[float, "FIT", "The most failures in 1e9 hours."]
+    mission: Annotated[Quantity, "TIME", "The mission time, as in 5y, or in cycles."]
+    require_mttf: Annotated[Quantity, "TIME", "Require at least this mean time to failure."]
+    require_fit: Annotated[
+        float, "FIT", "Require at most this failure rate, in failures per 1e9 hours."
+    ]
     require_reliability: Annotated[
-        Quantity, "R", "The least probability of no failure in the mission."
+        Quantity,
+        "R",
+        "Require at least this probability of no failure during --mission, as in 99.99%.",
     ]
 
 
@@ -240,37 +392,55 @@ class SimulationOptions(TypedDict, total=False):
     """Simulation"""
 
     sim: Annotated[Simulator, "", "The simulator."]
-    trials: Annotated[int, "N", "Independent runs."]
+    trials: Annotated[int, "N", "The number of trials."]
 
 
 class EngineOptions(TypedDict, total=False):
     """The native engine"""
 
-    cycles: Annotated[int, "N", "Cut a trial or an episode off after so many cycles."]
-    precision: Annotated[float, "E", "Sample until the interval is within this share, as in 0.02."]
-    jobs: Annotated[int, "N", "Local processes. Default: one for each core."]
-    cluster: Annotated[str, "ADDRESS", "Run on this Dask scheduler instead."]
+    cycles: Annotated[
+        int,
+        "N",
+        "Stop each trial or fault episode after N cycles. Under a workload, use only its first N "
+        "cycles.",
+        "fitted to the design",
+    ]
+    precision: Annotated[
+        float, "E", "Sample until the confidence interval is within this fraction of the estimate."
+    ]
+    jobs: Annotated[int, "N", "The number of local worker processes.", "one for each core"]
+    cluster: Annotated[str, "ADDRESS", "Run the workers on this Dask scheduler."]
 
 
 class WriteOptions(HardenOptions, total=False):
     """Writing"""
 
-    prove_amaranth: Annotated[bool, "", "Synthesise a table's Amaranth source, and prove it."]
+    prove_amaranth: Annotated[
+        bool, "", "Also synthesise a table's Amaranth source, and prove its protection."
+    ]
 
 
 class ConvertOptions(HardenOptions, total=False):
     """Converting"""
 
     to: Annotated[
-        File, "FORMAT|FILE", "kiss2, csv, tsv, xlsx, blif, bench, json or v; or a file so named."
+        File,
+        "FORMAT|FILE",
+        "The format: kiss2, csv, tsv, xlsx, blif, bench, json or v. Or a file name with such a "
+        "suffix.",
     ]
 
 
 class ProveOptions(HardenOptions, HardwareOptions, total=False):
     """Proving"""
 
-    budget: Annotated[int, "N", "Prove against so many faults a cycle, not t."]
-    sim: Annotated[Literal["icarus", "verilator"], "", "What replays a counter-example."]
+    budget: Annotated[int, "N", "Prove against N faults in each cycle.", "as -t"]
+    sim: Annotated[
+        Literal["icarus", "verilator"],
+        "",
+        "The simulator that replays a counter-example.",
+        "icarus if it is installed",
+    ]
 
 
 class PredictOptions(
@@ -292,21 +462,31 @@ class PredictOptions(
     method: Annotated[
         Method,
         "",
-        "auto takes a chain if one fits, else samples. floor gives only the certain bounds.",
+        "chain solves a Markov chain, sampled simulates, and floor gives only the proved bounds. "
+        "auto takes a chain if one fits, and else samples.",
     ]
-    at: Annotated[Sequence[Quantity], "TIME", "Give R(k) at this time."]
+    at: Annotated[Sequence[Quantity], "TIME", "Give the reliability R(k) at this time."]
     quantile: Annotated[
-        Sequence[float], "SHARE", "Give the time by which this share of runs has failed."
+        Sequence[float], "SHARE", "Give the time by which this fraction of runs has failed."
     ]
-    each_start: Annotated[bool, "", "Give the mean and variance from every state."]
-    rank: Annotated[bool, "", "Rank the sites by their share of the failure rate."]
-    first_order: Annotated[bool, "", "Chung's form, with at most one error a cycle."]
-    one_event: Annotated[bool, "", "Volovnik's form, in which one fault comes or goes a cycle."]
+    each_start: Annotated[bool, "", "Give the MTTF and its variance from every starting state."]
+    rank: Annotated[bool, "", "Rank the flip-flops and gates by their share of the failure rate."]
+    first_order: Annotated[
+        bool, "", "Use Chung's approximation, with at most one error in a cycle."
+    ]
+    one_event: Annotated[
+        bool,
+        "",
+        "Use Volovnik's approximation, in which at most one intermittent fault appears or clears "
+        "in a cycle.",
+    ]
     max_present: Annotated[
-        int, "N", "Follow so many intermittent faults at once, and bound the rest."
+        int, "N", "Track at most N simultaneous intermittent faults, and bound the rest."
     ]
-    formula: Annotated[bool, "", "Give R(z) and the mean as formulas in the rate."]
-    prism: Annotated[bool, "", "Write the chain as a PRISM program."]
+    formula: Annotated[
+        bool, "", "Give the transform R(z) and the MTTF as formulas in the fault rate."
+    ]
+    prism: Annotated[bool, "", "Write the Markov chain as a PRISM model."]
 
 
 class FaultRankingOptions(
@@ -320,18 +500,29 @@ class FaultRankingOptions(
 ):
     """Latency"""
 
-    start: Annotated[str, "WHERE", "reset, steady, or a pair of states GOOD,FAULTY."]
-    terms: Annotated[int, "N", "Entries of the distribution to give."]
-    transient: Annotated[int, "CYCLES", "The fault goes after so many cycles."]
-    confidence: Annotated[float, "C", "For the random test length."]
-    tables: Annotated[bool, "", "Write the faulty machine's table and the product matrix."]
-    prism: Annotated[bool, "", "Write the chain as a PRISM program."]
+    start: Annotated[
+        str,
+        "WHERE",
+        "Where the fault finds the design: at reset, in the steady state, or in the pair of "
+        "states GOOD,FAULTY.",
+    ]
+    terms: Annotated[int, "N", "The number of terms of the latency distribution to give."]
+    transient: Annotated[int, "CYCLES", "Remove the stuck-at fault after this many cycles."]
+    confidence: Annotated[
+        float, "C", "The probability with which the random test must detect each fault."
+    ]
+    tables: Annotated[
+        bool,
+        "",
+        "Write the faulty machine's flow table, and the product machine's transition matrix.",
+    ]
+    prism: Annotated[bool, "", "Write the Markov chain as a PRISM model."]
 
 
 class FlipOptions(TypedDict, total=False):
     """Flipped flip-flops"""
 
-    flip: Annotated[Sequence[str], "NET", "A transient that starts with this flip-flop flipped."]
+    flip: Annotated[Sequence[str], "NET", "Start with this flip-flop flipped, as after one upset."]
 
 
 class LatencyOptions(FaultRankingOptions, StuckAtOptions, FlipOptions, total=False):
@@ -372,57 +563,95 @@ class CampaignOptions(
 ):
     """Injecting"""
 
-    results: Annotated[File, "FILE", "Save the results here, as .csv or .parquet."]
-    self_test: Annotated[bool, "", "Simulate the self-test build, and read its UART."]
+    results: Annotated[
+        File,
+        "FILE",
+        "Save the campaign's results here, as .csv or .parquet.",
+        "results.csv in the output folder",
+    ]
+    self_test: Annotated[bool, "", "Simulate the on-chip self-test, and read its UART."]
     uart: Annotated[
-        File, "FILE", "Read a capture of a self-test build's UART instead of simulating."
+        File, "FILE", "Read a capture of a self-test build's UART, and simulate nothing."
     ]
     detected_by: Annotated[
-        Sequence[str], "SIGNAL", "An upset is detected if this rises, or !SIGNAL falls."
+        Sequence[str],
+        "SIGNAL",
+        "Count an upset as detected if SIGNAL rises. Write !SIGNAL if it falls.",
     ]
 
 
 class InjectOptions(CampaignOptions, total=False):
     """Every fault, or one trial"""
 
-    all_faults: Annotated[bool, "", "Try every stuck-at fault, on the native engine."]
+    all_faults: Annotated[
+        bool, "", "Measure the coverage of every stuck-at fault, on the native engine."
+    ]
     all_upsets: Annotated[
-        bool, "", "Try every upset in every cycle of the workload, or a sample to --precision."
+        bool,
+        "",
+        "Inject every upset in every cycle of the workload, or with --precision a sample of them.",
     ]
     replay: Annotated[
-        str, "SITE[@CYCLE]", "Run one upset under the workload in --sim, with a waveform."
+        str,
+        "SITE[@CYCLE]",
+        "Simulate one upset under the workload in --sim, and write its waveform.",
     ]
 
 
 class BuildOptions(HardenOptions, InputOptions, RateOptions, StuckAtOptions, total=False):
     """Building"""
 
-    board: Annotated[BoardName, "NAME", f"{_one_of(BoardName)}."]
-    pins: Annotated[File, "FILE", "Your PCF or LPF pin file."]
-    placement: Annotated[Placement, "", "Whose layout: ours with the copies apart, or nextpnr's."]
-    clock: Annotated[Quantity, "HZ", "The clock to meet. Default: the board's."]
-    domain_clock: Annotated[
-        Mapping[str, Quantity], "NAME=HZ", "One clock's frequency. Any others run at --clock."
+    board: Annotated[BoardName, "NAME", f"The board: {_one_of(BoardName)}."]
+    pins: Annotated[File, "FILE", "Your pin constraints, as a PCF or LPF file."]
+    placement: Annotated[
+        Placement,
+        "",
+        "Lay the copies out apart, or keep nextpnr's layout. auto takes apart if that meets the "
+        "clocks and keeps 85% of the Fmax.",
     ]
-    gates: Annotated[bool, "", "Map to a cell library instead of an FPGA."]
-    liberty: Annotated[File, "FILE", "The cell library. Default: a small generic one."]
-    no_protection: Annotated[bool, "", "Leave out the attributes, to see what synthesis then does."]
-    self_test: Annotated[bool, "", "Build a campaign on the chip that reports over the UART."]
-    trials: Annotated[int, "N", "Trials in each self-test frame."]
+    clock: Annotated[Quantity, "HZ", "The clock frequency to meet.", "the board's oscillator"]
+    domain_clock: Annotated[
+        Mapping[str, Quantity],
+        "NAME=HZ",
+        "The frequency of one clock domain. The others run at --clock.",
+    ]
+    gates: Annotated[bool, "", "Map to a standard-cell library, not to an FPGA."]
+    liberty: Annotated[
+        File, "FILE", "Map to this Liberty cell library.", "with --gates, a small generic one"
+    ]
+    no_protection: Annotated[
+        bool,
+        "",
+        "Leave out the attributes that keep copies apart, to see what synthesis does without them.",
+    ]
+    self_test: Annotated[
+        bool, "", "Build an on-chip fault injection campaign, which reports over the UART."
+    ]
+    trials: Annotated[int, "N", "The number of trials in each self-test frame."]
 
 
 class BitsOptions(HardenOptions, total=False):
     """Judging bits"""
 
-    board: Annotated[BoardName, "NAME", "Whose FPGA to judge the bits of."]
-    pins: Annotated[File, "FILE", "Your PCF or LPF pin file."]
-    placement: Annotated[Placement, "", "Whose layout: ours with the copies apart, or nextpnr's."]
-    clock: Annotated[Quantity, "HZ", "The clock to meet. Default: the board's."]
+    board: Annotated[BoardName, "NAME", "The board whose bitstream is analysed."]
+    pins: Annotated[File, "FILE", "Your pin constraints, as a PCF or LPF file."]
+    placement: Annotated[
+        Placement,
+        "",
+        "Lay the copies out apart, or keep nextpnr's layout. auto takes apart if that meets the "
+        "clocks and keeps 85% of the Fmax.",
+    ]
+    clock: Annotated[Quantity, "HZ", "The clock frequency to meet.", "the board's oscillator"]
     domain_clock: Annotated[
-        Mapping[str, Quantity], "NAME=HZ", "One clock's frequency. Any others run at --clock."
+        Mapping[str, Quantity],
+        "NAME=HZ",
+        "The frequency of one clock domain. The others run at --clock.",
     ]
     replay: Annotated[
-        Sequence[str], "X,Y,ROW,COLUMN", "Flip this bit, or a pair, and write the run that fails."
+        Sequence[str],
+        "X,Y,ROW,COLUMN",
+        "Flip this configuration bit, and write the bitstream and any run that fails. Give it "
+        "twice for a pair.",
     ]
 
 
@@ -441,56 +670,77 @@ class _FlowOptions(
 ):
     """What running and exploring share"""
 
-    pins: Annotated[File, "FILE", "Your PCF or LPF pin file."]
-    placement: Annotated[Placement, "", "Whose layout: ours with the copies apart, or nextpnr's."]
+    pins: Annotated[File, "FILE", "Your pin constraints, as a PCF or LPF file."]
+    placement: Annotated[
+        Placement,
+        "",
+        "Lay the copies out apart, or keep nextpnr's layout. auto takes apart if that meets the "
+        "clocks and keeps 85% of the Fmax.",
+    ]
 
 
 class RunOptions(_FlowOptions, total=False):
     """Running the whole flow"""
 
-    board: Annotated[BoardName, "NAME", "Whose FPGA --config-rate strikes."]
+    board: Annotated[BoardName, "NAME", "The board whose FPGA --config-rate applies to."]
 
 
 class ExploreOptions(_FlowOptions, total=False):
     """Exploring"""
 
-    board: Annotated[BoardName, "NAME", "Whose FPGA to count LUTs for."]
+    board: Annotated[BoardName, "NAME", "The board for whose FPGA the candidates are built."]
 
 
 class SizeOptions(HardenOptions, InputOptions, FailureOptions, total=False):
     """Sizing"""
 
-    reliability: Annotated[Quantity, "R", "The wanted probability of no error in the mission."]
-    mission: Annotated[Quantity, "TIME", "The mission's length, as in 5y, or in cycles."]
-    element_reliability: Annotated[
-        Quantity, "P", "A gate's or flip-flop's probability of no error in a cycle."
+    reliability: Annotated[
+        Quantity, "R", "The required probability of no failure during the mission."
     ]
-    voter_reliability: Annotated[Quantity, "P", "The same for a voter."]
-    memory: Annotated[Memory, "", "The flip-flops' kind."]
-    emit: Annotated[bool, "", "Write the element design."]
+    mission: Annotated[Quantity, "TIME", "The mission time, as in 5y, or in cycles."]
+    element_reliability: Annotated[
+        Quantity, "P", "The probability that one gate or flip-flop works in one cycle."
+    ]
+    voter_reliability: Annotated[
+        Quantity, "P", "The probability that one voter works in one cycle."
+    ]
+    memory: Annotated[Memory, "", "The kind of flip-flop, in Parhami's terms."]
+    emit: Annotated[bool, "", "Write the design with the number of copies that was found."]
 
 
 class DecomposeOptions(HardenOptions, InputOptions, StuckAtOptions, SimulationOptions, total=False):
     """Decomposing"""
 
     components: Annotated[
-        int, "K", "Split into K components with a supervisor, not a front and a tail."
+        int, "K", "Split into K components and a supervisor, not into a front and a tail."
     ]
-    own_patterns: Annotated[bool, "", "Components under test get test patterns of their own."]
+    own_patterns: Annotated[bool, "", "Give the components under test their own test patterns."]
 
 
 class Option(NamedTuple):
-    """`shape` is None for one value, `list` for several, and `dict` for values by name."""
+    """`shape` is None for one value, `list` for several, and `dict` for values by name.
+
+    `usual` is the default in words, if no value in the settings shows it.
+    """
 
     name: str
     shape: type | None
     kind: Any
     metavar: str
     help: str
+    usual: str | None = None
 
     @property
     def flag(self) -> str:
         return flag_of(self.name)
+
+    @property
+    def topic(self) -> str | None:
+        """Its heading in `TOPICS`; None if it is a command's own."""
+        for heading, groups in TOPICS.items():
+            if any(self.name in group.__annotations__ for group in groups):
+                return heading
+        return None
 
     @property
     def choices(self) -> tuple[str, ...]:
@@ -500,7 +750,11 @@ class Option(NamedTuple):
         return get_args(self.kind)
 
     def help_with(self, default: object) -> str:
+        default = self.usual or default
         return self.help if default is None else f"{self.help} Default: {default}."
+
+
+SHORT_FLAGS = {"output": "-o", "define": "-D", "include": "-I", "file_list": "-f", "library": "-y"}
 
 
 def flag_of(name: str) -> str:
@@ -510,11 +764,32 @@ def flag_of(name: str) -> str:
 def options_of(group: type) -> dict[str, Option]:
     options = {}
     for name, hint in get_type_hints(group, include_extras=True).items():
-        kind, metavar, text = get_args(hint)
+        kind, *words = get_args(hint)
         shape = {Sequence: list, Mapping: dict}.get(get_origin(kind))
-        options[name] = Option(name, shape, get_args(kind)[-1] if shape else kind, metavar, text)
+        options[name] = Option(name, shape, get_args(kind)[-1] if shape else kind, *words)
     return options
 
+
+GENERAL = "General"
+
+TOPICS: Mapping[str, tuple[type, ...]] = {
+    "Hardening": (SchemeOptions, ProtectionOptions),
+    "State machines": (StateOptions,),
+    "Memory protection": (MemoryOptions,),
+    "Upsets and gate errors": (UpsetOptions,),
+    "Upsets in memories": (MemoryUpsetOptions,),
+    "Upsets in the FPGA's configuration": (DeviceOptions,),
+    "Stuck-at, intermittent and diode faults": (StuckAtOptions, OtherFaultOptions),
+    "Clocks and the failure criterion": (FailureOptions, DomainOptions),
+    "Mission and requirements": (RequirementOptions,),
+    "Random inputs": (InputOptions,),
+    "Recorded workloads": (WorkloadOptions,),
+    "Simulation and sampling": (SimulationOptions, EngineOptions),
+    "Target hardware": (HardwareOptions,),
+    "Reading the design": (ReadingOptions,),
+    GENERAL: (GeneralOptions,),
+}
+"""The headings of `--help` and of the reference, in order. Options go there by their names."""
 
 COMMANDS: Mapping[str, type] = {
     "run": RunOptions,

@@ -318,14 +318,23 @@ COMMAND_DEFAULTS: Mapping[str, Mapping[str, Any]] = {
 ALL_FAULTS_DEFAULTS: Mapping[str, Any] = {"sim": "native", "trials": 16, "cycles": 1024}
 """The same for `inject --all-faults`, whose trials are for each fault."""
 
+_USUAL_SCHEME = {
+    **dict.fromkeys(("run", "harden", "prove", "build", "bits"), "hamming for a table, else tmr"),
+    **dict.fromkeys(("predict", "latency", "steady", "inject"), "hamming for a table, else none"),
+    **dict.fromkeys(("info", "size", "decompose", "convert"), "none"),
+    "explore": "all of them",
+}
+
 _GROUPS = (
     *(Hardening, FaultRates, InputSettings, Environment, Sampling),
-    *(LatencySettings, SizeSettings),
+    *(Target, LatencySettings, SizeSettings),
 )
 
 
 def default_of(command: str, option: str) -> object:
     """What an option is when it is not given; None if there is nothing to show."""
+    if option == "scheme":
+        return _USUAL_SCHEME.get(command)
     if option in COMMAND_DEFAULTS.get(command, {}):
         return COMMAND_DEFAULTS[command][option]
     for group in _GROUPS:
