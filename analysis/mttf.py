@@ -129,6 +129,8 @@ def _state_limits(problem: ReliabilityProblem) -> _StateLimits:
     )
     if not only_upsets or problem.fail_on == "state" or netlist.gate_nets.start > MAX_VARIABLES:
         return _StateLimits()
+    if isinstance(problem.inputs, Bernoulli) and 4 ** len(netlist.flops) <= MAX_UPSET_PAIRS:
+        return _StateLimits()
     upsets = min(MAX_UPSET_PAIRS // least_classes(netlist), MAX_STATES)
     if not ErrorSites.of(netlist, faults).hazard_floor(strict=False):
         return _StateLimits(upsets, upsets)

@@ -234,6 +234,8 @@ class Faults:
 
     def gate_rates(self, netlist: Netlist) -> dict[int, Rate]:
         """The rate of each gate that can err, by its net."""
+        if not self.site_rates and not peak(self.gate_error):
+            return {}
         named = self._named(netlist)
         rates = {}
         for net, gate in zip(netlist.gate_nets, netlist.gates, strict=True):

@@ -12,7 +12,7 @@ from .netlist import Bus, Gate, Kind, Netlist, Role
 def keep(netlist: Netlist, nets: Collection[int]) -> Netlist:
     """Only the inputs, these flip-flops and gates, and the ports that they drive in full."""
     kept = [net for net in range(len(netlist.names)) if net in netlist.inputs or net in nets]
-    return _renumber(netlist, kept, {})
+    return netlist if len(kept) == len(netlist.names) else _renumber(netlist, kept, {})
 
 
 def observable(netlist: Netlist) -> Netlist:

@@ -54,6 +54,19 @@ def split_keys(keys: Ints) -> tuple[Ints, Ints]:
     return keys >> 32, keys & 0xFFFFFFFF
 
 
+def distinct_pairs(first: Ints, second: Ints) -> tuple[Ints, Ints]:
+    """The keys of the distinct pairs, in order, and the place among them of each pair given."""
+    rows, columns = int(first.max(initial=0)) + 1, int(second.max(initial=0)) + 1
+    if rows * columns > len(first):
+        return np.unique(pair_keys(first, second), return_inverse=True)
+    # Most pairs are repeats, so ticking them off in a table is quicker than sorting them.
+    cells = first * columns + second
+    present = np.zeros(rows * columns, dtype=bool)
+    present[cells] = True
+    places = np.cumsum(present) - 1
+    return pair_keys(*np.divmod(np.flatnonzero(present), columns)), places[cells]
+
+
 def sparse(
     values: npt.ArrayLike, rows: npt.ArrayLike, columns: npt.ArrayLike, shape: tuple[int, int]
 ) -> Sparse:

@@ -1,6 +1,6 @@
 """An absorbing Markov chain, and the moments of its time to absorption."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -9,6 +9,7 @@ from scipy.sparse import csr_array
 
 from ...hdl.host.errors import BadInput
 from .arrays import Floats, Ints, Sparse, times
+from .group_solver import GroupSolver
 from .solver import Solver, leading_to
 
 # How far from 1 a row that the user gives may sum.
@@ -23,6 +24,9 @@ class Chain:
 
     moves: Sparse
     fail: Floats
+    groups: Ints | None = field(default=None, kw_only=True, repr=False, compare=False)
+    """A label for each state, such that states with one label lead to few others. It only makes
+    the chain quicker to solve."""
 
     @classmethod
     def of_matrix(cls, moves: npt.ArrayLike, fail: npt.ArrayLike | None = None) -> "Chain":
@@ -61,9 +65,19 @@ class Chain:
         return times(self.moves, safe)
 
     @cached_property
-    def _solver(self) -> Solver:
+    def moves_at_risk(self) -> Sparse:
+        """The moves among the states from which failure is possible."""
         at_risk = self.at_risk
-        return Solver(self.moves[at_risk][:, at_risk], (self.fail + self.escape)[at_risk])
+        return self.moves if len(at_risk) == len(self) else self.moves[at_risk][:, at_risk]
+
+    @cached_property
+    def _solver(self) -> Solver | GroupSolver:
+        moves, leaving = self.moves_at_risk, (self.fail + self.escape)[self.at_risk]
+        if self.groups is not None:
+            by_groups = GroupSolver.if_it_pays(moves, leaving, self.groups[self.at_risk])
+            if by_groups:
+                return by_groups
+        return Solver(moves, leaving)
 
     def expected(self, gain: Floats) -> Floats:
         """From each state, the total of a gain that is earned while failure is still possible."""

@@ -1,4 +1,4 @@
-"""The one linear solver: state elimination with no subtraction (Grassmann, Taksar and Heyman).
+"""The general linear solver: state elimination with no subtraction (Grassmann, Taksar and Heyman).
 
 A state's probability of leaving is always the sum of its ways out, never 1 minus its probability of
 staying. Every operation then adds or multiplies positive numbers, and loses no digits.
@@ -13,6 +13,7 @@ from scipy.sparse import csgraph, diags_array
 
 from ...hdl.host.errors import TooLarge
 from .arrays import Floats, Ints, Mask, Sparse, ints, sparse, times, totals
+from .dense import in_range, invert
 
 MAX_DENSE = 12_000
 """The most states that may be left for dense elimination: a matrix of 1.2 GB."""
@@ -28,8 +29,6 @@ _DENSE_FILL = 16
 _BLOCK = 256
 # So many rows are updated at a time, to keep the temporary product small.
 _UPDATED_ROWS = 8 * _BLOCK
-# Up to this size, a block costs less state by state than in the calls that halve it.
-_UNSPLIT = 32
 # A few states that have this share of all links are hubs.
 _HUB_SHARE = 0.1
 
@@ -142,9 +141,7 @@ def _solve(
             whole[stage.gone] = direct + stage.visits @ (stage.out @ vector)
             whole[stage.kept] = vector
             vector = whole
-    if not np.isfinite(vector).all():
-        raise TooLarge("the result is beyond the range of floating point; use a higher rate")
-    return vector
+    return in_range(vector)
 
 
 def _dense(moves: Floats, leaving: Floats) -> list[_Stage]:
@@ -153,7 +150,7 @@ def _dense(moves: Floats, leaving: Floats) -> list[_Stage]:
     while size := len(leaving):
         cut = min(size, _BLOCK)
         out, into = moves[:cut, cut:], moves[cut:, :cut]
-        visits = _invert(moves[:cut, :cut], leaving[:cut] + out.sum(axis=1))
+        visits = invert(moves[:cut, :cut], leaving[:cut] + out.sum(axis=1))
         stages.append(_Stage(np.arange(cut), np.arange(cut, size), visits, out, into))
         onward = visits @ out
         moves = moves[cut:, cut:]
@@ -195,35 +192,6 @@ def _cheap_independent(source: Ints, target: Ints, size: int) -> Mask:
     chosen: Mask = (rank < size // 2) | (fill == 0)
     chosen[np.where(rank[source] > rank[target], source, target)] = False
     return chosen
-
-
-def _invert(moves: Floats, leaving: Floats) -> Floats:
-    """N of a dense block, from that of its first half and that of what is then left."""
-    if len(leaving) <= _UNSPLIT:
-        return _invert_by_states(moves, leaving)
-    cut = len(leaving) // 2
-    out, into = moves[:cut, cut:], moves[cut:, :cut]
-    first = _invert(moves[:cut, :cut], leaving[:cut] + out.sum(axis=1))
-    onward, back = first @ out, into @ first
-    second = _invert(moves[cut:, cut:] + into @ onward, leaving[cut:] + back @ leaving[:cut])
-    whole = np.empty_like(moves)
-    whole[cut:, cut:] = second
-    whole[cut:, :cut] = second @ back
-    whole[:cut, cut:] = onward @ second
-    whole[:cut, :cut] = first + onward @ whole[cut:, :cut]
-    return whole
-
-
-def _invert_by_states(moves: Floats, leaving: Floats) -> Floats:
-    """Gauss-Jordan elimination, in which each pivot is the sum of the ways out that are left."""
-    size = len(leaving)
-    table = np.hstack([moves, leaving[:, None], np.eye(size)])
-    for state in range(size):
-        row = table[state, state + 1 :]
-        row /= row[: size - state].sum()
-        table[state, state] = 0
-        table[:, state + 1 :] += table[:, state, None] * row
-    return table[:, size + 1 :]
 
 
 def leading_to(moves: Sparse, targets: Mask) -> Mask:

@@ -160,8 +160,7 @@ class Survival:
 
     @cached_property
     def _period(self) -> int:
-        at_risk = self._chain.at_risk
-        return _period_of(self._chain.moves[at_risk][:, at_risk]) if len(at_risk) else 1
+        return _period_of(self._chain.moves_at_risk) if len(self._chain.at_risk) else 1
 
     @cached_property
     def _laps(self) -> _Laps | None:
@@ -229,7 +228,7 @@ class Survival:
         chain, at_risk = self._chain, self._chain.at_risk
         if not len(at_risk):
             return _Tail(0, 1, (0, 0), (0, 0))
-        moves = chain.moves[at_risk][:, at_risk]
+        moves = chain.moves_at_risk
         wait = _SHORT_WAIT if len(chain) < _QUICKLY_SQUARED else _LONG_WAIT
         limit = min(self._max_wait, wait)
         period = min(self._period, max(limit, 1))

@@ -29,15 +29,16 @@ class Bounds(NamedTuple):
     entropy: float | None
 
 
-def bounds(problem: ReliabilityProblem, cycles: int) -> Bounds:
-    """His (10) and (6), from the probability (2) that any element errs in a cycle."""
+def bounds(problem: ReliabilityProblem, times: Sequence[int]) -> list[Bounds]:
+    """His (10) and (6) at each time, from the probability (2) that any element errs in a cycle."""
     netlist = problem.whole
     logic = ErrorSites.of(netlist, problem.faults.within(problem.design, netlist))
-    rates = [peak(gate.rate) for gate in logic.gates]
+    rates = [peak(gate.rate) for gate in logic.gates if gate.rate]
     if problem.faults.stuck or max(rates, default=0) == 1:
-        return Bounds(1.0, 1.0, None)
+        return [Bounds(1.0, 1.0, None)] * len(times)
     rates += [fault.appear for fault in problem.faults.intermittent]
-    return bounds_from(rates, 1 << len(real_flops(netlist)), cycles)
+    states = 1 << len(real_flops(netlist))
+    return [bounds_from(rates, states, cycles) for cycles in times]
 
 
 def bounds_from(rates: Sequence[float], states: int, cycles: int) -> Bounds:

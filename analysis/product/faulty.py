@@ -12,7 +12,6 @@ from ...hdl.host.errors import BadInput, TooLarge
 from ...hdl.netlist import Gate, Kind
 from ...hdl.words import bits
 from ..markov.arrays import Floats, Ints, Numbering, ints, sparse, totals
-from ..markov.solver import MAX_DENSE
 from .golden import GoldenMachine
 from .pair_chain import MAX_ENTRIES, MAX_PAIRS, FaultyMachine, Moves, Step
 
@@ -171,7 +170,8 @@ class UpsetMachine(FaultyMachine):
         golden = self._golden
         if self._class_count is None or self._root != golden.bdd.root:
             return 0
-        if len(golden) * self._class_count <= MAX_DENSE:
+        # A flip-flop that never rises, or never falls, leaves some words out of reach of others.
+        if not all(0 < rate < 1 for rates in self._rates for rate in rates):
             return 0
         key = (golden.netlist.reset_word, 0)
         self._spread([key])

@@ -22,8 +22,8 @@ from ..markov.arrays import (
     Mask,
     Numbering,
     Sparse,
+    distinct_pairs,
     ints,
-    pair_keys,
     spans,
     sparse,
     split_keys,
@@ -142,7 +142,7 @@ class _Half:
         self.unknown: list[Floats] = []
 
     def number(self, good: Ints, faulty: Ints) -> Ints:
-        keys, where = np.unique(pair_keys(good, faulty), return_inverse=True)
+        keys, where = distinct_pairs(good, faulty)
         if len(self.pairs) + len(keys) > 2 * MAX_PAIRS or len(self.pairs) > MAX_PAIRS:
             raise TooLarge(f"it has over {MAX_PAIRS:,} pairs of a good and a faulty state")
         return self.pairs.many(keys.tolist())[where]
@@ -176,7 +176,7 @@ class PairBuilder:
         The channel acts after each cycle; if `early`, before the first one too. That needs
         `by_loaded`, and a faulty machine that numbers held and loaded alike.
         """
-        self._refuse_tangle()
+        self._add_every_pair()
         held, loaded = self._held, self._loaded
         start_half = loaded if early else held
         rows, listed = [], []
@@ -210,7 +210,7 @@ class PairBuilder:
         moves = (before @ after).tocsr()
         moves.eliminate_zeros()
         return PairChain(
-            Chain(moves, fail + before @ _joined(inner.fail)),
+            Chain(moves, fail + before @ _joined(inner.fail), groups=good),
             unknown + before @ _joined(inner.unknown),
             times(before, wrong) if by_loaded else wrong,
             begin,
@@ -218,19 +218,21 @@ class PairBuilder:
             faulty,
         )
 
-    def _refuse_tangle(self) -> None:
-        """Size a chain in which every pair occurs from its logic alone, before any link is made."""
-        golden, links = self._golden, self._machine.channel_fan_out()
-        if links < _TANGLED_LINKS:
+    def _add_every_pair(self) -> None:
+        """If every pair occurs, take all at once, and not wave by wave from the start.
+
+        Their logic alone then sizes the chain, so one that is too large is refused before any
+        link is made.
+        """
+        links = self._machine.channel_fan_out()
+        if not links:
             return
-        good = np.unique(golden.target)
-        if len(good) * links <= MAX_DENSE:
-            return
-        probe = PairBuilder(golden, self._machine, self._fail_on)
-        probe._held.number(np.repeat(good, links), np.tile(np.arange(links), len(good)))
-        probe._run_logic()
-        size = len(probe._loaded.pairs)
-        if size > _MAX_TANGLED or size * links > MAX_ENTRIES:
+        good = np.unique(self._golden.target)
+        self._held.number(np.repeat(good, links), np.tile(np.arange(links), len(good)))
+        self._run_logic()
+        size = len(self._loaded.pairs)
+        tangled = links >= _TANGLED_LINKS and size > _MAX_TANGLED
+        if tangled or size * links > MAX_ENTRIES:
             raise TooLarge(f"its chain has {size:,} states, each with {links:,} transitions")
 
     def _run_logic(self) -> None:
@@ -292,7 +294,7 @@ class PairBuilder:
             half.done += len(good)
 
     def _lost(self, good: Ints, loaded: Ints) -> Mask:
-        keys, where = np.unique(pair_keys(good, loaded), return_inverse=True)
+        keys, where = distinct_pairs(good, loaded)
         masks = register_masks(self._golden.netlist)
         states, numbers = split_keys(keys)
         errors = [

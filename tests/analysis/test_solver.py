@@ -12,7 +12,8 @@ from pytest import approx
 from scipy.sparse import lil_array
 
 import unflip
-from unflip.analysis.markov.arrays import more_than, sparse
+from unflip.analysis.markov.arrays import distinct_pairs, more_than, sparse, split_keys
+from unflip.analysis.markov.group_solver import GroupSolver
 from unflip.analysis.markov.solver import Solver
 from unflip.analysis.product.word_classes import least_classes
 
@@ -60,6 +61,44 @@ def test_a_chain_of_parts_that_lead_one_way(seed):
     solver, inverse = Solver(chain.moves, chain.fail), np.linalg.inv(np.eye(600) - matrix)
     assert solver.expected(vector) == approx(inverse @ vector, rel=1e-11, abs=0)
     assert solver.visits(vector) == approx(vector @ inverse, rel=1e-11, abs=0)
+
+
+def grouped_moves(rng, groups=70):
+    """Groups of uneven size, in no order, each of which leads to three at random."""
+    labels = rng.permutation(np.repeat(np.arange(groups), rng.integers(1, 35, groups)))
+    linked = np.zeros((groups, groups), dtype=bool)
+    linked[np.arange(groups)[:, None], rng.integers(0, groups, (groups, 3))] = True
+    matrix = rng.random((len(labels), len(labels))) * linked[labels][:, labels]
+    return labels, matrix / matrix.sum(axis=1, keepdims=True)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_chain_solved_by_groups_agrees_with_its_inverse(seed):
+    rng = np.random.default_rng(seed)
+    labels, matrix = grouped_moves(rng)
+    matrix *= rng.uniform(0.9, 0.99, (len(labels), 1))
+    chain, vector = unflip.Chain.of_matrix(matrix), rng.random(len(labels))
+    solver = GroupSolver.if_it_pays(chain.moves, chain.fail, labels)
+    inverse = np.linalg.inv(np.eye(len(labels)) - matrix)
+    assert solver.expected(vector) == approx(inverse @ vector, rel=1e-11, abs=0)
+    assert solver.visits(vector) == approx(vector @ inverse, rel=1e-11, abs=0)
+
+
+def test_solving_by_groups_keeps_its_digits_at_a_tiny_hazard():
+    labels, matrix = grouped_moves(np.random.default_rng(3))
+    chain = unflip.Chain.of_matrix(matrix, np.full(len(labels), 1e-40))
+    solver = GroupSolver.if_it_pays(chain.moves, chain.fail, labels)
+    assert solver.expected(np.ones(len(labels))) == approx(np.full(len(labels), 1e40), rel=1e-12)
+
+
+@pytest.mark.parametrize("most", [4, 1000])
+def test_distinct_pairs_are_found_by_table_and_by_sorting(most):
+    first, second = np.random.default_rng(most).integers(1, most, (2, 100))
+    keys, places = distinct_pairs(first, second)
+    found = list(zip(*split_keys(keys), strict=True))
+    given = list(zip(first, second, strict=True))
+    assert found == sorted(set(given))
+    assert [found[place] for place in places] == given
 
 
 def test_a_long_wait_for_the_hazard_to_settle_is_not_cut_short():

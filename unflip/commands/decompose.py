@@ -114,7 +114,7 @@ def _latencies(
 ) -> dict[str, Injection]:
     """The same faults on the whole machine's inputs, and on those of every component."""
     whole = scenario_of(request)
-    netlist, names, faults = whole.problem().whole, split.table.inputs.names, whole.faults.stuck
+    netlist, names, faults = whole.problem.whole, split.table.inputs.names, whole.faults.stuck
     columns = {netlist.find(fault.net): fault.value for fault in faults}
     if not isinstance(whole.inputs, Bernoulli) or not set(columns) <= set(netlist.inputs):
         raise BadInput(
@@ -134,9 +134,9 @@ def _latencies(
     if own_patterns:
         in_parts = network_latency(split, ones, columns)
     else:
-        in_parts = fault_latency(parts.problem()).lifetime
+        in_parts = fault_latency(parts.problem).lifetime
     return {
-        "whole": _measure(request, whole, fault_latency(whole.problem()).lifetime),
+        "whole": _measure(request, whole, fault_latency(whole.problem).lifetime),
         "network": _measure(request, parts, in_parts),
     }
 

@@ -109,7 +109,7 @@ def _transient(request: Request, scenario: Scenario, origin: Origin) -> Latency:
     settings = request.settings(LatencySettings)
     if scenario.faults.stuck and not settings.transient:
         raise BadInput("say how long the stuck-at fault lasts, with --transient 1 or more")
-    fate = transient(scenario.problem(), settings.transient or 0, settings.flip, origin)
+    fate = transient(scenario.problem, settings.transient or 0, settings.flip, origin)
     return replace(
         _exact(request, scenario, fate.time_to_show),
         p_heals=fate.heals,
@@ -121,7 +121,7 @@ def _transient(request: Request, scenario: Scenario, origin: Origin) -> Latency:
 
 def _permanent(request: Request, scenario: Scenario, origin: Origin) -> Latency:
     settings, names = request.settings(LatencySettings), StateNames(scenario)
-    analysis = fault_latency(scenario.problem(), origin)
+    analysis = fault_latency(scenario.problem, origin)
     direct, corrupts, after_corruption = error_latency(analysis)
 
     folder, texts = request.workspace.folder, dict[Path, str]()
@@ -177,7 +177,7 @@ def _ranking(request: Request, scenario: Scenario, origin: Origin) -> FaultRanki
         RankedFault(
             fault=str(row.fault), mean=row.mean, p_never=row.p_never, test_length=row.test_length
         )
-        for row in rank_faults(scenario.problem(), origin, confidence, scenario.copies)
+        for row in rank_faults(scenario.problem, origin, confidence, scenario.copies)
     ]
     endless = [row for row in faults if math.isinf(row["test_length"])]
     lengths = [row["test_length"] for row in faults if math.isfinite(row["test_length"])]

@@ -103,7 +103,7 @@ def _describe(
         # SymPy is an extra.
         from ..analysis.papers.formulas import formulas
 
-        transform, mean = formulas(scenario.problem(), settings.first_order)
+        transform, mean = formulas(scenario.problem, settings.first_order)
         named = {"R(z)": str(transform), "mean": str(mean)}
         if prediction.logic:
             request.workspace.warn(
@@ -114,7 +114,7 @@ def _describe(
         prediction = replace(prediction, formulas=named, warnings=request.workspace.warnings)
     listed = (item.fault for item in scenario.faults.intermittent)
     if flips := [fault for fault in listed if isinstance(fault, TableFlip)]:
-        showing = harmful(scenario.with_faults(Faults()).problem(), flips)
+        showing = harmful(scenario.with_faults(Faults()).problem, flips)
         lut_bits = LutBits(harmful=list(map(str, showing)), harmless=len(flips) - len(showing))
         prediction = _of_luts_alone(replace(prediction, lut_bits=lut_bits))
     return prediction
@@ -190,7 +190,7 @@ def _start_words(scenario: Scenario, names: StateNames) -> list[int]:
     if names.codes:
         return [names.word(name) for name in names.codes]
     with refusing(scenario.netlist):
-        golden = GoldenMachine(scenario.problem().whole, scenario.inputs)
+        golden = GoldenMachine(scenario.problem.whole, scenario.inputs)
     return sorted({word for _, word in golden.states.items})
 
 

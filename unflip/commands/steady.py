@@ -40,7 +40,7 @@ def steady(design: DesignArgument, **options: Unpack[SteadyOptions]) -> SteadySt
         # Just one of the faults is present at a time, so they are no part of the scenario.
         fault_free = replace(environment, rates=replace(environment.rates, fault=()))
         scenario = scenario_of(request, fault_free).logic_alone.with_faults(Faults())
-        shares = steady_state(scenario.problem(), weights, scenario.copies)
+        shares = steady_state(scenario.problem, weights, scenario.copies)
         measured = {}
         if settings.sim is not None:
             risk = statistics.FALSE_ALARM / max(len(weights), 1)

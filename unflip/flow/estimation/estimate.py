@@ -79,7 +79,7 @@ def solve_chain(
 
     If `simplified`, in the papers' forms: one error, or one change of a fault, in a cycle.
     """
-    problem = scenario.problem()
+    problem = scenario.problem
     with task("Solving the Markov chain"):
         if scenario.faults.intermittent:
             structures = Structures(simplified, max_present, _output_lut_hazard(scenario))
@@ -150,7 +150,7 @@ def weakest_sites(scenario: Scenario, sampling: Sampling, estimate: LifetimeEsti
         quick = len(estimate.analysis.pairs.chain) <= _QUICK_CHAIN
         if quick or faults.diodes or faults.intermittent:
             try:
-                return rank_sites(scenario.problem())
+                return rank_sites(scenario.problem)
             except TooLarge:
                 if faults.diodes:
                     raise

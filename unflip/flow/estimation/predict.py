@@ -178,9 +178,10 @@ def _points(
     scenario: Scenario, estimate: LifetimeEstimate, times: list[int], by_faults: bool
 ) -> list[Point]:
     """With `by_faults`, each R(k) is split by the intermittent faults that are present."""
-    problem, points = scenario.problem(), []
-    curve = zip(times, estimate.reliability(times), estimate.failure(times), strict=True)
-    for cycles, alive, failed in curve:
+    points = []
+    limits = parhami.bounds(scenario.problem, times)
+    curve = zip(times, estimate.reliability(times), estimate.failure(times), limits, strict=True)
+    for cycles, alive, failed, bounds in curve:
         method = estimate.method
         if method == "exact" and failed.low != failed.high:
             method = "bounded"
@@ -188,7 +189,6 @@ def _points(
         if by_faults and isinstance(estimate, FromChain):
             split = parts_by_structure(estimate.analysis, scenario.faults.intermittent, cycles)
             parts = {" ".join(present): share for present, share in split.items()}
-        bounds = parhami.bounds(problem, cycles)
         if scenario.memories:
             # His bounds count the logic's elements only.
             in_memories = CertainBounds(0.0, memories=scenario.memories).most_failure(cycles)

@@ -186,6 +186,7 @@ class Scenario:
             parts.append(f"the reset {resets[0]} is idle")
         return "; ".join(parts)
 
+    @cached_property
     def problem(self) -> ReliabilityProblem:
         """What analysis takes."""
         return ReliabilityProblem(self.netlist, self.netlist_faults, self.inputs, self.fail_on)
