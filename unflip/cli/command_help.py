@@ -154,3 +154,11 @@ DESIGN_HELP = (
     "Amaranth component as file.py:Class, a netlist (BLIF, .bench or Yosys JSON), or a TOML "
     "project file. example:NAME is one of the examples that come with unflip."
 )
+
+EXIT_STATUSES: Mapping[int, str] = {
+    0: "Done.",
+    1: "A proof, a comparison or a requirement failed, or a requirement is undecided.",
+    2: "The input is bad, or too large.",
+    3: "A tool is missing or failed, or unflip has a bug.",
+    130: "Interrupted.",
+}

@@ -4,7 +4,6 @@ import json
 import traceback
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +14,7 @@ from ..hdl.host.files import write_files
 from ..results import checks
 from ..results.stopped import ErrorKind, Stopped
 
-_STATUS: dict[ErrorKind, int] = {
+STATUS_OF_KIND: dict[ErrorKind, int] = {
     "check_failed": 1,
     "usage": 2,
     "bad_input": 2,
@@ -51,8 +50,8 @@ def _usage_as_json(ctx: click.Context) -> Iterator[None]:
         yield
     except click.UsageError as error:
         if ctx.meta[_WANTS_JSON]:
-            stopped = Stopped(error=error.format_message(), error_kind="usage")
-            click.echo(json.dumps(asdict(stopped)))
+            stopped = Stopped(error=error.format_message(), error_kind="usage", warnings=[])
+            click.echo(json.dumps(stopped))
         raise
 
 
@@ -65,7 +64,7 @@ def stop(
         click.echo("".join(traceback.format_exception(error)), err=True)
     click.echo(f"unflip: {message}", err=True)
     if as_json:
-        data = asdict(Stopped(error=message, error_kind=kind))
+        data = Stopped(error=message, error_kind=kind, warnings=[])
         if kind == "check_failed":
             data["proved" if command in ("prove", "build") else "agrees"] = False
         click.echo(json.dumps(data))
@@ -74,7 +73,7 @@ def stop(
         with suppress(UnflipError):
             failed = checks.Check(command, False, message)
             write_files({Path(junit): checks.junit(Path(design or "tools").stem, [failed])})
-    return _STATUS[kind]
+    return STATUS_OF_KIND[kind]
 
 
 def _describe(error: BaseException) -> tuple[ErrorKind, str]:

@@ -6,15 +6,9 @@ import textwrap
 import click
 
 from ..config import options as groups
-from .command_help import COMMAND_GROUPS, COMMAND_HELP, DESIGN_HELP
+from .command_help import COMMAND_GROUPS, COMMAND_HELP, DESIGN_HELP, EXIT_STATUSES
 
 _FIRST_STEPS = ("run example:traffic.kiss2", "explore controller.v --upset-rate 1e-15")
-_EXIT_STATUSES = (
-    ("0", "Done."),
-    ("1", "A proof, a comparison or a requirement failed, or a requirement is undecided."),
-    ("2", "The input is bad, or too large."),
-    ("3", "A tool is missing or failed, or unflip has a bug."),
-)
 # A longer flag has its help on the next line.
 _FLAG_COLUMN = 24
 
@@ -32,7 +26,7 @@ def write_overview(ctx: click.Context, formatter: click.HelpFormatter) -> None:
             formatter.write_dl([(name.ljust(width), COMMAND_HELP[name].summary) for name in names])
     _write_options(ctx, formatter, "Options", ctx.command.get_params(ctx))
     with formatter.section("Exit status"):
-        formatter.write_dl(_EXIT_STATUSES)
+        formatter.write_dl([(str(status), text) for status, text in EXIT_STATUSES.items()])
     with formatter.section("Shell completion, here for bash (or zsh_source, fish_source)"):
         formatter.write_text('eval "$(_UNFLIP_COMPLETE=bash_source unflip)"')
 

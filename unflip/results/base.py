@@ -11,6 +11,9 @@ import numpy as np
 
 from ..hdl.host.markup import legible
 from .checks import Check, junit
+from .quantities import (
+    Count,
+)
 
 Bounds = tuple[float, float]
 Row = tuple[str, str]
@@ -41,10 +44,11 @@ def filled(tables: Iterable[Table]) -> list[Table]:
 
 @dataclass(frozen=True, kw_only=True)
 class Result:
-    """The fields are the JSON keys. Times are in cycles; an infinite one is `null` in JSON."""
+    """The fields are the JSON keys. JSON gives `inf` and `nan` as `null`."""
 
     warnings: list[str] = field(default_factory=list)
-    """What the user should know, in sentences."""
+    """Anything that you should know before you use the result, in sentences. They are printed on
+    standard error too."""
 
     def to_json(self) -> dict[str, Any]:
         """The object that `--json` prints."""
@@ -89,11 +93,12 @@ class DesignResult(Result):
     """A result about one design under one scheme."""
 
     design: str
-    """The design's name."""
+    """The design's name: that of its top module or its table."""
     scheme: str
-    """The scheme that hardens it."""
-    t: int
-    """The faults that the scheme is built for in each cycle; 0 if it is not hardened."""
+    """The hardening scheme; `none` if the design is not hardened."""
+    t: Count
+    """The number of faults per cycle that the scheme is built to tolerate; 0 if the design is not
+    hardened."""
 
     @property
     def title(self) -> str:

@@ -2,11 +2,24 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TypedDict
+from typing import Annotated, TypedDict
 
 from .base import DesignResult, Row, Table, filled, labelled, optional
 from .checks import Check
 from .formatting import duration, number
+from .quantities import (
+    BitCount,
+    Count,
+    CycleNumber,
+    Cycles,
+    Fit,
+    Fraction,
+    Keys,
+    Label,
+    Megahertz,
+    PerCycle,
+    Time,
+)
 
 # The command line shows only the first rows of long tables. JSON has more.
 _MOST_ROWS = 8
@@ -21,33 +34,51 @@ CAUSES = {
     "pile_up": "Pairs that pile up",
     "neighbours": "Neighbours hit together",
 }
+_CAUSE_MEANINGS = {
+    "flip_flops": "Upsets in flip-flops, with any gate errors. If that prediction was sampled, the "
+    "bound is the end of its confidence interval.",
+    "memories": "Upsets in stored bits, at their worst case. Absent if there is no memory.",
+    "lut_bits": "Harmful bits of LUTs, each of which counts as a failure when it flips.",
+    "cell_settings": "The same for the other settings of cells.",
+    "routing": "The same for routing bits.",
+    "unknown": "The same for unknown bits, including `extra_bits`.",
+    "pile_up": "A configuration bit that is harmless alone, and meets a second fault before it is "
+    "scrubbed.",
+    "neighbours": "Adjacent bits or flip-flops that one particle flips together.",
+}
 
 
 class Counts(TypedDict):
-    """Numbers of bits, or of pairs of them."""
+    """Numbers of configuration bits, or of pairs of them."""
 
-    harmful: int
-    unknown: int
+    harmful: Count
+    """Those for which a simulated run has a wrong output."""
+    unknown: Count
+    """Those with neither such a run nor a proof that they are harmless."""
 
 
 class EffectCounts(Counts):
-    """The bits that have one effect."""
+    """The configuration bits whose flip has one kind of effect."""
 
-    harmless: int
+    harmless: Count
+    """Those that are proved to be masked. For an ECP5, those that stay within one copy."""
 
 
 class Die(TypedDict):
-    """What a picture of the die shows.
+    """What the picture of the die shows.
 
-    `tiles` has each one's kind and its number of columns of bits, by x and y. `cells` has the x, y
-    and slot of each one in use, and its copy: -1 if it is exposed, and -2 if it is masked but in no
-    copy. `harmful` has each bit's x, y, row and column, and `unknown` each tile's x, y and count.
+    It is the key `die` of a report's JSON file, and `--json` leaves it out.
     """
 
-    tiles: list[list[tuple[str, int]]]
-    cells: list[tuple[int, int, int, int]]
-    harmful: list[tuple[int, int, int, int]]
-    unknown: list[tuple[int, int, int]]
+    tiles: list[list[tuple[str, Count]]]
+    """Each tile's kind and its number of columns of bits, indexed by x and then y."""
+    cells: list[tuple[Label, Label, Label, Label]]
+    """The x, y, slot and copy of each logic cell in use. The copy is -1 if the cell is unprotected,
+    and -2 if its faults are masked but it belongs to no one copy."""
+    harmful: list[tuple[Label, Label, Label, Label]]
+    """The x, y, row and column of each harmful bit."""
+    unknown: list[tuple[Label, Label, Count]]
+    """The x and y of each tile that has unknown bits, and their number."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,27 +87,35 @@ class Verdicts:
 
     device: str
     """The FPGA."""
-    harmful: int
-    """The bits for which a run with a wrong output was found."""
-    unknown: int
-    """The bits with neither such a run nor a proof. Every figure counts them as harmful."""
-    harmless: int
-    """The bits that change nothing in use, or whose change is proved to be masked."""
-    touching: int
-    """The bits, of any verdict, that change a cell or a pin in use, or may."""
-    extra_bits: int
-    """Unknown bits outside the tiles, which are in no other count."""
+    harmful: BitCount
+    """The bits for which a simulated run with that bit flipped has a wrong output. Always 0 for an
+    ECP5, whose bits are not simulated."""
+    unknown: BitCount
+    """The bits with neither such a run nor a proof that they are harmless. Failure rates count them
+    as harmful."""
+    harmless: BitCount
+    """All other bits of the device's tiles. Each changes nothing in use, or its change is proved to
+    be masked. For an ECP5, each touches no shared net and joins no two copies."""
+    touching: BitCount
+    """The bits, of any verdict, that change a cell or a pin in use, or may do so."""
+    extra_bits: BitCount
+    """Bits outside the tiles that select a global net's source, and are not proved harmless. They
+    are in none of the counts above, but failure rates count them as unknown bits."""
     effects: dict[str, EffectCounts]
-    """The bits that touch the design, by what a flip does."""
+    """The `touching` bits, by the kind of change that a flip makes, such as `open`, `bridge` or
+    `LUT`."""
     nets: dict[str, Counts]
-    """The nets and cells to blame, the worst first."""
+    """The harmful and unknown bits of each net or cell, by its name, the worst first. At most 100
+    are listed."""
     neighbour_pairs: Counts
-    """Pairs of neighbouring bits that are harmless alone, and not proved so together."""
+    """Pairs of adjacent bits that are harmless alone, but are not proved harmless when both
+    flip."""
     neighbour_flip_flops: list[tuple[str, str]]
-    """The same for neighbouring flip-flops."""
+    """The pairs of adjacent flip-flops whose joint upset is not proved to be masked."""
     upper_bound: bool | None = optional()
-    """For an ECP5, whose bits are not judged: `unknown` counts those that touch a shared net or
-    join two copies, and `neighbour_pairs` all other pairs in the same tiles."""
+    """Present, and True, for an ECP5, whose bits are counted from the wiring and not judged one by
+    one. `unknown` then counts the bits that touch a shared net or join two copies, and
+    `neighbour_pairs` all other pairs in the same tiles."""
     _die: Die | None = field(default=None, repr=False)
 
     @property
@@ -111,49 +150,59 @@ class Verdicts:
 
 
 class Replay(TypedDict):
-    """What some flipped bits do. `bitstream` and `text` are the configuration with those flips.
-
-    For harmful ones, `waveform` has the run, which fails in its last `cycle` under `model`.
-    """
+    """What one flipped configuration bit does, or a pair of them."""
 
     bits: list[str]
+    """Each flipped bit, as X,Y,ROW,COLUMN."""
     verdict: str
+    """`harmful`, `harmless` or `unknown`."""
     evidence: str
+    """Why. If harmful: `witness`. If harmless: `unused`, `contained` or `induction`. If unknown:
+    `not modelled`, or `no proof and no witness`."""
     bitstream: Path
+    """The bitstream with those bits flipped."""
     text: Path
+    """The same in IceStorm's text form."""
     waveform: Path | None
-    cycle: int | None
+    """A CSV file of the run that fails; None unless the verdict is harmful."""
+    cycle: CycleNumber | None
+    """The cycle in which that run has a wrong output; None unless the verdict is harmful."""
     model: str | None
+    """What that run assumes an undriven or doubly driven wire to read: `low`, `high` or `noise`. It
+    is `any` if no such wire takes part, and `loop` if the flip closes a combinational loop. None
+    unless the verdict is harmful."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Bits(Verdicts, DesignResult):
-    """Every configuration bit of a design's bitstream, judged."""
+    """The verdicts on every configuration bit of a design's bitstream."""
 
+    # The build
     board: str
     """The board."""
     proved: bool
-    """Whether the bitstream has the scheme's protection. It is always proved to be the design."""
+    """Whether the scheme's protection is proved to have survived the build. Equivalence to the
+    source is always proved, or the command stops."""
     not_read_back: list[str] | None = optional()
-    """What that proof did not see."""
-    luts: int
-    """The number of LUTs after synthesis."""
-    fmax_mhz: float | None
-    """The highest clock after routing; None if there is no figure."""
+    """Each part of the hardware that those proofs did not cover."""
+    luts: Count
+    """The LUTs after synthesis."""
+    fmax_mhz: Megahertz | None
+    """The highest clock frequency after routing; None if no path is timed."""
     bitstream: Path
-    """The bitstream that was judged."""
+    """The bitstream that was analysed."""
     pins: Path
-    """Its pin file."""
+    """Its pin constraints."""
     copies: dict[str, str] | None = optional()
-    """Under `--copy-pins`, the design's own port bit for each pin of a copy."""
+    """With `--copy-pins`: the design's own port bit, by the name of each copy's pin."""
     table: Path
-    """A CSV file of the bits that touch the design."""
+    """A CSV file with the position and the verdict of each `touching` bit."""
     pairs: Path | None
     """A CSV file of the `neighbour_pairs`; None for an ECP5."""
     report: Path
-    """A page with a picture of the die."""
+    """An HTML report, which for an iCE40 has a picture of the die."""
     replay: Replay | None = optional()
-    """What `--replay` found."""
+    """With `--replay`: what those bits do."""
 
     def checks(self) -> list[Check]:
         state = "has" if self.proved else "has lost some of"
@@ -194,33 +243,37 @@ class Bits(Verdicts, DesignResult):
 
 
 class Cause(TypedDict):
-    """`rate` is the most failures in a cycle, or None if the rate that it needs was not given.
+    """One cause's part in the failure rate of a device."""
 
-    `count` is the number of bits, or of pairs.
-    """
-
-    count: int
-    rate: float | None
-    fit: float | None
-    share: float | None
+    count: Count
+    """The flip-flops, bits or pairs that this cause covers."""
+    rate: PerCycle | None
+    """An upper bound on the failures that it causes. A rate that grows with time is averaged over
+    the MTTF. None if the fault rate that it needs was not given, so that the prediction leaves it
+    out."""
+    fit: Fit | None
+    """The same bound in FIT; None if there is no `rate` or no clock frequency."""
+    share: Fraction | None
+    """`rate` divided by the sum of all causes' rates; None if there is no `rate`."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class DeviceBudget:
-    """The failures of a design on an FPGA, by cause."""
+    """The failure rate of a design on an FPGA, by cause."""
 
-    config_rate: float
-    """A configuration bit's probability of an upset in a cycle."""
-    scrub: int
-    """The scrubber's time, in cycles."""
+    config_rate: PerCycle
+    """Each configuration bit's probability of an upset."""
+    scrub: Cycles
+    """The time that scrubbing takes to repair a flipped configuration bit."""
     scrub_mode: str
-    """`random` or `periodic`."""
-    causes: dict[str, Cause]
-    """Each of `CAUSES` that the design has."""
-    mttf_if_unknown_harmless: float
-    """The least mean if no unknown bit does any harm."""
+    """`random` if `scrub` is a mean wait, or `periodic` if it is a fixed period."""
+    causes: Annotated[dict[str, Cause], Keys(_CAUSE_MEANINGS)]
+    """The failure rate by cause."""
+    mttf_if_unknown_harmless: Time
+    """A lower bound on the MTTF if no unknown bit does any harm, which has not been shown. `inf` if
+    nothing else can fail."""
     bits: Verdicts
-    """The verdicts that it rests on."""
+    """The verdicts on the configuration bits, from which these rates follow."""
 
     def rows(self, clock: float | None) -> list[Row]:
         hopeful = duration(self.mttf_if_unknown_harmless, clock)

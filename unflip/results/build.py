@@ -8,80 +8,105 @@ from .base import DesignResult, Table, labelled, optional
 from .checks import Check
 from .formatting import listing, number
 from .proof import Proved
+from .quantities import (
+    Area,
+    Count,
+    Megahertz,
+)
 
 
 class PlainSize(TypedDict, total=False):
-    """The unhardened design through the same tools. The keys are as in `Build`, but `cells` is
-    their total."""
+    """The unhardened design, built with the same tools."""
 
-    luts: int
-    logic_cells: int
-    flip_flops: int
-    fmax_mhz: float | None
-    area: float
-    cells: int
-    blocks: dict[str, int]
+    luts: Count
+    """For a board: its LUTs after synthesis."""
+    logic_cells: Count
+    """For a board: its logic cells after packing."""
+    flip_flops: Count
+    """Its flip-flops."""
+    fmax_mhz: Megahertz | None
+    """For a board: its highest clock frequency after routing; None if no path is timed."""
+    area: Area
+    """For a cell library: the area of its cells."""
+    cells: Count
+    """For a cell library: its cells, of all types together."""
+    blocks: dict[str, Count]
+    """For a board: its cells other than LUTs and flip-flops, by type."""
 
 
 class ClockTiming(TypedDict):
-    """What one clock reaches, and what it must, on the paths between its own flip-flops."""
+    """One clock's timing, on the paths between its own flip-flops."""
 
-    fmax_mhz: float
-    target_mhz: float
+    fmax_mhz: Megahertz
+    """The highest frequency after routing."""
+    target_mhz: Megahertz
+    """The frequency that it must reach."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Build(DesignResult):
     """Built hardware. If a check fails, its logs are written, but no bitstream or netlist."""
 
+    # Any build
     proved: bool | None
-    """Whether the hardware is proved and has lost no flip-flop; None for a self-test."""
-    flip_flops: int
-    """The number of flip-flops in the hardware."""
+    """Whether the proof holds for the hardware, and no redundant flip-flop was lost. Timing is
+    checked separately. None for a self-test, which is not proved."""
+    flip_flops: Count
+    """The flip-flops in the hardware."""
     lost: list[str]
-    """Redundant flip-flops that synthesis merged or removed."""
+    """The redundant flip-flops that synthesis merged or removed."""
     proof: Proved | None
-    """The proof of the hardware."""
+    """The proof of the hardware; None for a self-test."""
     plain: PlainSize | None
-    """The unhardened design's size and speed."""
+    """The unhardened design's size and speed; None for a self-test, or if the source did not
+    build."""
     logs: list[Path]
     """The tools' logs."""
+
+    # For a board
     board: str | None = optional()
-    """The FPGA board."""
+    """The board."""
     bitstream: Path | None = None
-    """The bitstream."""
-    luts: int | None = None
-    """The number of LUTs after synthesis, with those in carry chains and LUT RAMs."""
-    blocks: dict[str, int] | None = optional()
-    """The number of each other cell: carries, RAMs, multipliers and the source's primitives."""
-    logic_cells: int | None = None
-    """The number of logic cells after packing."""
-    fmax_mhz: float | None = None
-    """The highest clock after routing, for the slowest of several; None if no path has one."""
-    target_mhz: float | None = optional()
-    """The clock that it must reach."""
+    """The bitstream; None if a check failed, or for a cell library."""
+    luts: Count | None = None
+    """The LUTs after synthesis, including those in carry chains and LUT RAMs; None for a cell
+    library."""
+    blocks: dict[str, Count] | None = optional()
+    """The other cells, by type: carries, RAMs, multipliers and the source's own primitives."""
+    logic_cells: Count | None = None
+    """The logic cells after packing; None for a cell library."""
+    fmax_mhz: Megahertz | None = None
+    """The highest clock frequency after routing, and with several clocks the lowest of theirs. None
+    if no path is timed, or for a cell library."""
+    target_mhz: Megahertz | None = optional()
+    """The clock frequency that the build must reach."""
     clocks: dict[str, ClockTiming] | None = optional()
-    """Those two figures for each clock's net, if several are timed."""
+    """With several timed clocks: the timing of each, by its net. Paths between clocks are not
+    timed."""
     placement: str | None = optional()
-    """Whose layout it is: ours, with the copies `apart`, or that of `nextpnr`."""
+    """`apart` for unflip's layout, which keeps the copies apart, or `nextpnr` for nextpnr's."""
+
+    # What was proved, and how to use it
     read_back: str | None = optional()
     """The step whose netlist was proved: `routing`, `synthesis` or `mapping`."""
     not_read_back: list[str] | None = optional()
-    """Each part of the hardware that the proof did not see, and what was checked of it."""
+    """Each part of the hardware that the proof did not cover, and what was checked of it."""
     pins: Path | None = optional()
-    """The pin file."""
+    """For a board: the pin constraints that were used."""
     copies: dict[str, str] | None = optional()
-    """Under `copy_pins`, the design's own port bit for each pin of a copy."""
+    """With `--copy-pins`: the design's own port bit, by the name of each copy's pin."""
     program: str | None = optional()
-    """The command that programs the board."""
+    """The shell command that programs the board."""
     read_with: str | None = optional()
-    """The command that reads a self-test's capture."""
-    cells: dict[str, int] | None = optional()
-    """The number of each library cell."""
-    area: float | None = optional()
-    """Their area, in the library's unit."""
+    """For a self-test: the shell command that reads a capture of its UART."""
+
+    # For a cell library
+    cells: dict[str, Count] | None = optional()
+    """The library's cells, by type."""
+    area: Area | None = optional()
+    """Their total area."""
     verilog: Path | None = optional()
-    """The netlist of library cells."""
+    """The mapped netlist, if it was proved."""
     blif: Path | None = optional()
     """The same as BLIF."""
     bench: Path | None = optional()

@@ -2,19 +2,27 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Annotated
 
 from .base import DesignResult, Row, Table, filled, optional
 from .checks import Check
 from .formatting import agreement_word, listing, number, span
 from .injection import Injection
 from .proof import Proved
+from .quantities import (
+    Count,
+    Cycles,
+    Keys,
+)
 
 _MOST_PARTITIONS = 8
+_FORMS = {"whole": "In the undivided machine.", "network": "In the network of components."}
 
 
 @dataclass(frozen=True, kw_only=True)
 class Decomposition(DesignResult):
-    """Chung's front and tail, or with `components` Frenkel's network."""
+    """A machine split into Chung's front and tail, or with `--components` into Frenkel's
+    network."""
 
     top: str
     """The Verilog module's name."""
@@ -23,25 +31,26 @@ class Decomposition(DesignResult):
     blif: Path
     """The same as BLIF."""
     proved: bool
-    """Whether that design is proved equal to the table."""
+    """Whether that design is proved equivalent to the table, with any protection that it claims."""
     proof: Proved
-    """The proof."""
+    """That proof."""
     partitions: list[list[list[str]]] | None = optional()
-    """The partitions of the states that can serve as the front."""
+    """Chung's front partitions, each a list of blocks of states. Two states share a block of the
+    i-th if every sequence of i inputs takes both to the same state. The last one is the front."""
     feedback_free: bool | None = optional()
-    """Whether the machine needs no front at all."""
-    front_states: int | None = optional()
+    """Whether the machine needs no feedback, and so no front."""
+    front_states: Count | None = optional()
     """The states of the front, which has all the feedback."""
-    front_flip_flops: int | None = optional()
+    front_flip_flops: Count | None = optional()
     """The front's flip-flops, before hardening."""
-    tail_flip_flops: int | None = optional()
+    tail_flip_flops: Count | None = optional()
     """The tail's flip-flops."""
-    washout_cycles: int | None = optional()
-    """The cycles in which an upset leaves the tail."""
+    washout_cycles: Cycles | None = optional()
+    """The longest time for which an upset stays in the tail. Outputs can be wrong until then."""
     components: list[list[str]] | None = optional()
-    """The states of each component of a network."""
-    latency: dict[str, Injection] | None = optional()
-    """A fault's latency in the `whole` machine, and in the `network`."""
+    """With `--components`: the states of each component."""
+    latency: Annotated[dict[str, Injection], Keys(_FORMS)] | None = optional()
+    """With `--components` and `--fault`: the fault's latency, as predicted and as measured."""
 
     def checks(self) -> list[Check]:
         campaigns = (self.latency or {}).values()

@@ -12,6 +12,10 @@ from .base import DesignResult, Table, labelled, optional
 from .checks import Check
 from .formatting import listing
 from .proof import Scrubber, SourceCheck, surroundings_rows
+from .quantities import (
+    BitCount,
+    Count,
+)
 
 if TYPE_CHECKING:
     from amaranth.lib.wiring import Component
@@ -37,7 +41,7 @@ class Design:
     origin: str
     """The file or class that it came from."""
     sha256: str = field(repr=False)
-    """The digest of its files."""
+    """The SHA-256 digest of its source files, without included files and libraries."""
     warnings: tuple[str, ...] = ()
     """What reading it had to assume."""
 
@@ -47,35 +51,40 @@ class Info(DesignResult):
     """What was read, and what was assumed."""
 
     kind: str
-    """`flow table` or `netlist`."""
-    inputs: int
-    """The number of input bits, without the clock and the reset."""
-    outputs: int
-    """The number of output bits."""
+    """`flow table`, or `netlist` for RTL and gates."""
+    inputs: BitCount
+    """The inputs, not counting clocks and the reset."""
+    outputs: BitCount
+    """The outputs."""
     input_names: list[str]
-    """Their names, from the top bit of each port down."""
+    """The name of each input bit, from the top bit of each port down."""
     output_names: list[str]
-    """The same for the outputs."""
+    """The name of each output bit, in the same order."""
     assumptions: list[str]
-    """What was taken to be the clock, the reset and any open entries."""
-    states: int | None = optional()
-    """A table's number of states."""
+    """What was taken to be the clock and the reset, and how unspecified entries are filled, in
+    sentences."""
+
+    # For a flow table
+    states: Count | None = optional()
+    """The states, including unreachable ones."""
     reset_state: str | None = optional()
-    """The state in which a table starts."""
+    """The state in which it starts."""
     unreachable: list[str] | None = optional()
-    """A table's states that no run gets to."""
-    filled_transitions: int | None = optional()
-    """The open transitions of a table."""
-    filled_outputs: int | None = optional()
-    """The open output bits of a table."""
-    flip_flops: int | None = optional()
-    """A netlist's number of flip-flops."""
-    gates: int | None = optional()
-    """A netlist's number of gates."""
-    registers: dict[str, int] | None = optional()
-    """The width of each of a netlist's registers."""
+    """The states that cannot be reached from reset."""
+    filled_transitions: Count | None = optional()
+    """The pairs of a state and an input word whose next state is unspecified."""
+    filled_outputs: Count | None = optional()
+    """The unspecified output bits, summed over all pairs of a state and an input word."""
+
+    # For RTL or a netlist
+    flip_flops: Count | None = optional()
+    """The flip-flops, before hardening."""
+    gates: Count | None = optional()
+    """The generic gates that it is lowered to, before hardening."""
+    registers: dict[str, BitCount] | None = optional()
+    """The width of each register, by its name."""
     boxes: dict[str, str] | None = optional()
-    """What each memory, tri-state buffer and black box is."""
+    """A description of each memory, tri-state buffer and black box, by its name."""
 
     def tables(self) -> list[Table]:
         rows = [
@@ -97,44 +106,50 @@ class Info(DesignResult):
 
 @dataclass(frozen=True, kw_only=True)
 class Hardened(DesignResult):
-    """A hardened design. Other commands take it in place of a design, hardened as it was."""
+    """A hardened design. In Python, other commands take it in place of a design."""
 
     top: str
     """The Verilog module's name."""
     verilog: Path
     """The hardened Verilog."""
     blif: Path
-    """The same design as flat BLIF, gate for gate."""
+    """The same design as a flat BLIF netlist."""
     state_codes: dict[str, str]
-    """The register's contents in each state of a table."""
-    flip_flops: int
-    """The number of flip-flops, copies and check bits included."""
-    gates: int
-    """The number of gates."""
-    registers: dict[str, int]
+    """The bits of the whole hardened register in each state, by the state's name. Empty unless the
+    design was hardened as a flow table."""
+    flip_flops: Count
+    """The flip-flops, including copies and check bits, but not those inside a memory's module."""
+    gates: Count
+    """The generic gates, before synthesis, and without those inside a memory's module."""
+    registers: dict[str, BitCount]
     """The width of each `reg` in the Verilog, by its hierarchical name."""
     protection: str
-    """What the scheme claims, in words. `prove` checks it."""
+    """What the scheme claims, in words. `harden` does not check the claim; `prove` does."""
     amaranth: Path | None = optional()
-    """For a table: the same machine and protection, as Amaranth source that uses `unflip.lib`."""
+    """For a flow table: the same machine and protection as Amaranth source, which uses
+    `unflip.lib`."""
     amaranth_proof: Literal["not run", "proved", "failed"] | None = optional()
-    """Whether what that source elaborates to has the protection. `prove_amaranth` runs this."""
+    """Whether that source, once synthesised, was proved to have the protection. `--prove-amaranth`
+    runs this proof."""
     memories: dict[str, str] | None = optional()
-    """The scheme of each memory that stays a memory."""
+    """The scheme of each memory that is kept as RAM, by its name."""
     scrubbers: dict[str, Scrubber] | None = optional()
-    """The `period` and the `guaranteed_period` of each memory's scrubber, in cycles."""
+    """The timing of each scrubber, by its memory's name."""
     exposed: dict[str, str] | None = optional()
-    """What there is only one of, by name: pads, black boxes, bare memories, derived clocks."""
+    """What each part is that has no redundant copy, by its name: pads, black boxes, unprotected
+    memories, memory controllers, and derived clocks and resets."""
     crossings: list[str] | None = optional()
-    """Each place where something asynchronous is sampled, and what the proof assumes there."""
+    """Each clock domain crossing or other asynchronous sampling, and what the proof assumes
+    there."""
     copies: dict[str, str] | None = optional()
-    """Under `copy_pins`, the design's own port bit for each pin of a copy."""
+    """With `--copy-pins`: the design's own port bit, by the name of each copy's pin."""
     source_check: SourceCheck | None = optional()
-    """The source, simulated beside the Verilog."""
+    """The outcome of simulating your source beside the hardened Verilog. `run` has this under
+    `proof`."""
     wrapper: Path | None = optional()
-    """For a VHDL source: its entity, around the hardened module."""
+    """For a VHDL source: a VHDL file with its entity, which instantiates the hardened module."""
     wrapper_verilog: Path | None = optional()
-    """The hardened Verilog, with its module named as the wrapper instantiates it."""
+    """The hardened Verilog, with the module name that this wrapper uses."""
     _design: Design = field(repr=False)
     _options: Hardening = field(repr=False)
     _claimed: ClaimedNetlist = field(repr=False)
@@ -183,7 +198,7 @@ class Converted(DesignResult):
     """A design that was written in another format."""
 
     format: str
-    """The format's usual file suffix."""
+    """The format, as its usual file suffix."""
     path: Path
     """The file that was written."""
 

@@ -3,12 +3,18 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 from .base import Result, Table, optional
 from .bits import CAUSES
 from .checks import Check, Requirement
 from .formatting import listing, mean_text, number
+from .quantities import (
+    Count,
+    Megahertz,
+    Time,
+    Unit,
+)
 from .run import Run, Variant
 
 # A candidate is called worse than the plain design only if it is clearly so.
@@ -17,35 +23,39 @@ _CLEARLY_WORSE = 0.9
 
 @dataclass(frozen=True, kw_only=True)
 class Candidate(Variant):
-    """One way to harden the design, as built for the board."""
+    """One way to harden the design, as built for the board's FPGA."""
 
     options: dict[str, Any]
-    """The options that build it."""
-    luts: int
-    """The number of LUTs after synthesis."""
-    block_rams: int
-    """The number of block RAMs."""
-    size: int
-    """By which candidates are compared: the LUTs, and for each block RAM as many as the FPGA has
-    for one."""
-    logic_cells: int | None
-    """The number of logic cells after packing; None if it does not fit."""
+    """The options that give this candidate, by their names in a project file."""
+    luts: Count
+    """The LUTs after synthesis."""
+    block_rams: Count
+    """The block RAMs."""
+    size: Annotated[int, Unit("LUTs")]
+    """The size by which candidates are compared: the LUTs, plus for each block RAM the LUTs that
+    the FPGA has per block RAM."""
+    logic_cells: Count | None
+    """The logic cells after packing; None if it does not fit."""
     fits: bool
-    """Whether it could be placed and routed on the device."""
-    fmax_mhz: float | None
-    """The highest clock after routing; None if there is no figure."""
+    """Whether it could be placed and routed on the FPGA."""
+    fmax_mhz: Megahertz | None
+    """The highest clock frequency after routing; None if it does not fit, or no path is timed."""
     proved: bool
-    """Whether its proof holds."""
+    """Whether the proof holds for the emitted design. `build` proves the hardware."""
     meets: bool | None
-    """True only if it is shown to meet the requirement at the clock; None with no requirement."""
+    """True only if `requirement` is `met`; None if nothing was required."""
     requirement: Requirement | None
-    """`met`, `not met` or `undecided`."""
+    """The verdict on all requirements together. A candidate that misses the clock does not meet
+    them. None if nothing was required."""
     pareto: bool = False
-    """Whether no proved candidate is both as small and as reliable."""
-    least_mttf: float
-    """The mean that can be counted on, by which candidates are ranked."""
+    """Whether it is on the Pareto front: it is proved, and no proved candidate beats it in `size`
+    or `least_mttf` without being worse in the other."""
+    least_mttf: Time
+    """The MTTF by which candidates are ranked: the lower of `mttf_bounds`, or `mttf` if that is
+    exact. If only some runs ever fail, it is the mean time to failure of those runs, divided by the
+    probability of such a run. `inf` if it cannot fail."""
     meets_clock: bool
-    """Whether it fits and reaches the clock; True if no clock is given."""
+    """Whether it fits and reaches the clock frequency; True if none was given."""
     _most_mttf: float = field(repr=False)
     _logic_mttf: float = field(repr=False)
     _logic_meets: bool = field(repr=False)
@@ -100,27 +110,29 @@ class Exploration(Result):
     """The schemes side by side."""
 
     design: str
-    """The design's name."""
+    """The design's name: that of its top module or its table."""
     candidates: list[Candidate]
-    """All that were built, the smallest first."""
+    """All that were built, the smallest first. The unhardened design is always among them."""
     recommended: Candidate | None
-    """The one to use; None if none will do."""
+    """The candidate to use; None if none will do."""
     rule: str
-    """How it was chosen."""
+    """How it was chosen, in words."""
     verdict: str
     """What was found, in a few sentences."""
     limit: str | None
-    """If none will do, what limits the most reliable."""
+    """What limits the most reliable candidate; None if one is recommended."""
     ranking: list[str] | None = optional()
-    """Under a workload, the registers by the harm that each of their bits does, the worst first."""
+    """Under a workload: the unhardened design's registers, by the failures that each of their bits
+    causes, the worst first."""
     skipped: dict[str, str]
-    """The candidates that could not be built, with the reasons."""
+    """Why each other candidate could not be built, by its name."""
     board: str
     """The board for whose FPGA they were built."""
     report: Path
-    """The report for a design review."""
+    """The HTML report."""
     run: Run = field(repr=False)
-    """The whole flow on the recommended candidate, or else on the most reliable."""
+    """The result of `run` on the recommended candidate, or if there is none, on the most
+    reliable."""
 
     def checks(self) -> list[Check]:
         chosen = Check("recommendation", self.recommended is not None, self.verdict)

@@ -4,84 +4,130 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TypedDict
 
-from .base import Bounds, DesignResult, Row, Table, labelled, optional
+from .base import DesignResult, Row, Table, labelled, optional
 from .checks import Check, all_agree
 from .formatting import agreement_word, listing, mean_text, number, span
+from .quantities import (
+    Count,
+    CycleNumber,
+    Cycles,
+    Fraction,
+    Label,
+    PerCycle,
+    Probability,
+    Time,
+    TimeBounds,
+    Window,
+)
 
 
 class Curve(TypedDict):
-    """The probability of a failure by each of `cycles`: as `measured`, and as predicted, from `low`
-    to `high`. A right prediction lies within `band` of the measurement."""
+    """The measured and the predicted distribution of the time to failure.
 
-    cycles: list[int]
-    measured: list[float]
-    low: list[float]
-    high: list[float]
-    band: float
+    The lists run in step.
+    """
+
+    cycles: list[CycleNumber]
+    """The times at which the two are compared."""
+    measured: list[Fraction]
+    """The fraction of trials that had failed by each time."""
+    low: list[Probability]
+    """A lower bound on the predicted probability of failure by each time."""
+    high: list[Probability]
+    """An upper bound on it, which equals `low` for an exact prediction."""
+    band: Probability
+    """The half-width of a confidence band round `measured`, which holds at all times together. A
+    prediction that leaves the band is rejected."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Injection(DesignResult):
-    """A campaign, and its comparison with the prediction. Times are in cycles."""
+    """A fault injection campaign, and its comparison with the prediction.
 
+    Under a stuck-at fault, the time to failure is the fault's latency.
+    """
+
+    # The measurement
     sim: str
-    """The simulator, or `the chip`."""
-    trials: int
-    """The number of trials, or of fault episodes."""
-    measured: float
-    """The mean time to failure; not a number if any trial was cut off."""
-    ci: Bounds
-    """Its confidence interval."""
-    confidence: float
-    """The interval's confidence."""
-    predicted: float | None
-    """The predicted mean; None if there is no prediction."""
+    """`icarus`, `verilator` or `native`; or `the chip`, for a capture of a self-test."""
+    trials: Count
+    """The trials, each a run from reset to its first failure. At a rate too low for those, the
+    fault episodes, each of which follows one set of injected faults."""
+    measured: Time
+    """The measured MTTF at this campaign's own rates, which may have been raised. From fault
+    episodes it may be only the lower end of `ci`. `nan` if any trial was cut off."""
+    ci: TimeBounds
+    """The confidence interval of that MTTF. Its upper end is `inf` if any trial was cut off, or if
+    no upper bound is known."""
+    confidence: Probability
+    """The confidence level of `ci`."""
+
+    # The comparison
+    predicted: Time | None
+    """The predicted MTTF at the same rates. None if there is no prediction that is independent of
+    the measurement, and `method` is then None too. Otherwise `inf` if a run may never fail, or
+    `nan` if only `predicted_bounds` are known."""
     method: str | None
-    """How that was got: `exact`, `bounded` or `sampled`."""
+    """How the prediction was made: `exact`, `bounded` or `sampled`. None if there is none."""
     agrees: bool | None
-    """None if it is undecided: there is no prediction, or too little evidence."""
-    p_value: float | None
-    """An upper bound on the p-value of the prediction, where curves were compared."""
-    false_alarm: float
-    """The highest probability with which a right prediction is rejected."""
+    """False if the measurement rejects the prediction. True if it does not, and could have rejected
+    one that is wrong by a factor of 2. None if it is undecided: there is no prediction, or too
+    little evidence."""
+    p_value: Probability | None
+    """An upper bound on the p-value of the test of the whole distribution. None if only the means
+    were compared, or nothing was."""
+    false_alarm: Probability
+    """The significance level: a right prediction is rejected with at most this probability."""
     decisive: bool
     """Whether `agrees` is decided."""
-    cycles: int
-    """The number of cycles that were simulated."""
-    horizon: int
-    """The cut-off of a trial or an episode."""
-    cut_off: int
-    """The number of trials that reached it without failing."""
-    injected: int
-    """The number of faults that struck."""
-    upset_rate: float
-    """A flip-flop's probability of an upset in a cycle."""
-    gate_error: float
-    """A gate's probability of an error in a cycle."""
+
+    # The campaign
+    cycles: Cycles
+    """The time simulated, summed over all trials. Under a workload at a rate too low for whole
+    trials, the workload's length."""
+    horizon: Cycles
+    """The cut-off: a trial or an episode is stopped after this long."""
+    cut_off: Count
+    """The trials that reached `horizon` without failing. Always 0 for episodes, which have `hidden`
+    instead."""
+    injected: Count
+    """The random faults that struck, summed over all trials. Stuck-at faults are not counted, and a
+    self-test gives 0."""
+    upset_rate: PerCycle
+    """Each flip-flop's probability of an upset in this campaign."""
+    gate_error: PerCycle
+    """Each gate's probability of an error in this campaign."""
     faults: str
-    """The fault model in words."""
-    seed: int
-    """The seed of the campaign."""
-    predicted_bounds: Bounds | None = optional()
-    """Bounds on `predicted`, if it is not exact."""
-    hidden: float | None = optional()
-    """The share of episodes that had neither failed nor healed at the cut-off."""
-    window: tuple[int, int] | None = optional()
-    """The cycles after reset that `measured` describes, if the long run is not known."""
-    mttf_at_worst: float | None = optional()
-    """The certain floor: the mean if all that is not proved to be masked fails."""
-    memory_rate: float | None = optional()
-    """A stored bit's probability of an upset in a cycle, if this campaign upsets the memories."""
+    """All of this campaign's faults and their rates, in words."""
+    seed: Label
+    """The campaign's random seed."""
+
+    # Where they apply
+    predicted_bounds: TimeBounds | None = optional()
+    """Bounds on `predicted`, or its confidence interval, if it is not exact. An end is `inf` if it
+    is unbounded."""
+    hidden: Fraction | None = optional()
+    """The fraction of episodes whose faults had neither caused a failure nor vanished at the
+    cut-off. The lower end of `ci` counts them as failures."""
+    window: Window | None = optional()
+    """The first and last cycle after reset in which episodes started, if the design's steady state
+    is not known. `measured` then describes only those cycles, while `ci` holds for all time."""
+    mttf_at_worst: Time | None = optional()
+    """A rigorous lower bound on the MTTF, in which every set of faults that is not proved to be
+    masked counts as a failure. `inf` if there is no such set."""
+    memory_rate: PerCycle | None = optional()
+    """Each stored bit's probability of an upset, if this campaign is in the memories."""
     watched: str | None = optional()
-    """For such a campaign, what must be wrong for a trial to end."""
+    """For a campaign in the memories: which signals end a trial when they are wrong."""
     memory_check: "Injection | None" = optional()
-    """A second campaign, for the time until a memory gives wrong data. `agrees` takes it in."""
+    """A second campaign, which measures the time until a memory gives wrong data. `agrees` includes
+    its verdict."""
     workload: str | None = optional()
-    """The workload that each trial repeats, if there is one."""
+    """The workload that each trial repeats, in words."""
     results: Path | None = optional()
-    """The campaign's results, with what it takes to get them again."""
+    """A file with the campaign's results, and the settings that reproduce them."""
     curve: Curve | None = field(default=None, repr=False, metadata={"optional": True})
-    """The measured and the predicted distribution."""
+    """The two distributions, if they were compared."""
     _verdict: str | None = field(default=None, repr=False)
 
     def beside(self, memory_check: "Injection") -> "Injection":
@@ -179,37 +225,41 @@ class Injection(DesignResult):
 
 
 class CoveragePoint(TypedDict):
-    """The mean share of faults that have shown after so many cycles, with its interval."""
+    """The fault coverage after one length of test."""
 
-    cycles: int
-    coverage: float
-    ci: Bounds
+    cycles: Cycles
+    """The length of the test."""
+    coverage: Fraction
+    """The fraction of faults that have caused a failure by then, averaged over the trials."""
+    ci: tuple[Fraction, Fraction]
+    """Its confidence interval. Both ends equal `coverage` under a workload."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Coverage(DesignResult):
-    """A campaign over every stuck-at fault."""
+    """The coverage of single stuck-at faults, by random inputs or by a workload."""
 
     method: str
     """`sampled`, or under a workload `exact`."""
-    faults: int
-    """The number of stuck-at faults."""
-    trials: int
+    faults: Count
+    """The stuck-at faults that were tried."""
+    trials: Count
     """The trials of each fault."""
-    horizon: int
-    """The cut-off of a trial, in cycles."""
-    cycles: int
-    """The number of cycles that were simulated."""
-    confidence: float
-    """The confidence of the intervals."""
+    horizon: Cycles
+    """The cut-off: a trial is stopped after this long."""
+    cycles: Cycles
+    """The time simulated, summed over all faults and trials."""
+    confidence: Probability
+    """The confidence level of each interval; 1 under a workload."""
     coverage: list[CoveragePoint]
-    """The share of faults that have shown, against time."""
+    """The coverage against the length of the test."""
     not_seen: list[str]
-    """The faults that showed in no trial."""
+    """The faults that caused no failure in any trial, each as NET/V. A longer test may still detect
+    them."""
     results: Path
-    """Each fault's counts."""
+    """A file with each fault's counts."""
     workload: str | None = optional()
-    """The workload, if there is one."""
+    """The workload, in words."""
 
     def tables(self) -> list[Table]:
         campaign = f"{self.faults:,} faults, {self.trials} trials each, {self.cycles:,} cycles"

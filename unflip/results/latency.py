@@ -2,74 +2,95 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TypedDict
+from typing import Annotated, TypedDict
 
-from .base import Bounds, DesignResult, Table, labelled, optional
+from .base import DesignResult, Table, labelled, optional
 from .formatting import listing, number, span
+from .quantities import (
+    Fraction,
+    Probability,
+    Time,
+    TimeBounds,
+    Unit,
+    Variance,
+)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Distribution:
-    """The time, in cycles, until something happens."""
+    """The distribution of the time until something happens."""
 
-    pmf: list[float]
-    """The probability of each time, from 1 cycle on."""
-    mean: float
-    """Infinite if it may never happen."""
-    mean_if_ever: float
-    """The mean of the runs in which it does happen."""
-    p_never: float
-    """The probability that it never does."""
+    pmf: list[Probability]
+    """The probability of each time. Entry 0 is for 1 cycle."""
+    mean: Time
+    """The mean; `inf` if it may never happen."""
+    mean_if_ever: Time
+    """The mean over the runs in which it does happen; `nan` if there are none."""
+    p_never: Probability
+    """The probability that it never happens."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Latency(DesignResult):
-    """The time until one fault shows, and for a transient what else may become of it."""
+    """The latency of one fault: the time until it first causes a failure."""
 
     fault: str
-    """The fault in words."""
+    """The stuck-at faults and the flipped flip-flops, in words."""
     start: str
-    """Where the runs start."""
+    """Where the fault finds the design, as given to `--start`."""
     method: str
-    """`exact` or `sampled`; or `bounded`, if it can outlast a workload."""
-    pmf: list[float]
-    """The probability of each latency, from 1 cycle on."""
-    mean: float
-    """The mean latency, in cycles; infinite if the fault may never show."""
-    variance: float
-    """The latency's variance."""
-    mean_if_ever: float
-    """The mean of the runs in which it does show."""
-    p_never: float | None
-    """The probability that it never shows; None if it was sampled."""
-    mean_bounds: Bounds | None = optional()
-    """The confidence interval of a sampled mean."""
-    confidence: float | None = optional()
-    """That interval's confidence."""
-    hidden: float | None = optional()
-    """The share of trials in which it had not shown at the cut-off."""
-    p_direct: float | None = optional()
-    """The probability that it shows before it corrupts the state."""
-    p_corrupts: float | None = optional()
-    """The probability that it corrupts the state first."""
+    """`exact` or `sampled`; or `bounded`, if the fault can still be latent at a workload's end."""
+    pmf: list[Probability]
+    """The probability of each latency. Entry 0 is for a failure in the fault's first cycle. There
+    are `--terms` entries, so they may sum to less than 1."""
+    mean: Time
+    """The mean latency. `inf` if the fault may never cause a failure, and `nan` if some runs had
+    not failed at the cut-off."""
+    variance: Variance
+    """The latency's variance. It is not finite if `mean` is not."""
+    mean_if_ever: Time
+    """The mean latency over the runs that fail, or that failed before the cut-off; `nan` if there
+    are none."""
+    p_never: Probability | None
+    """The probability that the fault never causes a failure; None unless `method` is `exact`."""
+    mean_bounds: TimeBounds | None = optional()
+    """The confidence interval of a sampled mean, or bounds under a workload. The upper end is `inf`
+    if some runs had not failed at the cut-off."""
+    confidence: Probability | None = optional()
+    """The confidence level of a sampled `mean_bounds`."""
+    hidden: Fraction | None = optional()
+    """The fraction of runs in which the fault was still latent at the cut-off."""
+
+    # For a permanent fault, solved exactly
+    p_direct: Probability | None = optional()
+    """The probability that it causes a failure without first corrupting the state."""
+    p_corrupts: Probability | None = optional()
+    """The probability that it first corrupts the state, beyond what the scheme corrects."""
     error_latency: Distribution | None = optional()
-    """The time from the first wrong state to a wrong output."""
-    p_heals: float | None = optional()
-    """The probability that a transient heals unseen."""
-    p_shows: float | None = optional()
-    """The probability that a transient shows."""
-    p_hidden: float | None = optional()
-    """The probability that a transient stays hidden for ever."""
+    """The time from that corruption to the failure, in the runs in which the corruption comes
+    first."""
+
+    # For a transient fault
+    p_heals: Probability | None = optional()
+    """The probability that the state becomes right again, with no failure."""
+    p_shows: Probability | None = optional()
+    """The probability that it causes a failure."""
+    p_hidden: Probability | None = optional()
+    """The probability that it does neither: the state stays wrong for ever, or to the workload's
+    end."""
     time_to_heal: Distribution | None = optional()
-    """The time until a transient has healed."""
+    """The time from the fault's first cycle until the state is right again."""
+
+    # Files and the workload
     faulty_table: Path | None = optional()
-    """The faulty machine's flow table."""
+    """With `--tables`: the faulty machine's flow table, as KISS2."""
     product_matrix: Path | None = optional()
-    """The matrix of the fault-free and faulty machines together."""
+    """With `--tables`: the transition matrix of the fault-free and faulty machines together, as
+    CSV."""
     prism: Path | None = optional()
-    """The chain as a PRISM program."""
+    """With `--prism`: the Markov chain as a PRISM model."""
     workload: str | None = optional()
-    """The workload, if there is one. Its end is the cut-off."""
+    """The workload, in words. Its end is the cut-off."""
 
     def tables(self) -> list[Table]:
         rows = labelled(
@@ -104,33 +125,41 @@ class Latency(DesignResult):
 
 
 class RankedFault(TypedDict):
-    """One stuck-at fault: its mean latency, the probability that it never shows, and the cycles of
-    random input that show it at the ranking's confidence."""
+    """The latency of one stuck-at fault."""
 
     fault: str
-    mean: float
-    p_never: float
-    test_length: float
+    """The fault, as NET/V."""
+    mean: Time
+    """Its mean latency. `inf` if it may never cause a failure, and `nan` if it causes none in the
+    workload."""
+    p_never: Annotated[float, Unit("probability", finite=False)]
+    """The probability that it never causes a failure; `nan` if it causes none in the workload."""
+    test_length: Time
+    """The length of test that detects it with probability `confidence`; `inf` if no length does."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class FaultRanking(DesignResult):
-    """All single stuck-at faults, by how long they stay hidden."""
+    """All single stuck-at faults, ranked by their latency."""
 
     method: str
     """Always `exact`."""
     faults: list[RankedFault]
-    """Every fault, the slowest to show first."""
+    """Every fault, the slowest to cause a failure first."""
     never_show: list[str]
-    """The faults that no input can show."""
+    """The faults that never cause a failure under the input model. Always empty under a
+    workload."""
     may_not_show: list[str]
-    """Those that no length of test shows at this confidence."""
-    confidence: float
-    """The probability with which the test shows each fault."""
-    test_length: float
-    """The cycles of random input that do so for all the rest."""
+    """The other faults that no length of test detects with probability `confidence`. Under a
+    workload, those that it does not detect."""
+    confidence: Probability
+    """The probability with which the test must detect each fault, taken one at a time; 1 under a
+    workload."""
+    test_length: Time
+    """The length of test that does so for every fault in neither of those lists; `inf` if there is
+    no such fault."""
     workload: str | None = optional()
-    """The workload, whose cycles then take the place of random input."""
+    """The workload, in words. It takes the place of the random test."""
 
     def tables(self) -> list[Table]:
         test = (

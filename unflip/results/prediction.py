@@ -3,79 +3,113 @@
 import math
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TypedDict
+from typing import Annotated, TypedDict
 
-from .base import Bounds, DesignResult, Row, Table, filled, labelled, optional
+from .base import DesignResult, Row, Table, filled, labelled, optional
 from .bits import DeviceBudget
 from .checks import Check, Requirement
 from .formatting import duration, listing, mean_text, number, span, time_span, with_bounds
+from .quantities import (
+    BitCount,
+    Cycles,
+    Fit,
+    Fraction,
+    Hertz,
+    Hours,
+    Keys,
+    PerCycle,
+    Probability,
+    Time,
+    TimeBounds,
+    Variance,
+    Window,
+    Years,
+)
 
 # The command line shows only the first rows of long tables. JSON has them all.
 _MOST_ROWS = 12
 _MOST_STARTS = 32
 # A memory's array is shown by itself only if it lasts so many times as long as with its registers.
 _REGISTERS_MATTER = 1.1
+_FORMULAS = {
+    "R(z)": "The generating function of the reliability: the sum of R(k) z^k over all k from 0.",
+    "mean": "The MTTF in cycles, which is R(z) at z = 1.",
+}
 
 
 class Moments(TypedDict):
-    """The mean time to failure from one state, and its variance."""
+    """The time to failure from one starting state."""
 
-    mttf: float
-    variance: float
+    mttf: Time
+    """Its mean; `inf` if a run may never fail."""
+    variance: Variance
+    """Its variance; `inf` if the mean is."""
 
 
 class MemoryFloor(TypedDict):
-    """A memory by itself. The means `at_worst` are certain lower bounds.
-
-    Attributes:
-        bits: The source's, with the registers of its read ports.
-        upset_rate: A stored bit's.
-        mttf_at_worst: With the registers that words pass through.
-        stored_bits: Those of its arrays, with copies and check bits.
-        array_mttf_at_worst: Under upsets in those alone.
-        scrub_cycles: The longest sweep that the bounds rest on; None if they rest on none.
-        array_mttf_in_use: An estimate of the time until it gives wrong data, under the same upsets,
-            if it is always read and written as in the cycles of `window`. None if there is none.
-    """
+    """The reliability of one memory by itself."""
 
     scheme: str
-    bits: int
-    upset_rate: float
-    mttf_at_worst: float
-    stored_bits: int
-    array_mttf_at_worst: float
-    scrub_cycles: int | None
-    array_mttf_in_use: float | None
-    window: tuple[int, int] | None
+    """`none`, `tmr` or `secded`."""
+    bits: BitCount
+    """Its size in the source, including the registers of its read ports."""
+    upset_rate: PerCycle
+    """Each stored bit's probability of an upset."""
+    mttf_at_worst: Time
+    """A rigorous lower bound on its MTTF, including the registers that words pass through. Any word
+    with more upsets than its code corrects counts as a failure, whether it is read or not. `inf` if
+    it cannot fail."""
+    stored_bits: BitCount
+    """The size of its arrays, including copies and check bits."""
+    array_mttf_at_worst: Time
+    """The same lower bound, for upsets in the arrays alone. `inf` if they cannot fail."""
+    scrub_cycles: Cycles | None
+    """The longest time between two scrubs of a word, which those bounds assume. None if they give
+    no credit for scrubbing."""
+    array_mttf_in_use: Time | None
+    """An estimate, not a bound, of the mean time until upsets in the arrays give wrong data, if the
+    memory is always read and written as in `window`. No requirement is judged by it. None if there
+    is no estimate."""
+    window: Window | None
+    """The first and last cycle of the accesses that this estimate rests on; None if there is no
+    estimate."""
 
 
 class LutBits(TypedDict):
-    """The LUT bits whose upset can reach an output, and the number of the others."""
+    """The bits of the LUTs in use, by whether their upset matters."""
 
     harmful: list[str]
-    harmless: int
+    """Those that can cause a failure, each as NET@ENTRY. For a board, all that are not proved
+    harmless."""
+    harmless: BitCount
+    """The number of the others."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Point:
     """The reliability at one time."""
 
-    cycles: int
+    cycles: Cycles
     """The time, k."""
-    reliability: float
-    """R(k): the probability of no failure in cycles 1 to k."""
-    failure: float
-    """1 - R(k), with its digits kept however small it is."""
+    reliability: Probability
+    """R(k): the probability of no failure in cycles 1 to k. It rounds to 1 at real fault rates, so
+    use `failure`."""
+    failure: Probability
+    """1 - R(k), computed separately so that it keeps its digits. If it is not exact, quote
+    `failure_bounds`: it may be only one end of them, and past the cut-off of sampled trials it
+    counts only the failures before that."""
     method: str
-    """`exact`, `bounded` or `sampled`."""
-    failure_bounds: Bounds | None = optional()
-    """Bounds on `failure`, if it is not exact."""
-    principal_bound: float
-    """Parhami's upper bound on `failure`."""
-    entropy_bound: float | None
-    """Tsertsvadze's upper bound; None where its conditions fail."""
-    parts: dict[str, float] | None = optional()
-    """R(k), split by the intermittent faults present."""
+    """`exact`, `bounded` or `sampled`, for this point."""
+    failure_bounds: tuple[Probability, Probability] | None = optional()
+    """Bounds on `failure`, or its confidence interval, if it is not exact."""
+    principal_bound: Probability
+    """Parhami's upper bound on `failure`: the probability of any fault at all in k cycles, plus the
+    worst case of any memories. For a board under `--config-rate`, it repeats `failure`."""
+    entropy_bound: Probability | None
+    """Tsertsvadze's upper bound on `failure`; None where its conditions do not hold."""
+    parts: dict[str, Probability] | None = optional()
+    """With `--at` and intermittent faults: R(k), split by the faults that are present at time k. A
+    key is their names with spaces between, and is empty for no fault."""
 
     def cells(self) -> tuple[str, ...]:
         reliability, failure = number(self.reliability, 10), number(self.failure)
@@ -88,99 +122,139 @@ class Point:
 
 @dataclass(frozen=True, kw_only=True)
 class Prediction(DesignResult):
-    """The time to first error. Times are in cycles unless the name has a unit."""
+    """The predicted time to the first failure."""
 
-    mttf: float
-    """The mean time to failure. Infinite if a run may never fail; not a number if trials were cut
-    off."""
-    variance: float
-    """The variance of the time to failure."""
-    p_never: float | None
-    """The probability of never failing; None if the method leaves it open."""
+    # The mean time to failure
+    mttf: Time
+    """The mean time to failure (MTTF) from reset. Unless `method` is `exact`, quote it with
+    `mttf_bounds`. `inf` if a run may never fail, even though other runs do: see `p_never`. `nan` if
+    sampled trials were cut off."""
+    variance: Variance
+    """The variance of the time to failure. From fault episodes or single upsets under a workload,
+    it is the square of `mttf`, as for a constant failure rate. It is not finite if `mttf` is not,
+    and `nan` if the method gives none."""
+    p_never: Probability | None
+    """The probability that a run never fails. It is 1 only if these faults cannot cause a failure.
+    None if the method does not determine it."""
     method: str
-    """`exact`, `bounded` or `sampled`."""
+    """`exact`: right to rounding. `bounded`: the true MTTF is certain to lie within `mttf_bounds`.
+    `sampled`: it lies within them at the level of `confidence`."""
     how: str
-    """The method in words."""
-    mttf_bounds: Bounds | None = optional()
-    """Bounds on the mean over the whole mission, if it is not exact."""
-    variance_bounds: Bounds | None = optional()
-    """The same for the variance."""
-    confidence: float | None = optional()
-    """The confidence of sampled bounds."""
-    hidden: float | None = optional()
-    """The share of sampled faults that had neither shown nor healed at the cut-off."""
-    mttf_if_hidden_fail: float | None = optional()
-    """The least mean if those all fail later."""
+    """The method, in words."""
+    mttf_bounds: TimeBounds | None = optional()
+    """The lower and upper bound on the true MTTF, if `mttf` is not exact. They hold for all time,
+    and requirements are judged by them. An end is `inf` if it is unbounded."""
+    variance_bounds: tuple[Variance, Variance] | None = optional()
+    """The same for `variance`. An end is `inf` if it is unbounded."""
+    confidence: Probability | None = optional()
+    """The confidence level of each interval, if `method` is `sampled`."""
+
+    # What limits the estimate
+    hidden: Fraction | None = optional()
+    """The fraction of injected faults that had neither caused a failure nor vanished at the
+    cut-off, or at the workload's end. The estimate does not count them as failures, but the lower
+    bound does."""
+    mttf_if_hidden_fail: Time | None = optional()
+    """A lower bound on the MTTF if all the `hidden` faults fail later. It is given if they matter.
+    With a `window`, it describes only those cycles."""
     unsettled: list[str] | None = optional()
-    """Flip-flops that seldom or never changed before the `window`."""
-    mttf_at_worst: float | None = optional()
-    """The certain floor: the mean if all that is not proved to be masked fails."""
+    """The flip-flops that can change, but seldom or never did before the `window`, such as the top
+    bits of a long timer."""
+    mttf_at_worst: Time | None = optional()
+    """A rigorous lower bound on the MTTF, in which every set of faults that is not proved to be
+    masked counts as a failure. It rests on no sampling. `inf` if there is no such set."""
     mttf_is_bound: bool | None = optional()
-    """True if `mttf` is only the low bound, since there is no estimate."""
-    window: tuple[int, int] | None = optional()
-    """The cycles after reset that `mttf` describes, if the long run is not known."""
-    window_bounds: Bounds | None = optional()
-    """The confidence interval of `mttf` for that window."""
+    """Present, and True, if `mttf` is no estimate but only the lower of `mttf_bounds`."""
+    window: Window | None = optional()
+    """The first and last cycle after reset in which faults were injected, if the design's steady
+    state is not known. `mttf` then holds only if the design always behaves as in those cycles."""
+    window_bounds: TimeBounds | None = optional()
+    """The confidence interval of the MTTF under that assumption. No requirement is judged by it. An
+    end is `inf` if it is unbounded."""
     workload: str | None = optional()
-    """The workload whose repetition the figures describe, if there is one."""
-    workload_bounds: Bounds | None = optional()
-    """The confidence interval of `mttf` if no fault that is latent at the workload's end shows."""
+    """The workload, in words. All figures then describe that run, repeated for ever."""
+    workload_bounds: TimeBounds | None = optional()
+    """The confidence interval of the MTTF if no fault that is latent at the workload's end ever
+    fails. No requirement is judged by it. An end is `inf` if it is unbounded."""
     logic: "Prediction | None" = optional()
-    """If `mttf` is a worst case: the logic alone, with no delays and with boxes at random."""
+    """If memories, black boxes or glitches make `mttf` only a bound: a prediction for the logic
+    alone, with no delays, and with random data from each memory and black box. No requirement is
+    judged by it."""
     memories: dict[str, MemoryFloor] | None = optional()
-    """The worst case of each memory, which the bounds take in."""
+    """Each memory's own figures, by its name. `mttf_bounds` includes their worst cases."""
     leaves_out: list[str] | None = optional()
-    """The parts of this design whose faults are not counted."""
+    """The parts of this design whose faults are not counted. Kinds of fault that you gave no rate
+    for are left out too, and `run` lists those in `scope`."""
     approximation: str | None = optional()
-    """The paper's simplified form that gave the values."""
-    upset_rate: float
-    """A flip-flop's probability of an upset in a cycle."""
-    gate_error: float
-    """A gate's probability of an error in a cycle."""
+    """`first-order` or `one-event`, if that approximation gave the values. The bounds then include
+    the full model's values."""
+
+    # The conditions
+    upset_rate: PerCycle
+    """Each flip-flop's probability of an upset, unless another option gives it a rate of its
+    own."""
+    gate_error: PerCycle
+    """Each gate's probability of an error, unless `--site-rate` gives it a rate of its own."""
     fail_on: str
-    """What counts as a failure: `output` or `state`."""
+    """What counts as a failure: a wrong `output`, or with `state` a wrong state too."""
     faults: str
-    """The fault model in words."""
+    """All the faults and their rates, in words."""
     inputs: str
-    """The input model in words."""
-    clock_hz: float | None = optional()
-    """The clock frequency, if it was given."""
-    mttf_hours: float | None = optional()
-    """The mean in hours."""
-    mttf_years: float | None = optional()
-    """The mean in years."""
-    fit: float | None = optional()
-    """Failures in 1e9 hours: 1e9 hours over the mean."""
-    fit_bounds: Bounds | None = optional()
-    """Bounds on `fit`, if it is not exact."""
+    """The input model, in words."""
+
+    # With a clock frequency
+    clock_hz: Hertz | None = optional()
+    """The clock frequency. With several clocks it is the fastest, whose period is one cycle."""
+    mttf_hours: Hours | None = optional()
+    """`mttf` in hours. It is not finite if `mttf` is not."""
+    mttf_years: Years | None = optional()
+    """`mttf` in years of 365.25 days. It is not finite if `mttf` is not."""
+    fit: Fit | None = optional()
+    """1e9 divided by `mttf_hours`. That is an average over the whole life, so use `mission` if the
+    failure rate changes with time. It is an upper bound if `mttf_is_bound`. It is 0 if `p_never` is
+    1, and otherwise absent if `mttf` is not finite."""
+    fit_bounds: tuple[Fit, Fit] | None = optional()
+    """The lower and upper bound on the failure rate, from the bounds on the MTTF, if that is not
+    exact. Absent with an `approximation`."""
+
+    # Reliability, and results on request
     mission: Point | None = optional()
-    """The reliability at the mission's end."""
+    """With `--mission`: the reliability at the mission's end."""
     reliability: list[Point]
-    """The reliability at each time of `at`, or else at three up to the mean."""
-    quantiles: dict[str, float] | None = optional()
-    """For each share of runs, the time by which it has failed."""
-    quantile_bounds: dict[str, Bounds] | None = optional()
-    """Bounds on those, if they are not exact."""
+    """The reliability at each time of `--at`, or else at up to three powers of ten below a finite
+    `mttf`."""
+    quantiles: dict[str, Time] | None = optional()
+    """The time by which a fraction of runs has failed, for each fraction of `--quantile`. `inf` if
+    so many never fail, or had not at the cut-off."""
+    quantile_bounds: dict[str, TimeBounds] | None = optional()
+    """Bounds on each of those, if they are not exact. An end is `inf` if it is unbounded."""
     starts: dict[str, Moments] | None = optional()
-    """The mean and variance from each state."""
-    shares: dict[str, float] | None = optional()
-    """Each site's share of the failure rate, largest first."""
+    """With `--each-start`: the time to failure from each state, by its name or its bits."""
+    shares: dict[str, Fraction] | None = optional()
+    """With `--rank`, and in `run`: each site's share of the failure rate, by its name, the largest
+    first. For a board under `--config-rate`, only the worst nets are listed."""
     shares_method: str | None = optional()
-    """How the shares were found."""
+    """How the shares were found, and what they cover, in words."""
     lut_bits: LutBits | None = optional()
-    """Which LUT bits matter, under configuration upsets."""
+    """With `--config-rate`: which LUT bits matter."""
     device: DeviceBudget | None = optional()
-    """Under configuration upsets on a board, the failures by cause."""
-    formulas: dict[str, str] | None = optional()
-    """R(z) and the mean, as formulas in the rate. If there is a `logic`, they are for that."""
+    """With `--config-rate` and a board: the failure rate by cause."""
+    formulas: Annotated[dict[str, str], Keys(_FORMULAS)] | None = optional()
+    """With `--formula`: SymPy expressions in `a`, the highest fault rate per cycle. Other rates
+    keep their ratio to it. If there is a `logic`, they are for the logic alone."""
     prism: Path | None = optional()
-    """The chain as a PRISM program."""
+    """With `--prism`: the Markov chain as a PRISM model."""
+
+    # With a requirement
     meets: bool | None = optional()
-    """True only if every requirement is shown to be met."""
+    """True only if `requirement` is `met`, so False if it is undecided."""
     requirement: Requirement | None = optional()
-    """`met`, `not met` or `undecided`."""
+    """`met` if even the unfavourable bound meets every requirement. `not met` if even the
+    favourable bound misses one. Otherwise `undecided`. If only some runs ever fail, the MTTF is
+    infinite however soon they do. A required MTTF or FIT is then compared with the mean time to
+    failure of those runs, divided by the probability of such a run."""
     requirement_details: list[str] | None = optional()
-    """Each requirement in words, beside the bound that it was held against."""
+    """Each requirement in words, with the bound that it was compared with."""
     _checks: list[Check] = field(default_factory=list, repr=False)
 
     def checks(self) -> list[Check]:

@@ -7,6 +7,12 @@ from typing import TypedDict
 from .base import DesignResult, Row, Table, optional
 from .checks import Check
 from .formatting import listing
+from .quantities import (
+    Count,
+    CycleNumber,
+    Cycles,
+    Fraction,
+)
 
 _MEMORY_SCHEMES = {
     "none": "has no protection",
@@ -16,12 +22,13 @@ _MEMORY_SCHEMES = {
 
 
 class Scrubber(TypedDict):
-    """Both times are in cycles of its own clock."""
+    """The timing of a memory's scrubber, in cycles of its own clock."""
 
-    period: int
-    """That of a sweep over all words, if it never waits for a port."""
-    guaranteed_period: int | None
-    """The longest time between two visits to a word. None if the design may starve it."""
+    period: Cycles
+    """The time of one sweep over all words, if it never waits for a port."""
+    guaranteed_period: Cycles | None
+    """The longest possible time between two visits to a word. None if the design can keep the ports
+    busy for ever, so that there is no guarantee."""
 
 
 def _repairs(scheme: str, scrubber: Scrubber | None) -> str:
@@ -51,10 +58,10 @@ def surroundings_rows(
 class Difference:
     """Where the source and the hardened Verilog first differ."""
 
-    cycle: int
-    """Counted from 1."""
+    cycle: CycleNumber
+    """The cycle of the simulation."""
     port: str
-    """The output."""
+    """The output port."""
     source: str
     """The source's value, in binary."""
     hardened: str
@@ -63,24 +70,30 @@ class Difference:
 
 @dataclass(frozen=True, kw_only=True)
 class SourceCheck:
-    """What came of simulating the user's own files beside the hardened Verilog."""
+    """A simulation of your own files beside the hardened Verilog.
+
+    It checks that unflip read them rightly, which the proof cannot. It is a test, not a proof.
+    """
 
     matches: bool | None
-    """None if it was not checked."""
+    """Whether every compared output bit was the same; None if it was not checked."""
     detail: str
     """The outcome in a sentence, or why it was not checked."""
-    cycles: int = 0
-    """The length of the run."""
+    cycles: Cycles = 0
+    """The length of the simulation; 0 if there was none."""
     simulator: str | None = None
-    """The one that ran the source."""
-    compared_bits: int = 0
-    """Output bits that were compared, before and after each clock edge."""
-    unknown_bits: int = 0
-    """Those that were not, being x in the source or set by its power-up state."""
-    coverage: float | None = None
-    """The share of the source's nets that were both 0 and 1."""
+    """The simulator that ran the source; None if it was not checked."""
+    compared_bits: Count = 0
+    """The samples of output bits that were compared. Outputs are sampled before and after each
+    clock edge."""
+    unknown_bits: Count = 0
+    """The samples that were skipped, because they are x in the source or depend on its power-up
+    state."""
+    coverage: Fraction | None = None
+    """Toggle coverage: the fraction of the source's nets that were seen at both 0 and 1. None if it
+    was not measured."""
     difference: Difference | None = None
-    """The first one, if they do not match."""
+    """The first mismatch; None if there was none."""
     _applies: bool = field(default=True, repr=False)
 
     @property
@@ -97,47 +110,53 @@ class SourceCheck:
 
 @dataclass(frozen=True, kw_only=True)
 class Proved(DesignResult):
-    """A proof for all inputs and unbounded time.
+    """A formal proof, for all inputs and unbounded time.
 
-    A property is None where it is not claimed, or was not reached.
+    A property is None if the scheme does not claim it, or if an earlier property failed.
     """
 
     proved: bool
-    """Whether every claimed property holds."""
+    """Whether every claimed property holds. Under `none` and `element`, no fault tolerance is
+    claimed."""
     equivalent: bool
-    """With no fault, the design equals its source."""
+    """Whether the design, with no faults, behaves as its source."""
     tolerant: bool | None
-    """With `budget` faults in every cycle, the outputs stay right or are flagged."""
+    """Whether the outputs stay right with up to `budget` faults in every cycle, anywhere but in
+    `unprotected`. If `detects` is True: whether no wrong output goes unflagged."""
     recovers: bool | None
-    """From any register contents, a table's machine reaches a legal state."""
+    """Whether a flow table's machine reaches a legal state from any register contents."""
     alarm_works: bool | None
-    """The alarm is silent with no wrong bit, and reports those that there are."""
+    """Whether the alarm is silent while no register bit is wrong, and reports the errors that it
+    should."""
     detects: bool
-    """Whether faults are only flagged by the alarm, and not masked."""
-    budget: int
-    """The faults in each cycle that were allowed for."""
+    """Whether the scheme only flags faults with its alarm, and does not mask them."""
+    budget: Count
+    """The number of faults per cycle that the proof allows; 0 if no tolerance is claimed."""
     unprotected: list[str]
-    """The sites at which one fault is not covered."""
+    """The sites at which the proof does not cover even one fault, such as the output voters, the
+    clock, the reset and the inputs."""
     culprits: list[str]
-    """If it is not tolerant, sites whose faults get through."""
+    """If `tolerant` is False: sites whose faults break it. There may be more."""
     counterexample: Path | None
-    """A waveform that shows the failure."""
+    """A VCD file that shows a property failing; None if there is none."""
     replayed: bool | None
-    """Whether simulation confirms that waveform; None if it was not run."""
+    """Whether simulation confirms that counter-example; None if it was not simulated."""
     detail: str
     """The outcome in a sentence."""
     memories: dict[str, str] | None = optional()
-    """The scheme of each memory that stays a memory."""
+    """The scheme of each memory that is kept as RAM, by its name."""
     copies: dict[str, str] | None = optional()
-    """Under `copy_pins`, the design's own port bit for each pin of a copy."""
+    """With `--copy-pins`: the design's own port bit, by the name of each copy's pin."""
     scrubbers: dict[str, Scrubber] | None = optional()
-    """The `period` and the `guaranteed_period` of each memory's scrubber, in cycles."""
+    """The timing of each scrubber, by its memory's name."""
     exposed: dict[str, str] | None = optional()
-    """What there is only one of, by name: pads, black boxes, bare memories, derived clocks."""
+    """What each part is that has no redundant copy, by its name. All of them are in `unprotected`
+    too."""
     crossings: list[str] | None = optional()
-    """Each place where something asynchronous is sampled, and what the proof assumes there."""
+    """Each clock domain crossing or other asynchronous sampling, and what the proof assumes
+    there."""
     source_check: SourceCheck | None = optional()
-    """The source, simulated beside the Verilog."""
+    """For RTL or a netlist: the outcome of simulating your source beside the hardened Verilog."""
 
     def checks(self) -> list[Check]:
         return [Check("proof", self.proved, self.detail)]

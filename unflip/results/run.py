@@ -14,6 +14,14 @@ from .formatting import duration, is_tight, listing, mean_text, number, span
 from .injection import Injection
 from .prediction import Prediction
 from .proof import Proved
+from .quantities import (
+    Count,
+    Cycles,
+    PerCycle,
+    Ratio,
+    Time,
+    TimeBounds,
+)
 from .scope import FaultScope
 from .upsets import Replay, Upsets
 
@@ -26,11 +34,17 @@ _REQUIREMENT = {
 
 
 class Conformance(TypedDict):
-    """The Verilog matched its table for `cycles`, which had `taken` so many of its `entries`."""
+    """A fault-free simulation in which the Verilog matched its flow table.
 
-    cycles: int
-    taken: int
-    entries: int
+    A mismatch stops the command.
+    """
+
+    cycles: Cycles
+    """The time simulated."""
+    taken: Count
+    """The table's transitions that the simulation exercised."""
+    entries: Count
+    """The table's transitions from reachable states."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,85 +52,105 @@ class Variant:
     """One way to build the design: its size, and its mean time to failure."""
 
     name: str
-    """The scheme, with what sets this variant apart."""
+    """The scheme, with whatever sets this variant apart."""
     scheme: str
     """The scheme alone."""
-    t: int
-    """The faults that it is built for in each cycle."""
-    flip_flops: int
-    """The number of flip-flops."""
-    gates: int
-    """The number of gates."""
-    mttf: float
-    """The mean time to failure at the user's rates, in cycles."""
+    t: Count
+    """The number of faults per cycle that it is built to tolerate; 0 if it is not hardened."""
+    flip_flops: Count
+    """The flip-flops. Only `explore` counts those that a memory's protection adds."""
+    gates: Count
+    """The generic gates, before synthesis."""
+    mttf: Time
+    """The MTTF at your fault rates. It may be only the lower of `mttf_bounds`. `inf` if a run may
+    never fail, and `nan` if sampled trials were cut off."""
     method: str
-    """`exact`, `bounded` or `sampled`."""
-    mttf_bounds: Bounds | None = optional()
-    """Bounds on the mean, if it is not exact."""
-    curve: list[tuple[float, float]]
-    """Pairs of a fault rate and the mean at that rate."""
+    """`exact`, `bounded` or `sampled`, as for a prediction."""
+    mttf_bounds: TimeBounds | None = optional()
+    """The lower and upper bound on the true MTTF, if `mttf` is not exact. An end is `inf` if it is
+    unbounded."""
+    curve: list[tuple[PerCycle, Time]]
+    """Points for a plot, with no bounds: the highest of the fault rates, and the MTTF with all
+    rates scaled alike. The MTTF is not finite in the same cases as `mttf`."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Run(DesignResult):
-    """The whole flow on one design."""
+    """The whole flow on one design: hardening, proof, prediction and fault injection."""
 
+    # The summary
     verdict: str
     """What was found, in a few sentences."""
     agrees: bool | None
-    """True if every campaign agrees, False if any disagrees, and else None."""
+    """True if every campaign agrees with its prediction, and False if any disagrees. Otherwise
+    None, for undecided."""
     proved: bool
-    """Whether the proof holds."""
-    mttf: float
-    """The mean time to failure, in cycles."""
+    """Whether the proof holds: `proof.proved`."""
+    mttf: Time
+    """The hardened design's MTTF at your fault rates: `prediction.mttf`. It may be only a lower
+    bound, or an estimate for a window of cycles, and `prediction` says so. `inf` if a run may never
+    fail, and `nan` if sampled trials were cut off."""
     method: str
-    """`exact`, `bounded` or `sampled`."""
-    mttf_bounds: Bounds | None = optional()
-    """Bounds on the mean, if it is not exact."""
-    gain: float
-    """The mean over the plain design's."""
-    gain_bounds: Bounds | None = optional()
-    """Bounds on the gain, if it is not exact."""
+    """`exact`, `bounded` or `sampled`: `prediction.method`."""
+    mttf_bounds: TimeBounds | None = optional()
+    """The lower and upper bound on the true MTTF, if `mttf` is not exact. An end is `inf` if it is
+    unbounded."""
+    gain: Ratio
+    """`mttf` divided by the unhardened design's. A ratio of two bounds is no bound, so quote
+    `gain_bounds` if there are any. `inf` if only `mttf` is infinite, and `nan` if both are, or
+    either is unknown."""
+    gain_bounds: tuple[Ratio, Ratio] | None = optional()
+    """The lower and upper bound on the gain, if either MTTF is not exact. An end is `inf` if it is
+    unbounded, or `nan` if it is a ratio of two infinite times."""
     scope: FaultScope
     """The faults that the figures cover, and those that they leave out."""
     report: Path
-    """The report for a design review."""
+    """The HTML report. The same data is beside it, in a JSON file."""
+
+    # Each step's result
     hardened: Hardened
     """The design that was written."""
     proof: Proved
     """Its proof."""
     prediction: Prediction
-    """Its time to failure."""
+    """Its predicted time to failure, at your fault rates."""
     plain: Prediction
-    """The same for the unhardened design."""
+    """The same for the unhardened design. No requirement is applied to it, unless the scheme is
+    `none`."""
     injection: Injection
-    """The campaign that checks the model, at a raised rate if need be."""
+    """The campaign that checks the model. Its rates are raised if yours are too low to simulate."""
     episode_check: Injection | None = optional()
-    """Fault episodes against whole trials, if that is a campaign of its own."""
+    """A campaign of whole trials that checks the estimate from fault episodes, unless `injection`
+    is that campaign."""
     memory_check: Injection | None = optional()
-    """Upsets in the memories of the real design, if that is a campaign of its own."""
+    """A campaign of upsets in the memories, unless `injection` is that campaign."""
     latency: Injection | None
-    """The latency of one stuck port; None if none suits a campaign."""
+    """A campaign that checks the predicted latency of a stuck-at fault on one port. None under a
+    workload, or if no port suits one."""
     conformance: Conformance | None
-    """The Verilog against its table, with no faults."""
+    """A simulation of the Verilog against its flow table. None if it was not hardened as a table,
+    or with `--sim native`."""
     replay: Replay | None = optional()
-    """Under a workload, some upsets on the Verilog."""
+    """Under a workload: some upsets simulated on the Verilog, to check the native engine."""
     upsets: Upsets | None = optional()
-    """Under a workload, what single upsets do in the hardened design."""
+    """Under a workload: the outcomes of single upsets in the hardened design."""
     plain_upsets: Upsets | None = optional()
-    """The same for the unhardened design, if that is another."""
+    """The same for the unhardened design, unless the scheme is `none`."""
+
+    # For the report
     variants: list[Variant] = field(repr=False)
-    """The plain design and the hardened one."""
+    """The unhardened design, and then the hardened one unless the scheme is `none`."""
     transitions: list[tuple[str, str]] = field(repr=False)
-    """A table's pairs of present and next state."""
+    """Each pair of a present and a next state in the flow table. Empty if it was not hardened as a
+    table."""
     assumptions: list[str] = field(repr=False)
-    """All that the figures rest on."""
+    """All that the figures assume, in sentences."""
     sha256: str
-    """The digest of the design's files."""
+    """The SHA-256 digest of the design's source files, without included files and libraries."""
     tools: dict[str, str]
-    """The version of each tool."""
+    """The version of each tool and library, by its name."""
     command: str
-    """The command that gives this result again."""
+    """The shell command that reproduces this result."""
 
     @property
     def picture(self) -> dict[str, Die]:

@@ -2,21 +2,31 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Annotated
 
 from .formatting import number
+from .quantities import (
+    Unit,
+)
+
+_Threshold = Annotated[float, Unit("that of the key that holds it")]
 
 
 @dataclass(frozen=True, kw_only=True)
 class BreakEven:
-    """How common a fault that the figure leaves out must be to matter.
+    """How frequent a kind of fault that the figure leaves out must be before it matters.
 
-    Each such fault that is not proved to be masked counts as a failure, so nothing lower matters.
+    Each such fault that is not proved to be masked counts as a failure, so the true thresholds are
+    no lower.
     """
 
-    dominates: float | None
-    """From here on it can cause as many failures as all that is covered; None if it never can."""
-    fails: float | None
-    """From here on the requirement can fail; None if it never can, or was not met anyway."""
+    dominates: _Threshold | None
+    """From this value on, it can cause as many failures as the covered faults do. With memories or
+    black boxes, that is as many as those in the logic alone. None if it cannot, even in every upset
+    or at a gate error rate of 0.01."""
+    fails: _Threshold | None
+    """From this value on, it can break the requirement. None if it cannot within those limits, or
+    if no requirement was given or met."""
 
     def sentence(self, subject: str, amount: str) -> str:
         """`amount` has `{}` for the number."""
@@ -36,13 +46,15 @@ class FaultScope:
     """The faults that a figure covers, and those that it leaves out."""
 
     covers: str
-    """The faults in the figure, with their rates."""
+    """The faults that are counted, with their rates, in words."""
     leaves_out: list[str]
-    """The kinds of fault that are not in it."""
-    double_upsets: BreakEven | None
-    """As the share of upsets that flip two neighbours; None if those are covered."""
-    gate_errors: BreakEven | None
-    """As a gate's probability of an error in a cycle; None if those are covered."""
+    """The kinds of fault that are not counted."""
+    double_upsets: Annotated[BreakEven | None, Unit("fraction")]
+    """The thresholds for the fraction of upsets that also flip an adjacent bit. None with `--burst`
+    or `--config-rate`, or if flip-flops have no upset rate."""
+    gate_errors: Annotated[BreakEven | None, Unit("per cycle")]
+    """The thresholds for each gate's probability of an error. None if gate errors are counted
+    already, or with `--config-rate`."""
 
     def sentences(self) -> str:
         parts = [f"This covers {self.covers}.", f"It leaves out {_joined(self.leaves_out)}."]

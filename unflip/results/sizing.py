@@ -3,39 +3,49 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from .base import Bounds, DesignResult, Table, labelled, optional
+from .base import DesignResult, Table, labelled, optional
 from .checks import Check
 from .formatting import number, span
+from .quantities import (
+    Count,
+    Cycles,
+    PerCycle,
+    Probability,
+)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Sizing(DesignResult):
-    """Parhami's least number of copies of each element for a wanted reliability."""
+    """Parhami's least number of copies of each gate and flip-flop for a reliability target."""
 
-    m: int | None
-    """The number of copies; None if no number will do."""
+    m: Count | None
+    """The least odd number of copies that meets the target by Parhami's bound; None if no number
+    does."""
     reachable: bool
-    """Whether some number will."""
+    """Whether some number of copies meets the target."""
     obstacle: str | None
-    """If none will, why not."""
-    elements: int
-    """The number of gates and flip-flops."""
-    cycles: int
-    """The mission's length."""
-    allowed_failure: float
-    """The probability of a failure in the mission that is allowed."""
-    allowed_element_error: float
-    """The probability of an error in a cycle that each voted element may have."""
-    failure_bound: float | None
-    """Parhami's upper bound on the probability of a failure, with `m` copies."""
-    failure: float | None
-    """That probability from a Markov chain; None if none covers the case."""
+    """Why none does; None if the target is reachable."""
+    elements: Count
+    """The gates and flip-flops of the unhardened design."""
+    cycles: Cycles
+    """The mission time."""
+    allowed_failure: Probability
+    """The allowed probability of a failure during the mission: 1 minus `--reliability`."""
+    allowed_element_error: PerCycle
+    """The probability of an error that each element may have after voting, if all have an equal
+    share."""
+    failure_bound: Probability | None
+    """Parhami's upper bound on the probability of a failure during the mission, with `m` copies;
+    None if there is no `m`."""
+    failure: Probability | None
+    """That probability itself, from a Markov chain; None if there is no `m`, or no chain covers the
+    case."""
     method: str | None
-    """`exact` or `bounded`."""
-    failure_bounds: Bounds | None = optional()
-    """Bounds on `failure`, if it is not exact."""
+    """`exact` or `bounded`; None if there is no `failure`."""
+    failure_bounds: tuple[Probability, Probability] | None = optional()
+    """Rigorous bounds on `failure`, if it is not exact."""
     verilog: Path | None = optional()
-    """The design with `m` copies."""
+    """With `--emit`: the design with `m` copies."""
 
     def checks(self) -> list[Check]:
         detail = self.obstacle or f"{self.m} copies meet the target"

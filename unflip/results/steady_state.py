@@ -3,39 +3,47 @@
 from dataclasses import dataclass
 from typing import TypedDict
 
-from .base import Bounds, DesignResult, Table, optional
+from .base import DesignResult, Table, optional
 from .checks import Check
 from .formatting import agreement_word, number, span
+from .quantities import (
+    Fraction,
+)
 
 _MOST_ROWS = 16
 
 
 class MeasuredShare(TypedDict):
-    """A measured share of cycles, its interval, and whether it agrees; None if undecided."""
+    """The simulated fraction of cycles with a wrong output, under one stuck-at fault."""
 
-    value: float
-    ci: Bounds
+    value: Fraction
+    """The mean over the trials, after a warm-up."""
+    ci: tuple[Fraction, Fraction]
+    """Its confidence interval. Those of all the faults hold together at 99.9%."""
     agrees: bool | None
+    """False if the prediction is outside that interval. True if it is inside, and the interval's
+    ends differ by less than a factor of 2. Otherwise None, for undecided."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class SteadyState(DesignResult):
-    """Long-run shares of time, as averages from reset."""
+    """Steady-state probabilities, as averages over unbounded time from reset."""
 
     method: str
     """Always `exact`."""
-    states: dict[str, float]
-    """The share of time in each state, with no fault."""
-    ones: dict[str, float]
-    """The share of time with each output at 1, with no fault."""
-    errors: dict[str, float]
-    """Under each stuck-at fault, the share of cycles with a wrong output."""
-    error: float
-    """The same over all the faults, by their weights."""
+    states: dict[str, Fraction]
+    """The fraction of cycles spent in each state with no fault, by the state's name or its bits."""
+    ones: dict[str, Fraction]
+    """The fraction of cycles in which each output bit is 1 with no fault, by its name."""
+    errors: dict[str, Fraction]
+    """The fraction of cycles with a wrong output under each stuck-at fault, by NET/V."""
+    error: Fraction
+    """The sum of those, each weighted by the probability that its fault is the one present."""
     measured: dict[str, MeasuredShare] | None = optional()
-    """Each of `errors`, as simulated."""
+    """With `--sim`: each of `errors` as simulated, by NET/V."""
     agrees: bool | None = optional()
-    """Whether all those agree; None if any is undecided."""
+    """True if all of those agree, and False if any disagrees. Absent if it is undecided, or nothing
+    was simulated."""
 
     def checks(self) -> list[Check]:
         checks = []

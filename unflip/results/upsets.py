@@ -3,15 +3,30 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Literal, TypedDict
+from typing import Annotated, Literal, TypedDict
 
-from .base import Bounds, DesignResult, Table, filled, labelled, optional
+from .base import DesignResult, Table, filled, labelled, optional
 from .checks import Check
 from .fmeda import Fmeda, Share
 from .formatting import listing, mean_text, number, span
+from .quantities import (
+    BitCount,
+    Count,
+    CycleNumber,
+    Cycles,
+    Fraction,
+    Hertz,
+    Keys,
+    Label,
+    PerCycle,
+    Probability,
+    Time,
+    TimeBounds,
+)
 
 OUTCOMES = ("failed", "detected", "latent", "masked")
 """Each upset ends as exactly one of these."""
+_BY_OUTCOME = Keys({outcome: f"Those that a site counts as `{outcome}`." for outcome in OUTCOMES})
 
 SiteKind = Literal["flip-flop", "memory", "read register"]
 
@@ -20,98 +35,116 @@ _WORST = 10
 
 
 class Counts(TypedDict):
-    """How many upsets were tried, and how they ended. The four outcomes sum to `upsets`.
+    """How many upsets were injected, and how they ended."""
 
-    An upset is `detected` if the alarm rose no later than the first wrong output. Such a trial
-    runs on: `detected_failed` counts those that gave a wrong output too, and `detected_latent`
-    those that were still latent at the end. The other detected ones healed and did no harm.
-    """
-
-    upsets: int
-    failed: int
-    detected: int
-    latent: int
-    masked: int
-    detected_failed: int
-    detected_latent: int
+    upsets: Count
+    """The upsets that were injected. It is the sum of the next four."""
+    failed: Count
+    """Those that gave a wrong output, with no alarm by then."""
+    detected: Count
+    """Those that raised an alarm no later than any wrong output."""
+    latent: Count
+    """Those that were still in the state at the workload's end, with no wrong output and no
+    alarm."""
+    masked: Count
+    """Those that vanished, with no wrong output and no alarm."""
+    detected_failed: Count
+    """The `detected` upsets that gave a wrong output too."""
+    detected_latent: Count
+    """The `detected` upsets that gave no wrong output, but were still in the state at the end. The
+    remaining detected ones vanished."""
 
 
 class Site(Counts):
-    """One flip-flop, one whole memory, or one bit of the register on a memory's read port.
-
-    It has `bits` times the workload's cycles possible upsets. If it is `sampled`, those that were
-    tried are independent and uniform draws from them, so each count is binomial; otherwise each
-    was tried once. `module` is the instance's path in the source, which is empty for the top, and
-    `register` the source's register or memory, with that path. Copies of a register share both.
-    """
+    """The outcomes of upsets in one flip-flop, one whole memory, or one bit of the register on a
+    memory's read port."""
 
     module: str
+    """The instance's path in the source. It is empty for the top module."""
     register: str
+    """The hierarchical name of the source's register or memory. All copies of a register have the
+    same one."""
     kind: SiteKind
-    bits: int
+    """What the site is."""
+    bits: BitCount
+    """Its size. It has this many possible upsets in each cycle of the workload."""
     sampled: bool
+    """False if each possible upset was injected once. True if they were drawn independently and
+    uniformly, so that each count is binomial."""
 
 
 class Period(Counts):
-    """The upsets that struck from cycle `first` to cycle `last`.
+    """The outcomes of the upsets that struck in one part of the workload."""
 
-    Sites may be sampled at different densities, so take `shares`, which weighs each bit alike,
-    and not ratios of the counts.
-    """
-
-    first: int
-    last: int
-    shares: dict[str, float]
+    first: CycleNumber
+    """The part's first cycle."""
+    last: CycleNumber
+    """Its last cycle."""
+    shares: Annotated[dict[str, Fraction], _BY_OUTCOME]
+    """The fraction with each outcome, with every bit weighted equally. Use these and not ratios of
+    the counts, since sites may be sampled at different densities."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Upsets(DesignResult):
-    """What single upsets do in one run of a workload."""
+    """The outcomes of single upsets in one run of a workload.
 
+    Another workload gives other figures.
+    """
+
+    # The campaign
     workload: str
     """The workload, in words."""
-    cycles: int
-    """Its length."""
+    cycles: Cycles
+    """The workload's length."""
     method: str
-    """`exact` if every upset was tried, and else `sampled`."""
-    confidence: float
-    """The confidence of the intervals."""
-    seed: int
-    """The seed of the sample."""
-    bits: int
+    """`exact` if every bit was upset in every cycle, and else `sampled`."""
+    confidence: Probability
+    """The confidence level of each interval."""
+    seed: Label
+    """The random seed of the sample."""
+    bits: BitCount
     """The flip-flops and memory bits that can be upset."""
-    upsets: int
-    """The number of upsets that were classified."""
-    shares: dict[str, Share]
-    """For each outcome, its share of all upsets, if every bit is as likely to be upset."""
+    upsets: Count
+    """The upsets that were injected."""
+    shares: Annotated[dict[str, Share], _BY_OUTCOME]
+    """The fraction of upsets with each outcome, with every bit weighted equally."""
     sites: dict[str, Site] = field(repr=False)
-    """The counts of each flip-flop and each memory, by name."""
+    """The outcomes in each flip-flop and each memory, by its name."""
     timeline: list[Period] = field(repr=False)
-    """The counts against the time of the upset."""
+    """The outcomes by the time of the upset, in up to 32 parts of the workload."""
     outputs: list[str]
     """The outputs that were compared."""
     alarms: list[str]
     """The signals that count as detection."""
-    upset_rate: float | None = optional()
-    """A flip-flop's probability of an upset in a cycle, if a rate was given."""
-    memory_rate: float | None = optional()
-    """The same for a bit of a memory."""
-    clock: float | None = optional()
-    """In hertz, if it is known."""
-    mttf: float | None = optional()
-    """The mean cycles to a wrong output with the workload repeated, if a rate was given."""
-    mttf_bounds: Bounds | None = optional()
-    """Bounds on it, which take in the sample's error and all that stayed latent."""
+
+    # With a fault rate
+    upset_rate: PerCycle | None = optional()
+    """Each flip-flop's probability of an upset, unless `--site-rate` gives it a rate of its own."""
+    memory_rate: PerCycle | None = optional()
+    """Each stored bit's probability of an upset, if there are memories."""
+    clock: Hertz | None = optional()
+    """The clock frequency, if it was given."""
+    mttf: Time | None = optional()
+    """The mean time to a wrong output, flagged or not, with the workload repeated for ever. It
+    counts only upsets that fail in the run in which they strike, unless the rate is high enough to
+    sample whole trials. `inf` if it cannot fail, and `nan` if sampled trials were cut off."""
+    mttf_bounds: TimeBounds | None = optional()
+    """The lower and upper bound on the true MTTF, at the level of `confidence` if anything was
+    sampled. The lower bound counts latent upsets as failures. An end is `inf` if it is
+    unbounded."""
     mttf_is_bound: bool | None = optional()
-    """True if `mttf` is only the low bound."""
+    """Present, and True, if `mttf` is no estimate but only the lower of `mttf_bounds`."""
     leaves_out: list[str] | None = optional()
     """The parts of the design whose faults are in neither `mttf` nor the FMEDA's rates."""
+
+    # The FMEDA and the files
     results: Path | None = optional()
-    """Each site's counts, with what it takes to get them again."""
+    """A file with each site's counts, and the settings that reproduce them."""
     fmeda: Fmeda | None = optional()
     """The figures by module and by register, and ISO 26262's metrics."""
     report: Path | None = optional()
-    """The report for a design review."""
+    """The HTML report."""
     _rates: Mapping[str, float] = field(default_factory=dict, repr=False)
 
     def tables(self) -> list[Table]:
@@ -167,31 +200,37 @@ def _share_text(share: Share) -> str:
 
 
 class ReplayedUpset(TypedDict):
-    """An upset as `--replay` takes it; its outcome, and the cycle of its first wrong output, in the
-    simulator and on the native engine; and whether those are the same."""
+    """One upset, as it ended in the simulator and on the native engine."""
 
     upset: str
+    """The upset as `--replay` takes it: SITE@CYCLE, with `+` between sites that flip together."""
     outcome: str
-    failed_in: int | None
+    """In the simulator: `failed`, `detected`, `latent` or `masked`."""
+    failed_in: CycleNumber | None
+    """The cycle of its first wrong output there; None if there was none."""
     native_outcome: str
-    native_failed_in: int | None
+    """Its outcome on the native engine."""
+    native_failed_in: CycleNumber | None
+    """The cycle of its first wrong output there; None if there was none."""
     agrees: bool
+    """Whether both gave the same outcome, in the same cycle."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Replay(DesignResult):
-    """Upsets under a workload, run on the emitted Verilog."""
+    """Upsets under a workload, simulated on the emitted Verilog."""
 
     workload: str
     """The workload, in words."""
     sim: str
-    """The simulator."""
+    """The simulator: `icarus` or `verilator`."""
     agrees: bool
-    """Whether each upset ended there as it does on the native engine, in the same cycle."""
+    """Whether every upset ended there as it does on the native engine."""
     replayed: list[ReplayedUpset]
     """Each upset."""
     waveform: Path | None = optional()
-    """The fault-free copy `good` and the upset copy `bad`, from just before the upset."""
+    """A VCD file of the fault-free copy `good` and the upset copy `bad`, from just before the
+    upset."""
 
     @property
     def summary(self) -> str:
