@@ -5,7 +5,7 @@ from decimal import Decimal, localcontext
 
 from ..hdl.cubes import Cube
 from ..hdl.faults import StuckAt
-from ..hdl.formats.spreadsheet.workbook import to_text
+from ..hdl.formats.spreadsheet.delimited import to_text
 from ..hdl.host.errors import TooLarge
 from ..hdl.table import MAX_STATES, Columns, Entry, FlowTable
 from .latency import pair_words

@@ -12,11 +12,12 @@ from ..elaborate.read_options import ReadOptions
 from ..elaborate.resets import with_reset
 from ..host.errors import BadInput
 from ..host.files import read_text
+from ..names import composed
 from ..netlist import Netlist
 from ..table import FlowTable
 from . import bench, blif, blif_reader, kiss2, yosys_json
 from .file_lists import with_file_lists
-from .spreadsheet import state_table, workbook
+from .spreadsheet import delimited, state_table, workbook
 from .verilog import reader as verilog
 from .verilog.lowering import lower
 from .vhdl import reader as vhdl
@@ -90,7 +91,7 @@ def _bench(text: str, path: Path, reading: ReadOptions) -> Elaborated:
 
 
 def _sheet(text: str, path: Path, reading: ReadOptions) -> FlowTable:
-    return state_table.parse(workbook.from_text(text, path), path, reading)
+    return state_table.parse(delimited.from_text(text, path), path, reading)
 
 
 def _looks_like_table(text: str) -> bool:
@@ -125,7 +126,9 @@ def read_elaborated(path: Path, reading: ReadOptions) -> FlowTable | Elaborated:
             path, None, f"unflip does not know this format; give {wanted}, xlsx or file.py:Class"
         )
     _refuse_unused(path, reading, readers[0].title, readers[0].takes)
-    return readers[0].parse(text, path, reading)
+    # RTL names other files, whose paths must stay as they are spelled.
+    is_rtl = "sources" in readers[0].takes
+    return readers[0].parse(text if is_rtl else composed(text), path, reading)
 
 
 def split_class(source: str | Path) -> tuple[Path, str | None]:
@@ -145,14 +148,7 @@ def read_design(source: str | Path, reading: ReadOptions) -> FlowTable | Netlist
         return from_file(path, name or reading.top, replace(reading, top=None))
     if _is_workbook(path):
         _refuse_unused(path, reading, "a workbook", ("top",))
-        sheet, others = workbook.from_workbook(path, reading.top)
-        if others and reading.top is None:
-            reading.warn(
-                path,
-                None,
-                f"only the first sheet is read, not {', '.join(others)}; choose with --top",
-            )
-        return state_table.parse(sheet, path, reading)
+        return state_table.parse(workbook.from_workbook(path, reading), path, reading)
     found = read_elaborated(path, reading)
     return found if isinstance(found, FlowTable) else with_reset(found, path, reading)
 
@@ -184,8 +180,8 @@ class Writer(NamedTuple):
 
 WRITERS: Mapping[str, Writer] = {
     "kiss2": Writer(table=kiss2.write),
-    "csv": Writer(table=lambda table: workbook.to_text(state_table.rows_of(table), ",")),
-    "tsv": Writer(table=lambda table: workbook.to_text(state_table.rows_of(table), "\t")),
+    "csv": Writer(table=lambda table: delimited.to_text(state_table.rows_of(table), ",")),
+    "tsv": Writer(table=lambda table: delimited.to_text(state_table.rows_of(table), "\t")),
     "xlsx": Writer(table=lambda table: workbook.to_workbook(state_table.rows_of(table))),
     "blif": Writer(netlist=blif.write),
     "bench": Writer(netlist=bench.write),

@@ -1,6 +1,5 @@
 """A netlist that synthesis wrote, read cell for cell: every one of them is a fault site."""
 
-import json
 import re
 from collections import Counter
 from dataclasses import replace
@@ -64,7 +63,7 @@ def read_built(path: Path, reading: ReadOptions, name: str) -> Elaborated | Hier
             top = f"-top {name}" if reading.top else ""
             return _lower(["read_json design.in"], top, text, path, reading)
         if yosys_json.module_names(text):
-            return Hierarchy(json.loads(text)["modules"], reading.top)
+            return Hierarchy(yosys_json.loads(text)["modules"], reading.top)
     elif path.suffix.lower() in (".v", ".sv") or (
         verilog.recognises(text) and not bench.recognises(text)
     ):
@@ -150,6 +149,6 @@ def _lower(commands: list[str], top: str, text: str, path: Path, reading: ReadOp
                     reading.warn(
                         path, None, line.replace("Warning: ", "").removeprefix("design.in:")
                     )
-            design = json.loads((folder / "netlist.json").read_text("utf-8"))
+            design = yosys_json.loads((folder / "netlist.json").read_text("utf-8"))
             return Hierarchy(design["modules"], reading.top)
     raise BadInput.at(path, None, f"Yosys cannot read it ({reasons[0]}); correct the netlist")

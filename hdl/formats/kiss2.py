@@ -9,6 +9,7 @@ from ..elaborate.read_options import ReadOptions
 from ..host.errors import BadInput, suggest
 from ..host.files import directive_lines, tokens
 from ..table import Columns, FlowTable, Row, tabulate
+from .state_names import settle_states
 
 _DIRECTIVES = (".i", ".o", ".p", ".s", ".r", ".ilb", ".ob")
 _ENDS = (".e", ".end", ".end_kiss")
@@ -45,13 +46,8 @@ def parse(text: str, path: Path, reading: ReadOptions) -> FlowTable:
         Row(line.number, Cube.parse(x), number.get(state), number.get(target), Cube.parse(y))
         for line, (x, state, target, y) in zip(lines, fields, strict=True)
     ]
-    present = {row.state for row in rows}
-    for row in rows if None not in present else ():
-        if row.target is not None and row.target not in present:
-            present.add(row.target)
-            reading.warn(
-                path, row.line, f"state {states[row.target]} has no row, so it is never left"
-            )
+    counted = ".s" in directives and _count(path, ".s", directives[".s"]) == len(states)
+    states, rows = settle_states(path, states, rows, reading, counted)
     for key, noun, found in ((".p", "rows", len(rows)), (".s", "states", len(states))):
         if key in directives and (said := _count(path, key, directives[key])) != found:
             message = f"{key} says {said} {noun}, but the table has {found}"

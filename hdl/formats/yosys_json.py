@@ -16,6 +16,7 @@ from ..elaborate.read_options import ReadOptions
 from ..elaborate.refusals import Place, Unsupported
 from ..host.errors import BadInput
 from ..memory import memory_of
+from ..names import composed
 from ..netlist import Kind, Netlist, Range, bit_names
 from ..passes import without_covers
 from ..word_design import REGISTER_MARK, has_flag, is_logic
@@ -25,16 +26,33 @@ MARK_REGISTERS = f"setattr -set {REGISTER_MARK} 1 t:$*ff* t:$*latch* %u %co:+[Q]
 
 # Yosys numbers the bits of a module from 2, to keep them apart from the constants.
 _CLOCK_BIT, _RESET_BIT, _FIRST_NET_BIT = 2, 3, 4
+# Yosys escapes each byte of a UTF-8 name by itself, with eight digits where a char is signed.
+_ESCAPED_BYTES = re.compile(r"(?<!\\)(?:\\u(?:FFFFFF|00)[89A-F][0-9A-F])+")
 
 
 def recognises(text: str) -> bool:
     return text.lstrip().startswith("{") and '"modules"' in text
 
 
+def loads(text: str) -> Any:
+    """Parse the JSON, with its names as the source spells them."""
+    if "\\u" in text:
+        text = _ESCAPED_BYTES.sub(_from_bytes, text)
+        text = json.dumps(json.loads(text), ensure_ascii=False)
+    return json.loads(composed(text))
+
+
+def _from_bytes(found: re.Match[str]) -> str:
+    try:
+        return bytes.fromhex("".join(byte[-2:] for byte in found[0].split("\\"))).decode()
+    except UnicodeDecodeError:
+        return found[0]
+
+
 def module_names(text: str) -> list[str]:
     """Those with logic in them; none if the text is not valid, which `elaborate` then explains."""
     try:
-        modules = json.loads(text)["modules"]
+        modules = loads(text)["modules"]
         return [name for name, data in modules.items() if not has_flag(data, "blackbox")]
     except (KeyError, TypeError, AttributeError, ValueError, RecursionError):
         return []
@@ -49,7 +67,7 @@ def elaborate(
     text: str, path: Path, reading: ReadOptions, library: Collection[str] = ()
 ) -> Elaborated:
     try:
-        design = json.loads(text)
+        design = loads(text)
     except json.JSONDecodeError as error:
         message = f"not valid JSON ({error.msg}); write it again"
         raise BadInput.at(path, error.lineno, message) from None

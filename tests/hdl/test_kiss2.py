@@ -109,5 +109,5 @@ def test_bad_tables_get_one_message_and_no_output(tmp_path, text, message):
 
 
 def test_a_state_with_no_row_is_warned_of():
-    design = unflip.load(write("t.kiss2", HEAD + "0 idle idle 0\n1 idle idel 1\n"))
-    assert design.warnings == ("t.kiss2:4: state idel has no row, so it is never left",)
+    design = unflip.load(write("t.kiss2", HEAD + "0 idle idle 0\n1 idle done 1\n"))
+    assert design.warnings[0].startswith("t.kiss2:4: state done has no row, so it is never left")

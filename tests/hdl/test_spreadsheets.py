@@ -141,8 +141,8 @@ def test_exported_bits_are_read_and_a_stray_value_among_them_is_not():
     for zero, one in (("0.0", "1.0"), ("\uff10", "\uff11")):
         exported = text.replace("0", "Z").replace("1", one).replace("Z", zero)
         assert behaviour(write("exported.csv", exported)) == wanted
-    with pytest.raises(unflip.BadInput, match=r"stray.csv:3: .*#N/A.* among bits"):
-        unflip.load(write("stray.csv", text.replace("a,1,b", "a,#N/A,b")))
+    with pytest.raises(unflip.BadInput, match=r"stray.csv:3: .*n/a.* among bits"):
+        unflip.load(write("stray.csv", text.replace("a,1,b", "a,n/a,b")))
 
 
 def test_a_guessed_code_page_is_said(tmp_path):

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, Literal, get_origin
 
 from ..hdl.host.errors import BadInput, suggest
+from ..hdl.names import composed
 from .options import File, Option
 
 _KINDS: Mapping[Any, tuple[tuple[type, ...], str]] = {
@@ -16,6 +17,8 @@ _KINDS: Mapping[Any, tuple[tuple[type, ...], str]] = {
     File: ((str, Path), "a path"),
     File | int: ((str, Path, Integral), "a path, or a number of cycles"),
 }
+# These go to the file system or a compiler. Any other text may name a part of the design.
+_VERBATIM = ("design", "define", "parameter")
 
 
 def checked(values: Mapping[str, Any], known: Mapping[str, Option]) -> dict[str, Any]:
@@ -30,13 +33,17 @@ def checked(values: Mapping[str, Any], known: Mapping[str, Option]) -> dict[str,
         if option.shape is dict:
             if not isinstance(value, Mapping):
                 raise BadInput(f"{name} is {value!r}; give values by name, as in {option.metavar}")
-            result[name] = {str(key): _one(option, item) for key, item in value.items()}
+            result[name] = {_key(option, key): _one(option, item) for key, item in value.items()}
         elif option.shape is list:
             several = isinstance(value, Sequence) and not isinstance(value, str)
             result[name] = [_one(option, item) for item in (value if several else [value])]
         else:
             result[name] = _one(option, value)
     return result
+
+
+def _key(option: Option, key: Any) -> str:
+    return str(key) if option.name in _VERBATIM else composed(str(key))
 
 
 def _one(option: Option, value: Any) -> Any:
@@ -51,4 +58,6 @@ def _one(option: Option, value: Any) -> Any:
     types, wanted = _KINDS.get(str if keyword else option.kind, quantity)
     if not isinstance(value, types) or (isinstance(value, bool) and option.kind is not bool):
         raise BadInput(f"{option.name} is {value!r}; give {wanted}")
+    if option.kind is str and option.name not in _VERBATIM:
+        return composed(str(value))
     return option.kind(value) if option.kind in (int, float) else value

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 from ...elaborate.read_options import ReadOptions
 from ...host.errors import BadInput
-from .workbook import Sheet
+from .columns import OPEN
+from .sheet import Rows
 
 # The headings by which each kind of column is known.
 PRESENT = re.compile(r"(?i)((present|current|old)[ _-]?)?states?|present|current|from|ps|s|q")
@@ -22,7 +23,9 @@ _GROUP = re.compile(rf"(?i)(?:{_NEXT_GROUP}|({_OUTPUT_GROUP}|z(?=.*=)))[\s:(,]+(
 # One input and its value in such a heading.
 _PAIR = re.compile(r"([^\s=,;&()]+)\s*=\s*([^\s=,;&()]+)")
 # The header is looked for in so many rows, since titles may come before it.
-_MOST_TITLES = 10
+_MOST_TITLES = 30
+# An arrow before a state marks it as the reset state.
+RESET_MARK = re.compile(r"(->|→|=>)\s*")
 
 
 class Heading(NamedTuple):
@@ -55,8 +58,8 @@ def heading(cell: str) -> Heading:
 
 
 def split_header(
-    sheet: Sheet, path: Path, reading: ReadOptions
-) -> tuple[tuple[int, list[str]], Sheet]:
+    sheet: Rows, path: Path, reading: ReadOptions
+) -> tuple[tuple[int, list[str]], Rows]:
     """The header, as one row even if it was drawn in two, and the rows below it."""
     rows = [cells for _, cells in sheet]
     first = next((i for i in range(len(rows) - 1) if not _is_title(rows, i)), None)
@@ -72,7 +75,7 @@ def split_header(
         return sheet[first], sheet[first + 1 :]
     header, group = [], ""
     for top, below in zip_longest(rows[first], rows[first + 1], fillvalue=""):
-        group = top or group
+        group = top or ("" if _names_states(below) else group)
         header.append(f"{group} {below}".strip())
     return (sheet[first][0], header), sheet[first + 2 :]
 
@@ -81,19 +84,32 @@ def _heads_groups(rows: list[list[str]], index: int) -> bool:
     """Whether a row is the upper half of a header, with cells that span several columns."""
     top, below = rows[index], rows[index + 1]
     padded = top + [""] * (len(below) - len(top))
+    # The heading of the states is in one of the two rows, or is left out over the first column.
+    halves = list(zip_longest(top, below, fillvalue=""))
+    is_first = not top[0] or not below[0] or PRESENT.fullmatch(below[0])
+    is_later = any(_names_states(f"{a}{b}") and not (a and b) for a, b in halves[1:])
     return index + 2 < len(rows) and any(
         re.fullmatch(f"(?i){_NEXT_GROUP}", cell)
         and not after
-        and (not top[0] or not below[0] or PRESENT.fullmatch(below[0]))
-        for cell, after in pairwise(padded[1:])
+        and (is_later or (place and is_first))
+        for place, (cell, after) in enumerate(pairwise(padded))
     )
+
+
+def _names_states(cell: str) -> bool:
+    return len(cell) > 1 and PRESENT.fullmatch(_without_remark(cell)) is not None
+
+
+def _without_remark(cell: str) -> str:
+    """`Next state (NS)` without its brackets, unless they hold inputs."""
+    return re.sub(r"(?<=\w\w)\s*\((?![01-]+\))[^=()]*\)$", "", cell)
 
 
 def _is_title(rows: list[list[str]], index: int) -> bool:
     """A title may hold the separator. It is then known by the header that follows it."""
 
     def names_states(cells: list[str]) -> bool:
-        return any(len(cell) > 1 and PRESENT.fullmatch(cell) for cell in cells)
+        return any(map(_names_states, cells))
 
     if len(rows[index]) < 2:
         return True
@@ -105,3 +121,75 @@ def _is_title(rows: list[list[str]], index: int) -> bool:
         and len(cells) >= len(rows[index])
         for cells in rows[index + 1 : _MOST_TITLES][: len(rows) - index - 2]
     )
+
+
+def transition_columns(header: list[str], body: Rows) -> tuple[int, int] | None:
+    """The columns of the present and the next state, if there is a row for each transition."""
+    states = [i for i, cell in enumerate(header) if PRESENT.fullmatch(_without_remark(cell))]
+    targets = [i for i, cell in enumerate(header) if NEXT.fullmatch(cell)]
+    if not targets:
+        # Several such columns have their inputs in the brackets.
+        targets = [i for i, cell in enumerate(header) if NEXT.fullmatch(_without_remark(cell))]
+        targets = targets if len(targets) == 1 else []
+    if not states or not targets:
+        return None
+    # A port may be called q, current or target, so the heading that says more wins, and then the
+    # column that names more states.
+    pairs = [(state, target) for state in states for target in targets]
+
+    def likelihood(pair: tuple[int, int]) -> tuple[int, int, int]:
+        said = sum("state" in header[index].lower() for index in pair)
+        return said, _entered(body, pair[0], [pair[1]]), len(header[pair[0]])
+
+    return max(pairs, key=likelihood)
+
+
+def state_column(header: list[str], body: Rows) -> int:
+    """Where the states are in a table with a row for each: under their heading, or else first."""
+    headed = [index for index, cell in enumerate(header) if _names_states(cell)]
+    if PRESENT.fullmatch(header[0]) or not headed:
+        headed.insert(0, 0)
+
+    def entered(state: int) -> int:
+        return _entered(body, state, [index for index in range(len(header)) if index != state])
+
+    best = max(headed, key=entered)
+    return best if entered(best) or not entered(0) else 0
+
+
+def _entered(body: Rows, state: int, targets: list[int]) -> int:
+    """How many cells of the columns `targets` lead to a state that the column `state` has."""
+    names = {RESET_MARK.sub("", cells[state]) for _, cells in body} - set(OPEN)
+    return sum(target_of(cells[index]) in names for _, cells in body for index in targets)
+
+
+def target_of(cell: str) -> str:
+    """The first part of `NEXT/OUTPUT`."""
+    return re.split("[/,]", cell, maxsplit=1)[0].strip()
+
+
+def holds_table(rows: Rows) -> bool:
+    """Whether a sheet is meant as a flow table, even a faulty one, and is no cover or legend."""
+    try:
+        (_, header), body = split_header(rows, Path(), ReadOptions())
+    except BadInput:
+        return False
+    body = [(number, cells + [""] * (len(header) - len(cells))) for number, cells in body]
+    if transition_columns(header, body):
+        return True
+    state = state_column(header, body)
+    others = [index for index in range(len(header)) if index != state]
+    names = [cells[state] for _, cells in body]
+    if _names_states(header[state]):
+        if sum(heading(header[index]).bits for index in others) > 1:
+            return True
+    elif len(set(names)) < len(names):
+        return False
+    # A legend may repeat each state's own name or number, but it leads to no other state.
+    known = set(names)
+    moves = any(
+        target_of(cells[index]) in known and target_of(cells[index]) != cells[state]
+        for _, cells in body
+        for index in others
+    )
+    return (moves or len(body) == 1) and 2 * _entered(body, state, others) >= len(body)

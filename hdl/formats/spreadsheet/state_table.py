@@ -8,16 +8,29 @@ from typing import NamedTuple
 
 from ...cubes import Cube
 from ...elaborate.read_options import ReadOptions
-from ...host.errors import BadInput, suggest
+from ...host.errors import BadInput
+from ...names import composed
 from ...table import Columns, FlowTable, Row, tabulate
+from ..state_names import settle_states
 from .columns import OPEN, column_words
-from .headers import INPUT, NEXT, OUTPUT, PRESENT, Heading, heading, split_header
-from .workbook import Sheet
+from .headers import (
+    INPUT,
+    OUTPUT,
+    PRESENT,
+    RESET_MARK,
+    Heading,
+    heading,
+    split_header,
+    state_column,
+    target_of,
+    transition_columns,
+)
+from .roles import inputs_and_outputs
+from .sheet import FAILED_FORMULA, Rows, Sheet
 
-# The heading of a column that is only for the reader.
+# The headings of columns that are only for the reader: remarks, and the numbers of the rows.
 _REMARKS = re.compile(r"(?i)(comment|note|remark|description)s?")
-# An arrow before a state marks it as the reset state.
-_RESET_MARK = re.compile(r"(->|→|=>)\s*")
+_COUNTS = re.compile(r"(?i)|#|no\.?|nr\.?|row|line|index|id|unnamed: 0")
 
 
 class _Line(NamedTuple):
@@ -31,27 +44,66 @@ class _Line(NamedTuple):
 
 
 def parse(sheet: Sheet, path: Path, reading: ReadOptions) -> FlowTable:
-    (number, header), body = split_header(sheet, path, reading)
-    for at, cells in body:
-        if len(cells) > len(header) or len(cells) < 2:
+    number, header, body = _cells(sheet, path, reading)
+    reader = _Reader(path, reading, number)
+    if columns := transition_columns(header, body):
+        return reader.table(*reader.by_transition(header, body, *columns))
+    state = state_column(header, body)
+    order = [state, *(index for index in range(len(header)) if index != state)]
+    return reader.table(*reader.by_state(*_select(header, body, order)))
+
+
+def _cells(sheet: Sheet, path: Path, reading: ReadOptions) -> tuple[int, list[str], Rows]:
+    """The header's line, the header, and rows as long as it, with only the machine's columns."""
+    rows = [(at, [composed(cell) for cell in cells]) for at, cells in sheet.rows]
+    (number, header), below = split_header(rows, path, reading)
+    body = []
+    for at, cells in below:
+        if cells == header and any(PRESENT.fullmatch(cell) for cell in header):
+            # A long table may repeat its header on each page.
+            continue
+        is_merged = (at, 1) in sheet.merged
+        if len(cells) > len(header) or (len(cells) < 2 and not is_merged):
             message = (
                 f"this row has {len(cells)} cells, but the header at line {number} has "
                 f"{len(header)}; write - for an open one"
             )
             raise BadInput.at(path, at, message)
-    body = [(at, cells + [""] * (len(header) - len(cells))) for at, cells in body]
-    for index in reversed(range(1, len(header))):
-        if _REMARKS.fullmatch(header[index]) and any(c[index].strip("01-/") for _, c in body):
-            reading.warn(path, number, f"column {header[index]} is left out")
-            header = header[:index] + header[index + 1 :]
-            body = [(at, cells[:index] + cells[index + 1 :]) for at, cells in body]
-    reader = _Reader(path, reading, number)
-    listed = any(NEXT.fullmatch(cell) for cell in header) and any(
-        PRESENT.fullmatch(cell) for cell in header
-    )
-    read_rows = reader.by_transition if listed else reader.by_state
-    input_names, output_names, lines = read_rows(header, body)
-    return reader.table(input_names, output_names, lines)
+        padded = enumerate(cells + [""] * (len(header) - len(cells)))
+        body.append((at, [cell or composed(sheet.merged.get((at, i), "")) for i, cell in padded]))
+    if not body:
+        raise BadInput.at(path, number, "the table has no rows; write them below the header")
+
+    kept = []
+    for index, name in enumerate(header):
+        if _is_for_the_reader(index, header, [cells[index] for _, cells in body]):
+            reading.warn(path, number, f"column {name or index + 1} is left out")
+        elif name or index == 0 or any(cells[index] for _, cells in body):
+            kept.append(index)
+    for at, cells in [(number, header), *body]:
+        for index in kept:
+            if why := sheet.unreadable.get((at, index)):
+                raise BadInput.at(path, at, why)
+            if FAILED_FORMULA.fullmatch(cells[index]):
+                message = f"a cell holds the error {cells[index]}; correct its formula"
+                raise BadInput.at(path, at, message)
+    return number, *_select(header, body, kept)
+
+
+def _is_for_the_reader(index: int, header: list[str], cells: list[str]) -> bool:
+    if index == 0 and not any(len(name) > 1 and PRESENT.fullmatch(name) for name in header[1:]):
+        # It has the states.
+        return False
+    if _REMARKS.fullmatch(header[index]):
+        return any(cell.strip("01-/") for cell in cells) or not any(cells)
+    counts = ([str(first + row) for row in range(len(cells))] for first in (0, 1))
+    is_count = index == 0 and _COUNTS.fullmatch(header[index]) and cells in counts
+    return bool(is_count) and (cells != ["0", "1"] or not header[index])
+
+
+def _select(header: list[str], body: Rows, columns: list[int]) -> tuple[list[str], Rows]:
+    rows = [(number, [cells[index] for index in columns]) for number, cells in body]
+    return [header[index] for index in columns], rows
 
 
 @dataclass
@@ -61,25 +113,13 @@ class _Reader:
     header_line: int
 
     def by_transition(
-        self, header: list[str], body: Sheet
+        self, header: list[str], body: Rows, state: int, target: int
     ) -> tuple[list[str], list[str], list[_Line]]:
-        """Columns before the next state are inputs, and those after it outputs, unless so named."""
-        target = next(i for i, cell in enumerate(header) if NEXT.fullmatch(cell))
-        states = [i for i, cell in enumerate(header) if PRESENT.fullmatch(cell)]
-        state = max(states, key=lambda i: len(header[i]))
-        others = [i for i in range(len(header)) if i not in (state, target)]
-        named = {
-            i: bool(INPUT.fullmatch(header[i]))
-            for i in others
-            if len(header[i]) > 1 and (INPUT.fullmatch(header[i]) or OUTPUT.fullmatch(header[i]))
-        }
-        inputs = [i for i in others if named.get(i, i < target)]
-        if inputs == others:
-            inputs = [i for i in others if header[i].lower() != "z"]
-        if inputs == others:
-            message = "no column is an output; put the outputs after the next state"
-            self.reading.warn(self.path, self.header_line, message)
-        outputs = [i for i in others if i not in inputs]
+        """A row with no present state has that of the row above."""
+        has_choices = len({cells[state] for _, cells in body} - {""}) < len(body)
+        inputs, outputs = inputs_and_outputs(
+            header, state, target, has_choices, self.path, self.header_line, self.reading
+        )
         lines, last = [], ""
         for number, cells in body:
             last = cells[state] or last
@@ -94,7 +134,7 @@ class _Reader:
             )
         return [header[i] for i in inputs], [header[i] for i in outputs], lines
 
-    def by_state(self, header: list[str], body: Sheet) -> tuple[list[str], list[str], list[_Line]]:
+    def by_state(self, header: list[str], body: Rows) -> tuple[list[str], list[str], list[_Line]]:
         """A column holds where an input leads, the outputs under an input, or a state's outputs."""
         columns = dict(enumerate(map(heading, header[1:]), 1))
         moore = _moore_columns(columns, body)
@@ -103,6 +143,7 @@ class _Reader:
         }
         moves = [i for i in columns if i not in moore and i not in output_columns.values()]
         mealy = any(re.search("[/,]", cells[i]) for _, cells in body for i in moves)
+        self._check_header(header, body, moves)
         if output_columns and (
             mealy or sorted(output_columns) != sorted(columns[i].inputs for i in moves)
         ):
@@ -151,6 +192,18 @@ class _Reader:
         output_names += [columns[i].name for i in moore]
         return names, output_names, lines
 
+    def _check_header(self, header: list[str], body: Rows, moves: list[int]) -> None:
+        """With no header, the first state's row would pass for one, and its cells for inputs."""
+        states = {cells[0] for _, cells in body} | {header[0]}
+        is_a_row = (
+            header[0] not in OPEN
+            and not PRESENT.fullmatch(header[0])
+            and all(target_of(header[index]) in states for index in moves)
+        )
+        if not moves or is_a_row:
+            message = "no row names the inputs; start with a header, such as state,0,1"
+            raise BadInput.at(self.path, self.header_line, message)
+
     def table(
         self, input_names: list[str], output_names: list[str], lines: list[_Line]
     ) -> FlowTable:
@@ -163,11 +216,11 @@ class _Reader:
         names = inputs.names + outputs.names
         if len(set(names)) < len(names):
             raise BadInput.at(self.path, self.header_line, "two columns have one name; rename one")
-        present = [_RESET_MARK.sub("", line.state, count=1) for line in lines]
+        present = [RESET_MARK.sub("", line.state, count=1) for line in lines]
         marked = [
             state
             for state, line in zip(present, lines, strict=True)
-            if _RESET_MARK.match(line.state)
+            if RESET_MARK.match(line.state)
         ]
         states = {name: name for name in [*marked[:1], *present] if name not in OPEN}
         if len(set(marked)) > 1 or not states:
@@ -184,19 +237,13 @@ class _Reader:
         for line in lines:
             if line.target not in states and line.target not in OPEN:
                 states[line.target] = short.get(line.target.lstrip("0"), line.target)
-                if states[line.target] == line.target:
-                    remedy = suggest(line.target, present)
-                    self.reading.warn(
-                        self.path,
-                        line.number,
-                        f"state {line.target} has no row, so it is never left; {remedy}",
-                    )
         order = {name: index for index, name in enumerate(dict.fromkeys(states.values()))}
         rows = [
             Row(line.number, x, order.get(state), order.get(states.get(line.target, "")), y)
             for line, state, x, y in zip(lines, present, in_cubes, out_cubes, strict=True)
         ]
-        return tabulate(self.path, inputs, outputs, list(order), rows)
+        settled = settle_states(self.path, list(order), rows, self.reading, counted=False)
+        return tabulate(self.path, inputs, outputs, *settled)
 
     def _side(
         self, names: list[str], rows: list[tuple[int, Sequence[str]]], port: str
@@ -222,9 +269,9 @@ class _Reader:
         return Columns(tuple(ports)), [Cube.parse(text) for text in texts]
 
 
-def _moore_columns(columns: dict[int, Heading], body: Sheet) -> list[int]:
+def _moore_columns(columns: dict[int, Heading], body: Rows) -> list[int]:
     """The columns that hold a state's outputs, and not where an input leads."""
-    states = {_RESET_MARK.sub("", cells[0]) for _, cells in body}
+    states = {RESET_MARK.sub("", cells[0]) for _, cells in body}
     others_are_bits = any(column.bits for column in columns.values())
     mealy = any(re.search("[/,]", cell) for _, cells in body for cell in cells[1:])
 

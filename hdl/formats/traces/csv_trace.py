@@ -15,6 +15,7 @@ import numpy as np
 
 from ...host.errors import BadInput
 from ...host.files import open_text
+from ...names import composed
 from .csv_cells import BASE_NAMES, BASES, column_levels, digits_of, stated_base
 from .dump import Changes, Times, Variable, split_range
 from .pins import Names, Pins, Source
@@ -82,7 +83,7 @@ class CsvTrace:
             cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
         except csv.Error:
             return []
-        return [cell.strip() for cell in cells]
+        return [composed(cell.strip()) for cell in cells]
 
     def _variables(self, header: Sequence[str]) -> list[Variable]:
         """A heading may have a path in front of the name, and a range and a remark after it."""

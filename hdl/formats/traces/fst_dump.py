@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ...host.errors import BadInput, ToolError
+from ...names import composed
 from .dump import Changes, Variable, levels_of, levels_of_numbers, split_range, time_in_words
 
 # A batch ends at the first new instant after this many changes.
@@ -30,8 +31,8 @@ class FstDump:
             self._timescale = str(waveform.timescale)
             for var in waveform.all_vars():
                 if var.is_bit_vector and var.bitwidth:
-                    scope = var.full_name.removesuffix(var.name).removesuffix(".")
-                    name, indices = split_range(var.name.removeprefix("\\"))
+                    scope = composed(var.full_name.removesuffix(var.name).removesuffix("."))
+                    name, indices = split_range(composed(var.name).removeprefix("\\"))
                     if indices is not None and len(indices) != var.bitwidth:
                         name, indices = var.name, None
                     code = str(var.signal_id)

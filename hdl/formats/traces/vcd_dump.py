@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from ...host.errors import BadInput
 from ...host.files import open_text
+from ...names import composed
 from .dump import (
     LEVEL_OF,
     NO_LEVEL,
@@ -77,7 +78,7 @@ class VcdDump:
 
     def _declare(self, header: str) -> None:
         scopes: list[str] = []
-        words = iter(header.split())
+        words = iter(composed(header).split())
         for keyword in words:
             if not keyword.startswith("$"):
                 continue

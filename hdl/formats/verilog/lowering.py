@@ -165,7 +165,7 @@ def lower(
             if warning not in reading.warnings:
                 reading.warnings.append(warning)
 
-    design = json.loads((folder / "netlist.json").read_text("utf-8"))
+    design = yosys_json.loads((folder / "netlist.json").read_text("utf-8"))
     read.restore_top_ports(design)
     for module in design["modules"].values():
         _mark_open_nets(module)
@@ -173,7 +173,7 @@ def lower(
     found = yosys_json.from_design(design, path, flat, origins=read.origins)
 
     netlist = found.netlist
-    hierarchy = json.loads((folder / word_level.FILE).read_text("utf-8"))
+    hierarchy = yosys_json.loads((folder / word_level.FILE).read_text("utf-8"))
     read.restore_top_ports(hierarchy)
     for name in hierarchy["modules"].keys() & losing:
         # Yosys does not read these from JSON.
@@ -199,7 +199,7 @@ def lower(
 
 
 def _modules_in(file: Path) -> Any:
-    return json.loads(file.read_text("utf-8"))["modules"]
+    return yosys_json.loads(file.read_text("utf-8"))["modules"]
 
 
 def _with_z_at_ports(words: Elaboration, names: list[str], path: Path) -> Elaboration:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ...config.settings import Sampling
-from ...hdl.formats.spreadsheet import workbook
+from ...hdl.formats.spreadsheet import delimited
 from ...hdl.host import tools
 from ...hdl.host.errors import BadInput, ToolError
 from ...results.base import jsonable
@@ -69,7 +69,7 @@ def _csv(columns: Columns) -> str:
     rows = [list(columns)]
     for row in zip(*columns.values(), strict=True):
         rows.append(["" if cell is None else str(cell) for cell in row])
-    return workbook.to_text(rows, ",")
+    return delimited.to_text(rows, ",")
 
 
 def _parquet(columns: Columns) -> bytes:

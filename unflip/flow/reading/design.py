@@ -17,6 +17,7 @@ from ...hdl.elaborate.read_options import ReadOptions
 from ...hdl.formats import read_design, split_class
 from ...hdl.formats.file_lists import with_file_lists
 from ...hdl.formats.spreadsheet import state_table
+from ...hdl.formats.spreadsheet.sheet import Sheet
 from ...hdl.formats.vhdl.reader import VhdlOriginal
 from ...hdl.host import tools
 from ...hdl.host.collector import collecting_rarely
@@ -272,7 +273,7 @@ def table(name: str, rows: Mapping[str, Mapping[str, str]]) -> Design:
         *([state, *(cells.get(w, "-") for w in words)] for state, cells in rows.items()),
     ]
     reading = ReadOptions()
-    found = state_table.parse(list(enumerate(sheet)), Path(f"{name}.py"), reading)
+    found = state_table.parse(Sheet(list(enumerate(sheet))), Path(f"{name}.py"), reading)
     digest = hashlib.sha256(repr(sheet).encode()).hexdigest()
     return LoadedDesign(
         name=found.name, origin=name, sha256=digest, warnings=tuple(reading.warnings), source=found

@@ -1,0 +1,118 @@
+"""Which columns of a table with a row for each transition are inputs, and which are outputs."""
+
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Literal
+
+from ...elaborate.read_options import ReadOptions
+from ...host.errors import BadInput
+
+_Role = Literal["input", "output"]
+
+# Headings that state their role: `input`, `input: go`, `input (go)` and `go (input)`.
+_STATED: Mapping[_Role, re.Pattern[str]] = {
+    "input": re.compile(r"(?i)(inputs?|in)(\s*[(:].*)?|.*\((inputs?|in)\)"),
+    "output": re.compile(r"(?i)(moore[ _-]?)?(outputs?|out)(\s*[(:].*)?|.*\((outputs?|out)\)"),
+}
+# Headings that only suggest it. An input may well be called y, or `output enable`.
+_SUGGESTED: Mapping[_Role, re.Pattern[str]] = {
+    "input": re.compile(r"(?i)(x|in)[ _\[]?\d*\]?|inputs?[\W_\d].*"),
+    "output": re.compile(r"(?i)(y|z|out)[ _\[]?\d*\]?|outputs?[\W_\d].*"),
+}
+_REMEDY = (
+    "put the inputs before the next state and the outputs after it, "
+    "or head it `input: {0}` or `output: {0}`"
+)
+
+
+def inputs_and_outputs(
+    header: Sequence[str],
+    state: int,
+    target: int,
+    has_choices: bool,
+    path: Path,
+    line: int,
+    reading: ReadOptions,
+) -> tuple[list[int], list[int]]:
+    """A heading that states its role has it. Other columns go by custom: inputs come before the
+    next state, and outputs after it. Where the table is not in that order, their names decide.
+
+    A table that `has_choices`, which is several rows for one state, must have an input.
+    """
+    others = [index for index in range(len(header)) if index not in (state, target)]
+    stated = _matching(_STATED, header, others)
+    loose = [index for index in others if index not in stated]
+    suggested = _suggested(header, loose)
+    placed: dict[int, _Role] = {i: "input" if i < target else "output" for i in others}
+    roles = placed | stated
+
+    needed: set[_Role] = {"input", "output"} if has_choices else {"output"}
+    moved = [index for index in stated if stated[index] != placed[index]]
+    is_in_order = (
+        state < target
+        and needed <= set(roles.values())
+        and not _contradict(header, suggested, placed)
+    )
+    named = suggested | stated
+    is_all_named = len(named) == len(others) and needed <= set(named.values())
+    if is_all_named and (moved or not is_in_order):
+        roles = {index: named[index] for index in others}
+    elif not is_in_order and loose:
+        unknown = [index for index in loose if index not in suggested]
+        lacking = needed - set(named.values())
+        if len(unknown) == 1 and len(lacking) == 1:
+            roles = named | {unknown[0]: lacking.pop()}
+        elif state < target and set(roles.values()) == {"input"}:
+            roles |= {index: "output" for index in loose if header[index].lower() == "z"}
+        else:
+            name = header[(unknown or loose)[0]]
+            message = f"column {name} may be an input or an output; {_REMEDY.format(name)}"
+            raise BadInput.at(path, line, message)
+
+    inputs = [index for index in others if roles[index] == "input"]
+    outputs = [index for index in others if roles[index] == "output"]
+    if not outputs:
+        reading.warn(path, line, "no column is an output; put the outputs after the next state")
+    for index in loose:
+        is_said_otherwise = (
+            len(header[index]) > 2 and suggested.get(index, roles[index]) != roles[index]
+        )
+        if is_said_otherwise or (index not in suggested and (moved or not is_in_order) and outputs):
+            name = header[index]
+            taken = f"column {name} is taken as an {roles[index]}"
+            reading.warn(path, line, f"{taken}; if it is not, {_REMEDY.format(name)}")
+    return inputs, outputs
+
+
+def _matching(
+    patterns: Mapping[_Role, re.Pattern[str]], header: Sequence[str], columns: Sequence[int]
+) -> dict[int, _Role]:
+    return {
+        index: role
+        for index in columns
+        for role, pattern in patterns.items()
+        if pattern.fullmatch(header[index])
+    }
+
+
+def _suggested(header: Sequence[str], columns: Sequence[int]) -> dict[int, _Role]:
+    """Beside a z, a y may as well be a second input."""
+    roles = _matching(_SUGGESTED, header, columns)
+    if any(_stem(header[index]) == "z" for index in roles):
+        return {index: role for index, role in roles.items() if _stem(header[index]) != "y"}
+    return roles
+
+
+def _contradict(
+    header: Sequence[str], suggested: Mapping[int, _Role], placed: Mapping[int, _Role]
+) -> bool:
+    """Whether names are against custom on both sides, or the likes of x1 and x2 are split."""
+    misplaced = [index for index, role in suggested.items() if role != placed[index]]
+    stems = {_stem(header[index]) for index in suggested if index not in misplaced}
+    is_crossed = len({suggested[index] for index in misplaced}) == 2
+    return is_crossed or any(_stem(header[index]) in stems for index in misplaced)
+
+
+def _stem(heading: str) -> str:
+    return re.split("[^a-z]", heading.lower())[0]

@@ -1,0 +1,175 @@
+"""A flow table is the same machine wherever its columns and its sheet are."""
+
+import datetime
+from itertools import permutations
+
+import openpyxl
+import pytest
+
+import unflip
+
+from ..conftest import write
+from ..samples import behaviour, source_of
+from .test_spreadsheets import GRID, text_of
+
+# State, input, next state and output. The output does not tell the input, nor the input the output.
+MOVES = [
+    ["a", "0", "a", "0"],
+    ["a", "1", "b", "0"],
+    ["b", "0", "c", "1"],
+    ["b", "1", "a", "0"],
+    ["c", "0", "c", "1"],
+    ["c", "1", "a", "1"],
+]
+COVER = [["Pulse marker"], ["Author", "Q/A"], ["Date", datetime.date(2026, 1, 2)], ["Rev", 1]]
+LEGEND = [["State", "Code", "Description"], ["S0", "00", "waits"], ["S1", "01", "has one"]]
+
+
+@pytest.fixture
+def machine():
+    rows = "".join(f"{x} {state} {target} {y}\n" for state, x, target, y in MOVES)
+    return behaviour(write("m.kiss2", f".i 1\n.o 1\n{rows}"))
+
+
+def in_order(rows, order):
+    return write("t.csv", text_of([[row[index] for index in order] for row in rows]))
+
+
+def book(merged=(), hidden=(), **sheets):
+    made = openpyxl.Workbook()
+    made.remove(made.active)
+    for name, rows in sheets.items():
+        sheet = made.create_sheet(name)
+        sheet.sheet_state = "hidden" if name in hidden else "visible"
+        for row in rows:
+            sheet.append(row)
+    for area in merged:
+        sheet.merge_cells(area)
+    made.save("t.xlsx")
+    return "t.xlsx"
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "Present State,Input,Next State,Output",
+        "PS,x,NS,z",
+        "state,x,next,y",
+        "from,in1,to,out1",
+        "State (Q),input: go,Next state (Q+),busy (output)",
+        "state,Input go,next state,Output busy",
+        "state,input,next state,busy",
+        "state,go,next state,output",
+    ],
+)
+def test_transitions_in_every_order_of_columns(header, machine):
+    for order in permutations(range(4)):
+        assert behaviour(in_order([header.split(","), *MOVES], order)) == machine, order
+
+
+def test_columns_that_say_nothing_go_by_custom_or_are_refused(machine):
+    read = []
+    for order in permutations(range(4)):
+        try:
+            found = behaviour(in_order([["state", "go", "next state", "busy"], *MOVES], order))
+        except unflip.BadInput:
+            continue
+        if found != machine:
+            assert "no column is an output" in unflip.load("t.csv").warnings[0], order
+        else:
+            read.append(order)
+    assert read == [(0, 1, 2, 3), (1, 0, 2, 3)]
+    with pytest.raises(unflip.BadInput, match=r"t.csv:1: column go may be .* `input: go`"):
+        unflip.load(in_order([["state", "go", "next state", "busy"], *MOVES], (0, 2, 1, 3)))
+
+
+@pytest.mark.parametrize(
+    ("header", "inputs", "outputs"),
+    [
+        ("state,x,y,next state,z", "x y", "z"),
+        ("state,x,y,z,next state", "x y", "z"),
+        ("state,a,next state,x,y", "a", "x y"),
+        ("state,out_ready,next state,in_ready,q", "out_ready", "in_ready q"),
+        ("state,x1,next state,x2,z", "x1 x2", "z"),
+        ("state,to,next state,target,done", "to", "target done"),
+    ],
+)
+def test_names_that_only_look_like_roles(header, inputs, outputs):
+    row = ["a" if "state" in name else "0" for name in header.split(",")]
+    table = source_of(write("t.csv", text_of([header.split(","), row])))
+    assert (table.inputs.names, table.outputs.names) == (inputs.split(), outputs.split())
+
+
+def test_states_in_every_order_of_columns():
+    wanted = behaviour("example:mod4.kiss2")
+    noted = [[*row, note] for row, note in zip(GRID, ["Notes", *"pqrs"], strict=True)]
+    for order in permutations(range(4)):
+        assert behaviour(in_order(noted, order)) == wanted, order
+    moore = [["state", "x=0", "x=1", "output"], ["a", "a", "b", "01"], ["b", "b", "a", "10"]]
+    wanted = behaviour(write("m.kiss2", ".i 1\n.o 2\n0 a a 01\n1 a b 01\n0 b b 10\n1 b a 10\n"))
+    for order in permutations(range(4)):
+        assert behaviour(in_order(moore, order)) == wanted, order
+
+
+@pytest.mark.parametrize(
+    "header",
+    ["Next state,,Output,,Present state\n0,1,0,1,", "Next state,,Output,,\nx=0,x=1,x=0,x=1,State"],
+)
+def test_a_header_of_two_rows_with_the_states_last(header, machine):
+    assert behaviour(write("t.csv", f"{header}\na,b,0,0,a\nc,a,1,0,b\nc,a,1,1,c\n")) == machine
+
+
+@pytest.mark.parametrize(("heading", "first"), [("", 0), ("#", 1), ("No.", 1)])
+def test_row_numbers_are_no_input(heading, first, machine):
+    rows = [[str(number), *row] for number, row in enumerate(MOVES, first)]
+    header = [heading, "state", "go", "next state", "busy"]
+    assert behaviour(write("t.csv", text_of([header, *rows[:3], header, *rows[3:]]))) == machine
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (text_of(GRID[1:]), "t.csv:1: no row names the inputs"),
+        ("# " + text_of(GRID), "t.csv:2: no row names the inputs"),
+        ("State,Code\nS0,00\nS1,01\n", "t.csv:1: no row names the inputs"),
+        (text_of(GRID).replace("S2,", "#REF!,"), "t.csv:4: a cell holds the error #REF!"),
+    ],
+)
+def test_what_is_no_whole_table_is_refused(text, message):
+    with pytest.raises(unflip.BadInput, match=message):
+        unflip.load(write("t.csv", text))
+
+
+def test_the_table_is_found_on_a_later_sheet(machine):
+    wanted = behaviour("example:mod4.kiss2")
+    design = unflip.load(book(Cover=COVER, Empty=[], Legend=LEGEND, Table=GRID))
+    assert behaviour(design.source) == wanted
+    assert "only the sheet Table is read, not Cover, Empty, Legend" in design.warnings[0]
+    listed = [["Issued", datetime.date(2026, 1, 2)], ["state", "go", "next state", "busy"], *MOVES]
+    assert behaviour(book(Cover=COVER, Table=listed)) == machine
+    assert behaviour(book(Cover=COVER, Old=GRID, New=listed, hidden=["Old"])) == machine
+
+
+def test_several_tables_are_not_chosen_between_in_silence(machine):
+    listed = [["state", "go", "next state", "busy"], *MOVES]
+    faulty = [*GRID, ["S4", "S0", "S0/00"]]
+    for other in GRID, faulty:
+        with pytest.raises(unflip.BadInput, match="sheets Old, New each have a flow table"):
+            unflip.load(book(Cover=COVER, Old=other, New=listed))
+    assert behaviour(source_of("t.xlsx", top="New")) == machine
+    with pytest.raises(unflip.BadInput, match=r"t.xlsx:6: the cell 'S0' has no output"):
+        unflip.load(book(Old=faulty, New=listed))
+    design = unflip.load(book(New=listed, Old=GRID))
+    assert behaviour(design.source) == machine
+    assert "not Old, where there is a flow table too" in design.warnings[0]
+
+
+def test_a_merged_cell_counts_for_all_that_it_covers(machine):
+    rows = [["A title"], ["state", "go", "next state", "busy"], *MOVES]
+    areas = ["B1:E1", "B3:B4", "E3:E4", "E7:E8"]
+    assert behaviour(book(areas, Table=[[None, *row] for row in rows])) == machine
+
+
+def test_a_formula_with_no_result_is_not_an_open_entry():
+    with pytest.raises(unflip.BadInput, match=r"t.xlsx:5: a formula has no stored result"):
+        unflip.load(book(Table=[*GRID[:-1], ["S3", "S3/00", '="S0/"&"11"']]))
