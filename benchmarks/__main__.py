@@ -2,6 +2,7 @@
 
 import os
 import sys
+import time
 from contextlib import redirect_stdout
 from importlib import import_module
 from io import StringIO
@@ -15,7 +16,7 @@ NAMES = (
     "engine", "waits", "explore", "damaged_netlists", "sampled_verdicts", "real_rates",
     "trade_offs", "real_designs", "unseen_designs", "rtl_speed", "real_builds", "board_top",
     "library", "bits", "memories", "memory_upsets",
-    "traces", "servant", "workloads", "workload_flow", "testbenches", "layouts",
+    "traces", "servant", "workloads", "workload_flow", "testbenches", "layouts", "suite",
 )  # fmt: skip
 
 
@@ -36,11 +37,13 @@ def main(names: list[str]) -> int:
     os.chdir(RESULTS)
     missed = 0
     for name in names or NAMES:
+        began = time.perf_counter()
         with redirect_stdout(_Tee()) as log:
             print(f"\n== {name}, on {hardware()}")
             for target in import_module(f"{__package__}.{name}").measure():
                 print(target)
                 missed += target.met is False
+            print(f"{name} took {(time.perf_counter() - began) / 60:.1f} minutes")
         write_files({RESULTS / f"{name}.txt": log.getvalue()})
     return int(missed > 0)
 

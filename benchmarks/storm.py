@@ -17,6 +17,8 @@ from unflip.hdl.words import bits, pack
 from .common import Target, circuit, timed
 
 RATE = "1e-15"
+# Ours is too short to time once. It is the median of so many runs, each in a new process.
+_RUNS = 7
 
 
 def program(netlist: Netlist) -> str:
@@ -83,11 +85,12 @@ def measure() -> Iterator[Target]:
     assert isinstance(netlist, Netlist)
     Path("s1488.prism").write_text(program(netlist))
     mean, building, solving = solve(Path("s1488.prism"))
-    ours = timed("predict", circuit("s1488"), upset_rate=RATE)
+    runs = [timed("predict", circuit("s1488"), upset_rate=RATE) for _ in range(_RUNS)]
+    ours = sorted(runs, key=lambda run: run.seconds)[_RUNS // 2]
     ratio, error = (building + solving) / ours.seconds, abs(ours.data["mttf"] / mean - 1)
     yield Target(
-        "100 times Storm's speed on s1488, with the same answer",
+        "100 times Storm's speed on s1488, toward 1,000, with the same answer",
         f"{ratio:.0f} times; Storm builds in {building:.1f} s and solves in {solving:.1f} s, "
-        f"unflip does both in {ours.seconds:.2f} s; the means differ by {error:.1e}",
+        f"unflip does both in {ours.seconds:.3f} s; the means differ by {error:.1e}",
         ratio >= 100 and error <= 1e-9,
     )

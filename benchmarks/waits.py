@@ -1,4 +1,4 @@
-"""How long a user waits: start-up, the demo, the cocotb benches and a large design from cold."""
+"""How long a user waits: start-up, the demo, `run`, the cocotb benches and a large design."""
 
 import subprocess
 import sys
@@ -7,6 +7,10 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from .common import CORPUS, ROOT, Target, circuit, cold, timed
+
+_UNFLIP = str(Path(sys.executable).with_name("unflip"))
+# The corpus' three tables of 20 states, and its largest.
+_RUN_SECONDS = {"ex1": 10, "s1": 10, "s1a": 10, "s298": 30}
 
 
 def _best(command: list[str], repeats: int) -> float:
@@ -18,11 +22,22 @@ def _best(command: list[str], repeats: int) -> float:
     return min(seconds)
 
 
+def _runs(name: str) -> tuple[float, float]:
+    """The seconds that `run` takes on a table: from an empty cache, and then the best of two."""
+    with cold() as output:
+        command = [_UNFLIP, "run", str(CORPUS / "kiss2" / f"{name}.kiss2"), "--output", output]
+        return _best(command, 1), _best(command, 2)
+
+
 def measure() -> Iterator[Target]:
-    seconds = _best([str(Path(sys.executable).with_name("unflip")), "--help"], 5)
+    seconds = _best([_UNFLIP, "--help"], 5)
     yield Target("unflip --help in 0.3 s", f"{seconds:.2f} s", seconds < 0.3)
     seconds = _best(["make", "demo"], 2)
     yield Target("a warm make demo in a minute", f"{seconds:.1f} s", seconds < 60)
+    for name, most in _RUN_SECONDS.items():
+        first, warm = _runs(name)
+        measured = f"{warm:.1f} s; {first:.0f} s from an empty cache"
+        yield Target(f"a warm run of {name} in {most} s, with start-up", measured, warm <= most)
 
     for sim, trials in (("icarus", 2000), ("verilator", 50_000)):
         design = CORPUS / "kiss2" / "bbtas.kiss2"

@@ -139,3 +139,18 @@ def test_reports_for_a_netlist_and_for_many_states(design, plots):
     )
     found = in_browser(unflip.run(design, scheme="correct", sim="native", search=0).report)
     assert (found["plots"], found["overflow"]) == (plots, False)
+
+
+@pytest.mark.slow
+def test_nothing_is_recommended_if_the_source_simulates_otherwise(icarus):
+    source = """module shy (input clk, input a, output reg y = 0);
+      wire seen = a
+      // synthesis translate_off
+        ^ 1'b1
+      // synthesis translate_on
+      ;
+      always @(posedge clk) y <= seen;
+    endmodule"""
+    found = unflip.explore(write("shy.v", source), scheme="local", t=1, sim=icarus, trials=200)
+    assert found.recommended is None
+    assert found.verdict.startswith("No candidate is recommended: the proof of local fails.")

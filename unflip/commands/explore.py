@@ -62,6 +62,8 @@ def explore(design: DesignArgument, **options: Unpack[ExploreOptions]) -> Explor
         best, rule = _recommend(candidates, bool(goals))
         shown = best or max(candidates, key=lambda each: (each.proved, each.least_mttf))
         run = run_flow(replace(request, hardening=_hardening_with(request, shown.options)))
+        # The whole flow also checks the source, which a candidate's own proof does not.
+        best = best if run.proved else None
         limit = None if best else shown.limit(run)
         plain = next(candidate for candidate in candidates if candidate.name == PLAIN)
         ranking = None

@@ -78,6 +78,8 @@ class Candidate(Variant):
 
     def limit(self, run: Run) -> str:
         """What keeps this candidate from the requirement, given the whole flow on it."""
+        if not run.proved:
+            return "its proof, which fails"
         if run.prediction.meets is not False and not self.fits:
             return "its size: it does not fit the device, so it is not shown to reach the clock"
         if run.prediction.meets is not False:
@@ -166,6 +168,8 @@ def exploration_verdict(
     candidates: Sequence[Candidate], plain: Candidate, shown: Candidate, run: Run, limit: str | None
 ) -> str:
     """`shown` is recommended unless there is a `limit`."""
+    if not run.proved:
+        return f"No candidate is recommended: the proof of {shown.name} fails. {run.proof.detail}."
     if limit is None:
         size = f"{shown.luts} LUTs and {shown.flip_flops} flip-flops"
         if shown.block_rams:

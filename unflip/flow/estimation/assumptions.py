@@ -9,6 +9,7 @@ from ...hdl.passes import constants
 from ...hdl.surroundings import Domain, Surroundings
 from ...hdl.table import FlowTable
 from ...results.formatting import listing
+from ...results.prediction import Prediction
 from ...rtl_gen.options import Hardening
 from .scenario import Scenario
 
@@ -17,6 +18,66 @@ def design_assumptions(source: FlowTable | Netlist, options: Hardening) -> list[
     if isinstance(source, FlowTable):
         return _of_table(source, free=options.unspecified == "free")
     return _of_netlist(source)
+
+
+def run_assumptions(scenario: Scenario, prediction: Prediction) -> list[str]:
+    hardened = scenario.implementation.hardened
+    claim = hardened.claimed.claim
+    rule = "an output that differs from the fault-free design's"
+    if scenario.fail_on == "state":
+        rule = "a wrong output or a wrong state"
+    assumed = [
+        f"Faults: {prediction.faults}. They strike independently, and nothing else goes wrong.",
+        f"Inputs: {prediction.inputs}. They are synchronous and never wrong.",
+        f"A failure is the first cycle with {rule}. Runs start from reset.",
+        "The clock, the reset and the power supply never fail.",
+        "The figures are for the emitted gates. Synthesis changes the gates; "
+        "`unflip build` proves that the protection survives it.",
+    ]
+    if scenario.workload:
+        assumed.append(
+            "Every run of the workload is like the first. Faults that are latent at the end of one "
+            "count in the low bound, and make no later run safer. The inputs do not answer a fault."
+        )
+    elif scenario.memories:
+        assumed.append(
+            "Trials in the memories upset their arrays alone, and end at the first wrong data that "
+            "a memory gives the logic. Memories are idle while the reset is held."
+        )
+    if claim.budget and not scenario.faults.bursts:
+        assumed.append(
+            "No single particle flips two bits of one register. If one can, give --burst."
+        )
+    if claim.detects:
+        assumed.append("A wrong output counts as a failure even when the alarm flags it.")
+    if scenario.closed:
+        assumed.append(
+            "Clocks are ideal and logic has no delay. A cycle is one of the fastest clock, and "
+            "upsets strike in every cycle."
+            + ("" if scenario.workload else " Every reset stays idle.")
+        )
+        assumed += [f"{text[0].upper()}{text[1:]}." for text in scenario.warnings]
+    if prediction.window:
+        assumed.append(
+            "The design's long-run behaviour is not known, so the estimate describes one window of "
+            "cycles. The bounds, and any requirement, rest on the proof alone."
+        )
+    return assumed + design_assumptions(hardened.design.source, hardened.options)
+
+
+def device_assumptions(scenario: Scenario, prediction: Prediction) -> list[str]:
+    hardened = scenario.implementation.hardened
+    return [
+        f"Faults: {prediction.faults}. They strike independently, and nothing else goes wrong.",
+        "A failure is the first cycle with an output that differs from the fault-free design's.",
+        "A configuration bit that is harmful or unknown fails as it flips, whatever the inputs.",
+        "The FPGA is as IceStorm describes it. An undriven wire may read anything, and either "
+        "side may win a fight. An undocumented bit acts only on its own tile.",
+        "The figures are for this placement. Other pins, tools or seeds give another.",
+        "Timing is met, with or without a flip. The board's clock, reset and power never fail.",
+        "No device or beam has confirmed the verdicts on configuration bits.",
+        *design_assumptions(hardened.design.source, hardened.options),
+    ]
 
 
 def left_out_of(scenario: Scenario) -> list[str]:
