@@ -11,7 +11,7 @@ READY   := .venv/.ready
 OPTIONS  = "$(DESIGN)" $(if $(SCHEME),--scheme "$(SCHEME)") $(ARGS)
 
 .DEFAULT_GOAL := help
-.PHONY: help demo test lint rtl sim bitstream bench pins clean
+.PHONY: help demo test test-slow lint rtl sim bitstream bench pins clean
 
 help: ## List these targets
 	@sed -n 's/^\([a-z]*\):.*## /\1|/p' Makefile | awk -F'|' '{ printf "  make %-10s %s\n", $$1, $$2 }'
@@ -25,8 +25,11 @@ $(READY): pyproject.toml constraints.txt
 demo: $(READY) ## Run the whole flow on DESIGN, plain beside hardened
 	@$(BIN)/unflip run $(OPTIONS) --sim $(SIM)
 
-test: $(READY) ## Run the tests
-	$(BIN)/pytest -n 2 $(ARGS)
+test: $(READY) ## Run the tests, except the slow ones
+	$(BIN)/pytest -n 2 -m "not slow" $(ARGS)
+
+test-slow: $(READY) ## Run the slow tests
+	$(BIN)/pytest -n 2 -m slow $(ARGS)
 
 rtl: $(READY) ## Harden DESIGN with SCHEME into Verilog and BLIF
 	@$(BIN)/unflip harden $(OPTIONS)
