@@ -1,13 +1,14 @@
 PYTHON ?= python3
 DESIGN ?= examples/traffic.kiss2
 SCHEME ?=
-SIM    ?= verilator
+SIM    ?=
 BOARD  ?= icebreaker
 ARGS   ?=
 BENCH  ?=
 
 BIN     := .venv/bin
 READY   := .venv/.ready
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 OPTIONS  = "$(DESIGN)" $(if $(SCHEME),--scheme "$(SCHEME)") $(ARGS)
 
 .DEFAULT_GOAL := help
@@ -17,13 +18,28 @@ help: ## List these targets
 	@sed -n 's/^\([a-z]*\):.*## /\1|/p' Makefile | awk -F'|' '{ printf "  make %-10s %s\n", $$1, $$2 }'
 	@echo "Variables: DESIGN=$(DESIGN) SCHEME=$(SCHEME) SIM=$(SIM) BOARD=$(BOARD) ARGS=$(ARGS)"
 
+# Clang 16 and GCC 14 refuse pyeda's pointer types, and GCC 15's C23 its old prototypes. CPPFLAGS
+# adds to Python's own flags, where CFLAGS would replace them and lose the optimisation.
+PYEDA_FLAGS := -std=gnu17 -Wno-incompatible-pointer-types
+
 $(READY): pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e ".[dev]"
-	touch $@
+	$(INSTALL) -e .
+	@$(BIN)/python -c "import pyeda.boolalg.espresso" 2> /dev/null \
+	  || { echo "Building pyeda"; CPPFLAGS="$(PYEDA_FLAGS) $$CPPFLAGS" $(INSTALL) pyeda > .venv/pyeda.log 2>&1; } \
+	  || echo "pyeda could not be built (see .venv/pyeda.log), so unflip uses its built-in minimiser." \
+	    "To try again, install a C compiler and Python's headers, and delete $@."
+	@touch $@
+
+# Each of these stands for the extra of its name.
+.venv/.test .venv/.lint .venv/.bench: .venv/.test .venv/.bench
+	$(INSTALL) -e ".[$(@:.venv/.%=%)]"
+	@touch $@
+
+test test-slow: .venv/.test
 
 demo: $(READY) ## Run the whole flow on DESIGN, plain beside hardened
-	@$(BIN)/unflip run $(OPTIONS) --sim $(SIM)
+	@$(BIN)/unflip run $(OPTIONS) $(if $(SIM),--sim $(SIM))
 
 test: $(READY) ## Run the tests, except the slow ones
 	$(BIN)/pytest -n 2 -m "not slow" $(ARGS)
@@ -35,22 +51,21 @@ rtl: $(READY) ## Harden DESIGN with SCHEME into Verilog and BLIF
 	@$(BIN)/unflip harden $(OPTIONS)
 
 sim: $(READY) ## Inject faults into DESIGN under SIM=icarus|verilator|native
-	@$(BIN)/unflip inject $(OPTIONS) --sim $(SIM)
+	@$(BIN)/unflip inject $(OPTIONS) $(if $(SIM),--sim $(SIM))
 
 bitstream: $(READY) ## Build and prove DESIGN for BOARD=icebreaker|hx8k|ulx3s
 	@$(BIN)/unflip build $(OPTIONS) --board $(BOARD)
 
-lint: $(READY) ## Run ruff, strict mypy and the import rules
+lint: .venv/.lint ## Run ruff, strict mypy and the import rules
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy -p unflip -p benchmarks
 	$(BIN)/lint-imports --no-logo
 
 bench: $(READY) ## Measure the targets in docs/benchmarks.md; BENCH="name ..." picks some
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e ".[bench]"
 	$(BIN)/python -m benchmarks $(BENCH)
 
-pins: $(READY) ## Write the versions in .venv to constraints.txt
+pins: .venv/.lint .venv/.bench ## Write the versions in .venv to constraints.txt
 	$(BIN)/python -m pip freeze --exclude-editable > constraints.txt
 
 clean: ## Remove build/

@@ -16,6 +16,7 @@ from typing import Any, TypeVar
 
 from ...hdl.host.errors import BadInput
 from ...hdl.host.files import write_files
+from ...rtl_gen.logic.espresso import minimiser
 from .cluster import RECOUNT_SECONDS, connected
 
 # The version of a saved chunk's layout.
@@ -110,7 +111,7 @@ class Workers:
                 yield _read(path)
                 continue
             chunk = next(fresh)
-            write_files({path: json.dumps({"format": FORMAT, **chunk})})
+            write_files({path: json.dumps({"format": FORMAT, "minimiser": minimiser(), **chunk})})
             yield chunk
 
 

@@ -32,7 +32,7 @@ class Simulator(NamedTuple):
 SIMULATORS: Mapping[str, Simulator] = {
     "icarus": Simulator(("iverilog",), ("-g2005",), "sim.vvp"),
     "verilator": Simulator(
-        ("verilator", "g++", "make", "perl"),
+        tools.SIMULATOR_PROGRAMS["verilator"],
         (
             *("--timing", "-CFLAGS", "-std=c++20", "--no-public-flat-rw"),
             *("-Wno-fatal", "-Wno-lint", "-Wno-style", "--output-split-cfuncs", "2000"),
@@ -141,8 +141,6 @@ class _Isolated(Runner):
         self.env |= arguments
         tool_folder = Path(tools.require(self.program)).parent
         self.env["PATH"] = os.pathsep.join([str(tool_folder), self.env["PATH"]])
-        # The wheel's makefile lacks this flag, which any model that is split into files needs.
-        self.env["MAKEFLAGS"] = "CFG_CXXFLAGS_PCH_I=-include"
         self.env["COCOTB_REWRITE_ASSERTION_FILES"] = ""
         self.waves = self.gui = False
 
@@ -156,6 +154,11 @@ class _Verilator(_Isolated, Verilator):
 
     def _simulator_in_path_build_only(self) -> None:
         self.executable = tools.require(self.program)
+
+    def _set_env_common(self) -> None:
+        super()._set_env_common()
+        variables = tools.verilator_make_variables()
+        self.env["MAKEFLAGS"] = " ".join(own.replace(" ", "\\ ") for own in variables)
 
 
 @contextmanager

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...hdl.host.errors import BadInput
+from ...rtl_gen.logic.espresso import minimiser
 from ..campaign import Sample
 
 MAGIC = b"UF\x01"
@@ -55,7 +56,10 @@ def decode(data: bytes, tag: bytes, path: Path) -> tuple[Sample, int]:
         start = data.find(MAGIC, start + (FRAME if whole else 1))
     if foreign or len(shifts) > 1:
         raise BadInput.at(
-            path, None, "its frames are from another build; give the options that it was built with"
+            path,
+            None,
+            "its frames are from another build; give the options that it was built with, and "
+            f"use the same minimiser (this run's is {minimiser()})",
         )
     if counts.sum() < 2:
         raise BadInput.at(

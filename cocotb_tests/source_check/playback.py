@@ -28,13 +28,8 @@ _VERILATOR_FLAGS = (
     *("-Wno-fatal", "-Wno-lint", "-Wno-style", "-Wno-BLKANDNBLK", "--output-split-cfuncs", "2000"),
     *("--x-assign", "unique", "--x-initial", "unique", "--Mdir", "obj", "-o", "model"),
 )
-# The run is short, so optimising costs more than it saves. The wheel's makefile lacks the last.
-_MAKE_FLAGS = (
-    "OPT_FAST=-O0",
-    "OPT_GLOBAL=-O0",
-    "VM_PARALLEL_BUILDS=0",
-    "CFG_CXXFLAGS_PCH_I=-include",
-)
+# The run is short, so optimising costs more than it saves.
+_MAKE_FLAGS = ("OPT_FAST=-O0", "OPT_GLOBAL=-O0", "VM_PARALLEL_BUILDS=0")
 
 
 class Pin(NamedTuple):
@@ -277,7 +272,8 @@ def build_in_verilator(
     setup = [tools.version("verilator"), tools.version("g++"), *_VERILATOR_FLAGS, *_MAKE_FLAGS]
     setup += more
     reuse_runtime(setup, folder / "obj")
-    tools.run("make", ["-C", "obj", "-f", f"V{BENCH}.mk", *_MAKE_FLAGS], folder, "cc.log", _SECONDS)
+    variables = [*_MAKE_FLAGS, *tools.verilator_make_variables()]
+    tools.run("make", ["-C", "obj", "-f", f"V{BENCH}.mk", *variables], folder, "cc.log", _SECONDS)
     keep_runtime(setup, folder / "obj")
     return folder / "obj" / "model"
 
@@ -326,6 +322,6 @@ class Player(NamedTuple):
 
 
 PLAYERS: Mapping[str, Player] = {
-    "icarus": Player(("iverilog", "vvp"), _icarus),
-    "verilator": Player(("verilator", "g++", "make", "perl"), _verilator),
+    "icarus": Player(tools.SIMULATOR_PROGRAMS["icarus"], _icarus),
+    "verilator": Player(tools.SIMULATOR_PROGRAMS["verilator"], _verilator),
 }

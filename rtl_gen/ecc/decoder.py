@@ -1,6 +1,6 @@
 """A code's decoder and encoder, as gates and as the software model of those gates."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from math import comb
@@ -10,7 +10,7 @@ from ...hdl.cubes import Cube, complement
 from ...hdl.host.errors import TooLarge
 from ...hdl.netlist import Kind
 from ...hdl.words import bits, pack
-from ..logic.espresso import Cover, interpolate, minimise
+from ..logic.espresso import Cover, cache_key, interpolate, minimise
 from ..logic.gates import fold, sum_of_products
 from .codes import Code, errors
 
@@ -44,9 +44,9 @@ class Decoder:
     @cached_property
     def covers(self) -> list[Cover]:
         """Over the syndrome: the strict bit, the coset's bits, and each pivot's correction."""
-        covers = list(_correction_covers(self.code, self.radius))
+        covers = list(_correction_covers(self.code, self.radius, cache_key()))
         if self.strict:
-            covers.insert(0, _beyond_correction(self.code, self.radius))
+            covers.insert(0, _beyond_correction(self.code, self.radius, cache_key()))
         return covers
 
     def decode(self, word: int) -> int:
@@ -111,12 +111,12 @@ def _corrections(code: Code, radius: int) -> Mapping[int, Sequence[int]]:
 
 
 @lru_cache(maxsize=_CACHED_CODES)
-def _correction_covers(code: Code, radius: int) -> tuple[Cover, ...]:
+def _correction_covers(code: Code, radius: int, _key: Hashable) -> tuple[Cover, ...]:
     return tuple(interpolate(len(code.checks), code.data_bits, _corrections(code, radius)))
 
 
 @lru_cache(maxsize=_CACHED_CODES)
-def _beyond_correction(code: Code, radius: int) -> Cover:
+def _beyond_correction(code: Code, radius: int, _key: Hashable) -> Cover:
     """The syndromes of the words that are over `radius` bits from every code word."""
     checks = len(code.checks)
     beyond = complement(Cube.point(syndrome, checks) for syndrome in _corrections(code, radius))

@@ -9,11 +9,13 @@ import numpy.typing as npt
 
 from ...hdl.table import FlowTable
 from ...hdl.words import bits
-from ..logic.espresso import literal_count
+from ..logic.espresso import literal_count, minimiser
 from .encoding import Encoding
 
 # How many trials start afresh, before the rest improve on the best of them.
 _FRESH_STARTS = 6
+# About how many times as long as pyeda each minimiser takes.
+_SLOWNESS = {"pyeda": 1, "builtin": 5}
 
 
 def assign(table: FlowTable, size: int, seconds: float, seed: int) -> tuple[int, ...]:
@@ -24,7 +26,7 @@ def assign(table: FlowTable, size: int, seconds: float, seed: int) -> tuple[int,
     """
     count, width = len(table.states), max(1, (size - 1).bit_length())
     best = list(range(size))
-    trials = int(seconds / _seconds_per_trial(table, width))
+    trials = int(seconds / (_SLOWNESS[minimiser()] * _seconds_per_trial(table, width)))
     if trials < 2 or count < 3:
         return tuple(best[:count])
 

@@ -10,6 +10,7 @@ from ...hdl.table import FlowTable
 from ..claim import Claim, ClaimedNetlist
 from ..fsm.cascade import FRONT, decompose
 from ..fsm.state_reduction import fill_freely, merge_states
+from ..logic.espresso import one_design
 from ..options import Hardening
 from . import coded_registers, replication, shared_logic
 from .hamming import hamming
@@ -154,6 +155,7 @@ def scheme_name(design: FlowTable | Netlist, options: Hardening) -> str:
     return name
 
 
+@one_design()
 def build(design: FlowTable | Netlist, options: Hardening) -> ClaimedNetlist:
     """Harden a design."""
     name = scheme_name(design, options)

@@ -27,6 +27,7 @@ from ..results.design import DesignArgument
 from ..results.injection import Injection
 from ..rtl_gen.fsm import cascade
 from ..rtl_gen.fsm.supervised import build_network
+from ..rtl_gen.logic.espresso import one_design
 from ..rtl_gen.schemes import PLAIN
 from .shared.documentation import documented
 from .shared.request import Request, open_request
@@ -100,8 +101,9 @@ def _network(request: Request, components: int, own_patterns: bool) -> Decomposi
         )
     split = Split.of(table, components)
     # Building the plain design refuses the hardening options that a network has no use for.
-    plain = harden_design(request.design, request.hardening)
-    network = HardenedDesign(plain.design, plain.options, build_network(split, own_patterns))
+    with one_design():
+        plain = harden_design(request.design, request.hardening)
+        network = HardenedDesign(plain.design, plain.options, build_network(split, own_patterns))
     latency = None
     if request.environment.rates.fault:
         latency = _latencies(request, split, network.netlist, own_patterns)

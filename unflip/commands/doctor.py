@@ -4,6 +4,7 @@ from importlib import metadata
 
 from ..hdl.host import tools
 from ..results.toolbox import Toolbox, ToolStatus
+from ..rtl_gen.logic.espresso import INSTALL_PYEDA, minimiser, pyeda_version
 
 # Each optional library: what it is for, and what to give pip.
 _EXTRAS = {
@@ -25,6 +26,13 @@ def doctor() -> Toolbox:
             purpose=tool.purpose,
             install=tool.remedy,
         )
+    statuses["pyeda"] = ToolStatus(
+        found=pyeda_version() is not None,
+        path=None,
+        version=pyeda_version(),
+        purpose="quicker, slightly smaller logic than the built-in minimiser's",
+        install=INSTALL_PYEDA,
+    )
     installed = {package.name: package.version for package in metadata.distributions()}
     for name, (purpose, requirement) in _EXTRAS.items():
         statuses[name] = ToolStatus(
@@ -34,4 +42,4 @@ def doctor() -> Toolbox:
             purpose=purpose,
             install=f"pip install {requirement}",
         )
-    return Toolbox(tools=statuses, cache=str(tools.cache_folder()))
+    return Toolbox(tools=statuses, minimiser=minimiser(), cache=str(tools.cache_folder()))

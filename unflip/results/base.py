@@ -99,6 +99,9 @@ class DesignResult(Result):
     t: Count
     """The number of faults per cycle that the scheme is built to tolerate; 0 if the design is not
     hardened."""
+    minimiser: str
+    """What minimises two-level logic: `pyeda`, or `builtin` where that is not installed. They give
+    a table or a decoder different gates. RTL under `none`, `tmr` or `local` has no such logic."""
 
     @property
     def title(self) -> str:
@@ -112,6 +115,7 @@ class Identity(TypedDict):
     design: str
     scheme: str
     t: int
+    minimiser: str
     warnings: list[str]
 
 

@@ -22,6 +22,8 @@ class Toolbox(Result):
 
     tools: dict[str, ToolStatus]
     """Each outside program and optional library."""
+    minimiser: str
+    """The two-level minimiser in use: `pyeda` or `builtin`."""
     cache: str
     """The folder in which builds are cached."""
 
@@ -32,5 +34,5 @@ class Toolbox(Result):
         ]
         return [
             Table("Tools", ("Tool", "For", "Version"), rows),
-            Table("", (), [("Cache", self.cache)]),
+            Table("", (), [("Minimiser", self.minimiser), ("Cache", self.cache)]),
         ]

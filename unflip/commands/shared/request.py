@@ -9,10 +9,18 @@ from typing import Any, Literal
 
 from ...config import settings
 from ...config.checking import checked
-from ...config.options import COMMANDS, CommonOptions, HardenOptions, ReadingOptions, options_of
+from ...config.options import (
+    COMMANDS,
+    CommonOptions,
+    HardenOptions,
+    ReadingOptions,
+    Simulator,
+    options_of,
+)
 from ...config.settings import Common, Environment, Group, Requirements, Sampling, Target
 from ...config.unused import unused_options
 from ...flow.reading.design import LoadedDesign, load_design, with_memories_kept
+from ...flow.stored_campaigns import other_minimisers
 from ...flow.workspace import Workspace
 from ...hdl.host import tools
 from ...hdl.host.collector import collecting_rarely
@@ -30,6 +38,8 @@ it is given."""
 _OF_THE_SCHEME = frozenset(options_of(HardenOptions)) - frozenset(options_of(CommonOptions))
 _OF_THE_RESULT = _OF_THE_SCHEME | {"scheme", "t", "seed"}
 _OF_THE_SCHEME -= {"memory_scheme", "memory_scrub", "memory_scrub_port", "flat"}
+# Icarus is first, since it runs the Verilog and shares no code with a sampled prediction.
+_STAND_INS: tuple[Simulator, ...] = ("icarus", "native")
 
 
 @dataclass(frozen=True)
@@ -65,7 +75,17 @@ class Request:
 
     @property
     def sampling(self) -> Sampling:
-        return self.settings(Sampling)
+        """Where Verilator is only the default and cannot run, another simulator stands in."""
+        sampling = self.settings(Sampling)
+        is_chosen = "sim" in self.options or "sim" in self.defaults
+        if is_chosen or "sim" not in options_of(COMMANDS[self.command]):
+            return sampling
+        if lacking := tools.missing(sampling.sim):
+            for other in _STAND_INS:
+                if not tools.missing(other):
+                    self.workspace.warn(f"using --sim {other}, because {tools.absence(lacking[0])}")
+                    return replace(sampling, sim=other)
+        return sampling
 
     @property
     def requirements(self) -> Requirements:
@@ -108,6 +128,8 @@ def open_request(
     defaults = settings.COMMAND_DEFAULTS.get(command, {})
     workspace.warn(*loaded.warnings, *unused_options(command, given, {**defaults, **chosen}))
     workspace.warn(*_unused_by_scheme(given, loaded, hardening))
+    if command == "inject" or "workload" in chosen:
+        workspace.warn(*other_minimisers(workspace.folder / "chunks"))
     with tools.from_system(common.system_tools), collecting_rarely():
         yield Request(command, loaded, chosen, defaults, hardening, workspace)
 

@@ -20,6 +20,7 @@ from ...rtl_gen.emit.words.plan import Plan
 from ...rtl_gen.emit.words.text import Unwritable
 from ...rtl_gen.emit.words.writer import WordLevel, write_words
 from ...rtl_gen.formal.starvation import with_guarantee
+from ...rtl_gen.logic.espresso import minimiser, one_design
 from ...rtl_gen.options import Hardening
 from ...rtl_gen.schemes.memories import memory_schemes, protect_memories, with_silent_alarm
 from ...rtl_gen.targets.pins import copy_pins
@@ -204,9 +205,12 @@ def identity_of(design: LoadedDesign, options: Hardening, workspace: Workspace) 
     """The fields that every result has, with the warnings so far."""
     name = schemes.scheme_name(design.source, options)
     t = options.t if schemes.SCHEMES[name].protects else 0
-    return Identity(design=design.name, scheme=name, t=t, warnings=workspace.warnings)
+    return Identity(
+        design=design.name, scheme=name, t=t, minimiser=minimiser(), warnings=workspace.warnings
+    )
 
 
+@one_design()
 def harden_design(
     design: LoadedDesign, options: Hardening, inputs: InputSettings = InputSettings()
 ) -> HardenedDesign:

@@ -157,7 +157,7 @@ def _replay(netlist: Netlist, waveform: Path, simulator: Simulator | None) -> bo
         if tools.find("iverilog"):
             simulator = "icarus"
         else:
-            simulator = "verilator" if tools.find("g++") else None
+            simulator = None if tools.missing("verilator") else "verilator"
     if simulator is None or not netlist.outputs or not netlist.surroundings.plain:
         return None
     return replay(netlist, waveform, simulator).confirmed

@@ -13,6 +13,7 @@ from ...hdl.formats.spreadsheet import delimited
 from ...hdl.host import tools
 from ...hdl.host.errors import BadInput, ToolError
 from ...results.base import jsonable
+from ...rtl_gen.logic.espresso import minimiser, pyeda_version
 from ..workspace import Workspace
 
 FORMAT = 1
@@ -20,11 +21,12 @@ FORMAT = 1
 Columns = Mapping[str, Sequence[Any]]
 
 _PROGRAMS = {"icarus": ("iverilog",), "verilator": ("verilator", "g++"), "native": ("cc",)}
-_LIBRARIES = ("unflip", "amaranth", "cocotb", "numpy", "scipy", "pyeda", "python-sat", "oxidd")
+_LIBRARIES = ("unflip", "amaranth", "cocotb", "numpy", "scipy", "python-sat", "oxidd")
 
 
 def tool_versions(simulator: str) -> dict[str, str]:
     libraries = {name: metadata.version(name) for name in _LIBRARIES}
+    libraries |= {"minimiser": minimiser(), "pyeda": pyeda_version() or "not installed"}
     return libraries | {program: tools.version(program) for program in _PROGRAMS[simulator]}
 
 
