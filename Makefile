@@ -15,7 +15,7 @@ OPTIONS  = "$(DESIGN)" $(if $(SCHEME),--scheme "$(SCHEME)") $(ARGS)
 .PHONY: help demo test test-slow lint rtl sim bitstream bench pins clean
 
 help: ## List these targets
-	@sed -n 's/^\([a-z]*\):.*## /\1|/p' Makefile | awk -F'|' '{ printf "  make %-10s %s\n", $$1, $$2 }'
+	@sed -n 's/^\([a-z-]*\):.*## /\1|/p' Makefile | awk -F'|' '{ printf "  make %-10s %s\n", $$1, $$2 }'
 	@echo "Variables: DESIGN=$(DESIGN) SCHEME=$(SCHEME) SIM=$(SIM) BOARD=$(BOARD) ARGS=$(ARGS)"
 
 # Clang 16 and GCC 14 refuse pyeda's pointer types, and GCC 15's C23 its old prototypes. CPPFLAGS
@@ -32,7 +32,7 @@ $(READY): pyproject.toml constraints.txt
 	@touch $@
 
 # Each of these stands for the extra of its name.
-.venv/.test .venv/.lint .venv/.bench: .venv/.test .venv/.bench
+.venv/.test .venv/.lint .venv/.bench: $(READY)
 	$(INSTALL) -e ".[$(@:.venv/.%=%)]"
 	@touch $@
 
@@ -62,7 +62,7 @@ lint: .venv/.lint ## Run ruff, strict mypy and the import rules
 	$(BIN)/mypy -p unflip -p benchmarks
 	$(BIN)/lint-imports --no-logo
 
-bench: $(READY) ## Measure the targets in docs/benchmarks.md; BENCH="name ..." picks some
+bench: .venv/.test .venv/.bench ## Measure the targets in docs/benchmarks.md; BENCH="name ..." picks some
 	$(BIN)/python -m benchmarks $(BENCH)
 
 pins: .venv/.lint .venv/.bench ## Write the versions in .venv to constraints.txt
