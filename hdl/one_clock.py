@@ -13,10 +13,12 @@ only carries the upset, which is applied once it has loaded.
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import cached_property
 from typing import NamedTuple
 
 from .host.errors import TooLarge
 from .ideal_logic import IdealLogic, Waveform, waveform
+from .instant import Instant
 from .memory import ReadPort, WritePort
 from .netlist import Bus, Flop, Gate, Interface, Kind, Netlist, bit_names
 from .passes import constants
@@ -244,26 +246,21 @@ class _Cycle:
 
     def _value(self, wanted: int) -> int:
         """A net's node at this instant."""
-        netlist, values = self.netlist, self._values
-        stack, waiting = [wanted], set()
-        while stack:
-            net = stack[-1]
-            if net in values:
-                stack.pop()
-                continue
-            is_gate = net in netlist.gate_nets
-            reads = netlist.gate(net).fanin if is_gate else self._fed_back.get(net, ())
-            missing = [read for read in reads if read not in values]
-            if missing and (is_gate or net not in waiting):
-                waiting.add(net)
-                stack += missing
-            elif missing:
-                # A pad whose level steers its own buffer: the loop is cut at the pad.
-                values[net] = self._driven[net]
-            else:
-                values[net] = self._node(net, [values[read] for read in reads])
-                self.versions.setdefault(net, {})[values[net]] = None
-        return values[wanted]
+        return self._instant.value(wanted, self._values)
+
+    @cached_property
+    def _instant(self) -> Instant:
+        def combine(net: int, reads: list[int]) -> int:
+            node = self._node(net, reads)
+            self.versions.setdefault(net, {})[node] = None
+            return node
+
+        return Instant(
+            self.netlist,
+            feeds=lambda net: self._fed_back.get(net, ()),
+            combine=combine,
+            cut=lambda net: self._driven[net],
+        )
 
     def _node(self, net: int, reads: Sequence[int]) -> int:
         netlist, logic = self.netlist, self.logic

@@ -158,11 +158,7 @@ int run_array_trials(Request *request) {
   int64_t started = 0;
   int64_t deadline = NEVER; /* no lane reaches its horizon before this time */
   V busy = NONE;
-  EACH(c, has_memory ? request->classes : 0) {
-    class_hits[c].gaps_left = 0;
-    class_hits[c].slot =
-        next_gap(sim, class_hits[c].gaps, &class_hits[c].gaps_left, request->class_scale[c]) - 1;
-  }
+  if (has_memory) draw_first_hits(sim, request, class_hits);
 
   for (int64_t time = 0; has_memory && (started < request->trials || any(busy)); time++) {
     int now = time & 1;
@@ -188,16 +184,7 @@ int run_array_trials(Request *request) {
     EACH(i, COMPARED) wrong |= golden->outputs[i] ^ faulty->outputs[i];
     wrong &= busy;
 
-    if (time + 1 >= deadline) {
-      deadline = NEVER;
-      EACH_LANE(lane, busy) {
-        int64_t end = began[lane] + request->horizon;
-        if (time + 1 >= end)
-          SET_LANE(late, lane);
-        else if (end < deadline)
-          deadline = end;
-      }
-    }
+    if (time + 1 >= deadline) deadline = find_late(request, &busy, began, time + 1, &late);
     V ended = wrong | late;
     EACH_LANE(lane, ended) {
       int64_t age = time + 1 - began[lane];

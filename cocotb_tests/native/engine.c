@@ -372,6 +372,30 @@ PART int64_t pulse(Simulation *sim, Hits *hits, uint64_t slots, const int64_t *l
   return count;
 }
 
+PART void draw_first_hits(Simulation *sim, const Request *request, Hits *class_hits) {
+  EACH(c, request->classes) {
+    Hits *hits = &class_hits[c];
+    hits->gaps_left = 0;
+    hits->slot = next_gap(sim, hits->gaps, &hits->gaps_left, request->class_scale[c]) - 1;
+  }
+}
+
+/* Marks in `late` the busy lanes that have reached the horizon by `time`. Returns the time at which
+ * the first of the others will. */
+static inline int64_t find_late(const Request *request, const V *busy, const int64_t *began,
+                                int64_t time, V *late) {
+  int64_t deadline = NEVER;
+  V lanes = *busy;
+  EACH_LANE(lane, lanes) {
+    int64_t end = began[lane] + request->horizon;
+    if (time >= end)
+      SET_LANE(*late, lane);
+    else if (end < deadline)
+      deadline = end;
+  }
+  return deadline;
+}
+
 /* ---- The entry points ---- */
 
 /* Trials from reset. A lane whose trial has ended takes the next. Every trial that starts is run
@@ -401,11 +425,7 @@ int run_trials(Request *request) {
   EACH(i, request->sources) has_lasting_faults |= request->source_effect[i] != PULSE;
   int only_single_pulses =
       !has_lasting_faults && request->source_first[request->sources] == request->sources;
-  EACH(c, request->classes) {
-    class_hits[c].gaps_left = 0;
-    class_hits[c].slot =
-        next_gap(sim, class_hits[c].gaps, &class_hits[c].gaps_left, request->class_scale[c]) - 1;
-  }
+  draw_first_hits(sim, request, class_hits);
 
   for (int64_t time = 0;; time++) {
     int now = time & 1;
@@ -579,11 +599,7 @@ int run_episodes(Request *request) {
     free(class_hits);
     return 1;
   }
-  EACH(c, request->classes) {
-    class_hits[c].gaps_left = 0;
-    class_hits[c].slot =
-        next_gap(sim, class_hits[c].gaps, &class_hits[c].gaps_left, request->class_scale[c]) - 1;
-  }
+  draw_first_hits(sim, request, class_hits);
   int64_t episode[LANES], began[LANES], last_source[LANES];
   int64_t started = 0;
   int64_t deadline = NEVER; /* no lane reaches its horizon before this time */
@@ -624,16 +640,7 @@ int run_episodes(Request *request) {
     /* End the episodes that have failed, reached the horizon or healed. */
     V differs = NONE, late = NONE;
     EACH(i, FLOPS) differs |= sim->golden[!now][i] ^ sim->faulty[!now][i];
-    if (time + 1 >= deadline) {
-      deadline = NEVER;
-      EACH_LANE(lane, busy) {
-        int64_t end = began[lane] + request->horizon;
-        if (time + 1 >= end)
-          SET_LANE(late, lane);
-        else if (end < deadline)
-          deadline = end;
-      }
-    }
+    if (time + 1 >= deadline) deadline = find_late(request, &busy, began, time + 1, &late);
     V ended = wrong | late | (busy & ~differs);
     EACH_LANE(lane, ended) {
       request->results[episode[lane]] = HAS_LANE(wrong, lane)     ? FAILED

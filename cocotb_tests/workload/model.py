@@ -10,9 +10,11 @@ before anything has read it. So it gets a carrier, which applies the upset befor
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 from ...hdl.host.errors import TooLarge
+from ...hdl.instant import Instant
 from ...hdl.memory import Memory, MemoryPin, ReadPort, WritePort
 from ...hdl.netlist import Kind, Netlist
 from ...hdl.surroundings import Domain
@@ -459,31 +461,21 @@ class _Cycle:
 
     def _value(self, wanted: int) -> Literal:
         """A net's literal at this instant."""
-        netlist, values = self._netlist, self._values
-        first_gate = netlist.gate_nets.start
-        stack, waiting = [wanted], set()
-        while stack:
-            net = stack[-1]
-            if net in values:
-                stack.pop()
-                continue
-            is_gate = net >= first_gate
-            reads = netlist.gates[net - first_gate].fanin if is_gate else self._needs(net)
-            missing = [read for read in reads if read not in values]
-            if missing and (is_gate or net not in waiting):
-                waiting.add(net)
-                stack += missing
-                continue
-            if is_gate:
-                gate = netlist.gates[net - first_gate]
-                value = self._graph.gate(gate, [values[read] for read in reads])
-            elif missing:
-                # A pad whose level steers its own buffer: the loop is cut at the pad.
-                value = self._inputs.get(netlist.names[net], ZERO)
-            else:
-                value = self._source(net)
-            values[net] = self._held(net, value) if self._model.stuck else value
-        return values[wanted]
+        return self._instant.value(wanted, self._values)
+
+    @cached_property
+    def _instant(self) -> Instant:
+        netlist = self._netlist
+
+        def combine(net: int, reads: list[Literal]) -> Literal:
+            if net in netlist.gate_nets:
+                return self._held(net, self._graph.gate(netlist.gate(net), reads))
+            return self._held(net, self._source(net))
+
+        def from_outside(net: int) -> Literal:
+            return self._held(net, self._inputs.get(netlist.names[net], ZERO))
+
+        return Instant(netlist, self._needs, combine, from_outside)
 
     def _needs(self, net: int) -> Sequence[int]:
         """The nets from which an input follows at once."""
@@ -511,7 +503,7 @@ class _Cycle:
 
     def _held(self, net: int, value: Literal) -> Literal:
         model = self._model
-        for level in (0, 1):
+        for level in (0, 1) if model.stuck else ():
             if (net, level) in model.stuck:
                 value = self._graph.choose(model.state[model.stuck[net, level]], level, value)
         return value
