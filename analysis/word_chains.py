@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..hdl.host import tools
+from ..hdl.host.c_library import c_library
 from ..hdl.host.errors import TooLarge
 from ..hdl.memory_faults import MemoryFaults
 from ..hdl.memory_protection import Lane, MemoryProtection
@@ -206,12 +206,4 @@ class MemoryChains:
 @cache
 def _library() -> ctypes.CDLL:
     text = Path(__file__).with_suffix(".c").read_text()
-    # Fused operations would round differently between machines.
-    flags = ["-O2", "-ffp-contract=off", "-fPIC", "-shared"]
-
-    def make(folder: Path) -> None:
-        (folder / "chains.c").write_text(text)
-        tools.run("cc", [*flags, "chains.c", "-o", "chains.so", "-lm"], folder, "cc.log")
-
-    folder = tools.cached("engines", [*flags, tools.version("cc"), text], make)
-    return ctypes.CDLL(str(folder / "chains.so"))
+    return c_library("the word chains", {"chains.c": text}, ["-O2"])

@@ -4,10 +4,26 @@ A netlist has no loop, but one whose cut ports are joined up again can have: a p
 the pad's own buffer. Such a loop is cut at the pad.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 
 from .netlist import Netlist
+
+
+def fed_back(netlist: Netlist, from_outside: Collection[str]) -> dict[int, tuple[int, ...]]:
+    """The inputs that outputs drive, each with a derived reset, or a buffer's enable and data.
+
+    No buffer drives the pads that are named in `from_outside`.
+    """
+    inputs = {netlist.names[net]: net for net in netlist.inputs}
+    outputs = {bus.name: bus.nets for bus in netlist.all_output_ports}
+    fed = {inputs[own.input]: outputs[own.output] for own in netlist.surroundings.derived_resets}
+    for box in netlist.surroundings.boxes:
+        if box.kind == "tri-state buffer":
+            name = box.port("Y").name if box.port("Y").drives else box.name
+            if name in inputs and name not in from_outside:
+                fed[inputs[name]] = outputs[box.port("E").name] + outputs[box.port("A").name]
+    return fed
 
 
 @dataclass(frozen=True)

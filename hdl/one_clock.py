@@ -18,7 +18,7 @@ from typing import NamedTuple
 
 from .host.errors import TooLarge
 from .ideal_logic import IdealLogic, Waveform, waveform
-from .instant import Instant
+from .instant import Instant, fed_back
 from .memory import ReadPort, WritePort
 from .netlist import Bus, Flop, Gate, Interface, Kind, Netlist, bit_names
 from .passes import constants
@@ -103,7 +103,7 @@ class _Cycle:
         self.resetting = self._tie_resets()
         self.waves = {period: waveform(logic, period) for period in sorted(set(periods.values()))}
         clocks = {name: self._hurried(self.waves[period]) for name, period in periods.items()}
-        self._fed_back = self._feedback(periods)
+        self._fed_back = fed_back(netlist, {*periods, *resets})
         tied = {self._input_net[name] for name in (*periods, *list(resets)[1:])}
         self.gone = tied | {n for n in self._fed_back if not self._is_pad(netlist.names[n])}
 
@@ -175,19 +175,6 @@ class _Cycle:
     def _is_pad(self, bit: str) -> bool:
         pads = self.netlist.surroundings.pads
         return bit in pads or bit.rpartition("[")[0] in pads
-
-    def _feedback(self, clocks: Mapping[str, Fraction]) -> dict[int, tuple[int, ...]]:
-        """The inputs that outputs drive: a derived reset, or else a buffer's enable and data."""
-        surroundings, ports = self.netlist.surroundings, self._ports
-        fed = {self._input_net[own.input]: ports[own.output] for own in surroundings.derived_resets}
-        for box in surroundings.boxes:
-            if box.kind == "tri-state buffer":
-                name = box.port("Y").name if box.port("Y").drives else box.name
-                if name in self._input_net and name not in clocks and name not in self.resets:
-                    fed[self._input_net[name]] = (
-                        ports[box.port("E").name] + ports[box.port("A").name]
-                    )
-        return fed
 
     def _set_clocks(self, levels: Mapping[str, int]) -> None:
         by_net = {self._input_net[name]: node for name, node in levels.items()}

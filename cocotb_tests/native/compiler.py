@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from ...hdl.host import tools
+from ...hdl.host.c_library import c_library
 from ...hdl.host.errors import TooLarge
-from ...hdl.host.progress import task
 from ...hdl.netlist import Netlist
 from ...hdl.passes import without_covers
 from ..saboteur import Line, sabotage
@@ -26,9 +26,6 @@ _FLAGS = [
     "-O1",  # The generated logic is long and straight, and higher levels are slow to compile it.
     "-fno-strict-aliasing",  # The engine reads vectors as words.
     "-fno-math-errno",
-    "-ffp-contract=off",  # Fused operations would round differently between machines.
-    "-fPIC",
-    "-shared",
     "-w",
 ]
 # With at least this many gates for each line, the golden copy runs the faulty copy's code with no
@@ -126,16 +123,8 @@ def compile_text(text: str, logic: str, more: Sequence[str]) -> ctypes.CDLL:
 
 def _compile(text: str, logic: str, options: list[str]) -> ctypes.CDLL:
     flags, features = _target()
-
-    def make(folder: Path) -> None:
-        (folder / "logic.h").write_text(logic)
-        (folder / "engine.c").write_text(text)
-        with task("Compiling the engine"):
-            arguments = [*options, *flags, "engine.c", "-o", "engine.so", "-lm"]
-            tools.run("cc", arguments, folder, "cc.log")
-
-    folder = tools.cached("engines", [*options, features, text, logic], make)
-    return ctypes.CDLL(str(folder / "engine.so"))
+    files = {"engine.c": text, "logic.h": logic}
+    return c_library("the engine", files, [*options, *flags], features)
 
 
 def call(

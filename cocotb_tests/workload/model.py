@@ -14,7 +14,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from ...hdl.host.errors import TooLarge
-from ...hdl.instant import Instant
+from ...hdl.instant import Instant, fed_back
 from ...hdl.memory import Memory, MemoryPin, ReadPort, WritePort
 from ...hdl.netlist import Kind, Netlist
 from ...hdl.surroundings import Domain
@@ -152,7 +152,7 @@ class _Cycle:
             for number, port in enumerate(own.memory.reads)
             for bit, net in enumerate(own.pins.get(port.data.name, ()))
         }
-        self._fed_back = self._feedback()
+        self._fed_back = fed_back(netlist, self._stimulus.clocks)
         # The bit that remembers each derived clock's level, by twice its net, plus 1 if inverted.
         self._last_levels: dict[int, int] = {}
         self._edges = [self._flop_edge(q) for q in netlist.flop_nets]
@@ -216,18 +216,6 @@ class _Cycle:
             pins = pin_nets(self._netlist, box)
             found.append(_Memory(memory, pins, range(first, len(model.slices)), registers))
         return found
-
-    def _feedback(self) -> dict[int, tuple[int, ...]]:
-        """The inputs that outputs drive: a derived reset, or else a buffer's enable and data."""
-        surroundings, ports = self._netlist.surroundings, self._ports
-        fed = {self._input_net[own.input]: ports[own.output] for own in surroundings.derived_resets}
-        for box in surroundings.boxes:
-            if box.kind == "tri-state buffer":
-                name = box.port("Y").name if box.port("Y").drives else box.name
-                if name in self._input_net and name not in self._stimulus.clocks:
-                    pins = ports[box.port("E").name] + ports[box.port("A").name]
-                    fed[self._input_net[name]] = pins
-        return fed
 
     def _domain(self, q: int) -> Domain:
         """The cycle of a plain design ends with the one edge that it has."""

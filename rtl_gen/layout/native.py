@@ -9,12 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...hdl.host import tools
-from ...hdl.host.progress import task
+from ...hdl.host.c_library import c_library
 
 _FILES = ("timing.h", "place.c", "route.c")
-# Fused operations would round differently between machines.
-_FLAGS = ("-O2", "-ffp-contract=off", "-fPIC", "-shared")
 
 
 @cache
@@ -24,14 +21,7 @@ def sources() -> dict[str, str]:
 
 @cache
 def library() -> ctypes.CDLL:
-    def make(folder: Path) -> None:
-        for name, text in sources().items():
-            (folder / name).write_text(text, "utf-8")
-        with task("Compiling the placer and the router"):
-            tools.run("cc", [*_FLAGS, *_FILES[1:], "-o", "layout.so", "-lm"], folder, "cc.log")
-
-    folder = tools.cached("layout-tools", [*_FLAGS, *sources().values()], make)
-    return ctypes.CDLL(str(folder / "layout.so"))
+    return c_library("the placer and the router", sources(), ["-O2"])
 
 
 class Struct:

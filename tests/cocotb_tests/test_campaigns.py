@@ -173,7 +173,7 @@ def test_a_dask_cluster_gives_the_same_numbers_though_a_worker_is_killed(alone, 
         done = len(chunks())
         assert figures(json.loads(processes[-1].communicate(timeout=300)[0])) == alone
         assert len(chunks()) > done + 2
-        assert all(list((tmp_path / name).glob("engines/*/engine.so")) for name in ("one", "two"))
+        assert all(list((tmp_path / name).glob("engines/*/library.so")) for name in ("one", "two"))
     finally:
         for process in processes:
             process.kill()
