@@ -12,7 +12,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c c
 OPTIONS  = "$(DESIGN)" $(if $(SCHEME),--scheme "$(SCHEME)") $(ARGS)
 
 .DEFAULT_GOAL := help
-.PHONY: help demo test test-slow lint rtl sim bitstream bench pins clean
+.PHONY: help demo test test-slow lint rtl sim bitstream bench reference pins clean
 
 help: ## List these targets
 	@sed -n 's/^\([a-z-]*\):.*## /\1|/p' Makefile | awk -F'|' '{ printf "  make %-10s %s\n", $$1, $$2 }'
@@ -59,11 +59,14 @@ bitstream: $(READY) ## Build and prove DESIGN for BOARD=icebreaker|hx8k|ulx3s
 lint: .venv/.lint ## Run ruff, strict mypy and the import rules
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/mypy -p unflip -p benchmarks
+	$(BIN)/mypy -p unflip -p benchmarks -p tools
 	$(BIN)/lint-imports --no-logo
 
 bench: .venv/.test .venv/.bench ## Measure the targets in docs/benchmarks.md; BENCH="name ..." picks some
 	$(BIN)/python -m benchmarks $(BENCH)
+
+reference: $(READY) ## Write docs/reference.md and docs/reference/ from the code
+	$(BIN)/python -m tools.reference
 
 pins: .venv/.lint .venv/.bench ## Write the versions in .venv to constraints.txt
 	$(BIN)/python -m pip freeze --exclude-editable > constraints.txt

@@ -13,7 +13,7 @@ import unflip
 
 from .conftest import EXAMPLES, ROOT, cli, need, write
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def blocks(page, language):

@@ -98,9 +98,14 @@ def from_system(wanted: bool) -> Iterator[None]:
         _system_tools.reset(token)
 
 
+def variable_for(program: str) -> str:
+    """The environment variable that names the user's own build of a tool."""
+    return "UNFLIP_" + program.upper().replace("-", "_").replace("+", "X")
+
+
 def _users_tool(program: str) -> str | None:
     """The user's own tool: named as by UNFLIP_YOSYS, or on PATH if UNFLIP_TOOLS=system."""
-    named = os.environ.get("UNFLIP_" + program.upper().replace("-", "_").replace("+", "X"))
+    named = os.environ.get(variable_for(program))
     choice = os.environ.get("UNFLIP_TOOLS", "system" if _system_tools.get() else "wheels")
     from_path = choice == "system" and TOOLS[program].wheel.startswith("yowasp")
     return named or (program if from_path else None)

@@ -9,7 +9,7 @@ from contextvars import ContextVar
 from ...hdl.host.errors import BadInput, CheckFailed
 
 _VARIABLE = "UNFLIP_PROOF_SECONDS"
-_SECONDS = 600.0
+USUAL_SECONDS = 600.0
 
 # The thread's CPU time at which the budget is spent.
 _deadline: ContextVar[float | None] = ContextVar("deadline", default=None)
@@ -20,7 +20,7 @@ class Undecided(CheckFailed):
 
 
 def _seconds() -> float:
-    text = os.environ.get(_VARIABLE) or str(_SECONDS)
+    text = os.environ.get(_VARIABLE) or str(USUAL_SECONDS)
     try:
         if float(text) >= 0:
             return float(text)

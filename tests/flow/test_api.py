@@ -91,7 +91,7 @@ def test_every_option_has_a_field_in_the_settings():
     [
         ("inject", "The number of trials. Default: 5000."),
         ("steady", "The number of trials. Default: 100."),
-        ("run", "The simulator. Default: verilator."),
+        ("run", "The simulator. Default: verilator, or if"),
         ("explore", "The simulator. Default: native."),
     ],
 )

@@ -161,6 +161,7 @@ class MemoryOptions(TypedDict, total=False):
         Sequence[str],
         "[NAME=]SCHEME",
         "Keep all memories, or the named one, as RAM under none, tmr or secded.",
+        "up to 256 words become flip-flops; larger ones get tmr if the scheme masks faults",
     ]
     memory_scrub: Annotated[
         Sequence[str],
@@ -328,7 +329,7 @@ class HardwareOptions(TypedDict, total=False):
     board: Annotated[
         BoardName, "NAME", f"Analyse the design as routed for this board: {_one_of(BoardName)}."
     ]
-    pins: Annotated[File, "FILE", "Your pin constraints, as a PCF or LPF file."]
+    pins: Annotated[File, "FILE", "Your pin constraints, as a PCF or LPF file.", "picked by unflip"]
     placement: Annotated[
         Placement,
         "",
@@ -503,7 +504,7 @@ class FaultRankingOptions(
     start: Annotated[
         str,
         "WHERE",
-        "Where the fault finds the design: at reset, in the steady state, or in the pair of "
+        "Where the fault finds the design: reset, steady (the steady state), or a pair of "
         "states GOOD,FAULTY.",
     ]
     terms: Annotated[int, "N", "The number of terms of the latency distribution to give."]
@@ -602,7 +603,7 @@ class BuildOptions(HardenOptions, InputOptions, RateOptions, StuckAtOptions, tot
     """Building"""
 
     board: Annotated[BoardName, "NAME", f"The board: {_one_of(BoardName)}."]
-    pins: Annotated[File, "FILE", "Your pin constraints, as a PCF or LPF file."]
+    pins: Annotated[File, "FILE", "Your pin constraints, as a PCF or LPF file.", "picked by unflip"]
     placement: Annotated[
         Placement,
         "",
@@ -634,7 +635,7 @@ class BitsOptions(HardenOptions, total=False):
     """Judging bits"""
 
     board: Annotated[BoardName, "NAME", "The board whose bitstream is analysed."]
-    pins: Annotated[File, "FILE", "Your pin constraints, as a PCF or LPF file."]
+    pins: Annotated[File, "FILE", "Your pin constraints, as a PCF or LPF file.", "picked by unflip"]
     placement: Annotated[
         Placement,
         "",
@@ -670,7 +671,7 @@ class _FlowOptions(
 ):
     """What running and exploring share"""
 
-    pins: Annotated[File, "FILE", "Your pin constraints, as a PCF or LPF file."]
+    pins: Annotated[File, "FILE", "Your pin constraints, as a PCF or LPF file.", "picked by unflip"]
     placement: Annotated[
         Placement,
         "",
@@ -778,8 +779,8 @@ TOPICS: Mapping[str, tuple[type, ...]] = {
     "Memory protection": (MemoryOptions,),
     "Upsets and gate errors": (UpsetOptions,),
     "Upsets in memories": (MemoryUpsetOptions,),
-    "Upsets in the FPGA's configuration": (DeviceOptions,),
-    "Stuck-at, intermittent and diode faults": (StuckAtOptions, OtherFaultOptions),
+    "Configuration upsets": (DeviceOptions,),
+    "Other faults": (StuckAtOptions, OtherFaultOptions),
     "Clocks and the failure criterion": (FailureOptions, DomainOptions),
     "Mission and requirements": (RequirementOptions,),
     "Random inputs": (InputOptions,),

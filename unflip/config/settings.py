@@ -337,6 +337,8 @@ def default_of(command: str, option: str) -> object:
         return _USUAL_SCHEME.get(command)
     if option in COMMAND_DEFAULTS.get(command, {}):
         return COMMAND_DEFAULTS[command][option]
+    if option == "sim":
+        return f"{Sampling.sim}, or if that cannot run, icarus or else native"
     for group in _GROUPS:
         for item in fields(group):
             is_group = is_dataclass(item.default)

@@ -21,6 +21,7 @@ from .quantities import (
     Probability,
     Time,
     TimeBounds,
+    Unit,
     Variance,
     Window,
     Years,
@@ -127,8 +128,8 @@ class Prediction(DesignResult):
     # The mean time to failure
     mttf: Time
     """The mean time to failure (MTTF) from reset. Unless `method` is `exact`, quote it with
-    `mttf_bounds`. `inf` if a run may never fail, even though other runs do: see `p_never`. `nan` if
-    sampled trials were cut off."""
+    `mttf_bounds`, and see `mttf_is_bound` and `window`. `inf` if any run may never fail, even if
+    other runs do fail: see `p_never`. `nan` if sampled trials were cut off."""
     variance: Variance
     """The variance of the time to failure. From fault episodes or single upsets under a workload,
     it is the square of `mttf`, as for a constant failure rate. It is not finite if `mttf` is not,
@@ -154,7 +155,7 @@ class Prediction(DesignResult):
     """The fraction of injected faults that had neither caused a failure nor vanished at the
     cut-off, or at the workload's end. The estimate does not count them as failures, but the lower
     bound does."""
-    mttf_if_hidden_fail: Time | None = optional()
+    mttf_if_hidden_fail: Annotated[float, Unit("cycles")] | None = optional()
     """A lower bound on the MTTF if all the `hidden` faults fail later. It is given if they matter.
     With a `window`, it describes only those cycles."""
     unsettled: list[str] | None = optional()

@@ -7,13 +7,18 @@ from .base import Result, Table
 
 
 class ToolStatus(TypedDict):
-    """Whether a tool was `found`, where, what it is for, and how to `install` it."""
+    """One outside program, or one optional Python library."""
 
     found: bool
+    """Whether it is installed."""
     path: str | None
+    """The program's file; None if it is missing, or is a library."""
     version: str | None
+    """Its version; None if it is missing."""
     purpose: str
+    """What unflip needs it for."""
     install: str
+    """How to install it."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,7 +26,7 @@ class Toolbox(Result):
     """Which tools were found, and how to get those that were not."""
 
     tools: dict[str, ToolStatus]
-    """Each outside program and optional library."""
+    """Each outside program and optional library, by its name."""
     minimiser: str
     """The two-level minimiser in use: `pyeda` or `builtin`."""
     cache: str

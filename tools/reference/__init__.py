@@ -1,0 +1,1 @@
+"""Writes docs/reference.md and docs/reference/ from the code. `make reference` runs it."""
