@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from .cell_table import CONSTANTS
 from .placer import (
     ANY,
-    BITS,
+    DEFINED_BITS,
     FLAG,
     Control,
     FlopOptions,
@@ -28,9 +28,17 @@ def _lut(placer: Placer, found: re.Match[str]) -> None:
     lut_model("O", _LUT_PINS[: int(found[1])], "INIT")(placer, found)
 
 
-def _two_luts(placer: Placer, found: re.Match[str]) -> None:
-    lut_model("O6", _LUT_PINS, "INIT")(placer, found)
-    lut_model("O5", _LUT_PINS[:5], "INIT")(placer, found)
+def _two_luts(placer: Placer, _: re.Match[str]) -> None:
+    """O6 chooses between two tables, and O5 is the lower. So one fault can spoil both outputs."""
+    table, inputs = placer.number("INIT"), [placer.net(pin) for pin in _LUT_PINS[4::-1]]
+    low = placer.lut("O5", table, inputs)
+    if placer.net("I5") == CONSTANTS[0]:
+        placer.wire("O6", low)
+    elif placer.net("I5") == CONSTANTS[1]:
+        placer.lut("O6", table >> 32, inputs)
+    else:
+        high = placer.lut(None, table >> 32, inputs)
+        placer.fixed_logic("O6", mux, [low, high, placer.net("I5")])
 
 
 def _flop(placer: Placer, found: re.Match[str]) -> None:
@@ -50,10 +58,15 @@ def _flop(placer: Placer, found: re.Match[str]) -> None:
 
 
 def _carry(placer: Placer, found: re.Match[str]) -> None:
-    width, pins = int(found[1]), placer.cell.pins
-    data, select = ([*reversed(pins.get(pin, ())), *[CONSTANTS[0]] * width] for pin in ("DI", "S"))
+    width = int(found[1])
+    # A value that is too narrow is extended with zeros.
+    data, select = (
+        [*(placer.bus(pin) or [placer.net(pin)]), *[CONSTANTS[0]] * width] for pin in ("DI", "S")
+    )
     carry = placer.net("CI")
-    if placer.net("CYINIT") != CONSTANTS[0]:
+    if width == 8:
+        placer.ignore("CI_TOP")
+    elif placer.net("CYINIT") != CONSTANTS[0]:
         carry = placer.logic(None, _either, [carry, placer.net("CYINIT")], ideal=True)
     for place in range(width):
         if place == 4 and placer.text("CARRY_TYPE") == "DUAL_CY4":
@@ -61,8 +74,14 @@ def _carry(placer: Placer, found: re.Match[str]) -> None:
         total = placer.logic(None, _differ, [carry, select[place]])
         carry = placer.logic(None, mux, [data[place], carry, select[place]])
         for pin, net in (("O", total), ("CO", carry)):
-            if place < len(pins.get(pin, ())):
-                placer.cells.alias(placer.cell.line, pins[pin][-1 - place], net)
+            if place < len(placer.bus(pin)):
+                placer.cells.alias(placer.cell.line, placer.bus(pin)[place], net)
+
+
+def _constant(placer: Placer, found: re.Match[str]) -> None:
+    """Microchip has cells of these names too, whose pin is Y."""
+    pin, level = ("P", 1) if found[0] == "VCC" else ("G", 0)
+    placer.wire("Y" if placer.has("Y") else pin, CONSTANTS[level])
 
 
 def _either(a: int, b: int) -> int:
@@ -87,8 +106,7 @@ MODELS: Mapping[str, Model] = {
     r"XORCY": logic_model("O", "CI LI", _differ),
     r"CARRY([48])": _carry,
     r"FD([RSCP])E(_1)?": _flop,
-    r"VCC": lambda placer, _: placer.wire("P", CONSTANTS[1]),
-    r"GND": lambda placer, _: placer.wire("G", CONSTANTS[0]),
+    r"VCC|GND": _constant,
     r"IBUFG?|OBUF|BUFG": wire_model("O", "I"),
     r"IOBUF|OBUFT": _pad,
     r"LD(C|P|CP)E": LATCH,
@@ -103,7 +121,7 @@ MODELS: Mapping[str, Model] = {
 # A pad's are electrical.
 _PAD = "CAPACITANCE CCIO_EN DRIVE IBUF_DELAY_VALUE IBUF_LOW_PWR IFD_DELAY_VALUE IOSTANDARD SLEW"
 PARAMETERS: Mapping[str, Mapping[str, str]] = {
-    **{f"LUT{size}": {"INIT": BITS} for size in ("1", "2", "3", "4", "5", "6", "6_2")},
+    **{f"LUT{size}": {"INIT": DEFINED_BITS} for size in ("1", "2", "3", "4", "5", "6", "6_2")},
     "CARRY8": {"CARRY_TYPE": "SINGLE_CY8|DUAL_CY4"},
     **{
         f"FD{kind}E": {

@@ -21,6 +21,7 @@ _LUTS = (
     *("$lut", ".names", "SB_LUT4", "ICESTORM_LC", "TRELLIS_COMB", "CCU2C", "NX_LUT"),
     *("LUT1", "LUT2", "LUT3", "LUT4", "LUT5", "LUT6", "LUT6_2"),
 )
+_LEVELS = {"GND": CONSTANTS[0], "VCC": CONSTANTS[1]}
 
 
 @dataclass
@@ -66,8 +67,20 @@ def flatten(
             cells.alias(None, scoped(name), scoped(source))
         cells.labels |= {scoped(name): labels for name, labels in module.labels.items()}
         init = {scoped(name): value for name, value in module.init.items()}
+        # Some vendors' netlists have cells for their constants, which the models must see through.
+        tied = {
+            nets[0]: _LEVELS[cell.type]
+            for cell in module.cells
+            if reading.as_built and cell.type in _LEVELS and cell.type not in modules
+            for nets in cell.pins.values()
+            if nets and prefix + cell.name not in (reading.boxes or ())
+        }
         for cell in module.cells:
-            pins = {pin: [scoped(net) for net in nets] for pin, nets in cell.pins.items()}
+            levels = {} if cell.type in _LEVELS or cell.type in modules else tied
+            pins = {
+                pin: [levels.get(net) or scoped(net) for net in nets]
+                for pin, nets in cell.pins.items()
+            }
             placed = cell._replace(name=prefix + cell.name, pins=pins, ideal=module.name in library)
             cells.in_lut = reading.as_built and cell.type in _LUTS
             is_logic = cell.type in modules and placed.name not in (reading.boxes or ())

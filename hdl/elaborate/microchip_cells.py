@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from .cell_table import CONSTANTS
 from .placer import (
     ANY,
-    BITS,
+    DEFINED_BITS,
     Control,
     FlopOptions,
     Model,
@@ -24,18 +24,20 @@ def _lut(placer: Placer, found: re.Match[str]) -> None:
 
 def _flop(placer: Placer, found: re.Match[str]) -> None:
     """It has no power-up value. ALn loads ADn inverted at once, and SLn loads SD if enabled."""
+    placer.ignore("SD", "ADn")
     if placer.net("LAT") != CONSTANTS[0]:
         LATCH(placer, found)
     d, load, clear = placer.net("D"), placer.net("SLn", 1), placer.net("ALn", 1)
     if load != CONSTANTS[1]:
         d = placer.logic(None, mux, [placer.net("SD"), d, load], ideal=True)
-    if clear != CONSTANTS[1] and placer.net("ADn") not in CONSTANTS:
+    cleared = CONSTANTS[1] if clear == CONSTANTS[1] else placer.net("ADn")
+    if cleared not in CONSTANTS:
         raise placer.refuse("loaded asynchronously with a signal", "reset it to a constant")
     flop = FlopOptions(
         Control(placer.net("CLK")),
         Control(placer.net("EN", 1)),
         Control(clear, 0),
-        value=int(placer.net("ADn") == CONSTANTS[0]),
+        value=int(cleared == CONSTANTS[0]),
         has_async_reset=True,
     )
     place_flop(placer, "Q", d, flop)
@@ -51,7 +53,7 @@ def _arithmetic(placer: Placer, _: re.Match[str]) -> None:
     if table >> 16 & 1:
         generated = placer.lut(None, table >> 8 * (table >> 17 & 1) & 0xFF, inputs[1:], ideal=True)
     propagates = CONSTANTS[table >> 19 & 1]
-    if table >> 18 == 1:
+    if table >> 18 & 0b11 == 1:
         propagates = value
     placer.fixed_logic("FCO", mux, [generated, carry, propagates])
 
@@ -99,6 +101,6 @@ MODELS: Mapping[str, Model] = {
 }
 
 PARAMETERS: Mapping[str, Mapping[str, str]] = {
-    **{kind: {"INIT": BITS} for kind in ("CFG1", "CFG2", "CFG3", "CFG4", "ARI1")},
+    **{kind: {"INIT": DEFINED_BITS} for kind in ("CFG1", "CFG2", "CFG3", "CFG4", "ARI1")},
     **{kind: {"IOSTD": ANY} for kind in ("INBUF", "CLKBUF", "OUTBUF", "BIBUF", "TRIBUFF")},
 }

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from .cell_table import CONSTANTS
 from .placer import (
     ANY,
-    BITS,
+    DEFINED_BITS,
     FLAG,
     Control,
     FlopOptions,
@@ -23,6 +23,7 @@ _CARRY_FROM_ITS_PIN = 2  # The other values of `add_carry` are the carry itself.
 
 def _flop(placer: Placer, _: re.Match[str]) -> None:
     """`dff_load` gives it an enable, and `dff_init` a reset to `dff_type` that overrides that."""
+    placer.ignore("L", "R")
     flop = FlopOptions(
         Control(placer.net("CK"), 1 - placer.number("dff_edge")),
         Control(placer.net("L", 1)) if placer.number("dff_load") else None,
@@ -35,6 +36,7 @@ def _flop(placer: Placer, _: re.Match[str]) -> None:
 
 
 def _carry(placer: Placer, _: re.Match[str]) -> None:
+    placer.ignore("CI")
     mode = placer.number("add_carry")
     carry = placer.net("CI") if mode == _CARRY_FROM_ITS_PIN else CONSTANTS[mode & 1]
     for place in "1234":
@@ -48,7 +50,13 @@ def _parity(a: int, b: int, c: int) -> int:
 
 
 def _pad(placer: Placer, found: re.Match[str]) -> None:
-    place_pad(placer, "IO", placer.net("I"), placer.net("C"), "O" if found[0] == "NX_IOB" else None)
+    """T switches its termination, which is electrical."""
+    placer.ignore("C", "T")
+    if found[0] == "NX_IOB_I":
+        placer.wire("O", placer.net("IO"))
+    else:
+        read = "O" if found[0] == "NX_IOB" else None
+        place_pad(placer, "IO", placer.net("I"), placer.net("C"), read)
 
 
 MODELS: Mapping[str, Model] = {
@@ -57,8 +65,7 @@ MODELS: Mapping[str, Model] = {
     r"NX_CY": _carry,
     r"NX_BFF": logic_model("O", "I", lambda a: a),
     r"NX_BD": wire_model("O", "I"),
-    r"NX_IOB_I": wire_model("O", "IO"),
-    r"NX_IOB(_O)?": _pad,
+    r"NX_IOB(_[IO])?": _pad,
     r"NX_(RAM|RFB|XRFB)\w*": RAM,
     r"NX_DSP\w*": DSP,
 }
@@ -68,7 +75,7 @@ _PAD = """differential drive dynDrive dynInput dynTerm extra inputDelayLine inpu
 inputSignalSlope location locked outputCapacity outputDelayLine outputDelayOn slewRate standard
 termination terminationReference turbo weakTermination"""
 PARAMETERS: Mapping[str, Mapping[str, str]] = {
-    "NX_LUT": {"lut_table": BITS},
+    "NX_LUT": {"lut_table": DEFINED_BITS},
     "NX_DFF": {
         "dff_ctxt": "0*[01]|x+",
         **dict.fromkeys(("dff_edge", "dff_init", "dff_load", "dff_sync", "dff_type"), FLAG),

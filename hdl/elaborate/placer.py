@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -17,6 +17,7 @@ from .refusals import Line, Unsupported
 
 # Patterns for the values of a parameter that a model understands.
 BITS = "[01x]+"
+DEFINED_BITS = "[01]+"
 FLAG = "0*[01]"
 ANY = ".*"  # For a parameter that has no bearing on the logic that we accept.
 
@@ -45,18 +46,39 @@ class Cell(NamedTuple):
 
 @dataclass
 class Placer:
-    """Reads one cell's pins and parameters, and adds the gates that model it."""
+    """Reads one cell's pins and parameters, and adds the gates that model it.
+
+    Attributes:
+        init: The first values that the file gives to nets, where those count.
+        known: The pins that the model has asked about.
+        defaulted: Those that it has read, and that are open.
+    """
 
     cells: Cells
     cell: Cell
     init: Mapping[str, int]
     count: int = 0
+    known: set[str] = field(default_factory=set)
+    defaulted: list[str] = field(default_factory=list)
 
     def net(self, pin: str, default: int = 0) -> str:
-        return next(iter(self.cell.pins.get(pin, ())), CONSTANTS[default])
+        """As in Verilog, a pin takes the lowest bit of a wider value, such as that in `.R(1)`."""
+        if not self.has(pin):
+            self.defaulted.append(pin)
+            return CONSTANTS[default]
+        return self.cell.pins[pin][-1]
 
     def has(self, pin: str) -> bool:
+        self.known.add(pin)
         return bool(self.cell.pins.get(pin))
+
+    def bus(self, pin: str) -> Sequence[str]:
+        """A pin's nets, from the lowest bit."""
+        return self.cell.pins[pin][::-1] if self.has(pin) else ()
+
+    def ignore(self, *pins: str) -> None:
+        """The cell has these pins, but they may have no bearing on its logic."""
+        self.known.update(pins)
 
     def text(self, parameter: str, default: str = "") -> str:
         return self.cell.parameters.get(parameter, default).strip()
@@ -102,7 +124,7 @@ class Placer:
     @property
     def subject(self) -> str:
         """What a message calls the cell: its memory, or else the net that it drives."""
-        driven = [self.net(pin) for pin in ("Q", "Y") if self.has(pin)]
+        driven = [self.cell.pins[pin][-1] for pin in ("Q", "Y") if self.cell.pins.get(pin)]
         return self.text("MEMID").lstrip("\\") or next(iter(driven), self.cell.name)
 
     def refuse(self, what: str, remedy: str) -> BadInput:

@@ -37,6 +37,18 @@ def _check_parameters(placer: Placer) -> None:
             )
 
 
+def _check_pins(placer: Placer) -> None:
+    """Nothing says what a vendor's tools make of a pin that is open, so the proof cannot guess."""
+    cell = placer.cell
+    if unknown := [pin for pin, nets in cell.pins.items() if nets and pin not in placer.known]:
+        flaw = f"a pin {unknown[0]}, which unflip does not understand; remove that pin"
+    elif placer.defaulted:
+        flaw = f"nothing on its input {placer.defaulted[0]}; tie that to 0 or 1"
+    else:
+        return
+    raise placer.cells.error(cell.line, f"{placer.subject} is a {cell.type} with {flaw}")
+
+
 def box_of(cell: Cell, reading: ReadOptions) -> BoxCell | None:
     """The cell as a box, if it is no logic and may pass through."""
     kind: BoxKind = "black box"
@@ -92,7 +104,8 @@ def place_primitive(
     cells: Cells, cell: Cell, init: Mapping[str, int], reading: ReadOptions
 ) -> None:
     """Add a cell that is no module of the file."""
-    placer = Placer(cells, cell, init)
+    # A device's flip-flop starts as its own parameters say, whatever is noted on its net.
+    placer = Placer(cells, cell, init if cell.type.startswith(("$", ".")) else {})
     if cell.gate is not None:
         placer.gate("Y", cell.gate, cell.pins["A"])
     elif cell.type == ".latch":
@@ -105,6 +118,8 @@ def place_primitive(
         model, found = known
         model(placer, found)
         _check_parameters(placer)
+        if _vendor_model(cell):
+            _check_pins(placer)
     else:
         what = f"{cell.name} is a {cell.type}, which is a black box"
         raise Unsupported.of(cells.path, cell.line, what, "give its source, or move it outside")

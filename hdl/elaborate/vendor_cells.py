@@ -44,6 +44,7 @@ def first_value(placer: Placer, parameter: str, default: int | None) -> int | No
 def place_pad(placer: Placer, pad: str, value: str, enable: str, read: str | None) -> None:
     """A pad that may have an enable. `pad` and `read` are pins, and the other two are nets."""
     cell = placer.cell
+    placer.ignore(pad)
     if enable == CONSTANTS[1]:
         placer.wire(pad, value)
     elif enable != CONSTANTS[0]:

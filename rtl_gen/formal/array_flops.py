@@ -11,7 +11,9 @@ from ...hdl.memory import Bit
 from ...hdl.word_design import Json
 from ..emit.words.memories import WrittenMemory
 
-_FLIP_FLOP = re.compile(r"DFF|_FF$|^FD[CPRS]")
+_FLIP_FLOP = re.compile(r"DFF|_FF$|^FD[CPRS]|^SLE$")
+# The outputs of every family's LUTs, multiplexers and flip-flops.
+_OUTPUTS = ("O", "O5", "O6", "Q", "Y", "Z")
 
 
 def uncovered_flops(modules: Json, memory: WrittenMemory) -> int:
@@ -31,8 +33,9 @@ def uncovered_flops(modules: Json, memory: WrittenMemory) -> int:
 
     behind: dict[Bit, list[Bit]] = {}
     flops = []
-    for cell in module["cells"].values():
-        inputs, outputs = _sides(modules, cell)
+    for cell, (inputs, outputs) in zip(
+        module["cells"].values(), _all_sides(modules, module), strict=True
+    ):
         behind |= dict.fromkeys(outputs, inputs)
         inner = modules.get(cell["type"], {}).get("cells", {}).values()
         if any(_FLIP_FLOP.search(own["type"]) for own in (cell, *inner)):
@@ -47,10 +50,24 @@ def uncovered_flops(modules: Json, memory: WrittenMemory) -> int:
     return sum(any((masks[q] & word).bit_count() > 1 for word in words) for q in flops)
 
 
+def _all_sides(modules: Json, module: Json) -> list[tuple[list[Bit], list[Bit]]]:
+    """In Verilog a primitive's pins have no directions. A RAM then drives all that is undriven."""
+    sides = [_sides(modules, cell) for cell in module["cells"].values()]
+    driven = {bit for _, outputs in sides for bit in outputs}
+    for port in module["ports"].values():
+        if port["direction"] == "input":
+            driven.update(port["bits"])
+    for inputs, outputs in sides:
+        if not outputs:
+            outputs += [bit for bit in inputs if bit not in driven]
+    return sides
+
+
 def _sides(modules: Json, cell: Json) -> tuple[list[Bit], list[Bit]]:
     """The nets that a cell reads, and those that it drives."""
     ports = modules.get(cell["type"], {}).get("ports", {})
-    directions = {pin: port["direction"] for pin, port in ports.items()}
+    directions = dict.fromkeys(_OUTPUTS, "output")
+    directions |= {pin: port["direction"] for pin, port in ports.items()}
     directions |= cell.get("port_directions", {})
     sides: tuple[list[Bit], list[Bit]] = ([], [])
     for pin, bits in cell["connections"].items():

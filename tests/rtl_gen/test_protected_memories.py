@@ -273,6 +273,7 @@ def deep(words, first=0):
 
 def ice40_netlist(design):
     script = "read_verilog in.v; synth_ice40 -top m; hierarchy -purge_lib; write_json out.json"
+    script += "; write_verilog out.v"
     return run_yosys("test", {"in.v": design.verilog.read_text()}, script) / "out.json"
 
 
@@ -298,6 +299,9 @@ def test_a_flip_flop_that_picks_among_rams_is_reported():
     assert any("deeper than one block RAM" in text for text in design.warnings)
     found = on_ice40(design)
     assert (found.proved, "store.ram" in found.unprotected) == (True, True)
+    assert any("has added 1 flip-flop to" in text for text in found.warnings)
+    # Verilog does not say which of a primitive's pins are outputs.
+    found = unflip.prove(design, netlist=ice40_netlist(design).with_suffix(".v"))
     assert any("has added 1 flip-flop to" in text for text in found.warnings)
 
     rates = {"upset_rate": 1e-12, "memory_rate": 1e-24, "method": "floor"}

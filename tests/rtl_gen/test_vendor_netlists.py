@@ -115,3 +115,84 @@ def test_a_dsp_block_is_refused():
     next(cell for cell in cells_of(design) if cell["type"] == "CARRY4")["type"] = "DSP48E1"
     with pytest.raises(unflip.BadInput, match=r"a DSP block.*-nodsp"):
         unflip.prove("timer.v", netlist=write("dsp.json", json.dumps(design)))
+
+
+TOGGLE = (
+    "module toggle (input clk, a, output reg y = 0); always @(posedge clk) y <= y ^ a; endmodule"
+)
+AMD = """module toggle (input clk, a, output y);
+  wire d, q;
+  LUT2 #(.INIT(4'b0110)) next (.I0(q), .I1(a), .O(d));
+  FDRE #(.INIT(1'b0)) flop (.C(clk), .CE(1'b1), .R(1'b0), .D(d), .Q(q));
+  assign y = q;
+endmodule
+"""
+
+
+def toggle(old="", new=""):
+    assert old in AMD
+    netlist = write("built.v", AMD.replace(old, new))
+    return unflip.prove(write("toggle.v", TOGGLE), scheme="none", netlist=netlist)
+
+
+def test_a_pin_takes_the_lowest_bit_of_an_unsized_constant():
+    assert toggle(".CE(1'b1), .R(1'b0)", ".CE(1), .R(0)").equivalent
+    assert not toggle(".R(1'b0)", ".R(1)").equivalent
+
+
+def test_a_flip_flop_starts_as_its_parameter_says_and_not_as_its_net_does():
+    assert toggle("wire d, q;", "wire d; (* init = 1'b1 *) wire q;").equivalent
+    wrong = AMD.replace("wire d, q;", "wire d; (* init = 1'b0 *) wire q;")
+    assert not toggle(AMD, wrong.replace(".INIT(1'b0)", ".INIT(1'b1)")).equivalent
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        (".R(1'b0)", ".R(1'b0), .CLR(1'b1)", "FDRE with a pin CLR, which unflip does not"),
+        (".R(1'b0), ", "", "FDRE with nothing on its input R"),
+        (".CE(1'b1)", ".CE()", "FDRE with nothing on its input CE"),
+        ("LUT2 #(.INIT(4'b0110))", "LUT3 #(.INIT(8'b00000110))", "nothing on its input I2"),
+        ("4'b0110", "4'bx110", "LUT2 with INIT = x110"),
+    ],
+)
+def test_a_cell_whose_meaning_would_be_a_guess_is_refused(old, new, message):
+    with pytest.raises(unflip.BadInput, match=message):
+        toggle(old, new)
+
+
+def test_constants_may_come_from_cells():
+    source = """module toggle (input clk, rst_n, a, output reg y);
+      always @(posedge clk or negedge rst_n) if (!rst_n) y <= 0; else y <= y ^ a;
+    endmodule"""
+    netlist = """module toggle (input clk, rst_n, a, output y);
+      wire d, low, high;
+      SLE flop (.CLK(clk), .D(d), .EN(high), .ALn(rst_n), .ADn(high), .SLn(high), .SD(low),
+                .LAT(low), .Q(y));
+      CFG2 #(.INIT(4'b0110)) next (.A(y), .B(a), .Y(d));
+      GND zero (.Y(low));
+      VCC one (.Y(high));
+    endmodule"""
+    found = unflip.prove(write("toggle.v", source), scheme="none", netlist=write("b.v", netlist))
+    assert found.equivalent
+
+
+@pytest.mark.parametrize(("select", "tolerant"), [("1'b1", True), ("1'b0", False)])
+def test_two_copies_in_one_lut_must_have_a_half_of_its_table_each(select, tolerant):
+    """While I5 is 0, both outputs of a LUT6_2 read the same bit."""
+    # The majority of I0 to I2, inverted if I3 is 1.
+    table = "17e8"
+    flops = "".join(
+        f"FDRE flop{k} (.C(clk), .CE(1'b1), .R(1'b0), .D(d[{k}]), .Q(q[{k}]));" for k in range(3)
+    )
+    votes = ".I0(q[0]), .I1(q[1]), .I2(q[2])"
+    netlist = f"""module toggle (input clk, a, output y);
+      wire [2:0] d, q;
+      LUT6_2 #(.INIT(64'h{table * 4})) both (
+        {votes}, .I3(a), .I4(1'b0), .I5({select}), .O5(d[0]), .O6(d[1]));
+      LUT4 #(.INIT(16'h{table})) third ({votes}, .I3(a), .O(d[2]));
+      {flops}
+      LUT3 #(.INIT(8'he8)) voter ({votes}, .O(y));
+    endmodule"""
+    found = unflip.prove(write("toggle.v", TOGGLE), scheme="tmr", netlist=write("b.v", netlist))
+    assert (found.equivalent, found.tolerant) == (True, tolerant)
