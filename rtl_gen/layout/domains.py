@@ -247,13 +247,21 @@ class Domains:
         reached = dict.fromkeys(self._fed, 0)
         for name, readers in self._fed.items():
             groups = [self._ends[name][0]] if name in self._ends else []
-            # Any other reader is in a voter, whose instance stands for what it votes on.
-            voters = [reader for reader in readers if copies[reader] not in (0, copies[name])]
-            groups += [self._voter(reader) for reader in voters]
+            for reader in (own for own in readers if copies[own] not in (0, copies[name])):
+                cell = self.top["cells"][reader]
+                if cell["type"] in _PADS:
+                    # The board votes on it, with other pads.
+                    groups.append(_PADS)
+                elif self.family.is_stateless(cell) or self.family.holds_flop(cell):
+                    groups.append(self._voter(reader))
+                else:
+                    # A block, such as a copy's multiplier, may pass the fault on to anything.
+                    reached[name] = _ALL
             for group in groups:
                 reached[name] |= 1 << numbers.setdefault(group, len(numbers))
         reached = self._spread(reached, lambda name, reader: copies[name] == copies[reader])
-        return {name: _domain(copies[name], reached[name]) for name in self._fed}
+        every = (1 << max(len(numbers), 1)) - 1
+        return {name: _domain(copies[name], reached[name] & every) for name in self._fed}
 
     def _voter(self, name: str) -> Hashable:
         """A voter of one cell stands for itself, and any other for its whole instance."""

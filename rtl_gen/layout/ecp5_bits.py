@@ -6,18 +6,22 @@ Nobody documents whether that disturbs the second, so it is taken to spoil both 
 """
 
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from functools import cache
 from itertools import combinations_with_replacement, product
 from typing import NamedTuple
 
+from ...hdl.word_design import Json
 from .domains import SHARED, UNREAD, Domain, Domains, nets_on
 from .trellis import Bit, Option, Tile, load_tiles, tile_bits
 
 ROUTING, LUT, SETTING, UNDOCUMENTED = "routing", "LUT", "setting", "undocumented"
 
 _OFFSET = re.compile(r"(?:([NS])(\d+))?(?:([EW])(\d+))?_")
-# nextpnr sets defaults in the tiles of these blocks, whether or not the design has one.
+_SPAN = re.compile(r"[HV]\d\d[A-Z]\d{4}")
+# The inputs of a logic tile's cells, numbered by half slice or by slice. The last serve them all.
+_CELL_PIN = re.compile(r"[ABCDM](?P<half>[0-7])|(?:CE|MUXCLK|MUXLSR)(?P<slice>[0-3])|(?:CLK|LSR)\d")
+# nextpnr ties off the pins of these blocks, whether or not the design has one.
 _OPTIONAL = {"DCU": "DCUA", "PLL": "EHXPLLL", "EFB": "JTAGG", "PVT": "DTR"}
 
 
@@ -40,10 +44,20 @@ class _Net(NamedTuple):
 
 
 class _Used(NamedTuple):
-    """What a tile's entry in nextpnr's text has: each wire's source, and whether any setting."""
+    """What a tile's entry in nextpnr's text has: each wire's source, and each setting's value.
+
+    A bit that nextpnr sets and has no name for is a setting with no value.
+    """
 
     arcs: dict[str, str]
-    settings: list[str]
+    settings: dict[str, str]
+
+    def serves_a_block(self, tile: Tile, absent: Iterable[str]) -> bool:
+        """Of a tile that is no logic tile. Some of those of an `absent` block also serve pads."""
+        if not self.settings or not any(part in tile.kind for part in absent):
+            return bool(self.settings)
+        has_pins = any(_relative(wire)[2][0] == "J" for arc in self.arcs.items() for wire in arc)
+        return has_pins or not all(name.startswith("CIB.") for name in self.settings)
 
 
 def _read_layout(text: str) -> dict[str, _Used]:
@@ -51,12 +65,12 @@ def _read_layout(text: str) -> dict[str, _Used]:
     current: list[_Used] = []
     for command, *words in filter(None, map(str.split, text.splitlines())):
         if command in (".tile", ".tile_group"):
-            current = [tiles.setdefault(name, _Used({}, [])) for name in words]
+            current = [tiles.setdefault(name, _Used({}, {})) for name in words]
         for used in current:
             if command == "arc:":
                 used.arcs[words[0]] = words[1]
-            elif command in ("enum:", "word:"):
-                used.settings.append(words[0])
+            elif command in ("enum:", "word:", "unknown:"):
+                used.settings[words[0]] = "".join(words[1:])
     return tiles
 
 
@@ -76,6 +90,28 @@ def _one_flip_from_on(kind: str) -> dict[str, list[Option]]:
     """The multiplexers that one bit can turn on."""
     multiplexers = tile_bits(kind).multiplexers.items()
     return {name: own for name, own in multiplexers if any(len(o.ones) < 2 for o in own)}
+
+
+@cache
+def _multiplexers_with(kind: str) -> dict[Bit, set[str]]:
+    """The multiplexers that each bit belongs to."""
+    found: dict[Bit, set[str]] = {}
+    for target, options in tile_bits(kind).multiplexers.items():
+        for bit in (bit for option in options for bit in option.ones | option.zeros):
+            found.setdefault(bit, set()).add(target)
+    return found
+
+
+def _ones(kind: str, used: _Used) -> frozenset[Bit]:
+    """The bits that are set for a tile's switches and its named values."""
+    known, ones = tile_bits(kind), set[Bit]()
+    for target, source in used.arcs.items():
+        for option in known.multiplexers.get(target, ()):
+            if option.source == source:
+                ones |= option.ones
+    for value in used.settings.items():
+        ones |= known.values.get(value, frozenset())
+    return frozenset(ones)
 
 
 def _selected(options: Iterable[Option], ones: frozenset[Bit]) -> set[str]:
@@ -128,24 +164,42 @@ class _Chip:
         nets = self.nets_on(tile, target) or self.nets_on(tile, source)
         return nets or [_Net(target, Domain(SHARED))]
 
-    def routing(self, tile: Tile, arcs: Mapping[str, str]) -> dict[Bit, list[_Net]]:
-        """The nets that each bit of a multiplexer would cut or join."""
-        multiplexers = tile_bits(tile.kind).multiplexers
-        on = {target: multiplexers[target] for target in arcs if target in multiplexers}
-        chosen = (o for target, own in on.items() for o in own if o.source == arcs[target])
-        ones = frozenset(bit for option in chosen for bit in option.ones)
+    def _behind(self, tile: Tile, wire: str, block: _Net | None) -> list[_Net]:
+        """The cells of which a wire is an input, though no net is on it."""
+        if tile.kind != "PLC2":
+            return [block] if block and not _SPAN.search(wire) else []
+        found = _CELL_PIN.fullmatch(wire)
+        if not found:
+            return []
+        start = "SLICE"
+        if found["half"]:
+            start += "ABCD"[int(found["half"]) // 2]
+        elif found["slice"]:
+            start += "ABCD"[int(found["slice"])]
+        cells = self.cells.get((tile.x, tile.y), {})
+        return [net for site, net in cells.items() if site.startswith(start)]
+
+    def routing(self, tile: Tile, used: _Used, block: _Net | None) -> dict[Bit, list[_Net]]:
+        """The nets that each bit of a multiplexer would cut or join, and the cells to whose idle
+        or tied inputs it would give a source. `block` stands for any that the tile serves."""
+        multiplexers, ones = tile_bits(tile.kind).multiplexers, _ones(tile.kind, used)
+        targets = _one_flip_from_on(tile.kind).keys() | (used.arcs.keys() & multiplexers.keys())
+        targets |= {name for bit in ones for name in _multiplexers_with(tile.kind).get(bit, ())}
         touched: dict[Bit, list[_Net]] = {}
-        for target, options in (_one_flip_from_on(tile.kind) | on).items():
+        for target in sorted(targets):
+            options = multiplexers[target]
             before = _selected(options, ones)
+            if target in used.arcs:
+                spoilt = self.carried(tile, target, used.arcs[target])
+            else:
+                spoilt = self.nets_on(tile, target) or self._behind(tile, target, block)
             for bit in {bit for option in options for bit in option.ones | option.zeros}:
                 after = _selected(options, ones ^ {bit})
-                if after == before:
-                    continue
-                nets = [net for wire in (target, *after) for net in self.nets_on(tile, wire)]
-                if target in arcs:
-                    nets += self.carried(tile, target, arcs[target])
-                if nets:
-                    touched.setdefault(bit, []).extend(nets)
+                # A set bit that selects nothing is half of a constant.
+                if after != before or bit in ones:
+                    joined = [net for wire in sorted(after) for net in self.nets_on(tile, wire)]
+                    if spoilt or joined:
+                        touched.setdefault(bit, []).extend([*spoilt, *joined])
         return touched
 
     def may_be_touched(self, tile: Tile) -> bool:
@@ -184,10 +238,19 @@ def _other_bits(kind: str, frames: int, rows: int) -> dict[Bit, str]:
     known = tile_bits(kind)
     others = dict.fromkeys(product(range(frames), range(rows)), UNDOCUMENTED)
     others |= dict.fromkeys((bit for bits in known.settings.values() for bit in bits), SETTING)
-    for option in (option for options in known.multiplexers.values() for option in options):
-        for bit in option.ones | option.zeros:
-            others.pop(bit, None)
-    return {(frame, row): effect for (frame, row), effect in others.items()}
+    switching = _multiplexers_with(kind)
+    return {(f, row): effect for (f, row), effect in others.items() if (f, row) not in switching}
+
+
+def are_neighbours(one: Json, other: Json) -> bool:
+    """Whether two flip-flops share a tile, or are the last of one and the first of the next."""
+    places = []
+    for cell in (one, other):
+        x, y, site = cell["attributes"]["NEXTPNR_BEL"].split("/")
+        half = 2 * "ABCD".index(site[len("SLICE")]) + int(site[-1])
+        places.append((int(x[1:]), int(y[1:]), half))
+    (x, y, half), (next_x, next_y, next_half) = sorted(places)
+    return y == next_y and (x == next_x or (next_x - x, half, next_half) == (1, 7, 0))
 
 
 def touching_bits(domains: Domains, layout: str, flag: str) -> list[Touch]:
@@ -199,16 +262,17 @@ def touching_bits(domains: Domains, layout: str, flag: str) -> list[Touch]:
     for name, tile in load_tiles(flag).items():
         if name not in used and not chip.may_be_touched(tile):
             continue
-        arcs, settings = used.get(name, _Used({}, []))
-        bits = {bit: (ROUTING, nets) for bit, nets in chip.routing(tile, arcs).items()}
-        inside = [net for arc in arcs.items() for net in chip.carried(tile, *arc)]
+        own, block = used.get(name, _Used({}, {})), None
+        inside = [net for arc in own.arcs.items() for net in chip.carried(tile, *arc)]
+        if tile.kind != "PLC2" and own.serves_a_block(tile, absent):
+            # The tiles of pads, banks, RAMs and multipliers are not told apart by copy.
+            block = _Net(tile.kind, Domain(SHARED))
+            inside.append(block)
+        bits = {bit: (ROUTING, nets) for bit, nets in chip.routing(tile, own, block).items()}
         if tile.kind == "PLC2":
             inside += chip.cells.get((tile.x, tile.y), {}).values()
             for bit, effect, nets in chip.settings(tile):
                 bits[bit] = effect, [*nets, *bits.get(bit, ("", []))[1]]
-        elif settings and not any(part in tile.kind for part in absent):
-            # The tiles of pads, banks, RAMs and multipliers are not told apart by copy.
-            inside.append(_Net(tile.kind, Domain(SHARED)))
         verdicts = {bit: (effect, *_blame(nets)) for bit, (effect, nets) in bits.items()}
         if inside:
             blame = _blame(inside)

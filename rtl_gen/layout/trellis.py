@@ -31,10 +31,17 @@ class Option(NamedTuple):
 
 
 class TileBits(NamedTuple):
-    """The options of each multiplexer by the wire that it drives, and each setting's bits."""
+    """What the bits of a kind of tile do.
+
+    Attributes:
+        multiplexers: The options of each, by the wire that it drives.
+        settings: The bits of each. One that ties a pin to a constant uses its multiplexer's bits.
+        values: For each setting and each of its named values, the bits that are then set.
+    """
 
     multiplexers: Mapping[str, list[Option]]
     settings: Mapping[str, set[Bit]]
+    values: Mapping[tuple[str, str], frozenset[Bit]]
 
 
 def device_name(flag: str) -> str:
@@ -70,11 +77,14 @@ def _bits(words: str, sign: str) -> frozenset[Bit]:
 @cache
 def tile_bits(kind: str) -> TileBits:
     multiplexers, settings = {}, {}
+    values: dict[tuple[str, str], frozenset[Bit]] = {}
     for block in re.split(r"(?m)^\.", _read("tiledata", kind, "bits.db"))[1:]:
         (command, name, *_), *lines = (line.split() for line in block.splitlines())
+        options = (" ".join(line).partition(" ") for line in lines if line and line[0] != "#")
         if command == "mux":
-            options = (" ".join(line).partition(" ") for line in lines if line and line[0] != "#")
             multiplexers[name] = [Option(a, _bits(b, ""), _bits(b, "!")) for a, _, b in options]
         elif command.startswith("config"):
             settings[name] = set(_bits(block, "!?"))
-    return TileBits(multiplexers, settings)
+        if command == "config_enum":
+            values |= {(name, value): _bits(bits, "") for value, _, bits in options}
+    return TileBits(multiplexers, settings, values)

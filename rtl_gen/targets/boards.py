@@ -113,20 +113,32 @@ class Pins(NamedTuple):
 
 
 class Board(NamedTuple):
+    """Some header pins also go to parts of the board, though its platform does not say so.
+
+    Attributes:
+        driven: Those that such a part may drive, which are never picked.
+        sensed: Those that it only reads, which are picked last.
+    """
+
     family: FpgaFamily
     device: tuple[str, ...]
     platform: str
     programmer: tuple[str, ...]
+    driven: tuple[str, ...] = ()
+    sensed: tuple[str, ...] = ()
 
     def pins(self) -> Pins:
         module, _, name = self.platform.partition(":")
         platform = getattr(import_module(f"amaranth_boards.{module}"), name)
         resources = {resource.name: resource for resource in reversed(platform.resources)}
         clock = resources[platform.default_clk]
-        wired = {pin for resource in platform.resources for pin in _pins_of(resource)}
+        # A pair of header pins is a resource of the ULX3S's, so that it can be differential.
+        parts = (resource for resource in platform.resources if resource.name != "diff_gpio")
+        wired = {pin for resource in parts for pin in _pins_of(resource)} | {*self.driven}
         headers = (pin for connector in platform.connectors for pin in connector.mapping.values())
         serial = next(signal for signal in resources["uart"].ios if signal.name == "tx")
         free = [pin for pin in dict.fromkeys(headers) if pin not in wired]
+        free.sort(key=lambda pin: pin in self.sensed)
         return Pins(_pins_of(clock)[0], clock.clock.frequency / 1e6, _pins_of(serial)[0], free)
 
 
@@ -138,7 +150,12 @@ def _pins_of(item: Any) -> list[str]:
 
 def _ulx3s(size: int) -> Board:
     device = (f"--{size}k", "--package", "CABGA381")
-    return Board(ECP5, device, f"ulx3s:ULX3S_{size}F_Platform", ("openFPGALoader", "-b", "ulx3s"))
+    # By its manual, the ESP32 has the pairs 11 to 13, and on PCB v1.7 also 9 and 10.
+    esp32 = ("A2", "B1", "C4", "B4", "F4", "E3", "G3", "F3", "H4", "G5")
+    # The pairs 14 to 17 are the inputs of its ADC.
+    adc = ("U18", "U17", "N17", "P16", "N16", "M17", "L16", "L17")
+    programmer = ("openFPGALoader", "-b", "ulx3s")
+    return Board(ECP5, device, f"ulx3s:ULX3S_{size}F_Platform", programmer, esp32, adc)
 
 
 BOARDS: Mapping[str, Board] = {

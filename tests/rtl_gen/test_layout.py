@@ -67,6 +67,9 @@ def test_nextpnr_writes_the_same_bits_and_finds_the_same_fmax():
     build = unflip.build(write("mixed.v", MIXED), board="icebreaker", memory_scheme="tmr")
     assert (build.passed, build.placement) == (True, "apart")
     assert build.fmax_mhz == pytest.approx(timed_by_nextpnr(build), rel=1e-5)
+    # The bitstream was proved to be the synthesised netlist, so routing is not in doubt.
+    (unread,) = build.not_read_back
+    assert unread.startswith("the cells that hold the memory words")
 
     ours = unpacked(build)
     theirs = read_configuration(ours.chip, Path("theirs.asc").read_text())

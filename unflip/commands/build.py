@@ -1,6 +1,7 @@
 """The `build` command: hardware in which the protection is proved to have survived."""
 
 import shlex
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
 from dataclasses import replace
@@ -125,18 +126,22 @@ def _board(
         copies=hardened.copies or None,
     )
     if result.passed and routed.placement == "apart" and routed.board.family is ICE40:
-        _check_own_bits(routed)
+        unread = [*implementation.with_bitstream_proved().unread, *_check_own_bits(routed)]
+        result = replace(result, not_read_back=unread or None)
     return _write_for_board(result, routed, hardened.design.stem, target, workspace)
 
 
-def _check_own_bits(routed: Routed) -> None:
-    """The switches' bits are unflip's own work, and no netlist shows them."""
+def _check_own_bits(routed: Routed) -> Sequence[str]:
+    """The switches' bits are unflip's own work, and no netlist shows them.
+
+    Returns the parts that could not be compared in full.
+    """
     # NumPy is slow to import, and other builds do not need it.
     from ..flow.configuration.loaded import check_bitstream
 
     try:
         with task("Reading the bitstream back"):
-            check_bitstream(routed)
+            return check_bitstream(routed)
     except CheckFailed as failed:
         raise CheckFailed(f"{failed}; please report this, and use --placement nextpnr") from None
 

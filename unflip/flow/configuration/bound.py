@@ -11,12 +11,13 @@ from ...analysis.configuration_upsets import PileUp
 from ...results.bits import Counts, EffectCounts, Verdicts
 from ...rtl_gen.layout import trellis
 from ...rtl_gen.layout.domains import Domains, Redundancy
-from ...rtl_gen.layout.ecp5_bits import LUT, UNDOCUMENTED, touching_bits
+from ...rtl_gen.layout.ecp5_bits import LUT, UNDOCUMENTED, are_neighbours, touching_bits
 from ..implementation.implement import Implementation
 from ..workspace import Workspace
 from .neighbours import BIT_NEIGHBOURS
-from .survey import MOST_NETS, Exposure
+from .survey import MOST_NETS, Exposure, missed_clocks
 
+LEFT_OUT = "bits that act on the whole chip from tiles that the design does not use"
 _NOT_READ = "the bitstream itself, whose bits are counted from nextpnr's text and routes"
 
 
@@ -31,8 +32,9 @@ class Bound:
         self.unread = [*implementation.unread, _NOT_READ]
         workspace.warn(
             "an ECP5's bits are not judged one by one: those that touch a shared net or join two "
-            "copies are counted as unknown, which is an upper bound"
+            f"copies are counted as unknown, which is an upper bound but for {LEFT_OUT}"
         )
+        workspace.warn(*missed_clocks(routed))
         redundancy = Redundancy.of(
             hardened.claimed, hardened.verilog, routed.synthesis, hardened.copies
         )
@@ -79,20 +81,21 @@ class Bound:
         )
 
     def _neighbouring_flops(self) -> list[tuple[str, str]]:
-        """Bits of one register that share a tile."""
         cells = self._domains.top["cells"]
         return [
-            pair
+            (one, other)
             for register in self._domains.mates()
-            for pair in combinations(sorted(register), 2)
-            if len({cells[n]["attributes"]["NEXTPNR_BEL"].rpartition("/")[0] for n in pair}) == 1
+            for one, other in combinations(sorted(register), 2)
+            if are_neighbours(cells[one], cells[other])
         ]
 
     @cached_property
     def exposure(self) -> Exposure:
         """Any two of the other bits in those tiles are taken to fail together."""
         bits, pairs = self._others, comb(self._others, 2)
-        lasting = (bits, 2 * pairs) if self._has_memories else (0, 0)
+        # Only a bit that touches a copy can leave wrong words in a memory.
+        in_a_copy = len(self.bits) - self._weak if self._has_memories else 0
+        lasting = in_a_copy, in_a_copy * (bits - 1)
         return Exposure(
             harmful=dict.fromkeys(("lut_bits", "cell_settings", "routing"), 0),
             unknown=self._weak,

@@ -26,7 +26,7 @@ from ..estimation.scenario import Scenario
 from ..hardening.harden import HardenedDesign
 from ..implementation.implement import implement
 from ..workspace import Workspace
-from .bound import Bound
+from .bound import LEFT_OUT, Bound
 from .families import survey_of
 from .neighbours import BIT_NEIGHBOURS, FLOP_NEIGHBOURS
 from .survey import Survey
@@ -269,7 +269,7 @@ def describe_on_device(
     left_out += [*(prediction.leaves_out or ()), "delays and glitches"]
     left_out.append("faults in the scrubber or the FPGA's control logic")
     if isinstance(estimate.survey, Bound):
-        left_out.append("bits that act on the whole chip from tiles that the design does not use")
+        left_out.append(LEFT_OUT)
     else:
         left_out.append("undocumented bits outside the tiles that the design uses")
     hardened = estimate.scenario.implementation.hardened

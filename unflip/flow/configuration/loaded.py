@@ -85,9 +85,12 @@ def _read_back(routed: Routed, text: str) -> _ReadBack:
     )
 
 
-def check_bitstream(routed: Routed) -> None:
-    """Raises `CheckFailed` unless an iCE40's bitstream holds the netlist that was synthesised."""
-    _read_back(routed, fpga.unpack(fpga.pack(routed.routing, routed.board.family)))
+def check_bitstream(routed: Routed) -> Sequence[str]:
+    """Raises `CheckFailed` unless an iCE40's bitstream holds the netlist that was synthesised.
+
+    Returns the parts that could not be compared in full.
+    """
+    return _read_back(routed, fpga.unpack(fpga.pack(routed.routing, routed.board.family))).unread
 
 
 def load(hardened: HardenedDesign, routed: Routed, text: str | None = None) -> Loaded:

@@ -10,6 +10,7 @@ from ...rtl_gen.bitstream.chipdb import Tile
 from ...rtl_gen.bitstream.circuit import Kind
 from ...rtl_gen.bitstream.flips import ITSELF, LUT_EFFECT, ROUTING_EFFECTS, UNDOCUMENTED, Flip
 from ..implementation.implement import Implementation
+from ..implementation.routing import Routed
 from ..workspace import Workspace
 from .loaded import load
 from .neighbours import Pair, defeating_flops, defeating_pairs
@@ -37,6 +38,16 @@ class Exposure(NamedTuple):
     sure: int
 
 
+def missed_clocks(routed: Routed) -> list[str]:
+    """A warning for each."""
+    return [
+        f"the clock {net} reaches {clock.fmax_mhz:.4g} MHz, not {routed.targets[net]:.4g}; the "
+        "verdicts take it that timing is met"
+        for net, clock in routed.routing.clocks.items()
+        if clock.fmax_mhz < routed.targets[net]
+    ]
+
+
 class Survey:
     """The implementation must have been routed for an iCE40."""
 
@@ -47,12 +58,7 @@ class Survey:
         self.loaded = load(self.hardened, routed)
         self.unread = [*implementation.unread, *self.loaded.unread]
         workspace.warn(*(f"not read back: {part}" for part in self.loaded.unread))
-        for net, clock in routed.routing.clocks.items():
-            if clock.fmax_mhz < routed.targets[net]:
-                workspace.warn(
-                    f"the clock {net} reaches {clock.fmax_mhz:.4g} MHz, not "
-                    f"{routed.targets[net]:.4g}; the verdicts take it that timing is met"
-                )
+        workspace.warn(*missed_clocks(routed))
         if self.loaded.circuit.blocks:
             workspace.warn(
                 "the design has a hard block or a pad that is not modelled, so it cannot be run, "

@@ -30,6 +30,7 @@ from ...rtl_gen.formal.read_back import match_to_design
 from ...rtl_gen.formal.undefined import check_defined
 from ...rtl_gen.formal.written import hardware_options
 from ...rtl_gen.targets.arithmetic import with_references
+from ...rtl_gen.targets.boards import ICE40
 from ...rtl_gen.targets.liberty import Mapped, map_to_library, read_mapped
 from ...rtl_gen.targets.routed import check_census, routed_design, same_nets
 from ..hardening.harden import HardenedDesign
@@ -73,6 +74,13 @@ class Implementation:
     def netlist(self) -> Netlist:
         return self.claimed.netlist
 
+    def with_bitstream_proved(self) -> "Implementation":
+        """A proof that the bitstream is the synthesised netlist covers the routed one too."""
+        if self.stage != "synthesis":
+            return self
+        # The first is the routed netlist.
+        return replace(self, unread=self.unread[1:])
+
     @cached_property
     def proof(self) -> Proof:
         proof = prove(self.claimed)
@@ -93,7 +101,8 @@ def implement(
 ) -> Implementation:
     """The target's netlist, fit for analysis: hardware must be proved to be the design.
 
-    `for_bits` says that the bitstream itself will be proved to be the synthesised netlist.
+    `for_bits` says that its bits will be judged. An iCE40's are then proved to be the synthesised
+    netlist.
     """
     implementation = implement_unchecked(hardened, target, workspace, for_bits=for_bits)
     if not implementation.as_built:
@@ -123,9 +132,8 @@ def implement_unchecked(
     if not target.names_hardware:
         return Implementation.as_emitted(hardened)
     implementation = _read_hardware(hardened, target, workspace)
-    if for_bits and implementation.stage == "synthesis":
-        # The first is the routed netlist.
-        implementation = replace(implementation, unread=implementation.unread[1:])
+    if for_bits and implementation.routed and implementation.routed.board.family is ICE40:
+        implementation = implementation.with_bitstream_proved()
     if implementation.lost:
         names = ", ".join(implementation.lost[:12])
         workspace.warn(f"synthesis has merged or removed the flip-flops {names}")
