@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .chipdb import COLUMNS, ROWS, Tile
+from .chipdb import COLUMNS, ROWS, Site, Tile
 from .circuit import (
     ASYNCHRONOUS,
     ASYNCHRONOUS_BIT,
@@ -274,6 +274,11 @@ class Flips:
                 for tile in [(x, y), (x, y + 1)] if node.kind == Kind.RAM else [(x, y)]:
                     pins.setdefault(tile, []).append((number, ITSELF))
                     about.setdefault(tile, number)
+        for site, number in circuit.blocks.items():
+            set_in = {(x, y) for x, y, _ in chip.site_settings.get(site, {}).values()}
+            for tile in sorted(set_in | self._block_tiles(site)):
+                pins.setdefault(tile, []).append((number, ITSELF))
+                about.setdefault(tile, number)
         driven = [
             (chip.place(int(chip.switches.bits[switch, 0]))[:2], wire)
             for wire, switch in circuit.wiring.driving_switch.items()
@@ -317,6 +322,13 @@ class Flips:
             shared = r"(?!IOB_|IoCtrl.(IE|REN)_|PLL\.).*"
             self._settings(x, y, self._anything(own), "pad", own[0][0], shared)
 
+    def _block_tiles(self, site: Site) -> set[tuple[int, int]]:
+        """Those whose cells a block's inputs pass through, or an output that is read."""
+        chip = self._chip
+        wires = [*site.reads, *(wire for wire in site.drives if wire in self.circuit.pins)]
+        tiles = {(int(chip.wires["x"][wire]), int(chip.wires["y"][wire])) for wire in wires}
+        return {tile for tile in tiles if chip.tiles[tile] >= Tile.DSP0}
+
     def _blocks(self) -> None:
         circuit, chip = self.circuit, self._chip
         anything = Change(How.UNBOUNDED, self.whole())
@@ -326,10 +338,8 @@ class Flips:
                 if site in circuit.blocks or _TAKES_OVER.fullmatch(parameter):
                     self._settings(x, y, anything, "hard block", node, rf"\w+\.{name}")
         for site, node in circuit.blocks.items():
-            for wire in site.reads:
-                x, y = map(int, chip.wires[wire])
-                if chip.tiles[x, y] >= Tile.DSP0:
-                    self._settings(x, y, anything, "hard block", node)
+            for x, y in sorted(self._block_tiles(site)):
+                self._settings(x, y, anything, "hard block", node)
         for site in chip.sites:
             # Whatever reaches these pins may load another bitstream.
             if site.name.startswith("warmboot") and site not in circuit.blocks:

@@ -214,6 +214,15 @@ def test_what_cannot_be_hardened_is_refused_by_name(body, message):
         unflip.load(write("m.v", MODULE.format(reset="rst", body=body)))
 
 
+def test_a_z_that_enters_an_instance_is_refused():
+    source = """module inner (input a, output y); assign y = a; endmodule
+    module outer (input enable, d, output y);
+      inner passing (.a(enable ? d : 1'bz), .y(y));
+    endmodule"""
+    with pytest.raises(unflip.BadInput, match=r"m\.v:3: a z passes through more logic"):
+        unflip.load(write("m.v", source))
+
+
 def test_small_memories_and_unread_registers():
     body = (
         "reg [2:0] ram [0:3]; reg idle; assign y = ram[x]; "

@@ -234,3 +234,60 @@ def test_with_a_pin_for_each_copy_no_bit_is_harmful():
     assert found.harmful == 0
     unknown = {effect for effect, own in found.effects.items() if own["unknown"]}
     assert unknown <= {"undocumented", "pad", "hard block"}
+
+
+HARD_BLOCKS = """\
+module hard (input xtal, put, a, output y);
+  wire clk, carry;
+  wire [15:0] word;
+  reg place = 0, held = 0;
+  SB_PLL40_CORE #(.DIVF(7'd63), .DIVQ(3'd6), .FILTER_RANGE(3'd1)) pll (
+    .REFERENCECLK(xtal), .PLLOUTCORE(clk), .RESETB(1'b1), .BYPASS(1'b0));
+  SB_SPRAM256KA ram (.CLOCK(clk), .ADDRESS({13'b0, place}), .DATAIN({15'b0, a}), .WREN(put),
+    .MASKWREN(4'hf), .CHIPSELECT(1'b1), .STANDBY(1'b0), .SLEEP(1'b0), .POWEROFF(1'b1),
+    .DATAOUT(word));
+  SB_MAC16 adder (.CLK(clk), .A({word[0], 15'b0}), .C({place, 15'b0}), .CO(carry));
+  always @(posedge clk) begin place <= !place; held <= carry; end
+  assign y = held;
+endmodule
+"""
+
+
+@pytest.mark.slow
+def test_no_bit_of_a_hard_block_or_of_its_inputs_is_called_harmless(database):
+    pins = write("hard.pcf", "set_io xtal 4\nset_io put 2\nset_io a 47\nset_io y 3\n")
+    found = survey_of(write("hard.v", HARD_BLOCKS), board="icebreaker", pins=pins)
+    chip, verdict = found.judgement.chip, found.judgement.verdict
+    assert found.verdicts.harmful == 0
+    assert found.verdicts.effects["LUT"]["harmless"] > 16 * 6
+
+    sites = {
+        cell["type"]: tuple(map(int, re.findall(r"\d+", cell["attributes"]["NEXTPNR_BEL"])[:2]))
+        for cell in found.routed.routing.top()["cells"].values()
+    }
+    # By IceStorm, a DSP has four tiles and its carry leaves by the fifth. SPRAMs have rows 1 to 4.
+    (x, y), (ram_x, _) = sites["ICESTORM_DSP"], sites["ICESTORM_SPRAM"]
+    for tile in [(x, y + up) for up in range(5)] + [(ram_x, row) for row in range(1, 5)]:
+        for row, column in product(range(16), range(54)):
+            bit = chip.bit(*tile, row, column)
+            is_buffer = any(
+                bit in chip.setting(*tile, name)
+                for name in chip.settings[chip.tiles[tile]]
+                if name.startswith("ColBufCtrl")
+            )
+            if chip.switch_of[bit] < 0 and not is_buffer:
+                assert verdict(bit) == "unknown", (tile, row, column)
+    for (x, y), kind in database.tiles.items():
+        for name in database.settings[kind] if y == 31 and 10 <= x <= 13 else ():
+            if re.fullmatch(r"PLL.PLLCONFIG_[1-5]", name):
+                assert {verdict(bit) for bit in chip.setting(x, y, name)} == {"unknown"}
+
+    # Each switch on the way to a block's input can cut it off.
+    circuit = found.loaded.circuit
+    inputs = [wire for site in circuit.blocks for wire in site.reads]
+    switches = [circuit.wiring.driving_switch.get(wire) for wire in inputs]
+    used = [switch for switch in switches if switch is not None]
+    assert len(used) > 10
+    for switch in used:
+        bits = [bit for bit in chip.switches.bits[switch].tolist() if bit >= 0]
+        assert "unknown" in {verdict(bit) for bit in bits}
