@@ -15,7 +15,7 @@ OPTIONS  = "$(DESIGN)" $(if $(SCHEME),--scheme "$(SCHEME)") $(ARGS)
 .PHONY: help demo test test-slow lint rtl sim bitstream bench reference pins clean
 
 help: ## List these targets
-	@sed -n 's/^\([a-z-]*\):.*## /\1|/p' Makefile | awk -F'|' '{ printf "  make %-10s %s\n", $$1, $$2 }'
+	@sed -n 's/^\([a-z-]*\):.*## /\1#/p' Makefile | awk -F'#' '{ printf "  make %-10s %s\n", $$1, $$2 }'
 	@echo "Variables: DESIGN=$(DESIGN) SCHEME=$(SCHEME) SIM=$(SIM) BOARD=$(BOARD) ARGS=$(ARGS)"
 
 # Clang 16 and GCC 14 refuse pyeda's pointer types, and GCC 15's C23 its old prototypes. CPPFLAGS

@@ -108,7 +108,7 @@ static void restart(Copy *copy, const Request *request, int now, V lanes) {
 }
 
 static Copy *new_copy(void) {
-  Copy *copy = aligned_alloc(sizeof(V), sizeof *copy);
+  Copy *copy = allocate_vectors(sizeof *copy);
   if (!copy) return copy;
   memset(copy, 0, sizeof *copy);
   copy->stored = calloc((size_t)LANES * STORED, 8);
@@ -151,7 +151,7 @@ static int64_t upset(Simulation *sim, Copy *copy, V busy, const int64_t *kind, H
 /* As run_trials. Upsets strike as a cycle ends, after its writes. */
 int run_array_trials(Request *request) {
   Simulation *sim = new_simulation(request->seed);
-  Hits *class_hits = aligned_alloc(sizeof(V), (request->classes + 1) * sizeof *class_hits);
+  Hits *class_hits = allocate_vectors((request->classes + 1) * sizeof *class_hits);
   Copy *golden = new_copy(), *faulty = new_copy();
   int has_memory = sim && class_hits && golden && faulty;
   int64_t trial[LANES], began[LANES];

@@ -47,6 +47,12 @@ typedef double Reals __attribute__((vector_size(LANES / 8)));
 #define INLINE static inline __attribute__((always_inline))
 #define EACH(i, n) for (int64_t i = 0; i < (n); i++)
 
+/* macOS refuses a size that is no multiple of the alignment, and on ARM a struct of vectors is
+ * padded only to 16 bytes. */
+static void *allocate_vectors(size_t bytes) {
+  return aligned_alloc(sizeof(V), (bytes + sizeof(V) - 1) / sizeof(V) * sizeof(V));
+}
+
 /* The word of a vector that holds a lane, and the lane's bit in that word. */
 #define WORD(v, lane) (((uint64_t *)&(v))[(lane) / 64])
 #define BIT(lane) (1ull << (lane) % 64)
@@ -188,7 +194,7 @@ static inline uint64_t random_word(Simulation *sim) {
 
 /* All zeros but for the generator, which Vigna's splitmix64 seeds. Null if memory ran out. */
 static Simulation *new_simulation(uint64_t seed) {
-  Simulation *sim = aligned_alloc(sizeof(V), sizeof *sim);
+  Simulation *sim = allocate_vectors(sizeof *sim);
   if (!sim) return sim;
   memset(sim, 0, sizeof *sim);
   EACH(i, 4 * WORDS) {
@@ -405,7 +411,7 @@ static inline int64_t find_late(const Request *request, const V *busy, const int
  * it is the count. */
 int run_trials(Request *request) {
   Simulation *sim = new_simulation(request->seed);
-  Hits *class_hits = aligned_alloc(sizeof(V), (request->classes + 1) * sizeof *class_hits);
+  Hits *class_hits = allocate_vectors((request->classes + 1) * sizeof *class_hits);
   if (!sim || !class_hits) {
     free(sim);
     free(class_hits);
@@ -593,7 +599,7 @@ static int64_t start_episode(Simulation *sim, Request *request, int now, uint64_
  * Its cycles go to `lengths`. */
 int run_episodes(Request *request) {
   Simulation *sim = new_simulation(request->seed);
-  Hits *class_hits = aligned_alloc(sizeof(V), (request->classes + 1) * sizeof *class_hits);
+  Hits *class_hits = allocate_vectors((request->classes + 1) * sizeof *class_hits);
   if (!sim || !class_hits) {
     free(sim);
     free(class_hits);

@@ -2,6 +2,7 @@
 
 import math
 import random
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -73,6 +74,21 @@ def test_a_seed_gives_the_same_numbers_with_no_vector_unit(length, monkeypatch):
     compiler.load.cache_clear()
     assert (plain.cycles, plain.injected) == (fast.cycles, fast.injected)
     assert fast.injected == approx((0.01 * length + 0.04) * fast.cycles, rel=0.02)
+
+
+def test_the_engine_allocates_as_an_arm_mac_requires(monkeypatch):
+    """There structs are padded to 16 bytes, and aligned_alloc takes only whole multiples."""
+    strict = "#define aligned_alloc(a, size) ((size) % (a) ? NULL : aligned_alloc(a, size))"
+    header = Path(write("strict.h", f"#include <stdlib.h>\n{strict}\n")).absolute()
+    campaign = Campaign(delay_line(3), Faults(upset_rate=0.01), 1000, 10**6)
+    usual = trials.measure(campaign, Workers(1), 50)
+    flags = ["-fpack-struct=16", "-include", str(header)]
+    monkeypatch.setattr(compiler, "_target", lambda: (flags, "as on ARM"))
+    compiler.load.cache_clear()
+    try:
+        assert trials.measure(campaign, Workers(1), 50).cycles == usual.cycles
+    finally:
+        compiler.load.cache_clear()
 
 
 @pytest.mark.parametrize("count", [600, 400_000])
