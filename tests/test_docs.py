@@ -1,4 +1,4 @@
-"""The manual's commands run, its links lead somewhere, and its reference is whole."""
+"""The manual's commands run, they print what it shows, and its links lead somewhere."""
 
 import os
 import re
@@ -11,13 +11,30 @@ import pytest
 
 import unflip
 
-from .conftest import EXAMPLES, ROOT, cli, need, write
+from .conftest import EXAMPLES, ROOT, need, write
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
+
+
+def shown_outputs(page):
+    """The `text` blocks that come straight after an `sh` block."""
+    return re.findall(r"^```sh\n[^`]*^```\n\n```text\n([^`]*)^```", page.read_text(), re.MULTILINE)
+
+
+def first_missing(shown, printed):
+    """The first part of the shown outputs that was not printed in its turn; `...` is a gap."""
+    rest = f" {' '.join(printed.split())} "
+    for part in "...".join(shown).split("..."):
+        if words := " ".join(part.split()):
+            _, found, after = rest.partition(f" {words} ")
+            if not found:
+                return words
+            rest = f" {after}"
+    return None
 
 
 @pytest.mark.parametrize(
@@ -31,7 +48,7 @@ def blocks(page, language):
 )
 def test_the_commands_run(page, language):
     script = "".join(blocks(page, language))
-    if "icarus" in script:
+    if "icarus" in script or "iverilog" in script:
         need("iverilog")
     shutil.copytree(EXAMPLES, "examples")
     command = ["bash", "-ex"] if language == "sh" else [sys.executable]
@@ -43,13 +60,16 @@ def test_the_commands_run(page, language):
         text=True,
     )
     assert done.returncode == 0, done.stderr[-2000:]
+    if language == "sh":
+        assert first_missing(shown_outputs(page), done.stdout) is None, done.stdout
 
 
-def test_the_readme_shows_what_the_demo_prints():
-    printed = cli("run", EXAMPLES / "traffic.kiss2").stdout.split()
-    shown = blocks(PAGES[0], "text")[0].partition("Check at a raised rate")[0].split()
-    assert len(shown) > 30
-    assert " ".join(shown) in " ".join(printed)
+def test_a_stale_output_is_noticed():
+    assert len(shown_outputs(ROOT / "README.md")) == 1
+    printed = "Gates  87\nMTTF   1747 years\nMet"
+    assert first_missing(["Gates 87 ...", "Met"], printed) is None
+    assert first_missing(["Gates 8"], printed) == "Gates 8"
+    assert first_missing(["Met ... Gates 87"], printed) == "Gates 87"
 
 
 def test_the_spreadsheet_example_is_the_counter():
@@ -63,4 +83,5 @@ def test_the_links_lead_somewhere(page):
         target = page.parent / (name or page.name)
         assert target.is_file()
         titles = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
-        assert not anchor or anchor in [title.lower().replace(" ", "-") for title in titles]
+        anchors = [re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles]
+        assert not anchor or anchor in anchors
