@@ -184,7 +184,7 @@ def _reported(upsets: Upsets, workspace: Workspace) -> Upsets:
 def _results_file(request: Request) -> ResultsFile:
     path = request.settings(InjectSettings).results or request.workspace.folder / "results.csv"
     options = {**request.options, "scheme": request.hardening.scheme}
-    return ResultsFile(Path(path), request.design.sha256, options, request.sampling)
+    return ResultsFile(Path(path), request.design, options, request.sampling)
 
 
 def _all_faults(request: Request) -> Coverage:

@@ -111,7 +111,7 @@ def _on_device(request: Request, hardened: HardenedDesign, run: Run) -> Run:
 def _run_design(request: Request, hardened: HardenedDesign, environment: Environment) -> Run:
     sampling, workspace = request.sampling, request.workspace
     goals = Goals.of(request.requirements, environment.hertz)
-    tools = tool_versions(sampling.sim)
+    tools = tool_versions(request.design, sampling.sim)
 
     implementation = Implementation.as_emitted(hardened)
     scenario = Scenario.of(implementation, environment)

@@ -41,7 +41,8 @@ class Design:
     origin: str
     """The file or class that it came from."""
     sha256: str = field(repr=False)
-    """The SHA-256 digest of its source files, without included files and libraries."""
+    """The SHA-256 digest of its source files, with any included files, library files and memory
+    images."""
     warnings: tuple[str, ...] = ()
     """What reading it had to assume."""
 

@@ -146,7 +146,8 @@ class Run(DesignResult):
     assumptions: list[str] = field(repr=False)
     """All that the figures assume, in sentences."""
     sha256: str
-    """The SHA-256 digest of the design's source files, without included files and libraries."""
+    """The SHA-256 digest of the design's source files, with any included files, library files and
+    memory images."""
     tools: dict[str, str]
     """The version of each tool and library, by its name."""
     command: str

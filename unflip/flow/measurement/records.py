@@ -14,6 +14,7 @@ from ...hdl.host import tools
 from ...hdl.host.errors import BadInput, ToolError
 from ...results.base import jsonable
 from ...rtl_gen.logic.espresso import minimiser, pyeda_version
+from ..reading.design import LoadedDesign
 from ..workspace import Workspace
 
 FORMAT = 1
@@ -24,10 +25,11 @@ _PROGRAMS = {"icarus": ("iverilog",), "verilator": ("verilator", "g++"), "native
 _LIBRARIES = ("unflip", "amaranth", "cocotb", "numpy", "scipy", "python-sat", "oxidd")
 
 
-def tool_versions(simulator: str) -> dict[str, str]:
+def tool_versions(design: LoadedDesign, simulator: str) -> dict[str, str]:
     libraries = {name: metadata.version(name) for name in _LIBRARIES}
     libraries |= {"minimiser": minimiser(), "pyeda": pyeda_version() or "not installed"}
-    return libraries | {program: tools.version(program) for program in _PROGRAMS[simulator]}
+    programs = (*design.readers, *_PROGRAMS[simulator])
+    return libraries | {program: tools.version(program) for program in programs}
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,7 @@ class ResultsFile:
     """It is made before a campaign starts, so that a bad name wastes no work."""
 
     path: Path
-    design_sha256: str
+    design: LoadedDesign
     options: Mapping[str, Any]
     sampling: Sampling
 
@@ -53,10 +55,10 @@ class ResultsFile:
         """The first row's last columns, `format` to `tools`, describe the whole campaign."""
         about: Columns = {
             "format": [FORMAT],
-            "design_sha256": [self.design_sha256],
+            "design_sha256": [self.design.sha256],
             "seed": [self.sampling.seed],
             "options": [json.dumps(jsonable(self.options))],
-            "tools": [json.dumps(tool_versions(self.sampling.sim))],
+            "tools": [json.dumps(tool_versions(self.design, self.sampling.sim))],
         }
         length = max(1, *map(len, columns.values()))
         padded = {

@@ -99,6 +99,13 @@ class LoadedDesign(Design):
         return plain(self.name)
 
     @property
+    def readers(self) -> tuple[str, ...]:
+        """The outside programs that it was read through."""
+        if isinstance(self.original, VhdlOriginal):
+            return ("ghdl", "yosys")
+        return ("yosys",) if self.original and self.original.elaboration else ()
+
+    @property
     def table(self) -> FlowTable:
         """The design as a flow table. A netlist is explored for it, and may be too large."""
         return self.source if isinstance(self.source, FlowTable) else self.explored.table
@@ -219,7 +226,13 @@ def _read(
     if isinstance(original, VhdlOriginal) and isinstance(found, Netlist):
         check_conversion(found, original, files[0], reading)
     if original and original.elaboration:
-        files = list(dict.fromkeys([*files, *original.elaboration.origins.values()]))
+        # The rest are included files, library files and memory images, which the digest covers too.
+        given = {file.resolve() for file in files}
+        found_files = list(original.elaboration.origins.values())
+        content += b"".join(
+            file.read_bytes() for file in found_files if file.resolve() not in given
+        )
+        files = list(dict.fromkeys([*files, *found_files]))
     return LoadedDesign(
         name=found.name,
         origin=origin,
