@@ -6,6 +6,8 @@ import unicodedata
 # Punctuation that a slip adds or changes. Between digits it tells S1_1 from S11, so there it stays.
 _STOP = r"""[\s.,;:!?_"`()\N{IDEOGRAPHIC FULL STOP}\N{HYPHEN}-\N{EM DASH}]"""
 _STOPS = re.compile(rf"(?<!\d){_STOP}+|{_STOP}+(?!\d)|(?<=\D)-+|(?<=\d)-+(?!\d)")
+# A whole number as a spreadsheet or a data frame may write it: 1.0, or 1E+00.
+_EXPORTED_NUMBER = re.compile(r"[0-9]{1,9}(\.0+|(\.[0-9]+)?[eE]\+[0-9]{1,2})")
 # Letters that are typed or scanned for digits.
 _LOOKALIKES = str.maketrans("oil", "011")
 # Shorter names differ by a letter on purpose too often.
@@ -29,6 +31,8 @@ def skeleton(name: str) -> str:
 
 
 def _letters(name: str) -> str:
+    if _EXPORTED_NUMBER.fullmatch(name) and float(name).is_integer():
+        return str(int(float(name)))
     parts = unicodedata.normalize("NFD", as_seen(name).casefold())
     return _STOPS.sub("", re.sub("[\u0300-\u036f]", "", parts))
 

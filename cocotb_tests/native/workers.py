@@ -125,7 +125,9 @@ def _read(path: Path) -> Chunk:
         ) from None
     if version != FORMAT:
         raise BadInput.at(
-            path, None, f"it has format {version}, not {FORMAT}; upgrade unflip, or use another -o"
+            path,
+            None,
+            f"it has format {version!r}, not {FORMAT}; upgrade unflip, or use another -o",
         )
     return chunk
 

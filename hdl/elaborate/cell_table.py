@@ -36,13 +36,14 @@ class Clear(NamedTuple):
 
 
 class Clocked(NamedTuple):
-    """A flip-flop."""
+    """A flip-flop. A library's cell may have a `spare` clear as well, until one proves tied off."""
 
     d: str
     init: int | None = None
     clock: str | None = None
     falling: bool = False
     clear: Clear | None = None
+    spare: Clear | None = None
 
 
 class BoxCell(NamedTuple):

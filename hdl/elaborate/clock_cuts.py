@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+from ..host.errors import CheckFailed
 from ..netlist import Gate, Kind, bit_names
 from ..surroundings import DerivedReset, Domain, Surroundings
 from .cell_table import CONSTANTS, CellTable, Clear, Port
@@ -9,11 +10,17 @@ from .cell_table import CONSTANTS, CellTable, Clear, Port
 
 def drop_idle_clears(cells: CellTable) -> None:
     """An asynchronous reset that is tied off is none."""
+
+    def acts(clear: Clear) -> bool:
+        net, inverted = cells.behind_buffers(clear.net)
+        return net != CONSTANTS[(1 - clear.level) ^ inverted]
+
     for name, flop in cells.flops.items():
         if flop.clear:
-            net, inverted = cells.behind_buffers(flop.clear.net)
-            if net == CONSTANTS[(1 - flop.clear.level) ^ inverted]:
-                cells.flops[name] = flop._replace(clear=None)
+            live = [clear for clear in (flop.clear, flop.spare) if clear and acts(clear)]
+            if len(live) > 1:
+                raise CheckFailed(f"in the netlist, {name} is both set and cleared asynchronously")
+            cells.flops[name] = flop._replace(clear=live[0] if live else None, spare=None)
 
 
 def is_plainly_clocked(cells: CellTable) -> bool:

@@ -99,6 +99,7 @@ def _scope(prefix: str) -> Callable[[str], str]:
 
 
 def _connect(cells: Cells, cell: Cell, module: Module, one_site: bool) -> None:
+    """A tie cell, which has no inputs, is a constant like any other, and no fault site."""
     inputs, outputs = (
         {port.name: port for port in ports} for ports in (module.inputs, module.outputs)
     )
@@ -111,7 +112,7 @@ def _connect(cells: Cells, cell: Cell, module: Module, one_site: bool) -> None:
         for outer, inner in zip(nets, map(_scope(f"{cell.name}."), port.nets), strict=False):
             if pin in inputs:
                 cells.alias(cell.line, inner, outer)
-            elif one_site and not stores:
+            elif one_site and inputs and not stores:
                 cells.gate(cell.line, outer, Gate(Kind.BUF, (), cell.cone), [inner])
             elif outer not in CONSTANTS:
                 cells.alias(cell.line, outer, inner)

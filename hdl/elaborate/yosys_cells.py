@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 
 from ..netlist import Gate, Kind
-from .cell_table import CONSTANTS
+from .cell_table import CONSTANTS, Clear, Clocked
 from .placer import (
     ANY,
     BITS,
@@ -66,6 +66,22 @@ def _loading_flop(placer: Placer, found: re.Match[str]) -> None:
     place_flop(placer, "Q", placer.net("D"), flop)
 
 
+def _set_and_cleared(placer: Placer, found: re.Match[str]) -> None:
+    """A library may have no other flip-flop. The netlist then ties off one of the two pins."""
+    if not placer.cell.ideal or found["enable"]:
+        what = "set, cleared or loaded asynchronously in several ways"
+        raise placer.refuse(what, "keep one reset, to a constant")
+    cells, line, q, d = placer.cells, placer.cell.line, placer.net("Q"), placer.net("D")
+    preset = Clear(f"{q}$preset", found["set"] == "P", 1)
+    clear = Clear(f"{q}$clear", found["clear"] == "P", 0)
+    for pin, own in ("S", preset), ("R", clear):
+        cells.alias(line, own.net, placer.net(pin))
+        levels = [d, CONSTANTS[own.value]] if own.level else [CONSTANTS[own.value], d]
+        d = placer.logic(None, mux, [*levels, own.net], ideal=True)
+    falling = found["clock"] == "N"
+    cells.flop(line, q, Clocked(d, placer.init.get(q), placer.net("C"), falling, clear, preset))
+
+
 MODELS: Mapping[str, Model] = {
     r"\$_(NOT|BUF)_": lambda placer, m: placer.gate("Y", Gate(Kind[m[1]], ()), [placer.net("A")]),
     r"\$_(N?AND|N?OR|XN?OR)_": lambda placer, m: placer.gate(
@@ -84,9 +100,7 @@ MODELS: Mapping[str, Model] = {
     r"\$scopeinfo": lambda placer, _: None,
     r"\$_(DLATCH|SR).*": _latch,
     r"\$_ALDFFE?_([NP])([NP])([NP])?_": _loading_flop,
-    r"\$_DFFSR.*": refusal(
-        "set, cleared or loaded asynchronously in several ways", "keep one reset, to a constant"
-    ),
+    r"\$_DFFSRE?_(?P<clock>[NP])(?P<set>[NP])(?P<clear>[NP])(?P<enable>[NP])?_": _set_and_cleared,
     r"\$_TBUF_|\$tribuf": refusal("tri-state", "bring its value and its enable out as ports"),
     r"\$mem.*": refusal("a memory that is not mapped to cells", "run `memory_map` in Yosys"),
 }

@@ -18,6 +18,9 @@ _ALIASES = {"BUFF": Kind.BUF, "INV": Kind.NOT, "GND": Kind.ZERO, "VDD": Kind.ONE
 _PLAIN = ("AND", "NAND", "OR", "NOR", "XOR", "XNOR", "BUF", "NOT")
 _KINDS = {name: Kind[name] for name in _PLAIN} | _ALIASES
 _ARITY = {"DFF": 1, "BUF": 1, "BUFF": 1, "NOT": 1, "INV": 1, "GND": 0, "VDD": 0}
+_FORBIDDEN = r"[\s(),=#]"
+# ABC takes any line that starts so for the declaration of a port.
+_TAKEN_FOR_PORTS = ("INPUT", "OUTPU")
 
 
 def recognises(text: str) -> bool:
@@ -55,26 +58,42 @@ def elaborate(text: str, path: Path, reading: ReadOptions) -> Elaborated:
 
 
 def write(netlist: Netlist) -> str:
-    """The format's flip-flops start at 0, so one that starts at 1 is stored inverted."""
+    """In the form that ABC reads, where an XOR has two inputs.
+
+    The format's flip-flops start at 0, so one that starts at 1 is stored inverted.
+    """
     netlist = without_covers(tie_off_reset(netlist))
-    extra = [f"{netlist.names[q]}{end}" for q in netlist.flop_nets for end in ("$d", "$q")]
-    taken = set(netlist.names)
-    # A trailing space becomes an underscore, and makes `tokens` find a name that is free.
-    extra = [f"{name} {name} " if name in taken else f"{name} " for name in extra]
-    names = tokens([*netlist.names, *extra], r"[\s(),=#]")
+    names = tokens(netlist.names, _FORBIDDEN)
+    taken = set(names)
+
+    def fresh(name: str) -> str:
+        while name in taken:
+            name += "_"
+        taken.add(name)
+        return name
+
+    for net in (*netlist.flop_nets, *netlist.gate_nets):
+        if names[net].startswith(_TAKEN_FOR_PORTS):
+            names[net] = fresh(f"_{names[net]}")
     lines = [f"INPUT({names[net]})" for net in netlist.inputs]
     lines += [f"OUTPUT({names[net]})" for bus in netlist.all_output_ports for net in bus.nets]
-    for index, (q, flop) in enumerate(zip(netlist.flop_nets, netlist.flops, strict=True)):
+    for q, flop in zip(netlist.flop_nets, netlist.flops, strict=True):
         if flop.init:
-            d, stored = names[len(netlist.names) + 2 * index :][:2]
+            d, stored = fresh(f"{names[q]}$d_"), fresh(f"{names[q]}$q_")
             lines.append(f"{stored} = DFF({d})")
             lines += [f"{d} = NOT({names[flop.d]})", f"{names[q]} = NOT({stored})"]
         else:
             lines.append(f"{names[q]} = DFF({names[flop.d]})")
     for net, gate in zip(netlist.gate_nets, netlist.gates, strict=True):
-        if gate.fanin:
-            word = "BUFF" if gate.kind is Kind.BUF else gate.kind.name
-            lines.append(f"{names[net]} = {word}({', '.join(names[read] for read in gate.fanin)})")
+        reads = [names[read] for read in gate.fanin]
+        while gate.kind.plain is Kind.XOR and len(reads) > 2:
+            partial = fresh(f"{names[net]}${len(reads)}")
+            lines.append(f"{partial} = XOR({reads[0]}, {reads[1]})")
+            reads = [*reads[2:], partial]
+        if len(reads) > 1:
+            lines.append(f"{names[net]} = {gate.kind.name}({', '.join(reads)})")
+        elif reads:
+            lines.append(f"{names[net]} = {'NOT' if gate.kind.inverted else 'BUFF'}({reads[0]})")
         else:
             lines.append(f"{names[net]} = {'vdd' if gate.apply([], 1) else 'gnd'}")
     return "\n".join([*lines, ""])

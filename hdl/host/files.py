@@ -39,17 +39,28 @@ def read_text(path: Path, warn: Callable[[Path, None, str], None] | None = None)
     if len(data) > _MAX_BYTES:
         raise BadInput.at(path, None, f"it is over {_MAX_BYTES >> 20} MiB; give a smaller file")
     for encoding in _encodings(data):
+        is_guess = encoding == "cp1252"
         try:
-            text = data.decode(encoding)
+            text = _decode_mixed(data) if is_guess else data.decode(encoding)
         except UnicodeDecodeError:
             continue
         if "\0" not in text:
-            if warn and encoding == "cp1252":
+            if warn and is_guess:
                 warn(
                     path, None, "it is read as Windows-1252; if names look wrong, save it as UTF-8"
                 )
             return re.sub("\r+\n|\r", "\n", text).removesuffix("\x1a")
     raise _not_text(path)
+
+
+def _decode_mixed(data: bytes) -> str:
+    """Windows-1252, but for what is valid UTF-8. One file may have been through two editors."""
+    text = data.decode("utf-8-sig", errors="surrogateescape")
+    return re.sub(
+        "[\udc80-\udcff]+",
+        lambda stray: stray[0].encode(errors="surrogateescape").decode("cp1252"),
+        text,
+    )
 
 
 def first_bytes(path: Path) -> bytes:

@@ -36,6 +36,8 @@ _ESCAPABLE = re.compile(r"[A-Za-z0-9_.$:+\[\]-]+")
 _NEVER_ESCAPED = frozenset(["this", "super", "std", "process", "mailbox", "semaphore"])
 # Leaves room for suffixes within the 255 bytes of a file name.
 _MAX_LENGTH = 120
+# In a mapped netlist, a net whose name ends so is the inverse of the register bit of that name.
+INVERSE = "$inverse"
 
 
 def ascii_words(name: str) -> str:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from ...hdl.elaborate.cells import Elaborated
 from ...hdl.host.errors import CheckFailed
 from ...hdl.netlist import Netlist, bit_names
+from ..emit.identifiers import INVERSE
 from ..emit.verilog import Verilog
 from ..emit.words.hierarchy import Stored
 from ..emit.words.writer import WordLevel
@@ -65,6 +66,9 @@ def match_by_name(
     by_flop: dict[int, tuple[int, bool]] = {}
     for q, (name, stored_inverted) in names_in(verilog, design).items():
         flop, inverted = _flop_behind(elaborated.netlist, finder.find(name))
+        if flop is None:
+            flop, upright = _flop_behind(elaborated.netlist, finder.find(name + INVERSE))
+            inverted = not upright
         if flop is not None:
             by_flop.setdefault(flop, (q, inverted != stored_inverted))
     return {q: MatchedFlop(flop, inverted) for flop, (q, inverted) in by_flop.items()}

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,20 +15,31 @@ from ...hdl.word_design import Json
 from ..emit.verilog import Verilog
 from ..emit.words.writer import WordLevel
 from . import arithmetic
+from .inverters import with_inverters_in_readers
+from .liberty_cells import helpers_for
 from .yosys import reading_source, run_yosys
 
-# Yosys scripts. This one maps a design to the library, and measures its area.
-_MAP = """\
+# Yosys scripts. This one synthesises a design, and maps its flip-flops to the library.
+_MAP_FLOPS = """\
 read_liberty -lib -ignore_miss_dir cells.lib
 {synthesis}
-dfflibmap -liberty cells.lib
+{flops}
+design -save flops
+"""
+_WRITE_FLOPS = "design -load flops\nwrite_json flops.json\n"
+_READ_FLOPS = "read_json flops.json\nhierarchy -top {top}\nopt_clean\n"
+# This one maps the logic, and measures the area.
+_MAP_LOGIC = """\
 abc -liberty cells.lib
 techmap -map tristate.v
 setattr -unset init
 opt_clean
-write_verilog {form} mapped.v
+{ties}write_verilog {form} mapped.v
 tee -q -o area.json stat -json -liberty cells.lib -top {top}
 """
+_FLOPS = "dfflibmap -liberty cells.lib"
+# Yosys maps to no scan flip-flop, so it is offered stand-ins, which then become the real cells.
+_SCAN_FLOPS = f"{_FLOPS} -liberty unscanned.lib\ntechmap -map unscanned.v"
 # Yosys writes this form of a tri-state buffer as plain Verilog.
 _TRISTATE = r"""
 module \$_TBUF_ (input A, E, output Y);
@@ -95,7 +106,9 @@ def map_to_library(verilog: Verilog, liberty: Path | None) -> Mapped:
             )
     read, before, files, operators = arithmetic.prepare(verilog)
     synthesis = f"{read}\nhierarchy -top {top}\n{before}{_WORDS.format(top=top)}"
-    return _map(f"{synthesis} -nofsm", files, top, liberty)._replace(operators=operators)
+    fixed = [*operators, *(memory.module for memory in verilog.memories.values())]
+    mapped = _map(f"{synthesis} -nofsm", files, top, liberty, fixed=fixed)
+    return mapped._replace(operators=operators)
 
 
 def map_source(source: Elaboration, liberty: Path | None) -> Mapped:
@@ -105,19 +118,36 @@ def map_source(source: Elaboration, liberty: Path | None) -> Mapped:
 
 
 def _map(
-    synthesis: str, files: Mapping[str, str], top: str, liberty: Path | None, form: str = ""
+    synthesis: str,
+    files: Mapping[str, str],
+    top: str,
+    liberty: Path | None,
+    form: str = "",
+    fixed: Collection[str] = (),
 ) -> Mapped:
+    """The `fixed` modules keep their ports."""
     library = (
         read_text(liberty)
         if liberty
         else Path(__file__).with_name("generic.lib").read_text("utf-8")
     )
-    script = f"{_MAP.format(synthesis=synthesis, form=form, top=top)}design -reset\n"
-    script += _READ.format(top=f"-top {top}")
+    helpers = helpers_for(library)
+    files = {"cells.lib": _as_modelled(library), "tristate.v": _TRISTATE, **files}
+    if helpers.flops:
+        files["unscanned.lib"] = f"library(unscanned) {{\n{helpers.flops}\n}}\n"
+        files["unscanned.v"] = helpers.flop_map
+    flops = _MAP_FLOPS.format(synthesis=synthesis, flops=_SCAN_FLOPS if helpers.flops else _FLOPS)
+    ties = f"hilomap {helpers.ties}\n" if helpers.ties else ""
+    logic = _MAP_LOGIC.format(ties=ties, form=form, top=top)
+    logic += "design -reset\n" + _READ.format(top=f"-top {top}")
     try:
-        folder = run_yosys(
-            "mapping", {"cells.lib": library, "tristate.v": _TRISTATE, **files}, script
-        )
+        # The generic library has every kind of flip-flop, so none of them needs an inverter.
+        folder = run_yosys("mapping", files, flops + logic + (_WRITE_FLOPS if liberty else ""))
+        if liberty:
+            modules = json.loads((folder / "flops.json").read_text("utf-8"))["modules"]
+            if moved := with_inverters_in_readers(modules, top, fixed):
+                files["flops.json"] = json.dumps({"modules": moved})
+                folder = run_yosys("mapping", files, _READ_FLOPS.format(top=top) + logic)
     except tools.ToolFailed as failed:
         if liberty is None or "ERROR:" not in failed.reason:
             raise
@@ -136,7 +166,7 @@ def _map(
 def read_mapped(path: Path, liberty: Path, name: str) -> CellNetlist:
     """Structural Verilog whose cells are the library's. `name` is the design's module."""
     text = read_text(path)
-    files = {"cells.lib": read_text(liberty), "mapped.v": with_buffer_cells(text)}
+    files = {"cells.lib": _as_modelled(read_text(liberty)), "mapped.v": with_buffer_cells(text)}
     try:
         folder = run_yosys("mapping", files, _READ.format(top=top_flag(text, name, path)))
     except tools.ToolFailed as failed:
@@ -146,6 +176,14 @@ def read_mapped(path: Path, liberty: Path, name: str) -> CellNetlist:
         message = f"cannot read it with {liberty} ({reason}); give Verilog and its Liberty file"
         raise BadInput.at(path, None, message) from None
     return _cell_netlist(folder)
+
+
+def _as_modelled(library: str) -> str:
+    """Without what a flip-flop does when it is set and cleared at once, which no design does.
+
+    Yosys would model that with a second flip-flop for the inverted output.
+    """
+    return re.sub(r'\bclear_preset_var[12]\s*:\s*"?\w"?[ \t]*;?', "", library)
 
 
 def _cell_netlist(folder: Path) -> CellNetlist:

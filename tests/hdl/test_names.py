@@ -53,6 +53,7 @@ def test_unicode_forms_are_one_state(name, spellings):
         ("wait_ack", "wait-ack"),
         ("S_1", "s1"),
         ("S0", "SO"),
+        ("2", "2.0"),
         ("prêt", "pret"),
     ],
 )
@@ -133,6 +134,12 @@ def test_yosys_json_with_escapes():
     spelled = json.dumps(json.loads(text), ensure_ascii=False)
     Path("t.json").write_text(json.dumps(json.loads(apart(spelled))))
     assert unflip.latency("t.json", fault=["entrée/0"]).mean == pytest.approx(3)
+
+
+def test_a_file_that_two_editors_have_encoded():
+    text = FORMS["grid.csv"].format("prêt", "@").encode().replace(b"@", "prêt".encode("cp1252"))
+    Path("t.csv").write_bytes(text)
+    assert source_of("t.csv").states == ("prêt", "go")
 
 
 def test_a_path_keeps_its_own_form():

@@ -124,12 +124,12 @@ def test_netlists_round_trip(form, seed):
     assert behaviour(unflip.convert(path, to=f"again.{form}").path) == behaviour(path)
 
 
-@pytest.mark.parametrize("form", ["blif", "bench"])
-def test_a_hardened_design_round_trips_gate_for_gate(form):
-    path = unflip.convert("example:mod4.kiss2", scheme="hamming", to=form).path
-    again, direct = (
-        unflip.predict(design, gate_error=1e-3).mttf for design in (path, "example:mod4.kiss2")
-    )
+@pytest.mark.parametrize(("form", "scheme"), [("blif", "hamming"), ("bench", "local")])
+def test_a_hardened_design_round_trips_gate_for_gate(form, scheme):
+    """A `.bench` has the wide XORs of `hamming` as several gates."""
+    path = unflip.convert("example:mod4.kiss2", scheme=scheme, to=form).path
+    again = unflip.predict(path, gate_error=1e-3).mttf
+    direct = unflip.predict("example:mod4.kiss2", scheme=scheme, gate_error=1e-3).mttf
     assert again == approx(direct, rel=1e-12)
 
 

@@ -8,7 +8,7 @@ import pytest
 
 import unflip
 
-from ..conftest import write
+from ..conftest import EXAMPLES, write
 from ..samples import behaviour, source_of
 from .test_spreadsheets import GRID, text_of
 
@@ -67,20 +67,39 @@ def test_transitions_in_every_order_of_columns(header, machine):
         assert behaviour(in_order([header.split(","), *MOVES], order)) == machine, order
 
 
-def test_columns_that_say_nothing_go_by_custom_or_are_refused(machine):
-    read = []
+def test_columns_that_say_nothing_go_by_the_rows_or_are_refused(machine):
+    rows = [["state", "go", "next state", "busy"], *MOVES]
     for order in permutations(range(4)):
-        try:
-            found = behaviour(in_order([["state", "go", "next state", "busy"], *MOVES], order))
-        except unflip.BadInput:
+        go, state, target, busy = (order.index(column) for column in (1, 0, 2, 3))
+        if state < target and busy < target < go:
+            # By custom busy is the input, and then its rows conflict.
+            with pytest.raises(unflip.BadInput, match="both cover input"):
+                unflip.load(in_order(rows, order))
             continue
-        if found != machine:
-            assert "no column is an output" in unflip.load("t.csv").warnings[0], order
-        else:
-            read.append(order)
-    assert read == [(0, 1, 2, 3), (1, 0, 2, 3)]
-    with pytest.raises(unflip.BadInput, match=r"t.csv:1: column go may be .* `input: go`"):
-        unflip.load(in_order([["state", "go", "next state", "busy"], *MOVES], (0, 2, 1, 3)))
+        design = unflip.load(in_order(rows, order))
+        assert behaviour(design.source) == machine, order
+        assert bool(design.warnings) != (max(state, go) < target < busy)
+    either = "state,next state,p,r\na,a,0,1\na,b,1,0\nb,b,0,0\nb,a,1,1\n"
+    with pytest.raises(unflip.BadInput, match=r"t.csv:1: column p may be .* `input: p`"):
+        unflip.load(write("t.csv", either))
+
+
+def test_the_bundled_table_from_right_to_left():
+    rows = [line.split(",") for line in (EXAMPLES / "jtag_tap.csv").read_text().splitlines()]
+    table = source_of(write("t.csv", text_of(row[::-1] for row in rows)))
+    wanted = source_of("example:jtag_tap.csv")
+    assert (table.inputs, table.outputs.names[::-1]) == (wanted.inputs, wanted.outputs.names)
+
+
+def test_what_surrounds_a_table_is_left_out(machine):
+    rows = [["state", "go", "next state", "busy"], *MOVES, ["Total", "3", "", "3"]]
+    assert behaviour(write("t.csv", f"```csv\n{text_of(rows)}```\n")) == machine
+
+
+def test_a_row_under_a_wrong_name_is_pointed_out():
+    rows = [["state", "go", "next state", "busy"], *MOVES[:-1], ["n/a", *MOVES[-1][1:]]]
+    (warning,) = unflip.load(write("t.csv", text_of(rows))).warnings
+    assert "no row leads to 'n/a', and it and 'c' both lack rows" in warning
 
 
 @pytest.mark.parametrize(
@@ -131,6 +150,7 @@ def test_row_numbers_are_no_input(heading, first, machine):
     [
         (text_of(GRID[1:]), "t.csv:1: no row names the inputs"),
         ("# " + text_of(GRID), "t.csv:2: no row names the inputs"),
+        ("x=0,x=1,out\na,b,0\nb,a,1\n", "t.csv:1: no column names the states"),
         ("State,Code\nS0,00\nS1,01\n", "t.csv:1: no row names the inputs"),
         (text_of(GRID).replace("S2,", "#REF!,"), "t.csv:4: a cell holds the error #REF!"),
     ],

@@ -22,6 +22,8 @@ def column_words(name: str, cells: _Cells, path: Path, reading: ReadOptions) -> 
     """The cells as cubes of one width. Symbols are numbered in the order they appear."""
     cells = _as_levels([(number, _as_typed(cell)) for number, cell in cells])
     given = [(number, cell) for number, cell in cells if cell not in OPEN]
+    if not any(cell for _, cell in cells):
+        reading.warn(path, None, f"column {name} is empty, so all its entries are open")
     bits = all(re.fullmatch("[01xX-]+", cell) for _, cell in given)
     codes = (_bits if bits else _symbols)(name, given, path, reading)
     width = max(map(len, codes.values()), default=1)

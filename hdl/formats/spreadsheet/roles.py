@@ -2,11 +2,16 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from itertools import combinations
 from pathlib import Path
 from typing import Literal
 
+from ...cubes import Cube
 from ...elaborate.read_options import ReadOptions
 from ...host.errors import BadInput
+from .columns import column_words
+from .headers import RESET_MARK
+from .sheet import Rows
 
 _Role = Literal["input", "output"]
 
@@ -20,6 +25,8 @@ _SUGGESTED: Mapping[_Role, re.Pattern[str]] = {
     "input": re.compile(r"(?i)(x|in)[ _\[]?\d*\]?|inputs?[\W_\d].*"),
     "output": re.compile(r"(?i)(y|z|out)[ _\[]?\d*\]?|outputs?[\W_\d].*"),
 }
+# Every subset of so many columns may be tried as the inputs.
+_MOST_TRIED = 10
 _REMEDY = (
     "put the inputs before the next state and the outputs after it, "
     "or head it `input: {0}` or `output: {0}`"
@@ -28,18 +35,19 @@ _REMEDY = (
 
 def inputs_and_outputs(
     header: Sequence[str],
+    body: Rows,
     state: int,
     target: int,
-    has_choices: bool,
     path: Path,
     line: int,
     reading: ReadOptions,
 ) -> tuple[list[int], list[int]]:
     """A heading that states its role has it. Other columns go by custom: inputs come before the
-    next state, and outputs after it. Where the table is not in that order, their names decide.
-
-    A table that `has_choices`, which is several rows for one state, must have an input.
+    next state, and outputs after it. Where the table is not in that order, their names decide,
+    and failing that the rows.
     """
+    # A table with several rows for one state must have an input.
+    has_choices = len({cells[state] for _, cells in body} - {""}) < len(body)
     others = [index for index in range(len(header)) if index not in (state, target)]
     stated = _matching(_STATED, header, others)
     loose = [index for index in others if index not in stated]
@@ -63,6 +71,8 @@ def inputs_and_outputs(
         lacking = needed - set(named.values())
         if len(unknown) == 1 and len(lacking) == 1:
             roles = named | {unknown[0]: lacking.pop()}
+        elif has_choices and (found := _by_rows(body, state, named, unknown)):
+            roles = found
         elif state < target and set(roles.values()) == {"input"}:
             roles |= {index: "output" for index in loose if header[index].lower() == "z"}
         else:
@@ -74,14 +84,17 @@ def inputs_and_outputs(
     outputs = [index for index in others if roles[index] == "output"]
     if not outputs:
         reading.warn(path, line, "no column is an output; put the outputs after the next state")
-    for index in loose:
-        is_said_otherwise = (
-            len(header[index]) > 2 and suggested.get(index, roles[index]) != roles[index]
-        )
-        if is_said_otherwise or (index not in suggested and (moved or not is_in_order) and outputs):
-            name = header[index]
-            taken = f"column {name} is taken as an {roles[index]}"
-            reading.warn(path, line, f"{taken}; if it is not, {_REMEDY.format(name)}")
+    is_usual = is_in_order and not moved
+    doubtful = [
+        index
+        for index in loose
+        if (index not in suggested and not is_usual)
+        or (len(header[index]) > 2 and suggested.get(index, roles[index]) != roles[index])
+    ]
+    if outputs and doubtful:
+        taken = ", ".join(f"{header[index]} as an {roles[index]}" for index in doubtful)
+        remedy = _REMEDY.format(header[doubtful[0]])
+        reading.warn(path, line, f"unflip takes {taken}; if one is not, {remedy}")
     return inputs, outputs
 
 
@@ -116,3 +129,45 @@ def _contradict(
 
 def _stem(heading: str) -> str:
     return re.split("[^a-z]", heading.lower())[0]
+
+
+def _by_rows(
+    body: Rows, state: int, named: Mapping[int, _Role], unknown: Sequence[int]
+) -> dict[int, _Role] | None:
+    """The one choice of inputs under which each state has exactly one row for each input word."""
+    known = [index for index, role in named.items() if role == "input"]
+    try:
+        words = {
+            index: column_words("", [(n, cells[index]) for n, cells in body], Path(), ReadOptions())
+            for index in (*known, *unknown)
+        }
+    except BadInput:
+        return None
+    groups: dict[str, list[int]] = {}
+    last = ""
+    for row, (_, cells) in enumerate(body):
+        last = RESET_MARK.sub("", cells[state]) or last
+        groups.setdefault(last, []).append(row)
+
+    def may_be_input(column: list[str]) -> bool:
+        seen = ({column[row] for row in rows} for rows in groups.values())
+        return all(len(own) > 1 or not own.pop().strip("-") for own in seen)
+
+    def is_complete(inputs: Sequence[int]) -> bool:
+        width = sum(len(words[index][0]) for index in inputs)
+        for rows in groups.values():
+            cubes = [Cube.parse("".join(words[index][row] for index in inputs)) for row in rows]
+            if sum(cube.size(width) for cube in cubes) != 1 << width:
+                return False
+            if any(first.meets(second) for first, second in combinations(cubes, 2)):
+                return False
+        return True
+
+    candidates = [index for index in unknown if may_be_input(words[index])]
+    if len(candidates) > _MOST_TRIED:
+        return None
+    choices = (own for size in range(len(candidates) + 1) for own in combinations(candidates, size))
+    fitting = [choice for choice in choices if is_complete([*known, *choice])]
+    if len(fitting) != 1:
+        return None
+    return {**named, **{index: "input" if index in fitting[0] else "output" for index in unknown}}

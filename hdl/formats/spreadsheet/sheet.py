@@ -61,4 +61,4 @@ def _is_comment(row: Sequence[str]) -> bool:
     first = row[0].strip()
     if first == "#" and any("state" in cell.lower() for cell in row):
         return False
-    return first.startswith("#") and not FAILED_FORMULA.fullmatch(first)
+    return first.startswith(("#", "```")) and not FAILED_FORMULA.fullmatch(first)

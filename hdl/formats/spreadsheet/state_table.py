@@ -57,6 +57,8 @@ def _cells(sheet: Sheet, path: Path, reading: ReadOptions) -> tuple[int, list[st
     """The header's line, the header, and rows as long as it, with only the machine's columns."""
     rows = [(at, [composed(cell) for cell in cells]) for at, cells in sheet.rows]
     (number, header), below = split_header(rows, path, reading)
+    if _ends_in_totals(below):
+        reading.warn(path, below.pop()[0], "the row of totals is left out")
     body = []
     for at, cells in below:
         if cells == header and any(PRESENT.fullmatch(cell) for cell in header):
@@ -90,6 +92,13 @@ def _cells(sheet: Sheet, path: Path, reading: ReadOptions) -> tuple[int, list[st
     return number, *_select(header, body, kept)
 
 
+def _ends_in_totals(rows: Rows) -> bool:
+    """A state that is really called Total has a row that leads to it."""
+    label = next(filter(None, rows[-1][1]), "") if len(rows) > 1 else ""
+    is_entered = any(target_of(cell) == label for _, cells in rows[:-1] for cell in cells)
+    return re.fullmatch("(?i)(grand )?(totals?|sum):?", label) is not None and not is_entered
+
+
 def _is_for_the_reader(index: int, header: list[str], cells: list[str]) -> bool:
     if index == 0 and not any(len(name) > 1 and PRESENT.fullmatch(name) for name in header[1:]):
         # It has the states.
@@ -116,9 +125,8 @@ class _Reader:
         self, header: list[str], body: Rows, state: int, target: int
     ) -> tuple[list[str], list[str], list[_Line]]:
         """A row with no present state has that of the row above."""
-        has_choices = len({cells[state] for _, cells in body} - {""}) < len(body)
         inputs, outputs = inputs_and_outputs(
-            header, state, target, has_choices, self.path, self.header_line, self.reading
+            header, body, state, target, self.path, self.header_line, self.reading
         )
         lines, last = [], ""
         for number, cells in body:
@@ -200,6 +208,9 @@ class _Reader:
             and not PRESENT.fullmatch(header[0])
             and all(target_of(header[index]) in states for index in moves)
         )
+        if re.fullmatch(r"(\w+\s*=\s*)?[01]+", header[0]) and not is_a_row:
+            message = "no column names the states; add one with the heading state"
+            raise BadInput.at(self.path, self.header_line, message)
         if not moves or is_a_row:
             message = "no row names the inputs; start with a header, such as state,0,1"
             raise BadInput.at(self.path, self.header_line, message)
@@ -243,7 +254,22 @@ class _Reader:
             for line, state, x, y in zip(lines, present, in_cubes, out_cubes, strict=True)
         ]
         settled = settle_states(self.path, list(order), rows, self.reading, counted=False)
-        return tabulate(self.path, inputs, outputs, *settled)
+        table = tabulate(self.path, inputs, outputs, *settled)
+        self._warn_of_split_state(table)
+        return table
+
+    def _warn_of_split_state(self, table: FlowTable) -> None:
+        """A misnamed present state takes a row from the right one, and is never entered."""
+        entered = {entry.target for entries in table.entries for entry in entries}
+        gapped = [
+            state
+            for state, entries in enumerate(table.entries)
+            if len(entries) > 1 and any(entry.target is None for entry in entries)
+        ]
+        if len(gapped) == 2 and len(entered.intersection(gapped)) == 1:
+            stray, meant = (table.states[n] for n in sorted(gapped, key=entered.__contains__))
+            message = f"no row leads to {stray!r}, and it and {meant!r} both lack rows"
+            self.reading.warn(self.path, None, f"{message}; are they one state?")
 
     def _side(
         self, names: list[str], rows: list[tuple[int, Sequence[str]]], port: str

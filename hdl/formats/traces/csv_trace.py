@@ -16,6 +16,7 @@ import numpy as np
 from ...host.errors import BadInput
 from ...host.files import open_text
 from ...names import composed
+from ..spreadsheet.sheet import FAILED_FORMULA
 from .csv_cells import BASE_NAMES, BASES, column_levels, digits_of, stated_base
 from .dump import Changes, Times, Variable, split_range
 from .pins import Names, Pins, Source
@@ -24,6 +25,7 @@ from .sampling import Samples, sample
 _ROWS = 4096
 # The header is looked for in this many lines.
 _MAX_TITLE = 1000
+_MARKS = ("#", "```")
 
 
 class _Rows(NamedTuple):
@@ -216,7 +218,7 @@ class CsvTrace:
                 rows, lines, before = [], [], reader.line_num
                 try:
                     for row in islice(reader, _ROWS):
-                        if any(row) and not row[0].startswith("#"):
+                        if any(row) and not (row[0].startswith(_MARKS) and _is_comment(row[0])):
                             rows.append(row if len(row) >= size else row + [""] * size)
                             lines.append(reader.line_num)
                 except csv.Error as error:
@@ -227,3 +229,8 @@ class CsvTrace:
                 if rows:
                     cells = {code: list(map(itemgetter(int(code)), rows)) for code in self._columns}
                     yield _Rows(np.array(lines, np.int64) + self._skipped, cells)
+
+
+def _is_comment(cell: str) -> bool:
+    """A cell that starts with # may instead be the error of a spreadsheet's formula."""
+    return not FAILED_FORMULA.fullmatch(cell.strip())
