@@ -36,10 +36,14 @@ def _flop(placer: Placer, _: re.Match[str]) -> None:
 
 
 def _carry(placer: Placer, _: re.Match[str]) -> None:
-    placer.ignore("CI")
+    """Yosys leaves the pins of the last places open, if a chain does not need them."""
+    placer.ignore("CI", *(side + place for side in "AB" for place in "1234"))
+    places = "1234"
+    while places and not placer.has("CO") and not placer.has(f"S{places[-1]}"):
+        places = places[:-1]
     mode = placer.number("add_carry")
     carry = placer.net("CI") if mode == _CARRY_FROM_ITS_PIN else CONSTANTS[mode & 1]
-    for place in "1234":
+    for place in places:
         inputs = [placer.net(f"A{place}"), placer.net(f"B{place}"), carry]
         placer.logic(f"S{place}", _parity, inputs)
         carry = placer.logic("CO" if place == "4" else None, majority, inputs)

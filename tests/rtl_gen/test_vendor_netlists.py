@@ -161,6 +161,13 @@ def test_a_cell_whose_meaning_would_be_a_guess_is_refused(old, new, message):
         toggle(old, new)
 
 
+def test_a_carry_cell_may_have_open_inputs_only_where_it_has_no_outputs():
+    gate = "LUT2 #(.INIT(4'b0110)) next (.I0(q), .I1(a), .O(d));"
+    assert toggle(gate, "NX_CY next (.A1(q), .B1(a), .S1(d));").equivalent
+    with pytest.raises(unflip.BadInput, match="NX_CY with nothing on its input A1"):
+        toggle(gate, "NX_CY next (.A2(q), .B2(a), .S2(d));")
+
+
 def test_constants_may_come_from_cells():
     source = """module toggle (input clk, rst_n, a, output reg y);
       always @(posedge clk or negedge rst_n) if (!rst_n) y <= 0; else y <= y ^ a;
