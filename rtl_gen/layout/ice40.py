@@ -31,6 +31,7 @@ _STRICT_SPEED = 1.05  # The same design with ordinary pins often beats nextpnr b
 _ROOMY, _SPREAD = 4, 6
 _TILE_BITS = 57  # As in timing.h.
 _BITS_PER_SPEED = 2000  # As in route.c: a per cent of Fmax is worth twenty bits.
+_BITS_FOR_NO_BRIDGE = 200  # Under `--copy-pins`, to have none at all is worth a tenth of Fmax.
 _AGREEMENT = 1e-3  # Between our timing of nextpnr's layout and its own.
 
 
@@ -51,12 +52,13 @@ class _Attempt(NamedTuple):
         return self.routes.bridges if self.router.packed.is_strict else 0
 
     @property
-    def rank(self) -> tuple[bool, bool, int, float, float]:
+    def rank(self) -> tuple[bool, bool, float]:
+        """A bridge counts as a harmful bit, which is the worst that it could be."""
         weak = self.routes.weak_tiles + self.router.weak_tiles()
         bits = _TILE_BITS * weak + self.routes.bridges - _BITS_PER_SPEED * math.log(self.speed)
-        packed = self.router.packed
-        lag = max(_STRICT_SPEED - self.speed, 0) if packed.is_strict else 0
-        return self.is_late, self.speed < LEAST_SPEED, self.flaws, lag, bits
+        if self.flaws:
+            bits += _BITS_FOR_NO_BRIDGE
+        return self.is_late, self.speed < LEAST_SPEED, bits
 
 
 def lay_out(stock: Routing, board: Board, redundancy: Redundancy, aims: Aims) -> Layout:
@@ -123,7 +125,7 @@ class _Search:
                     return
                 raise
             router = Router(packed, chip, fabric, placement)
-            routes = router.route(annealing.timing, seed, effort.tiles)
+            routes = router.route(annealing.timing, seed, effort.tiles, is_strict=packed.is_strict)
             attempt = routes and self._timed(router, routes)
             log.append(f"Attempt {number + 1}, {effort}: {_outcome(attempt)}")
             is_crowded = attempt is None or attempt.flaws > 0
@@ -132,7 +134,17 @@ class _Search:
                 yield attempt
             if not (is_crowded or is_slow):
                 return
+            if packed.is_strict and number < _ATTEMPTS:
+                # The ways round the last bridges may cost more speed and tiles than they are worth.
+                routes = router.route(annealing.timing, seed, effort.tiles, is_strict=False)
+                attempt = routes and self._timed(router, routes)
+                log.append(f"The same, with bridges only discouraged: {_outcome(attempt)}")
+                if attempt:
+                    yield attempt
             effort = effort.after(is_crowded=is_crowded, is_slow=is_slow)
+            if packed.is_strict:
+                # Those detours are what slows it, so tiles would be given up for nothing.
+                effort = effort._replace(tiles=Effort().tiles)
 
     def _timed(self, router: Router, routes: Routes) -> _Attempt:
         cells = placed_cells(router, routes)

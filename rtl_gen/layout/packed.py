@@ -77,8 +77,8 @@ class Packed:
 
     @property
     def is_strict(self) -> bool:
-        """Whether to be rid of every bridge between copies. A large design would take minutes
-        over that, lose a quarter of its speed, and still keep some."""
+        """Whether to try to be rid of every bridge between copies. A large design would take
+        minutes over that, lose a quarter of its speed, and still keep some."""
         return bool(self.redundancy.pins) and not self.is_large
 
     @cached_property

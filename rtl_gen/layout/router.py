@@ -50,8 +50,11 @@ class Router:
     def wire(self, name: str, pin: str) -> int:
         return pin_wire(self.chip, self.packed.cells[name], self.placement[name], pin)
 
-    def route(self, timing: Struct, seed: int, tile_percent: int) -> Routes | None:
-        """`tile_percent` is the weight of the tiles' undocumented bits."""
+    def route(
+        self, timing: Struct, seed: int, tile_percent: int, *, is_strict: bool
+    ) -> Routes | None:
+        """`tile_percent` is the weight of the tiles' undocumented bits. A strict routing tries to
+        be rid of every bridge between copies, and any other only discourages them."""
         packed, wires = self.packed, len(self.chip.wires)
         domains = [packed.domains.nets[net] for net in packed.nets]
         words = max((domain.registers.bit_length() for domain in domains), default=0) // 64 + 1
@@ -81,7 +84,6 @@ class Router:
             option_of,
             ends,
         ]
-        is_strict = packed.is_strict
         problem = Struct(
             [wires, words, seed, _ROUNDS, tile_percent, is_strict, packed.is_large], arrays
         )
