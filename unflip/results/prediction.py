@@ -366,7 +366,11 @@ class Prediction(DesignResult):
         tables = [
             Table(self.title, (), self.rows()),
             *(self.device.tables() if self.device else ()),
-            Table("Reliability", header, [point.cells() for point in self.reliability]),
+            Table(
+                "Probability R(k) of no failure in k cycles",
+                header,
+                [point.cells() for point in self.reliability],
+            ),
         ]
         for point in self.reliability:
             parts = [(name or "none", number(p, 10)) for name, p in (point.parts or {}).items()]
