@@ -56,6 +56,8 @@ class Markov:
 
     transitions: Mapping[tuple[str, ...], Mapping[str, float]]
     first: tuple[str, ...] | None = None
+    warnings: Sequence[str] = field(default=(), repr=False, compare=False)
+    """What was assumed in reading the trace that it was fitted to."""
 
     def __post_init__(self) -> None:
         if len({len(history) for history in self.transitions}) != 1:

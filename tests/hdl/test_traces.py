@@ -20,7 +20,7 @@ from unflip.hdl.formats.traces import (
 )
 from unflip.hdl.formats.traces.pins import Pins, connect
 
-from ..conftest import EXAMPLES, ROOT, need, write
+from ..conftest import EXAMPLES, ROOT, cli, need, write
 from ..samples import source_of
 
 CASES = ROOT / "tests/cases/traces"
@@ -80,6 +80,13 @@ def test_the_recorded_outputs_follow_from_the_recorded_inputs(name, tick):
         assert int(outputs, 2) == count % 4
         count += inputs[0] == "1"
     assert count > 10
+
+
+@pytest.mark.parametrize(("name", "odd"), [("icarus", 0.5), ("verilator", 0.25)])
+def test_the_command_line_takes_a_simulators_own_file(name, odd):
+    """In Verilator's, the counter steps twice and then waits twice, so it is odd 1 cycle in 4."""
+    found = cli("steady", CASES / "tick.v", "--trace", CASES / f"{name}.vcd", "--json")
+    assert list(found["ones"].values()) == pytest.approx([0.5, odd])
 
 
 def test_an_ascending_port_that_is_split_into_bits_keeps_its_order(tick):
@@ -288,6 +295,7 @@ def test_a_csv_as_people_write_it(text, rows, bus, monkeypatch):
         ("go,d\n1,1.1E+07\n", "t.csv:2: column d holds"),
         ("go,d,d\n1,1,0\n", "columns 2 and 3 are both d"),
         ("go,data\n1,1\n", "line 1 has no column d"),
+        ("go,d\n1,1\n#N/A,1\n", "t.csv:3: column go holds '#N/A'"),
         ("go,d\n", "no cycles"),
         ("rst,go,d\n1,1,1\n", "rst is never inactive"),
         ("go,d\n1,1\nx,1\n", "go is x or z in cycle 2, on line 3"),
@@ -296,6 +304,15 @@ def test_a_csv_as_people_write_it(text, rows, bus, monkeypatch):
 def test_a_csv_that_is_not_certain_is_refused(text, message, bus):
     with pytest.raises(unflip.BadInput, match=message):
         read_trace(Path(write("t.csv", text)), bus)
+
+
+@pytest.mark.parametrize("option", ["trace", "workload"])
+def test_bare_digits_that_need_not_be_binary_are_pointed_out(option):
+    design = unflip.load(write("bus.v", BYTE))
+    for cells, is_doubtful in ("1\n1,10", True), ("1\n1,00000010", False), ("1\n1,0", False):
+        found = unflip.predict(design, **{option: write("t.csv", f"go,d\n1,{cells}\n")})
+        said = "t.csv:3: column d has only the digits 0 and 1, so 10 is read as binary"
+        assert any(said in warning for warning in found.warnings) == is_doubtful
 
 
 def test_a_csv_has_outputs_and_resets_too(bus):

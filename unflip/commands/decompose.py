@@ -118,10 +118,14 @@ def _latencies(
     whole = scenario_of(request)
     netlist, names, faults = whole.problem.whole, split.table.inputs.names, whole.faults.stuck
     columns = {netlist.find(fault.net): fault.value for fault in faults}
-    if not isinstance(whole.inputs, Bernoulli) or not set(columns) <= set(netlist.inputs):
+    if not isinstance(whole.inputs, Bernoulli):
         raise BadInput(
-            "a network is timed on independent inputs, with faults on those; "
-            f"{suggest(faults[0].net, names)}"
+            "a network is timed on independent inputs; give --input-prob or --input-bit, "
+            "and no trace or Markov chain"
+        )
+    if not set(columns) <= set(netlist.inputs):
+        raise BadInput(
+            f"a network is timed with faults on its inputs; {suggest(faults[0].net, names)}"
         )
     ones = whole.inputs.probabilities(netlist)
     in_each = []

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 
 from ..config import units
@@ -111,8 +112,9 @@ def inputs_of(settings: InputSettings, netlist: Netlist) -> Inputs:
     if settings.input_word:
         return Markov.words(settings.input_word)
     if settings.trace:
-        trace = read_trace(Path(settings.trace), tie_off_reset(netlist), settings.scope)
-        return Markov.fit(trace, settings.order)
+        warnings: list[str] = []
+        trace = read_trace(Path(settings.trace), tie_off_reset(netlist), settings.scope, warnings)
+        return replace(Markov.fit(trace, settings.order), warnings=warnings)
     if not settings.markov:
         return Bernoulli(settings.input_prob, settings.input_bit)
     transitions: dict[tuple[str, ...], dict[str, float]] = {}

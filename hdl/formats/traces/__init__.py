@@ -47,7 +47,7 @@ def _open(path: Path, pins: Pins, scope: str | None) -> Trace:
         if scope:
             raise BadInput.at(path, None, "a CSV trace has no scopes; drop --scope")
         table = CsvTrace(path, pins)
-        return Trace(path, pins, "", table.sources, table.samples, table.where)
+        return Trace(path, pins, "", table.sources, table.samples, table.where, table.warnings)
     scope, sources = connect(dump, pins, scope)
 
     def samples() -> Iterator[Samples]:
@@ -66,11 +66,15 @@ def _open_dump(path: Path) -> Dump | None:
     return VcdDump(path) if is_vcd or "$enddefinitions" in start else None
 
 
-def read_trace(path: Path, netlist: Netlist, scope: str | None = None) -> list[str]:
+def read_trace(
+    path: Path, netlist: Netlist, scope: str | None = None, warnings: list[str] | None = None
+) -> list[str]:
     """The input words outside reset, from the first that is known, for fitting a model to them."""
     pins = Pins.of(netlist)
     # The outputs help to find the scope, but their values are not needed.
     trace = _open(path, pins, scope)
+    if warnings is not None:
+        warnings += trace.warnings
     trace = replace(trace, pins=replace(pins, outputs=()))
     width, words = len(trace.inputs), list[str]()
     spelled: dict[bytes, str] = {}

@@ -39,6 +39,7 @@ class CsvTrace:
     def __init__(self, path: Path, pins: Pins) -> None:
         self.path, self._pins = path, pins
         self._bases: dict[str, int] = {}
+        self.warnings: tuple[str, ...] = ()
         self._skipped, self._delimiter, self._header, self.sources = self._find_header()
         self._columns = {own.variable.code: own.variable for own in self.sources.values()}
         self._skip_units()
@@ -136,11 +137,14 @@ class CsvTrace:
         self._bases |= {code: 2 for code, column in self._columns.items() if column.width == 1}
         open_bases = {code: set(BASES) for code in self._columns if code not in self._bases}
         unclear: dict[str, tuple[int, str]] = {}
+        spelled_out: set[str] = set()
         clock, clock_levels = self.sources.get(self._pins.clock), set[int]()
         for rows in self._rows():
             for code, bases in open_bases.items():
                 if len(bases) > 1:
                     self._rule_out(code, bases, rows, unclear)
+                    if any(len(cell) == self._columns[code].width for cell in rows.cells[code]):
+                        spelled_out.add(code)
             if clock and not clock_levels >= {0, 1}:
                 code = clock.variable.code
                 base = self._bases.get(code) or min(open_bases[code])
@@ -157,6 +161,12 @@ class CsvTrace:
                     f"column {name} holds {cell!r}, which may be decimal or hexadecimal; "
                     f"head it `{name} (dec)` or `{name} (hex)`",
                 )
+            if 2 in bases and len(bases) > 1 and code in unclear and code not in spelled_out:
+                (line, cell), name = unclear[code], self._header[int(code)]
+                self.warnings += (
+                    f"{self.path}:{line}: column {name} has only the digits 0 and 1, so {cell} is "
+                    f"read as binary; head it `{name} (bin)`, `{name} (dec)` or `{name} (hex)`",
+                )
             self._bases[code] = min(bases)
         if clock_levels >= {0, 1} and not self.sources.keys() >= set(self._pins.clocks):
             missing = next(name for name in self._pins.clocks if name not in self.sources)
@@ -167,7 +177,7 @@ class CsvTrace:
         self, code: str, bases: set[int], rows: _Rows, unclear: dict[str, tuple[int, str]]
     ) -> None:
         cells, width = rows.cells[code], self._columns[code].width
-        readings = {base: column_levels(cells, width, base) for base in bases}
+        readings = {base: column_levels(cells, width, base) for base in sorted(bases)}
         fitting = {base for base, levels in readings.items() if levels is not None}
         if not fitting:
             # The base that gets furthest names the cell at fault.
@@ -175,9 +185,9 @@ class CsvTrace:
                 code, max(bases, key=lambda b: self._first_bad(code, b, rows)), rows
             )
         bases &= fitting
-        decimal, hexadecimal = readings.get(10), readings.get(16)
-        if code not in unclear and decimal is not None and hexadecimal is not None:
-            (differing,) = np.nonzero((decimal != hexadecimal).any(axis=1))
+        first, *others = (levels for levels in readings.values() if levels is not None)
+        if code not in unclear and others:
+            (differing,) = np.nonzero((first != others[0]).any(axis=1))
             if len(differing):
                 unclear[code] = (int(rows.lines[differing[0]]), cells[differing[0]])
 

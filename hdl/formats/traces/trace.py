@@ -72,6 +72,7 @@ class Trace:
     sources: Mapping[str, Source]
     samples: Callable[[], Iterator[Samples]]
     where: Callable[[int], str]
+    warnings: tuple[str, ...] = ()
 
     @property
     def inputs(self) -> tuple[str, ...]:

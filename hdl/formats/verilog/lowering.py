@@ -78,6 +78,8 @@ class Rejected(BadInput):
     def __init__(self, path: Path, place: Place | None, cause: str) -> None:
         missing = re.search("Can('t| not) open|No such file", cause)
         remedy = "give its folder with -I" if missing else "correct the source or the options"
+        if "invalid token" in cause:
+            remedy = "look for a character that is not ASCII, such as a no-break space"
         super().__init__(f"{place or path}: {cause}; {remedy}")
         self.path, self.place, self.cause = path, place, cause
 

@@ -12,7 +12,7 @@ from ...hdl.clocking import clock_inputs
 from ...hdl.fault_sets import Masking
 from ...hdl.faults import FailOn, Faults, TableFlip
 from ...hdl.host.errors import BadInput, suggest
-from ...hdl.input_models import Inputs
+from ...hdl.input_models import Inputs, Markov
 from ...hdl.memory_faults import MemoryFaults
 from ...hdl.netlist import Flop, Netlist
 from ...hdl.passes import tie_off_reset
@@ -120,6 +120,8 @@ class Scenario:
             return [*self.workload.warnings, *scrubber_warnings(self.memories)]
         in_luts = any(isinstance(item.fault, TableFlip) for item in self.faults.intermittent)
         warnings = [_LUTS_ALONE] if in_luts else []
+        if isinstance(self.inputs, Markov):
+            warnings += self.inputs.warnings
         if self.closed is None:
             return warnings
         of_logic = self.closed.warnings(of_memories=not self.only_in_memories)

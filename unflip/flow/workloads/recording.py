@@ -131,7 +131,7 @@ def _from_trace(source: Netlist, trace: Trace, most: int | None) -> Recording:
     stimulus = Stimulus.of(trace.inputs, [trace.pins.clock, *trace.clocks], len(lead), noted())
     if expected is not None:
         expected.close()
-    warnings = []
+    warnings = list(trace.warnings)
     if names := [name for name, bit in _by_name(trace.inputs, unknown).items() if bit]:
         warnings.append(
             f"in the workload, {listing(names)} is at times x or z, which is taken as 0"
