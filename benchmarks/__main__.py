@@ -15,7 +15,7 @@ NAMES = (
     "flow", "agreement", "accuracy", "prediction", "storm", "proofs", "area", "builds", "scale",
     "engine", "waits", "explore", "damaged_netlists", "sampled_verdicts", "real_rates",
     "trade_offs", "real_designs", "unseen_designs", "rtl_speed", "real_builds", "board_top",
-    "library", "bits", "memories", "memory_upsets",
+    "library", "bits", "memories", "memory_upsets", "minimisers",
     "traces", "servant", "workloads", "workload_flow", "testbenches", "layouts", "suite",
 )  # fmt: skip
 
