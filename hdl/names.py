@@ -21,6 +21,8 @@ def composed(text: str) -> str:
 
 def as_seen(name: str) -> str:
     """The name without full-width forms, ligatures, and characters that print as nothing."""
+    if name.isascii():
+        return name
     plain = unicodedata.normalize("NFKC", name)
     return "".join(letter for letter in plain if unicodedata.category(letter) != "Cf")
 

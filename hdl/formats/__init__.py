@@ -133,14 +133,14 @@ def read_elaborated(path: Path, reading: ReadOptions) -> FlowTable | Elaborated:
 
 def split_class(source: str | Path) -> tuple[Path, str | None]:
     """The file, and the class if this is `file.py:Class`."""
-    found = re.fullmatch(r"(.*\.py):(\w+)", str(source))
+    found = re.fullmatch(r"(?i)(.*\.py):(\w+)", str(source))
     return (Path(found[1]), found[2]) if found else (Path(source), None)
 
 
 def read_design(source: str | Path, reading: ReadOptions) -> FlowTable | Netlist:
     path, name = split_class(source)
     path, reading = with_file_lists(path, reading)
-    if path.suffix == ".py":
+    if path.suffix.lower() == ".py":
         from .amaranth_source import from_file
 
         read_text(path)

@@ -36,7 +36,7 @@ def recognises(text: str) -> bool:
 
 def loads(text: str) -> Any:
     """Parse the JSON, with its names as the source spells them."""
-    if "\\u" in text:
+    if re.search(r"\\u[0-9A-Fa-f]{4}", text):
         text = _ESCAPED_BYTES.sub(_from_bytes, text)
         text = json.dumps(json.loads(text), ensure_ascii=False)
     return json.loads(composed(text))

@@ -18,6 +18,7 @@ from ...hdl.surroundings import Domain
 from ..memory_layout import Layout, Register, number_of
 from .logic import FALSE, TRUE
 from .parts import port_nets
+from .register_match import flop_behind
 from .vectors import Vector, VectorCnf, constant
 
 
@@ -154,8 +155,10 @@ class Cycle:
     def _flops(self, name: str, register: Register) -> list[int]:
         module, count = self._module, self.layout.flops_in(name)
         labels = bit_names(f"{name}_reg", count if count > 1 else None)
-        nets = [module.nets.get(label, -1) for label in reversed(labels)]
-        if any(q not in module.netlist.flop_nets for q in nets):
+        # A cell that has only a QN output is followed by an inverter.
+        found = [flop_behind(module.netlist, module.nets.get(label)) for label in reversed(labels)]
+        nets = [q for q, inverted in found if q is not None and not inverted]
+        if len(nets) < count:
             raise CheckFailed(f"it lacks some of the flip-flops {name}_reg")
         clear = register.clear and register.clear.name
         domain = Domain(register.edge.pin.name, register.edge.falling, clear)

@@ -65,9 +65,9 @@ def match_by_name(
     finder = NetFinder(elaborated.nets, same)
     by_flop: dict[int, tuple[int, bool]] = {}
     for q, (name, stored_inverted) in names_in(verilog, design).items():
-        flop, inverted = _flop_behind(elaborated.netlist, finder.find(name))
+        flop, inverted = flop_behind(elaborated.netlist, finder.find(name))
         if flop is None:
-            flop, upright = _flop_behind(elaborated.netlist, finder.find(name + INVERSE))
+            flop, upright = flop_behind(elaborated.netlist, finder.find(name + INVERSE))
             inverted = not upright
         if flop is not None:
             by_flop.setdefault(flop, (q, inverted != stored_inverted))
@@ -111,7 +111,7 @@ def _with_merged(
     groups = {flop: [q] for q, (flop, _) in named.items()}
     fixed = list(unwritten)
     for q, net in nets.items():
-        flop, _ = _flop_behind(hardware, net)
+        flop, _ = flop_behind(hardware, net)
         (fixed if flop is None else groups[flop]).append(q)
     return Matching(named, [group for group in groups.values() if len(group) > 1], fixed)
 
@@ -158,7 +158,7 @@ class NetFinder:
         return endings
 
 
-def _flop_behind(hardware: Netlist, net: int | None) -> tuple[int | None, bool]:
+def flop_behind(hardware: Netlist, net: int | None) -> tuple[int | None, bool]:
     """A flip-flop that cannot power up as 1 is stored inverted, behind a gate."""
     inverted = False
     while net is not None and net in hardware.gate_nets and len(hardware.gate(net).fanin) == 1:

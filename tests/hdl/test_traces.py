@@ -269,6 +269,7 @@ def test_a_design_on_the_falling_edge_is_sampled_there():
         "go,d\n1,C8\n0,A\n",
         "go,d\n1'b1,8'hc8\n0,8'd10\n",
         "go,d\n1,0b11001000\n0,0b1010\n",
+        "go,d\uff08dec\uff09\n\uff11,200\n0,\uff11\uff10\n",
         "go,d\n1,-56\n0,10\n",
         '# go, d (dec)\n"1", 200\n# later\n0, 10',
         "Sample,u/go,u/d[7:0]\nRadix - UNSIGNED,HEX,HEX\n0,1,c8\n1,0,0a\n",

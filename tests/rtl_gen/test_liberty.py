@@ -125,3 +125,14 @@ def test_a_flip_flop_that_is_both_set_and_cleared_is_not_the_design():
     # In one cycle this loads just the same, but d now acts without the clock.
     found = cli(*words, "--netlist", write("n.v", netlist.format("~d")), "--json", status=1)
     assert "both set and cleared" in found["error"]
+
+
+@pytest.mark.slow
+def test_a_coded_memory_on_flip_flops_that_have_only_qn():
+    design = """module mem(input clk, rst, we, input [1:0] d, output reg [1:0] q);
+      reg [1:0] m [0:3];
+      reg [1:0] a;
+      always @(posedge clk) begin a <= rst ? 0 : a + 1; if (we) m[a] <= d; q <= m[a]; end
+    endmodule"""
+    options = {"scheme": "tmr", "memory_scheme": ["secded"], "liberty": library("QN")}
+    assert unflip.build(write("mem.v", design), **options).proved

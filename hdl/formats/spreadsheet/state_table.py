@@ -128,6 +128,9 @@ class _Reader:
         inputs, outputs = inputs_and_outputs(
             header, body, state, target, self.path, self.header_line, self.reading
         )
+        if not body[0][1][state]:
+            message = "this row has no present state, so it holds in every state; write * for that"
+            self.reading.warn(self.path, body[0][0], message)
         lines, last = [], ""
         for number, cells in body:
             last = cells[state] or last

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...names import as_seen
 from .dump import Levels, levels_of, levels_of_numbers
 
 BASES = frozenset((2, 10, 16))
@@ -35,7 +36,7 @@ def stated_base(text: str) -> int | None:
 
 def digits_of(cell: str, width: int, base: int) -> str | None:
     """A cell's `width` binary digits, with x for unknown ones; None if it is no such number."""
-    text = cell.strip().casefold().replace("_", "").removeprefix("+")
+    text = as_seen(cell).strip().casefold().replace("_", "").removeprefix("+")
     # Spreadsheets and data frames write 1 as 1.0, and keep leading zeros with ="01".
     text = re.sub(r'^="(.*)"$', r"\1", text)
     text = re.sub(r"(?<=\d)[.,]0{1,2}$", "", _WORDS.get(text, text))

@@ -95,7 +95,7 @@ class CsvTrace:
         for column, heading in enumerate(header):
             name, indices = heading, None
             if name.casefold() not in widths:
-                name = re.sub(r"\s*[(\[][A-Za-z][^()\[\]]*[)\]]$", "", name)
+                name = re.sub(r"\s*[(\[\uff08][A-Za-z][^()\[\]]*[)\]\uff09]$", "", name)
                 name, indices = split_range(re.split("[/.]", name)[-1])
             width = len(indices) if indices else widths.get(name.casefold(), 1)
             variables.append(Variable("", name, width, str(column), indices))
