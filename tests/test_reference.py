@@ -13,6 +13,7 @@ import unflip.lib
 from tools.reference import json_keys, pages, schema
 from unflip.config import options, settings, units
 from unflip.results.bits import Die
+from unflip.results.run import Arrows
 from unflip.results.stopped import Stopped
 
 from .conftest import ROOT, cli, need, write
@@ -144,6 +145,10 @@ def test_a_result_that_differs_from_the_reference_is_noticed(change, flaw):
     assert flaws(data | change, unflip.Prediction) == [flaw]
 
 
+def beside_the_report(data):
+    return json.loads(Path(data["report"]).with_suffix(".json").read_text())
+
+
 TABLE, GATES = "example:counter.kiss2", "example:counter.bench"
 NATIVE = "--sim native --jobs 1 --trials 200"
 MISSION = "--clock 1MHz --upset-rate 100FIT --mission 1y --require-reliability 0.9"
@@ -225,11 +230,10 @@ def test_a_real_result_is_as_described(call, record, status):
     assert flaws(data, record) == []
     assert record is Stopped or record in schema.results_of(command)
 
+    if record is unflip.Run and data["transitions"]:
+        assert flaws(beside_the_report(data)["arrows"], Arrows) == []
     if record is unflip.Bits:
-        assert (
-            flaws(json.loads(Path(data["report"]).with_suffix(".json").read_text())["die"], Die)
-            == []
-        )
+        assert flaws(beside_the_report(data)["die"], Die) == []
     chooses_scheme = command == "size" or "--scheme" in words or "--copy-pins" in words
     if "scheme" in data and not chooses_scheme:
         stated = settings.default_of(command, "scheme").split()

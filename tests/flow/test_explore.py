@@ -18,11 +18,11 @@ PROBE = """<script>addEventListener("load", () =>
 document.body.append(Object.assign(document.createElement("pre"), {
   id: "probe", textContent: JSON.stringify({
     plots: [...document.querySelectorAll("figure svg")].filter(p => p.getBoundingClientRect().height
-        > 100).length,
+        > 50).length,
     fetched: performance.getEntriesByType("resource").length,
     overflow: document.documentElement.scrollWidth > innerWidth,
     scripts: document.scripts.length,
-    first: document.querySelector("p").id,
+    first: document.querySelector("p, div").id,
   })})))</script>"""
 
 
@@ -114,7 +114,7 @@ def test_the_report_escapes_names_prints_and_has_its_data_beside_it():
     assert re.search(r"<th>Requirement</th><td>met: .* and 0.01 is allowed", page)
     assert '<span class="unbroken">1e-12</span>' in page and "<code>unflip build</code>" in page
     assert in_browser(found.report) == {
-        "plots": 6,
+        "plots": 5,
         "fetched": 0,
         "overflow": False,
         "scripts": 1,
@@ -124,13 +124,14 @@ def test_the_report_escapes_names_prints_and_has_its_data_beside_it():
     assert json.loads(found.report.with_suffix(".json").read_text()) == {
         "format": 1,
         **found.to_json(),
+        "arrows": {"inputs": ["<i>"], "conditions": [["1"], ["0"], ["1"], ["0"]]},
     }
-    assert len([ElementTree.parse(path) for path in found.report.parent.glob("*.svg")]) == 6
+    assert len([ElementTree.parse(path) for path in found.report.parent.glob("*.svg")]) == 5
     chromium(found.report, f"--print-to-pdf={Path('report.pdf').absolute()}")
     assert 2 <= len(re.findall(rb"/Type /Page\b", Path("report.pdf").read_bytes())) <= 6
 
 
-@pytest.mark.parametrize(("design", "plots"), [("example:counter.bench", 5), ("ring", 6)])
+@pytest.mark.parametrize(("design", "plots"), [("example:counter.bench", 4), ("ring", 5)])
 def test_reports_for_a_netlist_and_for_many_states(design, plots):
     write(
         "ring",

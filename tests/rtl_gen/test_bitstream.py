@@ -212,7 +212,9 @@ def test_the_command_counts_every_bit_and_replays_one(database):
     # Of the voter's entries, only 000 and 111 are ever read.
     assert data["effects"]["LUT"]["harmful"] == 2
     assert data["effects"]["undocumented"]["unknown"] > 0
-    assert re.search("<svg.*Harmful bit.*The nets to blame", Path(data["report"]).read_text(), re.S)
+    assert re.search(
+        "<svg.*Harmful bit.*The most sensitive nets", Path(data["report"]).read_text(), re.S
+    )
 
     replay = data["replay"]
     assert (replay["verdict"], replay["model"]) == ("harmful", "any")

@@ -9,6 +9,7 @@ import unflip
 from unflip.cli.command_help import COMMAND_HELP
 from unflip.results.base import DesignResult, Result
 from unflip.results.bits import Die
+from unflip.results.run import Arrows
 from unflip.results.stopped import Stopped
 
 from .markdown import code, joined, paragraph, table
@@ -49,7 +50,7 @@ def homes() -> dict[type, str]:
         for result in results_of(command):
             for record in records_within(result):
                 found.setdefault(record, command)
-    return found | {Die: "bits"}
+    return found | {Die: "bits", Arrows: "run"}
 
 
 def link(record: type, page: str, folder: str = "") -> str:

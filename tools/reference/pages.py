@@ -12,6 +12,7 @@ from unflip.cli import command_help
 from unflip.cli.stopping import STATUS_OF_KIND
 from unflip.cli.usage import example_lines
 from unflip.config import options
+from unflip.config.settings import ALL_FAULTS_DEFAULTS
 from unflip.hdl.host import tools
 from unflip.results.base import DesignResult, Result
 from unflip.results.stopped import Stopped
@@ -25,6 +26,37 @@ DOCS = Path(__file__).resolve().parents[2] / "docs"
 FOLDER = DOCS / "reference"
 
 _NOTICE = "<!-- Written by `make reference`. Edit the code, or tools/reference/templates/. -->\n\n"
+
+# The pages of the manual that explain a command, or a group of options.
+_COMMAND_GUIDES = {
+    "run": ("tutorial", "signing"),
+    "explore": ("schemes", "workloads"),
+    "info": ("formats", "rtl"),
+    "harden": ("schemes", "rtl", "library"),
+    "prove": ("proof", "own-flow"),
+    "build": ("hardware", "layout"),
+    "predict": ("models", "sampling", "memory-reliability", "signing"),
+    "inject": ("campaigns", "workloads", "fmeda"),
+    "bits": ("bitstream",),
+    "convert": ("formats",),
+    **dict.fromkeys(("latency", "steady", "size", "decompose"), ("analyses",)),
+}
+_TOPIC_GUIDES = {
+    "Hardening": ("schemes", "layout"),
+    "State machines": ("schemes",),
+    "Memory protection": ("memories",),
+    "Upsets and gate errors": ("models",),
+    "Upsets in memories": ("memory-reliability",),
+    "Configuration upsets": ("bitstream",),
+    "Other faults": ("analyses",),
+    "Clocks and the failure criterion": ("clocks",),
+    "Mission and requirements": ("signing",),
+    "Random inputs": ("models",),
+    "Recorded workloads": ("workloads",),
+    "Simulation and sampling": ("campaigns", "sampling"),
+    "Target hardware": ("hardware", "layout", "own-flow"),
+    "Reading the design": ("formats",),
+}
 
 
 def pages() -> dict[Path, str]:
@@ -58,7 +90,11 @@ def pages() -> dict[Path, str]:
             exit_statuses=_exit_statuses(),
             tool_variables=[tools.variable_for(program) for program in tools.TOOLS],
         ),
-        FOLDER / "options.md": render("options.md"),
+        FOLDER / "options.md": render(
+            "options.md",
+            guides={topic: _guides(names) for topic, names in _TOPIC_GUIDES.items()},
+            all_faults=ALL_FAULTS_DEFAULTS,
+        ),
         FOLDER / "python.md": render(
             "python.md",
             functions=_functions(),
@@ -72,6 +108,7 @@ def pages() -> dict[Path, str]:
             "command.md",
             name=name,
             about=about,
+            guides=_guides(_COMMAND_GUIDES.get(name, ())),
             examples=[
                 line for own in about.examples for line in example_lines(f"{name} {own}", 90)
             ],
@@ -79,6 +116,12 @@ def pages() -> dict[Path, str]:
             objects=json_keys.describe_objects(name),
         )
     return written
+
+
+def _guides(names: Iterable[str]) -> str:
+    """Links that do not quote the pages' titles, so that editing the manual outdates nothing."""
+    links = [f"[{name}.md](../{name}.md)" for name in names]
+    return joined(links) if links else ""
 
 
 def _returns(command: str, page: str) -> str:

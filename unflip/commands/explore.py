@@ -293,7 +293,8 @@ def _recommend(candidates: list[Candidate], has_goal: bool) -> tuple[Candidate |
     least_t = min((candidate.t for candidate in usable if candidate.t), default=0)
     best = max((each.least_mttf for each in usable if each.t <= least_t), default=0)
     rule = (
-        f"with no requirement given: {fewest} among proved designs with at least a tenth "
-        f"of the best MTTF at t = {least_t}, by its low bound, and at the clock if one is given"
+        f"{fewest} among proved designs that reach any given clock, and have at least a tenth of "
+        f"the best MTTF at t = {least_t}. MTTFs are compared by their lower bounds. This rule "
+        "applies because no requirement was given"
     )
     return next((each for each in usable if each.least_mttf >= _FAIR_SHARE * best), None), rule

@@ -37,9 +37,10 @@ from ..flow.workspace import Workspace
 from ..hdl.table import FlowTable
 from ..report import write_report
 from ..results.design import DesignArgument
-from ..results.run import Run, device_verdict, gain_bounds, run_verdict
+from ..results.run import MOST_DRAWN_STATES, Arrows, Run, device_verdict, gain_bounds, run_verdict
 from ..results.scope import FaultScope
 from ..results.upsets import Upsets
+from ..rtl_gen.fsm.conditions import arrow_conditions
 from .shared.documentation import documented
 from .shared.request import Request, open_request
 
@@ -177,6 +178,7 @@ def _run_design(request: Request, hardened: HardenedDesign, environment: Environ
         sha256=request.design.sha256,
         tools=tools,
         command=request.command_line(),
+        _arrows=_arrows(table) if table and len(table.states) <= MOST_DRAWN_STATES else None,
     )
 
 
@@ -204,3 +206,10 @@ def _transitions(table: FlowTable) -> list[tuple[str, str]]:
     for state, name in enumerate(table.states):
         pairs += [(name, table.states[move.target]) for move in table.transitions(state)]
     return list(dict.fromkeys(pairs))
+
+
+def _arrows(table: FlowTable) -> Arrows:
+    """In the order of `_transitions`."""
+    covers, width = arrow_conditions(table).values(), table.inputs.width
+    conditions = [[cube.text(width) for cube in cover] for cover in covers]
+    return Arrows(inputs=table.inputs.names, conditions=conditions)

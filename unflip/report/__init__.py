@@ -15,9 +15,28 @@ from ..hdl.host.markup import legible
 from ..results.bits import CAUSES
 from ..results.fmeda import DISCLAIMER
 from ..results.formatting import duration, listing, mean_text, number, span
+from ..results.run import MOST_DRAWN_STATES
 from . import fmeda_table, plots, tree_map
+from .state_diagram import StateDiagram
 
 FORMAT = 1
+
+# What a flipped configuration bit does, by the name that its effect has in JSON.
+_EFFECTS = {
+    "open": "disconnects a wire",
+    "reselect": "connects a wire to another source",
+    "bridge": "adds a second driver to a wire",
+    "idle pin on": "connects an unused input of a cell",
+    "column buffer": "cuts a global net off from part of a column",
+    "LUT": "changes an entry of a look-up table",
+    "flip-flop": "changes a flip-flop's mode",
+    "carry": "changes the carry chain",
+    "edge": "changes a tile's clock edge",
+    "pad": "changes a pad's settings",
+    "RAM": "changes a RAM's settings",
+    "hard block": "changes a hard block's settings",
+    "undocumented": "has no documented function",
+}
 
 Data = dict[str, Any]
 Files = dict[Path, str | bytes]
@@ -29,9 +48,18 @@ def _from_json(values: list[float | None]) -> list[float]:
 
 
 def _prose(text: str) -> Markup:
-    """Text for the page. A browser would break 9.65e-20 at its hyphen, and it would be misread."""
-    html = re.sub(r"\b[\d.]+e-\d+", r'<span class="unbroken">\g<0></span>', str(escape(text)))
+    """Text for the page. A browser would break 9.65e-20 or a flag at a hyphen."""
+    fragile = r"\b[\d.]+e-\d+|--[a-z][-a-z]*"
+    html = re.sub(fragile, r'<span class="unbroken">\g<0></span>', str(escape(text)))
     return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", html))
+
+
+def _command(text: str) -> Markup:
+    """A shell command whose lines break before a flag, where they can."""
+    parts = (
+        Markup('<span class="argument">{}</span>').format(own) for own in re.split(" (?=-)", text)
+    )
+    return Markup(" ").join(parts)
 
 
 def _percent(share: float) -> str:
@@ -50,6 +78,7 @@ def _environment(clock: float | None) -> Environment:
         "number": number,
         "listing": listing,
         "prose": _prose,
+        "command": _command,
         "percent": _percent,
         "percents": lambda bounds: f"{_percent(bounds[0])[:-1]} to {_percent(bounds[1])}",
         "span": lambda bounds: span(_from_json(bounds)),
@@ -62,6 +91,7 @@ def _environment(clock: float | None) -> Environment:
     }
     environment.globals |= {
         "causes": CAUSES,
+        "effects": _EFFECTS,
         "disclaimer": DISCLAIMER,
         "meanings": fmeda_table.MEANINGS,
         "metrics": fmeda_table.METRICS,
@@ -72,7 +102,10 @@ def _environment(clock: float | None) -> Environment:
 def write_report(data: Data, path: Path) -> Files:
     """The page, the same data as JSON, and each plot as SVG, by the paths to write them to."""
     run, exploration = data.get("run", data), data if "run" in data else None
-    figures = plots.draw(run, exploration)
+    diagram = None
+    if 0 < len(run["hardened"]["state_codes"]) <= MOST_DRAWN_STATES:
+        diagram = StateDiagram.of(run, data.get("arrows"))
+    figures = plots.draw(run, exploration, diagram)
     environment = _environment(run["prediction"].get("clock_hz"))
     sections, files = [], Files()
     for key, prefix in ("plain_upsets", "plain_"), ("upsets", ""):
@@ -81,7 +114,12 @@ def write_report(data: Data, path: Path) -> Files:
             sections.append((run[key], section))
             files |= own
     page = environment.get_template("page.html").render(
-        run=run, exploration=exploration, plots=_inline(figures), campaigns=sections
+        run=run,
+        exploration=exploration,
+        plots=_inline(figures),
+        campaigns=sections,
+        diagram=diagram,
+        weakest=plots.weakest(run),
     )
     return files | _files(path, page, data, figures)
 
@@ -99,7 +137,7 @@ def _vulnerability(
 ) -> tuple[Markup, Files]:
     """A campaign's part of a page; and its figures and its FMEDA table, as files."""
     figures = _tree_maps(upsets, environment)
-    figures["timeline"] = plots.draw_timeline(upsets, f"{prefix}timeline")
+    figures |= plots.draw_timeline(upsets, f"{prefix}timeline")
     template = environment.get_template("vulnerability.html")
     section = template.render(upsets=upsets, plots=_inline(figures), prefix=prefix)
     files = _svg_files(path, figures, prefix)

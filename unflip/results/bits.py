@@ -31,8 +31,8 @@ CAUSES = {
     "cell_settings": "Other settings of cells",
     "routing": "Routing",
     "unknown": "Unknown bits",
-    "pile_up": "Pairs that pile up",
-    "neighbours": "Neighbours hit together",
+    "pile_up": "Accumulated upsets",
+    "neighbours": "Adjacent upsets",
 }
 _CAUSE_MEANINGS = {
     "flip_flops": "Upsets in flip-flops, with any gate errors. If that prediction was sampled, the "
@@ -127,26 +127,27 @@ class Verdicts:
         pairs, flops = self.neighbour_pairs, len(self.neighbour_flip_flops)
         if self.upper_bound:
             return [
-                ("Harmful bits", "none is shown to be, since this family is not simulated"),
+                ("Harmful bits", "none are identified, since this family's bits are not simulated"),
                 ("Unknown bits", f"{self.unknown:,} touch a shared net or join two copies"),
                 ("Other bits", f"{self.harmless:,} of the {self.device}'s"),
             ]
         outside = f", and {self.extra_bits} outside the tiles" if self.extra_bits else ""
         return [
-            ("Harmful bits", f"{self.harmful:,}, each with a run that fails"),
+            ("Harmful bits", f"{self.harmful:,}, each with a simulated run that fails"),
             ("Unknown bits", f"{self.unknown:,}{outside}; these count as harmful"),
             ("Harmless bits", f"{self.harmless:,} of the {self.device}'s"),
             (
                 "Neighbours",
-                f"{pairs['harmful']:,} harmful and {pairs['unknown']:,} unknown pairs of harmless "
-                f"bits; {flops:,} {'pair' if flops == 1 else 'pairs'} of flip-flops",
+                f"of the adjacent bits that are harmless alone, {pairs['harmful']:,} pairs are "
+                f"harmful together and {pairs['unknown']:,} are unknown; unmasked pairs of "
+                f"adjacent flip-flops: {flops:,}",
             ),
         ]
 
     def blame_table(self) -> Table:
         worst = list(self.nets.items())[:_MOST_ROWS]
         rows = [(name, f"{own['harmful']:,}", f"{own['unknown']:,}") for name, own in worst]
-        return Table("The nets to blame", ("Net", "Harmful", "Unknown"), rows)
+        return Table("The most sensitive nets", ("Net", "Harmful", "Unknown"), rows)
 
 
 class Replay(TypedDict):
@@ -213,8 +214,8 @@ class Bits(Verdicts, DesignResult):
             (effect, f"{own['harmful']:,}", f"{own['unknown']:,}", f"{own['harmless']:,}")
             for effect, own in self.effects.items()
         ]
-        proof = f"the {'netlist' if self.upper_bound else 'bitstream'} is the design"
-        proof += "" if self.proved else ", but NOT as protected"
+        proof = f"the {'netlist' if self.upper_bound else 'bitstream'} is equivalent to the design"
+        proof += "" if self.proved else ", but it has LOST some of the protection"
         rows = [("Proved", proof), *self.verdict_rows()]
         files = labelled(
             ("Bitstream", self.bitstream),
@@ -234,7 +235,7 @@ class Bits(Verdicts, DesignResult):
         return filled(
             [
                 Table(f"{self.title}, on {self.board}", (), rows),
-                Table("", ("A flip is", "Harmful", "Unknown", "Harmless"), effects),
+                Table("", ("Effect of a flip", "Harmful", "Unknown", "Harmless"), effects),
                 self.blame_table(),
                 Table("", (), files),
                 Table("Replay", (), replayed),
@@ -277,7 +278,10 @@ class DeviceBudget:
 
     def rows(self, clock: float | None) -> list[Row]:
         hopeful = duration(self.mttf_if_unknown_harmless, clock)
-        return [*self.bits.verdict_rows()[:2], ("If none of those fails", f"at least {hopeful}")]
+        return [
+            *self.bits.verdict_rows()[:2],
+            ("If those are harmless", f"the MTTF is at least {hopeful}"),
+        ]
 
     def tables(self) -> list[Table]:
         in_fit = any(cause["fit"] is not None for cause in self.causes.values())

@@ -120,7 +120,7 @@ class Exploration(Result):
     rule: str
     """How it was chosen, in words."""
     verdict: str
-    """What was found, in a few sentences."""
+    """What was found, in a few sentences, with a line break between paragraphs."""
     limit: str | None
     """What limits the most reliable candidate; None if one is recommended."""
     ranking: list[str] | None = optional()
@@ -174,17 +174,17 @@ def exploration_verdict(
         size = f"{shown.luts} LUTs and {shown.flip_flops} flip-flops"
         if shown.block_rams:
             size = f"{shown.luts} LUTs, {shown.flip_flops} flip-flops and {shown.block_rams} RAMs"
-        text = f"Use {shown.name}, in {size}. {run.verdict}"
+        text = f'Use "{shown.name}", which takes {size}. {run.verdict}'
         if run.prediction.workload and "register" in shown.options:
-            text += " The registers that it leaves bare may matter under another workload."
+            text += "\nThe registers that it leaves unhardened may matter under another workload."
     else:
         undecided = any(candidate.requirement == "undecided" for candidate in candidates)
         outcome = "is shown to meet" if undecided else "meets"
         text = (
             f"No candidate {outcome} the requirement. The most reliable is {shown.name}, with a "
-            f"mean time to failure of {run.prediction.headline}. It is limited by {limit}. "
+            f"mean time to failure of {run.prediction.headline}. It is limited by {limit}.\n"
             f"{run.scope.sentences()}"
         )
     if worse := [candidate.name for candidate in candidates if candidate.is_worse_than(plain)]:
-        text += f" Hardening makes things worse with: {'; '.join(worse)}."
+        text += f"\nHardening makes things worse with: {'; '.join(worse)}."
     return text

@@ -142,8 +142,8 @@ class Injection(DesignResult):
         if self.agrees is False:
             return self._with(memory_check, False, self.verdict)
         verdict = (
-            "the outputs keep to their bound, which is the time until a memory gives wrong data; "
-            f"for that time, {memory_check.verdict}"
+            "the outputs are not seen to fail before a memory gives wrong data, which is all that "
+            f"is predicted of them; for the time until wrong data, {memory_check.verdict}"
         )
         return self._with(memory_check, memory_check.agrees, verdict)
 
@@ -158,13 +158,16 @@ class Injection(DesignResult):
         if self.method is None and self.workload:
             return "undecided: no prediction is independent of this measurement"
         if self.method is None:
-            return "undecided: no chain fits this design, so no prediction is independent of it"
+            return (
+                "undecided: no Markov chain fits this design, so there is no independent "
+                "prediction to compare with"
+            )
         if self.agrees is None and self.cut_off == self.trials:
-            return "undecided: no failure was seen, which would fit other predictions too"
+            return "undecided: no failure was seen, so a wrong prediction could go unnoticed"
         if self.agrees is None:
             return (
-                "undecided: the measurement or the prediction is too loose to tell a factor of 2; "
-                "more trials or --cycles, or a higher rate, may decide it"
+                "undecided: the measurement or the prediction is too imprecise to rule out an "
+                "error of a factor of 2; more trials or --cycles, or a higher rate, may decide it"
             )
         if not self.agrees:
             significance = f" (p < {self.p_value:.1g})" if self.p_value else ""
@@ -213,11 +216,11 @@ class Injection(DesignResult):
             rows.append(("Memories", self.memory_check.summary))
         if self.window:
             cycles = f"cycles {self.window[0]:,} to {self.window[1]:,}"
-            rows.append(("Window", f"the estimate is for {cycles}; the interval is for all time"))
+            text = f"the estimate describes {cycles}, but the interval holds for all time"
+            rows.append(("Window", text))
         if self.hidden:
-            rows.append(
-                ("Still hidden", f"{self.hidden:.1%} of faults, which the low bound counts")
-            )
+            text = f"{self.hidden:.1%} of faults; the lower bound counts them as failures"
+            rows.append(("Still hidden", text))
         return [*rows, ("Verdict", self.verdict)]
 
     def tables(self) -> list[Table]:

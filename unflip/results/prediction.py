@@ -278,8 +278,8 @@ class Prediction(DesignResult):
         if self.window and self.window_bounds:
             sampled = mean_text(self.mttf, self.window_bounds, clock)
             return (
-                f"{time_span(bounds, clock)} for certain, and {sampled} if it always behaves as "
-                f"in cycles {self.window[0]:,} to {self.window[1]:,}"
+                f"{time_span(bounds, clock)} for certain; the estimate is {sampled} if the design "
+                f"always behaves as it does in cycles {self.window[0]:,} to {self.window[1]:,}"
             )
         return mean_text(self.mttf, bounds, clock)
 
@@ -288,17 +288,34 @@ class Prediction(DesignResult):
         rows = self.device.rows(self.clock_hz) if self.device else []
         if self.mttf_at_worst is not None and self.method == "sampled":
             floor = duration(self.mttf_at_worst, self.clock_hz)
-            rows.append(("At worst", f"{floor}, if all that is not proved to be masked fails"))
+            rows.append(
+                (
+                    "At worst",
+                    f"{floor}, if every fault that is not proved to be masked causes a failure",
+                )
+            )
         if self.logic:
             rows.append(("Logic alone", f"{self.logic.headline}; {self.logic.method}"))
         for name, memory in (self.memories or {}).items():
             rows.append((f"Memory {name}", self._memory_text(memory)))
         if self.workload and self.hidden:
-            rows.append(("Latent", f"{self.hidden:.1%} of faults, when the workload ends"))
+            rows.append(
+                (
+                    "Latent",
+                    f"{self.hidden:.1%} of faults are still in the state at the workload's end",
+                )
+            )
             if self.workload_bounds:
-                rows.append(("If those never show", time_span(self.workload_bounds, self.clock_hz)))
+                rows.append(
+                    ("MTTF if those never fail", time_span(self.workload_bounds, self.clock_hz))
+                )
         elif self.mttf_if_hidden_fail is not None:
-            rows.append(("Still hidden", f"{self.hidden:.1%} of faults, at the cut-off"))
+            rows.append(
+                (
+                    "Still hidden",
+                    f"{self.hidden:.1%} of faults had neither failed nor vanished at the cut-off",
+                )
+            )
         if self.unsettled:
             rows.append(("Not settled", f"{listing(self.unsettled, 4)} seldom or never changed"))
         return rows
@@ -307,14 +324,14 @@ class Prediction(DesignResult):
         text = f"{memory['bits']:,} bits under {memory['scheme']}"
         if memory["scrub_cycles"]:
             text += f", scrubbed within {memory['scrub_cycles']:,} cycles"
-        text += f": at worst {duration(memory['mttf_at_worst'], self.clock_hz)}"
+        text += f". Its MTTF is at least {duration(memory['mttf_at_worst'], self.clock_hz)}"
         if memory["array_mttf_at_worst"] > _REGISTERS_MATTER * memory["mttf_at_worst"]:
             floor = duration(memory["array_mttf_at_worst"], self.clock_hz)
-            text += f", or {floor} without its registers"
+            text += f", or {floor} for its array alone"
         if memory["array_mttf_in_use"] and (window := memory["window"]):
             mean = duration(memory["array_mttf_in_use"], self.clock_hz)
             text += (
-                f"; its array would last about {mean} if always used as in cycles "
+                f". The array's is estimated at {mean}, if it is always accessed as in cycles "
                 f"{window[0]:,} to {window[1]:,}"
             )
         return text
@@ -324,7 +341,7 @@ class Prediction(DesignResult):
         if self.mission:
             probability = with_bounds(self.mission.failure, self.mission.failure_bounds)
             length = duration(self.mission.cycles, self.clock_hz)
-            rows.append(("Mission", f"{length}, fails with probability {probability}"))
+            rows.append(("Mission", f"{length}, with a failure probability of {probability}"))
         for check in self._checks:
             missed = "UNDECIDED" if check.undecided else "NOT MET"
             rows.append(("Met" if check.passed else missed, check.detail))

@@ -25,12 +25,26 @@ from .quantities import (
 from .scope import FaultScope
 from .upsets import Replay, Upsets
 
+MOST_DRAWN_STATES = 24
+"""A report draws a larger table as a matrix, and not with arrows."""
+
 _REQUIREMENT = {
     "met": " It meets the requirement.",
     "not met": " IT DOES NOT MEET THE REQUIREMENT.",
     "undecided": " IT IS NOT SHOWN TO MEET THE REQUIREMENT, which is undecided.",
     None: "",
 }
+
+
+class Arrows(TypedDict):
+    """The labels of the state diagram. They are the key `arrows` of a report's JSON file, for a
+    table of up to 24 states, and `--json` leaves them out."""
+
+    inputs: list[str]
+    """The table's inputs."""
+    conditions: list[list[str]]
+    """For each of `transitions`, the patterns of those inputs that take it, written with 0, 1 and
+    `-` for either."""
 
 
 class Conformance(TypedDict):
@@ -80,7 +94,7 @@ class Run(DesignResult):
 
     # The summary
     verdict: str
-    """What was found, in a few sentences."""
+    """What was found, in a few sentences, with a line break between paragraphs."""
     agrees: bool | None
     """True if every campaign agrees with its prediction, and False if any disagrees. Otherwise
     None, for undecided."""
@@ -152,11 +166,15 @@ class Run(DesignResult):
     """The version of each tool and library, by its name."""
     command: str
     """The shell command that reproduces this result."""
+    _arrows: Arrows | None = field(default=None, repr=False)
 
     @property
-    def picture(self) -> dict[str, Die]:
+    def picture(self) -> dict[str, Die | Arrows]:
         """What the report has beside the JSON, since it is too long to print."""
-        return self.prediction.device.bits.picture if self.prediction.device else {}
+        extras: dict[str, Die | Arrows] = {"arrows": self._arrows} if self._arrows else {}
+        if self.prediction.device:
+            extras.update(self.prediction.device.bits.picture)
+        return extras
 
     def checks(self) -> list[Check]:
         campaigns = (self.injection, self.episode_check, self.memory_check, self.latency)
@@ -241,14 +259,14 @@ def run_verdict(
             if hardened.logic.p_never == 1
             else f"would last {hardened.logic.headline}"
         )
-        text += f" That is a worst case; the logic alone {alone}."
+        text += f" That is a worst case for the whole design. The logic alone {alone}."
     proved = "The protection is proved" if proof.budget else "It is proved equal to its source"
     if proof.source_check and proof.source_check.matches is None:
-        proved += " (against a reading of the source that simulation has not checked)"
+        proved += " (though no simulation has checked that unflip read the source rightly)"
     checked = "and fault injection agrees" if agrees else "but the check by injection is undecided"
     if hardened.logic:
         checked += " for " + (" and for " if agrees else " or for ").join(injected)
-    return f"{text}{_REQUIREMENT[hardened.requirement]} {scope.sentences()} {proved}, {checked}."
+    return f"{text}{_REQUIREMENT[hardened.requirement]}\n{scope.sentences()}\n{proved}, {checked}."
 
 
 def device_verdict(
@@ -261,19 +279,21 @@ def device_verdict(
     hopeful = duration(hardened.device.mttf_if_unknown_harmless, clock)
     text = (
         f"On the {bits.device}, the mean time to failure is at least "
-        f"{duration(hardened.mttf, clock)}, with {bits.harmful:,} harmful and {bits.unknown:,} "
-        f"unknown configuration bits, or {hopeful} if no unknown bit fails."
+        f"{duration(hardened.mttf, clock)}. That counts an upset in any of {bits.harmful:,} "
+        f"harmful and {bits.unknown + bits.extra_bits:,} unknown configuration bits as a failure. "
+        f"If the unknown bits are all harmless, it is at least {hopeful}."
     )
     if plain is not hardened:
         text += (
-            f" The plain design's figures are {duration(plain.mttf, clock)} and "
+            " For the unhardened design, those two bounds are "
+            f"{duration(plain.mttf, clock)} and "
             f"{duration(plain.device.mttf_if_unknown_harmless, clock)}."
         )
     checked = "agrees" if agrees else "is undecided"
     return (
-        f"{text}{_REQUIREMENT[hardened.requirement]} {scope.sentences()} The bitstream is proved "
-        f"to be the design. Fault injection {checked}, but it checks only the model of the logic: "
-        "no device or beam has confirmed the rest."
+        f"{text}{_REQUIREMENT[hardened.requirement]}\n{scope.sentences()}\nThe bitstream is proved "
+        f"equivalent to the design. Fault injection {checked}, but it checks only the model of "
+        "the logic: no device or beam has confirmed the rest."
     )
 
 
@@ -284,8 +304,8 @@ def _gain_text(hardened: Prediction, plain: Prediction) -> str:
         return ""
     if high < 1:
         factor = number(1 / gain, 3) if low == high else f"at least {number(1 / high, 3)}"
-        return f". Hardening makes it worse: the plain design lasts {factor} times as long"
+        return f". Hardening makes it worse: unhardened, it lasts {factor} times as long"
     if is_tight((low, high)):
-        return f", {number(gain, 3)} times the plain design's"
+        return f", {number(gain, 3)} times the unhardened design's"
     factor = f"at least {number(low, 3)}" if math.isinf(high) else span((low, high))
-    return f". That is {factor} times the plain design's"
+    return f". That is {factor} times the unhardened design's"

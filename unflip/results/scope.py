@@ -28,16 +28,17 @@ class BreakEven:
     """From this value on, it can break the requirement. None if it cannot within those limits, or
     if no requirement was given or met."""
 
-    def sentence(self, subject: str, amount: str) -> str:
-        """`amount` has `{}` for the number."""
+    def sentence(self, subject: str, condition: str) -> str:
+        """`condition` says how frequent the fault is, with `{}` for the number."""
         if self.dominates is None:
-            text = f"{subject} cannot dominate"
+            text = f"{subject} cannot cause as many failures as the covered faults"
         elif self.dominates == 0:
-            text = f"{subject} can dominate however rare they are"
+            text = f"{subject} could cause most failures, however rare they are"
         else:
-            text = f"{subject} can dominate from {amount.format(number(self.dominates, 2))}"
+            when = condition.format(number(self.dominates, 2))
+            text = f"{subject} could cause as many failures as the covered faults {when}"
         if self.fails is not None:
-            text += f", and can break the requirement from {amount.format(number(self.fails, 2))}"
+            text += f". They could break the requirement {condition.format(number(self.fails, 2))}"
         return text + "."
 
 
@@ -57,15 +58,18 @@ class FaultScope:
     already, or with `--config-rate`."""
 
     def sentences(self) -> str:
-        parts = [f"This covers {self.covers}.", f"It leaves out {_joined(self.leaves_out)}."]
+        parts = [f"The figure covers {self.covers}.", f"It leaves out {_joined(self.leaves_out)}."]
         if self.double_upsets:
             parts.append(
-                self.double_upsets.sentence("Double upsets", "a share of {} of all upsets")
+                self.double_upsets.sentence("Double upsets", "if they were {} of all upsets")
             )
         if self.gate_errors:
-            parts.append(self.gate_errors.sentence("Gate errors", "{} per gate and cycle"))
+            parts.append(
+                self.gate_errors.sentence("Gate errors", "at a rate of {} per gate and cycle")
+            )
         return " ".join(parts)
 
 
 def _joined(items: Sequence[str]) -> str:
-    return items[0] if len(items) == 1 else f"{', '.join(items[:-1])}, and {items[-1]}"
+    """With semicolons, since the items have commas of their own."""
+    return items[0] if len(items) == 1 else f"{'; '.join(items[:-1])}; and {items[-1]}"

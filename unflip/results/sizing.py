@@ -58,7 +58,10 @@ class Sizing(DesignResult):
                 "Target",
                 f"at most {allowed} probability of an error in {number(self.cycles)} cycles",
             ),
-            ("Each element may err", f"with probability {element}; there are {self.elements}"),
+            (
+                "Elements",
+                f"{self.elements}, each of which may err with probability {element} a cycle",
+            ),
             ("Copies", str(self.m) if self.m else f"UNREACHABLE: {self.obstacle}"),
         ]
         if self.m:

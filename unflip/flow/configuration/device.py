@@ -79,7 +79,7 @@ class OnDevice(LifetimeEstimate):
 
     def __post_init__(self) -> None:
         self.method = "sampled" if self.others and self.others.method == "sampled" else "bounded"
-        self.how = "every configuration bit that is not proved harmless fails as it flips"
+        self.how = "each upset in a configuration bit that is not proved harmless is a failure"
         if self.others:
             self.how += f"; for the other faults, {self.others.how}"
         low = self._mean_under(self.hazard)

@@ -36,8 +36,9 @@ def run_assumptions(scenario: Scenario, prediction: Prediction) -> list[str]:
     ]
     if scenario.workload:
         assumed.append(
-            "Every run of the workload is like the first. Faults that are latent at the end of one "
-            "count in the low bound, and make no later run safer. The inputs do not answer a fault."
+            "Every run of the workload is like the first. The lower bound counts a fault that is "
+            "latent at the end of a run as a failure, and no such fault makes a later run safer. "
+            "The inputs are replayed as recorded, and do not react to a fault."
         )
     elif scenario.memories:
         assumed.append(
@@ -70,9 +71,10 @@ def device_assumptions(scenario: Scenario, prediction: Prediction) -> list[str]:
     return [
         f"Faults: {prediction.faults}. They strike independently, and nothing else goes wrong.",
         "A failure is the first cycle with an output that differs from the fault-free design's.",
-        "A configuration bit that is harmful or unknown fails as it flips, whatever the inputs.",
-        "The FPGA is as IceStorm describes it. An undriven wire may read anything, and either "
-        "side may win a fight. An undocumented bit acts only on its own tile.",
+        "An upset in a harmful or unknown configuration bit is a failure at once, whatever the "
+        "inputs.",
+        "The FPGA is as IceStorm describes it. An undriven wire may read anything, and a wire "
+        "with two drivers may follow either. An undocumented bit acts only on its own tile.",
         "The figures are for this placement. Other pins, tools or seeds give another.",
         "Timing is met, with or without a flip. The board's clock, reset and power never fail.",
         "No device or beam has confirmed the verdicts on configuration bits.",

@@ -360,9 +360,9 @@ class ClosedDesign:
         memories = self.implementation.hardened.memories
         if boxes := [name for name in self.boxes if of_memories or name not in memories]:
             warnings.append(
-                f"what {listing(boxes)} gives the logic is drawn at random, and a wrong value "
-                "sent there counts as a failure, so what is solved or simulated is the logic "
-                "alone, and not the real design"
+                f"in the model of the logic, the data from {listing(boxes)} is random, and a wrong "
+                "value sent there counts as a failure. So that model describes the logic alone, "
+                "and not the real design"
             )
         if self.glitching:
             warnings.append(

@@ -233,7 +233,7 @@ class FromAccesses(LifetimeEstimate):
 
     @property
     def to_decide(self) -> str:
-        return "requirements are held against the memories' worst case, and not against this"
+        return "requirements are judged by the memories' worst case, and not by this estimate"
 
     @property
     def variance(self) -> Figure:

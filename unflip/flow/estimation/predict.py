@@ -136,13 +136,15 @@ def with_memory_use(prediction: Prediction, scenario: Scenario, sampling: Sampli
 def _warn_of_limits(estimate: LifetimeEstimate, goals: Goals, workspace: Workspace) -> None:
     if isinstance(estimate, FromEpisodes) and estimate.hidden_faults_matter:
         workspace.warn(
-            "some faults were still hidden at the cut-off; the estimate counts only those that "
-            "showed, and its low bound counts them all"
+            "some faults were still hidden at the cut-off; the estimate counts only the faults "
+            "that caused a failure, and its lower bound counts the hidden ones too"
         )
     if estimate.p_never and estimate.p_never < 1 and (goals.mttf or goals.fit):
         workspace.warn(
-            "only some runs ever fail, so the requirement is held against the mean time of those "
-            "runs divided by their share; --mission with --require-reliability says more"
+            "only some runs ever fail, so the MTTF is infinite however soon they do. The "
+            "requirement is compared instead with the mean time to failure of those runs, divided "
+            "by the probability of such a run; --mission with --require-reliability is the better "
+            "test"
         )
 
 

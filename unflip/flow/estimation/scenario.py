@@ -176,7 +176,7 @@ class Scenario:
     def inputs_text(self) -> str:
         if self.workload:
             compared = listing(self.workload.watched.outputs, 4)
-            valid = "".join(f", when valid by {own}" for own in self.workload.settings.valid)
+            valid = "".join(f", with --valid {own}" for own in self.workload.settings.valid)
             return f"a workload, {self.workload.text}, repeated; it compares {compared}{valid}"
         parts = [models.describe_inputs(self.inputs)]
         if self.closed and self.closed.timing:

@@ -82,7 +82,7 @@ class FromWorkload(LifetimeEstimate):
         )
         self.how = (
             f"{'all' if harm.exact else 'a sample of'} {harm.tried:,} {kind}, each followed to "
-            "the workload's end; the low bound counts the latent ones as failures"
+            "the workload's end; the lower bound counts the latent ones as failures"
         )
         if self.piled:
             self.how += ", and the masked ones too, since upsets can pile up over several cycles"
