@@ -109,7 +109,8 @@ def test_a_row_under_a_wrong_name_is_pointed_out():
         ("state,x,y,z,next state", "x y", "z"),
         ("state,a,next state,x,y", "a", "x y"),
         ("state,out_ready,next state,in_ready,q", "out_ready", "in_ready q"),
-        ("state,x1,next state,x2,z", "x1 x2", "z"),
+        ("state,x1,x2,next state,x,y", "x1 x2", "x y"),
+        ("state,y,z,next state,z1", "y z", "z1"),
         ("state,to,next state,target,done", "to", "target done"),
     ],
 )
@@ -117,6 +118,15 @@ def test_names_that_only_look_like_roles(header, inputs, outputs):
     row = ["a" if "state" in name else "0" for name in header.split(",")]
     table = source_of(write("t.csv", text_of([header.split(","), row])))
     assert (table.inputs.names, table.outputs.names) == (inputs.split(), outputs.split())
+
+
+def test_an_input_that_has_strayed_from_its_like():
+    text = "state,x1,next state,x2,z\na,0,a,0,0\na,0,a,1,1\na,1,a,-,0\n"
+    assert source_of(write("t.csv", text)).inputs.names == ["x1", "x2"]
+
+
+def test_headings_may_be_the_names_of_states():
+    assert source_of(write("t.csv", "name,0,1\n0,0/0,1/0\n1,1/1,0/0\n")).states == ("0", "1")
 
 
 def test_states_in_every_order_of_columns():

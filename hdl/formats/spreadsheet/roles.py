@@ -57,13 +57,14 @@ def inputs_and_outputs(
 
     needed: set[_Role] = {"input", "output"} if has_choices else {"output"}
     moved = [index for index in stated if stated[index] != placed[index]]
-    is_in_order = (
-        state < target
-        and needed <= set(roles.values())
-        and not _contradict(header, suggested, placed)
-    )
     named = suggested | stated
     is_all_named = len(named) == len(others) and needed <= set(named.values())
+    is_in_order = state < target and needed <= set(roles.values())
+    if is_in_order and _repeats(body, state, roles):
+        is_in_order = not _contradict(header, suggested, placed)
+    elif is_in_order and is_all_named and all(named[index] != roles[index] for index in loose):
+        # As in `state, z, next state, x`.
+        is_in_order = len(set(suggested.values())) < 2 or _repeats(body, state, named)
     if is_all_named and (moved or not is_in_order):
         roles = {index: named[index] for index in others}
     elif not is_in_order and loose:
@@ -89,7 +90,7 @@ def inputs_and_outputs(
         index
         for index in loose
         if (index not in suggested and not is_usual)
-        or (len(header[index]) > 2 and suggested.get(index, roles[index]) != roles[index])
+        or (_stem(header[index]) != "y" and suggested.get(index, roles[index]) != roles[index])
     ]
     if outputs and doubtful:
         taken = ", ".join(f"{header[index]} as an {roles[index]}" for index in doubtful)
@@ -115,6 +116,25 @@ def _suggested(header: Sequence[str], columns: Sequence[int]) -> dict[int, _Role
     if any(_stem(header[index]) == "z" for index in roles):
         return {index: role for index, role in roles.items() if _stem(header[index]) != "y"}
     return roles
+
+
+def _repeats(body: Rows, state: int, roles: Mapping[int, _Role]) -> bool:
+    """Whether, with these roles, a state has two rows for the same inputs."""
+    inputs = [index for index, role in roles.items() if role == "input"]
+    keys = [
+        (name, *(cells[i] for i in inputs))
+        for name, (_, cells) in zip(_states(body, state), body, strict=True)
+    ]
+    return len(set(keys)) < len(keys)
+
+
+def _states(body: Rows, state: int) -> list[str]:
+    """Each row's present state. A row that names none has that of the row above."""
+    names, last = [], ""
+    for _, cells in body:
+        last = RESET_MARK.sub("", cells[state]) or last
+        names.append(last)
+    return names
 
 
 def _contradict(
@@ -144,10 +164,8 @@ def _by_rows(
     except BadInput:
         return None
     groups: dict[str, list[int]] = {}
-    last = ""
-    for row, (_, cells) in enumerate(body):
-        last = RESET_MARK.sub("", cells[state]) or last
-        groups.setdefault(last, []).append(row)
+    for row, name in enumerate(_states(body, state)):
+        groups.setdefault(name, []).append(row)
 
     def may_be_input(column: list[str]) -> bool:
         seen = ({column[row] for row in rows} for rows in groups.values())

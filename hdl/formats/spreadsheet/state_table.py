@@ -206,10 +206,15 @@ class _Reader:
     def _check_header(self, header: list[str], body: Rows, moves: list[int]) -> None:
         """With no header, the first state's row would pass for one, and its cells for inputs."""
         states = {cells[0] for _, cells in body} | {header[0]}
+        leads_to_states = all(target_of(header[index]) in states for index in moves)
+        # States may be called 0 and 1 too, and then headings look like next states.
+        is_entered = any(target_of(cells[i]) == header[0] for _, cells in body for i in moves)
+        are_bits = all(heading(header[index]).bits for index in moves)
         is_a_row = (
             header[0] not in OPEN
             and not PRESENT.fullmatch(header[0])
-            and all(target_of(header[index]) in states for index in moves)
+            and leads_to_states
+            and (is_entered or not are_bits)
         )
         if re.fullmatch(r"(\w+\s*=\s*)?[01]+", header[0]) and not is_a_row:
             message = "no column names the states; add one with the heading state"
