@@ -56,7 +56,7 @@ def test_every_option_and_public_name_is_there():
 
 
 def test_every_environment_variable_and_extra_is_there():
-    text = (pages.DOCS / "reference.md").read_text()
+    text = (pages.DOCS / "reference.md").read_text() + (pages.DOCS / "install.md").read_text()
     folders = ("unflip", "hdl", "rtl_gen", "analysis", "cocotb_tests")
     source = "".join(path.read_text() for top in folders for path in (ROOT / top).rglob("*.py"))
     variables = set(re.findall(r'"(UNFLIP_[A-Z_]+)"', source))
@@ -64,7 +64,7 @@ def test_every_environment_variable_and_extra_is_there():
         "optional-dependencies"
     ]
     assert "UNFLIP_CACHE" in variables
-    names = variables | set(extras) - {"dev", "test", "lint", "bench"}
+    names = variables | set(extras) - {"dev"}
     assert [name for name in names if f"`{name}`" not in text] == []
 
 

@@ -235,7 +235,8 @@ class UpsetOptions(TypedDict, total=False):
     burst: Annotated[
         Mapping[str, Quantity],
         "BITS=R",
-        "The rate of multi-bit upsets that flip BITS adjacent flip-flops.",
+        "The rate of multi-bit upsets that flip BITS adjacent flip-flops. Adjacent means "
+        "in the order of declaration, not as placed.",
     ]
     upset_rise: Annotated[Quantity, "R", "The rate of upsets from 0 to 1.", "as --upset-rate"]
     upset_fall: Annotated[Quantity, "R", "The rate of upsets from 1 to 0.", "as --upset-rate"]

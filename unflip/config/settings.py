@@ -333,6 +333,8 @@ _GROUPS = (
 
 def default_of(command: str, option: str) -> object:
     """What an option is when it is not given; None if there is nothing to show."""
+    if (command, option) == ("explore", "t"):
+        return "1, and 2 as well for a small design"
     if option == "scheme":
         return _USUAL_SCHEME.get(command)
     if option in COMMAND_DEFAULTS.get(command, {}):

@@ -115,7 +115,8 @@ class Verdicts:
     upper_bound: bool | None = optional()
     """Present, and True, for an ECP5, whose bits are counted from the wiring and not judged one by
     one. `unknown` then counts the bits that touch a shared net or join two copies, and
-    `neighbour_pairs` all other pairs in the same tiles."""
+    `neighbour_pairs` all other pairs in the same tiles. Bits that act on the whole chip from unused
+    tiles are left out of that bound."""
     _die: Die | None = field(default=None, repr=False)
 
     @property
@@ -280,7 +281,7 @@ class DeviceBudget:
         hopeful = duration(self.mttf_if_unknown_harmless, clock)
         return [
             *self.bits.verdict_rows()[:2],
-            ("If those are harmless", f"the MTTF is at least {hopeful}"),
+            ("If no unknown bit fails", f"the MTTF is at least {hopeful}"),
         ]
 
     def tables(self) -> list[Table]:
