@@ -46,6 +46,7 @@ def first_missing(shown, printed):
         if blocks(page, language)
     ],
 )
+@pytest.mark.slow
 def test_the_commands_run(page, language):
     script = "".join(blocks(page, language))
     if "icarus" in script or "iverilog" in script:

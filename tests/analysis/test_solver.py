@@ -111,6 +111,7 @@ def test_a_long_wait_for_the_hazard_to_settle_is_not_cut_short():
     assert life.failure([10**9])[0] == approx((wanted,) * 3, rel=1e-10, abs=0)
 
 
+@pytest.mark.slow
 def test_counters_that_fall_out_of_step_are_solved_in_seconds():
     design = unflip.load(ROOT / "tests/cases/figures/slow_chain.v")
     began = time.thread_time()

@@ -60,6 +60,7 @@ def wait_for(condition):
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.slow
 def test_a_stopped_campaign_resumes_with_nothing_lost_or_counted_twice(alone, stop):
     restore = {"preexec_fn": lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)}
     process = subprocess.Popen(
@@ -80,6 +81,7 @@ def test_a_stopped_campaign_resumes_with_nothing_lost_or_counted_twice(alone, st
     assert {path: path.stat().st_mtime_ns for path in saved} == saved
 
 
+@pytest.mark.slow
 def test_a_write_that_fails_leaves_no_damaged_chunk(alone):
     def full_disk():
         resource.setrlimit(resource.RLIMIT_FSIZE, (2000, 2000))
@@ -91,6 +93,7 @@ def test_a_write_that_fails_leaves_no_damaged_chunk(alone):
     assert not [path for path in Path("out").rglob("*") if path.is_file()]
 
 
+@pytest.mark.slow
 def test_two_runs_at_once_share_a_cold_cache_and_a_folder(tmp_path):
     environment = os.environ | {"UNFLIP_CACHE": str(tmp_path / "a cache")}
     runs = [
@@ -135,6 +138,7 @@ def test_results_hold_the_times_the_seed_the_options_and_the_tools():
     assert (table["trials"], table["seed"][0]) == ([int(row["trials"]) for row in rows], 5)
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_same_numbers_though_a_worker_is_killed(alone, tmp_path):
     def dask(*words, folder):
         (tmp_path / folder).mkdir()

@@ -37,6 +37,7 @@ VOLOVNIK = {"fail_on": "state", "intermittent": ["c/1:0.01:0.5", "b/1:0.002"]}
         ("example:frenkel.kiss2", {"scheme": "none", "fault": "x4/1"}, 10.3292122107538),
     ],
 )
+@pytest.mark.slow
 def test_measurement_gives_the_papers_values(engine, design, options, mean):
     found = unflip.inject(design, sim=engine, trials=2000, **options)
     assert found.ci[0] < mean < found.ci[1] < 1.2 * mean
@@ -79,6 +80,7 @@ def test_the_steady_state_error_is_measured(engine):
     assert found.measured["c/1"]["ci"] == approx((0.25, 0.25), abs=0.02)
 
 
+@pytest.mark.slow
 def test_both_simulators_give_the_same_trials(icarus):
     first, second = (
         unflip.inject(COUNTER, sim=sim, trials=300, seed=7, **BOTH) for sim in (icarus, "verilator")
@@ -148,6 +150,7 @@ def test_a_rate_that_is_too_low_to_simulate_is_refused():
 
 
 @pytest.mark.parametrize(("scheme", "failures"), [("correct", 0), ("none", 1)])
+@pytest.mark.slow
 def test_the_injector_works_in_a_users_own_bench(simulator, scheme, failures):
     command = [
         "env",
@@ -164,6 +167,7 @@ def test_the_injector_works_in_a_users_own_bench(simulator, scheme, failures):
     assert ("assert received == sent" in done.stdout) == bool(failures)
 
 
+@pytest.mark.slow
 def test_the_table_check_takes_entries_that_chance_would_miss(icarus):
     """A combination lock, in which any wrong input is final."""
     rows = {f"s{n}": {"0": "dead/0", "1": f"s{(n + 1) % 20}/{n % 2}"} for n in range(20)}

@@ -125,6 +125,7 @@ def check(design, scheme, damage=None):
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.slow
 def test_random_memories_match_their_source(seed):
     design = design_of(seed)
     assert len(design.source.surroundings.memories) == PER_DESIGN

@@ -23,6 +23,7 @@ from ..samples import circuit_of, random_bench, source_of
 
 
 @pytest.mark.parametrize(("seed", "gates"), [(0, 12), (1, 60), (2, 900)])
+@pytest.mark.slow
 def test_it_matches_the_simulators_cycle_for_cycle(simulator, seed, gates):
     netlist, rng = source_of(random_bench(seed, 5, 9, gates, gates // 3)), random.Random(seed)
     listed = [
@@ -128,6 +129,7 @@ def test_refilling_lanes_does_not_favour_short_trials(count):
         ),
     ],
 )
+@pytest.mark.slow
 def test_sampled_intervals_cover_the_exact_answer(design, options):
     ratios = []
     for seed in range(12):

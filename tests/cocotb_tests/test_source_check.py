@@ -304,6 +304,7 @@ def test_netlists_with_no_clock_port(text):
     assert misread(text, other, "m.txt").matches is False
 
 
+@pytest.mark.slow
 def test_verilator_takes_what_icarus_cannot():
     body = (
         "always_ff @(posedge clk) if (rst) y <= 0; else y <= {e[0] ? 1'bx : e[1], f(e[2:0])};\n"
@@ -370,6 +371,7 @@ def test_the_choice_of_tools_stays_in_its_thread():
     assert seen == [wheel]
 
 
+@pytest.mark.slow
 def test_ports_that_are_unpacked_arrays():
     source = (
         "module m (input clk, input logic [2:0] a [2], output logic [2:0] y [1:0]);\n"

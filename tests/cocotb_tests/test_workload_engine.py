@@ -30,6 +30,7 @@ def total(sites, key):
     return sum(site[key] for site in sites.values())
 
 
+@pytest.mark.slow
 def test_random_netlists():
     seen = dict.fromkeys(("failed", "latent", "masked"), 0)
     for seed in range(8):
@@ -96,6 +97,7 @@ def _shifted_fates(length, words):
     return expected
 
 
+@pytest.mark.slow
 def test_a_long_workload_and_more_flip_flops_than_lanes(monkeypatch):
     rng = random.Random(0)
     words = [(int(rng.random() < 0.2), int(rng.random() < 0.1)) for _ in range(4500)]
@@ -123,6 +125,7 @@ def vector_unit(request, monkeypatch):
         cache.cache_clear()
 
 
+@pytest.mark.slow
 def test_faults_that_outlast_blocks_on_each_vector_unit(vector_unit, monkeypatch):
     machine = oracle.Computer(1)
     busy, _ = machine.workload(5, 50)

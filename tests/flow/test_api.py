@@ -37,6 +37,7 @@ WRONG = [
 ]
 
 
+@pytest.mark.slow
 def test_a_type_checker_passes_right_calls_and_flags_wrong_ones():
     pytest.importorskip("mypy")
     script = Path(write("use.py", "\n".join(["import unflip", *RIGHT, *WRONG]))).absolute()

@@ -51,6 +51,7 @@ def test_every_command_has_its_keys_and_prints_tables(words, keys):
     assert f"unflip {command}" in cli(command, "--help").stdout.partition("Examples:")[2]
 
 
+@pytest.mark.slow
 def test_standard_output_holds_json_alone_and_its_paths_open():
     write("noisy.py", "print('noise')\n" + (EXAMPLES / "arbiter.py").read_text())
     done = subprocess.run(
@@ -64,6 +65,7 @@ def test_standard_output_holds_json_alone_and_its_paths_open():
     assert Path(found["hardened"]["verilog"]).parts[0] == "build"
 
 
+@pytest.mark.slow
 def test_a_machine_that_cannot_fail_is_said_to():
     write("dark.kiss2", ".i 1\n.o 1\n- a b 1\n- b c 1\n- c a 1\n")
     found = cli("run", "dark.kiss2", "--trials", 300, "--json")
@@ -220,6 +222,7 @@ def test_keywords_take_any_letter_case_but_cannot_be_empty():
     assert "a.toml:2" in cli("harden", write("a.toml", project.format("")), status=2).stderr
 
 
+@pytest.mark.slow
 def test_names_that_the_terminal_cannot_show_are_escaped():
     design = write("a.csv", "state,0,1\n開始,開始/0,停止/0\n停止,停止/0,開始/1\n")
     ascii_only = {**os.environ, "LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}

@@ -51,6 +51,7 @@ def test_damage_that_lasts_piles_up_as_if_there_were_no_scrubber():
     assert true <= hazard.exposure(1e5) < 1.01 * true
 
 
+@pytest.mark.slow
 def test_the_causes_add_up_and_none_has_a_rate_that_was_not_given():
     found = unflip.predict(COUNTER, scheme="tmr", require_mttf=1e16, **DEVICE)
     causes, bits = found.device.causes, found.device.bits
@@ -72,6 +73,7 @@ def test_the_causes_add_up_and_none_has_a_rate_that_was_not_given():
     assert other["neighbours"]["rate"] / 1e-15 == approx(pairs * 2 * 0.08 / 8)
 
 
+@pytest.mark.slow
 def test_a_figure_names_the_voters_on_the_board_that_it_leaves_out():
     voted = unflip.predict(COUNTER, scheme="tmr", **DEVICE).leaves_out
     unvoted = unflip.predict(COUNTER, scheme="tmr", unvoted=True, **DEVICE).leaves_out
@@ -80,6 +82,7 @@ def test_a_figure_names_the_voters_on_the_board_that_it_leaves_out():
     assert "on the board" in more
 
 
+@pytest.mark.slow
 def test_upsets_of_flip_flops_add_to_those_of_the_configuration():
     alone = unflip.predict(COUNTER, scheme="none", upset_rate=3e-13)
     found = unflip.predict(COUNTER, scheme="none", upset_rate=3e-13, quantile=[0.5], **DEVICE)

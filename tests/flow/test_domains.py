@@ -209,6 +209,7 @@ def test_the_model_agrees_with_upsets_in_the_real_verilog(name, scheme, rate, ic
     assert abs(times.mean() - (predicted.logic or predicted).mttf) < 4 * error
 
 
+@pytest.mark.slow
 def test_the_bounds_take_in_glitches_of_a_reset_synchroniser(icarus):
     path, options = DESIGNS / "reset_sync.v", {"scheme": "local", "method": "chain"}
     result = unflip.predict(path, **options)
@@ -254,6 +255,7 @@ def test_a_memory_that_is_left_out_is_named():
     assert result.leaves_out == ["all faults in memories (store)"]
 
 
+@pytest.mark.slow
 def test_no_requirement_rests_on_what_a_black_box_does():
     """With random data the mask hides nearly all upsets. The real box may never give those."""
     text = """

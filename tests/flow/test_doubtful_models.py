@@ -137,6 +137,7 @@ def test_a_ripple_counter_that_clears_itself_is_refused():
         unflip.predict(write("thirds.v", text))
 
 
+@pytest.mark.slow
 def test_the_register_of_a_read_port_is_upset_as_flip_flops_are():
     def floor(reading, **options):
         path = write("ram.v", RAM.format(reading))

@@ -62,6 +62,7 @@ def in_browser(report):
     return json.loads(re.search(r'<pre id="probe">(.*?)</pre>', page)[1])
 
 
+@pytest.mark.slow
 def test_the_smallest_design_that_meets_the_target_is_recommended():
     found = cli("explore", DESIGN, "--upset-rate", 1e-15, "--require-mttf", 1e28, "-t", 1, "--json")
     by_name = {candidate["name"]: candidate for candidate in found["candidates"]}
@@ -87,6 +88,7 @@ def test_the_smallest_design_that_meets_the_target_is_recommended():
     }
 
 
+@pytest.mark.slow
 def test_with_no_target_it_gives_its_rule():
     found = unflip.explore(DESIGN, t=1, jobs=1)
     assert (found.recommended.scheme, "a tenth of the best" in found.rule) == ("local", True)
@@ -94,6 +96,7 @@ def test_with_no_target_it_gives_its_rule():
     assert smaller and all(each.mttf < found.recommended.mttf / 10 for each in smaller)
 
 
+@pytest.mark.slow
 def test_it_says_what_limits_the_designs_and_when_hardening_is_worse():
     found = unflip.explore("example:counter.bench", gate_error=1e-9, require_mttf=1e15, t=1, jobs=1)
     assert (found.recommended, found.passed) == (None, False)
@@ -101,6 +104,7 @@ def test_it_says_what_limits_the_designs_and_when_hardening_is_worse():
     assert "Hardening makes things worse with: correct" in found.verdict
 
 
+@pytest.mark.slow
 def test_the_report_escapes_names_prints_and_has_its_data_beside_it():
     name = "<script>alert($1$)</script>"
     found = unflip.run(
@@ -132,6 +136,7 @@ def test_the_report_escapes_names_prints_and_has_its_data_beside_it():
 
 
 @pytest.mark.parametrize(("design", "plots"), [("example:counter.bench", 4), ("ring", 5)])
+@pytest.mark.slow
 def test_reports_for_a_netlist_and_for_many_states(design, plots):
     write(
         "ring",

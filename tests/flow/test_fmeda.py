@@ -150,6 +150,7 @@ def test_a_flip_flop_with_a_rate_of_its_own_weighs_that_much():
     assert total["failed"]["share"] == approx(SHOWN * 900 / 1600)
 
 
+@pytest.mark.slow
 def test_explore_hardens_the_registers_that_matter_and_no_more():
     # Only `y` and `g.a` reach `y` and `q`. `idle` stays wrong, but never shows.
     found = unflip.explore(

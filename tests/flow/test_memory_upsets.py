@@ -174,6 +174,7 @@ def test_rewrites_count_in_the_estimate_and_not_in_the_bound():
     assert result.mttf == unflip.predict(PACED, method="floor", **options).mttf < 1e18
 
 
+@pytest.mark.slow
 def test_upsets_in_a_scrubbed_memory_agree_with_the_prediction(engine):
     trials = 120 if engine == "icarus" else 2000
     result = unflip.inject(FIFO, sim=engine, trials=trials, **SCRUBBED)
@@ -197,6 +198,7 @@ def test_a_memory_whose_scrubber_does_nothing_disagrees(monkeypatch):
     assert result.ci[1] < result.predicted_bounds[0]
 
 
+@pytest.mark.slow
 def test_lanes_and_bursts_land_alike_in_both_engines(icarus):
     faults = {"memory_rate": 1e-3, "memory_burst": {"3": 1e-3}, "memory_interleave": 2}
     options = {"memory_scheme": ["tmr"], "input_prob": 0.3, **faults}
@@ -241,6 +243,7 @@ def test_a_bare_ram_is_judged_by_its_memory_alone(rate):
     assert (result.memory_rate == 2e-3) == (rate.get("upset_rate") == 2e-3)
 
 
+@pytest.mark.slow
 def test_a_run_checks_the_memories_at_a_raised_rate():
     with warnings.catch_warnings():
         warnings.simplefilter("error", UserWarning)
@@ -275,6 +278,7 @@ def test_the_slowest_scrubber_that_meets_the_requirement_is_chosen():
     assert "may starve it" in skipped["memories under secded, scrubbed"]
 
 
+@pytest.mark.slow
 def test_explore_counts_block_rams():
     """An iCE40's RAM holds 512 words of 8 bits. These have 13, and the scrubber has a read port."""
     memories = {"memory_scheme": ["secded"], "memory_scrub": ["1024"], "memory_rate": 1e-15}

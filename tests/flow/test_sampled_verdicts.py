@@ -1,10 +1,13 @@
 """The first few cases of the hunt for false figures. `make bench` runs 1,000."""
 
+import pytest
+
 from ..verdict_hunt import Hunt, random_case
 
 CASES = 10
 
 
+@pytest.mark.slow
 def test_sampled_figures_and_verdicts_hold_against_the_chain(tmp_path):
     hunt = Hunt()
     for seed in range(CASES):

@@ -175,6 +175,7 @@ def test_too_few_failures_decide_nothing(options):
     assert found.verdict.startswith("undecided")
 
 
+@pytest.mark.slow
 def test_run_tests_its_episodes_against_whole_trials():
     options = {"scheme": "local", "upset_rate": 1e-15, "parameter": {"N": 24}, "trials": 300}
     found = unflip.run(CASES / "delay_line.v", sim="native", jobs=1, **options)

@@ -178,6 +178,7 @@ def test_whole_trials_at_a_high_rate():
     assert measured.agrees is not False and measured.predicted_bounds[0] <= mean
 
 
+@pytest.mark.slow
 def test_trials_strike_memories_as_the_estimate_has_it():
     machine = oracle.Computer(0)
     _, path = machine.workload(0, 300)
@@ -316,6 +317,7 @@ def _replayed(design, count, **options):
     return {row["outcome"] for row in found.replayed}
 
 
+@pytest.mark.slow
 def test_unrelated_clocks_a_memory_and_a_pad(icarus):
     body = """reg bus_clk = 0, line_clk = 0, rst_n = 1, push = 0; reg [7:0] byte_in = 0;
   wire full, collision; tri1 line;
@@ -354,6 +356,7 @@ endmodule
     assert _replayed(design, 50, workload=path) >= {"failed", "masked"}
 
 
+@pytest.mark.slow
 def test_a_memory_under_secded_with_an_alarm(icarus):
     rng = random.Random(0)
     rows = [
@@ -378,6 +381,7 @@ def test_a_replay_in_a_memory_that_is_one_bit_wide(icarus):
         assert found.agrees and found.replayed[0]["failed_in"] == failed_in
 
 
+@pytest.mark.slow
 def test_a_replay_finds_a_failing_cycle_and_writes_its_waveform(simulator):
     table = Table("none")
     name = table.machine.circuit.latches[0][1]
@@ -389,6 +393,7 @@ def test_a_replay_finds_a_failing_cycle_and_writes_its_waveform(simulator):
     assert fate[0] == "failed" and "$scope module bad" in found.waveform.read_text()
 
 
+@pytest.mark.slow
 def test_the_whole_flow(icarus):
     table = Table("tmr", cycles=300)
     found = unflip.run(table.design, sim=icarus, **table.options)

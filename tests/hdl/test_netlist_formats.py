@@ -165,6 +165,7 @@ def test_damaged_files_give_clean_errors(form):
     assert 30 < refused <= 150
 
 
+@pytest.mark.slow
 def test_deep_logic_needs_no_recursion():
     chain = [
         f"n{i + 1} = NOT(n{i})" if i % 50 else f"n{i + 1} = XOR(n{i}, x)"

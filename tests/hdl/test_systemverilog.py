@@ -84,6 +84,7 @@ def test_nested_file_lists_and_libraries(monkeypatch):
     assert not any("spare" in warning for warning in reading.warnings)
 
 
+@pytest.mark.slow
 def test_what_only_slang_reads_is_checked_in_verilator():
     need("g++")
     source = PACKAGE + CLIMB.replace("assert property", "// assert property")
@@ -95,6 +96,7 @@ def test_what_only_slang_reads_is_checked_in_verilator():
     assert (check.matches, check.simulator) == (True, "verilator")
 
 
+@pytest.mark.slow
 def test_ports_that_verilog_cannot_have():
     body = "import steps::*; assign y = next(d[0], 0);\nendmodule\n"
     array = write("a.sv", f"{PACKAGE}module m(input logic d [2], output logic y); {body}")
@@ -106,6 +108,7 @@ def test_ports_that_verilog_cannot_have():
         read(write("i.sv", PACKAGE + bus + body.replace("d[0]", "d.go")))
 
 
+@pytest.mark.slow
 def test_several_files_or_only_a_list_on_the_command_line():
     write("climb.sv", CLIMB)
     write("lib/steps.sv", PACKAGE)

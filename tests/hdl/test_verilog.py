@@ -258,6 +258,7 @@ def test_the_verilog_lints_clean(options):
     lint(unflip.harden(random_kiss2(1), **options).verilog)
 
 
+@pytest.mark.slow
 def test_awkward_names_stay_text(icarus):
     write(
         "end module; `x.kiss2",
@@ -271,6 +272,7 @@ def test_awkward_names_stay_text(icarus):
     assert unflip.build(hardened).proved
 
 
+@pytest.mark.slow
 def test_ports_named_like_bits_of_a_vector_are_found_after_routing():
     write(
         "bits.kiss2",
@@ -311,6 +313,7 @@ def test_ports_keep_their_signs_and_ranges(icarus):
 
 
 @pytest.mark.parametrize("board", ["icebreaker", "ulx3s"])
+@pytest.mark.slow
 def test_pins_go_by_the_declared_ranges(board):
     built = unflip.build(write("r.v", RANGES), board=board)
     assert built.proved

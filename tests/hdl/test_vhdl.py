@@ -75,6 +75,7 @@ def outputs_of(netlist, state, **inputs):
     return {bus.name: pack(values[net] for net in bus.nets) for bus in netlist.output_ports}
 
 
+@pytest.mark.slow
 def test_what_ghdl_writes_wrongly_is_repaired():
     design = unflip.load(OPERATORS)
     netlist = tie_off_reset(design.source)

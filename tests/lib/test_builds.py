@@ -48,6 +48,7 @@ class Board(Elaboratable):
         return m
 
 
+@pytest.mark.slow
 def test_no_flip_flop_or_ram_is_merged_and_none_is_added(monkeypatch):
     block = {"ram_style": "block"}
     one_clock = [lib.ReadPort(transparent_for=[0])]
@@ -96,6 +97,7 @@ def test_a_vendors_tool_gets_verilog_with_its_own_attributes():
 
 
 @pytest.mark.parametrize(("variant", "failures"), [("protected", 0), ("plain", 1)])
+@pytest.mark.slow
 def test_the_example_survives_its_bench(icarus, variant, failures):
     # Under pytest, cocotb's runner would raise an error in place of counting failures.
     environment = {key: text for key, text in os.environ.items() if key != "PYTEST_CURRENT_TEST"}

@@ -133,6 +133,7 @@ def watched_circuit(monkeypatch, kind, scrubbing, transparent, native=False):
         (lib.TmrMemory, BORROWING, True, False),
     ],
 )
+@pytest.mark.slow
 def test_no_write_is_lost_at_any_address(monkeypatch, kind, scrubbing, transparent, native):
     circuit = watched_circuit(monkeypatch, kind, scrubbing, transparent, native)
     bookkeeping = circuit.register_flops()

@@ -58,6 +58,7 @@ def survey(design, scheme):
     return survey_of(design, scheme=scheme, board="icebreaker")
 
 
+@pytest.mark.slow
 def test_the_chip_database_is_icestorms(database):
     chip = load_chip("--up5k")
     switches = chip.switches
@@ -110,6 +111,7 @@ def test_luts_are_the_same_just_when_their_tables_are():
 @pytest.mark.parametrize(
     ("design", "scheme", "each"), [(COUNTER, "tmr", 8), ("example:uart_rx.v", "none", 4)]
 )
+@pytest.mark.slow
 def test_icestorms_chip_does_as_the_verdicts_say(database, design, scheme, each):
     hunt = Hunt(survey(design, scheme), 16)
     tried, false = hunt.check(each)
@@ -120,6 +122,7 @@ def test_icestorms_chip_does_as_the_verdicts_say(database, design, scheme, each)
     assert sum(hunt.fails([bit]) for bit in Random(0).sample(harmful, 8)) >= 4
 
 
+@pytest.mark.slow
 def test_icebox_and_icarus_replay_a_witness_that_goes_through_a_ram(database, icarus, tmp_path):
     found = survey("store.v", "none")
     circuit, evidence = found.loaded.circuit, found.judgement.evidence
@@ -148,6 +151,7 @@ def test_both_ways_of_running_give_the_same_witnesses():
         assert (expected[:-1] == got[:-1], expected[-1] == got[-1]) == (True, False)
 
 
+@pytest.mark.slow
 def test_a_fault_in_one_copy_of_a_ram_is_masked_but_lasts():
     found = survey("store.v", "tmr")
     assert found.verdicts.effects["RAM"] == {"harmful": 0, "unknown": 0, "harmless": 33}
@@ -231,6 +235,7 @@ def test_a_bit_that_is_not_on_the_chip_is_refused(bit):
     assert "table" in cli("bits", COUNTER, "--replay", bit, status=2).stderr
 
 
+@pytest.mark.slow
 def test_with_a_pin_for_each_copy_no_bit_is_harmful():
     found = unflip.bits(COUNTER, copy_pins=True, board="icebreaker")
     assert found.harmful == 0

@@ -213,6 +213,7 @@ def test_a_lut_that_is_a_plain_gate_has_configuration_bits_too():
     assert len(result.lut_bits["harmful"]) == 4
 
 
+@pytest.mark.slow
 def test_the_pin_files_clock_must_be_met():
     result = cli("build", "tick.v", "--pins", "fast.pcf", "--json", status=1)
     assert result["target_mhz"] == 200
@@ -222,6 +223,7 @@ def test_the_pin_files_clock_must_be_met():
     assert cli("build", "tick.v", "--pins", slow, "--json")["target_mhz"] == 30
 
 
+@pytest.mark.slow
 def test_an_lpfs_clock_must_be_met():
     sites = {
         "clk": "G2",
@@ -260,6 +262,7 @@ def test_pin_files_are_read_with_their_options_comments_and_units():
     assert read_lpf(lpf)[:2] == ({"a[0]"}, [("clk", 0.5), (None, 25), ("clk", approx(125))])
 
 
+@pytest.mark.slow
 def test_no_damaged_netlist_is_falsely_proved():
     """A share of `make bench BENCH=damaged_netlists`."""
     cases = list(hunt(range(10), 5))

@@ -81,6 +81,7 @@ def test_nothing_is_left_exposed(design, options):
     assert (proof.scheme, proof.proved, proof.unprotected) == ("tmr", True, [])
 
 
+@pytest.mark.slow
 def test_a_build_places_every_pin_and_times_the_paths_between_copies():
     words = "build example:traffic.kiss2 --copy-pins --board hx8k --placement nextpnr --json"
     found = cli(*words.split())
@@ -95,6 +96,7 @@ def test_a_build_places_every_pin_and_times_the_paths_between_copies():
     assert found["fmax_mhz"] == pytest.approx(slowest, rel=0.005)
 
 
+@pytest.mark.slow
 def test_each_copy_has_its_own_array_of_a_memory():
     design = write("store.v", STORE)
     assert unflip.prove(design, copy_pins=True).proved

@@ -82,6 +82,7 @@ def test_the_kronecker_form_equals_the_emitted_network(seed):
 
 
 @pytest.mark.parametrize("own_patterns", [False, True])
+@pytest.mark.slow
 def test_a_network_shows_frenkels_fault_sooner(icarus, own_patterns):
     found = unflip.decompose(
         "example:frenkel.kiss2",

@@ -81,6 +81,7 @@ def test_an_output_that_never_changes_has_no_voter_to_fail(chung):
     assert unflip.predict(path, chung=chung, gate_error=1e-6).p_never == 1
 
 
+@pytest.mark.slow
 def test_the_mean_under_errors_in_shared_gates_is_that_of_brute_force():
     """With no last voter, it takes two errors to fail, so the oracle tries every pair."""
     rows = ["0 a a 00", "1 a b 01", "0 b b 01", "1 b c 11", "- c a 10"]

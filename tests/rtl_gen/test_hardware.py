@@ -41,6 +41,7 @@ SYNC_WORDS = {
         ("ulx3s", "tmr", 6),
     ],
 )
+@pytest.mark.slow
 def test_a_bitstream_keeps_its_redundancy(board, scheme, flops):
     result = cli("build", DESIGN, "--board", board, "--scheme", scheme, "--json")
     assert result["proved"] is True
@@ -66,6 +67,7 @@ def test_a_bitstream_keeps_its_redundancy(board, scheme, flops):
         {"scheme": "tmr", "unvoted": True, "alarm": True},
     ],
 )
+@pytest.mark.slow
 def test_options_survive_routing(options):
     found = unflip.build(DESIGN, **options)
     assert (found.proved, found.proof.tolerant) == (True, True)
@@ -73,6 +75,7 @@ def test_options_survive_routing(options):
 
 
 @pytest.mark.parametrize("example", ["uart_rx.v", "jtag_tap.csv", "arbiter.py"])
+@pytest.mark.slow
 def test_the_examples_run_and_build(example):
     found = unflip.run(f"example:{example}", trials=1000, jobs=1)
     assert found.agrees is True
@@ -91,6 +94,7 @@ def test_a_build_without_the_attributes_fails_and_names_the_cells(scheme):
     assert not list(Path("build").rglob("*.bin"))
 
 
+@pytest.mark.slow
 def test_the_users_pins_and_clock_target():
     pins = "set_io clk 35\nset_io rst 10\nset_io x 4\nset_io y[0] 11\nset_io y[1] 37\n"
     found = unflip.build(DESIGN, pins=write("my pins.pcf", pins), clock="20MHz")
@@ -183,6 +187,7 @@ def test_the_component_keeps_its_redundancy_in_a_platform_build(monkeypatch):
     assert Path("board/top.bin").stat().st_size > 100_000
 
 
+@pytest.mark.slow
 def test_the_routed_netlist_is_predicted_and_injected(simulator):
     options = {"scheme": "tmr", "board": "icebreaker"}
     assert unflip.predict(DESIGN, upset_rate=1e-9, **options).mttf == approx(
@@ -205,6 +210,7 @@ def test_configuration_upsets_in_a_masked_design():
     assert (found.method, found.mttf_hours < 24e7 / 2 / 20) == ("bounded", True)
 
 
+@pytest.mark.slow
 def test_configuration_upsets_are_checked_by_injection():
     found = unflip.inject(
         "example:counter.kiss2", scheme="none", board="icebreaker", config_rate=0.002, scrub=5
@@ -213,6 +219,7 @@ def test_configuration_upsets_are_checked_by_injection():
 
 
 @pytest.mark.parametrize(("design", "scheme"), [(DESIGN, "hamming"), ("example:uart_rx.v", "tmr")])
+@pytest.mark.slow
 def test_gate_hardware(design, scheme):
     found = unflip.build(design, scheme=scheme, gates=True)
     assert (found.proved, found.area > 2 * found.plain["area"]) == (True, True)
@@ -222,6 +229,7 @@ def test_gate_hardware(design, scheme):
     )
 
 
+@pytest.mark.slow
 def test_the_users_own_liberty_file():
     cells = (ROOT / "rtl_gen" / "targets" / "generic.lib").read_text().split("  cell ")
     mine = "  cell ".join(
@@ -249,6 +257,7 @@ def test_the_users_own_liberty_file():
         unflip.build(DESIGN, liberty=write("empty.lib", "library (x) { }"))
 
 
+@pytest.mark.slow
 def test_the_self_tests_uart_agrees_with_the_prediction(simulator):
     found = unflip.inject(
         "example:counter.kiss2",
@@ -277,6 +286,7 @@ def test_the_hosts_reader_finds_whole_frames_in_a_capture(tmp_path):
         unflip.inject("example:counter.kiss2", uart="capture", upset_rate=0.25)
 
 
+@pytest.mark.slow
 def test_the_self_test_builds():
     found = unflip.build("example:counter.kiss2", self_test=True, upset_rate=0.125)
     assert (found.passed, found.pins.read_text()) == (True, "set_io clk 35\nset_io tx 9\n")
@@ -335,6 +345,7 @@ def test_a_netlist_that_differs_only_during_reset_has_a_counter_example(old, new
         ("negedge clk, posedge rst", {"scheme": "tmr", "board": "icebreaker"}),
     ],
 )
+@pytest.mark.slow
 def test_a_falling_clock_and_a_partial_reset_survive_routing(events, options):
     assert unflip.build(write("m.v", PARTLY_RESET % (events, "negedge")), **options).proved
 
@@ -346,6 +357,7 @@ def test_a_netlist_that_names_no_clock_is_proved_with_a_warning():
     assert "clock and reset are not checked" in found.warnings[0]
 
 
+@pytest.mark.slow
 def test_a_module_with_no_flip_flop_builds():
     found = unflip.build(
         write("m.v", "module m (input a, b, output y); assign y = a ^ b; endmodule")
@@ -371,6 +383,7 @@ def test_synthesis_may_remove_flip_flops_that_protect_nothing():
         assert unflip.prove(write("m.bench", text), scheme="none", netlist=hardware).proved == same
 
 
+@pytest.mark.slow
 def test_a_timers_flip_flops_are_told_apart_without_their_names():
     """Yosys renames a register that resets to ones, and the top bits change only after ages."""
     design = write(
@@ -387,6 +400,7 @@ def test_a_timers_flip_flops_are_told_apart_without_their_names():
     assert (found.proved, found.flip_flops) == (True, 19)
 
 
+@pytest.mark.slow
 def test_nameless_flip_flops_that_always_agree_may_be_matched_either_way():
     design = write(
         "m.v",

@@ -63,6 +63,7 @@ def timed_by_nextpnr(build):
     return clock["achieved"]
 
 
+@pytest.mark.slow
 def test_nextpnr_writes_the_same_bits_and_finds_the_same_fmax():
     build = unflip.build(write("mixed.v", MIXED), board="icebreaker", memory_scheme="tmr")
     assert (build.passed, build.placement) == (True, "apart")
@@ -83,6 +84,7 @@ def test_nextpnr_writes_the_same_bits_and_finds_the_same_fmax():
     assert len(differing) == 7 * len(passing) > 0
 
 
+@pytest.mark.slow
 def test_a_bitstream_with_a_switch_missing_is_not_written(monkeypatch):
     def without_a_switch(text, router, routes):
         options = routes.option_of.copy()
@@ -101,6 +103,7 @@ def test_a_bitstream_with_a_switch_missing_is_not_written(monkeypatch):
 
 
 @pytest.mark.parametrize("board", ["hx8k", "icebreaker"])
+@pytest.mark.slow
 def test_a_path_through_a_global_is_timed(board):
     design = write(
         "enabled.v",
@@ -133,6 +136,7 @@ def neighbours(build):
     )
 
 
+@pytest.mark.slow
 def test_the_copies_of_a_flip_flop_are_in_no_neighbouring_cells():
     stock = unflip.build("example:uart_rx.v", board="hx8k", placement="nextpnr", output="stock")
     build = unflip.build("example:uart_rx.v", board="hx8k")
@@ -165,6 +169,7 @@ def bridges_between_copies_of_a_flop(build):
     return int(((sources >= 0) & alike & (one != other)).sum())
 
 
+@pytest.mark.slow
 def test_no_bit_bridges_two_copies_of_a_flip_flop_under_copy_pins():
     options = {"board": "hx8k", "copy_pins": True}
     stock = unflip.build("example:uart_rx.v", placement="nextpnr", output="stock", **options)
@@ -173,6 +178,7 @@ def test_no_bit_bridges_two_copies_of_a_flip_flop_under_copy_pins():
     assert bridges_between_copies_of_a_flop(build) == 0 < bridges_between_copies_of_a_flop(stock)
 
 
+@pytest.mark.slow
 def test_copies_pins_in_one_tile_get_a_warning():
     design = write(
         "one.v",
@@ -187,6 +193,7 @@ def test_copies_pins_in_one_tile_get_a_warning():
     assert sorted(re.findall(r"\w+_copy\d", warning)) == ["clk_copy0", "clk_copy1"]
 
 
+@pytest.mark.slow
 def test_a_design_with_a_hard_block_keeps_nextpnrs_layout():
     design = write(
         "slow.v",
@@ -203,6 +210,7 @@ def test_a_design_with_a_hard_block_keeps_nextpnrs_layout():
         unflip.build(design, board="icebreaker", placement="apart")
 
 
+@pytest.mark.slow
 def test_an_ecp5_has_its_copies_apart_and_a_bound_on_its_bits():
     def bound(**options):
         return unflip.bits("example:traffic.kiss2", board="ulx3s-12f", scheme="tmr", **options)

@@ -72,6 +72,7 @@ def test_the_front_alone_can_be_hardened():
 
 
 @pytest.mark.parametrize("board", ["icebreaker", "ulx3s"])
+@pytest.mark.slow
 def test_the_copies_survive_a_build_at_one_lut_a_bit(board):
     found = unflip.build(write("mixed.v", MIXED), scheme="local", board=board)
     assert found.proved is True
@@ -81,6 +82,7 @@ def test_the_copies_survive_a_build_at_one_lut_a_bit(board):
     assert found.luts <= 4 + 1 + 2 * 2
 
 
+@pytest.mark.slow
 def test_a_table_survives_a_build_with_five_copies_and_an_alarm():
     found = unflip.build("example:mod4.kiss2", scheme="local", t=2, alarm=True)
     assert found.proved is True

@@ -238,6 +238,7 @@ def test_the_physical_netlist_is_the_source_and_repairs_a_word_in_time(scheme):
     assert alarms == {(0, 0), (0, 1)}
 
 
+@pytest.mark.slow
 def test_a_build_keeps_the_ram_and_every_flip_flop():
     options = {"memory_scheme": "secded", "memory_scrub": "1024", "alarm": True, "scheme": "local"}
     parameter = {"WIDTH": 8, "ADDRESS_BITS": 8}
@@ -286,6 +287,7 @@ def test_an_array_is_padded_so_that_no_flip_flop_picks_among_rams():
     assert "reg [7:0] store [0:2047];" in verilog.text
 
 
+@pytest.mark.slow
 def test_a_deep_array_is_read_in_banks_so_that_no_flip_flop_picks_among_rams():
     """An iCE40's RAM has 2,048 words at most."""
     design = unflip.harden(deep(4096), memory_scheme="secded", scheme="none")
@@ -294,6 +296,7 @@ def test_a_deep_array_is_read_in_banks_so_that_no_flip_flop_picks_among_rams():
     assert not any("deeper than one block RAM" in text for text in design.warnings)
 
 
+@pytest.mark.slow
 def test_a_flip_flop_that_picks_among_rams_is_reported():
     design = unflip.harden(deep(4096, first=4096), memory_scheme="secded", scheme="none")
     assert any("deeper than one block RAM" in text for text in design.warnings)

@@ -242,6 +242,7 @@ def test_the_search_shrinks_the_logic():
     assert searched < plain
 
 
+@pytest.mark.slow
 def test_the_same_input_gives_the_same_bytes(tmp_path):
     for folder, hash_seed in (("a", "1"), ("b", "2")):
         for design in ("example:frenkel.kiss2", "example:uart_rx.v"):

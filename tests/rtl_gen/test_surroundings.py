@@ -111,6 +111,7 @@ def test_a_stage_that_something_else_reads_ends_the_synchroniser():
     assert [source.names[q] for q in crossing.launchers] == ["t"]
 
 
+@pytest.mark.slow
 def test_memories_stay_memories_under_the_scheme_that_is_asked_for():
     ram = CASES / "big_ram.v"
     assert unflip.harden(ram).memories == {"store": "tmr"}
@@ -189,6 +190,7 @@ def test_a_z_reaches_its_pad_through_choices_and_registers(body):
     assert unflip.prove(hardened).proved
 
 
+@pytest.mark.slow
 def test_a_pad_that_synthesis_would_drive_by_mistake_is_not_built():
     source = "module m(input clk, input e, inout [2:0] p, output reg [2:0] q);\n"
     source += "always @(posedge clk) q <= ~p; assign p = {2'bz, e ? q[1] : 1'bz}; endmodule"

@@ -64,6 +64,7 @@ def timer(vendor):
 
 
 @pytest.mark.parametrize("vendor", FLOWS)
+@pytest.mark.slow
 def test_the_redundancy_survives(vendor):
     source, folder, design = timer(vendor)
     assert CELLS[vendor] <= {cell["type"] for cell in cells_of(design)}
@@ -100,6 +101,7 @@ def test_a_synchroniser_that_has_lost_its_mark_gets_a_warning():
     assert all(f"copy{copy}.seen_reg" in warning for copy in range(3))
 
 
+@pytest.mark.slow
 def test_a_memorys_rams_are_set_aside_and_its_voters_proved():
     source = write("store.v", STORE)
     folder = synthesised(unflip.harden(source), f"{FLOWS['microchip']} -nodsp")

@@ -49,6 +49,7 @@ def synthesised(hardened, command, parent=""):
     return run_yosys("test", files, script) / "out.json"
 
 
+@pytest.mark.slow
 def test_carries_rams_and_multipliers_are_kept_three_for_one():
     found = unflip.build(write("blocks.v", BLOCKS), board="ulx3s-12f", memory_scheme="tmr")
     assert (found.passed, found.proof.tolerant, found.read_back) == (True, True, "synthesis")
@@ -63,6 +64,7 @@ def test_carries_rams_and_multipliers_are_kept_three_for_one():
 
 
 @pytest.mark.parametrize(("board", "carry"), [("hx8k", "SB_CARRY"), ("ulx3s-12f", "CCU2C")])
+@pytest.mark.slow
 def test_clocks_pads_and_carry_chains_are_proved_after_routing(board, carry):
     found = unflip.build(write("domains.v", DOMAINS), board=board)
     assert (found.passed, found.lost, found.read_back) == (True, [], "routing")
@@ -74,6 +76,7 @@ def test_clocks_pads_and_carry_chains_are_proved_after_routing(board, carry):
     assert any("slow must be driven through a header pin" in text for text in found.warnings)
 
 
+@pytest.mark.slow
 def test_each_clock_must_meet_its_own_frequency():
     pins = "set_io clk_a J3\nset_io clk_b A16\nset_io ping A15\nset_io pong B15\n"
     pins += "set_frequency clk_b 2000\n"
@@ -89,6 +92,7 @@ def test_each_clock_must_meet_its_own_frequency():
     assert "'clk_b' is unconstrained" in cli(*words, short, status=2).stderr
 
 
+@pytest.mark.slow
 def test_a_primitives_open_pin_may_be_tied_to_its_default():
     design = write(
         "pulled.v",
@@ -153,6 +157,7 @@ def test_redundancy_survives_the_users_own_synthesis_inside_a_parent(command, fl
         unflip.prove(hardened, netlist=write("outvoted.json", json.dumps(design)))
 
 
+@pytest.mark.slow
 def test_a_design_with_a_memory_and_a_pad_maps_to_library_cells():
     options = {"parameter": {"ADDRESS_BITS": "2"}, "memory_scheme": "tmr"}
     found = unflip.build("example:serial_link.v", gates=True, **options)
@@ -161,6 +166,7 @@ def test_a_design_with_a_memory_and_a_pad_maps_to_library_cells():
     assert ": 1'bz;" in found.verilog.read_text()
 
 
+@pytest.mark.slow
 def test_a_multiplier_that_is_mapped_wrongly_is_found():
     text = "module m (input [11:0] a, b, output [23:0] y); assign y = a * b; endmodule"
     written = unflip.harden(write("m.v", text))

@@ -186,6 +186,7 @@ def random_expression(rng, depth):
 
 
 @pytest.mark.parametrize(("seed", "suffix"), [(0, "v"), (1, "v"), (2, "sv")])
+@pytest.mark.slow
 def test_random_expressions_keep_their_widths_and_signs(seed, suffix, icarus):
     """Icarus runs the source as it was written, so it is independent of both reading and proof."""
     rng = random.Random(seed)
@@ -209,6 +210,7 @@ def test_random_expressions_keep_their_widths_and_signs(seed, suffix, icarus):
     assert check.matches, check.detail
 
 
+@pytest.mark.slow
 def test_wide_products_are_proved_however_their_operands_are_extended(monkeypatch):
     source = """\
     module products(input clk, input signed [15:0] a, input signed [11:0] b, input [7:0] c,
