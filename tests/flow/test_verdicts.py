@@ -249,3 +249,12 @@ def test_a_break_even_is_not_taken_from_a_low_bound():
     """r fails at λ / 2^24, and 32 pairs of neighbours are copies of one bit of the line."""
     scope = scope_of("rare_read.v", exclude="r", upset_rate=1e-20, **QUICK)
     assert scope.double_upsets.dominates <= 1 / 2**24 / 32
+
+
+def test_trials_that_were_cut_off_do_not_count_as_surviving_later():
+    """A bare flip-flop at 0.01 has failed by cycle 1,000 with probability 1 - 0.99^999."""
+    design = write("one.bench", "INPUT(a)\nOUTPUT(q)\nq = DFF(a)\n")
+    found = unflip.predict(design, scheme="none", upset_rate=0.01, cycles=10, at=[1000], **QUICK)
+    (point,) = found.reliability
+    assert point.failure_bounds[0] < 0.12
+    assert point.failure == point.failure_bounds[1] == approx(1 - 0.99**999, rel=1e-4)

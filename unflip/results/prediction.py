@@ -97,8 +97,8 @@ class Point:
     use `failure`."""
     failure: Probability
     """1 - R(k), computed separately so that it keeps its digits. If it is not exact, quote
-    `failure_bounds`: it may be only one end of them, and past the cut-off of sampled trials it
-    counts only the failures before that."""
+    `failure_bounds`: it may be only one end of them. Past the cut-off of sampled trials it is the
+    upper end."""
     method: str
     """`exact`, `bounded` or `sampled`, for this point."""
     failure_bounds: tuple[Probability, Probability] | None = optional()

@@ -193,7 +193,10 @@ class FromTrials(LifetimeEstimate):
         ]
         figures = []
         for cycle, (value, low, high) in zip(cycles, found, strict=True):
-            high = min(1.0 if cycle > sample.horizon else high, self.certain.most_failure(cycle))
+            if cycle > sample.horizon:
+                # Any trial that was cut off may have failed since, so the value counts them all.
+                value = high = 1.0
+            high = min(high, self.certain.most_failure(cycle))
             figures.append(Figure(min(value, high), min(low, high), high))
         return figures
 

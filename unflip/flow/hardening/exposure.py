@@ -175,7 +175,7 @@ def _synchroniser_warnings(
             between = "no voter between its stages"
         copied.setdefault(between, []).extend(crossing.stages)
     warnings = [
-        f"the synchroniser {_registers(source, stages)} is copied, with {between}; its copies "
+        f"each synchroniser in {_registers(source, stages)} is copied, with {between}; its copies "
         "can settle a cycle apart, so hold each level at its input for a cycle more"
         for between, stages in copied.items()
     ]
