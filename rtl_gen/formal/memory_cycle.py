@@ -18,7 +18,7 @@ from ...hdl.surroundings import Domain
 from ..memory_layout import Layout, Register, number_of
 from .logic import FALSE, TRUE
 from .parts import port_nets
-from .register_match import flop_behind
+from .register_match import MatchedFlop, flop_behind
 from .vectors import Vector, VectorCnf, constant
 
 
@@ -64,18 +64,17 @@ class Cycle:
         flops = {name: self._flops(name, own) for name, own in layout.registers.items()}
         self.errors = {name: self._errors(own) for name, own in layout.registers.items()}
         known: dict[int, int] = {}
-        for name, nets in flops.items():
-            copies = registers[name] * (len(nets) // len(registers[name]))
-            known |= zip(nets, cnf.differences(copies, self.errors[name]), strict=True)
+        for name, own in flops.items():
+            copies = registers[name] * (len(own) // len(registers[name]))
+            values = cnf.differences(copies, self.errors[name])
+            for (q, inverted), value in zip(own, values, strict=True):
+                known[q] = -value if inverted else value
         if len(known) < sum(map(len, flops.values())):
             raise CheckFailed("some of its flip-flops have been merged")
         if stray := set(module.netlist.flop_nets) - known.keys():
             raise CheckFailed(f"it has a flip-flop {module.netlist.names[min(stray)]} too many")
         self._values = cnf.evaluate(module.netlist, known)
-        self.loads = {
-            name: [self._values[module.netlist.flop(q).d] for q in nets]
-            for name, nets in flops.items()
-        }
+        self.loads = {name: list(map(self._load, own)) for name, own in flops.items()}
 
         read = []
         for number, port in enumerate(layout.array.reads):
@@ -152,22 +151,27 @@ class Cycle:
         acts = [self.tick(edge_of(port)), self.is_here(port)]
         return [self.cnf.all([enable, *acts]) for enable in self.lanes_asked(number)]
 
-    def _flops(self, name: str, register: Register) -> list[int]:
+    def _load(self, matched: MatchedFlop) -> int:
+        load = self._values[self._module.netlist.flop(matched.flop).d]
+        return -load if matched.inverted else load
+
+    def _flops(self, name: str, register: Register) -> list[MatchedFlop]:
         module, count = self._module, self.layout.flops_in(name)
         labels = bit_names(f"{name}_reg", count if count > 1 else None)
-        # A cell that has only a QN output is followed by an inverter.
+        # A cell that has only a QN output is followed by an inverter. One that has a preset where
+        # a clear is needed stores the inverse.
         found = [flop_behind(module.netlist, module.nets.get(label)) for label in reversed(labels)]
-        nets = [q for q, inverted in found if q is not None and not inverted]
-        if len(nets) < count:
+        flops = [MatchedFlop(q, inverted) for q, inverted in found if q is not None]
+        if len(flops) < count:
             raise CheckFailed(f"it lacks some of the flip-flops {name}_reg")
         clear = register.clear and register.clear.name
         domain = Domain(register.edge.pin.name, register.edge.falling, clear)
-        for q in nets:
+        for q, inverted in flops:
             if module.netlist.surroundings.domains[module.netlist.names[q]] != domain:
                 raise CheckFailed(f"{name}_reg has the wrong clock or asynchronous reset")
-            if module.netlist.flop(q).init and q not in module.unset:
+            if module.netlist.flop(q).init != inverted and q not in module.unset:
                 raise CheckFailed(f"{name}_reg does not start at 0")
-        return nets
+        return flops
 
     def _errors(self, register: Register) -> Vector:
         if not register.is_copied:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from ...hdl.elaborate.original import Elaboration
 from ...hdl.formats.built_netlist import top_flag, with_buffer_cells
 from ...hdl.host import tools
-from ...hdl.host.errors import BadInput
+from ...hdl.host.errors import BadInput, TooLarge
 from ...hdl.host.files import read_text
 from ...hdl.word_design import Json
 from ..emit.verilog import Verilog
@@ -18,6 +18,9 @@ from . import arithmetic
 from .inverters import with_inverters_in_readers
 from .liberty_cells import helpers_for
 from .yosys import reading_source, run_yosys
+
+# Yosys takes about 10 s to map each 1,000 bits of memory, and longer as the memory grows.
+_MOST_MEMORY_BITS = 16_384
 
 # Yosys scripts. This one synthesises a design, and maps its flip-flops to the library.
 _MAP_FLOPS = """\
@@ -104,11 +107,29 @@ def map_to_library(verilog: Verilog, liberty: Path | None) -> Mapped:
                 f"the memory {box.name} has contents at power-up, which library cells cannot "
                 "have; load it after reset, or build for an FPGA"
             )
+    _check_memory_size(verilog)
     read, before, files, operators = arithmetic.prepare(verilog)
     synthesis = f"{read}\nhierarchy -top {top}\n{before}{_WORDS.format(top=top)}"
     fixed = [*operators, *(memory.module for memory in verilog.memories.values())]
     mapped = _map(f"{synthesis} -nofsm", files, top, liberty, fixed=fixed)
     return mapped._replace(operators=operators)
+
+
+def _check_memory_size(verilog: WordLevel) -> None:
+    """A library has no RAM, so each stored bit becomes a flip-flop and its multiplexers."""
+    sizes = {
+        box.name: box.memory.depth * box.memory.width
+        for box in verilog.boxes.values()
+        if box.memory and box.memory.writes
+    }
+    if sum(sizes.values()) > _MOST_MEMORY_BITS:
+        largest = max(sizes, key=sizes.__getitem__)
+        raise TooLarge(
+            f"a cell library has no RAM, so {sum(sizes.values()):,} bits of memory "
+            f"({sizes[largest]:,} of them in {largest}) would become flip-flops, past the limit of "
+            f"{_MOST_MEMORY_BITS:,}; make the memory smaller, instantiate your SRAM as a black "
+            "box, or build for an FPGA"
+        )
 
 
 def map_source(source: Elaboration, liberty: Path | None) -> Mapped:

@@ -1,6 +1,7 @@
 """Cell libraries that have no plain D flip-flop, and those with tie cells."""
 
 import re
+from pathlib import Path
 
 import pytest
 
@@ -136,3 +137,25 @@ def test_a_coded_memory_on_flip_flops_that_have_only_qn():
     endmodule"""
     options = {"scheme": "tmr", "memory_scheme": ["secded"], "liberty": library("QN")}
     assert unflip.build(write("mem.v", design), **options).proved
+
+
+@pytest.mark.slow
+def test_a_coded_memory_whose_register_is_cleared_by_a_preset():
+    design = """module mem(input clk, rst_n, we, input [1:0] a, d, output reg [1:0] q);
+      reg [1:0] m [0:3];
+      always @(posedge clk) if (we) m[a] <= d;
+      always @(posedge clk or negedge rst_n) if (!rst_n) q <= 0; else q <= m[a];
+    endmodule"""
+    options = {"scheme": "tmr", "memory_scheme": ["secded"], "liberty": library("preset")}
+    found = unflip.build(write("mem.v", design), **options)
+    assert found.proved
+    # The same netlist is wrong if that pin clears its flip-flops.
+    cells = Path(options["liberty"])
+    cells.write_text(cells.read_text().replace("preset :", "clear :"))
+    with pytest.raises(unflip.CheckFailed, match="the memory m is not proved"):
+        unflip.prove("mem.v", netlist=found.verilog, **options)
+
+
+def test_a_large_memory_is_refused_before_it_becomes_flip_flops():
+    with pytest.raises(unflip.TooLarge, match=r"32,768 bits of memory .* SRAM as a black box"):
+        unflip.build("example:fifo.v", scheme="none", liberty=library("clear"))
