@@ -10,6 +10,7 @@ from pytest import approx
 
 import unflip
 from unflip.analysis import mttf
+from unflip.analysis.markov import group_solver
 from unflip.analysis.mttf import ReliabilityProblem, expand
 from unflip.analysis.product import golden
 from unflip.hdl.faults import Faults
@@ -96,6 +97,25 @@ def test_one_way_upsets_and_bursts(rule, gate):
             circuit_of(path, scheme="none"), 1e-3, gate, radius=radius, fall=0.02, burst=1e-4
         ),
     )
+
+
+@pytest.mark.parametrize(
+    ("rise", "fall", "burst"), [(0.3, 0.3, 0), (1e-20, 1e-20, 0), (1e-9, 0, 0), (0, 0.01, 1e-4)]
+)
+@pytest.mark.parametrize("rule", ["output", "state"])
+def test_a_chain_that_is_solved_by_groups(rise, fall, burst, rule, monkeypatch):
+    """The machine never returns to its reset state, and may end where no output tells of it."""
+    rows = "0 r a 0\n1 r b 1\n0 a b 0\n1 a end 1\n0 b a 1\n1 b b 0\n- end end 0\n"
+    path, solved = write("t.kiss2", f".i 1\n.o 1\n{rows}"), []
+    for name, value in ("_FEWEST_STATES", 1), ("_LEAST_GROUP", 1), ("_LEAST_FILL", 1000):
+        monkeypatch.setattr(group_solver, name, value)
+    eliminate = group_solver._eliminate
+    monkeypatch.setattr(group_solver, "_eliminate", lambda *a: solved.append(a) or eliminate(*a))
+    rates = {"upset_rise": rise, "upset_fall": fall, "burst": {"2": burst} if burst else {}}
+    found = unflip.predict(path, scheme="none", fail_on=rule, at=TIMES[:3], **rates)
+    circuit, radius = circuit_of(path, scheme="none"), 0 if rule == "state" else None
+    check(found, oracle.pair_chain(circuit, rise, radius=radius, fall=fall, burst=burst), TIMES[:3])
+    assert solved
 
 
 def test_neighbouring_upsets_defeat_distance_three():
