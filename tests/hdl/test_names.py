@@ -55,6 +55,11 @@ def test_unicode_forms_are_one_state(name, spellings):
         ("S0", "SO"),
         ("2", "2.0"),
         ("prêt", "pret"),
+        ("C1", "\N{CYRILLIC CAPITAL LETTER ES}1"),
+        ("A", "\N{GREEK CAPITAL LETTER ALPHA}"),
+        ("S0(idle)", "S0"),
+        ("*done", "done"),
+        ("wait_data", "wait_dtaa"),
     ],
 )
 def test_a_slip_in_a_next_state_is_refused(name, meant, slip):
@@ -66,7 +71,15 @@ def test_a_slip_in_a_next_state_is_refused(name, meant, slip):
 @pytest.mark.parametrize("name", FORMS)
 @pytest.mark.parametrize(
     "names",
-    [("st1", "st10"), ("S1_1", "S11"), ("S1", "S1'"), ("WAIT_A", "WAIT_B"), ("WAIT", "WAITS")],
+    [
+        ("st1", "st10"),
+        ("S1_1", "S11"),
+        ("S1", "S1'"),
+        ("WAIT_A", "WAIT_B"),
+        ("WAIT", "WAITS"),
+        ("WAIT_ACK", "WAIT_NACK"),
+        ("ERR_AB", "ERR_BA"),
+    ],
 )
 def test_a_final_state_needs_no_row(name, names):
     design = unflip.load(write(name, FORMS[name].format(*names)))
@@ -78,6 +91,20 @@ def test_a_slip_in_a_present_state_is_refused():
     text = FORMS["list.csv"].format("idle", "idle").replace("\ngo,1", "\nGo,1")
     with pytest.raises(unflip.BadInput, match=r"t.csv:5: no row leads to the state 'Go'; .* 'go'"):
         unflip.load(write("t.csv", text))
+
+
+@pytest.mark.parametrize("name", ["list.csv", "t.kiss2"])
+def test_a_mistyped_present_state_is_refused(name):
+    text = FORMS[name].format("idle", "idle")
+    text = text.replace("\nidle,1", "\nidel,1").replace("\n1 idle", "\n1 idel")
+    with pytest.raises(unflip.BadInput, match=r"no row leads to the state 'idel'; .* 'idle'"):
+        unflip.load(write(name, text))
+
+
+@pytest.mark.parametrize("word", ["same", "No change", "n/a"])
+def test_a_remark_in_place_of_a_next_state_is_refused(word):
+    with pytest.raises(unflip.BadInput, match=f"{word!r} has no row; name the state"):
+        unflip.load(write("t.csv", FORMS["list.csv"].format("idle", word)))
 
 
 def test_like_names_are_two_states_if_the_file_shows_it():

@@ -203,3 +203,88 @@ def test_a_merged_cell_counts_for_all_that_it_covers(machine):
 def test_a_formula_with_no_result_is_not_an_open_entry():
     with pytest.raises(unflip.BadInput, match=r"t.xlsx:5: a formula has no stored result"):
         unflip.load(book(Table=[*GRID[:-1], ["S3", "S3/00", '="S0/"&"11"']]))
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "CS,go,NS,busy",
+        "Source State,Event,Target State,Action",
+        "Source,go,Destination,busy",
+        "From State,go,To State,busy",
+        "Q(t),x,Q(t+1),y",
+        "Q,x,Q+,y",
+        "state_q,go,state_d,busy",
+        "cur_state,go,nxt_state,busy",
+        "State:,Input:,Next state:,Output:",
+    ],
+)
+def test_rarer_headings_of_the_states(header, machine):
+    assert behaviour(in_order([header.split(","), *MOVES], range(4))) == machine
+
+
+def test_a_list_of_signals_is_not_taken_for_the_table(machine):
+    signals = [["Signal", "Source", "Destination"], ["req", "cpu", "dma"], ["ack", "dma", "cpu"]]
+    usual, rare = ["state", "x", "next state", "z"], ["Source", "x", "Destination", "z"]
+    assert behaviour(book(Signals=signals, Machine=[usual, *MOVES])) == machine
+    assert behaviour(book(Cover=COVER, Machine=[rare, *MOVES])) == machine
+
+
+def test_an_input_symbol_may_have_such_a_heading():
+    table = source_of(write("t.csv", "state,source,dest,y\na,a,b,0\nb,b,a,1\n"))
+    assert behaviour(table) == behaviour(write("u.csv", "state,0,1,y\na,a,b,0\nb,b,a,1\n"))
+
+
+@pytest.mark.parametrize(
+    ("heading", "cells"),
+    [
+        ("Code", ["00", "00", "01", "01", "10", "10"]),
+        ("State No.", ["0", "0", "1", "1", "2", "2"]),
+        ("Next state code", ["00", "01", "10", "00", "10", "00"]),
+        ("Step", ["1", "2", "3", "4", "5", "6"]),
+        ("Transition", ["T1", "T2", "T3", "T4", "T5", "T6"]),
+    ],
+)
+def test_a_column_of_codes_or_labels_is_no_input(heading, cells, machine):
+    rows = [[cell, *row] for cell, row in zip(cells, MOVES, strict=True)]
+    design = unflip.load(in_order([[heading, "state", "go", "next state", "z"], *rows], range(5)))
+    assert behaviour(design.source) == machine
+    assert "left out" in design.warnings[0]
+
+
+def test_a_column_of_codes_in_a_table_with_a_row_for_each_state():
+    plain = behaviour(write("u.csv", "state,0,1\na,a/0,b/0\nb,b/1,a/1\n"))
+    before = write("t.csv", "State No,State,0,1\n0,a,a/0,b/0\n1,b,b/1,a/1\n")
+    assert behaviour(before) == plain
+    after = unflip.load(write("t.csv", "state,code,0,1\na,0,a/0,b/0\nb,1,b/1,a/1\n"))
+    assert "column code is taken as an output" in after.warnings[0]
+
+
+def test_a_moore_output_among_the_inputs_is_pointed_out():
+    text = "state,busy,go,next state,done\na,0,0,a,0\na,0,1,b,0\nb,1,0,b,0\nb,1,1,a,1\n"
+    assert "takes busy as an input, but each" in unflip.load(write("t.csv", text)).warnings[0]
+    with_reset = "state,clear,go,next state,z\n*,1,-,a,0\na,0,0,a,0\na,0,1,b,0\nb,0,-,a,1\n"
+    assert not unflip.load(write("t.csv", with_reset)).warnings
+
+
+def test_ditto_marks_and_any_state(machine):
+    rows = [["\N{DITTO MARK}" if row[1] == "1" else row[0], *row[1:]] for row in MOVES]
+    assert behaviour(in_order([["state", "x", "next state", "z"], *rows], range(4))) == machine
+    text = "state,x,next state,z\n{},0,a,0\na,1,b,0\nb,1,a,1\n"
+    starred = behaviour(write("u.csv", text.format("*")))
+    assert behaviour(write("t.csv", text.format("Any"))) == starred
+
+
+@pytest.mark.parametrize(
+    "cells",
+    [("go", "!go", "stop"), ("go", "else", "1"), ("a && b", "a", "b"), ("0", "1", "always")],
+)
+def test_conditions_are_not_taken_for_symbols(cells):
+    text = "state,when,next state,z\na,{},b,0\na,{},a,0\nb,{},a,1\n".format(*cells)
+    with pytest.raises(unflip.BadInput, match="column when holds the condition"):
+        unflip.load(write("t.csv", text))
+
+
+def test_a_symbol_that_every_state_has_may_be_called_else(machine):
+    rows = [[row[0], {"0": "digit", "1": "else"}[row[1]], *row[2:]] for row in MOVES]
+    assert behaviour(in_order([["state", "x", "next state", "z"], *rows], range(4))) == machine

@@ -271,6 +271,7 @@ def test_a_design_on_the_falling_edge_is_sampled_there():
         "go,d\n1,0b11001000\n0,0b1010\n",
         "go,d\uff08dec\uff09\n\uff11,200\n0,\uff11\uff10\n",
         "go,d\n1,-56\n0,10\n",
+        "go,d\n1,200,the first word\n0,10,,\n",
         '# go, d (dec)\n"1", 200\n# later\n0, 10',
         "Sample,u/go,u/d[7:0]\nRadix - UNSIGNED,HEX,HEX\n0,1,c8\n1,0,0a\n",
         "go,d[7:4],d[3],d[2],d[1],d[0]\n1,c,1,0,0,0\n0,0,1,0,1,0\n",
@@ -297,6 +298,8 @@ def test_a_csv_as_people_write_it(text, rows, bus, monkeypatch):
         ("go,d,d\n1,1,0\n", "columns 2 and 3 are both d"),
         ("go,data\n1,1\n", "line 1 has no column d"),
         ("go,d\n1,1\n#N/A,1\n", "t.csv:3: column go holds '#N/A'"),
+        ("time,go,d\n0,0,1,0\n0,1,0,1\n", "t.csv:2: this row has 4 cells, but the header has 3"),
+        ("go,d\n1,1\n0,1,000\n", "t.csv:3: this row has 3 cells"),
         ("go,d\n", "no cycles"),
         ("rst,go,d\n1,1,1\n", "rst is never inactive"),
         ("go,d\n1,1\nx,1\n", "go is x or z in cycle 2, on line 3"),
@@ -314,6 +317,20 @@ def test_bare_digits_that_need_not_be_binary_are_pointed_out(option):
         found = unflip.predict(design, **{option: write("t.csv", f"go,d\n1,{cells}\n")})
         said = "t.csv:3: column d has only the digits 0 and 1, so 10 is read as binary"
         assert any(said in warning for warning in found.warnings) == is_doubtful
+
+
+def test_a_csv_for_ports_that_differ_only_in_case():
+    design = "module m(input c, input [3:0] d, input D, output reg q);\n"
+    design += "always @(posedge c) q <= ^d ^ D;\nendmodule\n"
+    path = Path(write("t.csv", "D,d\n1,0011\n0,1000\n"))
+    assert read_trace(path, source_of(write("m.v", design))) == ["00111", "10000"]
+
+
+def test_junit_does_not_overwrite_a_trace():
+    trace = write("t.csv", "go,d\n1,200\n")
+    words = ("predict", write("bus.v", BYTE), "--trace", trace, "--junit", trace, "--json")
+    assert "would overwrite the file of --trace" in cli(*words, status=2)["error"]
+    assert Path(trace).read_text() == "go,d\n1,200\n"
 
 
 def test_a_csv_has_outputs_and_resets_too(bus):

@@ -3,7 +3,7 @@
 import io
 import json
 import sys
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -59,8 +59,8 @@ def _command(name: str) -> click.Command:
             design = values["file_list"][0]
         if design is None and name != "doctor":
             raise click.UsageError("Missing argument 'DESIGN'.")
-        if junit and Path(junit).resolve() in [Path(file).resolve() for file in files]:
-            raise click.UsageError(f"--junit {junit} would overwrite the design.")
+        if junit:
+            _check_junit_path(junit, files, [(known[n], v) for n, v in values.items() if v])
         sys.exit(
             _execute(
                 name,
@@ -78,6 +78,20 @@ def _command(name: str) -> click.Command:
         help=COMMAND_HELP[name].summary,
         short_help=COMMAND_HELP[name].summary,
     )
+
+
+def _check_junit_path(
+    junit: str, files: Sequence[str], given: Sequence[tuple[groups.Option, Any]]
+) -> None:
+    """The file is written even when the command stops, so it must not be one that is read."""
+    named = dict.fromkeys(files, "the design")
+    for option, value in given:
+        if option.kind == groups.File and option.shape is not dict:
+            for file in value if option.shape else [value]:
+                named.setdefault(file, f"the file of {option.flag}")
+    for file, what in named.items():
+        if Path(file).resolve() == Path(junit).resolve():
+            raise click.UsageError(f"--junit {junit} would overwrite {what}.")
 
 
 def _option(command: str, option: groups.Option) -> click.Option:

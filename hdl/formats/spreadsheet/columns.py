@@ -13,6 +13,8 @@ OPEN = ("", "-", "*", "\N{EN DASH}", "\N{EM DASH}")
 
 # Pairs of words that stand for 0 and 1.
 _LEVELS = (("false", "true"), ("f", "t"), ("no", "yes"), ("off", "on"), ("low", "high"), ("l", "h"))
+# What a state diagram has on its arrows.
+_CONDITION = re.compile(r"(?i)^(else|otherwise|always)$|[\w)] ?(&&?|\|\|?) ?[\w!~(]")
 
 _Cells = list[tuple[int, str]]
 """Each with its line."""
@@ -28,6 +30,20 @@ def column_words(name: str, cells: _Cells, path: Path, reading: ReadOptions) -> 
     codes = (_bits if bits else _symbols)(name, given, path, reading)
     width = max(map(len, codes.values()), default=1)
     return [codes.get(cell, "-" * width) for _, cell in cells]
+
+
+def refuse_conditions(name: str, cells: _Cells, path: Path) -> None:
+    """Symbols exclude each other, and are equally likely. Conditions need not be either."""
+    symbols = {cell for _, cell in cells} - set(OPEN)
+    for number, cell in cells:
+        # A column of just `go` and `!go` is one bit, and loses nothing as two symbols.
+        is_negation = cell[:1] in ("!", "~", "\N{NOT SIGN}") and cell[1:].strip() in symbols
+        if _CONDITION.search(cell) or (is_negation and len(symbols) > 2):
+            message = (
+                f"column {name} holds the condition {cell!r}, and not a value; give each input "
+                "a column of its own, with 0, 1, or - for either"
+            )
+            raise BadInput.at(path, number, message)
 
 
 def _as_typed(cell: str) -> str:

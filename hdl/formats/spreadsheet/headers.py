@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from ...elaborate.read_options import ReadOptions
 from ...host.errors import BadInput
+from ...names import as_seen
 from .columns import OPEN
 from .sheet import Rows
 
@@ -15,6 +16,16 @@ PRESENT = re.compile(r"(?i)((present|current|old)[ _-]?)?states?|present|current
 NEXT = re.compile(r"(?i)(next|new)([ _-]?state)?|to|ns|target")
 INPUT = re.compile(r"(?i)inputs?|in|x")
 OUTPUT = re.compile(r"(?i)(moore[ _-]?)?(outputs?|out|y|z)(\s*[(:].*)?")
+# Rarer headings of the two state columns. A port or an input symbol may be called so too.
+_STATE = r"[ _-]?state"
+_RARE_PRESENT = re.compile(
+    rf"(?i)(curr?|pres|source|src|from|start|origin)({_STATE})?|cs|state[ _-]?(q|reg|name)"
+    r"|(state|q|s) ?[(\[][tnk][)\]]"
+)
+_RARE_NEXT = re.compile(
+    rf"(?i)(nxt|dest|destination|dst|target|to)({_STATE})?|end{_STATE}|state[ _-]?(d|next|nxt)"
+    r"|(state|q|s) ?([+*']|[(\[][tnk] ?\+ ?1[)\]])"
+)
 
 # A heading over several columns, and then the inputs of one of them: "next state (x=0)".
 _NEXT_GROUP = r"(?:next(?:[ _-]?state)?|ns|inputs?)(?:\s*[/,]\s*(?:outputs?|out|z|y))?"
@@ -125,6 +136,10 @@ def _is_title(rows: list[list[str]], index: int) -> bool:
 
 def transition_columns(header: list[str], body: Rows) -> tuple[int, int] | None:
     """The columns of the present and the next state, if there is a row for each transition."""
+    return _commonly_headed(header, body) or _rarely_headed(header, body)
+
+
+def _commonly_headed(header: list[str], body: Rows) -> tuple[int, int] | None:
     states = [i for i, cell in enumerate(header) if PRESENT.fullmatch(_without_remark(cell))]
     targets = [i for i, cell in enumerate(header) if NEXT.fullmatch(cell)]
     if not targets:
@@ -142,6 +157,30 @@ def transition_columns(header: list[str], body: Rows) -> tuple[int, int] | None:
         return said, _entered(body, pair[0], [pair[1]]), len(header[pair[0]])
 
     return max(pairs, key=likelihood)
+
+
+def _rarely_headed(header: list[str], body: Rows) -> tuple[int, int] | None:
+    """Such headings count only where the table cannot be one with a row for each state."""
+    names = [_without_remark(cell) for cell in header]
+    names = [as_seen(name).rstrip(": ") for name in names]
+
+    def headed(*patterns: re.Pattern[str]) -> list[int]:
+        return [
+            index
+            for index, both in enumerate(zip(names, header, strict=True))
+            if any(pattern.fullmatch(name) for pattern in patterns for name in both)
+        ]
+
+    targets = headed(NEXT, _RARE_NEXT)
+    states = [index for index in headed(PRESENT, _RARE_PRESENT) if index not in targets]
+    if len(states) != 1 or len(targets) != 1 or not _entered(body, states[0], targets):
+        return None
+    others = [index for index in range(len(header)) if index not in (*states, *targets)]
+    has_repeats = len({cells[states[0]] for _, cells in body} - {""}) < len(body)
+    is_mealy = any(target_of(cells[targets[0]]) != cells[targets[0]] for _, cells in body)
+    if has_repeats or not (is_mealy or _entered(body, states[0], others)):
+        return states[0], targets[0]
+    return None
 
 
 def state_column(header: list[str], body: Rows) -> int:
@@ -168,15 +207,20 @@ def target_of(cell: str) -> str:
     return re.split("[/,]", cell, maxsplit=1)[0].strip()
 
 
-def holds_table(rows: Rows) -> bool:
-    """Whether a sheet is meant as a flow table, even a faulty one, and is no cover or legend."""
+def holds_table(rows: Rows, *, rare_headings: bool = False) -> bool:
+    """Whether a sheet is meant as a flow table, even a faulty one, and is no cover or legend.
+
+    Rare headings prove less: a list of signals has a source and a destination too.
+    """
     try:
         (_, header), body = split_header(rows, Path(), ReadOptions())
     except BadInput:
         return False
     body = [(number, cells + [""] * (len(header) - len(cells))) for number, cells in body]
-    if transition_columns(header, body):
+    if _commonly_headed(header, body):
         return True
+    if _rarely_headed(header, body):
+        return rare_headings
     state = state_column(header, body)
     others = [index for index in range(len(header)) if index != state]
     names = [cells[state] for _, cells in body]

@@ -9,7 +9,7 @@ from typing import Literal
 from ...cubes import Cube
 from ...elaborate.read_options import ReadOptions
 from ...host.errors import BadInput
-from .columns import column_words
+from .columns import OPEN, column_words
 from .headers import RESET_MARK
 from .sheet import Rows
 
@@ -96,6 +96,13 @@ def inputs_and_outputs(
         taken = ", ".join(f"{header[index]} as an {roles[index]}" for index in doubtful)
         remedy = _REMEDY.format(header[doubtful[0]])
         reading.warn(path, line, f"unflip takes {taken}; if one is not, {remedy}")
+    for index in inputs:
+        if index not in (*named, *doubtful) and _is_like_moore_output(body, state, index, inputs):
+            message = (
+                f"unflip takes {header[index]} as an input, but each state has only one value of "
+                f"it; if it is an output, {_REMEDY.format(header[index])}"
+            )
+            reading.warn(path, line, message)
     return inputs, outputs
 
 
@@ -126,6 +133,16 @@ def _repeats(body: Rows, state: int, roles: Mapping[int, _Role]) -> bool:
         for name, (_, cells) in zip(_states(body, state), body, strict=True)
     ]
     return len(set(keys)) < len(keys)
+
+
+def _is_like_moore_output(body: Rows, state: int, index: int, inputs: Sequence[int]) -> bool:
+    """Whether a column is given in every row, and changes only from one state to another."""
+    rows = zip(_states(body, state), (cells[index] for _, cells in body), strict=True)
+    pairs = [(name, value) for name, value in rows if name not in OPEN]
+    states, values = {name for name, _ in pairs}, {value for _, value in pairs}
+    is_given = all(value not in OPEN and value.strip("xX-") for value in values)
+    follows_state = len(set(pairs)) == len(states) < len(pairs)
+    return len(inputs) > 1 and is_given and follows_state and len(values) > 1
 
 
 def _states(body: Rows, state: int) -> list[str]:

@@ -12,7 +12,7 @@ from ...host.errors import BadInput
 from ...names import composed
 from ...table import Columns, FlowTable, Row, tabulate
 from ..state_names import settle_states
-from .columns import OPEN, column_words
+from .columns import OPEN, column_words, refuse_conditions
 from .headers import (
     INPUT,
     OUTPUT,
@@ -31,6 +31,16 @@ from .sheet import FAILED_FORMULA, Rows, Sheet
 # The headings of columns that are only for the reader: remarks, and the numbers of the rows.
 _REMARKS = re.compile(r"(?i)(comment|note|remark|description)s?")
 _COUNTS = re.compile(r"(?i)|#|no\.?|nr\.?|row|line|index|id|unnamed: 0")
+# The headings of a first column that labels each transition, as T1 and T2 do.
+_LABELS = re.compile(r"(?i)id|step|rule|transition([ _-]?(id|no\.?|number|#))?")
+# The headings of columns that give each state's code, which unflip chooses by itself.
+_CODES = re.compile(
+    r"(?i)((present|current|next)[ _-]?)?"
+    r"((state[ _-]?)?(code|encoding|assignment)|state[ _-]?(bits|id|no\.?|number|#))"
+)
+# In place of the present state, these repeat the row above.
+_DITTO = ('"', "\N{DITTO MARK}", "\N{RIGHT DOUBLE QUOTATION MARK}", "ditto", "-do-")
+_EVERY_STATE = re.compile(r"(?i)(any|all|every)([ _-]states?)?")
 
 
 class _Line(NamedTuple):
@@ -47,9 +57,12 @@ def parse(sheet: Sheet, path: Path, reading: ReadOptions) -> FlowTable:
     number, header, body = _cells(sheet, path, reading)
     reader = _Reader(path, reading, number)
     if columns := transition_columns(header, body):
-        return reader.table(*reader.by_transition(header, body, *columns))
+        kept = reader.without_codes(header, body, columns)
+        state, target = map(kept.index, columns)
+        return reader.table(*reader.by_transition(*_select(header, body, kept), state, target))
     state = state_column(header, body)
-    order = [state, *(index for index in range(len(header)) if index != state)]
+    kept = reader.without_codes(header, body, [state])
+    order = [state, *(index for index in kept if index != state)]
     return reader.table(*reader.by_state(*_select(header, body, order)))
 
 
@@ -105,9 +118,19 @@ def _is_for_the_reader(index: int, header: list[str], cells: list[str]) -> bool:
         return False
     if _REMARKS.fullmatch(header[index]):
         return any(cell.strip("01-/") for cell in cells) or not any(cells)
+    is_label = index == 0 and _LABELS.fullmatch(header[index]) and len(set(cells)) == len(cells)
+    if is_label and transition_columns(header[1:], []) and any(c.strip("01-") for c in cells):
+        return True
     counts = ([str(first + row) for row in range(len(cells))] for first in (0, 1))
     is_count = index == 0 and _COUNTS.fullmatch(header[index]) and cells in counts
     return bool(is_count) and (cells != ["0", "1"] or not header[index])
+
+
+def _pair_off(body: Rows, first: int, second: int) -> bool:
+    """Whether each value of one column goes with just one of the other. Open cells do not count."""
+    given = ((cells[first], RESET_MARK.sub("", cells[second])) for _, cells in body)
+    pairs = {pair for pair in given if set(pair).isdisjoint(OPEN)}
+    return len(pairs) > 1 and all(len(set(side)) == len(pairs) for side in zip(*pairs, strict=True))
 
 
 def _select(header: list[str], body: Rows, columns: list[int]) -> tuple[list[str], Rows]:
@@ -121,10 +144,32 @@ class _Reader:
     reading: ReadOptions
     header_line: int
 
+    def without_codes(self, header: list[str], body: Rows, states: Sequence[int]) -> list[int]:
+        """The columns, but for any that only gives the code of the present or the next state.
+
+        Such a column on the side of the outputs may really be an output, so it stays.
+        """
+        kept = []
+        for index, name in enumerate(header):
+            is_code = index not in states and _CODES.fullmatch(name)
+            if is_code and any(_pair_off(body, index, state) for state in states):
+                if index < max(states):
+                    message = f"column {name} gives the states' codes, so it is left out"
+                    self.reading.warn(self.path, self.header_line, f"{message}; see --codes")
+                    continue
+                message = (
+                    f"column {name} is taken as an output; if it only gives the states' codes, "
+                    "remove it and see --codes"
+                )
+                self.reading.warn(self.path, self.header_line, message)
+            kept.append(index)
+        return kept
+
     def by_transition(
         self, header: list[str], body: Rows, state: int, target: int
     ) -> tuple[list[str], list[str], list[_Line]]:
         """A row with no present state has that of the row above."""
+        body = self._without_shorthand(body, state, target)
         inputs, outputs = inputs_and_outputs(
             header, body, state, target, self.path, self.header_line, self.reading
         )
@@ -143,7 +188,30 @@ class _Reader:
                     [cells[i] for i in outputs],
                 )
             )
+        for place, index in enumerate(inputs):
+            cells_of: dict[str, set[str]] = {}
+            for line in lines:
+                cells_of.setdefault(line.state, set()).add(line.inputs[place])
+            # If every state has a row for each of them, they are symbols whatever they say.
+            if len(set(map(frozenset, cells_of.values()))) > 1:
+                column = [(line.number, line.inputs[place]) for line in lines]
+                refuse_conditions(header[index], column, self.path)
         return [header[i] for i in inputs], [header[i] for i in outputs], lines
+
+    def _without_shorthand(self, body: Rows, state: int, target: int) -> Rows:
+        """A ditto mark or `any` is the name of a state only if some row leads to it."""
+        entered = {cells[target] for _, cells in body}
+        rows = []
+        for number, cells in body:
+            name = cells[state]
+            if name not in entered and name.lower() in _DITTO:
+                name = ""
+            elif name not in entered and _EVERY_STATE.fullmatch(name):
+                message = f"the present state {name!r} is taken as every state; write * for that"
+                self.reading.warn(self.path, number, message)
+                name = "*"
+            rows.append((number, [*cells[:state], name, *cells[state + 1 :]]))
+        return rows
 
     def by_state(self, header: list[str], body: Rows) -> tuple[list[str], list[str], list[_Line]]:
         """A column holds where an input leads, the outputs under an input, or a state's outputs."""
@@ -177,9 +245,11 @@ class _Reader:
         lines, seen = [], dict[str, int]()
         for number, cells in body:
             if not cells[0] or seen.setdefault(cells[0], number) != number:
-                raise BadInput.at(
-                    self.path, number, f"this row needs a state name of its own, not {cells[0]!r}"
+                message = (
+                    f"this row needs a state name of its own, not {cells[0]!r}; if each row is a "
+                    "transition, head two columns `state` and `next state`"
                 )
+                raise BadInput.at(self.path, number, message)
             for index in moves:
                 target, *output = (
                     part.strip() for part in re.split("[/,]", cells[index], maxsplit=1)

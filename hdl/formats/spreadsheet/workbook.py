@@ -64,12 +64,14 @@ def _choose(pages: dict[str, Any], path: Path, reading: ReadOptions) -> str:
     shown = [name for name, page in pages.items() if page.sheet_state == "visible"] or [*pages]
     if len(pages) == 1:
         return shown[0]
-    tables = []
+    surveyed = {}
     for name, page in pages.items():
         rows = enumerate(islice(page.iter_rows(), _SURVEYED_ROWS), 1)
         with suppress(TooLarge):
-            if holds_table(tidy((n, [_text(cell) for cell in row]) for n, row in rows).rows):
-                tables.append(name)
+            surveyed[name] = tidy((n, [_text(cell) for cell in row]) for n, row in rows).rows
+    tables = [name for name, own in surveyed.items() if holds_table(own)]
+    if not tables:
+        tables = [name for name, own in surveyed.items() if holds_table(own, rare_headings=True)]
     candidates = [name for name in tables if name in shown] or tables or shown[:1]
     if len(candidates) > 1 and candidates[0] != next(iter(pages)):
         message = f"the sheets {', '.join(candidates)} each have a flow table; choose with --top"

@@ -26,6 +26,7 @@ _ROWS = 4096
 # The header is looked for in this many lines.
 _MAX_TITLE = 1000
 _MARKS = ("#", "```")
+_NUMBER = re.compile(r"(?i)[-+]?\d[\w.']*|[0-9a-f]{1,2}|true|false")
 
 
 class _Rows(NamedTuple):
@@ -91,13 +92,15 @@ class CsvTrace:
     def _variables(self, header: Sequence[str]) -> list[Variable]:
         """A heading may have a path in front of the name, and a range and a remark after it."""
         widths = {port.name.casefold(): len(port.bits) for port in self._pins.ports}
+        # Two ports may differ only in case.
+        exact = {port.name: len(port.bits) for port in self._pins.ports}
         variables = []
         for column, heading in enumerate(header):
             name, indices = heading, None
             if name.casefold() not in widths:
                 name = re.sub(r"\s*[(\[\uff08][A-Za-z][^()\[\]]*[)\]\uff09]$", "", name)
                 name, indices = split_range(re.split("[/.]", name)[-1])
-            width = len(indices) if indices else widths.get(name.casefold(), 1)
+            width = len(indices) if indices else exact.get(name, widths.get(name.casefold(), 1))
             variables.append(Variable("", name, width, str(column), indices))
         return variables
 
@@ -220,7 +223,7 @@ class CsvTrace:
 
     def _rows(self) -> Iterator[_Rows]:
         """The rows below the header, but for empty ones and comments."""
-        size = max(map(int, self._columns)) + 1
+        size, headed = max(map(int, self._columns)) + 1, len(self._header)
         with open_text(self.path) as file:
             body = islice(file, self._skipped, None)
             reader = csv.reader(body, delimiter=self._delimiter, skipinitialspace=True)
@@ -229,6 +232,8 @@ class CsvTrace:
                 try:
                     for row in islice(reader, _ROWS):
                         if any(row) and not (row[0].startswith(_MARKS) and _is_comment(row[0])):
+                            if len(row) > headed:
+                                self._check_overhang(row, self._skipped + reader.line_num)
                             rows.append(row if len(row) >= size else row + [""] * size)
                             lines.append(reader.line_num)
                 except csv.Error as error:
@@ -239,6 +244,15 @@ class CsvTrace:
                 if rows:
                     cells = {code: list(map(itemgetter(int(code)), rows)) for code in self._columns}
                     yield _Rows(np.array(lines, np.int64) + self._skipped, cells)
+
+    def _check_overhang(self, row: Sequence[str], line: int) -> None:
+        """A remark may follow the last column. A number there means that the cells have shifted."""
+        if any(_NUMBER.fullmatch(cell.strip()) for cell in row[len(self._header) :]):
+            message = (
+                f"this row has {len(row)} cells, but the header has {len(self._header)}; give "
+                "each column a heading, and quote any number that has a comma in it"
+            )
+            raise BadInput.at(self.path, line, message)
 
 
 def _is_comment(cell: str) -> bool:
