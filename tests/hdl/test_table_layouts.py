@@ -288,3 +288,9 @@ def test_conditions_are_not_taken_for_symbols(cells):
 def test_a_symbol_that_every_state_has_may_be_called_else(machine):
     rows = [[row[0], {"0": "digit", "1": "else"}[row[1]], *row[2:]] for row in MOVES]
     assert behaviour(in_order([["state", "x", "next state", "z"], *rows], range(4))) == machine
+
+
+@pytest.mark.parametrize("corner", ["", "input", "event \\ state", "state"])
+def test_a_table_may_have_a_column_for_each_state(machine, corner):
+    turned = write("turned.csv", f"{corner},b,->a,c\n0,c/1,a/0,c/1\n1,a/0,b/0,a/1\n")
+    assert behaviour(turned) == machine

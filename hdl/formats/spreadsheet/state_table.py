@@ -60,6 +60,11 @@ def parse(sheet: Sheet, path: Path, reading: ReadOptions) -> FlowTable:
         kept = reader.without_codes(header, body, columns)
         state, target = map(kept.index, columns)
         return reader.table(*reader.by_transition(*_select(header, body, kept), state, target))
+    if _has_states_across(header, body):
+        reading.warn(path, number, "each column is taken as a state, and each row as an input")
+        columns_down = zip(["state", *header[1:]], *(cells for _, cells in body), strict=True)
+        header, *rows = map(list, columns_down)
+        body = [(number, cells) for cells in rows]
     state = state_column(header, body)
     kept = reader.without_codes(header, body, [state])
     order = [state, *(index for index in kept if index != state)]
@@ -103,6 +108,16 @@ def _cells(sheet: Sheet, path: Path, reading: ReadOptions) -> tuple[int, list[st
                 message = f"a cell holds the error {cells[index]}; correct its formula"
                 raise BadInput.at(path, at, message)
     return number, *_select(header, body, kept)
+
+
+def _has_states_across(header: list[str], body: Rows) -> bool:
+    """Whether the cells lead to the columns' headings, and never to the rows' names."""
+    targets = {target_of(cell) for _, cells in body for cell in cells[1:]} - set(OPEN)
+    across = {RESET_MARK.sub("", name) for name in header[1:]}
+    down = {RESET_MARK.sub("", cells[0]) for _, cells in body}
+    # Output bits look like the names of inputs, and so tell nothing.
+    named = {name for name in targets if name.strip("01")}
+    return not named.isdisjoint(across) and named.isdisjoint(down)
 
 
 def _ends_in_totals(rows: Rows) -> bool:
