@@ -103,7 +103,9 @@ _READERS = (
     _Reader("Yosys JSON", (".json",), yosys_json.recognises, _json, _FOR_NETLISTS),
     _Reader("BLIF", (".blif", ".eblif"), blif_reader.recognises, _blif, _FOR_NETLISTS),
     _Reader("ISCAS .bench", (".bench",), bench.recognises, _bench, ("clock", "reset")),
-    _Reader("Verilog", (".v", ".sv"), verilog.recognises, verilog.elaborate, _FOR_VERILOG),
+    _Reader(
+        "Verilog", (".v", ".sv", ".vh", ".svh"), verilog.recognises, verilog.elaborate, _FOR_VERILOG
+    ),
     _Reader("VHDL", VHDL_SUFFIXES, vhdl.recognises, vhdl.elaborate, _FOR_VHDL),
     _Reader("CSV", (".csv", ".tsv"), _looks_like_table, _sheet),
 )

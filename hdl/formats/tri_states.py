@@ -51,6 +51,40 @@ def refuse_lost_z(modules: Json, path: Path, origins: Mapping[str, Path]) -> Non
             raise Unsupported.of(path, place, what, remedy)
 
 
+def memories_given_z(modules: Json) -> list[tuple[str, str]]:
+    """The name of each memory that a z can be written into, and that write's `src` attribute."""
+    found = []
+    for module in filter(is_logic, modules.values()):
+        writes = [c for c in module["cells"].values() if c["type"].startswith("$memwr")]
+        floating = _floating_bits(module) if writes else set()
+        for cell in writes:
+            if floating.intersection(cell["connections"]["DATA"]):
+                name = cell["parameters"]["MEMID"].removeprefix("\\")
+                found.append((name, cell["attributes"].get("src", "")))
+    return found
+
+
+def _floating_bits(module: Json) -> set[Bit]:
+    """Those that a z reaches. A pad or a bus has other drivers, so it is not among them."""
+    cells: list[Json] = list(module["cells"].values())
+    drivers = Counter(bit for cell in cells for bit in _outputs(cell))
+    shared = {bit for bit, count in drivers.items() if count > 1}
+    for port in module["ports"].values():
+        if port["direction"] == "inout":
+            shared.update(port["bits"])
+    floating: set[Bit] = {"z"}
+    size = 0
+    while size < len(floating):
+        size = len(floating)
+        for cell in cells:
+            outputs, data = _outputs(cell), _data(cell)
+            passed = {outputs[n % len(outputs)] for n, bit in enumerate(data) if bit in floating}
+            if cell["type"] == "$tribuf":
+                passed = set(outputs)
+            floating |= passed - shared
+    return floating
+
+
 def _ties_pad_to_z(module: Json) -> bool:
     ports = module["ports"].values()
     return any(port["direction"] == "inout" and "z" in port["bits"] for port in ports)

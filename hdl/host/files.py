@@ -98,7 +98,8 @@ def open_text(path: Path) -> Iterator[TextIO]:
 
 
 def _unreadable(path: Path, error: OSError) -> BadInput:
-    return BadInput.at(path, None, f"cannot read it ({error.strerror}); check the path")
+    remedy = "give the files in it" if isinstance(error, IsADirectoryError) else "check the path"
+    return BadInput.at(path, None, f"cannot read it ({error.strerror}); {remedy}")
 
 
 def _not_text(path: Path) -> BadInput:

@@ -11,8 +11,9 @@ from typing import Any
 import click
 
 from ..config import options as groups
+from ..config import units
 from ..config.settings import default_of
-from ..hdl.host.errors import BadInput
+from ..hdl.host.errors import BadInput, suggest
 from ..hdl.host.files import write_files
 from . import stopping, usage
 from .command_help import COMMAND_HELP
@@ -26,6 +27,17 @@ class _Commands(stopping.Group):
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         return _command(cmd_name) if cmd_name in COMMAND_HELP else None
+
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        word = args[0]
+        if word in COMMAND_HELP or word.startswith("-") or ctx.resilient_parsing:
+            return super().resolve_command(ctx, args)
+        remedy = suggest(word, COMMAND_HELP)
+        if Path(word).suffix:
+            remedy = f"put one first, as in: unflip info {word}"
+        raise click.UsageError(f"No such command {word!r}; {remedy}", ctx)
 
     def format_help(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         usage.write_overview(ctx, formatter)
@@ -53,6 +65,11 @@ def _command(name: str) -> click.Command:
     ]
 
     def call(files: tuple[str, ...], as_json: bool, junit: str | None, **values: Any) -> None:
+        for word in files:
+            if units.is_unit(word) and not Path(word).exists():
+                raise click.UsageError(
+                    f"There is no file {word}. If it is a unit, join it to its number, as in 50MHz."
+                )
         design = files[0] if files else None
         values["source"] = (*files[1:], *values["source"])
         if design is None and values["file_list"]:

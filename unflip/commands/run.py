@@ -105,7 +105,8 @@ def _on_device(request: Request, hardened: HardenedDesign, run: Run) -> Run:
         prediction=prediction,
         plain=plain,
         variants=variants,
-        assumptions=device_assumptions(estimate.scenario, prediction),
+        assumptions=device_assumptions(estimate.scenario, prediction)
+        + request.project_assumptions(),
     )
 
 
@@ -174,7 +175,7 @@ def _run_design(request: Request, hardened: HardenedDesign, environment: Environ
         conformance=check_against_table(table, raised, sampling) if table else None,
         variants=variants,
         transitions=_transitions(table) if table else [],
-        assumptions=run_assumptions(scenario, prediction),
+        assumptions=run_assumptions(scenario, prediction) + request.project_assumptions(),
         sha256=request.design.sha256,
         tools=tools,
         command=request.command_line(),

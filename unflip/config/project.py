@@ -37,6 +37,8 @@ def read_project(path: Path) -> tuple[str, dict[str, Any]]:
     options: dict[str, Any] = {}
     for name, value in values.items():
         try:
+            if name == "design" and isinstance(value, list):
+                raise BadInput('design is a list; give one file, and the rest as source = ["b.v"]')
             options |= checked({name: value}, known)
         except BadInput as error:
             found = re.search(rf"(?im)^[ \t\[\"']*{re.escape(name).replace('_', '[-_]')}\b", text)

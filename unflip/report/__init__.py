@@ -14,7 +14,8 @@ from markupsafe import Markup, escape
 from ..hdl.host.markup import legible
 from ..results.bits import CAUSES
 from ..results.fmeda import DISCLAIMER
-from ..results.formatting import duration, listing, mean_text, number, span
+from ..results.formatting import clock_text, duration, listing, mean_text, number, span
+from ..results.proof import kinds_text
 from ..results.run import MOST_DRAWN_STATES
 from . import fmeda_table, plots, tree_map
 from .state_diagram import StateDiagram
@@ -91,6 +92,8 @@ def _environment(clock: float | None) -> Environment:
     }
     environment.globals |= {
         "causes": CAUSES,
+        "clock_text": clock_text,
+        "kinds_text": kinds_text,
         "effects": _EFFECTS,
         "disclaimer": DISCLAIMER,
         "meanings": fmeda_table.MEANINGS,

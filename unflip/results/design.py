@@ -10,7 +10,7 @@ from ..rtl_gen.claim import ClaimedNetlist
 from ..rtl_gen.options import Hardening
 from .base import DesignResult, Table, labelled, optional
 from .checks import Check
-from .formatting import listing
+from .formatting import as_ranges, listing
 from .proof import Scrubber, SourceCheck, surroundings_rows
 from .quantities import (
     BitCount,
@@ -20,6 +20,7 @@ from .quantities import (
 if TYPE_CHECKING:
     from amaranth.lib.wiring import Component
 
+_MOST_NAMES = 24
 _AMARANTH_PROOF = {
     "not run": "not proved without --prove-amaranth",
     "proved": "proved to have that protection",
@@ -89,18 +90,19 @@ class Info(DesignResult):
 
     def tables(self) -> list[Table]:
         rows = [
-            ("Inputs", f"{self.inputs}: {listing(self.input_names)}"),
-            ("Outputs", f"{self.outputs}: {listing(self.output_names)}"),
+            ("Inputs", f"{self.inputs}: {listing(as_ranges(self.input_names), _MOST_NAMES)}"),
+            ("Outputs", f"{self.outputs}: {listing(as_ranges(self.output_names), _MOST_NAMES)}"),
         ]
         if self.registers is None:
             rows.append(("States", f"{self.states}, reset to {self.reset_state}"))
             rows.append(("Unreachable", listing(self.unreachable or [])))
         else:
             names = [f"{name} ({width})" for name, width in self.registers.items()]
-            rows.append(("Flip-flops", f"{self.flip_flops}: {listing(names)}"))
+            rows.append(("Flip-flops", f"{self.flip_flops}: {listing(names, _MOST_NAMES)}"))
             rows.append(("Gates", str(self.gates)))
         if self.boxes:
-            rows.append(("Besides", listing([f"{n} ({kind})" for n, kind in self.boxes.items()])))
+            parts = [f"{name} ({kind})" for name, kind in self.boxes.items()]
+            rows.append(("Other parts", listing(parts, _MOST_NAMES)))
         rows += [("Assumed", text) for text in self.assumptions]
         return [Table(f"{self.design}, a {self.kind}", (), rows)]
 

@@ -1,6 +1,7 @@
 """Numbers, times and lists as people read them."""
 
 import math
+import re
 from collections.abc import Sequence
 
 from ..config import units
@@ -38,6 +39,24 @@ def _unit_for(cycles: float, clock: float | None) -> tuple[str, float]:
         if cycles >= seconds * clock:
             return unit, seconds * clock
     return "s", clock
+
+
+def real_time(cycles: float, clock: float) -> str:
+    """Cycles in the unit that suits them."""
+    unit, size = _unit_for(cycles, clock)
+    return f"{number(cycles / size)} {unit}"
+
+
+def clock_text(clock: float, upset_rate: float) -> str:
+    """The clock, and the upset rate in the units that data sheets and test reports have."""
+    prefixes = (("GHz", 1e9), ("MHz", 1e6), ("kHz", 1e3))
+    unit, size = next((pair for pair in prefixes if clock >= pair[1]), ("Hz", 1))
+    text = f"{number(clock / size, 6)} {unit}"
+    if not 0 < upset_rate < 1:
+        return text
+    per_second = -math.log1p(-upset_rate) * clock
+    per_day, fit = number(per_second * units.DAY), number(per_second / units.FIT)
+    return f"{text}, at which the upset rate is {per_day}/bit-day, or {fit} FIT per bit"
 
 
 def span(bounds: Sequence[float] | None) -> str:
@@ -90,3 +109,19 @@ def listing(names: Sequence[str], most: int = 8) -> str:
         most -= 1
     rest = f", and {len(names) - most} more" if len(names) > most else ""
     return ", ".join(names[:most]) + rest or "none"
+
+
+def as_ranges(bits: Sequence[str]) -> list[str]:
+    """Names of bits, with each descending run such as `d[2], d[1], d[0]` as `d[2:0]`."""
+    names: list[str] = []
+    vector, first, last = None, 0, 0
+    for bit in bits:
+        found = re.fullmatch(r"(.+)\[(\d+)\]", bit)
+        if found and found[1] == vector and int(found[2]) == last - 1:
+            last -= 1
+            names[-1] = f"{vector}[{first}:{last}]"
+            continue
+        names.append(bit)
+        vector = found[1] if found else None
+        first = last = int(found[2]) if found else 0
+    return names

@@ -8,7 +8,17 @@ from typing import Annotated, TypedDict
 from .base import DesignResult, Row, Table, filled, labelled, optional
 from .bits import DeviceBudget
 from .checks import Check, Requirement
-from .formatting import duration, listing, mean_text, number, span, time_span, with_bounds
+from .formatting import (
+    clock_text,
+    duration,
+    listing,
+    mean_text,
+    number,
+    real_time,
+    span,
+    time_span,
+    with_bounds,
+)
 from .quantities import (
     BitCount,
     Cycles,
@@ -117,8 +127,7 @@ class Point:
         if self.failure_bounds:
             low, high = self.failure_bounds
             reliability, failure = span((1 - high, 1 - low)), span((low, high))
-        entropy = "undefined" if self.entropy_bound is None else number(self.entropy_bound)
-        return number(self.cycles), reliability, failure, number(self.principal_bound), entropy
+        return number(self.cycles), reliability, failure
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -348,11 +357,12 @@ class Prediction(DesignResult):
         return rows
 
     def rows(self) -> list[Row]:
-        rows = [
+        rows = labelled(
             ("Faults", self.faults),
+            ("Clock", clock_text(self.clock_hz, self.upset_rate) if self.clock_hz else None),
             ("Inputs", self.inputs),
             ("Mean time to failure", self.headline),
-        ]
+        )
         if self.confidence:
             rows.append(("Confidence", f"{self.confidence:.1%}, for each interval"))
         rows += self.caveat_rows()
@@ -378,16 +388,33 @@ class Prediction(DesignResult):
         rows += [(name + scope, formula) for name, formula in (self.formulas or {}).items()]
         return rows + labelled(("PRISM", self.prism)) + self.requirement_rows()
 
+    def _reliability_table(self) -> Table:
+        points, clock = self.reliability, self.clock_hz
+        header = ["k", "R(k)", "1 - R(k)"]
+        rows = [list(point.cells()) for point in points]
+        if clock:
+            header.insert(1, "Time")
+            for row, point in zip(rows, points, strict=True):
+                row.insert(1, real_time(point.cycles, clock))
+        classical: dict[str, list[float | None]] = {
+            "Parhami's bound": [point.principal_bound for point in points],
+            "Entropy bound": [point.entropy_bound for point in points],
+        }
+        for name, bounds in classical.items():
+            cells = ["undefined" if bound is None else number(bound) for bound in bounds]
+            # That a probability is at most 1 is not worth a column.
+            if set(cells) - {"undefined", "1"}:
+                header.append(name)
+                for row, cell in zip(rows, cells, strict=True):
+                    row.append(cell)
+        title = "Probability R(k) of no failure in k cycles"
+        return Table(title, tuple(header), [tuple(row) for row in rows])
+
     def tables(self) -> list[Table]:
-        header = ("k", "R(k)", "1 - R(k)", "Parhami's bound", "Entropy bound")
         tables = [
             Table(self.title, (), self.rows()),
             *(self.device.tables() if self.device else ()),
-            Table(
-                "Probability R(k) of no failure in k cycles",
-                header,
-                [point.cells() for point in self.reliability],
-            ),
+            self._reliability_table(),
         ]
         for point in self.reliability:
             parts = [(name or "none", number(p, 10)) for name, p in (point.parts or {}).items()]

@@ -1,5 +1,6 @@
 """The results of `prove`, and of simulating the source."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TypedDict
@@ -37,6 +38,12 @@ def _repairs(scheme: str, scrubber: Scrubber | None) -> str:
     if scrubber["guaranteed_period"] is None:
         return f"; a sweep takes {scrubber['period']:,} cycles, but the design may starve it"
     return f"; each word is scrubbed within {scrubber['guaranteed_period']:,} cycles"
+
+
+def kinds_text(counts: Mapping[str, int]) -> str:
+    """Such as `2 flip-flops, 1 gate and 3 inputs`."""
+    *first, last = (f"{n:,} {kind}{'' if n == 1 else 's'}" for kind, n in counts.items())
+    return f"{', '.join(first)} and {last}" if first else last
 
 
 def surroundings_rows(
@@ -135,6 +142,10 @@ class Proved(DesignResult):
     unprotected: list[str]
     """The sites at which the proof does not cover even one fault, such as the output voters, the
     clock, the reset and the inputs."""
+    unprotected_kinds: dict[str, Count]
+    """How many of those sites are of each kind: `flip-flop`, `gate` (or LUT), `input` (with the
+    clock and the reset), and `other part`, which is anything else in `exposed`. A kind with no site
+    is left out."""
     culprits: list[str]
     """If `tolerant` is False: sites whose faults break it. There may be more."""
     counterexample: Path | None
@@ -186,7 +197,14 @@ class Proved(DesignResult):
         return rows
 
     def rows(self) -> list[Row]:
-        return [*self.property_rows(), ("Still exposed", listing(self.unprotected, 12))]
+        return [*self.property_rows(), self.exposed_row(12)]
+
+    def exposed_row(self, most: int) -> Row:
+        """A name does not tell its kind: a voter's output is often named after its register."""
+        names = listing(self.unprotected, most)
+        if self.unprotected:
+            names = f"{kinds_text(self.unprotected_kinds)}: {names}"
+        return "Still exposed", names
 
     def tables(self) -> list[Table]:
         return [Table(self.title, (), self.rows())]

@@ -10,7 +10,7 @@ from .base import Bounds, DesignResult, Table, optional
 from .bits import Die
 from .checks import Check
 from .design import Hardened
-from .formatting import duration, is_tight, listing, mean_text, number, span
+from .formatting import duration, is_tight, mean_text, number, span
 from .injection import Injection
 from .prediction import Prediction
 from .proof import Proved
@@ -196,7 +196,7 @@ class Run(DesignResult):
         outcome = "proved" if self.proved else f"FAILS: {proof.detail}"
         rows = [
             ("Proof", f"{self.hardened.protection}: {outcome}"),
-            ("Still exposed", listing(proof.unprotected, 6)),
+            proof.exposed_row(6),
         ]
         if proof.source_check:
             rows.append(("Source check", proof.source_check.detail))

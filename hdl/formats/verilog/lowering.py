@@ -21,7 +21,7 @@ from ..multipliers import AS_ADDERS
 from ..run_yosys import LOG, SECONDS, YosysError, run_yosys
 from ..small_memories import expand_memories
 from ..top_unit import warn_of_choice
-from ..tri_states import has_tri_states, modules_losing_z, refuse_lost_z
+from ..tri_states import has_tri_states, memories_given_z, modules_losing_z, refuse_lost_z
 from ..word_size import check_size
 from . import memory_order
 
@@ -135,6 +135,7 @@ def lower(
         survey = _run(words, surveying, path)
         modules = _modules_in(survey / "survey.json")
     refuse_lost_z(modules, path, read.origins)
+    _warn_of_stored_z(as_read, path, read.origins, reading)
     if latches and (survey / "latches.txt").read_text("utf-8").strip():
         raise Feedback.at(path, None, "the design has a latch")
     if any("$readmem" in text for text in read.files.values()):
@@ -198,6 +199,19 @@ def lower(
     values = written_values(surroundings.boxes, dump, read.files, path, reading)
     words = replace(words, top=instance, box_parameters=values)
     return Lowered(found, _registers(design, found), words)
+
+
+def _warn_of_stored_z(
+    modules: Any, path: Path, origins: Mapping[str, Path], reading: ReadOptions
+) -> None:
+    for name, src in dict.fromkeys(memories_given_z(modules)):
+        file, line = yosys_json.source_place(src, origins) or (path, None)
+        reading.warn(
+            file,
+            line,
+            f"a z is written into the memory {name}, which stores a 0 or a 1 in its place; to "
+            "float a port, store an enable bit and write `assign pin = enable ? value : 1'bz`",
+        )
 
 
 def _modules_in(file: Path) -> Any:

@@ -183,7 +183,10 @@ class _Source:
                 raise self._slang_stopped() from None
             elif tree is not None:
                 what = f"this is valid SystemVerilog, but Yosys says: {rejection.cause}"
-                remedy = "write it another way, or hide it with `ifndef SYNTHESIS"
+                remedy = (
+                    "write it another way, or hide it with `ifndef SYNTHESIS, or leave the file "
+                    "out if it is a testbench"
+                )
             else:
                 raise
             raise Unsupported.of(self.path, rejection.place, what, remedy) from None

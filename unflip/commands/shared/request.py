@@ -9,6 +9,7 @@ from typing import Any, Literal
 
 from ...config import settings
 from ...config.checking import checked
+from ...config.missing_units import missing_units
 from ...config.options import (
     COMMANDS,
     CommonOptions,
@@ -94,6 +95,14 @@ class Request:
     def command_line(self) -> str:
         return command_line(self.command, self.design, self.options)
 
+    def project_assumptions(self) -> list[str]:
+        """The options that the project file gave, which the command line does not show."""
+        stored = self.design.options
+        used = {name: value for name, value in self.options.items() if value == stored.get(name)}
+        if words := _as_flags(self.command, used):
+            return [f"The project file gives these options: `{shlex.join(words)}`."]
+        return []
+
 
 @contextmanager
 def open_request(
@@ -127,6 +136,7 @@ def open_request(
     workspace = Workspace(Path(common.output or usual_folder), loaded.files)
     defaults = settings.COMMAND_DEFAULTS.get(command, {})
     workspace.warn(*loaded.warnings, *unused_options(command, given, {**defaults, **chosen}))
+    workspace.warn(*missing_units(command, chosen), *loaded.black_box_warnings)
     workspace.warn(*_unused_by_scheme(given, loaded, hardening))
     if command == "inject" or "workload" in chosen:
         workspace.warn(*other_minimisers(workspace.folder / "chunks"))
@@ -189,10 +199,15 @@ def scheme_folder(hardening: Hardening) -> str:
 
 def command_line(command: str, design: LoadedDesign, options: Mapping[str, Any]) -> str:
     """The call as a shell command. Options that the design's project file holds are left out."""
-    words = ["unflip", command, design.origin]
+    own = {name: value for name, value in options.items() if value != design.options.get(name)}
+    return shlex.join(["unflip", command, design.origin, *_as_flags(command, own)])
+
+
+def _as_flags(command: str, options: Mapping[str, Any]) -> list[str]:
+    words = []
     known = options_of(COMMANDS[command])
     for name, value in options.items():
-        if name not in known or value is False or value == design.options.get(name):
+        if name not in known or value is False:
             continue
         if isinstance(value, dict):
             value = [f"{key}={item}" for key, item in value.items()]
@@ -200,4 +215,4 @@ def command_line(command: str, design: LoadedDesign, options: Mapping[str, Any])
             words.append(known[name].flag)
             if item is not True:
                 words.append(str(item))
-    return shlex.join(words)
+    return words

@@ -8,7 +8,7 @@ from ...hdl.netlist import Netlist
 from ...hdl.passes import constants
 from ...hdl.surroundings import Domain, Surroundings
 from ...hdl.table import FlowTable
-from ...results.formatting import listing
+from ...results.formatting import as_ranges, listing
 from ...results.prediction import Prediction
 from ...rtl_gen.options import Hardening
 from .scenario import Scenario
@@ -167,7 +167,6 @@ def _of_netlist(netlist: Netlist) -> list[str]:
         values = [f"{netlist.names[q]} to {forced[netlist.flop(q).d]}" for q in on_reset]
         assumed.append(f"The reset also loads these, on the clock: {listing(values)}.")
     if free := [netlist.names[q] for q in unreset if q not in on_reset]:
-        assumed.append(
-            f"These do not reset, and start at their initial value or 0: {listing(free)}."
-        )
+        names = listing(as_ranges(free))
+        assumed.append(f"These do not reset, and start at their initial value or 0: {names}.")
     return assumed

@@ -63,11 +63,6 @@ def exposure_of(hardened: HardenedDesign) -> Exposure:
         )
     for memory in hardened.memories.values():
         warnings += _controller_warnings(hardened, memory)
-    if boxes := [f"{b.name} ({b.type})" for b in surroundings.boxes if b.kind == "black box"]:
-        warnings.append(
-            f"no file has the logic of {listing(boxes)}, so each passes through once, with no "
-            "protection; if one is yours, give its source, or its folder with -y"
-        )
     crossings = find_crossings(source)
     if hardened.scheme.protects and hardened.claimed.claim.source is source:
         warnings += _synchroniser_warnings(hardened, source, crossings)

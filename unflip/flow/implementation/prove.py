@@ -1,5 +1,6 @@
 """A proof as a result: tied back to the user's source, and replayed if it fails."""
 
+from collections.abc import Collection
 from pathlib import Path
 
 from ...config.options import Simulator
@@ -65,6 +66,7 @@ def prove_implementation(
     workspace.warn(*exposure.warnings)
     for name in implementation.uncovered:
         exposure.parts[f"{name}.ram"] = "flip-flops that synthesis has added to a memory"
+    unprotected = list(dict.fromkeys([*exposure.parts, *_unprotected(implementation)]))
     return Proved(
         **hardened.identity(workspace),
         proved=proof.proved and faithful,
@@ -73,7 +75,8 @@ def prove_implementation(
         recovers=proof.recovers,
         alarm_works=proof.alarm,
         budget=proof.budget,
-        unprotected=list(dict.fromkeys([*exposure.parts, *_unprotected(implementation)])),
+        unprotected=unprotected,
+        unprotected_kinds=_count_kinds(unprotected, implementation.netlist, exposure.parts),
         memories=hardened.memory_schemes or None,
         scrubbers=scrubbers_of(hardened),
         copies=hardened.copies or None,
@@ -98,6 +101,20 @@ def _unprotected(implementation: Implementation) -> list[str]:
     trees = (net for net in netlist.gate_nets if netlist.gate(net).role is Role.RESET_TREE)
     own |= {netlist.names[net] for net in trees}
     return [name for name in proof.unprotected if name not in own]
+
+
+def _count_kinds(sites: list[str], netlist: Netlist, parts: Collection[str]) -> dict[str, int]:
+    flip_flops = {netlist.names[net] for net in netlist.flop_nets}
+    gates = {netlist.names[net] for net in netlist.gate_nets}
+    counts = dict.fromkeys(("flip-flop", "gate", "input", "other part"), 0)
+    for name in sites:
+        if name in flip_flops:
+            counts["flip-flop"] += 1
+        elif name in parts:
+            counts["other part"] += 1
+        else:
+            counts["gate" if name in gates else "input"] += 1
+    return {kind: count for kind, count in counts.items() if count}
 
 
 def _flaw_in_text(implementation: Implementation) -> str | None:

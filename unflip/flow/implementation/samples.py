@@ -13,7 +13,7 @@ from ...hdl.formats.verilog.mismatches import has_floating_gate, with_x_as_zero,
 from ...hdl.host.errors import ToolError
 from ...hdl.netlist import Netlist
 from ...hdl.passes import constants
-from ...results.formatting import listing
+from ...results.formatting import as_ranges, listing
 from ...results.proof import Difference, SourceCheck
 
 Samples = NDArray[np.bytes_]
@@ -156,13 +156,32 @@ class Comparison:
             f"matches {self.title} for {cycles:,} cycles, which toggle {self.toggled:,} of its "
             f"{self.nets:,} nets"
         )
-        if not moved.all():
-            detail += f" and {int(moved.sum()):,} of its {len(moved):,} output bits"
+        if idle := self._idle_bits(moved | ~known.any(axis=0)):
+            detail += (
+                f"; but {len(idle):,} of its {len(moved):,} output bits never changed, so this "
+                f"shows little about {listing(as_ranges(idle))}"
+            )
         if unknown:
-            detail += f"; {unknown:,} of {known.size:,} output bits were unknown, and not compared"
+            detail += f"; {unknown:,} of {known.size:,} samples were unknown, and not compared"
         if never := sorted(set(owners) - set(owners[known.any(axis=0)])):
             detail += f", among them all of {listing(never)}"
         return replace(counts, matches=True, detail=detail + self.notes)
+
+    def _idle_bits(self, accounted: Mask) -> list[str]:
+        """The other columns' names, without those that the source ties to a constant."""
+        if accounted.all():
+            return []
+        tied = constants(self.source, {})
+        bits = [
+            pair
+            for bus in sampled_ports(self.source)
+            for pair in zip(bus.bit_names(), bus.nets, strict=True)
+        ]
+        return [
+            name
+            for (name, net), skipped in zip(bits, accounted, strict=True)
+            if not skipped and net not in tied
+        ]
 
     def _is_constant(self) -> bool:
         tied = constants(self.source, {})

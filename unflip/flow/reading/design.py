@@ -27,6 +27,7 @@ from ...hdl.passes import reset_as_logic
 from ...hdl.table import FlowTable
 from ...hdl.words import pack, spell
 from ...results.design import Design, DesignArgument
+from ...results.formatting import listing
 from ...rtl_gen.emit.identifiers import plain
 from .vhdl import check_conversion
 
@@ -104,6 +105,20 @@ class LoadedDesign(Design):
         if isinstance(self.original, VhdlOriginal):
             return ("ghdl", "yosys")
         return ("yosys",) if self.original and self.original.elaboration else ()
+
+    @property
+    def black_box_warnings(self) -> list[str]:
+        """A module whose file was forgotten is a black box too, so every command says this."""
+        if not isinstance(self.source, Netlist):
+            return []
+        boxes = [box for box in self.source.surroundings.boxes if box.kind == "black box"]
+        if not boxes:
+            return []
+        names = listing([f"{box.name} ({box.type})" for box in boxes])
+        return [
+            f"no file has the logic of {names}, so each is a black box, with no protection and no "
+            "faults counted in it; if one is yours, give its source, or its folder with -y"
+        ]
 
     @property
     def table(self) -> FlowTable:
