@@ -95,21 +95,25 @@ class _Table:
 
     def outside(self, rows: int, cube: Cube) -> Iterator[Cube]:
         """Disjoint cubes that hold the words of `cube` in none of these rows, which all meet it."""
-        if not rows:
-            yield cube
-            return
-        narrower, split, most = 0, 0, 0
-        for variable in _members(~cube.care % (1 << self.width)):
-            zeros, ones = self.fixed[variable]
-            fixing = (zeros | ones) & rows
-            narrower |= fixing
-            if fixing.bit_count() > most:
-                split, most = variable, fixing.bit_count()
-        if rows & ~narrower:
-            return  # One row holds the whole cube.
-        for value in (0, 1):
-            half = Cube(cube.care | 1 << split, cube.value | value << split)
-            yield from self.outside(rows & ~self.against(half, split), half)
+        # A stack, since a cube can have more variables than Python has levels of recursion.
+        waiting = [(rows, cube)]
+        while waiting:
+            rows, cube = waiting.pop()
+            if not rows:
+                yield cube
+                continue
+            narrower, split, most = 0, 0, 0
+            for variable in _members(~cube.care % (1 << self.width)):
+                zeros, ones = self.fixed[variable]
+                fixing = (zeros | ones) & rows
+                narrower |= fixing
+                if fixing.bit_count() > most:
+                    split, most = variable, fixing.bit_count()
+            if rows & ~narrower:
+                continue  # One row holds the whole cube.
+            for value in (1, 0):
+                half = Cube(cube.care | 1 << split, cube.value | value << split)
+                waiting.append((rows & ~self.against(half, split), half))
 
 
 class _Problem(NamedTuple):

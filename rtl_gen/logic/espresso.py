@@ -1,6 +1,7 @@
 """Two-level minimisation: by pyeda's Espresso if it is installed, and else by our own."""
 
 import os
+import platform
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -39,9 +40,22 @@ def pyeda_version() -> str | None:
     return str(import_module("pyeda").__version__)
 
 
+_chosen: ContextVar[str | None] = ContextVar("minimiser", default=None)
+
+
+@contextmanager
+def using(name: str | None) -> Iterator[None]:
+    """With this minimiser, whatever the process has by default; or with None, as before."""
+    token = _chosen.set(name or _chosen.get())
+    try:
+        yield
+    finally:
+        _chosen.reset(token)
+
+
 def minimiser() -> Minimiser:
     """The one in use. UNFLIP_MINIMISER can name it."""
-    match os.environ.get("UNFLIP_MINIMISER", ""):
+    match _chosen.get() or os.environ.get("UNFLIP_MINIMISER", ""):
         case "builtin":
             return "builtin"
         case "" | "pyeda" if pyeda_version():
@@ -49,7 +63,10 @@ def minimiser() -> Minimiser:
         case "":
             return "builtin"
         case "pyeda":
-            raise ToolError(f"UNFLIP_MINIMISER asks for pyeda; install it with `{INSTALL_PYEDA}`")
+            raise ToolError(
+                f"this run's minimiser is pyeda, which {platform.node()} lacks; install it there "
+                f"with `{INSTALL_PYEDA}`, or set UNFLIP_MINIMISER=builtin"
+            )
         case other:
             raise BadInput(f"UNFLIP_MINIMISER is {other}; set it to pyeda or builtin, or unset it")
 

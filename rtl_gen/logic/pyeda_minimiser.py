@@ -18,10 +18,21 @@ Row = tuple[Cube, tuple[int, ...]]
 # Espresso's codes for an input in a cube.
 _LITERALS = {"0": 1, "1": 2, "-": 3}
 # A function of four variables with two smallest covers. Minimising it takes one turn, and gives
-# the cover that sorts first if the turn is that of a new process.
+# the cover that sorts last if the turn is that of a new process.
 _PROBE = [
     (tuple(1 + bit for bit in bits(word, 4)), (1,)) for word in (0, 3, 4, 5, 7, 8, 10, 11, 12)
 ]
+# These belong to the process. Its other users of pyeda can change any, and a call can switch
+# `unwrap_onset` off, so all are set each time.
+_CONFIG = {
+    "remove_essential": True,
+    "force_irredundant": True,
+    "unwrap_onset": True,
+    "single_expand": False,
+    "recompute_onset": False,
+    "use_super_gasp": False,
+    "skip_make_sparse": False,
+}
 
 _lock = threading.Lock()
 
@@ -51,7 +62,7 @@ def minimise(
 def _is_turned() -> bool:
     """It takes two turns, and so changes nothing."""
     first, second = _probe(), _probe()
-    return first > second
+    return first < second
 
 
 def _probe() -> list[_Encoded]:
@@ -59,6 +70,5 @@ def _probe() -> list[_Encoded]:
 
 
 def _espresso(width: int, count: int, cover: Sequence[_Encoded], kinds: int) -> list[_Encoded]:
-    # A call can switch the last of these off.
-    espresso.set_config(remove_essential=True, force_irredundant=True, unwrap_onset=True)
+    espresso.set_config(**_CONFIG)
     return sorted(espresso.espresso(width, count, cover, intype=kinds))

@@ -97,6 +97,11 @@ def test_the_builtin_minimiser_shares_cubes_and_lists_no_words(builtin):
     assert [set(cover) for cover in covers] == [{ab, c}, {ab, d}]
 
 
+def test_a_cube_may_have_more_literals_than_python_has_levels_of_recursion(builtin):
+    cube = Cube.parse("10" * 550)
+    assert espresso.minimise(1100, [[cube]]) == [(cube,)]
+
+
 def test_the_order_of_the_cubes_does_not_matter(builtin):
     for seed in range(30):
         width, ones, free = random_problem(seed)
@@ -135,23 +140,35 @@ def test_a_cover_does_not_depend_on_earlier_calls(monkeypatch):
         assert espresso.minimise(*random_problem(seed)) == first, seed
 
 
+@needs_pyeda
+def test_a_cover_does_not_depend_on_how_others_set_espresso_up(monkeypatch):
+    from pyeda.boolalg import espresso as theirs
+
+    monkeypatch.setenv("UNFLIP_MINIMISER", "pyeda")
+    wanted = [espresso.minimise(*random_problem(seed)) for seed in range(30)]
+    theirs.set_config(single_expand=True, use_super_gasp=True, skip_make_sparse=True)
+    upset_pyeda()
+    assert [espresso.minimise(*random_problem(seed)) for seed in range(30)] == wanted
+
+
 # The same calls, made straight to pyeda in a new process. The first release worked so.
 UNGUARDED = """
 import sys, unflip
 from unflip.rtl_gen.logic import pyeda_minimiser
 pyeda_minimiser._is_turned = lambda: False
-print(unflip.harden(sys.argv[1], scheme="hamming", t=2, search=0.05).blif.read_text(), end="")
+print(unflip.harden(sys.argv[1], scheme="hamming", search=0).blif.read_text(), end="")
 """
 
 
 @needs_pyeda
 def test_a_design_always_has_the_gates_that_a_new_process_gives_it(monkeypatch):
     monkeypatch.setenv("UNFLIP_MINIMISER", "pyeda")
-    table = random_table(1)
+    # Few designs depend on the state that Espresso starts in. This one does.
+    table = random_table(5)
     command = [sys.executable, "-c", UNGUARDED, table]
     wanted = subprocess.run(command, capture_output=True, text=True, check=True).stdout
     for _ in range(2):
-        hardened = unflip.harden(table, scheme="hamming", t=2, search=0.05)
+        hardened = unflip.harden(table, scheme="hamming", search=0)
         assert hardened.blif.read_text() == wanted
         upset_pyeda()
 
@@ -160,6 +177,33 @@ def test_a_result_and_its_report_name_the_minimiser(builtin):
     result = unflip.run("example:counter.kiss2", scheme="none", sim="native", jobs=1, trials=200)
     assert result.to_json()["minimiser"] == "builtin"
     assert "minimiser: builtin" in result.report.read_text()
+
+
+@needs_pyeda
+def test_a_hardened_design_keeps_its_minimiser(monkeypatch):
+    monkeypatch.setenv("UNFLIP_MINIMISER", "builtin")
+    options = {"scheme": "none", "search": 0}
+    hardened = unflip.harden(random_table(4), **options)
+    wanted = unflip.predict(hardened, gate_error=1e-9, method="floor")
+    monkeypatch.setenv("UNFLIP_MINIMISER", "pyeda")
+    found = unflip.predict(hardened, gate_error=1e-9, method="floor")
+    assert (found.minimiser, found.mttf) == ("builtin", wanted.mttf)
+    other = unflip.predict(random_table(4), gate_error=1e-9, method="floor", **options)
+    assert other.mttf != wanted.mttf
+
+
+@needs_pyeda
+@pytest.mark.slow
+def test_explores_workers_use_the_minimiser_of_the_run(monkeypatch):
+    """Workers outlive a call, with the environment that they were started in."""
+    gates = {}
+    for minimiser in ("pyeda", "builtin"):
+        monkeypatch.setenv("UNFLIP_MINIMISER", minimiser)
+        options = {"scheme": "local", "t": 1, "search": 0, "sim": "native", "trials": 100}
+        found = unflip.explore(random_table(4), jobs=2, **options)
+        gates[minimiser] = {own.scheme: own.gates for own in found.candidates}["none"]
+        assert gates[minimiser] == found.run.variants[0].gates
+    assert gates["pyeda"] != gates["builtin"]
 
 
 def test_doctor_names_the_minimiser_and_says_how_to_get_pyeda(minimiser):

@@ -28,6 +28,7 @@ from ..report import write_report
 from ..results.design import DesignArgument
 from ..results.exploration import Candidate, Exploration, exploration_verdict
 from ..results.upsets import Upsets
+from ..rtl_gen.logic.espresso import minimiser
 from ..rtl_gen.options import Hardening
 from ..rtl_gen.schemes import PLAIN, SCHEMES, ExploreContext
 from .run import run_flow
@@ -169,6 +170,7 @@ def _build(
             request.sampling,
             goals,
             request.settings(settings.Common).system_tools,
+            minimiser(),
         )
         for name, options in variants.items()
     ]

@@ -29,6 +29,7 @@ from ...hdl.host.errors import BadInput
 from ...hdl.table import FlowTable
 from ...results.design import DesignArgument, Hardened
 from ...rtl_gen import schemes
+from ...rtl_gen.logic import espresso
 from ...rtl_gen.options import Hardening
 
 HardensByDefault = Literal["always", "tables", "never"]
@@ -77,12 +78,20 @@ class Request:
     @property
     def sampling(self) -> Sampling:
         """Where Verilator is only the default and cannot run, another simulator stands in."""
+        return self._sampling_on(_STAND_INS)
+
+    @property
+    def sampling_of_verilog(self) -> Sampling:
+        """The same for work that the native engine cannot do."""
+        return self._sampling_on(("icarus",))
+
+    def _sampling_on(self, stand_ins: tuple[Simulator, ...]) -> Sampling:
         sampling = self.settings(Sampling)
         is_chosen = "sim" in self.options or "sim" in self.defaults
         if is_chosen or "sim" not in options_of(COMMANDS[self.command]):
             return sampling
         if lacking := tools.missing(sampling.sim):
-            for other in _STAND_INS:
+            for other in stand_ins:
                 if not tools.missing(other):
                     self.workspace.warn(f"using --sim {other}, because {tools.absence(lacking[0])}")
                     return replace(sampling, sim=other)
@@ -138,9 +147,11 @@ def open_request(
     workspace.warn(*loaded.warnings, *unused_options(command, given, {**defaults, **chosen}))
     workspace.warn(*missing_units(command, chosen), *loaded.black_box_warnings)
     workspace.warn(*_unused_by_scheme(given, loaded, hardening))
-    if command == "inject" or "workload" in chosen:
-        workspace.warn(*other_minimisers(workspace.folder / "chunks"))
-    with tools.from_system(common.system_tools), collecting_rarely():
+    # The result of `harden` stands for the gates that were written.
+    minimiser = design.minimiser if isinstance(design, Hardened) else None
+    with tools.from_system(common.system_tools), espresso.using(minimiser), collecting_rarely():
+        if command == "inject" or "workload" in chosen:
+            workspace.warn(*other_minimisers(workspace.folder / "chunks"))
         yield Request(command, loaded, chosen, defaults, hardening, workspace)
 
 

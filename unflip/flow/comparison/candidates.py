@@ -15,6 +15,7 @@ from ...hdl.host.files import read_text
 from ...results.checks import meets, requirement_of
 from ...results.exploration import Candidate
 from ...rtl_gen.formal.budget import Undecided
+from ...rtl_gen.logic import espresso
 from ...rtl_gen.memory_layout import Layout
 from ...rtl_gen.options import Hardening
 from ..configuration.device import estimate_on_device, is_on_device, without_configuration
@@ -32,7 +33,10 @@ from .variants import device_variant, variant_of
 
 @dataclass(frozen=True)
 class Recipe:
-    """All that a worker needs to judge a candidate. `options` are those that set it apart."""
+    """All that a worker needs to judge a candidate. `options` are those that set it apart.
+
+    A worker may have another environment, or be on another machine, so the tools are named here.
+    """
 
     name: str
     options: Mapping[str, Any]
@@ -43,6 +47,7 @@ class Recipe:
     sampling: Sampling
     goals: Goals
     system_tools: bool
+    minimiser: str
 
 
 def evaluate(recipe: Recipe) -> Candidate | str:
@@ -50,7 +55,7 @@ def evaluate(recipe: Recipe) -> Candidate | str:
     # A worker samples by itself, and no simulator takes part.
     sampling = replace(recipe.sampling, jobs=1, cluster=None, sim="native", trials=Sampling.trials)
     try:
-        with tools.from_system(recipe.system_tools):
+        with tools.from_system(recipe.system_tools), espresso.using(recipe.minimiser):
             hardened = harden_design(recipe.design, recipe.hardening, recipe.environment.inputs)
             environment = without_configuration(recipe.environment)
             scenario = Scenario.of(Implementation.as_emitted(hardened), environment)
