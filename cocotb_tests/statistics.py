@@ -1,6 +1,7 @@
 """Confidence intervals, and the test of a sample against a predicted distribution."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -71,6 +72,34 @@ def proportion(hits: int, trials: int, risk: float = FALSE_ALARM) -> Estimate:
     low = special.betaincinv(hits, trials - hits + 1, risk / 2) if hits else 0.0
     high = special.betaincinv(hits + 1, trials - hits, 1 - risk / 2) if hits < trials else 1.0
     return Estimate(hits / trials, float(low), float(high))
+
+
+def quantile_of(sample: Sample, share: float, risk: float = FALSE_ALARM) -> Estimate:
+    """The time by which this share of runs fails, between two of the trials' own times.
+
+    The value is `nan` if it lies past the cut-off. Too few trials leave an end unbounded.
+    """
+    trials, failed = sample.trials, sample.results > 0
+    times, reached = sample.results[failed], np.cumsum(sample.counts[failed])
+
+    def time_of(rank: int, otherwise: float) -> float:
+        place = int(np.searchsorted(reached, rank))
+        return float(times[place]) if place < len(times) else otherwise
+
+    def failures_at(level: float) -> int:
+        """That quantile of the number of trials that fail by the true time, which is binomial."""
+
+        def at_most(count: int) -> float:
+            return 1 - float(special.betainc(count + 1, trials - count, share))
+
+        return bisect_left(range(trials), level, key=at_most)
+
+    fewest, most = failures_at(risk / 2), failures_at(1 - risk / 2)
+    return Estimate(
+        time_of(math.ceil(share * trials), math.nan),
+        time_of(fewest, sample.horizon + 1.0) if fewest else 1.0,
+        time_of(most + 1, math.inf),
+    )
 
 
 class Agreement(NamedTuple):

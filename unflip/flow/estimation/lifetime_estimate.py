@@ -6,8 +6,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-import numpy as np
-
 from ...analysis.floor import CertainBounds
 from ...analysis.markov.lifetime import Figure, Lifetime
 from ...analysis.mttf import Analysis
@@ -205,13 +203,9 @@ class FromTrials(LifetimeEstimate):
         return [figure.low for figure in figures], [figure.high for figure in figures]
 
     def quantile(self, share: float) -> Figure:
-        times = self.sample.results[self.sample.results > 0]
-        reached = self.sample.failed_by(times)
-        edges = statistics.proportion(round(share * self.sample.trials), self.sample.trials)
-        places = np.searchsorted(reached, [share, edges.low, edges.high])
-        return Figure(
-            *(float(times[place]) if place < len(times) else math.inf for place in places)
-        )
+        value, low, high = statistics.quantile_of(self.sample, share)
+        low = max(low, self.certain.quantile(share)[0])
+        return Figure(value if math.isnan(value) else max(value, low), low, max(high, low))
 
 
 @dataclass
