@@ -10,6 +10,7 @@ BIN     := .venv/bin
 READY   := .venv/.ready
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 OPTIONS  = "$(DESIGN)" $(if $(SCHEME),--scheme "$(SCHEME)") $(ARGS)
+NAMED_TESTS = $(strip $(filter -k% --lf,$(ARGS)) $(findstring tests/,$(ARGS)))
 
 .DEFAULT_GOAL := help
 .PHONY: help demo test test-slow lint rtl sim bitstream bench reference pins clean
@@ -41,8 +42,8 @@ test test-slow: .venv/.test
 demo: $(READY) ## Run the whole flow on DESIGN, plain beside hardened
 	@$(BIN)/unflip run $(OPTIONS) $(if $(SIM),--sim $(SIM))
 
-test: $(READY) ## Run the tests, except the slow ones
-	$(BIN)/pytest -n 2 -m "not slow" $(ARGS)
+test: $(READY) ## Run the tests, except the slow ones; or all that ARGS names
+	$(BIN)/pytest -n 2 $(if $(NAMED_TESTS),,-m "not slow") $(ARGS)
 
 test-slow: $(READY) ## Run the slow tests
 	$(BIN)/pytest -n 2 -m slow $(ARGS)

@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 import unflip
+from unflip.rtl_gen.logic.espresso import minimiser
 
 from .conftest import EXAMPLES, ROOT, need, write
 
@@ -61,7 +62,8 @@ def test_the_commands_run(page, language):
         text=True,
     )
     assert done.returncode == 0, done.stderr[-2000:]
-    if language == "sh":
+    # The manual shows pyeda's figures.
+    if language == "sh" and minimiser() == "pyeda":
         assert first_missing(shown_outputs(page), done.stdout) is None, done.stdout
 
 
