@@ -8,7 +8,7 @@ import pytest
 import unflip
 from unflip.hdl.host import tools
 
-from ..conftest import cli, need
+from ..conftest import ROOT, cli, need, write
 
 DESIGN = "example:counter.kiss2"
 
@@ -38,13 +38,39 @@ def test_icarus_stands_in_where_there_is_no_compiler(only):
     assert any(warning.startswith("using --sim icarus, because") for warning in result.warnings)
 
 
-def test_the_native_engine_stands_in_for_verilator_unless_that_is_asked_for(monkeypatch):
-    monkeypatch.setenv("UNFLIP_VERILATOR", "absent")
-    monkeypatch.setenv("UNFLIP_IVERILOG", "absent")
+def test_the_native_engine_stands_in_for_verilator_unless_that_is_asked_for(native_only):
     result = unflip.inject(DESIGN, scheme="none", trials=100, jobs=1)
     assert result.sim == "native"
     assert any(warning.startswith("using --sim native, because") for warning in result.warnings)
     assert "is not on PATH" in cli("inject", DESIGN, "--sim", "verilator", status=3).stderr
+
+
+@pytest.fixture
+def native_only(monkeypatch):
+    monkeypatch.setenv("UNFLIP_VERILATOR", "absent")
+    monkeypatch.setenv("UNFLIP_IVERILOG", "absent")
+
+
+def test_the_native_engine_stands_in_for_no_run_of_the_verilog(native_only):
+    workload = write("inputs.csv", "x\n1\n1\n0\n1\n")
+    for flags in (["--self-test"], ["--workload", workload, "--replay", "s@2"]):
+        stopped = cli("inject", "example:counter.bench", *flags, "--json", status=3)
+        assert "absent was asked for" in stopped["error"]
+
+
+def test_a_capture_needs_no_simulator(native_only):
+    capture = ROOT / "tests" / "released" / "3f5a30d" / "capture.bin"
+    result = unflip.inject("example:counter.bench", upset_rate=0.03125, trials=500, uart=capture)
+    assert (result.agrees, result.warnings) == (True, [])
+
+
+@pytest.mark.slow
+def test_the_verdict_says_when_the_engine_was_checked_only_against_itself(native_only):
+    sampled = unflip.run("example:uart_rx.v", trials=300, jobs=1)
+    assert (sampled.agrees, sampled.injection.method) == (True, "sampled")
+    assert "checks the method of sampling and not the engine" in sampled.verdict
+    exact = unflip.run(DESIGN, trials=300, jobs=1)
+    assert exact.verdict.endswith("fault injection agrees.")
 
 
 def test_with_no_simulator_only_the_commands_that_simulate_are_refused(only):

@@ -84,8 +84,12 @@ def inject(
             # Amaranth and cocotb are slow to import.
             from ..flow.measurement.self_test import read_self_test
 
-            capture = None if settings.uart is None else Path(settings.uart)
-            return read_self_test(scenario_of(request), request.sampling, capture, workspace)
+            if settings.uart is not None:
+                # Nothing is simulated, and the plan must be the one that `build` made.
+                capture, sampling = Path(settings.uart), request.settings(Sampling)
+            else:
+                capture, sampling = None, _on_verilog(request, "--self-test")
+            return read_self_test(scenario_of(request), sampling, capture, workspace)
 
         if "precision" in request.options:
             request = request.with_defaults({"trials": _ENDLESS, "until_precise": True})
@@ -95,6 +99,13 @@ def inject(
                 raise BadInput(f"--{name} is for the native engine; add --sim native")
         injection, columns = _measure(scenario_of(request), sampling, workspace)
         return replace(injection, results=results.save(columns, workspace))
+
+
+def _on_verilog(request: Request, flag: str) -> Sampling:
+    sampling = request.sampling_of_verilog
+    if sampling.sim == "native":
+        raise BadInput(f"{flag} runs the Verilog; give --sim icarus or verilator")
+    return sampling
 
 
 def _measure(
@@ -118,9 +129,8 @@ def _under_workload(request: Request, modes: list[str]) -> Injection | Coverage 
         first, second = map(flag_of, [*modes, "workload"][:2])
         raise BadInput(f"{first} and {second} are different campaigns; keep one")
     if settings.replay is not None:
-        if request.sampling.sim == "native":
-            raise BadInput("--replay runs the Verilog; give --sim icarus or verilator")
-        workload, sampling = under_workload(request), request.sampling
+        sampling = _on_verilog(request, "--replay")
+        workload = under_workload(request)
         upset = parse_upset(workload, settings.replay, sampling)
         return replay(workload, [upset], sampling, workspace, workspace.folder / "replay.vcd")
 

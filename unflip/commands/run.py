@@ -37,7 +37,15 @@ from ..flow.workspace import Workspace
 from ..hdl.table import FlowTable
 from ..report import write_report
 from ..results.design import DesignArgument
-from ..results.run import MOST_DRAWN_STATES, Arrows, Run, device_verdict, gain_bounds, run_verdict
+from ..results.run import (
+    MOST_DRAWN_STATES,
+    SAME_ENGINE,
+    Arrows,
+    Run,
+    device_verdict,
+    gain_bounds,
+    run_verdict,
+)
 from ..results.scope import FaultScope
 from ..results.upsets import Upsets
 from ..rtl_gen.fsm.conditions import arrow_conditions
@@ -149,9 +157,12 @@ def _run_design(request: Request, hardened: HardenedDesign, environment: Environ
 
     source = hardened.claimed.claim.source
     table = source.tie_off_reset() if isinstance(source, FlowTable) else None
+    verdict = run_verdict(proof, prediction, plain, scope, agrees, campaigns.injected)
+    if proof.proved and agrees and campaigns.shares_engine:
+        verdict += f" {SAME_ENGINE}"
     return Run(
         **hardened.identity(workspace),
-        verdict=run_verdict(proof, prediction, plain, scope, agrees, campaigns.injected),
+        verdict=verdict,
         agrees=agrees,
         proved=proof.proved,
         mttf=prediction.mttf,

@@ -44,8 +44,8 @@ class Latency(DesignResult):
     """The probability of each latency. Entry 0 is for a failure in the fault's first cycle. There
     are `--terms` entries, so they may sum to less than 1."""
     mean: Time
-    """The mean latency. `inf` if the fault may never cause a failure, and `nan` if some runs had
-    not failed at the cut-off."""
+    """The mean latency, which is 1 for a failure in the fault's first cycle. `inf` if the fault may
+    never cause a failure, and `nan` if some runs had not failed at the cut-off."""
     variance: Variance
     """The latency's variance. It is not finite if `mean` is not."""
     mean_if_ever: Time

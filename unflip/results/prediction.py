@@ -136,9 +136,9 @@ class Prediction(DesignResult):
 
     # The mean time to failure
     mttf: Time
-    """The mean time to failure (MTTF) from reset. Unless `method` is `exact`, quote it with
-    `mttf_bounds`, and see `mttf_is_bound` and `window`. `inf` if any run may never fail, even if
-    other runs do fail: see `p_never`. `nan` if sampled trials were cut off."""
+    """The mean time to failure (MTTF) from reset, counting the cycle that fails. Unless `method` is
+    `exact`, quote it with `mttf_bounds`, and see `mttf_is_bound` and `window`. `inf` if any run may
+    never fail, even if other runs do fail: see `p_never`. `nan` if sampled trials were cut off."""
     variance: Variance
     """The variance of the time to failure. From fault episodes or single upsets under a workload,
     it is the square of `mttf`, as for a constant failure rate. It is not finite if `mttf` is not,
@@ -235,7 +235,7 @@ class Prediction(DesignResult):
     `mttf`."""
     quantiles: dict[str, Time] | None = optional()
     """The time by which a fraction of runs has failed, for each fraction of `--quantile`. `inf` if
-    so many never fail, or had not at the cut-off."""
+    so many never fail, and `nan` if they had not at the cut-off of sampled trials."""
     quantile_bounds: dict[str, TimeBounds] | None = optional()
     """Bounds on each of those, if they are not exact. An end is `inf` if it is unbounded."""
     starts: dict[str, Moments] | None = optional()
@@ -381,7 +381,9 @@ class Prediction(DesignResult):
             rows.append(("LUT bits", f"{counts}; routing bits are not modelled"))
         for share, cycles in (self.quantiles or {}).items():
             text = duration(cycles, self.clock_hz)
-            if self.quantile_bounds:
+            if self.quantile_bounds and math.isnan(cycles):
+                text = time_span(self.quantile_bounds[share], self.clock_hz)
+            elif self.quantile_bounds:
                 text += f", within {span(self.quantile_bounds[share])}"
             rows.append((f"{100 * float(share):g}% fail by", text))
         scope = ", for the logic alone" if self.logic else ""

@@ -10,10 +10,12 @@ from typing import Annotated
 
 @dataclass(frozen=True)
 class Unit:
-    """A number that is not always `finite` may be `inf` or `nan`, which JSON gives as `null`."""
+    """Marks a number with its unit."""
 
     name: str
+    """The unit, as the reference prints it."""
     finite: bool = True
+    """False if the number may be `inf` or `nan`, which JSON gives as `null`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +23,7 @@ class Keys:
     """Marks a mapping whose keys are unflip's own, and not names from the design."""
 
     meanings: Mapping[str, str]
+    """What each key stands for."""
 
 
 Count = Annotated[int, Unit("count")]

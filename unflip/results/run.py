@@ -28,6 +28,11 @@ from .upsets import Replay, Upsets
 MOST_DRAWN_STATES = 24
 """A report draws a larger table as a matrix, and not with arrows."""
 
+SAME_ENGINE = (
+    "But the prediction was sampled on the native engine, which also ran the injection, so that "
+    "checks the method of sampling and not the engine; Verilator or Icarus would check both."
+)
+
 _REQUIREMENT = {
     "met": " It meets the requirement.",
     "not met": " IT DOES NOT MEET THE REQUIREMENT.",
@@ -165,7 +170,7 @@ class Run(DesignResult):
     tools: dict[str, str]
     """The version of each tool and library, by its name."""
     command: str
-    """The shell command that reproduces this result."""
+    """The shell command that reproduces this result, given the same `tools` and `minimiser`."""
     _arrows: Arrows | None = field(default=None, repr=False)
 
     @property

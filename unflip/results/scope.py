@@ -51,8 +51,9 @@ class FaultScope:
     leaves_out: list[str]
     """The kinds of fault that are not counted."""
     double_upsets: Annotated[BreakEven | None, Unit("fraction")]
-    """The thresholds for the fraction of upsets that also flip an adjacent bit. None with `--burst`
-    or `--config-rate`, or if flip-flops have no upset rate."""
+    """The thresholds for the fraction of upsets that also flip the next bit: the R of `--burst 2=R`
+    divided by the highest upset rate. None with `--burst` or `--config-rate`, or if flip-flops have
+    no upset rate."""
     gate_errors: Annotated[BreakEven | None, Unit("per cycle")]
     """The thresholds for each gate's probability of an error. None if gate errors are counted
     already, or with `--config-rate`."""

@@ -41,6 +41,11 @@ def describe_estimate(
     """R(k) is given at `times`, or else at three powers of ten up to the mean."""
     faults, mean, checks = scenario.faults, estimate.mean.value, goals.check(estimate)
     _warn_of_limits(estimate, goals, workspace)
+    if goals and scenario.picked:
+        workspace.warn(
+            "no fault rate was given, so the requirement was judged at a placeholder, and its "
+            "verdict says nothing of your device; give --upset-rate"
+        )
     logic = None
     if isinstance(estimate, AroundBoxes):
         no_goals = Goals(goals.clock, None, None, None, None)

@@ -45,6 +45,13 @@ class Campaigns(NamedTuple):
         parts = (self.injection, self.episode_check, self.memory_check, self.latency, self.replay)
         return all_agree(part.agrees for part in parts if part)
 
+    @property
+    def shares_engine(self) -> bool:
+        """Whether the native engine was on both sides of a check, and no simulator checked it."""
+        parts = (self.injection, self.episode_check, self.memory_check, self.latency, self.replay)
+        all_native = all(part.sim == "native" for part in parts if part)
+        return all_native and self.injection.method == "sampled"
+
 
 def check_by_injection(
     scenario: Scenario, sampling: Sampling, estimate: LifetimeEstimate, workspace: Workspace
