@@ -87,6 +87,12 @@ def test_a_header_may_be_the_first_file():
     assert "Inputs 3: a[2:0]" in printed("info", header, write("top.v", top))
 
 
+def test_logic_with_no_flip_flops_is_not_said_to_gain_a_clock():
+    path = write("gate.v", "module gate (input a, b, output y); assign y = a ^ b; endmodule")
+    assert "clk" not in unflip.harden(path).verilog.read_text()
+    assert "clk" not in " ".join(unflip.info(path).assumptions)
+
+
 def test_only_descending_runs_of_one_vector_become_a_range():
     bits = ["a[3]", "a[2]", "a[0]", "b[1]", "c[0]", "en", "m[0][1]", "m[0][0]", "u[0]", "u[1]"]
     assert as_ranges(bits) == ["a[3:2]", "a[0]", "b[1]", "c[0]", "en", "m[0][1:0]", "u[0]", "u[1]"]
@@ -106,6 +112,7 @@ def test_a_classical_bound_is_shown_only_if_it_says_something():
     assert "Parhami's bound" in printed(*words, "--at", 10)
 
 
+@pytest.mark.slow
 def test_the_report_has_the_clock_and_the_project_files_options():
     options = 'clock = "12MHz"\nupset_rate = "100FIT"\nscheme = "tmr"\n'
     write("flop.bench", FLOP)

@@ -14,7 +14,7 @@ from markupsafe import Markup, escape
 from ..hdl.host.markup import legible
 from ..results.bits import CAUSES
 from ..results.fmeda import DISCLAIMER
-from ..results.formatting import clock_text, duration, listing, mean_text, number, span
+from ..results.formatting import clock_text, duration, listing, mean_text, number, span, time_span
 from ..results.proof import kinds_text
 from ..results.run import MOST_DRAWN_STATES
 from . import fmeda_table, plots, tree_map
@@ -88,6 +88,7 @@ def _environment(clock: float | None) -> Environment:
             _from_json(figure["mttf_bounds"]) if "mttf_bounds" in figure else None,
             clock,
         ),
+        "time_span": lambda bounds: time_span(_from_json(bounds), clock),
         "time": lambda cycles: duration(math.inf if cycles is None else cycles, clock),
     }
     environment.globals |= {

@@ -138,6 +138,8 @@ def _of_table(table: FlowTable, free: bool) -> list[str]:
 
 def _of_netlist(netlist: Netlist) -> list[str]:
     interface = netlist.interface
+    if not interface.has_own_clock and not netlist.flops:
+        return ["The logic has no flip-flops, so it has no clock or reset of its own."]
     if not interface.has_own_clock:
         return [
             "The module gets a clock, clk, and a synchronous reset, rst.",
