@@ -4,12 +4,14 @@ import json
 import os
 import re
 import subprocess
+from dataclasses import replace
 from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
 
 import unflip
+from unflip.results.exploration import exploration_verdict
 
 from ..conftest import cli, need, write
 
@@ -102,6 +104,9 @@ def test_it_says_what_limits_the_designs_and_when_hardening_is_worse():
     assert (found.recommended, found.passed) == (None, False)
     assert "the last voters" in found.limit
     assert "Hardening makes things worse with: correct" in found.verdict
+
+    refuted, first = replace(found.run, agrees=False, verdict="Do not quote."), found.candidates[0]
+    assert "Do not quote." in exploration_verdict([first], first, first, refuted, found.limit)
 
 
 @pytest.mark.slow

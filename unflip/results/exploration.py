@@ -98,7 +98,7 @@ class Candidate(Variant):
         total = sum(shares[name] for name in exposed)
         if total < 0.5:
             return (
-                f"more than {run.proof.budget} faults at once, or one that hits several bits; "
+                f"{run.proof.budget + 1} or more faults at once, or one that hits several bits; "
                 "a larger -t may help"
             )
         blame = f"({listing(exposed, 4)}), which cause {total:.0%} of its failures"
@@ -185,6 +185,8 @@ def exploration_verdict(
             f"mean time to failure of {run.prediction.headline}. It is limited by {limit}.\n"
             f"{run.scope.sentences()}"
         )
+        if run.agrees is False:
+            text += f"\n{run.verdict}"
     if worse := [candidate.name for candidate in candidates if candidate.is_worse_than(plain)]:
         text += f"\nHardening makes things worse with: {'; '.join(worse)}."
     return text
