@@ -165,3 +165,17 @@ def test_nothing_is_recommended_if_the_source_simulates_otherwise(icarus):
     found = unflip.explore(write("shy.v", source), scheme="local", t=1, sim=icarus, trials=200)
     assert found.recommended is None
     assert found.verdict.startswith("No candidate is recommended: the proof of local fails.")
+
+
+@pytest.mark.slow
+def test_the_plain_row_has_the_size_of_the_users_own_files():
+    source = """module slots (input clk, we, input [1:0] wa, ra, input [3:0] d, output [3:0] q);
+      reg [3:0] slot [0:3];
+      always @(posedge clk) if (we) slot[wa] <= d;
+      assign q = slot[ra];
+    endmodule"""
+    design = write("slots.v", source)
+    found = unflip.explore(design, scheme="local", t=1, sim="native", trials=200)
+    plain = next(candidate for candidate in found.candidates if candidate.name == "none")
+    built = unflip.build(design, scheme="none")
+    assert plain.luts == built.plain["luts"] < built.luts

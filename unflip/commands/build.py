@@ -11,7 +11,7 @@ from typing import Unpack
 from ..config.options import BuildOptions
 from ..config.settings import BuildSettings, Target
 from ..flow.hardening.copy_pins import JOIN_ON_THE_BOARD
-from ..flow.hardening.harden import HardenedDesign, harden_design, unprotected
+from ..flow.hardening.harden import HardenedDesign, harden_design
 from ..flow.implementation.implement import Implementation, from_mapped, from_routed
 from ..flow.implementation.prove import prove_implementation
 from ..flow.implementation.routing import (
@@ -19,8 +19,9 @@ from ..flow.implementation.routing import (
     board_of,
     pins_for,
     place,
+    plain_of,
     route_design,
-    route_for_size,
+    route_plain,
 )
 from ..flow.workspace import Workspace
 from ..hdl.elaborate.original import Elaboration
@@ -31,7 +32,6 @@ from ..hdl.host.tools import ToolFailed
 from ..hdl.passes import drop_ideal_voters
 from ..results.build import Build, ClockTiming, PlainSize
 from ..results.design import DesignArgument
-from ..rtl_gen.emit.words.writer import WordLevel
 from ..rtl_gen.targets import fpga
 from ..rtl_gen.targets.boards import ICE40
 from ..rtl_gen.targets.liberty import map_source, map_to_library
@@ -65,21 +65,7 @@ def build(design: DesignArgument, **options: Unpack[BuildOptions]) -> Build:
         if self_test:
             return _self_test(request, hardened)
         build_for = _cells if to_cells else _board
-        return build_for(hardened, _plain(hardened), target, request.workspace)
-
-
-def _plain(hardened: HardenedDesign) -> HardenedDesign | Elaboration:
-    """What a build is set beside: the user's own source, or for flat gates those with no scheme."""
-    original = hardened.design.original
-    if isinstance(hardened.verilog, WordLevel) and original and original.elaboration:
-        return original.elaboration
-    return harden_design(hardened.design, replace(unprotected(hardened.options), flat=True))
-
-
-def _route_plain(name: str, plain: HardenedDesign | Elaboration, target: Target) -> Routed:
-    if isinstance(plain, HardenedDesign):
-        return route_for_size(plain, replace(target, no_protection=False))
-    return place(name, fpga.synthesise_source(plain, board_of(target).family), target, None)
+        return build_for(hardened, plain_of(hardened), target, request.workspace)
 
 
 def _board(
@@ -92,7 +78,7 @@ def _board(
     with ThreadPoolExecutor(1) as helper:
         # Both builds wait on outside tools, so they run side by side.
         name = hardened.design.name
-        beside = helper.submit(copy_context().run, _route_plain, name, plain, target)
+        beside = helper.submit(copy_context().run, route_plain, name, plain, target)
         routed = route_design(hardened, target, pins)
     plain_size = None
     try:

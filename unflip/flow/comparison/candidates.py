@@ -2,6 +2,7 @@
 
 import pickle
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from importlib import metadata
 from pathlib import Path
@@ -9,23 +10,34 @@ from typing import Any
 
 from ... import analysis, cocotb_tests, config, hdl, results, rtl_gen
 from ...config.settings import Environment, Sampling, Target
+from ...hdl.elaborate.original import Elaboration
 from ...hdl.host import tools
 from ...hdl.host.errors import BadInput, TooLarge
 from ...hdl.host.files import read_text
+from ...hdl.host.tools import ToolFailed
 from ...results.checks import meets, requirement_of
 from ...results.exploration import Candidate
+from ...rtl_gen.emit.words.writer import WordLevel
 from ...rtl_gen.formal.budget import Undecided
 from ...rtl_gen.logic import espresso
 from ...rtl_gen.memory_layout import Layout
 from ...rtl_gen.options import Hardening
+from ...rtl_gen.targets.fpga import synthesise_source
 from ..configuration.device import estimate_on_device, is_on_device, without_configuration
 from ..estimation.estimate import estimate_lifetime
 from ..estimation.goals import Goals
 from ..estimation.lifetime_estimate import AroundBoxes, FromProof, LifetimeEstimate
 from ..estimation.scenario import Scenario
-from ..hardening.harden import harden_design
+from ..hardening.harden import HardenedDesign, harden_design
 from ..implementation.implement import Implementation
-from ..implementation.routing import board_of, route_for_size, synthesise_design
+from ..implementation.routing import (
+    Routed,
+    board_of,
+    plain_of,
+    route_for_size,
+    route_plain,
+    synthesise_design,
+)
 from ..reading.design import LoadedDesign
 from ..workspace import Workspace
 from .variants import device_variant, variant_of
@@ -101,6 +113,19 @@ def _code_version() -> str:
     return tools.digest([metadata.version("unflip"), *texts])
 
 
+def _route(hardened: HardenedDesign, target: Target) -> Routed:
+    """The plain design is the user's own files if those take fewer LUTs, so that the cost of
+    hardening is not understated."""
+    is_plain_rtl = not hardened.scheme.protects and isinstance(hardened.verilog, WordLevel)
+    own = plain_of(hardened) if is_plain_rtl else None
+    if isinstance(own, Elaboration):
+        with suppress(ToolFailed):
+            luts = synthesise_source(own, board_of(target).family).luts
+            if luts < synthesise_design(hardened, target).luts:
+                return route_plain(hardened.design.name, own, target)
+    return route_for_size(hardened, target)
+
+
 def _judge(recipe: Recipe, scenario: Scenario, sampling: Sampling) -> Candidate:
     hardened = scenario.implementation.hardened
     estimate: LifetimeEstimate
@@ -115,7 +140,7 @@ def _judge(recipe: Recipe, scenario: Scenario, sampling: Sampling) -> Candidate:
         estimate = estimate_lifetime(scenario, sampling)
         variant = variant_of(scenario, estimate)
     try:
-        routed = routed or route_for_size(hardened, recipe.target)
+        routed = routed or _route(hardened, recipe.target)
         logic_cells, fmax_mhz = routed.routing.logic_cells, routed.routing.fmax_mhz
         clocks = routed.routing.clocks
         fast_enough = all(clocks[net].fmax_mhz >= mhz for net, mhz in routed.targets.items())
@@ -126,7 +151,7 @@ def _judge(recipe: Recipe, scenario: Scenario, sampling: Sampling) -> Candidate:
     requirement = requirement_of(recipe.goals.check(estimate))
     if requirement is not None and not meets_clock:
         requirement = "not met"
-    synthesis = synthesise_design(hardened, recipe.target)
+    synthesis = routed.synthesis if routed else synthesise_design(hardened, recipe.target)
     block_rams, size = 0, synthesis.luts
     for kind, worth in board_of(recipe.target).family.block_rams.items():
         count = sum(own for cell, own in synthesis.blocks.items() if cell.startswith(kind))

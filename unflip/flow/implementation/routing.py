@@ -3,10 +3,12 @@
 import math
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
 from ...config.settings import Target
+from ...hdl.elaborate.original import Elaboration
 from ...hdl.host.errors import BadInput, suggest
 from ...hdl.host.files import read_text
 from ...hdl.host.tools import ToolFailed
@@ -23,7 +25,7 @@ from ...rtl_gen.targets.pins import (
     port_bits,
     word_ports,
 )
-from ..hardening.harden import HardenedDesign
+from ..hardening.harden import HardenedDesign, harden_design, unprotected
 from ..workspace import Workspace
 from .layout import Stock, choose_layout, pad_tiles
 
@@ -134,6 +136,20 @@ def route_for_size(hardened: HardenedDesign, target: Target) -> Routed:
     """On any pins of the device. The layout gives a size and a speed, but fits no board."""
     synthesis = synthesise_design(hardened, target)
     return place(hardened.design.name, synthesis, target, None, copies=hardened.copies)
+
+
+def plain_of(hardened: HardenedDesign) -> HardenedDesign | Elaboration:
+    """What a build is set beside: the user's own source, or for flat gates those with no scheme."""
+    original = hardened.design.original
+    if isinstance(hardened.verilog, WordLevel) and original and original.elaboration:
+        return original.elaboration
+    return harden_design(hardened.design, replace(unprotected(hardened.options), flat=True))
+
+
+def route_plain(name: str, plain: HardenedDesign | Elaboration, target: Target) -> Routed:
+    if isinstance(plain, HardenedDesign):
+        return route_for_size(plain, replace(target, no_protection=False))
+    return place(name, fpga.synthesise_source(plain, board_of(target).family), target, None)
 
 
 def _ports(hardened: HardenedDesign) -> _Ports:
