@@ -37,6 +37,10 @@ class Layout(NamedTuple):
         return (BINS - 1) << self.shift
 
 
+class OtherBuild(BadInput):
+    """A capture's tag is not that of the design as it was given."""
+
+
 def decode(data: bytes, tag: bytes, path: Path) -> tuple[Sample, int]:
     """The trials of all whole frames, with time in bins, and the cycles in a bin.
 
@@ -55,11 +59,9 @@ def decode(data: bytes, tag: bytes, path: Path) -> tuple[Sample, int]:
             counts += np.frombuffer(frame[_COUNTS_AT:-1], dtype=">u2")
         start = data.find(MAGIC, start + (FRAME if whole else 1))
     if foreign or len(shifts) > 1:
-        raise BadInput.at(
-            path,
-            None,
-            "its frames are from another build; give the options that it was built with, and "
-            f"use the same minimiser (this run's is {minimiser()})",
+        raise OtherBuild(
+            f"{path}: its frames are from another build; give the options that it was built with, "
+            f"and use the same minimiser (this run's is {minimiser()})",
         )
     if counts.sum() < 2:
         raise BadInput.at(

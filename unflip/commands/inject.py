@@ -25,6 +25,7 @@ from ..flow.measurement.memory_campaign import check_memories, measure_memories
 from ..flow.measurement.records import Columns, ResultsFile
 from ..flow.measurement.stuck_at_sweep import sweep_faults, sweep_workload
 from ..flow.measurement.workload_campaigns import measure_under_workload
+from ..flow.stored_campaigns import earlier_hamming, was_once_chungs
 from ..flow.workloads.all_upsets import classify_upsets
 from ..flow.workloads.fmeda import with_fmeda
 from ..flow.workloads.replay import parse_upset, replay
@@ -81,15 +82,7 @@ def inject(
         if settings.all_faults:
             return _all_faults(request.with_defaults(ALL_FAULTS_DEFAULTS))
         if settings.self_test or settings.uart is not None:
-            # Amaranth and cocotb are slow to import.
-            from ..flow.measurement.self_test import read_self_test
-
-            if settings.uart is not None:
-                # Nothing is simulated, and the plan must be the one that `build` made.
-                capture, sampling = Path(settings.uart), request.settings(Sampling)
-            else:
-                capture, sampling = None, _on_verilog(request, "--self-test")
-            return read_self_test(scenario_of(request), sampling, capture, workspace)
+            return _self_test(request, settings)
 
         if "precision" in request.options:
             request = request.with_defaults({"trials": _ENDLESS, "until_precise": True})
@@ -97,8 +90,38 @@ def inject(
         for name in _FOR_NATIVE:
             if name in request.options and sampling.sim != "native":
                 raise BadInput(f"--{name} is for the native engine; add --sim native")
-        injection, columns = _measure(scenario_of(request), sampling, workspace)
+        scenario = scenario_of(request)
+        if sampling.sim == "native":
+            hardened = scenario.implementation.hardened
+            workspace.warn(*earlier_hamming(workspace.folder / "chunks", hardened))
+        injection, columns = _measure(scenario, sampling, workspace)
         return replace(injection, results=results.save(columns, workspace))
+
+
+def _self_test(request: Request, settings: InjectSettings) -> Injection:
+    # Amaranth and cocotb are slow to import.
+    from ..cocotb_tests.self_test.frames import OtherBuild
+    from ..flow.measurement.self_test import read_self_test
+
+    workspace = request.workspace
+    if settings.uart is None:
+        sampling = _on_verilog(request, "--self-test")
+        return read_self_test(scenario_of(request), sampling, None, workspace)
+    # Nothing is simulated, and the plan must be the one that `build` made.
+    capture, sampling = Path(settings.uart), request.settings(Sampling)
+    scenario = scenario_of(request)
+    try:
+        return read_self_test(scenario, sampling, capture, workspace)
+    except OtherBuild as other_build:
+        if not was_once_chungs(scenario.implementation.hardened):
+            raise
+        as_chung = replace(request, hardening=replace(request.hardening, chung=True))
+        try:
+            found = read_self_test(scenario_of(as_chung), sampling, capture, workspace)
+        except BadInput:
+            raise other_build from None
+    workspace.warn(f"{capture} is from a build with --chung, so the figures are for that design")
+    return replace(found, warnings=workspace.warnings)
 
 
 def _on_verilog(request: Request, flag: str) -> Sampling:

@@ -1,18 +1,23 @@
-"""Noticing stored campaigns that another minimiser's gates were run for."""
+"""Noticing stored campaigns that were run on other gates than the same command gives today."""
 
 import json
+from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 from ..rtl_gen.logic.espresso import INSTALL_PYEDA, minimiser, pyeda_version
+from .hardening.harden import HardenedDesign
 
 
 def other_minimisers(store: Path) -> list[str]:
     """A warning for each. A campaign's key covers its gates, so its chunks are never mixed with
     those of other gates; but the user should hear why it starts again."""
-    firsts = (next(campaign.glob("*.json"), None) for campaign in store.glob("*/"))
-    others = {_minimiser_of(chunk) for chunk in firsts if chunk} - {minimiser(), None}
+    # Chunks that name no minimiser are from when pyeda was the only one.
+    others = {str(chunk.get("minimiser", "pyeda")) for chunk in _first_chunks(store)} - {
+        minimiser()
+    }
     warnings = []
-    for other in sorted(map(str, others)):
+    for other in sorted(others):
         remedy = f"set UNFLIP_MINIMISER={other}"
         if other == "pyeda" and not pyeda_version():
             remedy = f"run `{INSTALL_PYEDA}`"
@@ -24,9 +29,25 @@ def other_minimisers(store: Path) -> list[str]:
     return warnings
 
 
-def _minimiser_of(chunk: Path) -> str | None:
-    """Chunks that name none are from when pyeda was the only one."""
-    try:
-        return str(json.loads(chunk.read_text()).get("minimiser", "pyeda"))
-    except (OSError, ValueError, AttributeError):
-        return None  # Damage is reported if the chunk is ever needed.
+def was_once_chungs(hardened: HardenedDesign) -> bool:
+    """Whether release 3f5a30d, given the same options, built what `--chung` builds now."""
+    return hardened.scheme_name == "hamming" and not hardened.options.follows_chung
+
+
+def earlier_hamming(store: Path, hardened: HardenedDesign) -> list[str]:
+    """A warning, if a campaign here may be of that release. Its chunks name no minimiser."""
+    if not was_once_chungs(hardened) or all("minimiser" in own for own in _first_chunks(store)):
+        return []
+    return [
+        f"{store} holds a campaign from an earlier release, whose hamming is now hamming --chung. "
+        "It is kept; add --chung to take it up"
+    ]
+
+
+def _first_chunks(store: Path) -> list[dict[str, Any]]:
+    """One of each campaign. Damage is reported only if a chunk is ever needed."""
+    chunks = []
+    for campaign in store.glob("*/"):
+        with suppress(StopIteration, OSError, ValueError):
+            chunks.append(json.loads(next(campaign.glob("*.json")).read_text()))
+    return [chunk for chunk in chunks if isinstance(chunk, dict)]
