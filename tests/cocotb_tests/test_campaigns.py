@@ -73,7 +73,10 @@ def test_a_stopped_campaign_resumes_with_nothing_lost_or_counted_twice(alone, st
     wait_for(chunks)
     process.send_signal(stop)
     output, errors = process.communicate()
-    assert (output, process.returncode) == ("", 130 if stop == signal.SIGINT else -9)
+    if stop == signal.SIGINT:
+        assert (json.loads(output)["error_kind"], process.returncode) == ("interrupted", 130)
+    else:
+        assert (output, process.returncode) == ("", -9)
     assert "Traceback" not in errors
     saved = {path: path.stat().st_mtime_ns for path in chunks()}
     assert figures(unflip.inject(DESIGN, jobs=2, output="out", **OPTIONS)) == alone

@@ -249,7 +249,7 @@ def test_a_run_checks_the_memories_at_a_raised_rate():
         warnings.simplefilter("error", UserWarning)
         result = unflip.run(FIFO, scheme="none", sim="native", **SCRUBBED | {"memory_rate": 1e-15})
     assert result.agrees and result.injection.memory_rate > 1e-4
-    assert result.verdict.endswith("fault injection agrees for the memories.")
+    assert "fault injection agrees for the memories." in result.verdict
 
 
 def test_the_slowest_scrubber_that_meets_the_requirement_is_chosen():

@@ -89,7 +89,7 @@ def test_each_clock_must_meet_its_own_frequency():
     }
     assert (found["proved"], found["bitstream"]) == (True, None)
     short = write("short.pcf", pins.replace("set_io clk_b A16\n", ""))
-    assert "'clk_b' is unconstrained" in cli(*words, short, status=2).stderr
+    assert "'clk_b' is unconstrained" in cli(*words, short, status=2)["error"]
 
 
 @pytest.mark.slow

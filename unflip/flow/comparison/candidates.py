@@ -22,6 +22,7 @@ from ...rtl_gen.formal.budget import Undecided
 from ...rtl_gen.logic import espresso
 from ...rtl_gen.memory_layout import Layout
 from ...rtl_gen.options import Hardening
+from ...rtl_gen.schemes import PLAIN
 from ...rtl_gen.targets.fpga import synthesise_source
 from ..configuration.device import estimate_on_device, is_on_device, without_configuration
 from ..estimation.estimate import estimate_lifetime
@@ -113,10 +114,11 @@ def _code_version() -> str:
     return tools.digest([metadata.version("unflip"), *texts])
 
 
-def _route(hardened: HardenedDesign, target: Target) -> Routed:
+def _route(recipe: Recipe, hardened: HardenedDesign) -> Routed:
     """The plain design is the user's own files if those take fewer LUTs, so that the cost of
     hardening is not understated."""
-    is_plain_rtl = not hardened.scheme.protects and isinstance(hardened.verilog, WordLevel)
+    target = recipe.target
+    is_plain_rtl = recipe.name == PLAIN and isinstance(hardened.verilog, WordLevel)
     own = plain_of(hardened) if is_plain_rtl else None
     if isinstance(own, Elaboration):
         with suppress(ToolFailed):
@@ -140,7 +142,7 @@ def _judge(recipe: Recipe, scenario: Scenario, sampling: Sampling) -> Candidate:
         estimate = estimate_lifetime(scenario, sampling)
         variant = variant_of(scenario, estimate)
     try:
-        routed = routed or _route(hardened, recipe.target)
+        routed = routed or _route(recipe, hardened)
         logic_cells, fmax_mhz = routed.routing.logic_cells, routed.routing.fmax_mhz
         clocks = routed.routing.clocks
         fast_enough = all(clocks[net].fmax_mhz >= mhz for net, mhz in routed.targets.items())
