@@ -37,16 +37,14 @@ $(READY): pyproject.toml constraints.txt
 	$(INSTALL) -e ".[$(@:.venv/.%=%)]"
 	@touch $@
 
-test test-slow: .venv/.test
-
 demo: $(READY) ## Run the whole flow on DESIGN, plain beside hardened
 	@$(BIN)/unflip run $(OPTIONS) $(if $(SIM),--sim $(SIM))
 
-test: $(READY) ## Run the tests, except the slow ones; or all that ARGS names
-	$(BIN)/pytest -n 2 $(if $(NAMED_TESTS),,-m "not slow") $(ARGS)
+test: .venv/.test ## Run the tests, except the slow ones; or all that ARGS names
+	$(BIN)/pytest -n 2 --dist worksteal $(if $(NAMED_TESTS),,-m "not slow") $(ARGS)
 
-test-slow: $(READY) ## Run the slow tests
-	$(BIN)/pytest -n 2 -m slow $(ARGS)
+test-slow: .venv/.test ## Run the slow tests
+	$(BIN)/pytest -n 2 --dist worksteal -m slow $(ARGS)
 
 rtl: $(READY) ## Harden DESIGN with SCHEME into Verilog and BLIF
 	@$(BIN)/unflip harden $(OPTIONS)

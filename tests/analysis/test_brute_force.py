@@ -72,6 +72,7 @@ def test_gate_errors_on_random_netlists(seed):
         ("counter", "tmr", 1),
     ],
 )
+@pytest.mark.slow
 def test_hardened_designs_at_every_rate(name, scheme, t, rate):
     design, times = f"example:{name}.kiss2", [600, 10**20][: 1 + (name == "counter")]
     found = unflip.predict(design, scheme=scheme, t=t, upset_rate=rate, at=times)
@@ -416,6 +417,7 @@ def test_steady_state_of_a_reducible_chain():
     assert found.states == approx({"fork": 0, "left": 0.75, "a": 0.125, "b": 0.125})
 
 
+@pytest.mark.slow
 def test_latency_from_the_steady_state_mixes_those_from_each_state():
     design, options = "example:frenkel.kiss2", {"scheme": "none", "fault": "x4/1"}
     shares = unflip.steady(design).states

@@ -123,6 +123,7 @@ def test_counters_that_fall_out_of_step_are_solved_in_seconds():
     assert found.reliability[0].failure == approx(-math.expm1(-9e-5), rel=1e-5, abs=0)
 
 
+@pytest.mark.slow
 def test_counters_that_fall_out_of_step_have_tight_bounds_at_every_time():
     design = unflip.load(ROOT / "tests/cases/figures/slow_chain.v")
     for point in unflip.predict(design, upset_rate=1e-12, at=[10**9, 10**11]).reliability:

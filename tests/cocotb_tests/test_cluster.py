@@ -34,6 +34,7 @@ def cluster():
         yield started
 
 
+@pytest.mark.slow
 def test_workers_that_join_later_are_given_work(cluster):
     def grow():
         deadline = time.monotonic() + 30

@@ -74,6 +74,7 @@ def test_every_model_agrees(engine, design, options):
     assert found.method == "exact"
 
 
+@pytest.mark.slow
 def test_the_steady_state_error_is_measured(engine):
     found = unflip.steady(COUNTER, fault="c/1", sim=engine, trials=20)
     assert found.agrees
@@ -92,6 +93,7 @@ def test_both_simulators_give_the_same_trials(icarus):
     assert first.injected == approx(first.cycles * 5 * 0.01, rel=0.2)
 
 
+@pytest.mark.slow
 def test_a_real_campaign_rejects_a_prediction_that_is_ten_percent_off():
     with open_request("inject", COUNTER, BOTH, "tables") as request:
         scenario = scenario_of(request)
@@ -121,6 +123,7 @@ def rigged(simulator, old, new):
     return harness.Harness(simulator, pair._replace(files=files)), netlist, lines, sources
 
 
+@pytest.mark.slow
 def test_faults_that_do_not_land_are_noticed(simulator):
     bench, netlist, lines, _ = rigged(simulator, "strike[3]", "1'b0")
     with pytest.raises(unflip.CheckFailed, match="did not land"):

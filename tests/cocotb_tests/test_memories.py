@@ -140,6 +140,7 @@ def test_random_memories_match_their_source(seed):
     ("seed", "scheme", "ports"),
     [(0, "secded", "idle"), (1, "secded", "spare"), (2, "tmr", "idle")],
 )
+@pytest.mark.slow
 def test_random_memories_are_proved_and_match_their_source_while_scrubbed(seed, scheme, ports):
     design = design_of(seed)
     scrubbed = [

@@ -196,6 +196,7 @@ def test_hidden_faults_are_reported_and_count_against_a_requirement():
     assert (found.meets, "still hidden" in found.warnings[0]) == (False, True)
 
 
+@pytest.mark.slow
 def test_episodes_start_from_every_phase_of_a_long_timer():
     """An upset in the timer always shows, and one in `r` only in the second half of its period."""
     write(

@@ -228,6 +228,7 @@ def test_power_up_values_and_delays_make_no_false_difference(body):
         ),
     ],
 )
+@pytest.mark.slow
 def test_a_misreading_is_found(source, reading):
     check = misread(source, reading)
     assert check.matches is False
@@ -284,6 +285,7 @@ def test_the_examples_match(design, options):
         ("synth_ecp5; write_json", "json"),
     ],
 )
+@pytest.mark.slow
 def test_netlists_match_what_yosys_makes_of_them(commands, suffix):
     files = {"u.v": (EXAMPLES / "uart_rx.v").read_text().replace("= 4", "= 2")}
     script = f"read_verilog u.v; hierarchy -top uart_rx; {commands} out.{suffix}"
@@ -403,6 +405,7 @@ def test_a_z_that_the_reading_drives_is_a_difference_unless_it_has_no_driver(dri
     assert check.matches is matches, check.detail
 
 
+@pytest.mark.slow
 def test_a_black_box_that_only_shares_a_vendors_name_gets_the_stand_in():
     source = FLOATS + "assign w = r; BB b (.a(r), .y(y)); endmodule"
     check = unflip.harden(write("m.v", source)).source_check

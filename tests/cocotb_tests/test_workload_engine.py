@@ -61,6 +61,7 @@ def test_a_table_under_each_kind_of_scheme(options):
 
 
 @pytest.mark.parametrize(("seed", "width", "cycles"), [(0, 4, 90), (1, 4, 90), (2, 39, 24)])
+@pytest.mark.slow
 def test_random_circuits_with_memories(seed, width, cycles):
     machine = oracle.Computer(seed, width)
     words, path = machine.workload(seed, cycles)

@@ -74,6 +74,7 @@ def test_a_machine_that_cannot_fail_is_said_to():
     assert "cannot make this design fail" in found["verdict"]
 
 
+@pytest.mark.slow
 def test_run_predicts_at_the_users_rate_and_says_that_it_checks_at_another():
     found = unflip.run(DESIGN, upset_rate=1e-15, sim="native")
     assert (found.prediction.upset_rate, found.mttf) == (1e-15, pytest.approx(1 / 3e-30))

@@ -93,6 +93,7 @@ def test_upsets_of_flip_flops_add_to_those_of_the_configuration():
     assert found.quantiles["0.5"] == approx(math.log(2) / total, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_explore_ranks_by_the_device_and_reports_it():
     options = {"scheme": "tmr", "t": 1, "jobs": 1, "trials": 200}
     found = unflip.explore(COUNTER, **DEVICE, **options)

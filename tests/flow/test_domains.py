@@ -116,6 +116,7 @@ def test_a_period_need_not_be_whole():
     assert unflip.predict(path, method="floor", **options).mttf == pytest.approx(1 / (12 * RATE**2))
 
 
+@pytest.mark.slow
 def test_a_divided_clock_repairs_its_registers_and_a_gated_one_may_not():
     options = {"scheme": "local", "upset_rate": RATE}
     divided = unflip.predict(write("divided.v", DIVIDED), method="floor", **options)
@@ -198,6 +199,7 @@ def test_a_stuck_net_is_held_at_every_edge():
     ("name", "scheme", "rate"),
     [("mixed", "tmr", 0.025), ("gated", "none", 0.03), ("divided", "local", 0.05)],
 )
+@pytest.mark.slow
 def test_the_model_agrees_with_upsets_in_the_real_verilog(name, scheme, rate, icarus):
     text, bench = BENCHES[name]
     path = write(f"{name}.v", text)

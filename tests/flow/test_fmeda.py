@@ -55,6 +55,7 @@ def campaign(text=PARTS, workload=40, **options):
     return unflip.inject(write("design.v", text), workload=workload, all_upsets=True, **options)
 
 
+@pytest.mark.slow
 def test_the_metrics_and_the_rows_are_those_worked_out_by_hand():
     fmeda = campaign(**RATES).fmeda
     failed, detected, masked = SHOWN / 8, 2 * SHOWN / 8, 3 * SHOWN / 8
@@ -96,6 +97,7 @@ def test_a_sample_s_intervals_hold_the_true_values():
         assert truth - 0.15 < share["ci"][0] < truth < share["ci"][1] < truth + 0.15
 
 
+@pytest.mark.slow
 def test_a_memory_s_bits_weigh_as_much_as_they_are_upset():
     fmeda = campaign(STORE, memory_rate="0.0625FIT", **RATES).fmeda
     assert [(own["kind"], own["raw_fit"]) for own in fmeda["modules"]] == [

@@ -183,6 +183,7 @@ def test_upsets_in_a_scrubbed_memory_agree_with_the_prediction(engine):
     assert result.injected == pytest.approx(64 * 2e-3 * result.cycles, rel=0.08)
 
 
+@pytest.mark.slow
 def test_a_memory_whose_scrubber_does_nothing_disagrees(monkeypatch):
     build = memory_campaign.hardened_circuit
 
@@ -210,6 +211,7 @@ def test_lanes_and_bursts_land_alike_in_both_engines(icarus):
     assert native.agrees is not False
 
 
+@pytest.mark.slow
 def test_outputs_that_hide_wrong_data_are_only_bounded():
     text = """
     module picky (input clk, input put, input [2:0] at, input [3:0] d, input [2:0] key, output y);
@@ -252,6 +254,7 @@ def test_a_run_checks_the_memories_at_a_raised_rate():
     assert "fault injection agrees for the memories." in result.verdict
 
 
+@pytest.mark.slow
 def test_the_slowest_scrubber_that_meets_the_requirement_is_chosen():
     def choices(design, **options):
         options = {"scheme": "tmr", "upset_rate": 1e-15, "require_mttf": 1e18, **options}

@@ -5,6 +5,8 @@ import hashlib
 import json
 from importlib import metadata
 
+import pytest
+
 import unflip
 
 from ..conftest import EXAMPLES, need, write
@@ -46,6 +48,7 @@ def test_results_name_the_yosys_that_read_the_design():
     assert "yosys" not in recorded_tools("counter.bench")
 
 
+@pytest.mark.slow
 def test_results_name_the_ghdl_that_read_the_design():
     need("ghdl")
     assert "GHDL" in recorded_tools("watchdog.vhd")["ghdl"]

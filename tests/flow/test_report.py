@@ -76,6 +76,7 @@ def test_no_label_or_state_covers_another_or_a_foreign_arrow(states):
         assert layout.states[target].holds(path[-1:], margin=0.06).all()
 
 
+@pytest.mark.slow
 def test_every_arrow_of_the_traffic_light_is_labelled():
     found = unflip.run("example:traffic.kiss2", sim="native", jobs=1, trials=200)
     data = json.loads(found.report.with_suffix(".json").read_text())

@@ -184,6 +184,7 @@ def test_run_tests_its_episodes_against_whole_trials():
     assert found.gain_bounds[0] <= 1e15 / 3 <= found.gain_bounds[1]
 
 
+@pytest.mark.slow
 def test_a_verdict_says_what_it_leaves_out_and_where_that_starts_to_matter():
     """At each break-even, the exact chain has the rate doubled, or the requirement just met."""
     design, options = "example:mod4.kiss2", {"scheme": "local", "upset_rate": 1e-9}

@@ -105,6 +105,7 @@ def test_a_read_register_gets_no_credit_for_loads_that_random_inputs_would_make(
     assert not found.meets and found.mttf_is_bound and found.p_never is None
 
 
+@pytest.mark.slow
 def test_all_upsets_says_what_its_rate_is_and_leaves_out():
     design, options = write("ram.v", RAM), {"workload": 9, "all_upsets": True, "upset_rate": RATE}
     assert unflip.inject(design, memory_scheme="tmr", **options).mttf_is_bound
@@ -141,6 +142,7 @@ endmodule
     assert unflip.predict(design, upset_rate=RATE, cycles=10, **options).mttf_is_bound
 
 
+@pytest.mark.slow
 def test_a_check_at_a_raised_rate_spares_the_whole_of_a_protected_memory():
     options = {"scheme": "tmr", "parameter": {"WIDTH": 2}, "input_bit": {"push": 1, "pop": 1}}
     found = unflip.inject(EXAMPLES / "fifo.v", workload=50, trials=1000, jobs=1, **options)
@@ -266,6 +268,7 @@ def test_signals_that_are_named_in_vain_get_warnings():
     assert unflip.inject(design, valid="y=!v", detected_by="v", **options).warnings == []
 
 
+@pytest.mark.slow
 def test_a_campaign_resumes_and_is_the_same_on_other_workers(monkeypatch):
     monkeypatch.setattr(campaigns, "_UPSETS_IN_A_CHUNK", 4096)
     monkeypatch.setattr(stimulus, "_MOST_IN_MEMORY", 0)
@@ -334,6 +337,7 @@ def test_unrelated_clocks_a_memory_and_a_pad(icarus):
         unflip.predict(design, scheme="local", workload=path)
 
 
+@pytest.mark.slow
 def test_both_edges_a_divided_clock_and_a_reset_that_the_logic_makes(icarus):
     design = write(
         "edges.v",

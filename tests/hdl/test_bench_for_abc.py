@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+import pytest
+
 import unflip
 from unflip.hdl.host import tools
 from unflip.rtl_gen.schemes import SCHEMES
@@ -34,6 +36,7 @@ def abc_verdicts(pairs):
     return [{"snl_UNSAT": True, "snl_SAT": False}[status] for status in statuses]
 
 
+@pytest.mark.slow
 def test_abc_proves_each_bench_equal_to_the_unhardened_design():
     pairs = []
     for design in "example:traffic.kiss2", write("awkward.bench", AWKWARD):

@@ -46,6 +46,7 @@ def read(path, **options):
     return read_design(path, reading), reading
 
 
+@pytest.mark.slow
 def test_slang_reads_packages_and_keeps_the_order_and_sign_of_ports():
     path, package = write("climb.sv", CLIMB), Path(write("steps.sv", PACKAGE))
     netlist, reading = read(path, sources=(package,), parameters={"BY": "-3"})
@@ -201,6 +202,7 @@ def test_a_huge_multiplier_is_refused_before_it_is_built():
 
 
 @pytest.mark.parametrize(("define", "top"), [({}, "m"), ({"TB": 1}, "tb")])
+@pytest.mark.slow
 def test_a_module_that_is_switched_off_is_not_the_top(define, top):
     write("on.vh", "`ifdef TB\n`define WRAP\n`endif\n")
     source = """`include "on.vh"

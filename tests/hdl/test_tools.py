@@ -30,6 +30,7 @@ def only(monkeypatch):
     return keep
 
 
+@pytest.mark.slow
 def test_icarus_stands_in_where_there_is_no_compiler(only):
     need("iverilog")
     only("iverilog", "vvp")

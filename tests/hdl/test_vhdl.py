@@ -128,6 +128,7 @@ def test_a_register_with_no_initial_value_is_no_reason_to_refuse():
     assert any("y differs from GHDL's simulation only" in warning for warning in warnings)
 
 
+@pytest.mark.slow
 def test_inputs_that_stop_the_simulation_are_left_out(icarus):
     ports = "a, b : in natural range 0 to 9; y : out natural range 0 to 9"
     path = entity("y <= a + b;", ports=ports)

@@ -40,6 +40,7 @@ def test_the_model_finds_the_nearest_code_word(name):
             assert decoded[1:] == (False, True)
 
 
+@pytest.mark.slow
 def test_the_hardware_is_the_model_on_every_word():
     members = {"i": In(8)}
     for number, (code, _, _) in enumerate(CODES.values()):
@@ -83,6 +84,7 @@ def test_secded_has_the_size_of_hsiaos_codes(data_width, width, ones):
         assert code.decode(code.encode(data) ^ 1 << first ^ 1 << second).uncorrectable
 
 
+@pytest.mark.slow
 def test_the_secded_codec_is_proved_for_all_data_and_all_errors_of_two_bits():
     code = lib.Code.secded(16)
 

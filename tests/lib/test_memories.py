@@ -141,6 +141,7 @@ def test_no_write_is_lost_at_any_address(monkeypatch, kind, scrubbing, transpare
     assert circuit.verdict(depth=2, upsettable=bookkeeping) == "holds"
 
 
+@pytest.mark.slow
 def test_that_proof_catches_a_scrubber_which_ignores_the_user(monkeypatch):
     elaborate = Scrubber.elaborate
 

@@ -130,6 +130,7 @@ def test_upsets_in_a_tail_wash_out():
     assert seen[22:] == wanted[22:]
 
 
+@pytest.mark.slow
 def test_names_that_python_or_amaranth_would_refuse():
     hardened = unflip.harden(write("3 odd.kiss2", ODD_NAMES), alarm=True, prove_amaranth=True)
     assert hardened.amaranth_proof == "proved"

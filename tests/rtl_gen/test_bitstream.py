@@ -139,6 +139,7 @@ def test_icebox_and_icarus_replay_a_witness_that_goes_through_a_ram(database, ic
     assert against_icebox(found, max(writes)[1], tmp_path, [models])
 
 
+@pytest.mark.slow
 def test_both_ways_of_running_give_the_same_witnesses():
     judgement = survey("store.v", "none").judgement
     simulator = judgement.simulator
@@ -174,6 +175,7 @@ def test_a_bitstream_with_a_harmful_flip_is_not_the_design():
             load(found.hardened, found.routed, text)
 
 
+@pytest.mark.slow
 def test_wrong_hints_prove_nothing():
     found = survey("example:uart_rx.v", "none")
     flops = tuple(found.loaded.hints.sums)

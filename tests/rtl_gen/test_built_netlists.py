@@ -29,6 +29,7 @@ def changed(path, old, new):
     return write("changed.v", text.replace(old, new))
 
 
+@pytest.mark.slow
 def test_a_flip_flop_that_the_reset_loads_is_not_taken_for_a_constant():
     result = unflip.prove("strap.v", scheme="tmr", netlist="strap_broken_renamed.v")
     assert result.proved is False
@@ -49,6 +50,7 @@ def test_flip_flops_that_only_a_reset_tells_apart_may_not_be_merged(edge):
     assert not unflip.prove(design, scheme="none", netlist=merged).equivalent
 
 
+@pytest.mark.slow
 def test_a_power_up_value_that_the_source_gives_must_be_there():
     words = ["prove", "noreset.v", "--scheme", "tmr", "--netlist", "noreset_noinit.v", "--json"]
     for command in (words, ["build", "noreset.v", "--gates", "--json"]):
@@ -60,6 +62,7 @@ def test_a_power_up_value_that_the_source_gives_must_be_there():
     assert unflip.prove("noreset.v", scheme="tmr", netlist=whole).proved
 
 
+@pytest.mark.slow
 def test_a_power_up_value_that_the_source_lacks_too_is_only_warned_of():
     design = changed(changed("noreset.v", " = 2'b01", ""), "s[0], s[1]", "s[0], ~s[1]")
     result = unflip.build(design, gates=True)
@@ -102,6 +105,7 @@ def test_a_netlist_on_a_clock_of_its_own_is_not_proved():
         unflip.prove(write("m.blif", text), scheme="none", netlist=other)
 
 
+@pytest.mark.slow
 def test_a_dead_alarm_is_not_proved():
     words = ["ctl.v", "--scheme", "tmr", "--alarm", "--netlist", "ctl_alarm_dead.v", "--json"]
     result = cli("prove", *words, status=1)

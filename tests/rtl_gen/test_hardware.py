@@ -85,6 +85,7 @@ def test_the_examples_run_and_build(example):
 
 
 @pytest.mark.parametrize("scheme", ["hamming", "tmr"])
+@pytest.mark.slow
 def test_a_build_without_the_attributes_fails_and_names_the_cells(scheme):
     found = cli("build", DESIGN, "--scheme", scheme, "--no-protection", "--json", status=1)
     assert found["proved"] is False
@@ -122,6 +123,7 @@ def test_the_users_own_tools(monkeypatch, tmp_path):
 
 @pytest.mark.parametrize("scheme", ["hamming", "tmr", "correct"])
 @pytest.mark.parametrize(("family", "flop"), [("ice40", "SB_DFF"), ("ecp5", "TRELLIS_FF")])
+@pytest.mark.slow
 def test_the_verilog_keeps_its_redundancy_in_a_users_own_flow(family, flop, scheme):
     hardened = unflip.harden(DESIGN, scheme=scheme)
     top = (
@@ -145,6 +147,7 @@ def test_the_verilog_keeps_its_redundancy_in_a_users_own_flow(family, flop, sche
         assert unflip.prove(hardened, netlist=folder / name).proved
 
 
+@pytest.mark.slow
 def test_a_netlist_that_the_user_flattened_fails_its_proof():
     hardened = unflip.harden(DESIGN)
     script = (
@@ -160,6 +163,7 @@ def test_a_netlist_that_the_user_flattened_fails_its_proof():
     assert found.replayed is True
 
 
+@pytest.mark.slow
 def test_the_component_keeps_its_redundancy_in_a_platform_build(monkeypatch):
     hardened = unflip.harden("example:counter.kiss2", scheme="tmr")
 
@@ -271,6 +275,7 @@ def test_the_self_tests_uart_agrees_with_the_prediction(simulator):
     assert found.ci[0] < found.predicted < found.ci[1] < 1.25 * found.predicted
 
 
+@pytest.mark.slow
 def test_the_hosts_reader_finds_whole_frames_in_a_capture(tmp_path):
     options = {"upset_rate": 0.125, "input_prob": 0.75}
     longer = options | {"trials": 1500}
@@ -350,6 +355,7 @@ def test_a_falling_clock_and_a_partial_reset_survive_routing(events, options):
     assert unflip.build(write("m.v", PARTLY_RESET % (events, "negedge")), **options).proved
 
 
+@pytest.mark.slow
 def test_a_netlist_that_names_no_clock_is_proved_with_a_warning():
     netlist = unflip.build(DESIGN, gates=True).bench
     found = unflip.prove(DESIGN, netlist=netlist)

@@ -229,6 +229,7 @@ def test_an_ecp5_has_its_copies_apart_and_a_bound_on_its_bits():
     assert apart.effects["LUT"]["harmless"] == 16 * (apart.luts - outputs)
 
 
+@pytest.mark.slow
 def test_every_bit_of_an_ecp5s_unprotected_design_counts():
     options = {"board": "ulx3s-12f", "scheme": "none"}
     plain = unflip.bits("example:mod4.kiss2", **options)

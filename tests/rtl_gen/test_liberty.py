@@ -59,6 +59,7 @@ def test_a_synchronous_reset_on_flip_flops_that_all_have_a_clear():
     "kind",
     [k if k in ("inverting", "scan") else pytest.param(k, marks=pytest.mark.slow) for k in FLOPS],
 )
+@pytest.mark.slow
 def test_each_kind_of_flip_flop_is_built_read_back_and_proved(kind):
     design, cells = write("mixed.v", MIXED), library(kind, TIES)
     found = unflip.build(design, scheme="tmr", liberty=cells)
@@ -80,6 +81,7 @@ def test_each_kind_of_flip_flop_is_built_read_back_and_proved(kind):
 @pytest.mark.parametrize(
     ("design", "scheme"), [("example:counter.kiss2", "hamming"), ("wide.v", "tmr")]
 )
+@pytest.mark.slow
 def test_no_inverter_after_a_flip_flop_feeds_all_the_voters(design, scheme):
     """In wide.v the register is in an inner module, and only some of its bits need a preset."""
     write(

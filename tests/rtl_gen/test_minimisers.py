@@ -161,6 +161,7 @@ print(unflip.harden(sys.argv[1], scheme="hamming", search=0).blif.read_text(), e
 
 
 @needs_pyeda
+@pytest.mark.slow
 def test_a_design_always_has_the_gates_that_a_new_process_gives_it(monkeypatch):
     monkeypatch.setenv("UNFLIP_MINIMISER", "pyeda")
     # Few designs depend on the state that Espresso starts in. This one does.

@@ -41,6 +41,7 @@ def share_a_cone(built):
     return built._replace(netlist=replace(netlist, flops=tuple(flops)))
 
 
+@pytest.mark.slow
 def test_a_shared_gate_is_named_and_the_dump_replays(simulator):
     result, netlist = prove_changed(share_a_cone, sim=simulator)
     assert result.proved is False

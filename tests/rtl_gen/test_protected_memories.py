@@ -252,6 +252,7 @@ def test_a_build_keeps_the_ram_and_every_flip_flop():
     assert built.flip_flops == 3 * (2 * 9 + 9 + 2 + 8 + 2 + 2) + 2 * 13
 
 
+@pytest.mark.slow
 def test_flip_flops_that_the_users_synthesis_has_merged_are_found():
     design = unflip.harden(BUSY, memory_scheme="secded", scheme="local")
     script = (
@@ -389,6 +390,7 @@ def test_the_scrubber_outlives_a_bench_that_starts_with_unknown_inputs(icarus):
     assert run_bench(UNDRIVEN_BENCH, design).split() == ["9", "0"]
 
 
+@pytest.mark.slow
 def test_a_read_that_is_given_only_some_of_the_lanes_being_written_is_hardened(icarus):
     text = """module m (input clk, input [1:0] put, a, b, input [3:0] d, output reg [3:0] q);
       reg [3:0] store [0:3];

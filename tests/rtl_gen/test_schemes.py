@@ -74,6 +74,7 @@ def test_every_scheme_follows_the_table_and_is_proved(scheme, states, outputs, t
 @pytest.mark.parametrize(
     ("scheme", "chung"), [("hamming", False), ("hamming", True), ("tmr", False)]
 )
+@pytest.mark.slow
 def test_any_one_gate_error_beside_any_one_wrong_bit_is_masked(scheme, chung):
     hardened = unflip.harden("example:mod4.kiss2", scheme=scheme, chung=chung)
     circuit, exposed = circuit_of(hardened), set(unflip.prove(hardened).unprotected)

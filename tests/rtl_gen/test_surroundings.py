@@ -128,6 +128,7 @@ def test_memories_stay_memories_under_the_scheme_that_is_asked_for():
 
 
 @pytest.mark.parametrize("scheme", ["tmr", "local"])
+@pytest.mark.slow
 def test_black_boxes_pass_through_once_with_their_parameters(scheme):
     hardened = unflip.harden(write("boxed.v", BOXED), scheme=scheme)
     text = hardened.verilog.read_text()

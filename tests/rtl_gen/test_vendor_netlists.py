@@ -75,6 +75,7 @@ def test_the_redundancy_survives(vendor):
 
 
 @pytest.mark.parametrize("vendor", FLOWS)
+@pytest.mark.slow
 def test_a_voter_that_passes_one_copy_on_is_caught(vendor):
     source, _, design = timer(vendor)
     voters = [module for name, module in design["modules"].items() if "voter" in name]
@@ -137,6 +138,7 @@ def toggle(old="", new=""):
     return unflip.prove(write("toggle.v", TOGGLE), scheme="none", netlist=netlist)
 
 
+@pytest.mark.slow
 def test_a_pin_takes_the_lowest_bit_of_an_unsized_constant():
     assert toggle(".CE(1'b1), .R(1'b0)", ".CE(1), .R(0)").equivalent
     assert not toggle(".R(1'b0)", ".R(1)").equivalent

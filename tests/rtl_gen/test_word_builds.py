@@ -105,6 +105,7 @@ def test_a_primitives_open_pin_may_be_tied_to_its_default():
     assert unflip.build(design, board="icebreaker").passed
 
 
+@pytest.mark.slow
 def test_a_primitive_passes_through_on_its_own_family_alone():
     found = unflip.prove(DESIGNS / "vendor_pll.v", board="hx8k")
     assert found.proved
@@ -136,6 +137,7 @@ def test_a_register_that_is_merged_with_an_unprotected_one_is_lost():
         ("synth -flatten", "$_", "tmr"),
     ],
 )
+@pytest.mark.slow
 def test_redundancy_survives_the_users_own_synthesis_inside_a_parent(command, flop, scheme):
     options = {"scheme": scheme, "memory_scheme": "tmr", "parameter": {"A": "3"}}
     hardened = unflip.harden(DESIGNS / "big_ram.v", **options)
@@ -183,6 +185,7 @@ def test_a_multiplier_that_is_mapped_wrongly_is_found():
         with_references(modules, operators)
 
 
+@pytest.mark.slow
 def test_a_proof_that_runs_out_of_time_is_undecided(monkeypatch):
     text = "module m (input [15:0] a, b, output [31:0] y); assign y = a * b; endmodule"
     design = write("m.v", text)

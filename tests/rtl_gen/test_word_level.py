@@ -91,6 +91,7 @@ def test_flat_gates_are_still_to_be_had():
     assert set(hardened.registers.values()) == {3}
 
 
+@pytest.mark.slow
 def test_another_value_of_a_parameter_stops_elaboration():
     bench = CASES / "dropped_parameter_tb.v"
     source = CASES / "dropped_parameter.v"
@@ -106,6 +107,7 @@ def test_verilator_lints_it_beside_a_timed_parent():
     assert "`timescale 1ns/1ps" in hardened.verilog.read_text()
 
 
+@pytest.mark.slow
 def test_marks_in_the_source_choose_what_is_hardened():
     source = """\
     module stage(input clk, input d, output reg q); always @(posedge clk) q <= ~d; endmodule
