@@ -49,7 +49,10 @@ class Starts:
 
     @property
     def key(self) -> str:
-        arrays = (self.flops, self.rows, self.sources, self.weights, self.spans)
+        # The key seeds the episodes. The weights come from a solver, whose last digits vary with
+        # the processor and its number of cores, so those digits are left out.
+        weights = self.weights.astype(np.float32).astype(np.float64)
+        arrays = (self.flops, self.rows, self.sources, weights, self.spans)
         return tools.digest([*(array.tobytes().hex() for array in arrays), str(self.warm_up)])
 
     def draw(self, rng: np.random.Generator, reset: Bits) -> tuple[Words, Ints, Ints]:

@@ -1,6 +1,7 @@
 """Met and agrees need evidence. The expected values are derived by hand, in each docstring."""
 
 import math
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -9,6 +10,7 @@ from pytest import approx
 
 import unflip
 from unflip.cocotb_tests.native.episodes import draw_fault_sets
+from unflip.cocotb_tests.native.starts import Starts
 from unflip.commands.shared.request import open_request
 from unflip.commands.shared.stages import scenario_of
 from unflip.flow.estimation.break_even import fault_scope
@@ -259,3 +261,10 @@ def test_trials_that_were_cut_off_do_not_count_as_surviving_later():
     (point,) = found.reliability
     assert point.failure_bounds[0] < 0.12
     assert point.failure == point.failure_bounds[1] == approx(1 - 0.99**999, rel=1e-4)
+
+
+def test_a_seed_gives_the_same_episodes_however_the_long_run_was_rounded():
+    weights = np.random.default_rng(0).dirichlet(np.ones(1000))
+    starts = replace(Starts.at_reset(), weights=weights)
+    assert replace(starts, weights=weights * (1 + 4e-16)).key == starts.key
+    assert replace(starts, weights=weights * (1 + 1e-5)).key != starts.key
