@@ -4,8 +4,8 @@ Both sides go through `synth_ecp5 -nowidelut`, as in a user's own flow. That fla
 fewer LUTs than the default does. Memories are kept, and copied. nextpnr runs out of context, since
 many designs have more ports than a chip has pins.
 
-UNFLIP_REAL_DESIGNS names some of the designs, with commas between. UNFLIP_REAL_ROUTED names those
-of them that are routed too.
+UNFLIP_REAL_DESIGNS names some of the designs, with commas between, and UNFLIP_REAL_SECONDS changes
+the time that each run of nextpnr is given.
 """
 
 import os
@@ -19,12 +19,13 @@ from unflip.rtl_gen.options import Hardening
 from unflip.rtl_gen.targets import boards, fpga
 
 from .common import Target
-from .real_designs import DESIGNS, RealDesign, install, load
+from .real_designs import DESIGNS, RealDesign, chosen, install, load
 
 BOARD = boards.board("ulx3s")
 # More than most can reach, so that nextpnr works on the slowest path of both sides.
 MHZ = 200
 MOST_LUTS, LEAST_FMAX = 1.1, 0.75
+_SECONDS = 300
 # It has an iCE40's pads. All the rest of it is picosoc.
 _NOT_FOR_ECP5 = ("hx8kdemo",)
 _BLOCKS = ("DP16KD", "TRELLIS_DPR16X4", "MULT18X18D")
@@ -67,18 +68,19 @@ def synthesise(design: RealDesign) -> Sizes:
     )
 
 
-def _named(variable: str, name: str) -> bool:
-    return variable not in os.environ or name in os.environ[variable].split(",")
+def _fmax(synthesis: fpga.Synthesis) -> float | None:
+    seconds = float(os.environ.get("UNFLIP_REAL_SECONDS", _SECONDS))
+    return fpga.route(synthesis, BOARD, None, MHZ, 0, with_pads=False, seconds=seconds).fmax_mhz
 
 
 def measure() -> Iterator[Target]:
     install()
     designs = [d for d in DESIGNS if not d.has_latch and d.name not in _NOT_FOR_ECP5]
-    sizes, speeds, unrouted = {}, [], 0
+    sizes, speeds, unrouted = {}, [], []
     print(
         f"{'design':25} {'LUTs':>6} {'tmr':>6} {'FF':>6} ratio blocks {'MHz':>5} {'tmr':>5} ratio"
     )
-    for design in (design for design in designs if _named("UNFLIP_REAL_DESIGNS", design.name)):
+    for design in chosen(designs):
         print(f"{design.name:25}", end=" ")
         try:
             own = sizes[design.name] = synthesise(design)
@@ -87,16 +89,10 @@ def measure() -> Iterator[Target]:
             if not own.hardened.flops:
                 print("no flip-flops")
                 continue
-            if not _named("UNFLIP_REAL_ROUTED", design.name):
-                unrouted += 1
-                print()
-                continue
-            before, after = (
-                fpga.route(side, BOARD, None, MHZ, seed=0, with_pads=False).fmax_mhz for side in own
-            )
-        except unflip.UnflipError as error:
-            unrouted += design.name in sizes
-            print(error)
+            after, before = _fmax(own.hardened), _fmax(own.source)
+        except (unflip.UnflipError, TimeoutError) as error:
+            unrouted.append(design.name)
+            print(str(error) or "out of time")
             continue
         if before and after:
             speeds.append(after / before)
@@ -119,6 +115,6 @@ def measure() -> Iterator[Target]:
         fmax = geometric_mean(speeds)
         yield Target(
             f"Fmax at least {LEAST_FMAX} of the source's",
-            f"{fmax:.2f}, over {len(speeds)} designs",
+            f"{fmax:.2f}, over {len(speeds)} designs; not routed: {', '.join(unrouted) or 'none'}",
             whole and not unrouted and fmax >= LEAST_FMAX,
         )

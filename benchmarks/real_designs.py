@@ -264,14 +264,19 @@ def _try(design: RealDesign, seconds: float) -> Outcome:
     return outcome
 
 
+def chosen(designs: Sequence[RealDesign]) -> list[RealDesign]:
+    """Those that UNFLIP_REAL_DESIGNS names, or all."""
+    names = os.environ.get("UNFLIP_REAL_DESIGNS")
+    return [design for design in designs if not names or design.name in names.split(",")]
+
+
 def try_all(designs: Sequence[RealDesign]) -> dict[RealDesign, Outcome]:
     """Print a row for each."""
-    names = os.environ.get("UNFLIP_REAL_DESIGNS", "").split(",")
     seconds = float(os.environ.get("UNFLIP_REAL_SECONDS", _SECONDS))
     steps = " ".join(f"{step:7}" for step in STEPS)
     print(f"{'design':25} {'FF':>5} {steps} {'lines':>5} {'kept':>5} {'s':>4}  why not")
     outcomes = {}
-    for design in (design for design in designs if names == [""] or design.name in names):
+    for design in chosen(designs):
         began = time.monotonic()
         outcome = outcomes[design] = _try(design, seconds)
         marks = " ".join(f"{'yes' if step in outcome.passed else 'no':7}" for step in STEPS)

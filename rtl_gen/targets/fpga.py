@@ -143,11 +143,12 @@ def route(
     *,
     with_pads: bool = True,
     copies: Mapping[str, str] = {},
+    seconds: float | None = None,
 ) -> Routing:
     """With no pin file, nextpnr may use any pin of the package, which suits estimates alone.
 
     Without pads, an ECP5 takes any number of ports, but there is no layout. `copies` has the
-    design's port bit for each pin of a copy.
+    design's port bit for each pin of a copy. After `seconds`, it gives up with a TimeoutError.
     """
     family = board.family
     if with_pads:
@@ -168,7 +169,7 @@ def route(
         (folder / "synthesised.json").write_text(netlist, "utf-8")
         (folder / pin_file).write_text(pins or "", encoding="utf-8")
         with task("Placing and routing"):
-            tools.run(family.router, arguments, folder, "nextpnr.log")
+            tools.run(family.router, arguments, folder, "nextpnr.log", seconds)
         (folder / "synthesised.json").unlink()
 
     folder = tools.cached(
