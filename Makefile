@@ -23,6 +23,8 @@ help: ## List these targets
 # adds to Python's own flags, where CFLAGS would replace them and lose the optimisation.
 PYEDA_FLAGS := -std=gnu17 -Wno-incompatible-pointer-types
 
+# pip leaves an editable install uncompiled, which under PYTHONDONTWRITEBYTECODE costs every command
+# over a second.
 $(READY): pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
 	$(INSTALL) -e .
@@ -30,6 +32,7 @@ $(READY): pyproject.toml constraints.txt
 	  || { echo "Building pyeda"; CPPFLAGS="$(PYEDA_FLAGS) $$CPPFLAGS" $(INSTALL) pyeda > .venv/pyeda.log 2>&1; } \
 	  || echo "pyeda could not be built (see .venv/pyeda.log), so unflip uses its built-in minimiser." \
 	    "To try again, install a C compiler and Python's headers, and delete $@."
+	@$(BIN)/python -m compileall -q -j 0 unflip analysis cocotb_tests hdl rtl_gen
 	@touch $@
 
 # Each of these stands for the extra of its name.

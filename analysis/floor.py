@@ -10,8 +10,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 
-from scipy import optimize
-
 from ..hdl import passes
 from ..hdl.fault_sets import Masking, Strike, unmasked_families, watched_nets
 from ..hdl.faults import FailOn, Faults, peak
@@ -169,7 +167,10 @@ def rate_for(hazard_at: Callable[[float], float], hazard: float, most: float) ->
     least = min(hazard, most) * _ROUNDING
     if hazard_at(least) >= hazard:
         return 0.0
-    root = optimize.brentq(excess, math.log(least), math.log(most), xtol=0.004)
+    # This part of SciPy is slow to import.
+    from scipy.optimize import brentq
+
+    root = brentq(excess, math.log(least), math.log(most), xtol=0.004)
     return math.exp(root - 0.004)
 
 

@@ -32,6 +32,8 @@ from .workers import Workers
 _USUAL_PRECISION = 0.02
 _WORK = 2e10
 _FRUITLESS_SHARE = 0.1
+# A stratum may take up to so many times its allowance, if that should reach the precision.
+_OVERRUN = 4
 # Drawing and starting an episode takes as long as so many gates, and one more for each flip-flop.
 _EPISODE_WORK = 1000
 # Below this, starting other processes takes longer than the work.
@@ -215,9 +217,14 @@ def _most_batches(netlist: Netlist, warm_up_work: int) -> int:
 def _sample(strata: list[_Stratum], workers: Workers, precision: float) -> None:
     """Give the stratum that widens the interval most about as many episodes as it still needs."""
     allowed = _WORK * (_USUAL_PRECISION / precision) ** 2
+    # The mean time is the rate's inverse, so its high end lies further out than the rate's low one.
+    wanted = 2 * precision / (1 + precision)
 
-    def work_left(stratum: _Stratum) -> float:
-        return allowed * (1 if stratum.totals["failed"] else _FRUITLESS_SHARE) - stratum.work
+    def work_left(stratum: _Stratum, too_wide: float) -> float:
+        if not stratum.totals["failed"]:
+            return allowed * _FRUITLESS_SHARE - stratum.work
+        within_reach = stratum.work * too_wide**2 <= _OVERRUN * allowed
+        return allowed * (_OVERRUN if within_reach else 1) - stratum.work
 
     with task("Sampling fault episodes") as advance:
         for stratum in strata:
@@ -226,12 +233,13 @@ def _sample(strata: list[_Stratum], workers: Workers, precision: float) -> None:
             seen = sum(s.weight * s.totals["failed"] / s.totals["episodes"] for s in strata)
             width = sum(stratum.width for stratum in strata)
             widest = max(strata, key=lambda stratum: stratum.width)
-            if width <= 2 * precision * seen or work_left(widest) <= 0:
+            too_wide = width / (wanted * seen) if seen else math.inf
+            left = work_left(widest, too_wide)
+            if width <= wanted * seen or left <= 0:
                 return
             done = widest.totals["episodes"]
-            too_wide = width / (2 * precision * seen) if seen else math.inf
             needed = done * (1.05 * too_wide**2 - 1)
-            affordable = done * work_left(widest) / widest.work
+            affordable = done * left / widest.work
             advance(done, done + int(min(needed, affordable)))
             widest.extend(workers, min(max(needed, done / 8), affordable, 8 * done))
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from ...hdl.host.errors import CheckFailed
 from ...hdl.host.progress import Advance, task
+from ...hdl.host.side_by_side import meanwhile
 from ...hdl.input_models import Bernoulli, Inputs
 from ...hdl.netlist import Netlist
 from ...hdl.words import spell
@@ -95,12 +96,10 @@ def markov_draws(inputs: Inputs, netlist: Netlist) -> list[str]:
 
 
 def measure(campaign: Campaign, simulator: str) -> Sample:
-    """Check that the faults land, then run the trials. A seed gives the same in both simulators."""
+    """Run the trials, and check that faults land. A seed gives the same in both simulators."""
     netlist = campaign.netlist
     lines, sources, held = plan(netlist, campaign.faults)
     harness = harness_for(campaign, simulator)
-    check_landing(harness, netlist, lines, held)
-
     plusargs = [f"+horizon={campaign.horizon}"]
     if campaign.count_after is not None:
         plusargs.append(f"+count_after={campaign.count_after}")
@@ -108,7 +107,10 @@ def measure(campaign: Campaign, simulator: str) -> Sample:
         plusargs.append("+by_state")
     if campaign.faults.from_first_cycle:
         plusargs.append("+early")
-    return run_trials(harness, campaign, netlist, sources, plusargs)
+    with meanwhile(lambda: check_landing(harness, netlist, lines, held)) as landing:
+        sample = run_trials(harness, campaign, netlist, sources, plusargs)
+    landing.result()
+    return sample
 
 
 def run_trials(

@@ -5,7 +5,6 @@ import os
 import shutil
 import sys
 import tempfile
-import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from importlib import metadata
@@ -19,6 +18,7 @@ from cocotb_tools.runner import Icarus, Runner, Verilator
 from ...hdl.host import tools
 from ...hdl.host.errors import BadInput, suggest
 from ...hdl.host.progress import task
+from .runtime import keep_runtime, reuse_runtime
 
 
 class Simulator(NamedTuple):
@@ -83,21 +83,6 @@ def build(
 
     key = [*setup, top, repr(sorted(parameters.items())), *files.values()]
     return CompiledModel(simulator, top, tools.cached("models", key, make))
-
-
-def keep_runtime(setup: Sequence[str], folder: Path) -> None:
-    """Verilator's own library is most of a small build, and is the same for every design."""
-    tools.cached(
-        "runtime", setup, lambda to: [shutil.copy(o, to) for o in folder.glob("verilat*.o")]
-    )
-
-
-def reuse_runtime(setup: Sequence[str], folder: Path) -> None:
-    """Put what `keep_runtime` kept in a build folder, dated so that make leaves it alone."""
-    runtime = tools.cache_folder() / "runtime" / tools.digest(setup)[:32]
-    tomorrow = time.time() + 24 * 60 * 60
-    for built in runtime.glob("*.o"):
-        os.utime(shutil.copy(built, folder), (tomorrow, tomorrow))
 
 
 def simulate(model: CompiledModel, bench: str, folder: Path, plusargs: Sequence[str] = ()) -> None:

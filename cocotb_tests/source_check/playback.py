@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 from ...hdl.host import tools
 from ...hdl.host.progress import task
-from ..rtl_sim.runner import keep_runtime, reuse_runtime
+from ..rtl_sim.runtime import keep_runtime, reuse_runtime
 
 BENCH = "unflip_playback"
 """The bench's module. Its `clock` also serves flip-flops that have no clock port."""

@@ -130,6 +130,13 @@ def test_faults_that_do_not_land_are_noticed(simulator):
         harness.check_landing(bench, netlist, lines, {})
 
 
+def test_a_campaign_whose_faults_do_not_land_gives_no_figure(icarus, monkeypatch):
+    bench, *_ = rigged(icarus, "strike[3]", "1'b0")
+    monkeypatch.setattr(harness, "harness_for", lambda campaign, simulator: bench)
+    with pytest.raises(unflip.CheckFailed, match="did not land"):
+        unflip.inject(COUNTER, scheme="none", sim=icarus, trials=10, **BOTH)
+
+
 def test_an_unknown_output_is_a_failure_even_in_both_copies(icarus):
     bench, *_ = rigged(icarus, "= 1'b0;", "= 1'bx;")
     assert "0" not in bench.play(RandomStimulus([1.0], [], 0), 5, ["+horizon=50"])[:-1]

@@ -2,8 +2,6 @@
 
 import shlex
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextvars import copy_context
 from dataclasses import replace
 from pathlib import Path
 from typing import Unpack
@@ -28,6 +26,7 @@ from ..hdl.elaborate.original import Elaboration
 from ..hdl.formats import bench, blif
 from ..hdl.host.errors import BadInput, CheckFailed
 from ..hdl.host.progress import task
+from ..hdl.host.side_by_side import meanwhile
 from ..hdl.host.tools import ToolFailed
 from ..hdl.passes import drop_ideal_voters
 from ..results.build import Build, ClockTiming, PlainSize
@@ -75,10 +74,7 @@ def _board(
     workspace: Workspace,
 ) -> Build:
     pins = pins_for(hardened, target, workspace)
-    with ThreadPoolExecutor(1) as helper:
-        # Both builds wait on outside tools, so they run side by side.
-        name = hardened.design.name
-        beside = helper.submit(copy_context().run, route_plain, name, plain, target)
+    with meanwhile(lambda: route_plain(hardened.design.name, plain, target)) as beside:
         routed = route_design(hardened, target, pins)
     plain_size = None
     try:

@@ -34,14 +34,17 @@ from ..flow.workloads.all_upsets import classify_upsets, exhaustive_if_quick
 from ..flow.workloads.fmeda import with_fmeda
 from ..flow.workloads.sites import places_of
 from ..flow.workspace import Workspace
+from ..hdl.host.side_by_side import meanwhile
 from ..hdl.table import FlowTable
 from ..report import write_report
 from ..results.design import DesignArgument
+from ..results.prediction import Prediction
 from ..results.run import (
     MOST_DRAWN_STATES,
     SAME_ENGINE,
     Arrows,
     Run,
+    Variant,
     device_verdict,
     gain_bounds,
     run_verdict,
@@ -91,8 +94,7 @@ def _on_device(request: Request, hardened: HardenedDesign, run: Run) -> Run:
             target = replace(target, pins=None)
         bare = harden_design(request.design, unprotected(options), environment.inputs)
         of_plain = estimate_on_device(bare, environment, target, sampling, workspace)
-        mission_only = Goals.of(Requirements(mission=goals.mission), goals.clock)
-        plain = describe_on_device(of_plain, mission_only, workspace)
+        plain = describe_on_device(of_plain, _mission_only(goals), workspace)
         variants.insert(0, device_variant(of_plain))
     scope = FaultScope(
         covers=estimate.covers,
@@ -140,23 +142,18 @@ def _run_design(request: Request, hardened: HardenedDesign, environment: Environ
     campaigns = check_by_injection(scenario, sampling, estimate, workspace)
     raised, injection, agrees = campaigns.raised, campaigns.injection, campaigns.agrees
 
+    source = hardened.claimed.claim.source
+    table = source.tie_off_reset() if isinstance(source, FlowTable) else None
     checked = {raised.faults.peak_rate: injection.predicted} if injection.predicted else {}
     if scenario.around_boxes:
         checked = {}
-    variants, plain = [variant_of(scenario, estimate, checked)], prediction
-    upsets, plain_upsets = _single_upsets(scenario, sampling, estimate, workspace), None
-    if hardened.scheme.protects:
-        unprotected = plain_scenario(scenario, environment)
-        plain_estimate = estimate_lifetime(unprotected, sampling)
-        mission_only = Goals.of(Requirements(mission=goals.mission), goals.clock)
-        plain = describe_estimate(unprotected, plain_estimate, mission_only, workspace)
-        variants.insert(0, plain_variant(unprotected, sampling, plain_estimate))
-        plain_upsets = _single_upsets(
-            unprotected, sampling, plain_estimate, workspace, "plain_fmeda"
-        )
+    with meanwhile(lambda: check_against_table(table, raised, sampling) if table else None) as walk:
+        variants, plain = [variant_of(scenario, estimate, checked)], prediction
+        upsets, plain_upsets = _single_upsets(scenario, sampling, estimate, workspace), None
+        if hardened.scheme.protects:
+            plain, variant, plain_upsets = _plain_design(request, scenario, environment, goals)
+            variants.insert(0, variant)
 
-    source = hardened.claimed.claim.source
-    table = source.tie_off_reset() if isinstance(source, FlowTable) else None
     verdict = run_verdict(proof, prediction, plain, scope, agrees, campaigns.injected)
     if proof.proved and agrees and campaigns.shares_engine:
         verdict += f" {SAME_ENGINE}"
@@ -183,7 +180,7 @@ def _run_design(request: Request, hardened: HardenedDesign, environment: Environ
         replay=campaigns.replay,
         upsets=upsets,
         plain_upsets=plain_upsets,
-        conformance=check_against_table(table, raised, sampling) if table else None,
+        conformance=walk.result(),
         variants=variants,
         transitions=_transitions(table) if table else [],
         assumptions=run_assumptions(scenario, prediction) + request.project_assumptions(),
@@ -192,6 +189,25 @@ def _run_design(request: Request, hardened: HardenedDesign, environment: Environ
         command=request.command_line(),
         _arrows=_arrows(table) if table and len(table.states) <= MOST_DRAWN_STATES else None,
     )
+
+
+def _plain_design(
+    request: Request, hardened: Scenario, environment: Environment, goals: Goals
+) -> tuple[Prediction, Variant, Upsets | None]:
+    """The figures that the hardened design's are set beside."""
+    sampling, workspace = request.sampling, request.workspace
+    scenario = plain_scenario(hardened, environment)
+    estimate = estimate_lifetime(scenario, sampling)
+    return (
+        describe_estimate(scenario, estimate, _mission_only(goals), workspace),
+        plain_variant(scenario, sampling, estimate),
+        _single_upsets(scenario, sampling, estimate, workspace, "plain_fmeda"),
+    )
+
+
+def _mission_only(goals: Goals) -> Goals:
+    """The requirements are for the hardened design alone."""
+    return Goals.of(Requirements(mission=goals.mission), goals.clock)
 
 
 def _single_upsets(

@@ -408,7 +408,10 @@ class EngineOptions(TypedDict, total=False):
         "fitted to the design",
     ]
     precision: Annotated[
-        float, "E", "Sample until the confidence interval is within this fraction of the estimate."
+        float,
+        "E",
+        "Sample until the confidence interval is within this fraction of the estimate. The work "
+        "is limited too, and a finer precision allows more.",
     ]
     jobs: Annotated[int, "N", "The number of local worker processes.", "one for each core"]
     cluster: Annotated[str, "ADDRESS", "Run the workers on this Dask scheduler."]
