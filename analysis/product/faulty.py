@@ -141,9 +141,10 @@ class UpsetMachine(FaultyMachine):
         self._root = faulty_root(golden, faults.stuck)
         self._rates = faults.flop_rates(golden.netlist)
         # By the flip-flop at which they start: each burst's rate, and its flips from there on.
+        # Those have a bit for each real flip-flop, since any number of ideal ones may lie between.
         self._bursts: list[list[tuple[float, int]]] = [[] for _ in self._rates]
         for rate, nets in faults.burst_sites(golden.netlist):
-            flips = sum(1 << (net - nets[0]) for net in nets)
+            flips = (1 << len(nets)) - 1
             self._bursts[nets[0] - golden.netlist.flop_nets.start].append((rate, flips))
         self._words: Numbering[int] = Numbering()
         self._classes: Numbering[int] = Numbering()
@@ -219,11 +220,13 @@ class UpsetMachine(FaultyMachine):
                 pending = np.concatenate([pending, pending ^ flips])
                 probability = np.concatenate([probability * (1 - rate), probability * rate])
             flip = np.where(meant[row, level], fall, rise)
-            value = meant[row, level] ^ (pending & 1)
+            value = meant[row, level]
+            if not netlist.flops[level].ideal:
+                value, pending = value ^ (pending & 1), pending >> 1
             # Each path forks: this flip-flop is spared, or upset.
             value = np.append(value, 1 - value)
             probability = np.append(probability * (1 - flip), probability * flip)
-            row, node, wrong, pending = (np.tile(p, 2) for p in (row, node, wrong, pending >> 1))
+            row, node, wrong, pending = (np.tile(p, 2) for p in (row, node, wrong, pending))
             alive = probability > 0
             if self._strict:
                 wrong = wrong + (value != good[row, level])

@@ -15,6 +15,7 @@ from unflip.analysis.mttf import ReliabilityProblem, expand
 from unflip.analysis.product import golden
 from unflip.hdl.faults import Faults
 from unflip.hdl.input_models import Bernoulli
+from unflip.hdl.netlist import Bus, Flop, Gate, Kind, Netlist
 
 from .. import oracle
 from ..conftest import write
@@ -143,6 +144,21 @@ def test_a_burst_wider_than_the_design_flips_all_of_it(width, gate):
     found = unflip.predict(plain, burst={str(width): 1e-12}, gate_error=gate, require_mttf=1e30)
     assert found.mttf == approx(wanted, rel=1e-9)
     assert found.meets is False
+
+
+@pytest.mark.parametrize(("width", "gap"), [(2, 1), (2, 8), (2, 70), (8, 2)])
+@pytest.mark.parametrize(("rule", "delay"), [("output", 1), ("state", 0)])
+def test_a_burst_passes_over_ideal_flip_flops(width, gap, rule, delay):
+    """The one burst flips every real flip-flop, and the output is the last of them."""
+    size = width + gap
+    zero = size
+    flops = tuple(Flop(zero, ideal=0 < net <= gap) for net in range(size))
+    register, output = Bus("q", tuple(range(size))), Bus("y", (size - 1,), scalar=True)
+    names, gates = (*register.bit_names(), "zero"), (Gate(Kind.ZERO, ()),)
+    netlist = Netlist("gap", names, (), (register,), (output,), flops, gates)
+    found = mttf.analyse(ReliabilityProblem(netlist, Faults(bursts={width: 1e-3}), fail_on=rule))
+    assert found.lifetime.method == "exact"
+    assert found.lifetime.mean.value == approx(delay + 1 / 1e-3, rel=1e-12)
 
 
 def test_a_burst_of_seven_flips_a_code_word_of_six():

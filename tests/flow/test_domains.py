@@ -91,6 +91,23 @@ def test_the_floor_and_the_chain_count_upsets_that_pile_up(design, periods, bare
         assert chain.mttf == pytest.approx(1 / rate, rel=1e-6)
 
 
+def test_a_burst_reaches_from_a_rising_edge_s_register_into_a_falling_edge_s():
+    """Only the pair at the border changes the parity of `n`, which shows in the next cycle."""
+    design = """
+    module border (input clk, input d, input shown, output y, output parity);
+      reg a = 0;
+      reg [7:0] n = 0;
+      always @(negedge clk) n <= {8{d}};
+      always @(posedge clk) a <= d;
+      assign y = a & shown;
+      assign parity = ^n;
+    endmodule
+    """
+    options = {"upset_rate": 0, "burst": {"2": 1e-3}, "input_bit": {"shown": 0}}
+    found = unflip.predict(write("border.v", design), **options)
+    assert (found.method, found.mttf) == ("exact", pytest.approx(1 + 1 / 1e-3, rel=1e-9))
+
+
 def test_episodes_count_the_stages_of_a_synchroniser_together():
     options = {"scheme": "tmr", "upset_rate": RATE, "method": "sampled", "precision": 0.1}
     low, high = unflip.predict(DESIGNS / "synchroniser.v", **options).mttf_bounds
