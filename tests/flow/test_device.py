@@ -106,9 +106,10 @@ def test_explore_ranks_by_the_device_and_reports_it():
     assert json.loads(found.report.with_suffix(".json").read_text())["die"]["harmful"]
 
 
-def test_luts_alone_never_meet_a_requirement():
+@pytest.mark.parametrize("one_event", [False, True])
+def test_luts_alone_never_meet_a_requirement(one_event):
     design = write("m.blif", ".model m\n.inputs a b\n.outputs y\n.names a b y\n11 1\n")
-    options = {"config_rate": 1e-9, "scrub": 1000, "require_mttf": 10}
+    options = {"config_rate": 1e-9, "scrub": 1000, "require_mttf": 10, "one_event": one_event}
     found = unflip.predict(design, scheme="none", netlist=design, **options)
     assert found.requirement == "undecided"
     assert any("no figure for a device" in text for text in found.warnings)

@@ -23,14 +23,13 @@ from ..flow.configuration.device import (
 from ..flow.estimation.estimate import estimate_lifetime, solve_chain, weakest_sites
 from ..flow.estimation.goals import Goals
 from ..flow.estimation.lifetime_estimate import AroundBoxes, FromChain, LifetimeEstimate
-from ..flow.estimation.predict import describe_estimate, with_memory_use
+from ..flow.estimation.predict import describe_estimate, with_checks, with_memory_use
 from ..flow.estimation.scenario import Scenario, StateNames
 from ..flow.hardening.harden import harden_design
 from ..flow.reading.design import require_plain
 from ..hdl.faults import Faults, TableFlip
 from ..hdl.host.errors import BadInput
 from ..results.base import Bounds
-from ..results.checks import meets, requirement_of
 from ..results.design import DesignArgument
 from ..results.prediction import LutBits, Moments, Point, Prediction
 from .shared.documentation import documented
@@ -57,13 +56,13 @@ def predict(design: DesignArgument, **options: Unpack[PredictOptions]) -> Predic
                 "--one-event, --formula and --prism"
             )
         if settings.needs_chain:
-            return _from_chain(request, scenario, goals)
+            return _with_lut_bits(_from_chain(request, scenario, goals), scenario)
         estimate = estimate_lifetime(scenario, request.sampling)
         used = estimate.logic if isinstance(estimate, AroundBoxes) else estimate
         if used.method != "sampled" and not settings.rank and not scenario.workload:
             for name in (name for name in _FOR_SAMPLING if name in options):
                 request.workspace.warn(f"{flag_of(name)} has no effect, since nothing was sampled")
-        return _describe(request, scenario, estimate, goals)
+        return _with_lut_bits(_describe(request, scenario, estimate, goals), scenario)
 
 
 def _on_device(request: Request, goals: Goals) -> Prediction:
@@ -112,29 +111,31 @@ def _describe(
             )
             prediction = replace(prediction, logic=replace(prediction.logic, formulas=named))
         prediction = replace(prediction, formulas=named, warnings=request.workspace.warnings)
-    listed = (item.fault for item in scenario.faults.intermittent)
-    if flips := [fault for fault in listed if isinstance(fault, TableFlip)]:
-        showing = harmful(scenario.with_faults(Faults()).problem, flips)
-        lut_bits = LutBits(harmful=list(map(str, showing)), harmless=len(flips) - len(showing))
-        prediction = _of_luts_alone(replace(prediction, lut_bits=lut_bits))
     return prediction
 
 
-def _of_luts_alone(prediction: Prediction) -> Prediction:
-    """A netlist has no routing, so no figure for it shows that a device meets a requirement."""
-    checks = [
-        check._replace(passed=False, undecided=True, detail=f"{check.detail}, but {_NO_ROUTING}")
-        if check.passed
-        else check
-        for check in prediction.checks()
-    ]
+def _with_lut_bits(prediction: Prediction, scenario: Scenario) -> Prediction:
+    """If the bits of a netlist's LUTs are upset, with those that matter.
+
+    A netlist has no routing, so no figure for it shows that a device meets a requirement. Nothing
+    may judge the requirements again after this.
+    """
+    listed = (item.fault for item in scenario.faults.intermittent)
+    flips = [fault for fault in listed if isinstance(fault, TableFlip)]
+    if not flips:
+        return prediction
+    showing = harmful(scenario.with_faults(Faults()).problem, flips)
+    checks = []
+    for check in prediction.checks():
+        if check.passed:
+            detail = f"{check.detail}, but {_NO_ROUTING}"
+            checks.append(check._replace(passed=False, undecided=True, detail=detail))
+        else:
+            checks.append(check)
     return replace(
-        prediction,
+        with_checks(prediction, checks),
+        lut_bits=LutBits(harmful=list(map(str, showing)), harmless=len(flips) - len(showing)),
         leaves_out=[*(prediction.leaves_out or ()), "the routing bits, which usually dominate"],
-        meets=meets(requirement_of(checks)),
-        requirement=requirement_of(checks),
-        requirement_details=[check.detail for check in checks] or None,
-        _checks=checks,
     )
 
 
@@ -206,13 +207,12 @@ def _as_approximation(
         (true,) = truth.failure([point.cycles])
         return replace(point, method="bounded", failure_bounds=hull(point.failure, true))
 
-    checks = goals.check(truth)
     quantile_bounds = {
         share: hull(cycles, truth.quantile(float(share)))
         for share, cycles in (prediction.quantiles or {}).items()
     }
     return replace(
-        prediction,
+        with_checks(prediction, goals.check(truth)),
         method="bounded",
         approximation=form,
         how=f"{prediction.how}, in the paper's simplified form; the bounds take in the full model",
@@ -224,10 +224,6 @@ def _as_approximation(
         variance_bounds=hull(prediction.variance, truth.variance),
         reliability=[widened(point) for point in prediction.reliability],
         mission=prediction.mission and widened(prediction.mission),
-        meets=meets(requirement_of(checks)),
-        requirement=requirement_of(checks),
-        requirement_details=[check.detail for check in checks] or None,
-        _checks=checks,
     )
 
 

@@ -12,7 +12,7 @@ from ...config.settings import Sampling
 from ...hdl.array_circuit import Unmodelled
 from ...hdl.faults import StuckAt
 from ...hdl.host.errors import TooLarge
-from ...results.checks import meets, requirement_of
+from ...results.checks import Check, meets, requirement_of
 from ...results.prediction import MemoryFloor, Point, Prediction
 from ..workspace import Workspace
 from .assumptions import left_out_of
@@ -77,14 +77,11 @@ def describe_estimate(
         inputs=scenario.inputs_text,
         reliability=points[: len(times)],
         mission=points[-1] if mission else None,
-        meets=meets(requirement_of(checks)),
-        requirement=requirement_of(checks),
-        requirement_details=[check.detail for check in checks] or None,
         logic=logic,
         memories=_memory_floors(scenario) or None,
         leaves_out=left_out_of(scenario) or None,
-        _checks=checks,
     )
+    prediction = with_checks(prediction, checks)
     if isinstance(estimate, FromTrials | FromEpisodes | FromProof | FromWorkload):
         prediction = replace(prediction, mttf_at_worst=estimate.certain.floor)
     if isinstance(estimate, FromEpisodes):
@@ -101,6 +98,18 @@ def describe_estimate(
     if scenario.clock:
         prediction = _with_clock(prediction, estimate, scenario.clock)
     return prediction
+
+
+def with_checks(prediction: Prediction, checks: list[Check]) -> Prediction:
+    """With the verdict that these checks of its requirements give."""
+    requirement = requirement_of(checks)
+    return replace(
+        prediction,
+        meets=meets(requirement),
+        requirement=requirement,
+        requirement_details=[check.detail for check in checks] or None,
+        _checks=checks,
+    )
 
 
 def _memory_floors(scenario: Scenario) -> dict[str, MemoryFloor]:
