@@ -106,6 +106,14 @@ def test_explore_ranks_by_the_device_and_reports_it():
     assert json.loads(found.report.with_suffix(".json").read_text())["die"]["harmful"]
 
 
+@pytest.mark.slow
+def test_a_run_does_not_claim_to_have_read_an_ecp5s_bitstream():
+    options = {"board": "ulx3s-12f", "config_rate": 1e-15, "scrub": 1000}
+    found = unflip.run("example:mod4.kiss2", scheme="none", sim="native", trials=100, **options)
+    assert "The netlist is proved equivalent" in found.verdict
+    assert not any("IceStorm" in text for text in found.assumptions)
+
+
 @pytest.mark.parametrize("one_event", [False, True])
 def test_luts_alone_never_meet_a_requirement(one_event):
     design = write("m.blif", ".model m\n.inputs a b\n.outputs y\n.names a b y\n11 1\n")

@@ -124,6 +124,11 @@ class Verdicts:
         """What a report has beside the JSON, since it is too long to print."""
         return {"die": self._die} if self._die else {}
 
+    @property
+    def _read_back(self) -> str:
+        """What the proofs were made on."""
+        return "netlist" if self.upper_bound else "bitstream"
+
     def verdict_rows(self) -> list[Row]:
         pairs, flops = self.neighbour_pairs, len(self.neighbour_flip_flops)
         if self.upper_bound:
@@ -208,14 +213,16 @@ class Bits(Verdicts, DesignResult):
 
     def checks(self) -> list[Check]:
         state = "has" if self.proved else "has lost some of"
-        return [Check("proof", self.proved, f"the bitstream {state} the scheme's protection")]
+        return [
+            Check("proof", self.proved, f"the {self._read_back} {state} the scheme's protection")
+        ]
 
     def tables(self) -> list[Table]:
         effects = [
             (effect, f"{own['harmful']:,}", f"{own['unknown']:,}", f"{own['harmless']:,}")
             for effect, own in self.effects.items()
         ]
-        proof = f"the {'netlist' if self.upper_bound else 'bitstream'} is equivalent to the design"
+        proof = f"the {self._read_back} is equivalent to the design"
         proof += "" if self.proved else ", but it has LOST some of the protection"
         rows = [("Proved", proof), *self.verdict_rows()]
         files = labelled(

@@ -296,9 +296,9 @@ def device_verdict(
         )
     checked = "agrees" if agrees else "is undecided"
     return (
-        f"{text}{_REQUIREMENT[hardened.requirement]}\n{scope.sentences()}\nThe bitstream is proved "
-        f"equivalent to the design. Fault injection {checked}, but it checks only the model of "
-        "the logic: no device or beam has confirmed the rest."
+        f"{text}{_REQUIREMENT[hardened.requirement]}\n{scope.sentences()}\n"
+        f"The {bits._read_back} is proved equivalent to the design. Fault injection {checked}, but "
+        "it checks only the model of the logic: no device or beam has confirmed the rest."
     )
 
 

@@ -68,12 +68,14 @@ def run_assumptions(scenario: Scenario, prediction: Prediction) -> list[str]:
 
 def device_assumptions(scenario: Scenario, prediction: Prediction) -> list[str]:
     hardened = scenario.implementation.hardened
+    assert prediction.device is not None
+    database = "Project Trellis" if prediction.device.bits.upper_bound else "IceStorm"
     return [
         f"Faults: {prediction.faults}. They strike independently, and nothing else goes wrong.",
         "A failure is the first cycle with an output that differs from the fault-free design's.",
         "An upset in a harmful or unknown configuration bit is a failure at once, whatever the "
         "inputs.",
-        "The FPGA is as IceStorm describes it. An undriven wire may read anything, and a wire "
+        f"The FPGA is as {database} describes it. An undriven wire may read anything, and a wire "
         "with two drivers may follow either. An undocumented bit acts only on its own tile.",
         "The figures are for this placement. Other pins, tools or seeds give another.",
         "Timing is met, with or without a flip. The board's clock, reset and power never fail.",
