@@ -179,3 +179,22 @@ def test_the_plain_row_has_the_size_of_the_users_own_files():
     plain = next(candidate for candidate in found.candidates if candidate.name == "none")
     built = unflip.build(design, scheme="none")
     assert plain.luts == built.plain["luts"] < built.luts
+
+
+@pytest.mark.slow
+def test_cached_figures_are_not_taken_for_another_reading_of_the_same_verilog():
+    design = write(
+        "pipe.v",
+        "module pipe(input clk, input rst, input d, output reg q = 0); reg a = 0;\n"
+        "always @(posedge clk) if (rst) begin a <= 0; q <= 0; end else begin a <= d; q <= a; end\n"
+        "endmodule\n",
+    )
+
+    def mttf(**reading):
+        options = {"scheme": "none", "upset_rate": 1e-9, "trials": 100, "jobs": 1}
+        (plain,) = unflip.explore(design, **options, **reading).candidates
+        return plain.mttf
+
+    # Every upset shows, unless rst is a random input: it then wipes out half of those in `a`.
+    assert mttf() == pytest.approx(1 / 2e-9)
+    assert mttf(reset="none") == pytest.approx(1 / 1.5e-9)

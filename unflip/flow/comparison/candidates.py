@@ -43,6 +43,8 @@ from ..reading.design import LoadedDesign
 from ..workspace import Workspace
 from .variants import device_variant, variant_of
 
+_CODE_SUFFIXES = (".py", ".c", ".h")
+
 
 @dataclass(frozen=True)
 class Recipe:
@@ -72,35 +74,33 @@ def evaluate(recipe: Recipe) -> Candidate | str:
             hardened = harden_design(recipe.design, recipe.hardening, recipe.environment.inputs)
             environment = without_configuration(recipe.environment)
             scenario = Scenario.of(Implementation.as_emitted(hardened), environment)
-            conditions = scenario.faults, scenario.inputs, scenario.fail_on, recipe.goals
-            timing = (
-                recipe.environment.clock,
-                recipe.environment.domain_clock,
-                scenario.memory_faults,
-            )
-            choices = recipe.name, recipe.options, recipe.target, sampling
-            key = [_code_version(), tools.version("yosys"), hardened.verilog.text]
-            if scenario.workload:
-                key += [
-                    scenario.workload.recording.stimulus.rows.digest,
-                    repr(environment.workload),
-                ]
-                key += [str(scenario.workload.recording.stimulus.lead)]
-
-            if is_on_device(recipe.environment, recipe.target):
-                pins = read_text(Path(recipe.target.pins)) if recipe.target.pins else ""
-                key += [repr(recipe.environment.rates), pins, tools.version("nextpnr-ice40")]
 
             def save(folder: Path) -> None:
                 (folder / "figures").write_bytes(pickle.dumps(_judge(recipe, scenario, sampling)))
 
-            folder = tools.cached(
-                "candidates", [*key, repr(conditions), repr(choices), repr(timing)], save
-            )
+            folder = tools.cached("candidates", _key(recipe, scenario, sampling), save)
     except (TooLarge, BadInput, Undecided) as error:
         return str(error)
     candidate: Candidate = pickle.loads((folder / "figures").read_bytes())
     return candidate
+
+
+def _key(recipe: Recipe, scenario: Scenario, sampling: Sampling) -> list[str]:
+    """Names all that a candidate's figures depend on."""
+    hardened, environment = scenario.implementation.hardened, recipe.environment
+    key = [_code_version(), tools.version("yosys"), recipe.design.sha256, hardened.verilog.text]
+    # One text has several readings: the user says which ports are resets, and which stay idle.
+    key += [repr(hardened.netlist), repr(environment.inputs.input_bit)]
+    key.append(repr((scenario.faults, scenario.memory_faults, scenario.inputs, scenario.fail_on)))
+    key.append(repr((environment.clock, environment.domain_clock, recipe.goals)))
+    key.append(repr((recipe.name, recipe.options, recipe.target, sampling)))
+    if scenario.workload:
+        stimulus = scenario.workload.recording.stimulus
+        key += [stimulus.rows.digest, str(stimulus.lead), repr(environment.workload)]
+    if is_on_device(environment, recipe.target):
+        pins = read_text(Path(recipe.target.pins)) if recipe.target.pins else ""
+        key += [repr(environment.rates), pins, tools.version("nextpnr-ice40")]
+    return key
 
 
 def _code_version() -> str:
@@ -109,7 +109,7 @@ def _code_version() -> str:
     folders = [Path(str(package.__file__)).parent for package in packages]
     files = []
     for folder in (*folders, Path(__file__).parents[1]):
-        files += sorted(path for path in folder.rglob("*.*") if path.suffix in (".py", ".c"))
+        files += sorted(path for path in folder.rglob("*.*") if path.suffix in _CODE_SUFFIXES)
     texts = [path.read_text(encoding="utf-8") for path in files]
     return tools.digest([metadata.version("unflip"), *texts])
 
