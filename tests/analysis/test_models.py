@@ -122,6 +122,13 @@ def test_two_output_and_toggle_flip_flops():
     assert "toggle" in unflip.size(COUNTER, mission=500, memory="toggle", **options).obstacle
 
 
+def test_a_design_that_the_element_scheme_cannot_take_is_not_sized():
+    # The memory's bits are no elements, so a count of copies would leave them out.
+    target = {"reliability": 0.999, "mission": 1000, "element_reliability": 0.9999}
+    with pytest.raises(unflip.BadInput, match="has memories, pads or black boxes"):
+        unflip.size("example:fifo.v", memory_scheme="none", **target)
+
+
 def test_the_exact_figure_is_that_of_the_emitted_element_design():
     found = unflip.size(
         COUNTER,

@@ -12,6 +12,7 @@ from ..config.settings import Environment, SizeSettings
 from ..flow.hardening.harden import harden_design, identity_of
 from ..flow.hardening.write import write_design
 from ..flow.models import inputs_of
+from ..flow.reading.design import require_plain
 from ..hdl.builder import Builder
 from ..hdl.faults import MIN_RATE, Faults
 from ..hdl.host.errors import BadInput, TooLarge
@@ -43,6 +44,7 @@ def size(design: DesignArgument, **options: Unpack[SizeOptions]) -> Sizing:
         if hardening.scheme not in (PLAIN, _ELEMENT):
             raise BadInput(f"size is for the element scheme, not {hardening.scheme}; drop --scheme")
 
+        require_plain(request.design, f"scheme {_ELEMENT} does not apply")
         plain = harden_design(request.design, replace(hardening, scheme=PLAIN))
         netlist = tie_off_reset(plain.netlist)
         cycles = units.cycles(settings.mission, environment.hertz, "--mission")
