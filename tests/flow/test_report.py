@@ -115,3 +115,11 @@ def test_two_points_get_a_table_and_no_plot():
     page = files[Path("report.html")]
     assert "<td>3.596e11 cycles</td>" in page and "<td>7.089e22 cycles</td>" in page
     assert "<code>first</code> 75%" in page
+
+
+@pytest.mark.parametrize(("low", "word"), [(250.0, "only bounds"), (None, "infinite")])
+def test_a_predicted_mean_that_is_unknown_is_not_called_infinite(low, word):
+    data = stored_report()
+    data["injection"] |= {"predicted": None, "predicted_bounds": [low, None], "method": "sampled"}
+    page = write_report(data, Path("report.html"))[Path("report.html")]
+    assert f"<td>{word}<small>sampled" in page
