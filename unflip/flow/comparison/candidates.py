@@ -1,7 +1,7 @@
 """One way to harden a design, built and judged. The figures are cached."""
 
 import pickle
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from importlib import metadata
@@ -14,6 +14,7 @@ from ...hdl.elaborate.original import Elaboration
 from ...hdl.host import tools
 from ...hdl.host.errors import BadInput, TooLarge
 from ...hdl.host.files import read_text
+from ...hdl.host.progress import task
 from ...hdl.host.tools import ToolFailed
 from ...results.checks import meets, requirement_of
 from ...results.exploration import Candidate
@@ -63,6 +64,22 @@ class Recipe:
     goals: Goals
     system_tools: bool
     minimiser: str
+
+
+def evaluate_all(
+    recipes: Sequence[Recipe], sampling: Sampling
+) -> tuple[list[Candidate], dict[str, str]]:
+    """The candidates in order, and by its name why each of the others has no figures."""
+    built, skipped = list[Candidate](), {}
+    with task("Building candidates") as advance:
+        outcomes = sampling.workers().map(evaluate, recipes, len(recipes))
+        for recipe, outcome in zip(recipes, outcomes, strict=True):
+            if isinstance(outcome, str):
+                skipped[recipe.name] = outcome
+            else:
+                built.append(outcome)
+            advance(len(built) + len(skipped), len(recipes))
+    return built, skipped
 
 
 def evaluate(recipe: Recipe) -> Candidate | str:
