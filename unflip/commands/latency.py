@@ -15,7 +15,8 @@ from ..config.options import FaultRankingOptions, LatencyOptions
 from ..config.settings import LatencySettings
 from ..flow.estimation.estimate import sample_lifetime
 from ..flow.estimation.lifetime_estimate import CONFIDENCE, FromTrials
-from ..flow.estimation.scenario import Scenario, StateNames
+from ..flow.estimation.scenario import Scenario
+from ..flow.estimation.state_names import StateNames
 from ..hdl.faults import Faults
 from ..hdl.formats import kiss2
 from ..hdl.host.errors import BadInput, TooLarge

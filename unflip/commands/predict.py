@@ -24,7 +24,8 @@ from ..flow.estimation.estimate import estimate_lifetime, solve_chain, weakest_s
 from ..flow.estimation.goals import Goals
 from ..flow.estimation.lifetime_estimate import AroundBoxes, FromChain, LifetimeEstimate
 from ..flow.estimation.predict import describe_estimate, with_checks, with_memory_use
-from ..flow.estimation.scenario import Scenario, StateNames
+from ..flow.estimation.scenario import Scenario
+from ..flow.estimation.state_names import StateNames
 from ..flow.hardening.harden import harden_design
 from ..flow.reading.design import require_plain
 from ..hdl.faults import Faults, TableFlip

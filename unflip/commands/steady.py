@@ -9,7 +9,8 @@ from ..analysis.steady_state import steady_state
 from ..cocotb_tests import statistics
 from ..config.options import SteadyOptions
 from ..config.settings import Sampling, SteadySettings
-from ..flow.estimation.scenario import Scenario, StateNames
+from ..flow.estimation.scenario import Scenario
+from ..flow.estimation.state_names import StateNames
 from ..flow.measurement.measure import simulate
 from ..hdl.faults import Faults, StuckAt
 from ..results.checks import all_agree
