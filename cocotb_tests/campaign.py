@@ -49,6 +49,10 @@ def check_sizes(trials: int, horizon: int, seed: int) -> None:
         raise BadInput(f"cannot run {trials} trials; give 2 or more")
     if not 1 <= horizon <= MAX_HORIZON:
         raise BadInput(f"cannot run {horizon} cycles a trial; give 1 to {MAX_HORIZON}")
+    check_seed(seed)
+
+
+def check_seed(seed: int) -> None:
     if seed < 0:
         raise BadInput(f"the seed is {seed}; give 0 or more")
 

@@ -25,6 +25,8 @@ _VAGUE = 0.05
 _AMPLE_FAILURES = 100
 # How the three tests of `_p_value` share the false-alarm rate. The shares sum to 1.
 _GAP_SHARE, _SCALE_SHARE, _POINTWISE_SHARE = 0.25, 0.5, 0.25
+# The square of the 3.3 standard errors that an interval has on each side at `FALSE_ALARM`.
+_TRIALS_FOR_PRECISION = 11
 # Keeps rounding error from making a possible outcome look impossible.
 _ROUNDING = 1e-12
 
@@ -65,6 +67,11 @@ def mean_time(sample: Sample) -> Estimate:
     times = np.where(sample.results == 0, sample.horizon, sample.results).astype(np.float64)
     mean = mean_of(times, sample.counts)
     return mean._replace(high=math.inf) if sample.cut_off else mean
+
+
+def trials_for(precision: float) -> float:
+    """About how many exponential times bring their mean's interval to this relative precision."""
+    return _TRIALS_FOR_PRECISION / precision**2
 
 
 def proportion(hits: int, trials: int, risk: float = FALSE_ALARM) -> Estimate:

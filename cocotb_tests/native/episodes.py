@@ -112,15 +112,15 @@ def draw_fault_sets(families: Sequence[Family], count: int, rng: np.random.Gener
     chosen = rng.choice(len(families), count, p=rates / rates.sum())
     for index in np.unique(chosen).tolist():
         family, episodes = families[index], np.flatnonzero(chosen == index)
-        places = _draw_places(family.threshold, len(episodes), rng)
+        places = draw_places(family.threshold, len(episodes), rng)
         copy = rng.integers(len(family.strikes), size=(len(episodes), 1))
         strikes = np.array(family.strikes)[copy, places]
         events[episodes, : places.shape[1]] = np.where(places >= 0, strikes, -1)
     return events
 
 
-def _draw_places(threshold: Threshold, count: int, rng: np.random.Generator) -> Ints:
-    """Each set's strikes, in order, by their places in the threshold's list."""
+def draw_places(threshold: Threshold, count: int, rng: np.random.Generator) -> Ints:
+    """Each set's strikes, in order, by their places in the threshold's list, and then -1."""
     costs = np.array(threshold.costs)
     places = np.full((count, threshold.budget + 1), -1, dtype=np.int64)
     needed = np.full(count, threshold.budget + 1)

@@ -167,7 +167,7 @@ def estimate_rate(
     else:
         scale, unsettled = settling(program, netlist)
         starts = Starts.at_reset(span=2 * scale, warm_up=scale // 2)
-    size = len(netlist.gates) + 3 * len(netlist.flops) + 100
+    size = step_work(netlist)
     template = Episodes(
         program,
         (),
@@ -190,6 +190,11 @@ def estimate_rate(
         return found
     window = (starts.warm_up + 1, starts.cycles + 1)
     return replace(found, window=window, unsettled=unsettled)
+
+
+def step_work(netlist: Netlist) -> int:
+    """What one cycle of an episode costs, in gates."""
+    return len(netlist.gates) + 3 * len(netlist.flops) + 100
 
 
 def _crowding(netlist: Netlist, strikes: list[Strike], families: list[Family]) -> float:

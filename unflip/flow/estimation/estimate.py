@@ -9,6 +9,7 @@ from ...analysis.intermittent import Structures, analyse_intermittent
 from ...analysis.mttf import Analysis, analyse, refusing
 from ...analysis.ranking import Ranking, rank_sites
 from ...cocotb_tests.native import trials
+from ...cocotb_tests.native.program import OVERHEAD_GATES
 from ...config.settings import Sampling
 from ...hdl.faults import TableFlip
 from ...hdl.host.errors import TooLarge
@@ -35,8 +36,6 @@ _LEAST_SAMPLED_RATE = 1e-7
 # Work is gates times cycles: of one trial of the pilot, and of all trials at the usual precision.
 _PILOT_WORK = 2e8
 _DIRECT_WORK = 2e13
-# The engine's own work in a cycle, in gates.
-_OVERHEAD = 200
 _PILOT_TRIALS = 512
 _FEWEST_TRIALS = 4096
 # If more than this share of the pilot is cut off, whole trials take too long.
@@ -107,7 +106,7 @@ def _output_lut_hazard(scenario: Scenario) -> float:
 
 def sample_lifetime(scenario: Scenario, sampling: Sampling) -> FromTrials | FromEpisodes:
     """Run whole trials if a pilot shows that they end soon enough, and otherwise episodes."""
-    size = len(scenario.netlist.gates) + _OVERHEAD
+    size = len(scenario.netlist.gates) + OVERHEAD_GATES
     pilot_horizon = int(max(_PILOT_WORK / size, 1000))
     pilot = scenario.campaign(_PILOT_TRIALS, pilot_horizon, sampling.seed + OWN_SEEDS)
     certain = bounds_of(scenario)
@@ -126,7 +125,7 @@ def sample_lifetime(scenario: Scenario, sampling: Sampling) -> FromTrials | From
     typical = first.cycles / first.trials
     work = _DIRECT_WORK * (Sampling.precision / sampling.precision) ** 2
     affordable = work / size / (typical + horizon * cut_off)
-    # An exponential time needs about 11 / precision^2 trials. This leaves room for heavier tails.
+    # That is some nine times what an exponential time needs, which leaves room for heavier tails.
     count = max(int(min(affordable, 100 / sampling.precision**2)), _FEWEST_TRIALS)
     campaign = replace(pilot, trials=count, horizon=horizon)
     sample = trials.measure(campaign, sampling.workers(), typical, sampling.precision)

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from ...analysis.floor import rate_for
 from ...cocotb_tests import statistics
+from ...cocotb_tests.native.rare_events import step_work
 from ...config.settings import Sampling
 from ...results.base import Bounds
 from ...results.injection import Injection
@@ -67,8 +68,7 @@ def episodes_against_trials(
     Trials of the hardened gates assume nothing about masking or the long run, so this tests what
     episodes do assume.
     """
-    size = len(scenario.netlist.gates) + 3 * len(scenario.netlist.flops) + 100
-    wanted = min(max(_TRIAL_WORK / size, _SHORTEST_MEAN), _LONGEST_MEAN)
+    wanted = min(max(_TRIAL_WORK / step_work(scenario.netlist), _SHORTEST_MEAN), _LONGEST_MEAN)
     cut_off = int(_HORIZON_IN_MEANS * wanted)
     rough = replace(sampling, precision=_PRECISION, cycles=cut_off, seed=sampling.seed + OWN_SEEDS)
     raised, estimate = scenario, known

@@ -30,8 +30,6 @@ _FIRST_GUESS_MASKED, _FIRST_GUESS_PLAIN = 0.2, 0.03
 # The cycles that each simulator gets through in some hours, and the longest mean for any.
 _MAX_CYCLES = {"icarus": 2e9, "verilator": 2e10, "native": 1e14}
 _MAX_MEAN = 5e7
-# The trials that bring an exponential time's interval to a precision, times its square.
-_TRIALS_FOR_PRECISION = 11
 
 
 def raise_rates(
@@ -98,7 +96,7 @@ def is_too_long(sampling: Sampling, mean: float, horizon: int, gates: int) -> bo
     """Whether a campaign would never end. One that the user has cut off is left to run."""
     count: float = sampling.trials
     if sampling.until_precise:
-        count = min(count, _TRIALS_FOR_PRECISION / sampling.precision**2)
+        count = min(count, statistics.trials_for(sampling.precision))
     limit = _MAX_CYCLES[sampling.sim]
     if sampling.sim == "native":
         limit /= 1 + gates / 1000

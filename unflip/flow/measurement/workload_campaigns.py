@@ -26,7 +26,7 @@ from ..estimation.under_workload import (
 )
 from ..workloads.replay import NotReplayable, Upset, replay, replayable, site_names
 from ..workspace import Workspace
-from .measure import MAX_RATE, campaign_fields, compare
+from .measure import MAX_RATE, campaign_fields, compare, rounded
 
 # The operations that trials may take: those of a check, and those that the user has asked for.
 _CHECK_WORK, _CAMPAIGN_WORK = 6e9, 1e12
@@ -48,7 +48,9 @@ def measure_under_workload(
     estimate = from_single_sets(scenario, _apart(sampling), store=store)
     if scenario.picked:
         return check_at_raised_rate(scenario, sampling, estimate, workspace, store)[1:]
-    trials = 11 / sampling.precision**2 if sampling.until_precise else sampling.trials
+    trials = (
+        statistics.trials_for(sampling.precision) if sampling.until_precise else sampling.trials
+    )
     mean = estimate.mean.value + estimate.cycles
     if trials / TRIALS_IN_A_CHUNK * work_of_trials(scenario.workload, mean) <= _CAMPAIGN_WORK:
         return _trials(scenario, sampling, estimate, mean, workspace, store)
@@ -131,7 +133,7 @@ def _with_rate_of_sets(scenario: Scenario, wanted: float) -> Scenario:
         step = math.pow(wanted / unmasked_sets(raised).rate, 1 / power)
         if abs(math.log(step)) < 0.1 or (rate == MAX_RATE and step > 1):
             return raised
-        rate = min(float(f"{rate * step:.2g}"), MAX_RATE)
+        rate = min(rounded(rate * step, digits=2), MAX_RATE)
         raised = scenario.scaled(rate / peak)
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...cocotb_tests import statistics
+from ...cocotb_tests.campaign import check_seed
 from ...cocotb_tests.native.workers import Workers
 from ...cocotb_tests.workload import campaigns
 from ...cocotb_tests.workload.campaigns import DETECTED, FAILED, FATES, LATENT, MASKED, Listed
@@ -55,8 +56,7 @@ def classify_upsets(
     if not places:
         raise BadInput(f"{workload.netlist.name} has no flip-flop or memory, so nothing to upset")
     workspace.warn(*workload.warnings)
-    if sampling.seed < 0:
-        raise BadInput(f"the seed is {sampling.seed}; give 0 or more")
+    check_seed(sampling.seed)
     workers, counts = sampling.workers(store), None
     if sampling.until_precise:
         counts = _sample(workload, places, sampling, workers)

@@ -14,6 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...cocotb_tests import statistics
+from ...cocotb_tests.campaign import check_seed
+from ...cocotb_tests.native.episodes import draw_places
 from ...cocotb_tests.native.workers import Workers
 from ...cocotb_tests.statistics import Estimate
 from ...cocotb_tests.workload import campaigns
@@ -21,7 +23,6 @@ from ...cocotb_tests.workload.campaigns import DETECTED, FAILED, LATENT, Listed
 from ...cocotb_tests.workload.program import Integers
 from ...config.settings import Sampling
 from ...hdl.fault_sets import Family
-from ...hdl.host.errors import BadInput
 from ...results.upsets import Site, Upsets, bits_that
 from .all_upsets import MOST_AT_ONCE, RAREST, WRONG
 from .shares import share_of
@@ -131,8 +132,7 @@ class UnmaskedSets:
 
     def harm(self, sampling: Sampling, workers: Workers) -> Harm:
         """Sampled until the failures' rate is known to `sampling.precision`."""
-        if sampling.seed < 0:
-            raise BadInput(f"the seed is {sampling.seed}; give 0 or more")
+        check_seed(sampling.seed)
         program = self.workload.program
         tried = failed = latent = 0
         blamed: dict[str, float] = defaultdict(float)
@@ -163,21 +163,7 @@ class UnmaskedSets:
 
 
 def _draw_strikes(family: Family, size: int, rng: np.random.Generator) -> Integers:
-    """For each of so many sets, its strikes' numbers, filled up with -1.
-
-    A set is built in order: `tails` says how likely each strike is to be the next.
-    """
-    threshold = family.threshold
-    tails, costs = np.array(threshold.tails), np.array(threshold.costs)
-    rows, members = rng.integers(len(family.strikes), size=size), np.array(family.strikes)
-    needed, start = np.full(size, threshold.budget + 1), np.zeros(size, np.int64)
-    chosen = np.full((size, threshold.budget + 1), -1)
-    for column in range(threshold.budget + 1):
-        before = needed.copy()
-        for cost in range(1, threshold.budget + 2):
-            own = np.flatnonzero(before == cost)
-            points = (1 - rng.random(len(own))) * tails[cost, start[own]]
-            index = np.searchsorted(-tails[cost], -points, "right") - 1
-            chosen[own, column] = members[rows[own], index]
-            needed[own], start[own] = cost - costs[index], index + 1
-    return chosen
+    """For each of so many sets, its strikes' numbers, filled up with -1."""
+    copies = rng.integers(len(family.strikes), size=(size, 1))
+    places = draw_places(family.threshold, size, rng)
+    return np.where(places >= 0, np.array(family.strikes)[copies, places], -1)
