@@ -7,7 +7,7 @@ from ..config.options import BitsOptions
 from ..config.settings import BitsSettings, InputSettings
 from ..flow.configuration.bound import Bound
 from ..flow.configuration.families import survey_of
-from ..flow.configuration.tables import bit_table, pair_table, parse_bits, replay
+from ..flow.configuration.tables import bit_table, bound_table, pair_table, parse_bits, replay
 from ..flow.hardening.harden import harden_design
 from ..flow.implementation.implement import implement
 from ..flow.implementation.routing import board_of
@@ -46,7 +46,8 @@ def bits(design: DesignArgument, **options: Unpack[BitsOptions]) -> Bits:
         files: dict[Path, str | bytes] = {} if target.pins else {pins: routed.pins}
         pairs = replayed = None
         if isinstance(survey, Bound):
-            files |= {bitstream: fpga.pack(routed.routing, board.family), table: survey.table()}
+            files[bitstream] = fpga.pack(routed.routing, board.family)
+            files[table] = bound_table(survey)
         else:
             pairs = folder / "pairs.csv"
             files |= {bitstream: survey.loaded.bitstream, table: bit_table(survey)}

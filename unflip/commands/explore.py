@@ -94,7 +94,7 @@ def _plain_upsets(request: Request) -> Upsets | None:
     sampling = replace(request.sampling, seed=request.sampling.seed + OWN_SEEDS)
     workspace = request.workspace
     upsets = classify_upsets(
-        workload, exhaustive_if_quick(workload, sampling), workspace, workspace.folder / "chunks"
+        workload, exhaustive_if_quick(workload, sampling), workspace, workspace.store
     )
     return replace(upsets, _rates=site_rates(scenario, workload))
 

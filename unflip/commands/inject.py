@@ -93,7 +93,7 @@ def inject(
         scenario = scenario_of(request)
         if sampling.sim == "native":
             hardened = scenario.implementation.hardened
-            workspace.warn(*earlier_hamming(workspace.folder / "chunks", hardened))
+            workspace.warn(*earlier_hamming(workspace.store, hardened))
         injection, columns = _measure(scenario, sampling, workspace)
         return replace(injection, results=results.save(columns, workspace))
 
@@ -177,7 +177,7 @@ def _under_workload(request: Request, modes: list[str]) -> Injection | Coverage 
         return sweep_workload(under_workload(request), faults, request.sampling, results, workspace)
     if "precision" in request.options:
         request = request.with_defaults({"trials": _ENDLESS})
-    scenario, store = scenario_of(request), workspace.folder / "chunks"
+    scenario, store = scenario_of(request), workspace.store
     injection, sample = measure_under_workload(scenario, request.sampling, workspace, store)
     columns = _columns(sample) if sample else {"mttf": [injection.measured]}
     return replace(injection, results=results.save(columns, workspace))
@@ -185,7 +185,7 @@ def _under_workload(request: Request, modes: list[str]) -> Injection | Coverage 
 
 def _all_upsets(request: Request) -> Upsets:
     results, workspace = _results_file(request), request.workspace
-    sampling, store = request.sampling, workspace.folder / "chunks"
+    sampling, store = request.sampling, workspace.store
     if request.environment.rates.given:
         scenario = scenario_of(request)
         upsets = classify_upsets(checked_workload(scenario), sampling, workspace, store)
@@ -260,7 +260,7 @@ def _campaign(
     """Whole trials, or fault episodes if trials would never end; and what to save of them."""
     fields, store = (
         campaign_fields(scenario, sampling, predicted, workspace),
-        workspace.folder / "chunks",
+        workspace.store,
     )
     plan = plan_trials(scenario, sampling, predicted)
     rare = plan.too_long and sampling.sim == "native" and plan.mean > _LEAST_MEAN_FOR_EPISODES

@@ -13,7 +13,7 @@ from ..analysis.papers.pmatrix import PMatrix
 from ..analysis.product.golden import GoldenMachine
 from ..config import units
 from ..config.options import PredictOptions, flag_of
-from ..config.settings import PredictSettings
+from ..config.settings import FROM_A_CHAIN, PredictSettings
 from ..flow.configuration.device import (
     describe_on_device,
     estimate_on_device,
@@ -38,7 +38,7 @@ from .shared.request import Request, open_request
 from .shared.stages import scenario_of
 
 _NO_ROUTING = "that leaves out the routing bits; --board in place of --netlist may decide it"
-_NOT_ON_A_DEVICE = ("each_start", "first_order", "one_event", "prism", "formula")
+_NOT_ON_A_DEVICE = (*FROM_A_CHAIN, "formula")
 _FOR_SAMPLING = ("precision", "cycles", "cluster")
 
 

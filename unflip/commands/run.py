@@ -223,9 +223,7 @@ def _single_upsets(
     upsets = estimate.upsets if isinstance(estimate, FromWorkload) else None
     if upsets is None:
         sampling = exhaustive_if_quick(scenario.workload, sampling)
-        upsets = classify_upsets(
-            scenario.workload, sampling, workspace, workspace.folder / "chunks"
-        )
+        upsets = classify_upsets(scenario.workload, sampling, workspace, workspace.store)
     return with_fmeda(with_figures(upsets, scenario, estimate), workspace.folder, table)
 
 

@@ -31,6 +31,22 @@ Memory = Literal["delay", "two-output", "toggle"]
 SchemeName = Literal["none", "hamming", "tmr", "local", "correct", "detect", "element"]
 BoardName = Literal["icebreaker", "hx8k", "ulx3s", "ulx3s-12f", "ulx3s-25f", "ulx3s-45f"]
 
+# These options are in several groups.
+_Pins = Annotated[File, "FILE", "Your pin constraints, as a PCF or LPF file.", "picked by unflip"]
+_Layout = Annotated[
+    Placement,
+    "",
+    "Lay the copies out apart, or keep nextpnr's layout. auto takes apart if that meets the "
+    "clocks and keeps 85% of the Fmax.",
+]
+_TargetClock = Annotated[Quantity, "HZ", "The clock frequency to meet.", "the board's oscillator"]
+_DomainClock = Annotated[
+    Mapping[str, Quantity],
+    "NAME=HZ",
+    "The frequency of one clock domain. The others run at --clock.",
+]
+_Prism = Annotated[bool, "", "Write the Markov chain as a PRISM model."]
+
 
 def _one_of(choices: Any) -> str:
     *others, last = get_args(choices)
@@ -309,11 +325,7 @@ class FailureOptions(TypedDict, total=False):
 class DomainOptions(TypedDict, total=False):
     """Clock domains"""
 
-    domain_clock: Annotated[
-        Mapping[str, Quantity],
-        "NAME=HZ",
-        "The frequency of one clock domain. The others run at --clock.",
-    ]
+    domain_clock: _DomainClock
 
 
 class StuckAtOptions(TypedDict, total=False):
@@ -330,13 +342,8 @@ class HardwareOptions(TypedDict, total=False):
     board: Annotated[
         BoardName, "NAME", f"Analyse the design as routed for this board: {_one_of(BoardName)}."
     ]
-    pins: Annotated[File, "FILE", "Your pin constraints, as a PCF or LPF file.", "picked by unflip"]
-    placement: Annotated[
-        Placement,
-        "",
-        "Lay the copies out apart, or keep nextpnr's layout. auto takes apart if that meets the "
-        "clocks and keeps 85% of the Fmax.",
-    ]
+    pins: _Pins
+    placement: _Layout
     netlist: Annotated[
         File,
         "FILE",
@@ -491,7 +498,7 @@ class PredictOptions(
     formula: Annotated[
         bool, "", "Give the transform R(z) and the MTTF as formulas in the fault rate."
     ]
-    prism: Annotated[bool, "", "Write the Markov chain as a PRISM model."]
+    prism: _Prism
 
 
 class FaultRankingOptions(
@@ -521,7 +528,7 @@ class FaultRankingOptions(
         "",
         "Write the faulty machine's flow table, and the product machine's transition matrix.",
     ]
-    prism: Annotated[bool, "", "Write the Markov chain as a PRISM model."]
+    prism: _Prism
 
 
 class FlipOptions(TypedDict, total=False):
@@ -607,19 +614,10 @@ class BuildOptions(HardenOptions, InputOptions, RateOptions, StuckAtOptions, tot
     """Building"""
 
     board: Annotated[BoardName, "NAME", f"The board: {_one_of(BoardName)}."]
-    pins: Annotated[File, "FILE", "Your pin constraints, as a PCF or LPF file.", "picked by unflip"]
-    placement: Annotated[
-        Placement,
-        "",
-        "Lay the copies out apart, or keep nextpnr's layout. auto takes apart if that meets the "
-        "clocks and keeps 85% of the Fmax.",
-    ]
-    clock: Annotated[Quantity, "HZ", "The clock frequency to meet.", "the board's oscillator"]
-    domain_clock: Annotated[
-        Mapping[str, Quantity],
-        "NAME=HZ",
-        "The frequency of one clock domain. The others run at --clock.",
-    ]
+    pins: _Pins
+    placement: _Layout
+    clock: _TargetClock
+    domain_clock: _DomainClock
     gates: Annotated[bool, "", "Map to a standard-cell library, not to an FPGA."]
     liberty: Annotated[
         File, "FILE", "Map to this Liberty cell library.", "with --gates, a small generic one"
@@ -639,19 +637,10 @@ class BitsOptions(HardenOptions, total=False):
     """Judging bits"""
 
     board: Annotated[BoardName, "NAME", "The board whose bitstream is analysed."]
-    pins: Annotated[File, "FILE", "Your pin constraints, as a PCF or LPF file.", "picked by unflip"]
-    placement: Annotated[
-        Placement,
-        "",
-        "Lay the copies out apart, or keep nextpnr's layout. auto takes apart if that meets the "
-        "clocks and keeps 85% of the Fmax.",
-    ]
-    clock: Annotated[Quantity, "HZ", "The clock frequency to meet.", "the board's oscillator"]
-    domain_clock: Annotated[
-        Mapping[str, Quantity],
-        "NAME=HZ",
-        "The frequency of one clock domain. The others run at --clock.",
-    ]
+    pins: _Pins
+    placement: _Layout
+    clock: _TargetClock
+    domain_clock: _DomainClock
     replay: Annotated[
         Sequence[str],
         "X,Y,ROW,COLUMN",
@@ -675,13 +664,8 @@ class _FlowOptions(
 ):
     """What running and exploring share"""
 
-    pins: Annotated[File, "FILE", "Your pin constraints, as a PCF or LPF file.", "picked by unflip"]
-    placement: Annotated[
-        Placement,
-        "",
-        "Lay the copies out apart, or keep nextpnr's layout. auto takes apart if that meets the "
-        "clocks and keeps 85% of the Fmax.",
-    ]
+    pins: _Pins
+    placement: _Layout
 
 
 class RunOptions(_FlowOptions, total=False):

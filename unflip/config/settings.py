@@ -25,6 +25,8 @@ Group = TypeVar("Group", bound="DataclassInstance")
 _FINEST_PRECISION = 1e-5
 _MOST_TERMS = 1_000_000
 _MOST_BUDGET = 8
+FROM_A_CHAIN = ("each_start", "first_order", "one_event", "prism")
+"""The options of `predict` that only a Markov chain can serve."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -244,7 +246,7 @@ class PredictSettings:
 
     @property
     def needs_chain(self) -> bool:
-        return self.each_start or self.first_order or self.one_event or self.prism
+        return any(getattr(self, name) for name in FROM_A_CHAIN)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -359,8 +361,8 @@ def parse_environment(values: Mapping[str, Any]) -> Environment:
     models = [name for name in ("input_word", "markov", "trace") if values.get(name)]
     models += [name for name in ("input_prob", "input_bit") if name in values][:1]
     if len(models) > 1:
-        first, second = (name.replace("_", "-") for name in models[:2])
-        raise BadInput(f"--{first} and --{second} both describe the inputs; keep one")
+        first, second = map(flag_of, models[:2])
+        raise BadInput(f"{first} and {second} both describe the inputs; keep one")
     if "scope" in values and not (values.get("trace") or values.get("workload")):
         raise BadInput("--scope says where the design is in a waveform; add one")
     if "order" in values and models != ["trace"]:

@@ -4,9 +4,9 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from .options import flag_of
+from .settings import FROM_A_CHAIN
 
 _INPUTS = ("input_prob", "input_bit", "input_word", "markov", "trace")
-_FROM_A_CHAIN = ("each_start", "first_order", "one_event", "prism")
 
 # An option has no effect unless one of these is given too.
 _NEEDS: Mapping[str, tuple[str, ...]] = {
@@ -38,8 +38,8 @@ _OVERRIDDEN: Mapping[str, tuple[str, ...]] = {
     "results": ("self_test", "uart"),
     "sim": ("uart",),
     "clock": ("gates",),
-    "method": _FROM_A_CHAIN,
-    "precision": ("all_faults", "self_test", "uart", *_FROM_A_CHAIN),
+    "method": FROM_A_CHAIN,
+    "precision": ("all_faults", "self_test", "uart", *FROM_A_CHAIN),
 }
 
 

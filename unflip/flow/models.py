@@ -46,7 +46,7 @@ def faults_of(rates: FaultRates, netlist: Netlist, clock: float | None, as_built
             raise BadInput(
                 "--config-rate needs --scrub TIME, and the LUTs of a --board or a --netlist"
             )
-        scrub = units.cycles(rates.scrub, clock, "--scrub")
+        scrub = scrub_cycles(rates.scrub, clock)
         intermittent += _lut_bits(netlist, per_cycle(rates.config_rate, "--config-rate"), scrub)
 
     faults = Faults(
@@ -60,6 +60,13 @@ def faults_of(rates: FaultRates, netlist: Netlist, clock: float | None, as_built
         from_first_cycle=rates.from_first_cycle,
     )
     return faults.within(netlist, netlist)
+
+
+def scrub_cycles(time: Quantity, clock: float | None) -> int:
+    cycles = units.cycles(time, clock, "--scrub")
+    if cycles < 2:
+        raise BadInput(f"--scrub is {cycles} cycles; give 2 or more")
+    return cycles
 
 
 def bursts_of(given: Mapping[str, Quantity], clock: float | None) -> dict[int, float]:
@@ -90,8 +97,6 @@ def _intermittent(text: str, clock: float | None) -> Intermittent:
 
 def _lut_bits(netlist: Netlist, rate: float, scrub: int) -> list[Intermittent]:
     """Each bit of each LUT flips at this rate, and is repaired after `scrub` cycles on average."""
-    if scrub < 2:
-        raise BadInput(f"--scrub is {scrub} cycles; give 2 or more")
     pairs = zip(netlist.gate_nets, netlist.gates, strict=True)
     luts = {net: gate for net, gate in pairs if gate.lut and gate.is_site}
     widest = max((len(gate.fanin) for gate in luts.values()), default=0)

@@ -21,6 +21,11 @@ class Workspace:
     inputs: tuple[Path, ...] = ()
     _warnings: list[str] = field(default_factory=list)
 
+    @property
+    def store(self) -> Path:
+        """Where campaigns keep their chunks, so that they can resume."""
+        return self.folder / "chunks"
+
     def warn(self, *messages: str) -> None:
         self._warnings.extend(messages)
 

@@ -18,6 +18,7 @@ Data = dict[str, Any]
 _FEWEST_POINTS = 3
 _MOST_SITES = 12
 _HEIGHT = 3.0
+_MARKERS = "osD^v<>PX*hp" * 4
 _OUTCOME_COLOURS = {
     "failed": "#b3261e",
     "latent": "#f0b24a",
@@ -168,7 +169,7 @@ def _points(variant: Data) -> list[tuple[float, float]]:
 
 
 def _rates(axes: Axes, variants: list[Data], chosen: str | None) -> None:
-    for variant, marker in zip(variants, "osD^v<>PX*hp" * 4, strict=False):
+    for variant, marker in zip(variants, _MARKERS, strict=False):
         rates, means = zip(*_points(variant), strict=True)
         axes.loglog(
             rates,
@@ -202,7 +203,7 @@ def _area(axes: Axes, variants: list[Data], chosen: str | None) -> None:
             linewidth=0.8,
             label="Pareto front",
         )
-    for variant, marker in zip(variants, "osD^v<>PX*hp" * 4, strict=False):
+    for variant, marker in zip(variants, _MARKERS, strict=False):
         picked = variant["name"] == chosen
         if bounds := variant.get("mttf_bounds"):
             axes.vlines(variant[key], bounds[0], bounds[1] or variant["mttf"], GREY, linewidth=1)
@@ -234,7 +235,7 @@ def _trade_off(axes: Axes, candidates: list[Data], chosen: str | None, clock: fl
     axes.plot(
         [own["luts"] for own in steps], [rate(own["mttf"]) for own in steps], color=GREY, lw=0.8
     )
-    for candidate, marker in zip(candidates, "osD^v<>PX*hp" * 4, strict=False):
+    for candidate, marker in zip(candidates, _MARKERS, strict=False):
         luts, value, picked = (
             candidate["luts"],
             rate(candidate["mttf"]),

@@ -151,7 +151,7 @@ def open_request(
     minimiser = design.minimiser if isinstance(design, Hardened) else None
     with tools.from_system(common.system_tools), espresso.using(minimiser), collecting_rarely():
         if command == "inject" or "workload" in chosen:
-            workspace.warn(*other_minimisers(workspace.folder / "chunks"))
+            workspace.warn(*other_minimisers(workspace.store))
         yield Request(command, loaded, chosen, defaults, hardening, workspace)
 
 

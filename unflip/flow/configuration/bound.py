@@ -1,7 +1,5 @@
 """An ECP5's bits, which are not judged one by one: the wiring bounds the harmful ones."""
 
-import csv
-import io
 from collections import Counter
 from functools import cached_property
 from itertools import combinations
@@ -111,14 +109,3 @@ class Bound:
         weak = Counter(bit.net for bit in tables if bit.reason)
         listed = [f"{net}@{entry}" for net in sorted(weak) for entry in range(weak[net])]
         return listed, len(tables) - len(listed)
-
-    def table(self) -> str:
-        """A bit's `column` is its frame within the tile."""
-        text = io.StringIO()
-        writer = csv.writer(text, lineterminator="\n")
-        writer.writerow(("x", "y", "row", "column", "verdict", "evidence", "effect", "net", "tile"))
-        for bit in self.bits:
-            finding = ("unknown", bit.reason) if bit.reason else ("harmless", "in one copy")
-            net = "" if bit.effect == UNDOCUMENTED else bit.net
-            writer.writerow((bit.x, bit.y, bit.row, bit.frame, *finding, bit.effect, net, bit.tile))
-        return text.getvalue()

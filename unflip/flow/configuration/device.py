@@ -25,6 +25,7 @@ from ..estimation.predict import describe_estimate
 from ..estimation.scenario import Scenario
 from ..hardening.harden import HardenedDesign
 from ..implementation.implement import implement
+from ..models import scrub_cycles
 from ..workspace import Workspace
 from .bound import LEFT_OUT, Bound
 from .families import survey_of
@@ -55,10 +56,7 @@ def scrubbed_of(environment: Environment, target: Target) -> Scrubbed:
     rate = units.per_cycle(rates.config_rate, clock, "--config-rate")
     check_probability("--config-rate", rate)
     check_probability("--neighbour-share", rates.neighbour_share or 0)
-    scrub = units.cycles(rates.scrub, clock, "--scrub")
-    if scrub < 2:
-        raise BadInput(f"--scrub is {scrub} cycles; give 2 or more")
-    return Scrubbed(rate, scrub, rates.scrub_mode)
+    return Scrubbed(rate, scrub_cycles(rates.scrub, clock), rates.scrub_mode)
 
 
 @dataclass

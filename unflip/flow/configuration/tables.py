@@ -12,8 +12,10 @@ from ...rtl_gen.bitstream.chipdb import ROWS, Chip
 from ...rtl_gen.bitstream.configuration import flip_in_text
 from ...rtl_gen.bitstream.containment import Footprint
 from ...rtl_gen.bitstream.flips import How
+from ...rtl_gen.layout.ecp5_bits import UNDOCUMENTED
 from ...rtl_gen.targets import fpga
 from ..workspace import Workspace
+from .bound import Bound
 from .neighbours import mutant_of
 from .survey import Survey
 from .verdicts import FOR_BITS, Evidence, Mutant, verdict_of
@@ -52,6 +54,16 @@ def bit_table(survey: Survey) -> str:
         for bit, flip, _ in survey.bits
     )
     return _csv((*_PLACE, *_FINDING, "effect", "net"), rows)
+
+
+def bound_table(bound: Bound) -> str:
+    """The same for an ECP5, where a bit's `column` is its frame within the tile."""
+    rows = []
+    for bit in bound.bits:
+        finding = ("unknown", bit.reason) if bit.reason else ("harmless", "in one copy")
+        net = "" if bit.effect == UNDOCUMENTED else bit.net
+        rows.append((bit.x, bit.y, bit.row, bit.frame, *finding, bit.effect, net, bit.tile))
+    return _csv((*_PLACE, "verdict", "evidence", "effect", "net", "tile"), rows)
 
 
 def pair_table(survey: Survey) -> str:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+from ...config.options import flag_of
 from ...config.settings import InputSettings
 from ...hdl.crossings import must_not_glitch
 from ...hdl.host.errors import BadInput
@@ -239,7 +240,7 @@ def harden_design(
     for name in ("memory_scheme", "memory_scrub", "memory_scrub_port"):
         is_given = getattr(options, name) != getattr(Hardening(), name)
         if is_given and not isinstance(design.source, Netlist):
-            flag = "--" + name.replace("_", "-")
+            flag = flag_of(name)
             raise BadInput(f"{flag} is for RTL, and {design.name} is a flow table; drop it")
     _ = hardened.memories  # This refuses a wrong name, and what cannot be scrubbed.
     if options.alarm and not (scheme.protects or any(m.alarm for m in hardened.memories.values())):

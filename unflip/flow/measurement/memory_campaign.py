@@ -121,7 +121,7 @@ class _MemoryCampaigns:
         if is_too_long(sampling, mean, horizon, self._gates):
             refuse_long_trials(f"about {mean:.3g}", sampling)
 
-        store = self.workspace.folder / "chunks"
+        store = self.workspace.store
         if _outputs_show_all_data(self._closed.source_circuit):
             return self._campaign(scenario, sampling, predicted, statistics.FALSE_ALARM, store)
         # The logic may ignore wrong data, or pass them on later, so this only bounds its failures.

@@ -26,7 +26,7 @@ def sweep_faults(
     assert sampling.cycles is not None
     horizon = sampling.cycles
     campaign = scenario.with_faults(Faults()).campaign(sampling.trials, horizon, sampling.seed)
-    faults, times, cycles = trials.sweep(campaign, sampling.workers(workspace.folder / "chunks"))
+    faults, times, cycles = trials.sweep(campaign, sampling.workers(workspace.store))
     shown = times > 0
 
     curve = []
@@ -66,7 +66,7 @@ def sweep_workload(
 ) -> Coverage:
     """Each of these faults alone, or of all if there are none. One run decides each."""
     faults = faults or every_fault(workload)
-    times = first_shown(workload, faults, sampling.workers(workspace.folder / "chunks"))
+    times = first_shown(workload, faults, sampling.workers(workspace.store))
     curve = []
     for cycle in _times_up_to(workload.cycles):
         share = float(((times > 0) & (times <= cycle)).mean())
