@@ -152,10 +152,8 @@ def _exhaustive_chunk(
 
 
 def _run_part(program: Program, part: _Part, edges: Sequence[int]) -> Integers:
-    counts, lead = (
-        np.zeros((len(part.rows), len(edges) - 1, FATES), np.int64),
-        program.stimulus.lead,
-    )
+    counts = np.zeros((len(part.rows), len(edges) - 1, FATES), np.int64)
+    lead = program.stimulus.lead
     fields = {
         "from": part.cycles.start + lead,
         "to": part.cycles.stop + lead,

@@ -4,6 +4,7 @@ import io
 import json
 import sys
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -78,15 +79,8 @@ def _command(name: str) -> click.Command:
             raise click.UsageError("Missing argument 'DESIGN'.")
         if junit:
             _check_junit_path(junit, files, [(known[n], v) for n, v in values.items() if v])
-        sys.exit(
-            _execute(
-                name,
-                design,
-                {n: (known[n], v) for n, v in values.items() if v not in (None, ())},
-                as_json,
-                junit,
-            )
-        )
+        given = {n: (known[n], v) for n, v in values.items() if v not in (None, ())}
+        sys.exit(_execute(name, design, given, as_json, junit))
 
     return usage.GroupedCommand(
         name,
@@ -137,11 +131,12 @@ class _Count(click.ParamType):  # type: ignore[type-arg]
     name = "integer"
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> int:
-        try:
-            if str(value).lstrip("-").isdecimal() or float(value).is_integer():
-                return int(value) if str(value).lstrip("-").isdecimal() else int(float(value))
-        except ValueError:
-            pass
+        with suppress(ValueError):
+            # A float would round a long seed.
+            if str(value).lstrip("-").isdecimal():
+                return int(value)
+            if float(value).is_integer():
+                return int(float(value))
         raise click.BadParameter(f"{value!r} is not a whole number.", ctx, param)
 
 

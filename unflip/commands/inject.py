@@ -258,10 +258,8 @@ def _campaign(
     risk: float,
 ) -> tuple[Injection, Columns]:
     """Whole trials, or fault episodes if trials would never end; and what to save of them."""
-    fields, store = (
-        campaign_fields(scenario, sampling, predicted, workspace),
-        workspace.store,
-    )
+    fields = campaign_fields(scenario, sampling, predicted, workspace)
+    store = workspace.store
     plan = plan_trials(scenario, sampling, predicted)
     rare = plan.too_long and sampling.sim == "native" and plan.mean > _LEAST_MEAN_FOR_EPISODES
     if rare and suits_episodes(scenario.faults, bounds_of(scenario)):

@@ -147,10 +147,8 @@ def _permanent(request: Request, scenario: Scenario, origin: Origin) -> Latency:
 
 
 def _sampled(request: Request, scenario: Scenario) -> Latency:
-    settings, estimate = (
-        request.settings(LatencySettings),
-        sample_lifetime(scenario, request.sampling),
-    )
+    settings = request.settings(LatencySettings)
+    estimate = sample_lifetime(scenario, request.sampling)
     assert isinstance(estimate, FromTrials)
     sample = estimate.sample
     shown = sample.trials - sample.cut_off

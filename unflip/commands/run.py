@@ -18,9 +18,7 @@ from ..flow.estimation.assumptions import device_assumptions, run_assumptions
 from ..flow.estimation.break_even import fault_scope
 from ..flow.estimation.estimate import estimate_lifetime, weakest_sites
 from ..flow.estimation.goals import Goals
-from ..flow.estimation.lifetime_estimate import (
-    LifetimeEstimate,
-)
+from ..flow.estimation.lifetime_estimate import LifetimeEstimate
 from ..flow.estimation.predict import describe_estimate, with_memory_use
 from ..flow.estimation.scenario import Scenario
 from ..flow.estimation.under_workload import FromWorkload, with_figures

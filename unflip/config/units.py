@@ -14,8 +14,8 @@ FIT = 1 / (1e9 * HOUR)
 
 _FREQUENCIES = {"": 1.0, "hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
 _DURATIONS = {
-    **dict.fromkeys(["us"], 1e-6),
-    **dict.fromkeys(["ms"], 1e-3),
+    "us": 1e-6,
+    "ms": 1e-3,
     **dict.fromkeys(["s", "second", "seconds"], 1.0),
     **dict.fromkeys(["min", "minute", "minutes"], 60.0),
     **dict.fromkeys(["h", "hour", "hours"], HOUR),

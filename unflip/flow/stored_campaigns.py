@@ -13,11 +13,9 @@ def other_minimisers(store: Path) -> list[str]:
     """A warning for each. A campaign's key covers its gates, so its chunks are never mixed with
     those of other gates; but the user should hear why it starts again."""
     # Chunks that name no minimiser are from when pyeda was the only one.
-    others = {str(chunk.get("minimiser", "pyeda")) for chunk in _first_chunks(store)} - {
-        minimiser()
-    }
+    used = {str(chunk.get("minimiser", "pyeda")) for chunk in _first_chunks(store)}
     warnings = []
-    for other in sorted(others):
+    for other in sorted(used - {minimiser()}):
         remedy = f"set UNFLIP_MINIMISER={other}"
         if other == "pyeda" and not pyeda_version():
             remedy = f"run `{INSTALL_PYEDA}`"

@@ -236,11 +236,9 @@ def _trade_off(axes: Axes, candidates: list[Data], chosen: str | None, clock: fl
         [own["luts"] for own in steps], [rate(own["mttf"]) for own in steps], color=GREY, lw=0.8
     )
     for candidate, marker in zip(candidates, _MARKERS, strict=False):
-        luts, value, picked = (
-            candidate["luts"],
-            rate(candidate["mttf"]),
-            candidate["name"] == chosen,
-        )
+        luts = candidate["luts"]
+        value = rate(candidate["mttf"])
+        picked = candidate["name"] == chosen
         axes.plot([luts] * 2, [value, rate(_least(candidate))], "-_", color=GREY, lw=1, zorder=2)
         axes.scatter(
             luts,

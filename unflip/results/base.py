@@ -11,9 +11,7 @@ import numpy as np
 
 from ..hdl.host.markup import legible
 from .checks import Check, junit
-from .quantities import (
-    Count,
-)
+from .quantities import Count
 
 Bounds = tuple[float, float]
 Row = tuple[str, str]

@@ -8,11 +8,7 @@ from .base import DesignResult, Table, labelled, optional
 from .checks import Check
 from .formatting import listing, number
 from .proof import Proved
-from .quantities import (
-    Area,
-    Count,
-    Megahertz,
-)
+from .quantities import Area, Count, Megahertz
 
 
 class PlainSize(TypedDict, total=False):

@@ -9,11 +9,7 @@ from .checks import Check
 from .formatting import agreement_word, listing, number, span
 from .injection import Injection
 from .proof import Proved
-from .quantities import (
-    Count,
-    Cycles,
-    Keys,
-)
+from .quantities import Count, Cycles, Keys
 
 _MOST_PARTITIONS = 8
 _FORMS = {"whole": "In the undivided machine.", "network": "In the network of components."}

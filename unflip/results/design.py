@@ -12,10 +12,7 @@ from .base import DesignResult, Table, labelled, optional
 from .checks import Check
 from .formatting import as_ranges, listing
 from .proof import Scrubber, SourceCheck, surroundings_rows
-from .quantities import (
-    BitCount,
-    Count,
-)
+from .quantities import BitCount, Count
 
 if TYPE_CHECKING:
     from amaranth.lib.wiring import Component

@@ -9,12 +9,7 @@ from .base import Result, Table, optional
 from .bits import CAUSES
 from .checks import Check, Requirement
 from .formatting import listing, mean_text, number
-from .quantities import (
-    Count,
-    Megahertz,
-    Time,
-    Unit,
-)
+from .quantities import Count, Megahertz, Time, Unit
 from .run import Run, Variant
 
 # A candidate is called worse than the plain design only if it is clearly so.

@@ -3,12 +3,7 @@
 from pathlib import Path
 from typing import Literal, TypedDict
 
-from .quantities import (
-    BitCount,
-    Count,
-    Fit,
-    Fraction,
-)
+from .quantities import BitCount, Count, Fit, Fraction
 
 PartKind = Literal["flip-flops", "memory", "all"]
 

@@ -6,14 +6,7 @@ from typing import Annotated, TypedDict
 
 from .base import DesignResult, Table, labelled, optional
 from .formatting import listing, number, span
-from .quantities import (
-    Fraction,
-    Probability,
-    Time,
-    TimeBounds,
-    Unit,
-    Variance,
-)
+from .quantities import Fraction, Probability, Time, TimeBounds, Unit, Variance
 
 
 @dataclass(frozen=True, kw_only=True)

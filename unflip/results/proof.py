@@ -8,12 +8,7 @@ from typing import TypedDict
 from .base import DesignResult, Row, Table, optional
 from .checks import Check
 from .formatting import listing
-from .quantities import (
-    Count,
-    CycleNumber,
-    Cycles,
-    Fraction,
-)
+from .quantities import Count, CycleNumber, Cycles, Fraction
 
 _MEMORY_SCHEMES = {
     "none": "has no protection",

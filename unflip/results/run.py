@@ -14,14 +14,7 @@ from .formatting import duration, is_tight, mean_text, number, span
 from .injection import Injection
 from .prediction import Prediction
 from .proof import Proved
-from .quantities import (
-    Count,
-    Cycles,
-    PerCycle,
-    Ratio,
-    Time,
-    TimeBounds,
-)
+from .quantities import Count, Cycles, PerCycle, Ratio, Time, TimeBounds
 from .scope import FaultScope
 from .upsets import Replay, Upsets
 

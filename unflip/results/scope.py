@@ -5,9 +5,7 @@ from dataclasses import dataclass
 from typing import Annotated
 
 from .formatting import number
-from .quantities import (
-    Unit,
-)
+from .quantities import Unit
 
 _Threshold = Annotated[float, Unit("that of the key that holds it")]
 

@@ -6,12 +6,7 @@ from pathlib import Path
 from .base import DesignResult, Table, labelled, optional
 from .checks import Check
 from .formatting import number, span
-from .quantities import (
-    Count,
-    Cycles,
-    PerCycle,
-    Probability,
-)
+from .quantities import Count, Cycles, PerCycle, Probability
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -6,9 +6,7 @@ from typing import TypedDict
 from .base import DesignResult, Table, optional
 from .checks import Check
 from .formatting import agreement_word, number, span
-from .quantities import (
-    Fraction,
-)
+from .quantities import Fraction
 
 _MOST_ROWS = 16
 

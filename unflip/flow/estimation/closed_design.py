@@ -175,10 +175,8 @@ class ClosedDesign:
     def write_period(self, name: str) -> Fraction:
         """In cycles, that of the slowest clock input that writes or scrubs a memory."""
         box = next(box for box in self._source.surroundings.memories if box.name == name)
-        edges, tree = (
-            self.implementation.hardened.memories[name].write_edges,
-            ClockTree(self._source),
-        )
+        edges = self.implementation.hardened.memories[name].write_edges
+        tree = ClockTree(self._source)
         clocks = [tree.clock_on(box, edge.pin) for edge in edges if edge and edge.pin.places]
         return max((self.periods.get(clock, Fraction(1)) for clock in clocks), default=Fraction(1))
 

@@ -151,11 +151,9 @@ def _register(
 
 def _control_rate(closed: ClosedDesign, protection: MemoryProtection, faults: Faults) -> float:
     """Of failures in the flip-flops that steer a codec or a scrubber. Any burst there counts."""
-    t, rate, bursts = (
-        closed.implementation.hardened.options.t,
-        faults.usual_upset_rate,
-        faults.bursts,
-    )
+    t = closed.implementation.hardened.options.t
+    rate = faults.usual_upset_rate
+    bursts = faults.bursts
     copies, any_burst = 2 * t + 1, math.fsum(bursts.values())
     # They are voted and loaded at every edge of their clock, which is taken to be the slowest.
     span = math.ceil(max(closed.periods.values(), default=1))

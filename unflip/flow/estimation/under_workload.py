@@ -274,16 +274,12 @@ def site_rates(scenario: Scenario, workload: Workload) -> dict[str, float]:
 
 def unmasked_sets(scenario: Scenario) -> UnmaskedSets:
     """All but those in protected memories."""
-    workload, netlist = (
-        checked_workload(scenario).with_plain_memories,
-        tie_off_reset(scenario.netlist),
-    )
+    workload = checked_workload(scenario).with_plain_memories
+    netlist = tie_off_reset(scenario.netlist)
     strikes = strikes_of(netlist, scenario.netlist_faults)
     families = unmasked_families(netlist, strikes, scenario.masking, watched_nets(netlist, False))
-    schemes, rates = (
-        scenario.implementation.hardened.memory_schemes,
-        site_rates(scenario, workload),
-    )
+    schemes = scenario.implementation.hardened.memory_schemes
+    rates = site_rates(scenario, workload)
     bare = tuple(f"{name}.read" for name, scheme in schemes.items() if scheme == "none")
     alone = [
         (place, rates[place.name])

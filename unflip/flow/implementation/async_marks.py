@@ -31,14 +31,14 @@ def unmarked_synchronisers(
     if not names or top is None:
         return []
     marked = {hardware.nets.get(name) for name in _marked(modules, modules[top], "")} - {None}
-    # Where a name is gone, there should at least be as many marks as stages.
-    bare = [
-        name
-        for name in names
-        if (
-            hardware.nets[name] not in marked if name in hardware.nets else len(marked) < len(names)
-        )
-    ]
+
+    def is_bare(name: str) -> bool:
+        if name in hardware.nets:
+            return hardware.nets[name] not in marked
+        # Where a name is gone, there should at least be as many marks as stages.
+        return len(marked) < len(names)
+
+    bare = list(filter(is_bare, names))
     if not bare:
         return []
     return [

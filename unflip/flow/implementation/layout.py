@@ -81,11 +81,8 @@ def choose_layout(hardened: HardenedDesign, target: Target, stock: Stock) -> Cho
 def _cost(routing: Routing, stock: Stock, least: float) -> str | None:
     """What a layout would give up, if that is too much."""
     for name, target in stock.targets.items():
-        if (
-            (reached := routing.clocks[name].fmax_mhz)
-            < target
-            <= stock.routing.clocks[name].fmax_mhz
-        ):
+        reached = routing.clocks[name].fmax_mhz
+        if reached < target <= stock.routing.clocks[name].fmax_mhz:
             return f"{name} reaches only {reached:.1f} MHz of the {target:g} that it must"
     ours, theirs = routing.fmax_mhz, stock.routing.fmax_mhz
     if ours and theirs and ours < least * theirs:
