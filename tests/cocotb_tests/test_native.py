@@ -266,3 +266,8 @@ def test_the_stuck_at_campaign_gives_the_exact_coverage():
             < sum(sum(chain.pmf(point["cycles"])) for chain in chains.values()) / len(chains)
             < point["ci"][1]
         )
+
+
+def test_a_campaign_that_all_faults_takes_the_place_of_is_named():
+    found = unflip.inject("example:counter.bench", all_faults=True, self_test=True, jobs=1)
+    assert "--self-test is another campaign; only --all-faults was run" in found.warnings

@@ -80,6 +80,8 @@ def inject(
         if request.environment.workload.given:
             return _under_workload(request, modes)
         if settings.all_faults:
+            for other in modes[1:]:
+                workspace.warn(f"{flag_of(other)} is another campaign; only --all-faults was run")
             return _all_faults(request.with_defaults(ALL_FAULTS_DEFAULTS))
         if settings.self_test or settings.uart is not None:
             return _self_test(request, settings)

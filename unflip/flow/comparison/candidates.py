@@ -106,6 +106,7 @@ def _key(recipe: Recipe, scenario: Scenario, sampling: Sampling) -> list[str]:
     """Names all that a candidate's figures depend on."""
     hardened, environment = scenario.implementation.hardened, recipe.environment
     key = [_code_version(), tools.version("yosys"), recipe.design.sha256, hardened.verilog.text]
+    key.append(tools.version(board_of(recipe.target).family.router))
     # One text has several readings: the user says which ports are resets, and which stay idle.
     key += [repr(hardened.netlist), repr(environment.inputs.input_bit)]
     key.append(repr((scenario.faults, scenario.memory_faults, scenario.inputs, scenario.fail_on)))
@@ -116,7 +117,7 @@ def _key(recipe: Recipe, scenario: Scenario, sampling: Sampling) -> list[str]:
         key += [stimulus.rows.digest, str(stimulus.lead), repr(environment.workload)]
     if is_on_device(environment, recipe.target):
         pins = read_text(Path(recipe.target.pins)) if recipe.target.pins else ""
-        key += [repr(environment.rates), pins, tools.version("nextpnr-ice40")]
+        key += [repr(environment.rates), pins]
     return key
 
 
