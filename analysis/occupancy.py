@@ -7,7 +7,7 @@ from scipy.sparse import csgraph
 
 from ..hdl.input_models import Inputs
 from ..hdl.netlist import Netlist
-from .markov.arrays import Floats, sparse
+from .markov.arrays import Floats
 from .markov.solver import Solver
 from .product.golden import GoldenMachine
 
@@ -34,7 +34,7 @@ def occupancy(netlist: Netlist, inputs: Inputs) -> Occupancy:
     """Raises TooLarge if the chain does not fit."""
     chain = GoldenMachine(netlist, inputs)
     count, shares = len(chain), chain.steady
-    moves = sparse(chain.move_probability, chain.owner, chain.target, (count, count))
+    moves = chain.matrix()
     _, part = csgraph.connected_components(moves, connection="strong")
 
     # A run from reset and one that starts in the long run behave alike once each has come to the

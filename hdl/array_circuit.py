@@ -283,8 +283,7 @@ def _pins_of(box: Box, model: OneClock, nodes: Sequence[int]) -> dict[str, list[
 def _clock_input(
     netlist: Netlist, box: Box, pin: MemoryPin, periods: Mapping[str, Fraction]
 ) -> str:
-    name = box.port(pin.name).name
-    (net,) = next(bus.nets for bus in netlist.output_ports if bus.name == name)
+    (net,) = netlist.output_port(box.port(pin.name).name).nets
     while net in netlist.gate_nets and netlist.gate(net).kind is Kind.BUF:
         (net,) = netlist.gate(net).fanin
     if netlist.names[net] not in periods:
@@ -295,7 +294,7 @@ def _clock_input(
 def _check_timing(netlist: Netlist, domains: Mapping[int, Domain]) -> None:
     """A derived clock or reset acts after the edge, by when a memory's data would have changed."""
     surroundings = netlist.surroundings
-    made = {*surroundings.derived_clocks, *(own.output for own in surroundings.derived_resets)}
+    made = surroundings.derived_outputs
     late = [net for bus in netlist.output_ports if bus.name in made for net in bus.nets]
     late += [netlist.flop(q).d for q, domain in domains.items() if domain.clock in made]
     cone = netlist.influence(late, through_flops=False)

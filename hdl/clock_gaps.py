@@ -16,7 +16,7 @@ def longest_gap(netlist: Netlist, port: str) -> int | None:
     `netlist` has its reset inactive.
     """
     netlist = fold(netlist, {})
-    (tick,) = next(bus.nets for bus in netlist.extra_ports if bus.name == port)
+    (tick,) = netlist.output_port(port).nets
     cone = netlist.influence([tick])
     if not cone.isdisjoint(netlist.inputs):
         return None

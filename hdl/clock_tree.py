@@ -100,7 +100,7 @@ class ClockTree:
     def _driver(self, port: str) -> int:
         """The net behind an output's buffers and inverters."""
         netlist = self.netlist
-        net = next(bus.nets[0] for bus in netlist.output_ports if bus.name == port)
+        net = netlist.output_port(port).nets[0]
         while net in netlist.gate_nets and netlist.gate(net).kind in (Kind.BUF, Kind.NOT):
             (net,) = netlist.gate(net).fanin
         return net

@@ -86,7 +86,7 @@ def is_gated_by(source: Netlist, made: int, inputs: Iterable[int]) -> bool:
 
 def _mixed_in(source: Netlist, made: str, clocks: set[str], others: set[str]) -> set[str]:
     """The further clocks among the `others` that the logic of the clock `made` reads."""
-    net = next(bus.nets[0] for bus in source.output_ports if bus.name == made)
+    net = source.output_port(made).nets[0]
     clears = {domain.clear for domain in source.surroundings.domains.values()}
     doubtful = {name for name in others - clears if not named_as_control(name)}
     if not doubtful or is_gated_by(source, net, map(source.find, clocks)):
@@ -106,7 +106,7 @@ def _selects(source: Netlist, made: str, name: str, inputs: set[str]) -> bool:
 
     At one of its levels a clock follows another input, and at the other it follows something else.
     """
-    net = next(bus.nets[0] for bus in source.output_ports if bus.name == made)
+    net = source.output_port(made).nets[0]
     if is_gated_by(source, net, [source.find(name)]):
         return False
     levels = [{source.find(name): level} for level in (0, 1)]

@@ -72,7 +72,7 @@ def must_not_glitch(netlist: Netlist) -> set[int]:
         if crossing.is_synchronised:
             flops.update(crossing.stages, crossing.launchers)
     surroundings = netlist.surroundings
-    made = {*surroundings.derived_clocks, *(reset.output for reset in surroundings.derived_resets)}
+    made = set(surroundings.derived_outputs)
     for box in surroundings.memories:
         assert box.memory is not None
         watched = (p for p in box.memory.inputs if p.signal in ("RD_CLK", "WR_CLK", "RD_ARST"))

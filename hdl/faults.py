@@ -16,6 +16,8 @@ Rate = float | tuple[float, ...]
 MIN_RATE = 1e-30
 # The name for all flip-flops in `site_rates`, as in a .bench file.
 FLOP_TYPE = "DFF"
+# The exact chain of upsets has eight bits for the flips that a burst has yet to deliver.
+_WIDEST_BURST = 8
 
 
 def check_probability(what: str, value: float) -> None:
@@ -23,6 +25,16 @@ def check_probability(what: str, value: float) -> None:
         raise BadInput(f"{what} is {value}, which is no probability; give one from 0 to 1")
     if 0 < value < MIN_RATE:
         raise BadInput(f"{what} is {value}, which is too small; give 0, or {MIN_RATE} or more")
+
+
+def check_bursts(bursts: Mapping[int, float], where: str = "") -> None:
+    """`where` follows the word "upsets" in a message."""
+    for width, rate in bursts.items():
+        check_probability(f"the rate of {width}-bit upsets{where}", rate)
+        if not 2 <= width <= _WIDEST_BURST:
+            raise BadInput(
+                f"an upset cannot hit {width} neighbouring bits; give 2 to {_WIDEST_BURST}"
+            )
 
 
 def peak(rate: Rate) -> float:
@@ -155,10 +167,7 @@ class Faults:
         for site, rate in self.site_rates.items():
             for value in rate if isinstance(rate, tuple) else [rate]:
                 check_probability(f"the rate of {site}", value)
-        for width, value in self.bursts.items():
-            check_probability(f"the rate of {width}-bit upsets", value)
-            if not 2 <= width <= 8:
-                raise BadInput(f"an upset cannot hit {width} neighbouring bits; give 2 to 8")
+        check_bursts(self.bursts)
 
     @property
     def peak_rate(self) -> float:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
-from .faults import check_probability
+from .faults import check_bursts, check_probability
 from .host.errors import BadInput
 
 # RAMs put 4 to 16 words side by side in a row, and seldom more.
@@ -27,10 +27,7 @@ class MemoryFaults:
 
     def __post_init__(self) -> None:
         check_probability("the memory's upset rate", self.rate)
-        for width, rate in self.bursts.items():
-            check_probability(f"the rate of {width}-bit upsets in a memory", rate)
-            if not 2 <= width <= 8:
-                raise BadInput(f"an upset cannot hit {width} neighbouring bits; give 2 to 8")
+        check_bursts(self.bursts, " in a memory")
         if not 1 <= self.interleave <= _MOST_INTERLEAVE:
             raise BadInput(
                 f"a row cannot hold {self.interleave} words; give --memory-interleave 1 to "

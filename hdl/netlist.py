@@ -48,7 +48,11 @@ class Kind(Enum):
     @property
     def plain(self) -> "Kind":
         """The same operator with no inversion."""
-        return {"&": Kind.AND, "|": Kind.OR, "^": Kind.XOR}[self.symbol]
+        return PLAIN_KINDS[self.symbol]
+
+
+PLAIN_KINDS: Mapping[str, Kind] = {"&": Kind.AND, "|": Kind.OR, "^": Kind.XOR}
+"""The gate for each of the `OPERATORS`."""
 
 
 class Role(Enum):
@@ -301,6 +305,10 @@ class Netlist:
         if name not in self._by_name:
             raise BadInput(f"{self.name} has no net called {name}; {suggest(name, self._by_name)}")
         return self._by_name[name]
+
+    def output_port(self, name: str) -> Bus:
+        """The one of this name, whether it is compared or not."""
+        return next(port for port in self.all_output_ports if port.name == name)
 
     def flop(self, net: int) -> Flop:
         return self.flops[net - self.flop_nets.start]

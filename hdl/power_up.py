@@ -19,7 +19,7 @@ from typing import NamedTuple
 
 from .cubes import Cube
 from .input_models import Bernoulli, Inputs
-from .netlist import OPERATORS, Bus, Flop, Gate, Kind, Netlist
+from .netlist import OPERATORS, PLAIN_KINDS, Bus, Flop, Gate, Kind, Netlist
 from .passes import tie_off_reset
 from .words import bits
 
@@ -27,7 +27,6 @@ from .words import bits
 _RESTLESS_HOLD = 64
 # With at most this many random inputs, a signal's truth table fits one integer of 4,096 bits.
 _MAX_LISTED_INPUTS = 12
-_KINDS = {"&": Kind.AND, "|": Kind.OR, "^": Kind.XOR}
 # Over (flip-flop, first cycle, differs): the flip-flop, inverted if both of the others are 1.
 _SELECT = tuple(Cube.parse(text) for text in ("10-", "1-0", "011"))
 
@@ -279,7 +278,8 @@ def _with_first_cycle(
             needed.add(signal)
             stack += signal.operands
     for signal in sorted(needed, key=lambda signal: signal.number):
-        nets[signal] = add(_KINDS[signal.symbol], [nets[operand] for operand in signal.operands])
+        fanin = [nets[operand] for operand in signal.operands]
+        nets[signal] = add(PLAIN_KINDS[signal.symbol], fanin)
 
     # What a reader of each old net now reads.
     moved = list(range(first))

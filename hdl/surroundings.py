@@ -113,6 +113,11 @@ class Surroundings:
         return [box for box in self.boxes if box.memory]
 
     @property
+    def derived_outputs(self) -> frozenset[str]:
+        """The outputs that carry a clock or an asynchronous reset which the logic makes."""
+        return frozenset([*self.derived_clocks, *(reset.output for reset in self.derived_resets)])
+
+    @property
     def cut_ports(self) -> frozenset[str]:
         """The ports of the netlist that are no ports of the module."""
         names = [port.name for box in self.boxes for port in box.ports]

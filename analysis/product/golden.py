@@ -163,11 +163,14 @@ class GoldenMachine:
     def move_probability(self) -> Floats:
         return np.asarray(self.weight * self.overlap(self.bdd.true)[self.event])
 
+    def matrix(self) -> Sparse:
+        """The probability of going from each state to each other in a cycle."""
+        return sparse(self.move_probability, self.owner, self.target, (len(self), len(self)))
+
     @cached_property
     def steady(self) -> Floats:
         """The long-run share of time in each state, from reset."""
-        moves = sparse(self.move_probability, self.owner, self.target, (len(self), len(self)))
-        return long_run(moves, np.eye(1, len(self))[0])
+        return long_run(self.matrix(), np.eye(1, len(self))[0])
 
     def _split(self, guard: Guard) -> tuple[int, Guard, Guard]:
         """The first input that a guard depends on, and the guard with that at 1 and at 0."""

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from operator import or_, xor
 
 from .cell_table import CONSTANTS
 from .placer import (
@@ -67,11 +68,11 @@ def _carry(placer: Placer, found: re.Match[str]) -> None:
     if width == 8:
         placer.ignore("CI_TOP")
     elif placer.net("CYINIT") != CONSTANTS[0]:
-        carry = placer.logic(None, _either, [carry, placer.net("CYINIT")], ideal=True)
+        carry = placer.logic(None, or_, [carry, placer.net("CYINIT")], ideal=True)
     for place in range(width):
         if place == 4 and placer.text("CARRY_TYPE") == "DUAL_CY4":
             carry = placer.net("CI_TOP")
-        total = placer.logic(None, _differ, [carry, select[place]])
+        total = placer.logic(None, xor, [carry, select[place]])
         carry = placer.logic(None, mux, [data[place], carry, select[place]])
         for pin, net in (("O", total), ("CO", carry)):
             if place < len(placer.bus(pin)):
@@ -82,14 +83,6 @@ def _constant(placer: Placer, found: re.Match[str]) -> None:
     """Microchip has cells of these names too, whose pin is Y."""
     pin, level = ("P", 1) if found[0] == "VCC" else ("G", 0)
     placer.wire("Y" if placer.has("Y") else pin, CONSTANTS[level])
-
-
-def _either(a: int, b: int) -> int:
-    return a | b
-
-
-def _differ(a: int, b: int) -> int:
-    return a ^ b
 
 
 def _pad(placer: Placer, found: re.Match[str]) -> None:
@@ -103,7 +96,7 @@ MODELS: Mapping[str, Model] = {
     r"INV": logic_model("O", "I", lambda a: ~a),
     r"MUXF[5-9]": logic_model("O", "I0 I1 S", mux),
     r"MUXCY": logic_model("O", "DI CI S", mux),
-    r"XORCY": logic_model("O", "CI LI", _differ),
+    r"XORCY": logic_model("O", "CI LI", xor),
     r"CARRY([48])": _carry,
     r"FD([RSCP])E(_1)?": _flop,
     r"VCC|GND": _constant,

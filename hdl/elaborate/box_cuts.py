@@ -110,7 +110,7 @@ def _with_buffers_named(cells: CellTable) -> list[BoxCell]:
     ports = [*cells.outputs.values(), *(port for port in cells.inputs if port.name in cells.pads)]
     port_bits: dict[str, str] = {}
     for port in sorted(ports, key=lambda port: port.name):
-        names = bit_names(port.name, None if port.scalar else len(port.nets))
+        names = bit_names(port.name, port.width)
         for net, name in zip(port.nets, names, strict=True):
             port_bits.setdefault(cells.behind_aliases(net), name)
     boxes = []

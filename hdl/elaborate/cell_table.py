@@ -23,6 +23,11 @@ class Port(NamedTuple):
     scalar: bool
     line: Line = None
 
+    @property
+    def width(self) -> int | None:
+        """None for a scalar, as for a netlist's `Bus`."""
+        return None if self.scalar else len(self.nets)
+
 
 class Clear(NamedTuple):
     """A net that forces a flip-flop to `value` at once, without the clock, while it is at `level`.

@@ -97,8 +97,7 @@ class Cells(CellTable):
         nets: dict[str, int] = {}
         for port in self.inputs:
             if port.name != interface.clock or not interface.has_own_clock or not plain:
-                width = None if port.scalar else len(port.nets)
-                nets |= zip(port.nets, builder.input(port.name, width), strict=True)
+                nets |= zip(port.nets, builder.input(port.name, port.width), strict=True)
         for bus in buses(self.flops):
             init = [self._first_value(self.flops[q], plain) for q in bus.nets]
             flops = builder.register(

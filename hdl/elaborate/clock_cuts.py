@@ -57,7 +57,7 @@ def cut_clocks(cells: CellTable) -> Surroundings:
     """The domains, by the flip-flops' names in the table."""
     cutter = _Cutter(cells)
     for port in cells.inputs:
-        names = bit_names(port.name, None if port.scalar else len(port.nets))
+        names = bit_names(port.name, port.width)
         cutter.input_bits |= zip(port.nets, names, strict=True)
     domains = {}
     for name, flop in cells.flops.items():

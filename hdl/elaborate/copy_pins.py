@@ -32,7 +32,7 @@ def join_copies(
         if names[0] not in inputs:
             continue
         first = inputs[names[0]]
-        nets = tuple(bit_names(name, None if first.scalar else len(first.nets)))
+        nets = tuple(bit_names(name, first.width))
         cells.input(Port(name, nets, first.scalar, first.line))
         for port in (inputs[own] for own in names):
             if len(port.nets) != len(nets):

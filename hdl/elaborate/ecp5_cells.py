@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from operator import xor
 
 from .cell_table import CONSTANTS
 from .placer import (
@@ -73,7 +74,7 @@ def _carry_half(
     """One bit of a chain. Returns its carry. `outputs` are the pins of its sum and its carry."""
     wide = placer.lut(None, table, inputs)
     narrow = placer.lut(None, 0 if inject else table, inputs[2:])
-    placer.fixed_logic(outputs[0], lambda a, b: a ^ b, [wide, CONSTANTS[0] if inject else carry])
+    placer.fixed_logic(outputs[0], xor, [wide, CONSTANTS[0] if inject else carry])
     return placer.fixed_logic(outputs[1], mux, [narrow, carry, wide])
 
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from operator import xor
 
 from .cell_table import CONSTANTS
 from .placer import (
@@ -48,7 +49,7 @@ def _arithmetic(placer: Placer, _: re.Match[str]) -> None:
     table, carry = placer.number("INIT"), placer.net("FCI")
     inputs = [placer.net(pin) for pin in "ADCB"]
     value = placer.lut("Y", table & 0xFFFF, inputs)
-    placer.fixed_logic("S", _differ, [value, carry])
+    placer.fixed_logic("S", xor, [value, carry])
     generated = CONSTANTS[table >> 17 & 1]
     if table >> 16 & 1:
         generated = placer.lut(None, table >> 8 * (table >> 17 & 1) & 0xFF, inputs[1:], ideal=True)
@@ -56,10 +57,6 @@ def _arithmetic(placer: Placer, _: re.Match[str]) -> None:
     if table >> 18 & 0b11 == 1:
         propagates = value
     placer.fixed_logic("FCO", mux, [generated, carry, propagates])
-
-
-def _differ(a: int, b: int) -> int:
-    return a ^ b
 
 
 def _one_of_four(d0: int, d1: int, d2: int, d3: int, s0: int, s1: int) -> int:

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from ..host.errors import located
 from ..surroundings import Box
 from .original import Original
 
@@ -59,6 +60,6 @@ class ReadOptions:
     originals: list[Original] = field(default_factory=list)
 
     def warn(self, path: Path, line: int | None, message: str) -> None:
-        text = f"{path}: {message}" if line is None else f"{path}:{line}: {message}"
+        text = located(path, line, message)
         if text not in self.warnings:
             self.warnings.append(text)

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import NamedTuple, Self
 
-from ..host.errors import BadInput
+from ..host.errors import BadInput, located
 
 
 class Place(NamedTuple):
@@ -30,9 +30,8 @@ class Unsupported(BadInput):
 
     @classmethod
     def of(cls, path: Path, line: Line, what: str, remedy: str) -> Self:
-        file, number = locate(path, line)
-        where = file if number is None else f"{file}:{number}"
-        return cls(f"{where}: {what}, and unflip cannot take that yet; {remedy}")
+        message = f"{what}, and unflip cannot take that yet; {remedy}"
+        return cls(located(*locate(path, line), message))
 
 
 class Feedback(BadInput):

@@ -7,7 +7,7 @@ from typing import Any
 
 from ..elaborate.flatten import MAX_CELLS
 from ..elaborate.refusals import locate
-from ..host.errors import TooLarge
+from ..host.errors import TooLarge, located
 from .word_level import stays_memory
 from .yosys_json import source_place
 
@@ -44,12 +44,12 @@ def check_size(
     total = max(sizes.values(), default=0)
     if total <= MAX_CELLS:
         return
-    file, line = locate(path, source_place(source, origins))
-    raise TooLarge(
-        f"{file if line is None else f'{file}:{line}'}: the design comes to about {total:,} cells, "
+    message = (
+        f"the design comes to about {total:,} cells, "
         f"past unflip's limit of {MAX_CELLS:,}, and its largest part is this {costliest}, with "
         f"{most:,}; give one of its modules with --top, or make it smaller with --parameter"
     )
+    raise TooLarge(located(*locate(path, source_place(source, origins)), message))
 
 
 def _costs(

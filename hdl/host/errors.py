@@ -17,7 +17,7 @@ class BadInput(UnflipError):
     @classmethod
     def at(cls, path: Path | str, line: int | None, message: str) -> "BadInput":
         """The error for one line of a file, or for the whole file."""
-        return cls(f"{path}: {message}" if line is None else f"{path}:{line}: {message}")
+        return cls(located(path, line, message))
 
 
 class TooLarge(UnflipError):
@@ -34,6 +34,11 @@ class ToolError(UnflipError):
     """An outside program is missing, or failed."""
 
     exit_status = 3
+
+
+def located(path: Path | str, line: int | None, message: str) -> str:
+    """A message about one line of a file, or about the whole file."""
+    return f"{path}: {message}" if line is None else f"{path}:{line}: {message}"
 
 
 def suggest(name: str, known: Iterable[str]) -> str:

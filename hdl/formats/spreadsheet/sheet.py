@@ -28,6 +28,11 @@ class Sheet(NamedTuple):
     unreadable: Notes = _NONE
 
 
+def check_cell_count(count: int) -> None:
+    if count > MAX_CELLS:
+        raise TooLarge(f"the sheet has over {MAX_CELLS:,} cells; split the machine")
+
+
 def tidy(
     rows: Iterable[tuple[int, Sequence[str]]], merged: Notes = _NONE, unreadable: Notes = _NONE
 ) -> Sheet:
@@ -35,8 +40,8 @@ def tidy(
     kept, count = [], 0
     for number, row in rows:
         cells = [_typed(cell) for cell in row]
-        if (count := count + len(cells) + 1) > MAX_CELLS:
-            raise TooLarge(f"the sheet has over {MAX_CELLS:,} cells; split the machine")
+        count += len(cells) + 1
+        check_cell_count(count)
         while cells and not cells[-1]:
             cells.pop()
         ruled = all(re.fullmatch("(:?-{3,}:?)?", cell) for cell in cells)

@@ -16,7 +16,7 @@ from ...host.errors import BadInput, TooLarge, suggest
 from ...host.markup import legible
 from ...names import composed
 from .headers import holds_table
-from .sheet import MAX_CELLS, Sheet, tidy
+from .sheet import Sheet, check_cell_count, tidy
 
 # An xlsx file is a zip archive, and a small one can unpack to any size.
 _MAX_UNPACKED_MB = 200
@@ -92,8 +92,8 @@ def _read(page: Any, path: Path) -> Sheet:
     rows: list[list[str]] = []
     unreadable, count = {}, 0
     for number, row in enumerate(page.iter_rows(), 1):
-        if (count := count + len(row) + 1) > MAX_CELLS:
-            raise TooLarge(f"the sheet has over {MAX_CELLS:,} cells; split the machine")
+        count += len(row) + 1
+        check_cell_count(count)
         rows.append([_text(cell) for cell in row])
         for place, cell in enumerate(row):
             if isinstance(cell.value, datetime.date | datetime.time | datetime.timedelta):

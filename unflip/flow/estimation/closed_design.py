@@ -267,8 +267,7 @@ class ClosedDesign:
         glitches depends on delays, which the model does not have.
         """
         netlist = self.implementation.netlist
-        surroundings = netlist.surroundings
-        made = {*surroundings.derived_clocks, *(own.output for own in surroundings.derived_resets)}
+        made = netlist.surroundings.derived_outputs
         if not made or not self.implementation.claimed.claim.unvoted:
             return set()
         nets = [net for bus in netlist.output_ports if bus.name in made for net in bus.nets]
