@@ -1,23 +1,19 @@
 """Chains and faulty machines as text, for checking with other tools."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable
 from decimal import Decimal, localcontext
 
-from ..hdl.cubes import Cube
 from ..hdl.faults import StuckAt
 from ..hdl.formats.spreadsheet.delimited import to_text
 from ..hdl.host.errors import TooLarge
-from ..hdl.table import MAX_STATES, Columns, Entry, FlowTable
+from ..hdl.table import FlowTable
+from .explored_table import explore_table
 from .latency import pair_words
-from .markov.arrays import Numbering
 from .mttf import Analysis
-from .product.bdd import Guard, NetlistBdd
 from .product.faulty import faulty_root
 
 # The most states of a matrix that is written out whole: nine million cells.
 _MAX_MATRIX = 3000
-# The most rows of a flow table that is explored from a netlist.
-_MAX_ROWS = 50_000
 
 
 def prism(analysis: Analysis) -> str:
@@ -84,42 +80,3 @@ def faulty_table(
     first = [words[state][1] for state in analysis.pairs.start().nonzero()[0]]
     root = faulty_root(analysis.golden, faults)
     return explore_table(analysis.golden.bdd, root, first, name)[0]
-
-
-def explore_table(
-    bdd: NetlistBdd, root: int, starts: Iterable[int], name: Callable[[int], str]
-) -> tuple[FlowTable, list[int]]:
-    """The table of all that a netlist can do from these register words, and each state's word."""
-    netlist = bdd.netlist
-    words: Numbering[int] = Numbering()
-    words.many(starts)
-    entries, count = [], 0
-    for word in words.items:
-        rows = []
-        for guard, loaded, outputs in bdd.branches(bdd.leaf(root, word)):
-            output_cube = Cube.point(outputs, len(netlist.outputs))
-            for cube in _cubes(guard, bdd.width, netlist.gate_nets.start):
-                rows.append(Entry(Cube.parse(cube), words(loaded), output_cube))
-                count += 1
-                if count > _MAX_ROWS or len(words) > MAX_STATES:
-                    raise TooLarge(f"it has over {len(words) - 1} states and {count - 1} rows")
-        entries.append(tuple(rows))
-    sides = (netlist.input_ports, netlist.output_ports)
-    columns = [Columns(tuple((bus.name, bus.width) for bus in side)) for side in sides]
-    states = tuple(map(name, words.items))
-    resets = all(flop.resets for flop in netlist.flops)
-    table = FlowTable(
-        netlist.name, columns[0], columns[1], states, tuple(entries), netlist.interface, resets
-    )
-    return table, words.items
-
-
-def _cubes(guard: Guard, level: int, end: int) -> Iterator[str]:
-    """Cubes that make up a guard, over the BDD levels from `level` up to `end`."""
-    top, cofactors = guard.node_level(), guard.cofactors()
-    if top is None or cofactors is None:
-        if guard.valid():
-            yield "-" * (end - level)
-        return
-    for bit, part in zip("01", reversed(cofactors), strict=True):
-        yield from ("-" * (top - level) + bit + rest for rest in _cubes(part, top + 1, end))

@@ -7,9 +7,9 @@ from ..elaborate.cell_table import Clocked, Port
 from ..elaborate.cells import Cells, Elaborated
 from ..elaborate.read_options import ReadOptions
 from ..host.errors import BadInput, suggest
-from ..host.files import content_lines, tokens
 from ..netlist import Gate, Kind, Netlist
 from ..passes import tie_off_reset, without_covers
+from .lines import content_lines, tokens
 
 _NAME = r"[^\s(),=]+"
 _PORT = re.compile(rf"(INPUT|OUTPUT)\s*\(\s*({_NAME})\s*\)", re.IGNORECASE)

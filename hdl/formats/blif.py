@@ -1,10 +1,10 @@
 """The BLIF writer."""
 
 from ..host.errors import TooLarge
-from ..host.files import tokens
 from ..netlist import Gate, Netlist
 from ..passes import tie_off_reset
 from ..words import spell
+from .lines import tokens
 
 _MAX_PARITY = 16
 _FORBIDDEN = r"[\s#\\]"

@@ -11,8 +11,8 @@ from ..elaborate.flatten import Module, flatten
 from ..elaborate.placer import Cell
 from ..elaborate.read_options import ReadOptions
 from ..host.errors import BadInput
-from ..host.files import directive_lines
 from ..netlist import Gate, Kind
+from .lines import directive_lines
 
 _TIMING = re.compile(
     r"\.(area|delay|wire_load_slope|wire|cycle|clock_event|(default_)?(input_arrival|input_drive"

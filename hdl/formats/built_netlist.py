@@ -16,6 +16,7 @@ from . import bench, read_elaborated, yosys_json
 from .multipliers import AS_ADDERS
 from .run_yosys import LOG, SECONDS, YosysError, run_yosys
 from .verilog import reader as verilog
+from .verilog.text import COMMENT, COMMENT_OR_STRING, INCLUDE
 
 _MAX_INCLUDE_DEPTH = 20
 
@@ -28,12 +29,10 @@ tribuf
 write_json netlist.json
 """
 
-_INCLUDE = re.compile(r'`include\s*"([^"\n]+)"')
-_COMMENT = r"//[^\n]*|/\*.*?\*/"
 # Comments, strings and escaped names are matched only so that a `buf` inside them is not.
 _BUFFERS = re.compile(
-    rf'{_COMMENT}|"(?:\\.|[^"\\\n])*"|\\\S+'
-    rf"|(?<![\w$])buf(?![\w$])(?P<instances>(?:{_COMMENT}|[^;])*+);",
+    rf"{COMMENT_OR_STRING.pattern}|\\\S+"
+    rf"|(?<![\w$])buf(?![\w$])(?P<instances>(?:{COMMENT.pattern}|[^;])*+);",
     re.DOTALL,
 )
 _MODULE = re.compile(r"(?<![\w$])module\s+\\?((?<=\\)\S+|[\w$]+)")
@@ -81,7 +80,7 @@ def read_built(path: Path, reading: ReadOptions, name: str) -> Elaborated | Hier
 
 def top_flag(text: str, name: str, path: Path) -> str:
     """How Yosys' `hierarchy` is to find the top of some Verilog. Left to itself, it would guess."""
-    code = re.sub(_COMMENT, " ", text, flags=re.DOTALL)
+    code = COMMENT.sub(" ", text)
     modules = _MODULE.findall(code)
     if name in modules:
         return f"-top {name}"
@@ -101,7 +100,7 @@ def with_buffer_cells(text: str) -> str:
         nonlocal count
         if found["instances"] is None:
             return found[0]
-        statement = re.sub(_COMMENT, " ", found["instances"], flags=re.DOTALL)
+        statement = COMMENT.sub(" ", found["instances"])
         placed = []
         for _, terminals in _INSTANCE.findall(_DELAY.sub("", statement)):
             *outputs, source = _TERMINAL.findall(terminals) or [""]
@@ -124,7 +123,7 @@ def _included(text: str, path: Path, depth: int = 0) -> str:
                 return _included(read_text(target), target, depth + 1)
         return found[0]
 
-    return _INCLUDE.sub(content, text)
+    return INCLUDE.sub(content, text)
 
 
 def _lower(commands: list[str], top: str, text: str, path: Path, reading: ReadOptions) -> Hierarchy:

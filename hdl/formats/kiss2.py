@@ -7,8 +7,8 @@ from typing import NamedTuple
 from ..cubes import Cube
 from ..elaborate.read_options import ReadOptions
 from ..host.errors import BadInput, suggest
-from ..host.files import directive_lines, tokens
 from ..table import Columns, FlowTable, Row, tabulate
+from .lines import directive_lines, tokens
 from .state_names import settle_states
 
 _DIRECTIVES = (".i", ".o", ".p", ".s", ".r", ".ilb", ".ob")

@@ -7,7 +7,7 @@ import os
 import re
 import uuid
 import zlib
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TextIO
@@ -113,50 +113,6 @@ def _encodings(data: bytes) -> list[str]:
     if data[:2].count(0) == 1:
         return ["utf-16-le" if data[0] else "utf-16-be"]
     return ["utf-8-sig", "cp1252"]
-
-
-def content_lines(text: str) -> Iterator[tuple[int, str]]:
-    """The lines that hold more than a `#` comment, stripped of it, with their numbers."""
-    for number, line in enumerate(text.split("\n"), 1):
-        if content := line.partition("#")[0].strip():
-            yield number, content
-
-
-def directive_lines(
-    text: str, path: Path, warn: Callable[[Path, int, str], None]
-) -> Iterator[tuple[int, list[str]]]:
-    """The words of each line of a KISS2 or BLIF file, with `\\` continuations joined.
-
-    Text above the first directive is a title, unless it starts as a row does.
-    """
-    started, first = False, 0
-    words: list[str] = []
-    for number, content in content_lines(text):
-        first = first if words else number
-        words += content.removesuffix("\\").split()
-        if content.endswith("\\") or not words:
-            continue
-        started = started or words[0].startswith(".") or not words[0].strip("01-")
-        if started:
-            yield first, words
-        else:
-            warn(path, first, f"{' '.join(words)!r} is taken as a title")
-        words = []
-    if words:
-        yield first, words
-
-
-def tokens(names: Sequence[str], forbidden: str) -> list[str]:
-    """Unique names for a format, with `_` for each match of its `forbidden` pattern."""
-    taken = set(names)
-    result = []
-    for name in names:
-        token = re.sub(forbidden, "_", name)
-        while token != name and token in taken:
-            token += "_"
-        taken.add(token)
-        result.append(token)
-    return result
 
 
 def write_files(contents: Mapping[Path, str | bytes]) -> None:

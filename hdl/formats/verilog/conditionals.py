@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Mapping
 
-from .mismatches import code_of
+from .text import code_of
 
 _DIRECTIVE = re.compile(r"`(?:(ifdef|ifndef|elsif|define|undef)\s+([\w$]+)|(else|endif|include)\b)")
 _FILE_NAME = re.compile(r'\s*"([^"\n]+)"')

@@ -5,19 +5,18 @@ from collections.abc import Mapping
 
 from ...word_design import REAL, Json, value_text
 from .staging import Staged
+from .text import COMMENT, INCLUDE
 
-_COMMENT = re.compile(r"//[^\n]*|/\*.*?\*/", re.DOTALL)
 _TIMESCALE = re.compile(r"`timescale\s+(\d+\s*\w+\s*/\s*\d+\s*\w+)|`resetall")
 _REAL_PARAMETER = re.compile(rf"\bparameter\s+(?:real\s+)?(\w+)\s*=\s*({REAL})\s*[,;)]")
-_INCLUDE = re.compile(r'`include\s*"([^"\n]+)"')
 
 
 def _split_at(staged: Staged, top: str) -> tuple[str, str]:
     """The design's text before a module, with what that includes, and from the module on."""
-    text = _COMMENT.sub(" ", "\n".join(staged.files[name] for name in staged.units))
+    text = COMMENT.sub(" ", "\n".join(staged.files[name] for name in staged.units))
     start = re.search(rf"\bmodule\s+(?:automatic\s+)?\\?{re.escape(top)}(?![\w$])", text)
     before, after = (text[: start.start()], text[start.start() :]) if start else (text, "")
-    return _INCLUDE.sub(lambda name: staged.files.get(name[1], ""), before), after
+    return INCLUDE.sub(lambda name: staged.files.get(name[1], ""), before), after
 
 
 def timescale_of(staged: Staged, top: str) -> str | None:

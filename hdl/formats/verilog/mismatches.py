@@ -2,10 +2,10 @@
 
 import re
 from collections.abc import Iterator
-from functools import lru_cache
 from typing import NamedTuple
 
-_COMMENT_OR_STRING = re.compile(r'//[^\n]*|/\*.*?\*/|"(?:\\.|[^"\\\n])*"', re.DOTALL)
+from .text import COMMENT_OR_STRING, code_of
+
 _PRAGMA_COMMENT = re.compile(r"/[/*]\s*(synopsys|synthesis)\b")
 # The lookahead tells an attribute from the sensitivity list @(*).
 _ATTRIBUTE = re.compile(r"\(\*(?!\s*\)).*?\*\)", re.DOTALL)
@@ -41,7 +41,7 @@ def case_hints(text: str) -> list[Construct]:
     """`full_case` and `parallel_case` in attributes and comments, `unique` and `priority`."""
     code = code_of(text)
     spans = [found.span() for found in _ATTRIBUTE.finditer(code)]
-    for comment in _COMMENT_OR_STRING.finditer(text):
+    for comment in COMMENT_OR_STRING.finditer(text):
         if _PRAGMA_COMMENT.match(comment[0]):
             spans.append(comment.span())
     hints = list(_QUALIFIER.finditer(code))
@@ -84,8 +84,7 @@ def x_literals(text: str) -> Iterator[Construct]:
     """Each literal with an x in it, unless that is a wildcard, as in a label of `casex`."""
     code = code_of(text)
     for found in _X_LITERAL.finditer(code):
-        before = code[max(found.start() - _CONTEXT, 0) : found.start()]
-        after = code[found.end() : found.end() + _CONTEXT]
+        before, after = _around(found)
         if _WILDCARD_BEFORE.search(before):
             continue
         if _EQUALITY_BEFORE.search(before) or _EQUALITY_AFTER.match(after):
@@ -110,8 +109,7 @@ def with_z_as_x(text: str) -> str:
     """The text with x for each z that is assigned. Any z that is left has no driver at all."""
     code, letters = code_of(text), list(text)
     for found in _Z_LITERAL.finditer(code):
-        before = code[max(found.start() - _CONTEXT, 0) : found.start()]
-        after = code[found.end() : found.end() + _CONTEXT]
+        before, after = _around(found)
         is_label = _LABEL_AFTER.match(after) and _LABEL_BEFORE.search(before)
         if is_label and _enclosing_case(code, found.start()):
             continue
@@ -127,6 +125,12 @@ def has_floating_gate(text: str) -> bool:
     return _FLOATING_GATE.search(code_of(text)) is not None
 
 
+def _around(literal: re.Match[str]) -> tuple[str, str]:
+    """The code just before a literal, and just after it."""
+    code, (start, end) = literal.string, literal.span()
+    return code[max(start - _CONTEXT, 0) : start], code[end : end + _CONTEXT]
+
+
 def _enclosing_case(code: str, position: int) -> str | None:
     open_cases: list[str] = []
     for keyword in _CASE.findall(code, 0, position):
@@ -135,12 +139,6 @@ def _enclosing_case(code: str, position: int) -> str | None:
         elif open_cases:
             open_cases.pop()
     return open_cases[-1] if open_cases else None
-
-
-@lru_cache(maxsize=8)
-def code_of(text: str) -> str:
-    """The text with its comments and strings blanked."""
-    return _COMMENT_OR_STRING.sub(lambda found: re.sub(r"[^\n]", " ", found[0]), text)
 
 
 def _construct(name: str, found: re.Match[str]) -> Construct:

@@ -24,6 +24,7 @@ from .header import parameters_of, timescale_of
 from .lowering import IDENTIFIER, Lowered, Rejected, automatic_top, check_top_name, lower
 from .mismatch_warnings import warn_of_hints, warn_of_x
 from .staging import Staged, stage
+from .text import code_of
 from .units import units_in
 
 _VALUE = r"""-?[0-9][0-9_]*|[0-9]*'[sS]?[bodhBODH][0-9a-fA-F_]+|"[^"\\\n;#]*\""""
@@ -194,7 +195,7 @@ class _Source:
     def _slang_stopped(self) -> Unsupported:
         """Its failed assertions name no place in the source. Some types of net cause one."""
         for name, origin in self.staged.origins.items():
-            code = mismatches.code_of(self.files[name])
+            code = code_of(self.files[name])
             if net := _RARE_NET.search(code):
                 place = Place(origin, code.count("\n", 0, net.start()) + 1)
                 remedy = "make it a wire, with logic that gives its value in every case"

@@ -7,7 +7,7 @@ is read in vain.
 import re
 from typing import NamedTuple
 
-from .mismatches import code_of
+from .text import code_of
 
 _UNIT = re.compile(
     r"\b(module|package|interface)\s+(?:(?:automatic|static)\s+)?([A-Za-z_][\w$]*)(.*?)\bend\1\b",

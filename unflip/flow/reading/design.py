@@ -144,7 +144,7 @@ class LoadedDesign(Design):
     def explored(self) -> Explored:
         """The states that a netlist reaches from reset."""
         # SciPy is slow to import, and most netlists are never explored.
-        from ...analysis.export import explore_table
+        from ...analysis.explored_table import explore_table
         from ...analysis.product.bdd import NetlistBdd
 
         require_plain(self, "it has no flow table")
