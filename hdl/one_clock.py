@@ -19,7 +19,6 @@ from typing import NamedTuple
 from .host.errors import TooLarge
 from .ideal_logic import IdealLogic, Waveform, waveform
 from .instant import Instant, fed_back
-from .memory import ReadPort, WritePort
 from .netlist import Bus, Flop, Gate, Interface, Kind, Netlist, bit_names
 from .passes import constants
 from .surroundings import Box, Domain
@@ -298,8 +297,7 @@ class _Cycle:
         if box.memory is None:
             return ()
         pin = next(port.pin for port in box.ports if port.name == name)
-        ports: list[ReadPort | WritePort] = [*box.memory.writes, *box.memory.reads]
-        for port in ports:
+        for port in box.memory.ports:
             if pin in (port.address.name, port.data.name) and "1" not in port.enable.layout:
                 names = [own.name for own in box.ports if own.pin == port.enable.name]
                 return tuple(net for own in names for net in self._ports.get(own, ()))
@@ -352,11 +350,10 @@ class _Assembler:
             interface=Interface(clock, reset, reset_low=not level, order=(clock,)),
         )
         late = frozenset(old.names[q] for q in cycle.carriers)
-        halves = {
-            name: (first.nets, second.nets)
-            for name, buses in self._halves.items()
-            for first, second in [numbered(buses)]
-        }
+        halves = {}
+        for name, buses in self._halves.items():
+            first, second = numbered(buses)
+            halves[name] = first.nets, second.nets
         return OneClock(netlist, copies, late, pins, self._output_names, halves)
 
     def _inputs(self) -> list[Bus]:
@@ -374,15 +371,17 @@ class _Assembler:
     def _add_flops(self) -> None:
         cycle, old = self._cycle, self._old
         for bus in old.registers:
-            flops = {}
+            flops, names = {}, []
             for q in bus.nets:
-                flop = old.flop(q)._replace(d=cycle.state[q], ideal=q in cycle.carriers)
+                is_late = q in cycle.carriers
+                flop = old.flop(q)._replace(d=cycle.state[q], ideal=is_late)
                 if cycle.domains[q].clear in cycle.resets:
                     flop = flop._replace(init=cycle.clear_values[q], resets=True)
                 flops[cycle.stored[q]] = flop
-            late = [q for q in bus.nets if q in cycle.carriers]
-            names = [old.names[q] + "$held" * (q in cycle.carriers) for q in bus.nets]
-            self._add_register(bus._replace(name=bus.name + "$held" * bool(late)), flops, names)
+                names.append(f"{old.names[q]}$held" if is_late else old.names[q])
+            has_late = any(q in cycle.carriers for q in bus.nets)
+            name = f"{bus.name}$held" if has_late else bus.name
+            self._add_register(bus._replace(name=name), flops, names)
         for bus in old.registers:
             if late := [q for q in bus.nets if q in cycle.carriers]:
                 flops = {cycle.carriers[q]: Flop(cycle.logic.zero) for q in late}

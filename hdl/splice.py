@@ -63,11 +63,10 @@ class _Splicer:
         outer, inner = self._outer, self._parts[box.name].netlist
         for port in box.ports:
             self._gone.add(port.name)
-            sides = [
-                (outer.input_ports, inner.output_ports),
-                (outer.output_ports, inner.input_ports),
-            ]
-            outside, inside = sides[not port.drives]
+            if port.drives:
+                outside, inside = outer.input_ports, inner.output_ports
+            else:
+                outside, inside = outer.output_ports, inner.input_ports
             pin = _nets(inside, port.pin)
             pin = pin if port.bit is None else [pin[-1 - port.bit]]
             for there, here in zip(_nets(outside, port.name), pin, strict=True):
@@ -129,8 +128,8 @@ class _Splicer:
         found = []
         for owner, netlist in self._netlists.items():
             for bus in netlist.input_ports if is_input else netlist.output_ports:
-                is_cut = bus.name in netlist.surroundings.cut_ports
-                if is_cut if owner else bus.name not in self._gone:
+                is_left = not owner and bus.name not in self._gone
+                if is_left or (owner and bus.name in netlist.surroundings.cut_ports):
                     found.append((owner, bus))
         return found
 

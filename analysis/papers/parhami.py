@@ -24,7 +24,6 @@ _BISECTIONS = 80
 class Bounds(NamedTuple):
     """Upper bounds on 1 - R(k). The entropy bound is None where it is undefined."""
 
-    cycle_error: float
     principal: float
     entropy: float | None
 
@@ -35,7 +34,7 @@ def bounds(problem: ReliabilityProblem, times: Sequence[int]) -> list[Bounds]:
     logic = ErrorSites.of(netlist, problem.faults.within(problem.design, netlist))
     rates = [peak(gate.rate) for gate in logic.gates if gate.rate]
     if problem.faults.stuck or max(rates, default=0) == 1:
-        return [Bounds(1.0, 1.0, None)] * len(times)
+        return [Bounds(1.0, None)] * len(times)
     rates += [fault.appear for fault in problem.faults.intermittent]
     states = 1 << len(real_flops(netlist))
     return [bounds_from(rates, states, cycles) for cycles in times]
@@ -47,8 +46,8 @@ def bounds_from(rates: Sequence[float], states: int, cycles: int) -> Bounds:
     entropy = cycles * (_entropy(error) + error * math.log(max(states - 1, 1)))
     principal = -math.expm1(log * cycles) if cycles else 0.0
     if error > 0.5 or entropy > math.log(2):
-        return Bounds(error, principal, None)
-    return Bounds(error, principal, _invert(_entropy, entropy))
+        return Bounds(principal, None)
+    return Bounds(principal, _invert(_entropy, entropy))
 
 
 def _entropy(error: float) -> float:

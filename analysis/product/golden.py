@@ -183,9 +183,8 @@ class GoldenMachine:
             index, high, low = self._split(guard)
             one = self._ones[index]
             self.bdd.spend(5)
-            self._probabilities[guard] = one * self._probability(high) + (
-                1 - one
-            ) * self._probability(low)
+            if_one, if_zero = self._probability(high), self._probability(low)
+            self._probabilities[guard] = one * if_one + (1 - one) * if_zero
         return self._probabilities[guard]
 
     def _mask(self, guard: Guard) -> Mask:

@@ -200,12 +200,14 @@ class PairBuilder:
         good, faulty = outer.sides()
         if by_loaded and not early:
             # Each start is one more state, whose channel leads to the pairs that it starts in.
-            before, begin, count = _stack(before, begin), _tail_rows(begin, len(fail)), shape[0]
+            count = shape[0]
+            before = _stack(before, begin)
+            begin = _tail_rows(begin, len(fail))
             fail, unknown = np.append(fail, np.zeros(count)), np.append(unknown, np.zeros(count))
             good, faulty = np.append(good, [-1] * count), np.append(faulty, [-1] * count)
             after = widened(after, len(fail))
         widths = np.diff(after.indptr).astype(np.float64)
-        self._spend(0, int(widths[before.indices].sum()) // _PRODUCT_SPEEDUP)
+        self._spend(work=int(widths[before.indices].sum()) // _PRODUCT_SPEEDUP)
         wrong = np.concatenate(self._wrong)
         moves = (before @ after).tocsr()
         moves.eliminate_zeros()
@@ -249,7 +251,7 @@ class PairBuilder:
             moves_of = machine.diverged_moves if diverged[rows[0]] else machine.moves
             moves = moves_of(int(faulty[rows[0]]))
             golden_moves, owner = spans(golden.first[good[rows]], golden.first[good[rows] + 1])
-            self._spend(0, len(golden_moves) * len(moves.loaded) + _GROUP_WORK)
+            self._spend(work=len(golden_moves) * len(moves.loaded) + _GROUP_WORK)
             probability = (
                 moves.probability[golden.event[golden_moves]] * golden.weight[golden_moves, None]
             )
@@ -259,7 +261,7 @@ class PairBuilder:
             good_move, faulty_move = np.nonzero(
                 probability if self._fail_on is None else probability * ~differs
             )
-            self._spend(len(good_move), 0)
+            self._spend(entries=len(good_move))
             targets = golden.target[golden_moves[good_move]], moves.loaded[faulty_move]
             transitions.append(
                 (probability[good_move, faulty_move], rows[owner[good_move]], *targets)
@@ -285,7 +287,7 @@ class PairBuilder:
         good, loaded = half.sides(half.done)
         if len(good):
             step = self._machine.channel(good, loaded)
-            self._spend(step.probability.nnz, 0)
+            self._spend(entries=step.probability.nnz)
             links = step.probability.tocoo()
             rows, held = links.row.astype(np.int64), links.col.astype(np.int64)
             half.entries.append((links.data, rows + half.done, self._held.number(good[rows], held)))
@@ -303,7 +305,7 @@ class PairBuilder:
         ]
         return np.array([beyond_repair(error, masks) for error in errors], dtype=bool)[where]
 
-    def _spend(self, entries: int, work: int) -> None:
+    def _spend(self, *, entries: int = 0, work: int = 0) -> None:
         self._entries += entries
         self._work += work
         if self._entries > MAX_ENTRIES or self._work > _MAX_WORK:

@@ -118,11 +118,16 @@ def _columns(
 
 
 def _fields(path: Path, line: _Line, inputs: int, outputs: int) -> tuple[str, str, str, str]:
-    form = ["INPUTS"] * bool(inputs) + ["STATE", "NEXT"] + ["OUTPUTS"] * bool(outputs)
+    form = ["STATE", "NEXT"]
+    if inputs:
+        form.insert(0, "INPUTS")
+    if outputs:
+        form.append("OUTPUTS")
     if len(line.words) != len(form):
         message = f"this row has {len(line.words)} fields; write it as {' '.join(form)}"
         raise BadInput.at(path, line.number, message)
-    x, state, target, y = [""] * (not inputs) + line.words + [""] * (not outputs)
+    words = dict(zip(form, line.words, strict=True))
+    x, y = words.get("INPUTS", ""), words.get("OUTPUTS", "")
     for noun, key, field, width in (("input", ".i", x, inputs), ("output", ".o", y, outputs)):
         if wrong := re.search("[^01-]", field):
             message = f"the {noun} field {field} holds {wrong[0]!r}; use only 0, 1 and -"
@@ -133,12 +138,14 @@ def _fields(path: Path, line: _Line, inputs: int, outputs: int) -> tuple[str, st
                 "correct one of them"
             )
             raise BadInput.at(path, line.number, message)
-    return x, state, target, y
+    return x, words["STATE"], words["NEXT"], y
 
 
 def _with_stars(fields: list[tuple[str, str, str, str]]) -> list[tuple[str, str, str, str]]:
     """Some files write `*` as `-`, or as `ANY` unless that is both entered and left."""
-    stars = {"-", "ANY"} - ({row[1] for row in fields} & {row[2] for row in fields} - {"-"})
+    stars = {"-", "ANY"}
+    if any(row[1] == "ANY" for row in fields) and any(row[2] == "ANY" for row in fields):
+        stars.remove("ANY")
     return [(x, "*" if a in stars else a, "*" if b in stars else b, y) for x, a, b, y in fields]
 
 
