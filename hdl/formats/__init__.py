@@ -15,7 +15,7 @@ from ..host.files import read_text
 from ..names import composed
 from ..netlist import Netlist
 from ..table import FlowTable
-from . import bench, blif, blif_reader, kiss2, yosys_json
+from . import bench, blif, blif_reader, kiss2, yosys_json, yosys_json_writer
 from .file_lists import with_file_lists
 from .spreadsheet import delimited, state_table, workbook
 from .verilog import reader as verilog
@@ -187,5 +187,5 @@ WRITERS: Mapping[str, Writer] = {
     "xlsx": Writer(table=lambda table: workbook.to_workbook(state_table.rows_of(table))),
     "blif": Writer(netlist=blif.write),
     "bench": Writer(netlist=bench.write),
-    "json": Writer(netlist=yosys_json.write),
+    "json": Writer(netlist=yosys_json_writer.write),
 }

@@ -1,4 +1,4 @@
-"""Yosys JSON netlists."""
+"""Reading Yosys JSON netlists."""
 
 import json
 import re
@@ -15,17 +15,14 @@ from ..elaborate.placer import Cell
 from ..elaborate.read_options import ReadOptions
 from ..elaborate.refusals import Place, Unsupported
 from ..host.errors import BadInput
-from ..memory import memory_of
+from ..memory import Bit, memory_of
 from ..names import composed
-from ..netlist import Kind, Netlist, Range, bit_names
-from ..passes import without_covers
-from ..word_design import REGISTER_MARK, has_flag, is_logic
+from ..netlist import Range, bit_names
+from ..word_design import REGISTER_MARK, Json, has_flag, is_logic
 
 MARK_REGISTERS = f"setattr -set {REGISTER_MARK} 1 t:$*ff* t:$*latch* %u %co:+[Q] w:* %i"
 """The Yosys command that sets `REGISTER_MARK`, straight after `proc`."""
 
-# Yosys numbers the bits of a module from 2, to keep them apart from the constants.
-_CLOCK_BIT, _RESET_BIT, _FIRST_NET_BIT = 2, 3, 4
 # Yosys escapes each byte of a UTF-8 name by itself, with eight digits where a char is signed.
 _ESCAPED_BYTES = re.compile(r"(?<!\\)(?:\\u(?:FFFFFF|00)[89A-F][0-9A-F])+")
 
@@ -104,7 +101,9 @@ def from_design(
         wanted = used | {tops[0]}
         _refuse_overrides(found, wanted, path)
         modules = {
-            n: _module(n, data, path, reading, origins) for n, data in found.items() if n in wanted
+            name: _ModuleReader(name, data, path, reading, origins).read()
+            for name, data in found.items()
+            if name in wanted
         }
     except (KeyError, TypeError, AttributeError, ValueError, RecursionError) as error:
         raise _not_from_yosys(path, error) from None
@@ -113,7 +112,10 @@ def from_design(
     if not reading.as_built or not any(_has_x(found[name]) for name in modules):
         return elaborated
     quiet = replace(reading, warnings=[])
-    opened = {name: _module(name, found[name], path, quiet, {}, open_x=True) for name in modules}
+    opened = {
+        name: _ModuleReader(name, found[name], path, quiet, {}, open_x=True).read()
+        for name in modules
+    }
     undefined = flatten(path, opened, tops[0], quiet, library).elaborate_undefined(quiet)
     return elaborated._replace(undefined=undefined)
 
@@ -154,134 +156,177 @@ def _text(value: object) -> str:
     return format(value, "b") if isinstance(value, int) else str(value)
 
 
-def _module(
-    name: str,
-    data: Mapping[str, Any],
-    path: Path,
-    reading: ReadOptions,
-    origins: Mapping[str, Path],
-    open_x: bool = False,
-) -> Module:
+class _ModuleReader:
     """An x is 0, or with `open_x` a net of its own that may have either value."""
-    module = Module(name, order=list(data.get("ports", {})))
-    ports, wires = data.get("ports", {}), data.get("netnames", {})
 
-    # Thousands of gates may come from one operator, and share its `src`.
-    place_of_src = cache(partial(source_place, origins=origins))
+    def __init__(
+        self,
+        name: str,
+        data: Json,
+        path: Path,
+        reading: ReadOptions,
+        origins: Mapping[str, Path],
+        open_x: bool = False,
+    ) -> None:
+        self._data, self._path, self._reading = data, path, reading
+        self._origins, self._open_x = origins, open_x
+        self._ports, self._wires = data.get("ports", {}), data.get("netnames", {})
+        self._module = Module(name, order=list(self._ports))
+        self._names: dict[Bit, str] = {"0": CONSTANTS[0], "1": CONSTANTS[1], "x": CONSTANTS[0]}
+        # Thousands of gates may come from one operator, and share its `src`.
+        self._place_of_src = cache(partial(source_place, origins=origins))
 
-    def place(item: Mapping[str, Any]) -> Place | None:
-        return place_of_src(item.get("attributes", {}).get("src", "")) if origins else None
+    def read(self) -> Module:
+        self._refuse_ports_named_as_bits()
+        directions = _directions(self._data, self._reading)
+        taken: set[str] = set()
+        for wire in self._best_names_first(directions):
+            self._name_bits(wire, taken)
+            self._warn_if_renumbered(wire)
+            self._take_enumeration(wire)
+        for label, port in self._ports.items():
+            self._add_port(label, port, directions[label])
+        for label, cell in self._data.get("cells", {}).items():
+            self._add_cell(label, cell)
+        return self._module
 
-    for port in ports:
-        bus, bracket, _ = port.rpartition("[")
-        if bracket and bus in ports and port in bit_names(bus, _width(ports[bus]["bits"])):
-            what = f"the port \\{port} has the name of a bit of the port {bus}"
-            raise Unsupported.of(path, place(wires.get(port, {})), what, "rename one of them")
+    def _place(self, item: Json) -> Place | None:
+        if not self._origins:
+            return None
+        return self._place_of_src(item.get("attributes", {}).get("src", ""))
 
-    directions = _directions(data, reading)
+    def _wire(self, name: str) -> Json:
+        """A port need not be listed among the wires."""
+        wire: Json = self._wires.get(name, {})
+        return wire
 
-    def rank(wire: str) -> tuple[bool, bool, bool, bool, int]:
-        direction = directions.get(wire)
-        plain = not has_flag(wires.get(wire, {}), REGISTER_MARK)
-        return (
-            direction not in ("input", "inout"),
-            plain,
-            direction is None,
-            "$" in wire,
-            wire.count("."),
-        )
+    def _refuse_ports_named_as_bits(self) -> None:
+        ports = self._ports
+        for port in ports:
+            bus, bracket, _ = port.rpartition("[")
+            if bracket and bus in ports and port in bit_names(bus, _width(ports[bus]["bits"])):
+                what = f"the port \\{port} has the name of a bit of the port {bus}"
+                line = self._place(self._wire(port))
+                raise Unsupported.of(self._path, line, what, "rename one of them")
 
-    # Each bit goes by its best name; its other names are aliases.
-    names: dict[Any, str] = {"0": CONSTANTS[0], "1": CONSTANTS[1], "x": CONSTANTS[0]}
-    taken: set[str] = set()
-    public = {
-        name
-        for name, wire in wires.items()
-        if not name.startswith("$") or "init" in wire.get("attributes", {})
-    }
-    for wire in sorted(public | set(ports), key=lambda wire: (rank(wire), wire)):
-        own = (ports.get(wire) or wires[wire])["bits"][::-1]
-        attributes = wires.get(wire, {}).get("attributes", {})
-        init = _text(attributes.get("init", "")).rjust(
-            len(own), "0" if isinstance(attributes.get("init"), int) else "x"
-        )
-        for bit, label, value in zip(own, bit_names(wire, _width(own)), init, strict=False):
+    def _best_names_first(self, directions: Mapping[str, str]) -> list[str]:
+        """Inputs, then registers, then outputs, then the user's names from the top level down."""
+
+        def rank(wire: str) -> tuple[bool, bool, bool, bool, int, str]:
+            direction = directions.get(wire)
+            return (
+                direction not in ("input", "inout"),
+                not has_flag(self._wire(wire), REGISTER_MARK),
+                direction is None,
+                "$" in wire,
+                wire.count("."),
+                wire,
+            )
+
+        public = {
+            name
+            for name, wire in self._wires.items()
+            if not name.startswith("$") or "init" in wire.get("attributes", {})
+        }
+        return sorted(public | set(self._ports), key=rank)
+
+    def _name_bits(self, wire: str, taken: set[str]) -> None:
+        """Each bit goes by the first name that it is given. Its other names are aliases."""
+        module, names = self._module, self._names
+        bits = (self._ports.get(wire) or self._wires[wire])["bits"][::-1]
+        given = self._wire(wire).get("attributes", {}).get("init", "")
+        init = _text(given).rjust(len(bits), "0" if isinstance(given, int) else "x")
+        for bit, label, value in zip(bits, bit_names(wire, _width(bits)), init, strict=False):
             if label in taken or bit == "z":
                 continue
             taken.add(label)
-            if names.setdefault(bit, label) != label and (bit != "x" or wire in ports):
+            if names.setdefault(bit, label) != label and (bit != "x" or wire in self._ports):
                 module.aliases[label] = names[bit]
             if value in "01":
                 module.init[names[bit]] = int(value)
-        if (
-            _renumbered(wires.get(wire, {}))
-            and not reading.as_built
-            and (wire in ports or not rank(wire)[1])
-        ):
-            _, left, right, _ = range_of(wire, wires[wire])
+
+    def _warn_if_renumbered(self, name: str) -> None:
+        wire = self._wire(name)
+        if not _renumbered(wire) or self._reading.as_built:
+            return
+        if name in self._ports or has_flag(wire, REGISTER_MARK):
+            _, left, right, _ = range_of(name, wire)
+            top = len(wire["bits"]) - 1
             message = (
-                f"in options and reports, {wire}[{left}:{right}] is {wire}[{len(own) - 1}:0], "
-                f"so its bit {right} is called {wire}[0]"
+                f"in options and reports, {name}[{left}:{right}] is {name}[{top}:0], "
+                f"so its bit {right} is called {name}[0]"
             )
-            reading.warn(path, None, message)
-        enums = (re.fullmatch("enum_value_([01]+)", key) for key in attributes)
-        if labels := {int(m[1], 2): str(attributes[m[0]]).strip("\\ ") for m in enums if m}:
-            module.labels[wire] = labels
+            self._reading.warn(self._path, None, message)
 
-    def nets(own: list[Any], where: str, line: Place | None) -> list[str]:
-        if "z" in own:
+    def _take_enumeration(self, wire: str) -> None:
+        labels = {}
+        for key, label in self._wire(wire).get("attributes", {}).items():
+            if found := re.fullmatch("enum_value_([01]+)", key):
+                labels[int(found[1], 2)] = str(label).strip("\\ ")
+        if labels:
+            self._module.labels[wire] = labels
+
+    def _nets(self, bits: list[Bit], where: str, line: Place | None) -> list[str]:
+        """From the top bit down."""
+        reading = self._reading
+        if "z" in bits:
             remedy = "declare it inout, or bring its value and its enable out as ports"
-            raise Unsupported.of(path, line, f"{where} is tri-state", remedy)
-        if "x" in own and not reading.as_built:
+            raise Unsupported.of(self._path, line, f"{where} is tri-state", remedy)
+        if "x" in bits and not reading.as_built:
             places = f"; x is assigned at {reading.x_places}" if reading.x_places else ""
-            reading.warn(path, None, f"undefined values (x) are taken as 0{places}")
-        return [(bit != "x" and names.get(bit)) or net_of(bit) for bit in reversed(own)]
+            reading.warn(self._path, None, f"undefined values (x) are taken as 0{places}")
+        return [self._net(bit) for bit in reversed(bits)]
 
-    def net_of(bit: Any) -> str:
-        if bit == "x" and open_x:
-            module.undefined.append(f"$x{len(module.undefined)}")
-            return module.undefined[-1]
-        return names.setdefault(bit, f"$n{bit}")
+    def _net(self, bit: Bit) -> str:
+        if bit == "x" and self._open_x:
+            undefined = self._module.undefined
+            undefined.append(f"$x{len(undefined)}")
+            return undefined[-1]
+        if bit not in self._names:
+            self._names[bit] = f"$n{bit}"
+        return self._names[bit]
 
-    for label, port in ports.items():
-        line = place(wires.get(label, {}))
-        if directions[label] == "inout":
-            if not reading.takes_boxes and reading.boxes is None:
+    def _add_port(self, label: str, port: Json, direction: str) -> None:
+        module, line = self._module, self._place(self._wire(label))
+        if direction == "inout":
+            if not self._reading.takes_boxes and self._reading.boxes is None:
                 remedy = "split it into an input and an output"
-                raise Unsupported.of(path, line, f"port {label} is inout", remedy)
+                raise Unsupported.of(self._path, line, f"port {label} is inout", remedy)
             module.pads.append(label)
-        own = nets(port["bits"], label, line)
-        side = module.outputs if directions[label] == "output" else module.inputs
-        if own:
-            side.append(Port(label, tuple(own), len(own) == 1, line))
-        if own and (port.get("signed") or _renumbered(port)):
+        nets = self._nets(port["bits"], label, line)
+        if not nets:
+            return
+        side = module.outputs if direction == "output" else module.inputs
+        side.append(Port(label, tuple(nets), len(nets) == 1, line))
+        if port.get("signed") or _renumbered(port):
             module.ranges.append(range_of(label, port))
-    for label, cell in data.get("cells", {}).items():
-        line, generated = place(cell), label.startswith("$")
-        where = "a net" if generated else label
+
+    def _add_cell(self, label: str, cell: Json) -> None:
+        cells, line = self._module.cells, self._place(cell)
+        instance, where = label, label
+        if label.startswith("$"):
+            instance, where = f"$c{len(cells)}", "a net"
         kind, connections = str(cell["type"]), cell.get("connections", {})
         parameters = {key: _text(value) for key, value in cell.get("parameters", {}).items()}
-        instance = f"$c{len(module.cells)}" if generated else label
         memory, reads = None, []
-        if kind == "$mem_v2" and reading.takes_boxes:
+        if kind == "$mem_v2" and self._reading.takes_boxes:
             instance = parameters["MEMID"].removeprefix("\\")
             if "0" in parameters["WR_CLK_ENABLE"] and connections["WR_CLK"]:
                 what = f"the memory {instance} is written with no clock"
-                raise Unsupported.of(path, line, what, "write it on a clock's edge")
+                raise Unsupported.of(self._path, line, what, "write it on a clock's edge")
             memory, parameters = memory_of(cell), {}
             # Yosys' offset is a signed integer of 32 bits.
             if memory.first + memory.depth >= 1 << 31:
                 what = f"the memory {instance} has addresses that are negative, or near 2**31"
-                raise Unsupported.of(path, line, what, "number its words from 0")
+                raise Unsupported.of(self._path, line, what, "number its words from 0")
             connections, reads = memory.connections(cell), [pin.name for pin in memory.inputs]
         elif not kind.startswith("$"):
             reads = [pin for pin, way in cell.get("port_directions", {}).items() if way == "input"]
             # A pin that is tied to z is open.
-            connections = {pin: own for pin, own in connections.items() if set(own) != {"z"}}
-        pins = {pin: nets(own, where, line) for pin, own in connections.items()}
+            connections = {pin: bits for pin, bits in connections.items() if set(bits) != {"z"}}
+        pins = {pin: self._nets(bits, where, line) for pin, bits in connections.items()}
         placed = Cell(kind, instance, pins, parameters, line, reads=frozenset(reads), memory=memory)
-        module.cells.append(placed)
-    return module
+        cells.append(placed)
 
 
 def _directions(module: Mapping[str, Any], reading: ReadOptions) -> dict[str, str]:
@@ -321,64 +366,3 @@ def _renumbered(wire: Mapping[str, Any]) -> bool:
 
 def _width(own: list[Any]) -> int | None:
     return None if len(own) == 1 else len(own)
-
-
-def write(netlist: Netlist) -> str:
-    """One module of Yosys' own gates."""
-    netlist, interface = without_covers(netlist, most=2), netlist.interface
-    bit: list[int | str] = [net + _FIRST_NET_BIT for net in range(len(netlist.names))]
-    for net in netlist.gate_nets:
-        if not netlist.gate(net).fanin:
-            bit[net] = str(netlist.gate(net).apply([], 1))
-    ports: dict[str, dict[str, object]] = {}
-
-    def add(name: str, direction: str, own: list[int | str]) -> dict[str, object]:
-        while name in ports:
-            name += "_"
-        ports[name] = {"direction": direction, "bits": own}
-        return ports[name]
-
-    reset = [bit[netlist.reset_port.nets[0]]] if netlist.reset_port else [_RESET_BIT]
-    for direction, own in (("input", netlist.input_ports), ("output", netlist.all_output_ports)):
-        for bus in own:
-            _, left, right, signed = interface.range_of(bus)
-            marks = {"offset": min(left, right), "upto": int(left < right), "signed": int(signed)}
-            wire = add(bus.name, direction, [bit[net] for net in reversed(bus.nets)])
-            wire |= {key: value for key, value in marks.items() if value}
-    add(interface.clock, "input", [_CLOCK_BIT])
-    if interface.reset and not netlist.reset_port:
-        add(interface.reset, "input", [_RESET_BIT])
-
-    cells: dict[str, object] = {}
-    wires: dict[str, object] = {}
-    for bus in netlist.registers:
-        init = "".join(str(netlist.flop(q).init) for q in bus.nets)
-        own_bits = [bit[q] for q in reversed(bus.nets)]
-        wires[bus.name] = {"bits": own_bits, "attributes": {"init": init, REGISTER_MARK: "1"}}
-    for q, flop in zip(netlist.flop_nets, netlist.flops, strict=True):
-        kind, pins = (
-            f"DFF_{'PN'[interface.falling_edge]}",
-            {"C": [_CLOCK_BIT], "D": [bit[flop.d]], "Q": [bit[q]]},
-        )
-        if flop.resets and interface.reset:
-            family = "" if interface.reset_async else "S"
-            level = "N" if interface.reset_low else "P"
-            kind = f"{family}{kind}{level}{flop.init}"
-            pins["R"] = reset
-        cells[f"$flop{q}"] = {"type": f"$_{kind}_", "connections": pins}
-    for net, gate in zip(netlist.gate_nets, netlist.gates, strict=True):
-        if gate.fanin:
-            single = Kind.NOT if gate.kind.inverted else Kind.BUF
-            pins = {pin: [bit[read]] for pin, read in zip("AB", gate.fanin, strict=False)} | {
-                "Y": [bit[net]]
-            }
-            cells[f"$gate{net}"] = {
-                "type": f"$_{(gate.kind if len(gate.fanin) > 1 else single).name}_",
-                "connections": pins,
-            }
-            if net not in netlist.outputs:
-                wires.setdefault(netlist.names[net], {"bits": [bit[net]]})
-    rank = {name: index for index, name in enumerate(interface.order)}
-    ordered = dict(sorted(ports.items(), key=lambda item: rank.get(item[0], len(rank))))
-    module = {"attributes": {"top": "1"}, "ports": ordered, "cells": cells, "netnames": wires}
-    return json.dumps({"creator": "unflip", "modules": {netlist.name: module}}, indent=1) + "\n"
