@@ -12,7 +12,8 @@ from .alarm import near_legal
 from .cnf import Cnf
 from .graph import Graph, Window
 from .logic import TRUE
-from .restoring import Register, local_holds
+from .miter import Register
+from .restoring import local_holds
 
 
 class AlarmPart(NamedTuple):

@@ -24,8 +24,8 @@ from .cnf import Cnf
 from .fault_domains import Tail, Voter, find_tails
 from .graph import Graph
 from .logic import FALSE
-from .miter import Miter
-from .restoring import Register, restored_nets
+from .miter import Miter, Register
+from .restoring import restored_nets
 from .sweeping import Sweeper
 
 
@@ -43,7 +43,7 @@ def prove_by_parts(built: ClaimedNetlist) -> Shown:
     if not isinstance(claim.source, Netlist) or any(held.when is not None for held in claim.holds):
         return Shown()
     miter = Miter(built, Cnf())
-    registers = [Register(flops, slack) for flops, slack in miter.registers]
+    registers = miter.registers
     if [index for flops, _ in registers for index in flops] != list(range(len(netlist.flops))):
         return Shown()
 
@@ -59,7 +59,7 @@ def prove_by_parts(built: ClaimedNetlist) -> Shown:
         # An error raises the alarm, which excuses all else.
         cycle = _Cycle(miter, [Register(flops, 0) for flops, _ in registers])
     else:
-        cycle = _Cycle(miter, [Register(*register) for register in miter.starting_registers])
+        cycle = _Cycle(miter, miter.starting_registers)
 
     ends = [*cycle.outputs, *netlist.next_nets]
     tails = find_tails(netlist, miter.sites, ends)

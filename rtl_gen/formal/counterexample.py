@@ -11,7 +11,7 @@ from ...hdl.words import bits, pack
 from ..claim import ClaimedNetlist
 from ..emit.identifiers import plain
 from .cnf import Cnf
-from .logic import FALSE, TRUE
+from .logic import FALSE, first_state
 from .miter import Frame, Grain, Miter
 
 # The proof has already failed, and a run from reset only shows that more plainly. So the search
@@ -115,8 +115,7 @@ def search(built: ClaimedNetlist, state: int | None, grain: Grain) -> Counterexa
     """A run from reset to a wrong output. For a table, it goes by way of the given state."""
     miter = Miter(built, cnf := Cnf())
     netlist, claim = built
-    source_state = [TRUE if flop.init else FALSE for flop in miter.source.flops]
-    word = [TRUE if flop.init else FALSE for flop in netlist.flops]
+    source_state, word = first_state(miter.source), first_state(netlist)
     approach = []
     if isinstance(claim.source, FlowTable) and state:
         approach = _path(claim.source, state)[:-1]

@@ -13,6 +13,11 @@ Node = tuple[Literal["&", "^"], tuple[int, ...]]
 """The AND of two or more literals, or the XOR of two."""
 
 
+def first_state(netlist: Netlist) -> list[int]:
+    """What each flip-flop powers up with."""
+    return [TRUE if flop.init else FALSE for flop in netlist.flops]
+
+
 class Logic(ABC):
     """Literals are DIMACS integers: the negative of one is its complement."""
 
@@ -100,10 +105,16 @@ class Logic(ABC):
 
     def evaluate_cones(self, netlist: Netlist, values: dict[int, int], nets: Iterable[int]) -> None:
         """Add these nets to `values`, which has a literal for each input and flip-flop."""
-        for net in sorted(netlist.influence(nets, through_flops=False)):
-            if net in netlist.gate_nets:
-                gate = netlist.gate(net)
-                values[net] = self.gate(gate, [values[read] for read in gate.fanin])
+        cones = netlist.influence(nets, through_flops=False)
+        self.evaluate_gates(netlist, values, sorted(n for n in cones if n in netlist.gate_nets))
+
+    def evaluate_gates(
+        self, netlist: Netlist, values: dict[int, int], gates: Iterable[int]
+    ) -> None:
+        """Add these gates, in order, to `values`, which has all else that they read."""
+        for net in gates:
+            gate = netlist.gate(net)
+            values[net] = self.gate(gate, [values[read] for read in gate.fanin])
 
     def cycle(
         self, netlist: Netlist, known: Mapping[int, int], resetting: int

@@ -39,6 +39,13 @@ def one_hot(table: FlowTable) -> Netlist:
     return builder.finish()
 
 
+class Register(NamedTuple):
+    """Some flip-flops, by index, of which `slack` may be wrong."""
+
+    flops: list[int]
+    slack: int
+
+
 class Frame(NamedTuple):
     """The literals of one cycle. `strikes` has the fault on each gate's or flip-flop's net.
 
@@ -80,22 +87,23 @@ class Miter:
         ]
 
     @cached_property
-    def registers(self) -> list[tuple[list[int], int]]:
+    def registers(self) -> list[Register]:
         """Each register's flip-flops, by index, and how many of them may be wrong."""
         netlist, claim = self.built
         registers = []
         for bus in netlist.registers:
             flops = [net - netlist.flop_nets.start for net in bus.nets]
             slack = claim.budget if claim.excluded.isdisjoint(flops) else 0
-            registers.append((flops, slack))
+            registers.append(Register(flops, slack))
         return registers
 
     @cached_property
-    def starting_registers(self) -> list[tuple[list[int], int]]:
+    def starting_registers(self) -> list[Register]:
         """The same at the start of a cycle, where an unvoted stage's errors count as the next's."""
         unvoted = self.built.claim.unvoted
         return [
-            (flops, slack if unvoted.isdisjoint(flops) else 0) for flops, slack in self.registers
+            Register(flops, slack if unvoted.isdisjoint(flops) else 0)
+            for flops, slack in self.registers
         ]
 
     @cached_property

@@ -11,7 +11,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 from ...hdl.host.progress import task
-from ...hdl.netlist import Netlist, Role
+from ...hdl.netlist import Role
 from ...hdl.table import FlowTable
 from ..claim import ClaimedNetlist
 from .alarm import alarm_failure
@@ -19,7 +19,7 @@ from .budget import proof_budget
 from .by_parts import Shown, prove_by_parts
 from .cnf import Cnf
 from .counterexample import Counterexample, Cycle, fewest, search, staged
-from .logic import FALSE, TRUE
+from .logic import FALSE, TRUE, first_state
 from .miter import Frame, Grain, Miter
 from .synchronisers import with_sound_stages
 
@@ -169,7 +169,7 @@ def _failing_step(built: ClaimedNetlist) -> _Step | None:
 
 def _starts_right(built: ClaimedNetlist) -> bool:
     miter = Miter(built, Cnf())
-    errors = miter.errors(_initial(miter.source), _initial(built.netlist))
+    errors = miter.errors(first_state(miter.source), first_state(built.netlist))
     return miter.cnf.any(errors) == FALSE
 
 
@@ -183,10 +183,6 @@ def _resets_alike(built: ClaimedNetlist) -> bool:
         for flop, holds in zip(netlist.flops, built.claim.holds, strict=True)
         for index in holds.sources
     )
-
-
-def _initial(netlist: Netlist) -> list[int]:
-    return [TRUE if flop.init else FALSE for flop in netlist.flops]
 
 
 def _stuck_run(built: ClaimedNetlist) -> Counterexample | None:

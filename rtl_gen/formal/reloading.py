@@ -91,9 +91,7 @@ def _ever(cnf: Cnf, netlist: Netlist, loads: int, cone: set[int], run: _Run) -> 
     loaded = []
     for given in run:
         values = state | given
-        for net in gates:
-            gate = netlist.gate(net)
-            values[net] = cnf.gate(gate, [values[read] for read in gate.fanin])
+        cnf.evaluate_gates(netlist, values, gates)
         loaded.append(values[loads])
         state = {q: values[netlist.flop(q).d] for q in flops}
     return cnf.any(loaded)

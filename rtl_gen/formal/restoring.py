@@ -8,21 +8,14 @@ whatever the error, the gate restores them. Registers of one shape share all thi
 from collections.abc import Sequence
 from itertools import combinations
 from math import comb
-from typing import NamedTuple
 
 from ...hdl.cubes import Cube
 from ...hdl.netlist import Gate, Kind
 from ..claim import ClaimedNetlist, Holds
+from .miter import Register
 
 # Enough for a (15, 11) code with two errors, in tables of 32 kB. SAT takes any larger register.
 _MAX_ROWS = 1 << 18
-
-
-class Register(NamedTuple):
-    """Some flip-flops, by index, of which `slack` may be wrong."""
-
-    flops: list[int]
-    slack: int
 
 
 def local_holds(holds: Sequence[Holds]) -> tuple[list[int], tuple[Holds, ...]]:

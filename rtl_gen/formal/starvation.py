@@ -72,9 +72,7 @@ def _any_run(cnf: Cnf, source: Netlist, scrub: Scrub, cone: set[int]) -> Iterato
 
     def settled(known: dict[int, int]) -> dict[int, int]:
         values = {net: known.get(net) or cnf.fresh() for net in sources}
-        for net in gates:
-            gate = source.gate(net)
-            values[net] = cnf.gate(gate, [values[read] for read in gate.fanin])
+        cnf.evaluate_gates(source, values, gates)
         return values
 
     # What a flip-flop loads takes account of its asynchronous reset.
