@@ -6,15 +6,17 @@ Its arrays are taken to be the plain memories that they were written as.
 from ...hdl.elaborate.read_options import ReadOptions
 from ...hdl.formats import yosys_json
 from ...hdl.host.errors import CheckFailed
+from ...hdl.netlist import Netlist
 from ...hdl.surroundings import Box
+from ..copy_pins import copy_names
 from ..emit.words.memories import WrittenMemory
 from ..emit.words.writer import WordLevel
 from ..memory_layout import Layout, number_of
 from .budget import Undecided, proof_budget
+from .cnf import Cnf
 from .codec import check_corrector, check_encoder, columns_of
 from .memory_controller import check_controller
 from .parts import Modules, array_box, box_with
-from .written import votes_reads
 
 
 def check_memories(modules: Modules, verilog: WordLevel) -> None:
@@ -40,8 +42,55 @@ def _check_vote(modules: Modules, memory: WrittenMemory, *, own_pins: bool) -> N
     alone = ReadOptions(takes_boxes=True, vendor_logic=True, top=memory.module)
     voters = yosys_json.from_design(design, modules.path, alone, modules.library).netlist
     inner = {array.type for array in voters.surroundings.boxes}
-    if inner != {memory.array_module} or not votes_reads(voters, protection.t, own_pins=own_pins):
+    if inner != {memory.array_module} or not _votes_reads(voters, protection.t, own_pins=own_pins):
         raise CheckFailed(f"it is not {protection.arrays} arrays whose reads are voted")
+
+
+def _votes_reads(memory: Netlist, t: int, *, own_pins: bool) -> bool:
+    """Whether a module gives 2t+1 arrays its own inputs, and masks any t of them on each output.
+
+    With `own_pins`, the module has each pin once for each array.
+    """
+    arrays, cnf = memory.surroundings.boxes, Cnf()
+    if len(arrays) != 2 * t + 1 or memory.flops:
+        return False
+    cuts = memory.surroundings.cut_ports
+    inputs = {bus.name: bus.nets for bus in memory.input_ports}
+    outputs = {bus.name: bus.nets for bus in memory.output_ports}
+    right = {name: [cnf.fresh() for _ in nets] for name, nets in (inputs | outputs).items()}
+    known = {
+        net: literal
+        for name in inputs.keys() - cuts
+        for net, literal in zip(inputs[name], right[name], strict=True)
+    }
+    expected = {name: right[name] for name in outputs.keys() - cuts}
+
+    wrong: dict[tuple[str, int], list[int]] = {}
+    for copy, array in enumerate(sorted(arrays, key=lambda box: (len(box.name), box.name))):
+        pins = {
+            port.pin: copy_names(port.pin, len(arrays)) if own_pins else (port.pin,) * len(arrays)
+            for port in array.ports
+        }
+        if {name for names in pins.values() for name in names} != right.keys() - cuts:
+            return False
+        for port in array.ports:
+            if not port.drives:
+                expected[port.name] = right[pins[port.pin][copy]]
+                continue
+            word = right[pins[port.pin][0]]
+            expected |= dict.fromkeys(pins[port.pin], word)
+            for place, net in enumerate(inputs[port.name]):
+                wrong.setdefault((port.pin, place), []).append(error := cnf.fresh())
+                known[net] = cnf.parity([word[place], error])
+    for errors in wrong.values():
+        cnf.require(-cnf.more_than(t, errors))
+    values = cnf.evaluate(memory, known)
+    differences = [
+        cnf.parity([values[net], literal])
+        for name, literals in expected.items()
+        for net, literal in zip(outputs[name], literals, strict=True)
+    ]
+    return not cnf.solve([cnf.any(differences)])
 
 
 def _check_with_controller(modules: Modules, memory: WrittenMemory) -> None:

@@ -11,12 +11,10 @@ from ...hdl.formats import yosys_json
 from ...hdl.formats.multipliers import AS_ADDERS
 from ...hdl.formats.run_yosys import SECONDS, run_yosys
 from ...hdl.netlist import Netlist
-from ..copy_pins import copy_names
 from ..emit.verilog import Verilog
 from ..emit.words.memories import WrittenMemory
 from ..emit.words.writer import WordLevel
 from .budget import Undecided
-from .cnf import Cnf
 from .parts import Modules
 
 # The copies of the logic stay one module, so Yosys breaks that down only once.
@@ -118,50 +116,3 @@ def _run(script: str, files: dict[str, str], title: str) -> Path:
             f"the proof is undecided: Yosys took over {SECONDS} s to read {title} back; give "
             "--memory-scheme if it has small memories, or a smaller part with --top"
         ) from None
-
-
-def votes_reads(memory: Netlist, t: int, *, own_pins: bool = False) -> bool:
-    """Whether a module gives 2t+1 arrays its own inputs, and masks any t of them on each output.
-
-    With `own_pins`, the module has each pin once for each array.
-    """
-    arrays, cnf = memory.surroundings.boxes, Cnf()
-    if len(arrays) != 2 * t + 1 or memory.flops:
-        return False
-    cuts = memory.surroundings.cut_ports
-    inputs = {bus.name: bus.nets for bus in memory.input_ports}
-    outputs = {bus.name: bus.nets for bus in memory.output_ports}
-    right = {name: [cnf.fresh() for _ in nets] for name, nets in (inputs | outputs).items()}
-    known = {
-        net: literal
-        for name in inputs.keys() - cuts
-        for net, literal in zip(inputs[name], right[name], strict=True)
-    }
-    expected = {name: right[name] for name in outputs.keys() - cuts}
-
-    wrong: dict[tuple[str, int], list[int]] = {}
-    for copy, array in enumerate(sorted(arrays, key=lambda box: (len(box.name), box.name))):
-        pins = {
-            port.pin: copy_names(port.pin, len(arrays)) if own_pins else (port.pin,) * len(arrays)
-            for port in array.ports
-        }
-        if {name for names in pins.values() for name in names} != right.keys() - cuts:
-            return False
-        for port in array.ports:
-            if not port.drives:
-                expected[port.name] = right[pins[port.pin][copy]]
-                continue
-            word = right[pins[port.pin][0]]
-            expected |= dict.fromkeys(pins[port.pin], word)
-            for place, net in enumerate(inputs[port.name]):
-                wrong.setdefault((port.pin, place), []).append(error := cnf.fresh())
-                known[net] = cnf.parity([word[place], error])
-    for errors in wrong.values():
-        cnf.require(-cnf.more_than(t, errors))
-    values = cnf.evaluate(memory, known)
-    differences = [
-        cnf.parity([values[net], literal])
-        for name, literals in expected.items()
-        for net, literal in zip(outputs[name], literals, strict=True)
-    ]
-    return not cnf.solve([cnf.any(differences)])

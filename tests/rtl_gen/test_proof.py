@@ -12,7 +12,7 @@ from unflip.flow.implementation.implement import Implementation
 from unflip.flow.implementation.prove import prove_implementation
 from unflip.hdl.netlist import Kind
 from unflip.hdl.passes import with_gates
-from unflip.rtl_gen.formal.proof import refines
+from unflip.rtl_gen.formal.refinement import refines
 
 from ..conftest import cli, write
 from ..samples import circuit_of, random_bench, random_kiss2, source_of

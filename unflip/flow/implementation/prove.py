@@ -15,8 +15,9 @@ from ...rtl_gen.emit.words.writer import WordLevel
 from ...rtl_gen.formal.budget import Undecided
 from ...rtl_gen.formal.counterexample import Counterexample
 from ...rtl_gen.formal.memory_modules import check_memories
-from ...rtl_gen.formal.proof import prove, refines
+from ...rtl_gen.formal.proof import prove
 from ...rtl_gen.formal.read_back import match_to_design
+from ...rtl_gen.formal.refinement import refines
 from ...rtl_gen.formal.written import read_words
 from ..hardening.exposure import exposure_of, scrubbers_of
 from ..hardening.harden import HardenedDesign
