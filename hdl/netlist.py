@@ -213,6 +213,11 @@ def bit_names(name: str, width: int | None) -> list[str]:
     return [name] if width is None else [f"{name}[{i}]" for i in reversed(range(width))]
 
 
+def wire_bit_names(name: str, width: int) -> list[str]:
+    """The same for a wire, which has no index if it has only one bit."""
+    return bit_names(name, width if width > 1 else None)
+
+
 @dataclass(frozen=True)
 class Netlist:
     """A synchronous circuit. It has one clock, unless its `surroundings` say otherwise.

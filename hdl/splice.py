@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from .builder import Builder
 from .elaborate.ordering import in_order
-from .netlist import Bus, Gate, Kind, Netlist, bit_names
+from .netlist import Bus, Gate, Kind, Netlist, wire_bit_names
 from .surroundings import Box, Domain
 
 
@@ -150,7 +150,7 @@ class _Splicer:
                 first, full = [inner.flop(q).init for q in own], _inside(owner, name)
                 nets = builder.register(full, first, scalar=len(own) == 1, resets=False)
                 self._built |= zip((_key(owner, q) for q in own), nets, strict=True)
-                labels = bit_names(full, len(own) if len(own) > 1 else None)
+                labels = wire_bit_names(full, len(own))
                 for label, q in zip(labels, own, strict=True):
                     domains[label] = self._outside(
                         owner, inner.surroundings.domains[inner.names[q]]

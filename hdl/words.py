@@ -19,3 +19,12 @@ def pack(values: Iterable[int]) -> int:
 def spell(word: int, width: int) -> str:
     """A word as a string of 0 and 1."""
     return format(word, f"0{width}b") if width else ""
+
+
+def variable_column(place: int, ones: int) -> int:
+    """A variable's column in a truth table. A column has a bit for each row, and `ones` has all.
+
+    It is runs of 0 and of 1 in turn, each 2**place rows long.
+    """
+    run = 1 << place
+    return ones // ((1 << run) + 1) << run

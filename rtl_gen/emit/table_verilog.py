@@ -7,7 +7,7 @@ import textwrap
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from ...hdl.netlist import Bus, Netlist, Role, bit_names
+from ...hdl.netlist import Bus, Netlist, Role, wire_bit_names
 from .identifiers import Scope
 from .verilog import KEEP_INSTANCE, KEEP_WIRE, Verilog, Writer, comment, join, reads, sink, wrap
 
@@ -49,10 +49,6 @@ def _common_start(names: Sequence[str]) -> str:
 
 def _range(width: int) -> str:
     return f"[{width - 1}:0] " if width > 1 else ""
-
-
-def _bits(name: str, width: int) -> list[str]:
-    return bit_names(name, width if width > 1 else None)
 
 
 class _TableWriter(Writer):
@@ -134,11 +130,13 @@ class _TableWriter(Writer):
 
         text: dict[int, str] = {}
         for name, bits in inputs:
-            text |= zip(bits, _bits(name, len(bits)), strict=True)
+            text |= zip(bits, wire_bit_names(name, len(bits)), strict=True)
         used = {read for net in nets for read in reads(self.netlist.gate(net))}
         idle = [bit for net, bit in text.items() if net not in used]
         if votes:
-            text |= zip(outputs[0].nets, _bits("majority", len(outputs[0].nets)), strict=True)
+            text |= zip(
+                outputs[0].nets, wire_bit_names("majority", len(outputs[0].nets)), strict=True
+            )
         inner = [net for net in nets if net not in text]
         for net in inner:
             text[net] = scope.name(self._inner_name(cone, net))
@@ -175,7 +173,7 @@ class _TableWriter(Writer):
 
     def _vector(self, wanted: str, nets: Sequence[int]) -> str:
         name = self.vectors[tuple(nets)] = self.scope.name(wanted.replace("]", ""))
-        self.text |= zip(nets, _bits(name, len(nets)), strict=True)
+        self.text |= zip(nets, wire_bit_names(name, len(nets)), strict=True)
         return f"  {self._keep(KEEP_WIRE)}wire {_range(len(nets))}{name};"
 
     def _parameters(self) -> list[str]:

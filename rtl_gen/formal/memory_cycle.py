@@ -13,7 +13,7 @@ from ...hdl.elaborate.cells import Elaborated
 from ...hdl.host.errors import CheckFailed
 from ...hdl.memory import MemoryPin, ReadPort, WritePort
 from ...hdl.memory_protection import Edge, edge_of
-from ...hdl.netlist import bit_names
+from ...hdl.netlist import wire_bit_names
 from ...hdl.surroundings import Domain
 from ..memory_layout import Layout, Register, number_of
 from .logic import FALSE, TRUE
@@ -157,7 +157,7 @@ class Cycle:
 
     def _flops(self, name: str, register: Register) -> list[MatchedFlop]:
         module, count = self._module, self.layout.flops_in(name)
-        labels = bit_names(f"{name}_reg", count if count > 1 else None)
+        labels = wire_bit_names(f"{name}_reg", count)
         # A cell that has only a QN output is followed by an inverter. One that has a preset where
         # a clear is needed stores the inverse.
         found = [flop_behind(module.netlist, module.nets.get(label)) for label in reversed(labels)]

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from ...hdl.elaborate.cells import Elaborated
 from ...hdl.host.errors import CheckFailed
-from ...hdl.netlist import Netlist, bit_names
+from ...hdl.netlist import Netlist, wire_bit_names
 from ..emit.identifiers import INVERSE
 from ..emit.verilog import Verilog
 from ..emit.words.hierarchy import Stored
@@ -53,10 +53,6 @@ class Matching(NamedTuple):
     alike: list[list[int]]
     fixed: list[int]
     guessed: tuple[str, ...] = ()
-
-
-def _width(nets: list[int] | tuple[int, ...]) -> int | None:
-    return len(nets) if len(nets) > 1 else None
 
 
 def match_by_name(
@@ -122,7 +118,7 @@ def names_in(verilog: Verilog, design: Netlist) -> dict[int, Stored]:
         return {q: verilog.flops[design.names[q]] for q in own}
     names: dict[int, Stored] = {}
     for bus in design.registers:
-        bits = bit_names(verilog.registers[bus.name], _width(bus.nets))
+        bits = wire_bit_names(verilog.registers[bus.name], len(bus.nets))
         names |= zip(bus.nets, map(Stored, bits), strict=True)
     return names
 

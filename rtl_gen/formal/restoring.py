@@ -11,6 +11,7 @@ from math import comb
 
 from ...hdl.cubes import Cube
 from ...hdl.netlist import Gate, Kind
+from ...hdl.words import variable_column
 from ..claim import ClaimedNetlist, Holds
 from .miter import Register
 
@@ -36,11 +37,7 @@ class _Tables:
         block = 1 << width
         errors = [e for count in range(slack + 1) for e in combinations(range(len(holds)), count)]
         self._ones = (1 << block * len(errors)) - 1
-        self._source_bits = []
-        for place in range(width):
-            # Runs of 0 and of 1 in turn, each 2**place rows long.
-            run = 1 << place
-            self._source_bits.append(self._ones // ((1 << run) + 1) << run)
+        self._source_bits = [variable_column(place, self._ones) for place in range(width)]
         self._tables: list[int] = []
         self._numbers: dict[int, int] = {}
         self._gates: dict[tuple[Kind, tuple[Cube, ...], tuple[int, ...]], int] = {}

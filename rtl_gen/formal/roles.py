@@ -9,6 +9,7 @@ from functools import cached_property
 
 from ...hdl.netlist import Netlist, Role
 from ...hdl.passes import with_gates
+from ...hdl.words import variable_column
 
 
 def with_roles(hardware: Netlist, copies: int, stored_inverted: Collection[int]) -> Netlist:
@@ -137,10 +138,7 @@ class _Cells:
         rows = range(1 << len(inputs))
         ones = (1 << len(rows)) - 1
         # Each net's truth table is an integer, with a bit for each row.
-        tables = {
-            net: sum(1 << row for row in rows if row >> place & 1)
-            for place, net in enumerate(inputs)
-        }
+        tables = {net: variable_column(place, ones) for place, net in enumerate(inputs)}
         between, stack = set(), [head]
         while stack:
             net = stack.pop()

@@ -21,6 +21,7 @@ from ...hdl.host.errors import CheckFailed
 from ...hdl.memory import Bit
 from ...hdl.netlist import Netlist
 from ...hdl.word_design import Json
+from ...hdl.words import variable_column
 from ..emit.words.writer import WordLevel
 from .yosys import run_yosys
 
@@ -249,8 +250,7 @@ def _patterns(count: int) -> tuple[list[int], int]:
     """For each of so many inputs, an integer with a bit for each pattern; and one of all ones."""
     if count <= _MOST_EXHAUSTED:
         ones = (1 << (1 << count)) - 1
-        runs = (1 << place for place in range(count))
-        return [ones // ((1 << run) + 1) << run for run in runs], ones
+        return [variable_column(place, ones) for place in range(count)], ones
     # A quarter of them are mostly 0 and a quarter mostly 1, for small values and long carries.
     random, quarter = Random(0), _PATTERNS // 4
     patterns = []

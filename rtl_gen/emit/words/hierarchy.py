@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from ....hdl.elaborate.primitives import is_modelled
 from ....hdl.memory import Bit
-from ....hdl.netlist import bit_names
+from ....hdl.netlist import wire_bit_names
 from ....hdl.surroundings import Box, BoxPort
 from ....hdl.word_design import FLIP_FLOPS, Instance, Json, value_text
 from ...memory_layout import ALARM_PIN
@@ -238,7 +238,7 @@ class HierarchyWriter(ABC):
     def input_bit(self, ports: Mapping[str, Wire], name: str) -> Ref | None:
         """The outer module's bit for an input of the netlist, if that is a port's."""
         for port, wire in ports.items():
-            labels = bit_names(port, wire.width if wire.width > 1 else None)
+            labels = wire_bit_names(port, wire.width)
             if name in labels:
                 return wire.bits[::-1][labels.index(name)]
         return None

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 from ....hdl.builder import Builder
 from ....hdl.memory import Bit
-from ....hdl.netlist import Interface, Netlist, bit_names
+from ....hdl.netlist import Interface, Netlist, wire_bit_names
 from ....hdl.surroundings import Domain, Surroundings
 from ....hdl.word_design import Json
 from ...claim import Claim, ClaimedNetlist
@@ -279,7 +279,7 @@ class InPlaceWriter(HierarchyWriter):
         for bus in coded.registers:
             register = f"{name}.{verilog.registers[bus.name]}"
             self.contents.registers[register] = len(bus.nets)
-            labels = bit_names(register, len(bus.nets) if len(bus.nets) > 1 else None)
+            labels = wire_bit_names(register, len(bus.nets))
             for q, label in zip(bus.nets, labels, strict=True):
                 held = tuple(flops[i] for i in claim.holds[q - coded.flop_nets.start].sources)
                 self.contents.flops.setdefault(held, []).append(Stored(label))

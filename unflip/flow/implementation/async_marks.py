@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from ...hdl.crossings import find_crossings
 from ...hdl.elaborate.cells import Elaborated
-from ...hdl.netlist import Netlist, bit_names
+from ...hdl.netlist import Netlist, wire_bit_names
 from ...hdl.word_design import Json, has_flag, is_logic
 from ...results.formatting import listing
 from ...rtl_gen.formal.register_match import names_in
@@ -64,7 +64,7 @@ def _marked(modules: Json, module: Json, prefix: str) -> Iterator[str]:
             pins = cell["connections"]
             bits.update(pins.get("Q") or pins.get("O", ()))
     for name, wire in wires.items():
-        labels = bit_names(prefix + name, len(wire["bits"]) if len(wire["bits"]) > 1 else None)
+        labels = wire_bit_names(prefix + name, len(wire["bits"]))
         yield from (
             label for label, bit in zip(labels, wire["bits"][::-1], strict=False) if bit in bits
         )

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from ...hdl.elaborate.cells import Elaborated
-from ...hdl.netlist import Netlist, bit_names
+from ...hdl.netlist import Netlist, wire_bit_names
 from ...hdl.splice import Part, splice
 from ...rtl_gen.emit.words.memories import WrittenMemory
 from ...rtl_gen.emit.words.writer import WordLevel
@@ -71,8 +71,7 @@ def physical_design(implementation: Implementation) -> Physical:
         module = _read_back(verilog, written)
         registers = {}
         for name in layout.registers:
-            count = layout.flops_in(name)
-            labels = bit_names(f"{name}_reg", count if count > 1 else None)
+            labels = wire_bit_names(f"{name}_reg", layout.flops_in(name))
             registers[f"{name}_reg"] = [module.nets[label] for label in labels]
             flops |= {f"{box.name}.{label}": f"{path}.{label}" for label in labels}
         alarm = ALARM_PIN if layout.protection.alarm else None
