@@ -16,7 +16,7 @@ from ...hdl.words import spell
 from ..claim import ClaimedNetlist
 from ..logic.espresso import minimise
 from .identifiers import ascii_words, unescaped
-from .verilog import Verilog
+from .verilog import Verilog, by_register
 
 _WIDTH = 100
 _INDENT = "    "
@@ -183,13 +183,11 @@ class _Writer:
             f'{_INDENT}"""What the flip-flops hold in each state."""',
             "",
         ]
-        first = self.netlist.flop_nets.start
         for member, (name, code) in zip(self.states, self.claim.state_codes().items(), strict=True):
-            parts = [
-                code[b.nets[0] - first : b.nets[-1] - first + 1] for b in self.netlist.registers
-            ]
             note = "" if member == name else f"  # {_printable(name)}"
-            value = f"0b{'_'.join(parts)}" if parts else "Const(0, 0)"
+            value = (
+                f"0b{by_register(self.netlist, code)}" if self.netlist.registers else "Const(0, 0)"
+            )
             lines.append(f"{_INDENT}{member} = {value}{note}")
         return lines
 

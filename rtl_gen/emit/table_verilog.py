@@ -9,7 +9,18 @@ from typing import NamedTuple
 
 from ...hdl.netlist import Bus, Netlist, Role, wire_bit_names
 from .identifiers import Scope
-from .verilog import KEEP_INSTANCE, KEEP_WIRE, Verilog, Writer, comment, join, reads, sink, wrap
+from .verilog import (
+    KEEP_INSTANCE,
+    KEEP_WIRE,
+    Verilog,
+    Writer,
+    by_register,
+    comment,
+    join,
+    reads,
+    sink,
+    wrap,
+)
 
 _COMMENT_WIDTH = 95
 _BARRIER = "Wires that synthesis cannot see through, so it keeps apart the flip-flops behind them."
@@ -93,10 +104,6 @@ class _TableWriter(Writer):
                 elif not gate.cone and len(gate.fanin) == 1 and self._cone_of(gate.fanin[0]):
                     copies.setdefault(gate.fanin[0], name)
         return copies
-
-    def _inputs_of(self, cone: str) -> list[int]:
-        nets = self.cones[cone]
-        return sorted({read for net in nets for read in reads(self.netlist.gate(net))} - {*nets})
 
     def _input_ports(self, cone: str, votes: bool) -> list[_Port]:
         """Each port and register that the cone reads, whole, and one vector of all else."""
@@ -183,10 +190,9 @@ class _TableWriter(Writer):
         held_in = join([self.registers[bus.name] for bus in registers])
         lines = [f"// {line}" for line in _folded(f"The states' codes, which {held_in} holds.")]
         lines.append("/* verilator lint_off UNUSED */")
-        longest, first = max(map(len, self.codes)), self.netlist.flop_nets.start
+        longest = max(map(len, self.codes))
         for name, code in self.codes.items():
-            parts = [code[bus.nets[0] - first : bus.nets[-1] - first + 1] for bus in registers]
-            value = f"{width}'b{'_'.join(parts)}"
+            value = f"{width}'b{by_register(self.netlist, code)}"
             lines.append(f"localparam [{width - 1}:0] {name:{longest}} = {value};")
         lines.append("/* verilator lint_on UNUSED */")
         return [*(f"  {line}" for line in lines), ""]

@@ -95,6 +95,13 @@ def join(parts: Sequence[str]) -> str:
     return parts[0] if len(parts) == 1 else "{" + ", ".join(parts) + "}"
 
 
+def by_register(netlist: Netlist, code: str) -> str:
+    """The digits of all the flip-flops, with an underscore between one register's and the next."""
+    first = netlist.flop_nets.start
+    parts = [code[bus.nets[0] - first : bus.nets[-1] - first + 1] for bus in netlist.registers]
+    return "_".join(parts)
+
+
 def reads(gate: Gate) -> Iterable[int]:
     if not gate.has_cover:
         return gate.fanin
@@ -214,6 +221,10 @@ class Writer:
     def _cone_of(self, net: int) -> str:
         return self.netlist.gate(net).cone if net in self.netlist.gate_nets else ""
 
+    def _inputs_of(self, cone: str) -> list[int]:
+        nets = self.cones[cone]
+        return sorted({read for net in nets for read in reads(self.netlist.gate(net))} - {*nets})
+
     def _value(self, nets: Sequence[int]) -> str:
         return join([self.text[net] for net in nets])
 
@@ -249,7 +260,7 @@ class Writer:
         )
 
     def _instance(self, cone: str, nets: list[int]) -> str:
-        inputs = sorted({read for net in nets for read in reads(self.netlist.gate(net))} - {*nets})
+        inputs = self._inputs_of(cone)
         outputs = [net for net in nets if net in self.exits]
         scope = Scope()
         text = {net: scope.name(self.netlist.names[net]) for net in inputs}
@@ -302,10 +313,8 @@ class Writer:
         loads = [self.netlist.flop(net).d for net in bus.nets]
         if not bus.redundant or len({self._cone_of(d) for d in loads} - {""}) == len(loads):
             return "", self._value(loads)
-        body = (
-            f"(\n  input  wire {_range(bus)}a,\n  output wire {_range(bus)}y\n);\n  assign y = "
-            "a;\nendmodule"
-        )
+        ports = f"  input  wire {_range(bus)}a,\n  output wire {_range(bus)}y"
+        body = f"(\n{ports}\n);\n  assign y = a;\nendmodule"
         if body not in self.modules:
             self.modules[body] = self.module_scope.name(f"{self.top}_barrier{len(loads)}")
         wire, name = (self.scope.name(f"{bus.name}_{end}") for end in ("next", "barrier"))

@@ -5,7 +5,7 @@ deep in the source. A link carries such a wire through every module on the way.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -80,13 +80,13 @@ class Contents:
     boxes: dict[str, Box] = field(default_factory=dict)
     memories: dict[str, WrittenMemory] = field(default_factory=dict)
 
-    def add_register(self, name: str, held: Iterable[tuple[str, bool]]) -> None:
-        """`held` has the source's flip-flop for each bit from bit 0, and whether it is inverted."""
-        bits = list(held)
-        self.registers[name] = len(bits)
-        for place, (flop, inverted) in enumerate(bits):
-            label = name if len(bits) == 1 else f"{name}[{place}]"
-            self.flops.setdefault((flop,), []).append(Stored(label, inverted))
+    def add_register(self, name: str, flops: Sequence[str], inverse: str) -> None:
+        """`flops` has the source's flip-flop for each bit from bit 0. `inverse` has a digit for
+        each from the top bit down, which is 1 if it is stored inverted."""
+        self.registers[name] = len(flops)
+        labels = wire_bit_names(name, len(flops))
+        for flop, label, digit in zip(flops, labels[::-1], inverse[::-1], strict=True):
+            self.flops.setdefault((flop,), []).append(Stored(label, digit == "1"))
 
 
 class InstanceText(LogicText):

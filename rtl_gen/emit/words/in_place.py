@@ -102,8 +102,7 @@ class InPlaceWriter(HierarchyWriter):
             count, attributes = plan.copies, {**attributes, **self.parts.keep_register}
         inverse = self._inverted(register)
         reg = text.reg(f"{register.name}_reg", xor_digits(first, inverse) * count, attributes)
-        held = zip(register.flops, (digit == "1" for digit in reversed(inverse)), strict=True)
-        self.contents.add_register(text.path + reg.name, list(held) * count)
+        self.contents.add_register(text.path + reg.name, register.flops * count, inverse * count)
         for place, bit in enumerate(register.q):
             self._copies[text, bit] = reg.bits[place :: len(register.q)]
 

@@ -214,7 +214,4 @@ class LogicText(ModuleText):
     def _complete(self, name: str) -> None:
         """Assign those bits of a wire that are not driven under its name."""
         refs = self.refs(self._netnames[name]["bits"])
-        pairs = zip(self._declared[name].bits, refs, strict=True)
-        if others := [(own, ref) for own, ref in pairs if own != ref]:
-            left, right = zip(*others, strict=True)
-            self.add(f"assign {assigned(left)} = {joined(right)};")
+        self.connect(zip(self._declared[name].bits, refs, strict=True))

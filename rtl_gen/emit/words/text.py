@@ -195,6 +195,12 @@ class ModuleText:
     def add(self, statement: str) -> None:
         self.statements.append(folded(statement))
 
+    def connect(self, pairs: Iterable[tuple[Ref, Ref]]) -> None:
+        """Assign the second bit of each pair to the first, unless they are one bit already."""
+        if different := [(target, source) for target, source in pairs if target != source]:
+            targets, sources = zip(*different, strict=True)
+            self.add(f"assign {assigned(targets)} = {joined(sources)};")
+
     def instantiate(
         self,
         module: str,

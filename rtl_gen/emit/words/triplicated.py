@@ -134,8 +134,7 @@ class TriplicatedWriter(HierarchyWriter):
                 wires = voted
             self.parts.vote(text, name, text.receive(copies, f"{name}_copies").name, wires, width)
             self._voted_registers.append(copies)
-        held = zip(register.flops, (digit == "1" for digit in reversed(inverse)), strict=True)
-        self.contents.add_register(text.path + reg.name, held)
+        self.contents.add_register(text.path + reg.name, register.flops, inverse)
 
         domain = plan.domain(register.flops[0])
         clock, clear = self._edge(text, register.clock, domain.clock), None
@@ -231,7 +230,7 @@ class TriplicatedWriter(HierarchyWriter):
             for register in registers_here:
                 if register.treatment is Treatment.SINGLE:
                     name = self._singles[instance, register.q[0]].name
-                    contents.add_register(name, [(q, False) for q in register.flops])
+                    contents.add_register(name, register.flops, "0" * len(register.flops))
 
     def _connections(
         self, written: Written, outputs: Mapping[str, Wire], copy: int
@@ -357,11 +356,7 @@ class TriplicatedWriter(HierarchyWriter):
                     if net in self._shared:
                         refs[place] = self._ref_for_copy(self._shared[net], copy)
                 # A memory may drive the port itself.
-                if wired := [
-                    pair for pair in zip(own.bits, refs, strict=True) if pair[0] != pair[1]
-                ]:
-                    left, right = zip(*wired, strict=True)
-                    top.add(f"assign {assigned(left)} = {joined(right)};")
+                top.connect(zip(own.bits, refs, strict=True))
 
     def _write_alarm(self, ports: Mapping[str, Wire]) -> None:
         plan, top = self.plan, self._top
@@ -387,9 +382,4 @@ class TriplicatedWriter(HierarchyWriter):
             ]
             result = assigned([WireBit(port, place) for place in places])
             self.parts.vote(top, name, joined(votes), result, len(places))
-        wired = [
-            (own, ref) for own, ref in zip(port.bits, shared, strict=True) if ref and ref != own
-        ]
-        if wired:
-            left, right = zip(*wired, strict=True)
-            top.add(f"assign {assigned(left)} = {joined(right)};")
+        top.connect((own, ref) for own, ref in zip(port.bits, shared, strict=True) if ref)
