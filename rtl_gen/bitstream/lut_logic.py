@@ -76,6 +76,7 @@ class LutLogic:
         return sign * variable
 
     def choose(self, select: int, low: int, high: int) -> int:
+        """`low` while `select` is 0. `Logic.choose` takes its choices the other way round."""
         return self.lut(0xCA, [low, high, select])
 
     def both(self, one: int, other: int) -> int:

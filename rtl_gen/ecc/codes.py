@@ -29,7 +29,7 @@ class Code:
         for shift in sorted(word ^ words[0] for word in words):
             row = _reduce(shift, basis)
             if row and all(word ^ row in members for word in words):
-                basis = sorted([*(_reduce(old, [row]) for old in basis), row], reverse=True)
+                basis = _with_row(basis, row)
         return cls(length, tuple(basis), tuple(sorted({_reduce(word, basis) for word in words})))
 
     @classmethod
@@ -38,7 +38,7 @@ class Code:
         basis: list[int] = []
         for word in words:
             if row := _reduce(word, basis):
-                basis = sorted([*(_reduce(old, [row]) for old in basis), row], reverse=True)
+                basis = _with_row(basis, row)
         return cls(length, tuple(basis))
 
     def __contains__(self, word: int) -> bool:
@@ -100,6 +100,11 @@ def _reduce(word: int, basis: Iterable[int]) -> int:
     return word
 
 
+def _with_row(basis: Iterable[int], row: int) -> list[int]:
+    """The basis with one more row, which it has reduced. The row's pivot is cleared in the rest."""
+    return sorted([*(_reduce(old, [row]) for old in basis), row], reverse=True)
+
+
 def closest_pair(words: Sequence[int]) -> tuple[int, int, int]:
     """The least distance between two or more words, and the indices of two that are at it."""
     pairs = combinations(range(len(words)), 2)
@@ -151,7 +156,7 @@ def hsiao_code(data_bits: int) -> Code:
     check bits. That gives the fewest XOR inputs, and trees of even depth.
     """
     checks = 3
-    while (1 << checks - 1) - checks < data_bits:
+    while (1 << (checks - 1)) - checks < data_bits:
         checks += 1
     columns: list[int] = []
     loads = [0] * checks

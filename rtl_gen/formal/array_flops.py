@@ -26,9 +26,9 @@ def uncovered_flops(modules: Json, memory: WrittenMemory) -> int:
     words, start = [], 0
     for pin in layout.banked_array.outputs:
         for place, bit in enumerate(module["ports"][pin.name]["bits"]):
-            masks[bit] |= 1 << start + place
+            masks[bit] |= 1 << (start + place)
         for _, stored in layout.protection.lanes:
-            words.append((1 << len(stored)) - 1 << start + stored.start)
+            words.append(((1 << len(stored)) - 1) << (start + stored.start))
         start += layout.array.width
 
     behind: dict[Bit, list[Bit]] = {}

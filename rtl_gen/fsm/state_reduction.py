@@ -57,7 +57,7 @@ def merge_states(table: FlowTable, keep: Sequence[int] = ()) -> tuple[FlowTable,
     while (finer := group_states(table, _by_output(blocks))) != blocks:
         blocks = finer
     kept = sorted(table.reachable([0, *keep]))
-    first = {block: state for state in reversed(kept) for block in [blocks[state]]}
+    first = {blocks[state]: state for state in reversed(kept)}
     leaders = sorted(first.values())
     number = {state: leaders.index(first[blocks[state]]) for state in kept}
     entries = tuple(

@@ -52,7 +52,7 @@ def build_network(split: Split, own_patterns: bool) -> ClaimedNetlist:
     working = [decode(supervisor, index, count) for index in range(count)]
     resting = [builder.gate(Kind.NOT, [net]) for net in working]
     results = []
-    for index, block in enumerate(split.blocks):
+    for index in range(count):
         picked = (
             choose([working[index], resting[index]], [inputs, tests[index]])
             if own_patterns
@@ -62,33 +62,9 @@ def build_network(split: Split, own_patterns: bool) -> ClaimedNetlist:
             builder.gate(Kind.BUF, [net], f"c{index}.{name}")
             for net, name in zip(picked, table.inputs.names, strict=True)
         ]
-        width = len(states[index])
-        # A component computes the outputs, which component is next, the state in that one, and
-        # its own next state.
-        on: list[list[Cube]] = [
-            [] for _ in range(table.outputs.width + turn_bits + local_bits + width)
-        ]
-        for value in range(1 << width):
-            state = block[value] if value < len(block) else block[0]
-            for cube, target, outputs in table.transitions(state):
-                owner, place = split.place(target)
-                word = (
-                    bits(outputs, table.outputs.width)
-                    + bits(owner, turn_bits)
-                    + bits(place, local_bits)
-                )
-                word += bits(place if owner == index else 0, width)
-                for cubes, bit in zip(on, word, strict=True):
-                    if bit:
-                        cubes.append(cube.then(Cube.point(value, width), width))
-        results.append(
-            sum_of_products(
-                builder,
-                [*component_inputs, *states[index]],
-                minimise(len(component_inputs) + width, on),
-            )
-        )
-
+        read = [*component_inputs, *states[index]]
+        cubes = _component_cubes(split, index, turn_bits, local_bits)
+        results.append(sum_of_products(builder, read, minimise(len(read), cubes)))
     shared = table.outputs.width + turn_bits + local_bits
     chosen = choose(working, [nets[:shared] for nets in results])
     shown, rest = chosen[: table.outputs.width], chosen[table.outputs.width :]
@@ -113,6 +89,31 @@ def build_network(split: Split, own_patterns: bool) -> ClaimedNetlist:
         values = [place if state in block else 0 for state, (_, place) in enumerate(places)]
         holds += [held._replace(when=block) for held in word_holds(values, len(flops))]
     return ClaimedNetlist(builder.finish(), Claim(table, tuple(holds), settles=0))
+
+
+def _component_cubes(split: Split, index: int, turn_bits: int, local_bits: int) -> list[list[Cube]]:
+    """Where each bit that a component computes is 1, over the inputs and its own state.
+
+    Those bits are the outputs, which component is next, the state in that one, and its own next
+    state.
+    """
+    table, block = split.table, split.blocks[index]
+    width = (len(block) - 1).bit_length()
+    on: list[list[Cube]] = [[] for _ in range(table.outputs.width + turn_bits + local_bits + width)]
+    for value in range(1 << width):
+        state = block[value] if value < len(block) else block[0]
+        for cube, target, outputs in table.transitions(state):
+            owner, place = split.place(target)
+            word = [
+                *bits(outputs, table.outputs.width),
+                *bits(owner, turn_bits),
+                *bits(place, local_bits),
+                *bits(place if owner == index else 0, width),
+            ]
+            for cubes, bit in zip(on, word, strict=True):
+                if bit:
+                    cubes.append(cube.then(Cube.point(value, width), width))
+    return on
 
 
 def _unused(name: str, taken: list[str]) -> str:

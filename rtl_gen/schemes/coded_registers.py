@@ -77,16 +77,7 @@ def _build(
     builder.outputs_like(source, builder.copy(source, nets, source.outputs))
 
     if radius == 0:
-        alarms = []
-        for domain in dict.fromkeys(code_domain(source, group.flops[0]) for group in groups):
-            own = [group for group in groups if code_domain(source, group.flops[0]) == domain]
-            alarms.append(alarm := _any_wrong(builder, own))
-            no_alarm = builder.gate(Kind.NOT, [alarm])
-            for q, d in loads.items():
-                if q not in watched and code_domain(source, q) == domain:
-                    kind, force = (Kind.OR, alarm) if source.flop(q).init else (Kind.AND, no_alarm)
-                    loads[q] = builder.gate(kind, [d, force])
-        builder.alarm([fold(builder, Kind.OR, alarms)])
+        _reset_on_alarm(builder, source, groups, loads, watched)
     elif options.alarm:
         with builder.cone("alarm", purpose=ALARM):
             lost = [replace(g.decoder, strict=True).build(builder, g.word, [0])[0] for g in groups]
@@ -121,6 +112,29 @@ def _build(
         legal=tuple(legal),
     )
     return ClaimedNetlist(builder.finish(), claim)
+
+
+def _reset_on_alarm(
+    builder: Builder,
+    source: Netlist,
+    groups: list[_CodedFlops],
+    loads: dict[int, int],
+    watched: set[int],
+) -> None:
+    """Add the alarm, and change `loads` so that an illegal word resets its own domain.
+
+    The `watched` flip-flops, which no code word can hold, are left alone.
+    """
+    alarms = []
+    for domain in dict.fromkeys(code_domain(source, group.flops[0]) for group in groups):
+        own = [group for group in groups if code_domain(source, group.flops[0]) == domain]
+        alarms.append(alarm := _any_wrong(builder, own))
+        no_alarm = builder.gate(Kind.NOT, [alarm])
+        for q, d in loads.items():
+            if q not in watched and code_domain(source, q) == domain:
+                kind, force = (Kind.OR, alarm) if source.flop(q).init else (Kind.AND, no_alarm)
+                loads[q] = builder.gate(kind, [d, force])
+    builder.alarm([fold(builder, Kind.OR, alarms)])
 
 
 def code_domain(netlist: Netlist, flop: int) -> Domain | None:

@@ -60,46 +60,56 @@ def _takes_ecp5_cell(cell: Mapping[str, Any]) -> bool:
     return bool(cell["type"] == "TRELLIS_COMB")
 
 
+def _lpf_line(port: str, pin: str) -> str:
+    return f'LOCATE COMP "{port}" SITE "{pin}";\nIOBUF PORT "{port}" IO_TYPE=LVCMOS33;'
+
+
 ICE40 = FpgaFamily(
-    "synth_ice40",
-    "-nocarry",
-    "",
-    "nextpnr-ice40",
-    "--asc",
-    "icepack",
-    "bin",
-    "pcf",
-    lambda port, pin: f"set_io {port} {pin}",
-    read_pcf,
-    {"SB_LUT4": 1},
-    "SB_DFF",
-    {"ICESTORM_RAM": "SB_RAM40_4K", "ICESTORM_SPRAM": "SB_SPRAM256KA", "ICESTORM_DSP": "SB_MAC16"},
+    synthesis="synth_ice40",
+    plain_luts="-nocarry",
+    word_flags="",
+    router="nextpnr-ice40",
+    layout_flag="--asc",
+    packer="icepack",
+    bitstream="bin",
+    pin_suffix="pcf",
+    pin_line=lambda port, pin: f"set_io {port} {pin}",
+    read_pins=read_pcf,
+    luts={"SB_LUT4": 1},
+    flop="SB_DFF",
+    hard_blocks={
+        "ICESTORM_RAM": "SB_RAM40_4K",
+        "ICESTORM_SPRAM": "SB_SPRAM256KA",
+        "ICESTORM_DSP": "SB_MAC16",
+    },
     # An HX8K has 7,680 LUTs and 32 RAMs, and a UP5K 5,280 LUTs and 4 of the large ones.
-    {"SB_RAM40_4K": 240, "SB_SPRAM256KA": 1320},
-    lambda cell: cell["type"] == "ICESTORM_LC",
-    lambda cell: cell["type"] == "ICESTORM_LC" and "1" in cell["parameters"]["DFF_ENABLE"],
-    _is_stateless_on_ice40,
+    block_rams={"SB_RAM40_4K": 240, "SB_SPRAM256KA": 1320},
+    takes_logic_cell=lambda cell: cell["type"] == "ICESTORM_LC",
+    holds_flop=lambda cell: (
+        cell["type"] == "ICESTORM_LC" and "1" in cell["parameters"]["DFF_ENABLE"]
+    ),
+    is_stateless=_is_stateless_on_ice40,
 )
 ECP5 = FpgaFamily(
-    "synth_ecp5",
-    "-noccu2 -nowidelut",
-    "-nowidelut",
-    "nextpnr-ecp5",
-    "--textcfg",
-    "ecppack",
-    "bit",
-    "lpf",
-    lambda port, pin: f'LOCATE COMP "{port}" SITE "{pin}";\nIOBUF PORT "{port}" IO_TYPE=LVCMOS33;',
-    read_lpf,
+    synthesis="synth_ecp5",
+    plain_luts="-noccu2 -nowidelut",
+    word_flags="-nowidelut",
+    router="nextpnr-ecp5",
+    layout_flag="--textcfg",
+    packer="ecppack",
+    bitstream="bit",
+    pin_suffix="lpf",
+    pin_line=_lpf_line,
+    read_pins=read_lpf,
     # As nextpnr counts them. A LUT RAM has four for its words, and its write port blocks two.
-    {"LUT4": 1, "CCU2C": 2, "TRELLIS_DPR16X4": 6},
-    "TRELLIS_FF",
-    {"DP16KD": "DP16KD", "TRELLIS_RAMW": "TRELLIS_DPR16X4", "MULT18X18D": "MULT18X18D"},
+    luts={"LUT4": 1, "CCU2C": 2, "TRELLIS_DPR16X4": 6},
+    flop="TRELLIS_FF",
+    hard_blocks={"DP16KD": "DP16KD", "TRELLIS_RAMW": "TRELLIS_DPR16X4", "MULT18X18D": "MULT18X18D"},
     # The largest has 83,640 LUTs and 208 RAMs.
-    {"DP16KD": 400},
-    _takes_ecp5_cell,
-    lambda cell: cell["type"] == "TRELLIS_FF",
-    _is_stateless_on_ecp5,
+    block_rams={"DP16KD": 400},
+    takes_logic_cell=_takes_ecp5_cell,
+    holds_flop=lambda cell: cell["type"] == "TRELLIS_FF",
+    is_stateless=_is_stateless_on_ecp5,
 )
 
 

@@ -150,6 +150,9 @@ class BypassedStorage(Storage):
     Where a RAM cannot do that, synthesis makes up for it with flip-flops that nothing protects: an
     upset in one gives a valid code word from the wrong address. This is the same construction with
     those flip-flops tripled. A write waits for a cycle, and reads take what is waiting.
+
+    `emit/words/memory_controller.py` has a bypass too, but not this circuit. It serves several
+    clocks, delays writes only where it must, and shares one held row with the scrubber.
     """
 
     def elaborate(self, platform: Any) -> Module:
