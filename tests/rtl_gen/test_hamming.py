@@ -72,6 +72,20 @@ def test_chungs_construction_is_refused_where_it_has_no_effect():
         unflip.harden("example:definite.kiss2", front_only=True, chung=True)
 
 
+@pytest.mark.parametrize("chosen", [{"register": ["state"]}, {"front_only": True}])
+@pytest.mark.parametrize(
+    ("option", "flag"),
+    [
+        ({"unvoted": True}, "--unvoted"),
+        ({"voter": "pos"}, "--voter"),
+        ({"output_group": 1}, "--output-group"),
+    ],
+)
+def test_chosen_registers_have_no_copies_of_the_outputs_to_shape(chosen, option, flag):
+    with pytest.raises(unflip.BadInput, match=f"{flag} is for a whole machine"):
+        unflip.harden("example:definite.kiss2", scheme="hamming", **chosen, **option)
+
+
 @pytest.mark.parametrize("chung", [False, True])
 def test_an_output_that_never_changes_has_no_voter_to_fail(chung):
     rows = ["0 a a 01", "1 a b 01", "- b c 01", "- c a 01"]
