@@ -193,21 +193,12 @@ def _check_options(design: FlowTable | Netlist, options: Hardening, name: str) -
         options.codes or options.safe_state or options.only or options.exclude
     ):
         raise BadInput("--front-only chooses its own registers and codes; give it alone")
-    if options.only or options.exclude or options.front_only:
-        _check_on_registers(options, name)
+    if options.chung and (options.only or options.exclude or options.front_only):
+        raise BadInput(
+            "--chung is for a whole machine; drop --register, --exclude and --front-only"
+        )
     if options.codes and (options.only or options.exclude):
         raise BadInput("--codes is for the whole state register; drop --register and --exclude")
-
-
-def _check_on_registers(options: Hardening, name: str) -> None:
-    """Built on chosen registers, a scheme may lose its coded outputs and its last voters."""
-    whole = {"--chung": options.chung, "--output-group": options.output_group is not None}
-    if SCHEMES[name].summary_on_registers:
-        whole |= {"--unvoted": options.unvoted, "--voter": options.voter != Hardening.voter}
-    for flag, is_given in whole.items():
-        if is_given:
-            remedy = "drop --register, --exclude and --front-only"
-            raise BadInput(f"{flag} is for a whole machine; {remedy}")
 
 
 def prepare(table: FlowTable, options: Hardening) -> tuple[FlowTable, Hardening]:

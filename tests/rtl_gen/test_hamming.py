@@ -82,8 +82,11 @@ def test_chungs_construction_is_refused_where_it_has_no_effect():
     ],
 )
 def test_chosen_registers_have_no_copies_of_the_outputs_to_shape(chosen, option, flag):
-    with pytest.raises(unflip.BadInput, match=f"{flag} is for a whole machine"):
-        unflip.harden("example:definite.kiss2", scheme="hamming", **chosen, **option)
+    design, options = "example:definite.kiss2", {"scheme": "hamming", **chosen}
+    without = unflip.harden(design, **options).verilog.read_text()
+    found = unflip.harden(design, **options, **option)
+    assert found.verilog.read_text() == without
+    assert f"{flag} has no effect when hamming is built on chosen registers" in found.warnings
 
 
 @pytest.mark.parametrize("chung", [False, True])

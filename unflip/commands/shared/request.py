@@ -16,6 +16,7 @@ from ...config.options import (
     HardenOptions,
     ReadingOptions,
     Simulator,
+    flag_of,
     options_of,
 )
 from ...config.settings import Common, Environment, Group, Requirements, Sampling, Target
@@ -198,6 +199,14 @@ def _unused_by_scheme(
     if not (isinstance(design.source, FlowTable) or scheme.needs_table or hardening.needs_table):
         for option in (option for option in ("code", "search") if option in given):
             warnings.append(f"--{option} has no effect on a netlist under scheme {name}")
+    if scheme.summary_on_registers and (
+        hardening.only or hardening.exclude or hardening.front_only
+    ):
+        # It then makes no copies of the outputs.
+        for option in ("unvoted", "voter", "output_group"):
+            if getattr(hardening, option) != getattr(Hardening, option):
+                flag = flag_of(option)
+                warnings.append(f"{flag} has no effect when {name} is built on chosen registers")
     return warnings
 
 
