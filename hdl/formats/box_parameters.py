@@ -1,36 +1,77 @@
 """A black box's parameters as its author wrote them.
 
-Yosys' JSON drops a number's sign, and Yosys itself keeps six decimals of a real one.
+Yosys' JSON drops a number's sign, as its slang front end does, and Yosys itself keeps six decimals
+of a real one.
 """
 
 import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
+from typing import NamedTuple
 
+from ..elaborate.original import Elaboration
 from ..elaborate.read_options import ReadOptions
 from ..elaborate.refusals import Unsupported
 from ..surroundings import Box
 from ..word_design import REAL, value_text
 
-_NEGATIVE = re.compile(r"parameter signed \S+ \d+'s?(1[01]*)")
+_CELL = re.compile(r"^\s*cell .*?(\S+)\n((?:\s*parameter .*\n)*)", re.MULTILINE)
+_TOP_BIT_SET = re.compile(r"parameter (signed )?(\S+) \d+'s?(1[01]*)$", re.MULTILINE)
+
+
+class _Setting(NamedTuple):
+    """A value whose top bit is 1. `instance` is the cell's name within its module."""
+
+    instance: str
+    parameter: str
+    signed: bool
 
 
 def written_values(
-    boxes: Iterable[Box], dump: str, files: Mapping[str, str], path: Path, reading: ReadOptions
+    boxes: Iterable[Box], dump: str, read: Elaboration, path: Path, reading: ReadOptions
 ) -> dict[tuple[str, str], str]:
     """The Verilog for each box's name and parameter. `dump` is Yosys' own text of their cells."""
-    negative = set(_NEGATIVE.findall(dump))
+    settings = _settings_in(dump)
     values = {}
     for box in boxes:
+        own_name = re.sub(r"(\[-?\d+\])+$", "", box.name.rpartition(".")[2])
         for name, value in box.parameters:
             text = value_text(value)
-            if value in negative:
-                size = "" if len(value) == 32 else f"{len(value)}'sd"
-                text = f"-{size}{(1 << len(value)) - int(value, 2)}"
+            if re.fullmatch("1[01]*", value):
+                as_signed = int(value, 2) - (1 << len(value))
+                is_listed = (own_name, name, as_signed) in read.negatives
+                if is_listed or _is_signed(box, name, settings.get(value, []), path):
+                    size = "" if len(value) == 32 else f"{len(value)}'sd"
+                    text = f"-{size}{-as_signed}"
             elif re.fullmatch(r"-?\d+\.\d{6}", value):
-                text = _real(box, name, value, files, path, reading)
+                text = _real(box, name, value, read.files, path, reading)
             values[box.name, name] = text
     return values
+
+
+def _settings_in(dump: str) -> dict[str, list[_Setting]]:
+    """By their bits."""
+    settings: dict[str, list[_Setting]] = {}
+    for instance, lines in _CELL.findall(dump):
+        for signed, name, bits in _TOP_BIT_SET.findall(lines):
+            setting = _Setting(instance.removeprefix("\\"), name.removeprefix("\\"), bool(signed))
+            settings.setdefault(bits, []).append(setting)
+    return settings
+
+
+def _is_signed(box: Box, name: str, alike: list[_Setting], path: Path) -> bool:
+    """`alike` have the parameter's bits. Those may be -1 in one place, and a mask in another."""
+    if len({setting.signed for setting in alike}) < 2:
+        return any(setting.signed for setting in alike)
+    signs = {
+        setting.signed
+        for setting in alike
+        if setting.parameter == name and f".{box.name}".endswith(f".{setting.instance}")
+    }
+    if len(signs) != 1:
+        what = f"the values of {box.type}'s parameter {name} differ only in being signed"
+        raise Unsupported.of(path, None, what, "write them alike, or rename one of the instances")
+    return signs.pop()
 
 
 def _real(

@@ -228,6 +228,29 @@ def test_boxes_that_nothing_reads_stay_with_their_signs_and_decimals():
     assert unflip.prove(hardened).proved
 
 
+@pytest.mark.parametrize("declaration", ["reg a;", "struct packed {logic b;} [0:0] a;"])
+def test_a_box_s_parameters_keep_their_own_signs(declaration):
+    """In a parameter of 64 bits, -1 and 32'hffffffff are different numbers.
+
+    Only slang reads the second declaration.
+    """
+    source = f"""\
+    (* blackbox *) module vendor #(parameter MASK = 0, OFFSET = 0) (input I, output O); endmodule
+    module inner(input d, output y);
+      vendor #(.MASK(-1), .OFFSET(32'hffffffff)) two (.I(d), .O(y));
+    endmodule
+    module signs(input clk, input d, output y, output z);
+      {declaration}
+      always @(posedge clk) a <= d;
+      vendor #(.MASK(32'hffffffff), .OFFSET(-1)) one (.I(a), .O(y));
+      inner below (a, z);
+    endmodule
+    """
+    text = unflip.harden(write("signs.sv", source)).verilog.read_text()
+    assert "vendor #(.MASK(32'hffffffff), .OFFSET(-1)) one " in text
+    assert "vendor #(.MASK(-1), .OFFSET(32'hffffffff)) below_two " in text
+
+
 def test_a_second_reset_to_another_value_than_at_power_up_is_kept_under_a_code():
     source = """\
     module second(input clk, input rst, input kick, input d, output reg [1:0] a, b);

@@ -196,7 +196,7 @@ def lower(
     interface = replace(netlist.interface, surroundings=surroundings)
     found = found._replace(netlist=replace(netlist, interface=interface))
     dump = (folder / "boxes.txt").read_text("utf-8")
-    values = written_values(surroundings.boxes, dump, read.files, path, reading)
+    values = written_values(surroundings.boxes, dump, read, path, reading)
     words = replace(words, top=instance, box_parameters=values)
     return Lowered(found, _registers(design, found), words)
 

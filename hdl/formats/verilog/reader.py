@@ -170,7 +170,12 @@ class _Source:
         tree = slang.syntax_tree(read)
         if tree is not None and reading.top:
             ports = slang.top_ports(tree, reading, self.path)
-            read = replace(read, top_ports=ports, parameters=slang.top_parameters(tree))
+            read = replace(
+                read,
+                top_ports=ports,
+                parameters=slang.top_parameters(tree),
+                negatives=frozenset(slang.negative_parameters(tree)),
+            )
         try:
             return lower(read, self.path, reading, merges_labels=True)
         except Rejected as rejection:

@@ -28,6 +28,8 @@ _FOR_SYNTHESIS = (
 )
 _ARGUMENTS = "slang.f"
 _LITERAL = re.compile(r"-?[\d.]+(e[-+]?\d+)?|-?\d+'s?[bodh][0-9a-f]+|\"[^\"]*\"")
+_NEGATIVE = re.compile(r"-(?:\d+'s([bodh])|(?=\d+$))([0-9a-f]+)")
+_BASES = {"b": 2, "o": 8, "d": 10, "h": 16}
 _SIGNED_TYPE = re.compile(r"(byte|shortint|int|longint|integer)$|\w+ signed\b")
 
 
@@ -97,6 +99,16 @@ def top_parameters(tree: Mapping[str, Any]) -> dict[str, str]:
         and not member["isLocal"]
         and _LITERAL.fullmatch(member.get("value", ""))
     }
+
+
+def negative_parameters(scope: Mapping[str, Any], name: str = "") -> Iterator[tuple[str, str, int]]:
+    """As in `Elaboration.negatives`. The elements of an array of instances go by its `name`."""
+    for member in scope.get("members", []):
+        if member["kind"] == "Parameter":
+            if found := _NEGATIVE.fullmatch(member.get("value", "")):
+                yield name, member["name"], -int(found[2], _BASES[found[1] or "d"])
+        elif isinstance(inner := member.get("body", member), dict):
+            yield from negative_parameters(inner, member.get("name") or name)
 
 
 def _type_aliases(scope: Mapping[str, Any]) -> Iterator[Mapping[str, Any]]:
