@@ -10,11 +10,19 @@ from ...words import spell
 
 # Ways to leave a cell unspecified.
 OPEN = ("", "-", "*", "\N{EN DASH}", "\N{EM DASH}")
+_BLANK = "(blank)"
 
 # Pairs of words that stand for 0 and 1.
 _LEVELS = (("false", "true"), ("f", "t"), ("no", "yes"), ("off", "on"), ("low", "high"), ("l", "h"))
 # What a state diagram has on its arrows.
-_CONDITION = re.compile(r"(?i)^(else|otherwise|always)$|[\w)] ?(&&?|\|\|?) ?[\w!~(]")
+_CONDITION = re.compile(
+    r"(?i)^(else|otherwise|others?|default|always|any|either|don'?t[ -]?care)$"
+    r"|[\w)] ?(&&?|\|\|?) ?[\w!~(]|[\w)'] (and|or) [\w!~(]"
+)
+_NEGATION = re.compile(r"(?i)(?:[!~/\N{NOT SIGN}]|not[ _]) ?(.+)|(.+)'")
+_COMPARISON = re.compile(r"(\w+) ?(?:[=!<>]=|[=<>]) ?\w+")
+# These mean either value, unless other symbols are letters too.
+_EITHER = ("x", "d", "dc")
 
 _Cells = list[tuple[int, str]]
 """Each with its line."""
@@ -32,13 +40,51 @@ def column_words(name: str, cells: _Cells, path: Path, reading: ReadOptions) -> 
     return [codes.get(cell, "-" * width) for _, cell in cells]
 
 
+def output_words(name: str, cells: _Cells, path: Path, reading: ReadOptions) -> list[str]:
+    """The same for an output, whose cells may be marked where it acts and blank elsewhere."""
+    cells = _as_levels([(number, _as_typed(cell)) for number, cell in cells])
+    texts = {cell for _, cell in cells}
+    marks = texts - set(OPEN)
+    if marks and marks <= {"x", "X"} and "" in texts:
+        message = (
+            f"column {name} has only X and blanks, which both mean either value; write 1 and 0"
+        )
+        raise BadInput.at(path, next(number for number, cell in cells if cell in marks), message)
+    if marks & {"x", "X"} and marks <= {"x", "X", "0"}:
+        reading.warn(path, None, f"column {name} is never 1, since X means either value")
+    if marks == texts or all(re.fullmatch("[01xX-]+|[0-9]+", mark) for mark in marks):
+        return column_words(name, cells, path, reading)
+    if len(marks) > 1 and "" not in texts:
+        message = f"a - in column {name} may become any of its symbols; for none, leave it blank"
+        reading.warn(path, None, message)
+        return column_words(name, cells, path, reading)
+    # No action is a value of its own. As an open entry it would be filled with the first symbol.
+    idle = OPEN if len(marks) == 1 else ("",)
+    named = [(number, _BLANK if cell in idle else cell) for number, cell in cells]
+    return column_words(name, [(0, _BLANK), *named], path, reading)[1:]
+
+
 def refuse_conditions(name: str, cells: _Cells, path: Path) -> None:
     """Symbols exclude each other, and are equally likely. Conditions need not be either."""
-    symbols = {cell for _, cell in cells} - set(OPEN)
-    for number, cell in cells:
+    symbols = {cell for _, cell in _as_levels(cells)} - set(OPEN)
+    if all(re.fullmatch("[01xX-]+", symbol) for symbol in symbols):
+        return
+    tested = {found[1] for found in map(_COMPARISON.fullmatch, symbols) if found}
+    letters = {symbol.lower() for symbol in symbols if len(symbol) == 1 and symbol.isalpha()}
+
+    def is_condition(cell: str) -> bool:
+        negation = _NEGATION.fullmatch(cell)
         # A column of just `go` and `!go` is one bit, and loses nothing as two symbols.
-        is_negation = cell[:1] in ("!", "~", "\N{NOT SIGN}") and cell[1:].strip() in symbols
-        if _CONDITION.search(cell) or (is_negation and len(symbols) > 2):
+        if negation and (negation[1] or negation[2]) in symbols and len(symbols) > 2:
+            return True
+        if _COMPARISON.fullmatch(cell):
+            return len(tested) > 1
+        if cell.lower() in _EITHER:
+            return letters <= {cell.lower()}
+        return _CONDITION.search(cell) is not None
+
+    for number, cell in cells:
+        if is_condition(cell):
             message = (
                 f"column {name} holds the condition {cell!r}, and not a value; give each input "
                 "a column of its own, with 0, 1, or - for either"

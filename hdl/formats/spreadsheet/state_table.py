@@ -12,7 +12,7 @@ from ...host.errors import BadInput
 from ...names import composed
 from ...table import Columns, FlowTable, Row, tabulate
 from ..state_names import settle_states
-from .columns import OPEN, column_words, refuse_conditions
+from .columns import OPEN, column_words, output_words, refuse_conditions
 from .headers import (
     INPUT,
     OUTPUT,
@@ -25,6 +25,7 @@ from .headers import (
     target_of,
     transition_columns,
 )
+from .orientation import has_states_across
 from .roles import inputs_and_outputs
 from .sheet import FAILED_FORMULA, Rows, Sheet
 
@@ -60,11 +61,8 @@ def parse(sheet: Sheet, path: Path, reading: ReadOptions) -> FlowTable:
         kept = reader.without_codes(header, body, columns)
         state, target = map(kept.index, columns)
         return reader.table(*reader.by_transition(*_select(header, body, kept), state, target))
-    if _has_states_across(header, body):
-        reading.warn(path, number, "each column is taken as a state, and each row as an input")
-        columns_down = zip(["state", *header[1:]], *(cells for _, cells in body), strict=True)
-        header, *rows = map(list, columns_down)
-        body = [(number, cells) for cells in rows]
+    if has_states_across(header, body, path, number):
+        header, body = _turned(header, body, path, number, reading)
     state = state_column(header, body)
     kept = reader.without_codes(header, body, [state])
     order = [state, *(index for index in kept if index != state)]
@@ -110,14 +108,18 @@ def _cells(sheet: Sheet, path: Path, reading: ReadOptions) -> tuple[int, list[st
     return number, *_select(header, body, kept)
 
 
-def _has_states_across(header: list[str], body: Rows) -> bool:
-    """Whether the cells lead to the columns' headings, and never to the rows' names."""
-    targets = {target_of(cell) for _, cells in body for cell in cells[1:]} - set(OPEN)
-    across = {RESET_MARK.sub("", name) for name in header[1:]}
-    down = {RESET_MARK.sub("", cells[0]) for _, cells in body}
-    # Output bits look like the names of inputs, and so tell nothing.
-    named = {name for name in targets if name.strip("01")}
-    return not named.isdisjoint(across) and named.isdisjoint(down)
+def _turned(
+    header: list[str], body: Rows, path: Path, line: int, reading: ReadOptions
+) -> tuple[list[str], Rows]:
+    reading.warn(path, line, "each column is taken as a state, and each row as an input")
+    kept = [["state", *header[1:]]]
+    for at, cells in body:
+        if _REMARKS.fullmatch(cells[0]) and not {*map(target_of, cells[1:])} <= {*header, *OPEN}:
+            reading.warn(path, at, f"row {cells[0]} is left out")
+        else:
+            kept.append(cells)
+    header, *rows = map(list, zip(*kept, strict=True))
+    return header, [(line, cells) for cells in rows]
 
 
 def _ends_in_totals(rows: Rows) -> bool:
@@ -257,6 +259,8 @@ class _Reader:
                 f"only some columns name their inputs; write each as in {names[0]}=0 {names[1]}=1"
             )
             raise BadInput.at(self.path, self.header_line, message)
+        if names == ["input"]:
+            self._warn_of_merged_inputs([columns[i].name for i in moves if columns[i].conditional])
         lines, seen = [], dict[str, int]()
         for number, cells in body:
             if not cells[0] or seen.setdefault(cells[0], number) != number:
@@ -288,6 +292,15 @@ class _Reader:
         output_names += [columns[i].name for i in moore]
         return names, output_names, lines
 
+    def _warn_of_merged_inputs(self, headings: list[str]) -> None:
+        names = list(dict.fromkeys(name.partition("=")[0].strip() for name in headings))
+        if len(names) > 1:
+            message = (
+                f"{names[0]} and {names[1]} are taken as values of one input; if they are inputs, "
+                f"head each column as in {names[0]}=0 {names[1]}=1"
+            )
+            self.reading.warn(self.path, self.header_line, message)
+
     def _check_header(self, header: list[str], body: Rows, moves: list[int]) -> None:
         """With no header, the first state's row would pass for one, and its cells for inputs."""
         states = {cells[0] for _, cells in body} | {header[0]}
@@ -315,7 +328,7 @@ class _Reader:
             input_names, [(line.number, line.inputs) for line in lines], "x"
         )
         outputs, out_cubes = self._side(
-            output_names, [(line.number, line.outputs) for line in lines], "y"
+            output_names, [(line.number, _outputs_of(line)) for line in lines], "y"
         )
         names = inputs.names + outputs.names
         if len(set(names)) < len(names):
@@ -368,12 +381,12 @@ class _Reader:
         self, names: list[str], rows: list[tuple[int, Sequence[str]]], port: str
     ) -> tuple[Columns, list[Cube]]:
         """The ports of the input or output columns, and each row's cube over them."""
-        generic = INPUT if port == "x" else OUTPUT
+        generic, as_words = (INPUT, column_words) if port == "x" else (OUTPUT, output_words)
         ports: list[tuple[str, int | None]] = []
         texts = [""] * len(rows)
         for index, name in enumerate(names):
             column_cells = [(number, cells[index]) for number, cells in rows]
-            words = column_words(name, column_cells, self.path, self.reading)
+            words = as_words(name, column_cells, self.path, self.reading)
             width = len(words[0])
             plain = (
                 (len(names) == 1 or name.lower() in ("input", "output"))
@@ -386,6 +399,11 @@ class _Reader:
                 ports.append((name or f"{port}{index}", width if width > 1 else None))
             texts = [text + word for text, word in zip(texts, words, strict=True)]
         return Columns(tuple(ports)), [Cube.parse(text) for text in texts]
+
+
+def _outputs_of(line: _Line) -> Sequence[str]:
+    """A transition that is left open has open outputs, and not blank ones."""
+    return [cell or "-" for cell in line.outputs] if line.target in OPEN else line.outputs
 
 
 def _moore_columns(columns: dict[int, Heading], body: Rows) -> list[int]:
@@ -405,7 +423,12 @@ def _moore_columns(columns: dict[int, Heading], body: Rows) -> list[int]:
         all_bits = bool(texts) and all(re.fullmatch("[01xX-]+", cell) for cell in texts)
         return all_bits and (others_are_bits or texts.isdisjoint(states))
 
-    return [index for index, column in columns.items() if is_moore(index, column)]
+    moore = [index for index, column in columns.items() if is_moore(index, column)]
+    # Outputs that are headed by the very inputs of the next states depend on those.
+    moves = {own.inputs for index, own in columns.items() if index not in moore and not own.output}
+    if moves <= {column.inputs for column in columns.values() if column.output}:
+        return [index for index in moore if columns[index].inputs not in moves]
+    return moore
 
 
 def rows_of(table: FlowTable) -> list[list[str]]:
