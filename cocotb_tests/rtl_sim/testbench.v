@@ -42,6 +42,8 @@ module unflip_testbench;
   end
 
   always #1 clk = !clk;
+  // cocotb ends the run at `done`. Icarus goes on without it if Ctrl-C broke its start-up.
+  always @(posedge done) #100 $finish;
 
   integer place = 0, next_event = 0, age = 0, draw = 0, wrong_cycles = 0, finished = 0, result;
   reg [63:0] cycles = 0, injected = 0, now;

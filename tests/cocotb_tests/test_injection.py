@@ -3,6 +3,7 @@
 import subprocess
 import sys
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 from pytest import approx
@@ -135,6 +136,13 @@ def test_a_campaign_whose_faults_do_not_land_gives_no_figure(icarus, monkeypatch
     monkeypatch.setattr(harness, "harness_for", lambda campaign, simulator: bench)
     with pytest.raises(unflip.CheckFailed, match="did not land"):
         unflip.inject(COUNTER, scheme="none", sim=icarus, trials=10, **BOTH)
+
+
+def test_the_testbench_ends_by_itself_if_cocotb_never_starts(icarus):
+    bench, *_ = rigged(icarus, "strike[3]", "1'b0")
+    model = bench._compiled.folder / "sim.vvp"
+    subprocess.run(["vvp", "-n", model, "+trials=2", "+horizon=5"], timeout=30, check=True)
+    assert len(Path("results.txt").read_text().splitlines()) == 3
 
 
 def test_an_unknown_output_is_a_failure_even_in_both_copies(icarus):
