@@ -198,3 +198,16 @@ def test_cached_figures_are_not_taken_for_another_reading_of_the_same_verilog():
     # Every upset shows, unless rst is a random input: it then wipes out half of those in `a`.
     assert mttf() == pytest.approx(1 / 2e-9)
     assert mttf(reset="none") == pytest.approx(1 / 1.5e-9)
+
+
+@pytest.mark.slow
+def test_the_plain_row_does_not_take_a_block_ram_that_outweighs_its_luts():
+    source = """module slots (input clk, we, input [3:0] wa, ra, input [5:0] d, output reg [5:0] q);
+      reg [5:0] slot [0:15];
+      always @(posedge clk) begin if (we) slot[wa] <= d; q <= slot[ra]; end
+    endmodule"""
+    options = {"sim": "native", "trials": 200, "precision": 0.1, "upset_rate": 1e-12}
+    found = unflip.explore(write("slots.v", source), scheme="local", t=1, **options)
+    plain = next(candidate for candidate in found.candidates if candidate.name == "none")
+    assert (plain.block_rams, plain.flip_flops) == (0, 16 * 6 + 6)
+    assert plain.flip_flops <= plain.logic_cells

@@ -24,7 +24,7 @@ from ...rtl_gen.logic import espresso
 from ...rtl_gen.memory_layout import Layout
 from ...rtl_gen.options import Hardening
 from ...rtl_gen.schemes import PLAIN
-from ...rtl_gen.targets.fpga import synthesise_source
+from ...rtl_gen.targets.fpga import Synthesis, synthesise_source
 from ..configuration.device import estimate_on_device, is_on_device, without_configuration
 from ..estimation.estimate import estimate_lifetime
 from ..estimation.goals import Goals
@@ -33,7 +33,6 @@ from ..estimation.scenario import Scenario
 from ..hardening.harden import HardenedDesign, harden_design
 from ..implementation.implement import Implementation
 from ..implementation.routing import (
-    Routed,
     board_of,
     plain_of,
     route_for_size,
@@ -132,18 +131,28 @@ def _code_version() -> str:
     return tools.digest([metadata.version("unflip"), *texts])
 
 
-def _route(recipe: Recipe, hardened: HardenedDesign) -> Routed:
-    """The plain design is the user's own files if those take fewer LUTs, so that the cost of
+def _size(synthesis: Synthesis, target: Target) -> tuple[int, int]:
+    """The block RAMs, and the LUTs with those counted by their share of the device."""
+    block_rams, size = 0, synthesis.luts
+    for kind, worth in board_of(target).family.block_rams.items():
+        count = sum(own for cell, own in synthesis.blocks.items() if cell.startswith(kind))
+        block_rams, size = block_rams + count, size + count * worth
+    return block_rams, size
+
+
+def _smaller_source(recipe: Recipe, hardened: HardenedDesign) -> Elaboration | None:
+    """The user's own files stand for the plain design if they are smaller, so that the cost of
     hardening is not understated."""
     target = recipe.target
     is_plain_rtl = recipe.name == PLAIN and isinstance(hardened.verilog, WordLevel)
     own = plain_of(hardened) if is_plain_rtl else None
     if isinstance(own, Elaboration):
         with suppress(ToolFailed):
-            luts = synthesise_source(own, board_of(target).family).luts
-            if luts < synthesise_design(hardened, target).luts:
-                return route_plain(hardened.design.name, own, target)
-    return route_for_size(hardened, target)
+            _, of_source = _size(synthesise_source(own, board_of(target).family), target)
+            _, of_ours = _size(synthesise_design(hardened, target), target)
+            if of_source < of_ours:
+                return own
+    return None
 
 
 def _judge(recipe: Recipe, scenario: Scenario, sampling: Sampling) -> Candidate:
@@ -159,8 +168,11 @@ def _judge(recipe: Recipe, scenario: Scenario, sampling: Sampling) -> Candidate:
     else:
         estimate = estimate_lifetime(scenario, sampling)
         variant = variant_of(scenario, estimate)
+    source = None if routed else _smaller_source(recipe, hardened)
     try:
-        routed = routed or _route(recipe, hardened)
+        if source:
+            routed = route_plain(hardened.design.name, source, recipe.target)
+        routed = routed or route_for_size(hardened, recipe.target)
         logic_cells, fmax_mhz = routed.routing.logic_cells, routed.routing.fmax_mhz
         clocks = routed.routing.clocks
         fast_enough = all(clocks[net].fmax_mhz >= mhz for net, mhz in routed.targets.items())
@@ -172,17 +184,15 @@ def _judge(recipe: Recipe, scenario: Scenario, sampling: Sampling) -> Candidate:
     if requirement is not None and not meets_clock:
         requirement = "not met"
     synthesis = routed.synthesis if routed else synthesise_design(hardened, recipe.target)
-    block_rams, size = 0, synthesis.luts
-    for kind, worth in board_of(recipe.target).family.block_rams.items():
-        count = sum(own for cell, own in synthesis.blocks.items() if cell.startswith(kind))
-        block_rams, size = block_rams + count, size + count * worth
+    block_rams, size = _size(synthesis, recipe.target)
     without_memories = estimate
     if isinstance(estimate, AroundBoxes):
         without_memories = FromProof(replace(estimate.certain, memories=()))
     layouts = [Layout(memory, 2 * hardened.options.t + 1) for memory in hardened.memories.values()]
     added = sum(layout.flops_in(name) for layout in layouts for name in layout.registers)
+    flip_flops = synthesis.flops if source and routed else variant.flip_flops + added
     return Candidate(
-        **vars(replace(variant, name=recipe.name, flip_flops=variant.flip_flops + added)),
+        **vars(replace(variant, name=recipe.name, flip_flops=flip_flops)),
         options=dict(recipe.options),
         luts=synthesis.luts,
         block_rams=block_rams,
