@@ -60,8 +60,8 @@ def verilator(netlist: Netlist, injection: FaultPlan, seconds: float) -> tuple[f
 def kyupy(netlist: Netlist) -> float:
     """Fault-free cycles a second at its best batch size. It is not asked to draw any inputs."""
     text = bench.write(without_covers(netlist, most=4))
-    # Its names cannot hold brackets or dots.
-    circuit = kyupy_bench.parse(re.sub(r"[][.]", "_", text))
+    # Its names cannot hold brackets, dots or dollars.
+    circuit = kyupy_bench.parse(re.sub(r"[][.]", "_", text).replace("$", "__"))
     # It reads inputs as forks with no driver, which it then cannot strip.
     for node in list(circuit.io_nodes):
         if not node.ins:
