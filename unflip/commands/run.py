@@ -5,7 +5,13 @@ from typing import Unpack
 
 from ..config.options import RunOptions
 from ..config.settings import Environment, Requirements, Sampling
-from ..flow.comparison.variants import device_variant, plain_scenario, plain_variant, variant_of
+from ..flow.comparison.variants import (
+    device_variant,
+    plain_scenario,
+    plain_variant,
+    variant_of,
+    with_point,
+)
 from ..flow.configuration.device import (
     describe_on_device,
     estimate_on_device,
@@ -137,16 +143,17 @@ def _run_design(request: Request, hardened: HardenedDesign, environment: Environ
         prediction = replace(prediction, shares=shares, shares_method=method)
     scope = fault_scope(scenario, estimate, goals)
 
-    campaigns = check_by_injection(scenario, sampling, estimate, workspace)
+    with meanwhile(lambda: variant_of(scenario, estimate)) as curve:
+        campaigns = check_by_injection(scenario, sampling, estimate, workspace)
     raised, injection, agrees = campaigns.raised, campaigns.injection, campaigns.agrees
+    variants = [curve.result()]
+    if injection.predicted and not scenario.around_boxes:
+        variants = [with_point(curve.result(), raised.faults.peak_rate, injection.predicted)]
 
     source = hardened.claimed.claim.source
     table = source.tie_off_reset() if isinstance(source, FlowTable) else None
-    checked = {raised.faults.peak_rate: injection.predicted} if injection.predicted else {}
-    if scenario.around_boxes:
-        checked = {}
     with meanwhile(lambda: check_against_table(table, raised, sampling) if table else None) as walk:
-        variants, plain = [variant_of(scenario, estimate, checked)], prediction
+        plain = prediction
         upsets, plain_upsets = _single_upsets(scenario, sampling, estimate, workspace), None
         if hardened.scheme.protects:
             plain, variant, plain_upsets = _plain_design(request, scenario, environment, goals)

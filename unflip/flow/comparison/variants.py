@@ -51,15 +51,13 @@ def plain_variant(scenario: Scenario, sampling: Sampling, estimate: LifetimeEsti
         return variant_of(scenario, estimate)
     raised = scenario.scaled(_ROUGH_RATE / scenario.faults.peak_rate)
     rough = sample_lifetime(raised, replace(sampling, precision=_MOST_SPREAD, cycles=None))
-    return variant_of(scenario, estimate, {_ROUGH_RATE: rough.mean.value})
+    return with_point(variant_of(scenario, estimate), _ROUGH_RATE, rough.mean.value)
 
 
-def variant_of(
-    scenario: Scenario, estimate: LifetimeEstimate, known: Mapping[float, float] = {}
-) -> Variant:
-    """The curve has the means `known` at other rates, and more if they are quick to get."""
+def variant_of(scenario: Scenario, estimate: LifetimeEstimate) -> Variant:
+    """The curve has the means at other rates too, if they are quick to get."""
     faults, hardened = scenario.faults, scenario.implementation.hardened
-    curve = {faults.peak_rate or scenario.memory_faults.peak_rate: estimate.mean.value, **known}
+    curve = {faults.peak_rate or scenario.memory_faults.peak_rate: estimate.mean.value}
     quick = isinstance(estimate, FromChain) and len(estimate.analysis.pairs.chain) <= _QUICK_CHAIN
     if quick and faults.has_transients:
         # Gate errors take longer to solve, so they get every other rate.
@@ -71,6 +69,11 @@ def variant_of(
             if mean.spread < _MOST_SPREAD:
                 curve.setdefault(rate, mean.value)
     return _variant(hardened, estimate, curve)
+
+
+def with_point(variant: Variant, rate: float, mean: float) -> Variant:
+    """With one more point on its curve."""
+    return replace(variant, curve=sorted((dict(variant.curve) | {rate: mean}).items()))
 
 
 def device_variant(estimate: OnDevice) -> Variant:
