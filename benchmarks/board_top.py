@@ -31,7 +31,8 @@ def control_state(design: LoadedDesign) -> Target:
     return Target(
         f"hx8kdemo builds and proves, with local on {bits} of {len(source.flops)} flip-flops and "
         "tmr on its memories",
-        f"{built.logic_cells} logic cells, at {built.fmax_mhz:.1f} MHz",
+        f"{built.luts} LUTs, {built.flip_flops} flip-flops and {built.logic_cells} logic cells, "
+        f"at {built.fmax_mhz:.1f} MHz; the source: {built.plain}",
         built.passed,
     )
 
