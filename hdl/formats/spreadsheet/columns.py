@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from ...elaborate.read_options import ReadOptions
@@ -11,103 +12,98 @@ from ...words import spell
 # Ways to leave a cell unspecified.
 OPEN = ("", "-", "*", "\N{EN DASH}", "\N{EM DASH}")
 _BLANK = "(blank)"
+# These mean either value too, but among blanks they may be meant as ticks.
+_TICKS = {"x", "X", "*"}
 
 # Pairs of words that stand for 0 and 1.
 _LEVELS = (("false", "true"), ("f", "t"), ("no", "yes"), ("off", "on"), ("low", "high"), ("l", "h"))
-# What a state diagram has on its arrows.
-_CONDITION = re.compile(
-    r"(?i)^(else|otherwise|others?|default|always|any|either|don'?t[ -]?care)$"
-    r"|[\w)] ?(&&?|\|\|?) ?[\w!~(]|[\w)'] (and|or) [\w!~(]"
+# Other people's ways to write that a bit may have either value.
+_EITHER = re.compile(
+    r"(?i)n/?a|d/c|[?\N{MULTIPLICATION SIGN}\N{GREEK SMALL LETTER PHI}\N{EMPTY SET}]"
 )
-_NEGATION = re.compile(r"(?i)(?:[!~/\N{NOT SIGN}]|not[ _]) ?(.+)|(.+)'")
-_COMPARISON = re.compile(r"(\w+) ?(?:[=!<>]=|[=<>]) ?\w+")
-# These mean either value, unless other symbols are letters too.
-_EITHER = ("x", "d", "dc")
+# Bits as Verilog and VHDL write them. A spreadsheet drops a leading apostrophe.
+_LITERAL = re.compile(r"(?i)\d{0,4}'b([01xz?_]+)|([01-])'|\"([01-]+)\"")
 
-_Cells = list[tuple[int, str]]
+Cells = list[tuple[int, str]]
 """Each with its line."""
 
 
-def column_words(name: str, cells: _Cells, path: Path, reading: ReadOptions) -> list[str]:
+def column_words(name: str, cells: Cells, path: Path, reading: ReadOptions) -> list[str]:
     """The cells as cubes of one width. Symbols are numbered in the order they appear."""
-    cells = _as_levels([(number, _as_typed(cell)) for number, cell in cells])
+    cells = as_bits(cells)
     given = [(number, cell) for number, cell in cells if cell not in OPEN]
     if not any(cell for _, cell in cells):
         reading.warn(path, None, f"column {name} is empty, so all its entries are open")
-    bits = all(re.fullmatch("[01xX-]+", cell) for _, cell in given)
-    codes = (_bits if bits else _symbols)(name, given, path, reading)
+    code = _bits if _are_bits(cell for _, cell in given) else _symbols
+    codes = code(name, given, path, reading)
     width = max(map(len, codes.values()), default=1)
     return [codes.get(cell, "-" * width) for _, cell in cells]
 
 
-def output_words(name: str, cells: _Cells, path: Path, reading: ReadOptions) -> list[str]:
-    """The same for an output, whose cells may be marked where it acts and blank elsewhere."""
-    cells = _as_levels([(number, _as_typed(cell)) for number, cell in cells])
+def output_words(
+    name: str, cells: Cells, path: Path, reading: ReadOptions, has_gaps: Callable[[], bool]
+) -> list[str]:
+    """The same for an output, whose cells may be marked where it acts and blank elsewhere.
+
+    If the table `has_gaps`, it leaves out transitions, on which no output acts either.
+    """
+    cells = as_bits(cells)
     texts = {cell for _, cell in cells}
-    marks = texts - set(OPEN)
-    if marks and marks <= {"x", "X"} and "" in texts:
+    if "" in texts and texts & _TICKS and texts <= {*_TICKS, *OPEN}:
+        line, tick = next((number, cell) for number, cell in cells if cell in _TICKS)
         message = (
-            f"column {name} has only X and blanks, which both mean either value; write 1 and 0"
+            f"column {name} has only {tick} and blanks, which both mean either value; write 1 and 0"
         )
-        raise BadInput.at(path, next(number for number, cell in cells if cell in marks), message)
+        raise BadInput.at(path, line, message)
+    marks = texts - set(OPEN)
     if marks & {"x", "X"} and marks <= {"x", "X", "0"}:
         reading.warn(path, None, f"column {name} is never 1, since X means either value")
-    if marks == texts or all(re.fullmatch("[01xX-]+|[0-9]+", mark) for mark in marks):
+    elif marks == {"0"} and "" in texts:
+        reading.warn(path, None, f"column {name} is never 1, since a blank is filled with 0")
+    if _are_bits(marks) or all(map(str.isdigit, marks)):
         return column_words(name, cells, path, reading)
-    if len(marks) > 1 and "" not in texts:
+    if len(marks) == 1 or "" in texts or has_gaps():
+        # Open entries are filled with 0, so that code is kept for no action.
+        return column_words(name, [(0, _BLANK), *cells], path, reading)[1:]
+    if marks != texts:
         message = f"a - in column {name} may become any of its symbols; for none, leave it blank"
         reading.warn(path, None, message)
-        return column_words(name, cells, path, reading)
-    # No action is a value of its own. As an open entry it would be filled with the first symbol.
-    idle = OPEN if len(marks) == 1 else ("",)
-    named = [(number, _BLANK if cell in idle else cell) for number, cell in cells]
-    return column_words(name, [(0, _BLANK), *named], path, reading)[1:]
+    return column_words(name, cells, path, reading)
 
 
-def refuse_conditions(name: str, cells: _Cells, path: Path) -> None:
-    """Symbols exclude each other, and are equally likely. Conditions need not be either."""
-    symbols = {cell for _, cell in _as_levels(cells)} - set(OPEN)
-    if all(re.fullmatch("[01xX-]+", symbol) for symbol in symbols):
-        return
-    tested = {found[1] for found in map(_COMPARISON.fullmatch, symbols) if found}
-    letters = {symbol.lower() for symbol in symbols if len(symbol) == 1 and symbol.isalpha()}
-
-    def is_condition(cell: str) -> bool:
-        negation = _NEGATION.fullmatch(cell)
-        # A column of just `go` and `!go` is one bit, and loses nothing as two symbols.
-        if negation and (negation[1] or negation[2]) in symbols and len(symbols) > 2:
-            return True
-        if _COMPARISON.fullmatch(cell):
-            return len(tested) > 1
-        if cell.lower() in _EITHER:
-            return letters <= {cell.lower()}
-        return _CONDITION.search(cell) is not None
-
-    for number, cell in cells:
-        if is_condition(cell):
-            message = (
-                f"column {name} holds the condition {cell!r}, and not a value; give each input "
-                "a column of its own, with 0, 1, or - for either"
-            )
-            raise BadInput.at(path, number, message)
+def holds_bits(texts: Iterable[str]) -> bool:
+    """Whether a column with these cells is read as bits, and not as symbols."""
+    cells = as_bits([(0, text) for text in texts])
+    return _are_bits(cell for _, cell in cells if cell not in OPEN)
 
 
-def _as_typed(cell: str) -> str:
-    """Undo what exports do to bits: full-width digits, and 1.0 for 1."""
-    return re.sub(r"^([01]+)[.,]0+$", r"\1", unicodedata.normalize("NFKC", cell))
+def _are_bits(words: Iterable[str]) -> bool:
+    return all(re.fullmatch("[01xX-]+", word) for word in words)
 
 
-def _as_levels(cells: _Cells) -> _Cells:
-    """A column of nothing but TRUE and FALSE, or the like, is one bit."""
+def as_bits(cells: Cells) -> Cells:
+    """With bits as digits. A column of nothing but TRUE and FALSE, or the like, is one bit."""
+    cells = [(number, _as_typed(cell)) for number, cell in cells]
     words = {cell.lower() for _, cell in cells} - {*OPEN, "x", "0", "1"}
-    for low, high in _LEVELS:
+    # Alone, N is as likely a nickel, and y the symbol beside x.
+    for low, high in [("n", "y")] if words == {"n", "y"} else _LEVELS:
         if words <= {low, high}:
             bits = {low: "0", high: "1"}
             return [(number, bits.get(cell.lower(), cell)) for number, cell in cells]
     return cells
 
 
-def _symbols(name: str, cells: _Cells, path: Path, reading: ReadOptions) -> dict[str, str]:
+def _as_typed(cell: str) -> str:
+    """Undo what exports do to bits, as in full-width digits and 1.0, and read HDL literals."""
+    cell = unicodedata.normalize("NFKC", cell)
+    if literal := _LITERAL.fullmatch(cell):
+        size = cell.partition("'")[0] if literal[1] else ""
+        bits = re.sub("[xXzZ?]", "-", "".join(literal.groups(""))).replace("_", "")
+        return bits.rjust(int(size or 0), "-" if bits.startswith("-") else "0")
+    return re.sub(r"^([01]+)[.,]0+$", r"\1", cell)
+
+
+def _symbols(name: str, cells: Cells, path: Path, reading: ReadOptions) -> dict[str, str]:
     symbols = list(dict.fromkeys(cell for _, cell in cells))
     for number, cell in cells:
         if re.fullmatch(r"[\d.,]+[eE][+-]?\d+|\d+[.,]\d+", cell):
@@ -120,7 +116,9 @@ def _symbols(name: str, cells: _Cells, path: Path, reading: ReadOptions) -> dict
     # Among 0 and 1, a symbol that is used just once is more likely a slip.
     strays = [(number, cell) for number, cell in cells if cell.strip("01-")]
     wide = any(re.fullmatch("[01]{2,}", symbol) for symbol in symbols)
-    if not numeric and (wide or (len(strays) == 1 and {"0", "1"} < set(symbols))):
+    is_slip = len(strays) == 1 and {"0", "1"} < set(symbols)
+    means_either = len(strays) < len(cells) and all(_EITHER.fullmatch(cell) for _, cell in strays)
+    if not numeric and (wide or is_slip or means_either):
         number, wrong = strays[0]
         message = f"column {name} holds {wrong!r} among bits; use only 0, 1 and -"
         raise BadInput.at(path, number, message)
@@ -132,7 +130,7 @@ def _symbols(name: str, cells: _Cells, path: Path, reading: ReadOptions) -> dict
     return codes
 
 
-def _bits(name: str, cells: _Cells, path: Path, reading: ReadOptions) -> dict[str, str]:
+def _bits(name: str, cells: Cells, path: Path, reading: ReadOptions) -> dict[str, str]:
     words = {cell for _, cell in cells}
     width = max(map(len, words), default=1)
     short = [(number, cell) for number, cell in cells if len(cell) < width]

@@ -1,8 +1,9 @@
 """Flow tables as textbooks draw them: a row for each state, or a row for each transition."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,13 +13,13 @@ from ...host.errors import BadInput
 from ...names import composed
 from ...table import Columns, FlowTable, Row, tabulate
 from ..state_names import settle_states
-from .columns import OPEN, column_words, output_words, refuse_conditions
+from .columns import OPEN, Cells, column_words, holds_bits, output_words
+from .conditions import refuse_conditions
 from .headers import (
     INPUT,
     OUTPUT,
     PRESENT,
     RESET_MARK,
-    Heading,
     heading,
     split_header,
     state_column,
@@ -26,6 +27,7 @@ from .headers import (
     transition_columns,
 )
 from .orientation import has_states_across
+from .output_columns import headings_of, moore_columns
 from .roles import inputs_and_outputs
 from .sheet import FAILED_FORMULA, Rows, Sheet
 
@@ -39,9 +41,13 @@ _CODES = re.compile(
     r"(?i)((present|current|next)[ _-]?)?"
     r"((state[ _-]?)?(code|encoding|assignment)|state[ _-]?(bits|id|no\.?|number|#))"
 )
-# In place of the present state, these repeat the row above.
+# In place of the present state, an input or an output, these repeat the row above.
 _DITTO = ('"', "\N{DITTO MARK}", "\N{RIGHT DOUBLE QUOTATION MARK}", "ditto", "-do-")
 _EVERY_STATE = re.compile(r"(?i)(any|all|every)([ _-]states?)?")
+
+_Side = list[tuple[int, Sequence[str]]]
+"""Each transition's line, and its cells in the input columns or in the output columns."""
+_AsWords = Callable[[str, Cells, Path, ReadOptions], list[str]]
 
 
 class _Line(NamedTuple):
@@ -61,7 +67,7 @@ def parse(sheet: Sheet, path: Path, reading: ReadOptions) -> FlowTable:
         kept = reader.without_codes(header, body, columns)
         state, target = map(kept.index, columns)
         return reader.table(*reader.by_transition(*_select(header, body, kept), state, target))
-    if has_states_across(header, body, path, number):
+    if has_states_across(header, body, path, number, reading):
         header, body = _turned(header, body, path, number, reading)
     state = state_column(header, body)
     kept = reader.without_codes(header, body, [state])
@@ -218,8 +224,13 @@ class _Reader:
     def _without_shorthand(self, body: Rows, state: int, target: int) -> Rows:
         """A ditto mark or `any` is the name of a state only if some row leads to it."""
         entered = {cells[target] for _, cells in body}
-        rows = []
-        for number, cells in body:
+        rows: Rows = []
+        for number, typed in body:
+            above = rows[-1][1] if rows else typed
+            cells = [
+                above[index] if cell.lower() in _DITTO and index not in (state, target) else cell
+                for index, cell in enumerate(typed)
+            ]
             name = cells[state]
             if name not in entered and name.lower() in _DITTO:
                 name = ""
@@ -232,8 +243,8 @@ class _Reader:
 
     def by_state(self, header: list[str], body: Rows) -> tuple[list[str], list[str], list[_Line]]:
         """A column holds where an input leads, the outputs under an input, or a state's outputs."""
-        columns = dict(enumerate(map(heading, header[1:]), 1))
-        moore = _moore_columns(columns, body)
+        columns = headings_of(header, body)
+        moore = moore_columns(columns, body)
         output_columns = {
             columns[i].inputs: i for i in columns if columns[i].output and i not in moore
         }
@@ -324,12 +335,12 @@ class _Reader:
     def table(
         self, input_names: list[str], output_names: list[str], lines: list[_Line]
     ) -> FlowTable:
-        inputs, in_cubes = self._side(
-            input_names, [(line.number, line.inputs) for line in lines], "x"
-        )
-        outputs, out_cubes = self._side(
-            output_names, [(line.number, _outputs_of(line)) for line in lines], "y"
-        )
+        given = [(line.number, line.inputs) for line in lines]
+        inputs, in_cubes = self._side(input_names, given, "x", column_words)
+        given = [(line.number, _outputs_of(line)) for line in lines]
+        as_words = partial(output_words, has_gaps=partial(_has_gaps, lines, in_cubes))
+        outputs, out_cubes = self._side(output_names, given, "y", as_words)
+        self._refuse_blank_outputs(given, out_cubes)
         names = inputs.names + outputs.names
         if len(set(names)) < len(names):
             raise BadInput.at(self.path, self.header_line, "two columns have one name; rename one")
@@ -364,6 +375,13 @@ class _Reader:
         self._warn_of_split_state(table)
         return table
 
+    def _refuse_blank_outputs(self, rows: _Side, cubes: list[Cube]) -> None:
+        """Active-low outputs that are marked only where they act would make a silent machine."""
+        blanks = [number for number, cells in rows if "" in cells]
+        if blanks and not any(cube.value for cube in cubes):
+            message = "no output is ever 1, since a blank is filled with 0; write both 1 and 0"
+            raise BadInput.at(self.path, blanks[0], message)
+
     def _warn_of_split_state(self, table: FlowTable) -> None:
         """A misnamed present state takes a row from the right one, and is never entered."""
         entered = {entry.target for entries in table.entries for entry in entries}
@@ -378,10 +396,10 @@ class _Reader:
             self.reading.warn(self.path, None, f"{message}; are they one state?")
 
     def _side(
-        self, names: list[str], rows: list[tuple[int, Sequence[str]]], port: str
+        self, names: list[str], rows: _Side, port: str, as_words: _AsWords
     ) -> tuple[Columns, list[Cube]]:
         """The ports of the input or output columns, and each row's cube over them."""
-        generic, as_words = (INPUT, column_words) if port == "x" else (OUTPUT, output_words)
+        generic = INPUT if port == "x" else OUTPUT
         ports: list[tuple[str, int | None]] = []
         texts = [""] * len(rows)
         for index, name in enumerate(names):
@@ -402,33 +420,32 @@ class _Reader:
 
 
 def _outputs_of(line: _Line) -> Sequence[str]:
-    """A transition that is left open has open outputs, and not blank ones."""
-    return [cell or "-" for cell in line.outputs] if line.target in OPEN else line.outputs
+    """A transition that is marked as open has open outputs, and not blank ones."""
+    is_marked_open = line.target != "" and line.target in OPEN
+    return [cell or "-" for cell in line.outputs] if is_marked_open else line.outputs
 
 
-def _moore_columns(columns: dict[int, Heading], body: Rows) -> list[int]:
-    """The columns that hold a state's outputs, and not where an input leads."""
-    states = {RESET_MARK.sub("", cells[0]) for _, cells in body}
-    others_are_bits = any(column.bits for column in columns.values())
-    mealy = any(re.search("[/,]", cell) for _, cells in body for cell in cells[1:])
+def _has_gaps(lines: list[_Line], cubes: list[Cube]) -> bool:
+    """Whether a state has no row for some input. A code that no symbol has is not an input."""
+    by_state: dict[str, set[Cube]] = {}
+    for line, cube in zip(lines, cubes, strict=True):
+        by_state.setdefault(RESET_MARK.sub("", line.state), set()).add(cube)
+    shared = {cube for name in OPEN for cube in by_state.pop(name, ())}
+    if all(map(holds_bits, zip(*(line.inputs for line in lines), strict=True))):
+        return not all(_cover_all(own | shared) for own in by_state.values())
+    listed = set(cubes) - shared
+    return any(
+        not any(cube.meets(other) for other in own | shared)
+        for own in by_state.values()
+        for cube in listed - own
+    )
 
-    def is_moore(index: int, column: Heading) -> bool:
-        texts = {cells[index] for _, cells in body} - set(OPEN)
-        if column.bits or column.conditional or any("/" in cell for cell in texts):
-            return False
-        if column.output or OUTPUT.fullmatch(column.name):
-            # A lone y or z after other letters may be an input symbol; then its cells are states.
-            last = index == max(columns) and not mealy
-            return column.output or others_are_bits or last or not texts <= states
-        all_bits = bool(texts) and all(re.fullmatch("[01xX-]+", cell) for cell in texts)
-        return all_bits and (others_are_bits or texts.isdisjoint(states))
 
-    moore = [index for index, column in columns.items() if is_moore(index, column)]
-    # Outputs that are headed by the very inputs of the next states depend on those.
-    moves = {own.inputs for index, own in columns.items() if index not in moore and not own.output}
-    if moves <= {column.inputs for column in columns.values() if column.output}:
-        return [index for index in moore if columns[index].inputs not in moves]
-    return moore
+def _cover_all(cubes: set[Cube]) -> bool:
+    left = [Cube()]
+    for cube in cubes:
+        left = [rest for part in left for rest in part.without(cube)]
+    return not left
 
 
 def rows_of(table: FlowTable) -> list[list[str]]:
