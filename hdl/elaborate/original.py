@@ -20,8 +20,9 @@ class Elaboration:
         origins: The user's file for each copy.
         top_ports: Whether each port is signed, in order, if the front end does not keep that.
         parameters: The top's values as Verilog, in order.
-        negatives: Each instance's own name, parameter and value where that is negative, if the
-            front end does not keep signs.
+        keeps_signs: An integer that Yosys has as unsigned is unsigned in the source too.
+        signs: Whether each instance's parameter is signed, by its path without indices and its
+            name, if the front end does not keep that.
         box_parameters: The Verilog for each black box's name and parameter.
         timescale: The one in force for the top.
         top: The design that the script gave, once it has been run.
@@ -32,7 +33,8 @@ class Elaboration:
     origins: Mapping[str, Path] = field(default_factory=dict)
     top_ports: Mapping[str, bool] = field(default_factory=dict)
     parameters: Mapping[str, str] = field(default_factory=dict)
-    negatives: frozenset[tuple[str, str, int]] = frozenset()
+    keeps_signs: bool = False
+    signs: Mapping[tuple[str, str], bool] = field(default_factory=dict)
     box_parameters: Mapping[tuple[str, str], str] = field(default_factory=dict)
     timescale: str | None = None
     top: Instance | None = field(default=None, repr=False, compare=False)

@@ -16,11 +16,12 @@ from ..surroundings import Box
 from ..word_design import REAL, value_text
 
 _CELL = re.compile(r"^\s*cell .*?(\S+)\n((?:\s*parameter .*\n)*)", re.MULTILINE)
-_TOP_BIT_SET = re.compile(r"parameter (signed )?(\S+) \d+'s?(1[01]*)$", re.MULTILINE)
+# Yosys writes 32 bits as a decimal number, unless the top one is 1.
+_NUMBER = re.compile(r"parameter (signed )?(\S+) (?:\d+'s?([01]+)|(\d+))$", re.MULTILINE)
 
 
 class _Setting(NamedTuple):
-    """A value whose top bit is 1. `instance` is the cell's name within its module."""
+    """`instance` is the cell's name within its module."""
 
     instance: str
     parameter: str
@@ -34,44 +35,62 @@ def written_values(
     settings = _settings_in(dump)
     values = {}
     for box in boxes:
-        own_name = re.sub(r"(\[-?\d+\])+$", "", box.name.rpartition(".")[2])
         for name, value in box.parameters:
             text = value_text(value)
-            if re.fullmatch("1[01]*", value):
-                as_signed = int(value, 2) - (1 << len(value))
-                is_listed = (own_name, name, as_signed) in read.negatives
-                if is_listed or _is_signed(box, name, settings.get(value, []), path):
-                    size = "" if len(value) == 32 else f"{len(value)}'sd"
-                    text = f"-{size}{-as_signed}"
+            if re.fullmatch("[01]+", value):
+                signed = read.signs.get((without_indices(box.name), name))
+                if signed is None and (read.keeps_signs or value[0] == "1"):
+                    signed = _is_signed(box, name, value, settings, path)
+                text = text if signed is None else _integer(value, signed)
             elif re.fullmatch(r"-?\d+\.\d{6}", value):
                 text = _real(box, name, value, read.files, path, reading)
             values[box.name, name] = text
     return values
 
 
+def without_indices(path: str) -> str:
+    return re.sub(r"\[-?\d+\]", "", path)
+
+
+def _integer(bits: str, signed: bool) -> str:
+    width, number = len(bits), int(bits, 2)
+    if not signed:
+        return f"32'd{number}" if width == 32 and bits[0] == "0" else value_text(bits)
+    size = "" if width == 32 else f"{width}'sd"
+    return f"{size}{number}" if bits[0] == "0" else f"-{size}{(1 << width) - number}"
+
+
 def _settings_in(dump: str) -> dict[str, list[_Setting]]:
     """By their bits."""
     settings: dict[str, list[_Setting]] = {}
     for instance, lines in _CELL.findall(dump):
-        for signed, name, bits in _TOP_BIT_SET.findall(lines):
+        for signed, name, bits, decimal in _NUMBER.findall(lines):
             setting = _Setting(instance.removeprefix("\\"), name.removeprefix("\\"), bool(signed))
-            settings.setdefault(bits, []).append(setting)
+            settings.setdefault(bits or f"{int(decimal):032b}", []).append(setting)
     return settings
 
 
-def _is_signed(box: Box, name: str, alike: list[_Setting], path: Path) -> bool:
-    """`alike` have the parameter's bits. Those may be -1 in one place, and a mask in another."""
-    if len({setting.signed for setting in alike}) < 2:
-        return any(setting.signed for setting in alike)
-    signs = {
-        setting.signed
-        for setting in alike
-        if setting.parameter == name and f".{box.name}".endswith(f".{setting.instance}")
-    }
-    if len(signs) != 1:
+def _is_signed(
+    box: Box, name: str, bits: str, settings: Mapping[str, list[_Setting]], path: Path
+) -> bool | None:
+    """The same bits may be -1 in one place, and a mask in another.
+
+    None if that is not known, but the number is the same either way.
+    """
+    alike = settings.get(bits, [])
+    signs = {setting.signed for setting in alike}
+    if len(signs) > 1:
+        signs = {
+            setting.signed
+            for setting in alike
+            if setting.parameter == name and f".{box.name}".endswith(f".{setting.instance}")
+        }
+    if len(signs) == 1:
+        return signs.pop()
+    if alike and bits[0] == "1":
         what = f"the values of {box.type}'s parameter {name} differ only in being signed"
         raise Unsupported.of(path, None, what, "write them alike, or rename one of the instances")
-    return signs.pop()
+    return None
 
 
 def _real(

@@ -239,16 +239,24 @@ def test_a_box_s_parameters_keep_their_own_signs(declaration):
     module inner(input d, output y);
       vendor #(.MASK(-1), .OFFSET(32'hffffffff)) two (.I(d), .O(y));
     endmodule
-    module signs(input clk, input d, output y, output z);
+    module signs(input clk, input d, output y, output z, output [3:0] w);
       {declaration}
       always @(posedge clk) a <= d;
       vendor #(.MASK(32'hffffffff), .OFFSET(-1)) one (.I(a), .O(y));
       inner below (a, z);
+      vendor #(.MASK(32'd5), .OFFSET(8'sd5)) two (.I(a), .O(w[0]));
+      vendor #(.MASK(5), .OFFSET(8'd5)) three (.I(a), .O(w[1]));
+      if (1) begin : g vendor #(.MASK(-2)) u (.I(a), .O(w[2])); end
+      if (1) begin : h vendor #(.MASK(32'hfffffffe)) \\u.u (.I(a), .O(w[3])); end
     endmodule
     """
     text = unflip.harden(write("signs.sv", source)).verilog.read_text()
     assert "vendor #(.MASK(32'hffffffff), .OFFSET(-1)) one " in text
     assert "vendor #(.MASK(-1), .OFFSET(32'hffffffff)) below_two " in text
+    assert "vendor #(.MASK(32'd5), .OFFSET(8'sd5)) two " in text
+    assert "vendor #(.MASK(5), .OFFSET(8'h5)) three " in text
+    assert re.search(r"MASK\(-2\).* g_u ", text)
+    assert re.search(r"MASK\(32'hfffffffe\).* h_u_u ", text)
 
 
 def test_a_second_reset_to_another_value_than_at_power_up_is_kept_under_a_code():

@@ -146,7 +146,8 @@ class _Source:
             words.append("-sv")
         if deferred:
             words.append("-defer")
-        read = Elaboration(" ".join([*words, *self.units]) + "\n", texts, self.staged.origins)
+        command = " ".join([*words, *self.units]) + "\n"
+        read = Elaboration(command, texts, self.staged.origins, keeps_signs=True)
         if deferred or reading.libraries:
             reading = replace(reading, top=self._top(reading, _READ_VERILOG_MACROS))
         top = reading.top
@@ -174,7 +175,7 @@ class _Source:
                 read,
                 top_ports=ports,
                 parameters=slang.top_parameters(tree),
-                negatives=frozenset(slang.negative_parameters(tree)),
+                signs=slang.parameter_signs(tree),
             )
         try:
             return lower(read, self.path, reading, merges_labels=True)

@@ -9,6 +9,7 @@ from typing import Any
 from ...elaborate.original import Elaboration
 from ...elaborate.read_options import ReadOptions
 from ...host.errors import BadInput, suggest
+from ..box_parameters import without_indices
 from ..printed import printed
 
 # slang is stricter than the simulators that most designs were written for, unless told otherwise.
@@ -28,8 +29,7 @@ _FOR_SYNTHESIS = (
 )
 _ARGUMENTS = "slang.f"
 _LITERAL = re.compile(r"-?[\d.]+(e[-+]?\d+)?|-?\d+'s?[bodh][0-9a-f]+|\"[^\"]*\"")
-_NEGATIVE = re.compile(r"-(?:\d+'s([bodh])|(?=\d+$))([0-9a-f]+)")
-_BASES = {"b": 2, "o": 8, "d": 10, "h": 16}
+_INTEGER = re.compile(r"-?\d+(('s|(?P<unsigned>'))[bodh][0-9a-f]+)?")
 _SIGNED_TYPE = re.compile(r"(byte|shortint|int|longint|integer)$|\w+ signed\b")
 
 
@@ -101,14 +101,24 @@ def top_parameters(tree: Mapping[str, Any]) -> dict[str, str]:
     }
 
 
-def negative_parameters(scope: Mapping[str, Any], name: str = "") -> Iterator[tuple[str, str, int]]:
-    """As in `Elaboration.negatives`. The elements of an array of instances go by its `name`."""
+def parameter_signs(tree: Mapping[str, Any]) -> dict[tuple[str, str], bool]:
+    """As in `Elaboration.signs`. The rounds of a loop share a path, as do array elements."""
+    top = next(member for member in tree["members"] if member["kind"] == "Instance")
+    return dict(_signs_in(top["body"], ()))
+
+
+def _signs_in(
+    scope: Mapping[str, Any], path: tuple[str, ...]
+) -> Iterator[tuple[tuple[str, str], bool]]:
     for member in scope.get("members", []):
         if member["kind"] == "Parameter":
-            if found := _NEGATIVE.fullmatch(member.get("value", "")):
-                yield name, member["name"], -int(found[2], _BASES[found[1] or "d"])
-        elif isinstance(inner := member.get("body", member), dict):
-            yield from negative_parameters(inner, member.get("name") or name)
+            if number := _INTEGER.fullmatch(member.get("value", "")):
+                place = without_indices(".".join(filter(None, path)))
+                yield (place, member["name"]), number["unsigned"] is None
+        elif not member.get("isUninstantiated"):
+            inner = member.get("body", member)
+            if isinstance(inner, dict):
+                yield from _signs_in(inner, (*path, member.get("name", "")))
 
 
 def _type_aliases(scope: Mapping[str, Any]) -> Iterator[Mapping[str, Any]]:
