@@ -4,10 +4,19 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..netlist import Netlist
 from ..word_design import Instance
+
+
+class IntegerParameter(NamedTuple):
+    """`instance` is a path without its indices, so the rounds of a loop share one."""
+
+    instance: str
+    name: str
+    value: int
+    signed: bool
 
 
 @dataclass(frozen=True)
@@ -21,8 +30,7 @@ class Elaboration:
         top_ports: Whether each port is signed, in order, if the front end does not keep that.
         parameters: The top's values as Verilog, in order.
         keeps_signs: An integer that Yosys has as unsigned is unsigned in the source too.
-        signs: Whether each instance's parameter is signed, by its path without indices and its
-            name, if the front end does not keep that.
+        integers: The parameters of every instance, if the front end does not keep their signs.
         box_parameters: The Verilog for each black box's name and parameter.
         timescale: The one in force for the top.
         top: The design that the script gave, once it has been run.
@@ -34,7 +42,7 @@ class Elaboration:
     top_ports: Mapping[str, bool] = field(default_factory=dict)
     parameters: Mapping[str, str] = field(default_factory=dict)
     keeps_signs: bool = False
-    signs: Mapping[tuple[str, str], bool] = field(default_factory=dict)
+    integers: frozenset[IntegerParameter] = frozenset()
     box_parameters: Mapping[tuple[str, str], str] = field(default_factory=dict)
     timescale: str | None = None
     top: Instance | None = field(default=None, repr=False, compare=False)

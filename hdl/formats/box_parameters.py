@@ -9,7 +9,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
-from ..elaborate.original import Elaboration
+from ..elaborate.original import Elaboration, IntegerParameter
 from ..elaborate.read_options import ReadOptions
 from ..elaborate.refusals import Unsupported
 from ..surroundings import Box
@@ -18,6 +18,7 @@ from ..word_design import REAL, value_text
 _CELL = re.compile(r"^\s*cell .*?(\S+)\n((?:\s*parameter .*\n)*)", re.MULTILINE)
 # Yosys writes 32 bits as a decimal number, unless the top one is 1.
 _NUMBER = re.compile(r"parameter (signed )?(\S+) (?:\d+'s?([01]+)|(\d+))$", re.MULTILINE)
+_REAL = re.compile(r'parameter real \\?(\S+) "(.*)"')
 
 
 class _Setting(NamedTuple):
@@ -32,18 +33,26 @@ def written_values(
     boxes: Iterable[Box], dump: str, read: Elaboration, path: Path, reading: ReadOptions
 ) -> dict[tuple[str, str], str]:
     """The Verilog for each box's name and parameter. `dump` is Yosys' own text of their cells."""
-    settings = _settings_in(dump)
+    settings, reals = _settings_in(dump), set(_REAL.findall(dump))
     values = {}
     for box in boxes:
         for name, value in box.parameters:
             text = value_text(value)
             if re.fullmatch("[01]+", value):
-                signed = read.signs.get((without_indices(box.name), name))
-                if signed is None and (read.keeps_signs or value[0] == "1"):
-                    signed = _is_signed(box, name, value, settings, path)
-                text = text if signed is None else _integer(value, signed)
+                signs = _listed_signs(box, name, value, read)
+                signs = signs or _dumped_signs(box, name, value, settings, read.keeps_signs)
+                if len(signs) == 1:
+                    text = _integer(value, signs.pop())
+                elif signs and value[0] == "1":
+                    what = (
+                        f"the values of {box.type}'s parameter {name} differ only in being signed"
+                    )
+                    remedy = "write them alike, or rename one of the instances"
+                    raise Unsupported.of(path, None, what, remedy)
             elif re.fullmatch(r"-?\d+\.\d{6}", value):
                 text = _real(box, name, value, read.files, path, reading)
+            elif any(_may_be(dumped, name) and real == value for dumped, real in reals):
+                text = value
             values[box.name, name] = text
     return values
 
@@ -70,27 +79,37 @@ def _settings_in(dump: str) -> dict[str, list[_Setting]]:
     return settings
 
 
-def _is_signed(
-    box: Box, name: str, bits: str, settings: Mapping[str, list[_Setting]], path: Path
-) -> bool | None:
-    """The same bits may be -1 in one place, and a mask in another.
+def _listed_signs(box: Box, name: str, bits: str, read: Elaboration) -> set[bool]:
+    """Whether it is signed, by the front end's own list. Two answers mean that it may be either."""
+    number = int(bits, 2)
+    readings = {False: number, True: number - (int(bits[0]) << len(bits))}
+    place = without_indices(box.name)
+    return {
+        signed
+        for signed, value in readings.items()
+        if IntegerParameter(place, name, value, signed) in read.integers
+    }
 
-    None if that is not known, but the number is the same either way.
-    """
+
+def _dumped_signs(
+    box: Box, name: str, bits: str, settings: Mapping[str, list[_Setting]], keeps_signs: bool
+) -> set[bool]:
+    """The same by Yosys' dump, where the bits may be -1 in one place and a mask in another."""
     alike = settings.get(bits, [])
     signs = {setting.signed for setting in alike}
     if len(signs) > 1:
         signs = {
             setting.signed
             for setting in alike
-            if setting.parameter == name and f".{box.name}".endswith(f".{setting.instance}")
-        }
-    if len(signs) == 1:
-        return signs.pop()
-    if alike and bits[0] == "1":
-        what = f"the values of {box.type}'s parameter {name} differ only in being signed"
-        raise Unsupported.of(path, None, what, "write them alike, or rename one of the instances")
-    return None
+            if _may_be(setting.parameter, name) and f".{box.name}".endswith(f".{setting.instance}")
+        } or signs
+    # Other front ends give a plain integer no sign.
+    return signs if keeps_signs or bits[0] == "1" else signs - {False}
+
+
+def _may_be(dumped: str, name: str) -> bool:
+    """The dump gives only a number for some names, and for a parameter that is set by position."""
+    return dumped == name or dumped.startswith("$")
 
 
 def _real(

@@ -239,7 +239,7 @@ def test_a_box_s_parameters_keep_their_own_signs(declaration):
     module inner(input d, output y);
       vendor #(.MASK(-1), .OFFSET(32'hffffffff)) two (.I(d), .O(y));
     endmodule
-    module signs(input clk, input d, output y, output z, output [3:0] w);
+    module signs(input clk, input d, output y, output z, output [5:0] w);
       {declaration}
       always @(posedge clk) a <= d;
       vendor #(.MASK(32'hffffffff), .OFFSET(-1)) one (.I(a), .O(y));
@@ -248,6 +248,10 @@ def test_a_box_s_parameters_keep_their_own_signs(declaration):
       vendor #(.MASK(5), .OFFSET(8'd5)) three (.I(a), .O(w[1]));
       if (1) begin : g vendor #(.MASK(-2)) u (.I(a), .O(w[2])); end
       if (1) begin : h vendor #(.MASK(32'hfffffffe)) \\u.u (.I(a), .O(w[3])); end
+      for (genvar i = 0; i < 2; i++) begin : loop
+        if (i == 0) vendor #(.MASK(-3)) u (.I(a), .O(w[4]));
+        else vendor #(.MASK(8'hff)) u (.I(a), .O(w[5]));
+      end
     endmodule
     """
     text = unflip.harden(write("signs.sv", source)).verilog.read_text()
@@ -257,6 +261,42 @@ def test_a_box_s_parameters_keep_their_own_signs(declaration):
     assert "vendor #(.MASK(5), .OFFSET(8'h5)) three " in text
     assert re.search(r"MASK\(-2\).* g_u ", text)
     assert re.search(r"MASK\(32'hfffffffe\).* h_u_u ", text)
+    assert re.search(r"MASK\(-3\).* loop_0", text)
+    assert re.search(r"MASK\(8'hff\).* loop_1", text)
+
+
+def test_a_vendor_cell_s_parameters_are_told_from_another_s():
+    source = """\
+    module pll(input clk, output reg q);
+      wire [1:0] lock;
+      EHXPLLL #(.CLKOS_FPHASE(1'b1)) one (.CLKI(clk), .LOCK(lock[0]));
+      EHXPLLL #(.CLKOS_CPHASE(1'sb1)) two (.CLKI(clk), .LOCK(lock[1]));
+      always @(posedge clk) q <= &lock;
+    endmodule
+    """
+    text = unflip.harden(write("pll.v", source)).verilog.read_text()
+    assert ".CLKOS_FPHASE(1'b1)" in text
+    assert ".CLKOS_CPHASE(-1'sd1)" in text
+
+
+def test_a_box_in_amaranth_keeps_its_real_and_signed_parameters():
+    source = """\
+from amaranth import Const, Instance, Module, Signal, signed
+from amaranth.lib.wiring import Component, In, Out
+
+class Top(Component):
+    d: In(1)
+    y: Out(1)
+
+    def elaborate(self, platform):
+        m, a = Module(), Signal()
+        m.d.sync += a.eq(self.d)
+        values = {"p_A": 5, "p_B": Const(5, signed(8)), "p_C": 1.5, "p_D": "1.5"}
+        m.submodules.one = Instance("vendor", **values, i_I=a, o_O=self.y)
+        return m
+"""
+    text = unflip.harden(f"{write('top.py', source)}:Top").verilog.read_text()
+    assert """vendor #(.A(5), .B(8'sd5), .C(1.5), .D("1.5"))""" in text
 
 
 def test_a_second_reset_to_another_value_than_at_power_up_is_kept_under_a_code():

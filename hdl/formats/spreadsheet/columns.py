@@ -12,6 +12,7 @@ from ...words import spell
 # Ways to leave a cell unspecified.
 OPEN = ("", "-", "*", "\N{EN DASH}", "\N{EM DASH}")
 _BLANK = "(blank)"
+_NO_ACTION = re.compile(r"(?i)0|none|nothing|nop|no[ _-]?(op|action)")
 # These mean either value too, but among blanks they may be meant as ticks.
 _TICKS = {"x", "X", "*"}
 
@@ -22,7 +23,7 @@ _EITHER = re.compile(
     r"(?i)n/?a|d/c|[?\N{MULTIPLICATION SIGN}\N{GREEK SMALL LETTER PHI}\N{EMPTY SET}]"
 )
 # Bits as Verilog and VHDL write them. A spreadsheet drops a leading apostrophe.
-_LITERAL = re.compile(r"(?i)\d{0,4}'b([01xz?_]+)|([01-])'|\"([01-]+)\"")
+_LITERAL = re.compile(r"(?i)\d{0,4}'b([01x?_]+)|([01-])'|\"([01-]+)\"")
 
 Cells = list[tuple[int, str]]
 """Each with its line."""
@@ -64,7 +65,8 @@ def output_words(
         return column_words(name, cells, path, reading)
     if len(marks) == 1 or "" in texts or has_gaps():
         # Open entries are filled with 0, so that code is kept for no action.
-        return column_words(name, [(0, _BLANK), *cells], path, reading)[1:]
+        idle = next((cell for _, cell in cells if _NO_ACTION.fullmatch(cell)), _BLANK)
+        return column_words(name, [(0, idle), *cells], path, reading)[1:]
     if marks != texts:
         message = f"a - in column {name} may become any of its symbols; for none, leave it blank"
         reading.warn(path, None, message)
@@ -84,6 +86,9 @@ def _are_bits(words: Iterable[str]) -> bool:
 def as_bits(cells: Cells) -> Cells:
     """With bits as digits. A column of nothing but TRUE and FALSE, or the like, is one bit."""
     cells = [(number, _as_typed(cell)) for number, cell in cells]
+    unquoted = [(number, _literal_bits(cell)) for number, cell in cells]
+    if _are_bits(cell for _, cell in unquoted if cell not in OPEN):
+        return unquoted
     words = {cell.lower() for _, cell in cells} - {*OPEN, "x", "0", "1"}
     # Alone, N is as likely a nickel, and y the symbol beside x.
     for low, high in [("n", "y")] if words == {"n", "y"} else _LEVELS:
@@ -94,13 +99,18 @@ def as_bits(cells: Cells) -> Cells:
 
 
 def _as_typed(cell: str) -> str:
-    """Undo what exports do to bits, as in full-width digits and 1.0, and read HDL literals."""
-    cell = unicodedata.normalize("NFKC", cell)
-    if literal := _LITERAL.fullmatch(cell):
-        size = cell.partition("'")[0] if literal[1] else ""
-        bits = re.sub("[xXzZ?]", "-", "".join(literal.groups(""))).replace("_", "")
-        return bits.rjust(int(size or 0), "-" if bits.startswith("-") else "0")
-    return re.sub(r"^([01]+)[.,]0+$", r"\1", cell)
+    """Undo what exports do to bits: full-width digits, and 1.0 for 1."""
+    return re.sub(r"^([01]+)[.,]0+$", r"\1", unicodedata.normalize("NFKC", cell))
+
+
+def _literal_bits(cell: str) -> str:
+    """Any other cell stays as it is."""
+    literal = _LITERAL.fullmatch(cell)
+    if literal is None:
+        return cell
+    size = cell.partition("'")[0] if literal[1] else ""
+    bits = re.sub("[xX?]", "-", "".join(literal.groups(""))).replace("_", "")
+    return bits.rjust(int(size or 0), "-" if bits.startswith("-") else "0")
 
 
 def _symbols(name: str, cells: Cells, path: Path, reading: ReadOptions) -> dict[str, str]:

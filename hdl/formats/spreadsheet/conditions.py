@@ -3,6 +3,7 @@
 import re
 from pathlib import Path
 
+from ...elaborate.read_options import ReadOptions
 from ...host.errors import BadInput
 from .columns import OPEN, Cells, as_bits, holds_bits
 
@@ -12,20 +13,23 @@ _CONDITION = re.compile(
 )
 _NEGATION = re.compile(r"(?i)(?:[!~/\N{NOT SIGN}]|not[ _]) ?(.+)|(.+)'")
 _COMPARISON = re.compile(r"(\w+) ?([=!<>]=|[=<>]) ?(\w+)")
-# Between the terms of a sum, a product or a list.
-_JOINT = re.compile(r" ?[+.*^,;/\N{MIDDLE DOT}] ?")
+# Sums and products of single letters. Longer names may be one event, as SYN+ACK is.
+_ALGEBRA = re.compile(r"[A-Za-z]\d?'?( ?[+.*^] ?[A-Za-z]\d?'?)+")
 # These mean either value, unless other symbols are letters too.
 _EITHER = ("x", "d", "dc")
 
 
-def refuse_conditions(name: str, cells: Cells, path: Path) -> None:
+def refuse_conditions(name: str, cells: Cells, path: Path, reading: ReadOptions) -> None:
     """Symbols exclude each other, and are equally likely. Conditions need not be either."""
     cells = as_bits(cells)
     symbols = {cell for _, cell in cells} - set(OPEN)
     if holds_bits(symbols):
         return
     letters = {symbol.lower() for symbol in symbols if len(symbol) == 1 and symbol.isalpha()}
-    numbers = set(filter(str.isdigit, symbols))
+    if set(filter(str.isdigit, symbols)) == {"1"}:
+        reading.warn(
+            path, None, f"the 1 in column {name} is taken as a symbol; for always, write -"
+        )
     overlap = _comparisons_overlap(symbols)
 
     def is_condition(cell: str) -> bool:
@@ -37,10 +41,7 @@ def refuse_conditions(name: str, cells: Cells, path: Path) -> None:
             return True
         if cell.lower() in _EITHER:
             return letters <= {cell.lower()}
-        if cell == "1":
-            # Among names, it is the arrow that is always taken.
-            return numbers == {"1"} and all(len(other) > 1 for other in symbols - numbers)
-        terms = _JOINT.split(cell)
+        terms = re.split(" ?[+.*^] ?" if _ALGEBRA.fullmatch(cell) else ", ?", cell)
         return (len(terms) > 1 and not symbols.isdisjoint(terms)) or bool(_CONDITION.search(cell))
 
     for number, cell in cells:

@@ -84,11 +84,30 @@ def split_header(
         reading.warn(path, number, f"{', '.join(filter(None, cells))!r} is taken as a title")
     if not _heads_groups(rows, first):
         return sheet[first], sheet[first + 1 :]
-    header, group = [], ""
-    for top, below in zip_longest(rows[first], rows[first + 1], fillvalue=""):
-        group = top or ("" if _names_states(below) else group)
-        header.append(f"{group} {below}".strip())
-    return (sheet[first][0], header), sheet[first + 2 :]
+    number = sheet[first][0]
+    return (number, _joined(rows[first], rows[first + 1], path, number, reading)), sheet[
+        first + 2 :
+    ]
+
+
+def _joined(
+    upper: list[str], lower: list[str], path: Path, line: int, reading: ReadOptions
+) -> list[str]:
+    """Two rows as one. A heading over the same inputs as the next states is an output's."""
+    groups: list[tuple[str, list[str]]] = []
+    for top, below in zip_longest(upper, lower, fillvalue=""):
+        if top or _names_states(below) or not groups:
+            groups.append((top, []))
+        groups[-1][1].append(below)
+    over_inputs = [cells for top, cells in groups if re.fullmatch(f"(?i){_NEXT_GROUP}", top)]
+    header = []
+    for top, cells in groups:
+        is_named = top and not re.fullmatch(f"(?i){_NEXT_GROUP}|{_OUTPUT_GROUP}", top)
+        is_output = is_named and len(cells) > 1 and cells in over_inputs
+        if is_output:
+            reading.warn(path, line, f"{top} is taken as one output, with a column for each input")
+        header += [f"{'Output' if is_output else top} {below}".strip() for below in cells]
+    return header
 
 
 def _heads_groups(rows: list[list[str]], index: int) -> bool:

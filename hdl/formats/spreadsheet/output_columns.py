@@ -3,36 +3,21 @@
 import re
 
 from .columns import OPEN, holds_bits
-from .headers import OUTPUT, RESET_MARK, Heading, heading
+from .headers import OUTPUT, RESET_MARK, Heading
 from .sheet import Rows
-
-
-def headings_of(header: list[str], body: Rows) -> dict[int, Heading]:
-    """Those after the states'. Beside the inputs a and b, `busy a` and `busy b` are one output."""
-    columns = dict(enumerate(map(heading, header[1:]), 1))
-    moves = {own.name: own for own in columns.values() if not own.output}
-    states = _states_in(body)
-    groups: dict[str, dict[int, Heading]] = {}
-    for index, own in columns.items():
-        group, _, last = own.name.partition(" ")
-        move = moves.get(last.strip("()"))
-        if move and (own.output or _texts(body, index).isdisjoint(states)):
-            groups.setdefault(group, {})[index] = move._replace(output=True)
-    for group_columns in groups.values():
-        if len(group_columns) > 1:
-            columns |= group_columns
-    return columns
 
 
 def moore_columns(columns: dict[int, Heading], body: Rows) -> list[int]:
     """The columns that hold a state's outputs."""
-    states = _states_in(body)
+    names = [RESET_MARK.sub("", cells[0]) for _, cells in body]
+    states = set(names)
     others_are_bits = any(column.bits for column in columns.values())
     mealy = any(re.search("[/,]", cell) for _, cells in body for cell in cells[1:])
     moore: list[int] = []
 
     def is_moore(index: int, column: Heading) -> bool:
-        texts = _texts(body, index)
+        typed = [cells[index] for _, cells in body]
+        texts = set(typed) - set(OPEN)
         is_value = column.bits or column.conditional or column.name.isdigit()
         if is_value or any("/" in cell for cell in texts):
             return False
@@ -44,10 +29,10 @@ def moore_columns(columns: dict[int, Heading], body: Rows) -> list[int]:
         if texts and holds_bits(texts):
             return others_are_bits or names_no_state
         # Any other column is an input's, unless it comes after an output or beside 0 and 1.
-        follows_output = index - 1 in moore and len(moore) < index - 1
-        if follows_output and others_are_bits and all(map(str.isdigit, texts)):
-            return True
-        return names_no_state and (follows_output or (others_are_bits and len(texts) > 1))
+        if index - 1 in moore and len(moore) < index - 1:
+            is_count = typed == names and all(map(str.isdigit, texts))
+            return is_count or not any(typed) or (names_no_state and bool(texts))
+        return names_no_state and others_are_bits and len(texts) > 1
 
     for index, column in columns.items():
         if is_moore(index, column):
@@ -57,11 +42,3 @@ def moore_columns(columns: dict[int, Heading], body: Rows) -> list[int]:
     if moves <= {column.inputs for column in columns.values() if column.output}:
         return [index for index in moore if columns[index].inputs not in moves]
     return moore
-
-
-def _states_in(body: Rows) -> set[str]:
-    return {RESET_MARK.sub("", cells[0]) for _, cells in body}
-
-
-def _texts(body: Rows, index: int) -> set[str]:
-    return {cells[index] for _, cells in body} - set(OPEN)

@@ -20,6 +20,7 @@ from .headers import (
     OUTPUT,
     PRESENT,
     RESET_MARK,
+    Heading,
     heading,
     split_header,
     state_column,
@@ -27,12 +28,12 @@ from .headers import (
     transition_columns,
 )
 from .orientation import has_states_across
-from .output_columns import headings_of, moore_columns
+from .output_columns import moore_columns
 from .roles import inputs_and_outputs
 from .sheet import FAILED_FORMULA, Rows, Sheet
 
 # The headings of columns that are only for the reader: remarks, and the numbers of the rows.
-_REMARKS = re.compile(r"(?i)(comment|note|remark|description)s?")
+_REMARKS = re.compile(r"(?i)(comment|note|remark|description|meaning)s?")
 _COUNTS = re.compile(r"(?i)|#|no\.?|nr\.?|row|line|index|id|unnamed: 0")
 # The headings of a first column that labels each transition, as T1 and T2 do.
 _LABELS = re.compile(r"(?i)id|step|rule|transition([ _-]?(id|no\.?|number|#))?")
@@ -41,7 +42,7 @@ _CODES = re.compile(
     r"(?i)((present|current|next)[ _-]?)?"
     r"((state[ _-]?)?(code|encoding|assignment)|state[ _-]?(bits|id|no\.?|number|#))"
 )
-# In place of the present state, an input or an output, these repeat the row above.
+# In place of the present state, and then in the rest of its row, these repeat the row above.
 _DITTO = ('"', "\N{DITTO MARK}", "\N{RIGHT DOUBLE QUOTATION MARK}", "ditto", "-do-")
 _EVERY_STATE = re.compile(r"(?i)(any|all|every)([ _-]states?)?")
 
@@ -218,7 +219,7 @@ class _Reader:
             # If every state has a row for each of them, they are symbols whatever they say.
             if len(set(map(frozenset, cells_of.values()))) > 1:
                 column = [(line.number, line.inputs[place]) for line in lines]
-                refuse_conditions(header[index], column, self.path)
+                refuse_conditions(header[index], column, self.path, self.reading)
         return [header[i] for i in inputs], [header[i] for i in outputs], lines
 
     def _without_shorthand(self, body: Rows, state: int, target: int) -> Rows:
@@ -226,13 +227,10 @@ class _Reader:
         entered = {cells[target] for _, cells in body}
         rows: Rows = []
         for number, typed in body:
-            above = rows[-1][1] if rows else typed
-            cells = [
-                above[index] if cell.lower() in _DITTO and index not in (state, target) else cell
-                for index, cell in enumerate(typed)
-            ]
-            name = cells[state]
+            name, cells = typed[state], typed
             if name not in entered and name.lower() in _DITTO:
+                above = rows[-1][1] if rows else typed
+                cells = [old if new == name else new for old, new in zip(above, typed, strict=True)]
                 name = ""
             elif name not in entered and _EVERY_STATE.fullmatch(name):
                 message = f"the present state {name!r} is taken as every state; write * for that"
@@ -243,8 +241,10 @@ class _Reader:
 
     def by_state(self, header: list[str], body: Rows) -> tuple[list[str], list[str], list[_Line]]:
         """A column holds where an input leads, the outputs under an input, or a state's outputs."""
-        columns = headings_of(header, body)
+        columns = dict(enumerate(map(heading, header[1:]), 1))
         moore = moore_columns(columns, body)
+        for index in moore:
+            self._warn_of_prose(columns[index], [cells[index] for _, cells in body])
         output_columns = {
             columns[i].inputs: i for i in columns if columns[i].output and i not in moore
         }
@@ -302,6 +302,12 @@ class _Reader:
         output_names = ["output"] if mealy or output_columns else []
         output_names += [columns[i].name for i in moore]
         return names, output_names, lines
+
+    def _warn_of_prose(self, output: Heading, cells: list[str]) -> None:
+        """A column that describes each state would show every wrong state at the outputs."""
+        if not (output.output or OUTPUT.fullmatch(output.name) or holds_bits(cells)):
+            message = f"column {output.name} is taken as an output; if it is not, head it notes"
+            self.reading.warn(self.path, self.header_line, message)
 
     def _warn_of_merged_inputs(self, headings: list[str]) -> None:
         names = list(dict.fromkeys(name.partition("=")[0].strip() for name in headings))
@@ -426,12 +432,17 @@ def _outputs_of(line: _Line) -> Sequence[str]:
 
 
 def _has_gaps(lines: list[_Line], cubes: list[Cube]) -> bool:
-    """Whether a state has no row for some input. A code that no symbol has is not an input."""
+    """Whether the table leaves out transitions, and not just inputs that never come.
+
+    That is so if a state has no row for another state's input, or if no row stays in its state
+    and some input has no row.
+    """
     by_state: dict[str, set[Cube]] = {}
     for line, cube in zip(lines, cubes, strict=True):
         by_state.setdefault(RESET_MARK.sub("", line.state), set()).add(cube)
     shared = {cube for name in OPEN for cube in by_state.pop(name, ())}
-    if all(map(holds_bits, zip(*(line.inputs for line in lines), strict=True))):
+    stays = any(line.target == RESET_MARK.sub("", line.state) for line in lines)
+    if not stays and all(map(holds_bits, zip(*(line.inputs for line in lines), strict=True))):
         return not all(_cover_all(own | shared) for own in by_state.values())
     listed = set(cubes) - shared
     return any(

@@ -175,7 +175,7 @@ class _Source:
                 read,
                 top_ports=ports,
                 parameters=slang.top_parameters(tree),
-                signs=slang.parameter_signs(tree),
+                integers=slang.integer_parameters(tree),
             )
         try:
             return lower(read, self.path, reading, merges_labels=True)

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from ...elaborate.original import Elaboration
+from ...elaborate.original import Elaboration, IntegerParameter
 from ...elaborate.read_options import ReadOptions
 from ...host.errors import BadInput, suggest
 from ..box_parameters import without_indices
@@ -29,7 +29,8 @@ _FOR_SYNTHESIS = (
 )
 _ARGUMENTS = "slang.f"
 _LITERAL = re.compile(r"-?[\d.]+(e[-+]?\d+)?|-?\d+'s?[bodh][0-9a-f]+|\"[^\"]*\"")
-_INTEGER = re.compile(r"-?\d+(('s|(?P<unsigned>'))[bodh][0-9a-f]+)?")
+_INTEGER = re.compile(r"(-?)(?:\d+'(s?)([bodh])|(?=\d+$))([0-9a-f]+)")
+_BASES = {"b": 2, "o": 8, "d": 10, "h": 16}
 _SIGNED_TYPE = re.compile(r"(byte|shortint|int|longint|integer)$|\w+ signed\b")
 
 
@@ -101,24 +102,22 @@ def top_parameters(tree: Mapping[str, Any]) -> dict[str, str]:
     }
 
 
-def parameter_signs(tree: Mapping[str, Any]) -> dict[tuple[str, str], bool]:
-    """As in `Elaboration.signs`. The rounds of a loop share a path, as do array elements."""
+def integer_parameters(tree: Mapping[str, Any]) -> frozenset[IntegerParameter]:
+    """Those of every instance below the top."""
     top = next(member for member in tree["members"] if member["kind"] == "Instance")
-    return dict(_signs_in(top["body"], ()))
+    return frozenset(_integers_in(top["body"], ""))
 
 
-def _signs_in(
-    scope: Mapping[str, Any], path: tuple[str, ...]
-) -> Iterator[tuple[tuple[str, str], bool]]:
+def _integers_in(scope: Mapping[str, Any], path: str) -> Iterator[IntegerParameter]:
     for member in scope.get("members", []):
+        name, inner = member.get("name", ""), member.get("body", member)
         if member["kind"] == "Parameter":
-            if number := _INTEGER.fullmatch(member.get("value", "")):
-                place = without_indices(".".join(filter(None, path)))
-                yield (place, member["name"]), number["unsigned"] is None
-        elif not member.get("isUninstantiated"):
-            inner = member.get("body", member)
-            if isinstance(inner, dict):
-                yield from _signs_in(inner, (*path, member.get("name", "")))
+            if found := _INTEGER.fullmatch(member.get("value", "")):
+                minus, signed, base, digits = found.groups()
+                value = int(minus + digits, _BASES[base or "d"])
+                yield IntegerParameter(without_indices(path), name, value, bool(signed) or not base)
+        elif isinstance(inner, dict) and not member.get("isUninstantiated"):
+            yield from _integers_in(inner, ".".join(filter(None, (path, name))))
 
 
 def _type_aliases(scope: Mapping[str, Any]) -> Iterator[Mapping[str, Any]]:
