@@ -1,22 +1,18 @@
 """Flow tables as textbooks draw them: a row for each state, or a row for each transition."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
-from typing import NamedTuple
 
 from ...cubes import Cube
 from ...elaborate.read_options import ReadOptions
 from ...host.errors import BadInput
 from ...names import composed
-from ...table import Columns, FlowTable, Row, tabulate
-from ..state_names import settle_states
-from .columns import OPEN, Cells, column_words, holds_bits, output_words
+from ...table import Columns, FlowTable
+from .columns import OPEN, holds_bits
 from .conditions import refuse_conditions
 from .headers import (
-    INPUT,
     OUTPUT,
     PRESENT,
     RESET_MARK,
@@ -31,6 +27,7 @@ from .orientation import has_states_across
 from .output_columns import moore_columns
 from .roles import inputs_and_outputs
 from .sheet import FAILED_FORMULA, Rows, Sheet
+from .transitions import Assembler, Line
 
 # The headings of columns that are only for the reader: remarks, and the numbers of the rows.
 _REMARKS = re.compile(r"(?i)(comment|note|remark|description|meaning)s?")
@@ -46,34 +43,20 @@ _CODES = re.compile(
 _DITTO = ('"', "\N{DITTO MARK}", "\N{RIGHT DOUBLE QUOTATION MARK}", "ditto", "-do-")
 _EVERY_STATE = re.compile(r"(?i)(any|all|every)([ _-]states?)?")
 
-_Side = list[tuple[int, Sequence[str]]]
-"""Each transition's line, and its cells in the input columns or in the output columns."""
-_AsWords = Callable[[str, Cells, Path, ReadOptions], list[str]]
-
-
-class _Line(NamedTuple):
-    """A transition as text. Inputs and outputs have one entry for each of their columns."""
-
-    number: int
-    inputs: Sequence[str]
-    state: str
-    target: str
-    outputs: Sequence[str]
-
 
 def parse(sheet: Sheet, path: Path, reading: ReadOptions) -> FlowTable:
     number, header, body = _cells(sheet, path, reading)
-    reader = _Reader(path, reading, number)
+    reader, assembler = _Reader(path, reading, number), Assembler(path, reading, number)
     if columns := transition_columns(header, body):
         kept = reader.without_codes(header, body, columns)
         state, target = map(kept.index, columns)
-        return reader.table(*reader.by_transition(*_select(header, body, kept), state, target))
+        return assembler.table(*reader.by_transition(*_select(header, body, kept), state, target))
     if has_states_across(header, body, path, number, reading):
         header, body = _turned(header, body, path, number, reading)
     state = state_column(header, body)
     kept = reader.without_codes(header, body, [state])
     order = [state, *(index for index in kept if index != state)]
-    return reader.table(*reader.by_state(*_select(header, body, order)))
+    return assembler.table(*reader.by_state(*_select(header, body, order)))
 
 
 def _cells(sheet: Sheet, path: Path, reading: ReadOptions) -> tuple[int, list[str], Rows]:
@@ -191,7 +174,7 @@ class _Reader:
 
     def by_transition(
         self, header: list[str], body: Rows, state: int, target: int
-    ) -> tuple[list[str], list[str], list[_Line]]:
+    ) -> tuple[list[str], list[str], list[Line]]:
         """A row with no present state has that of the row above."""
         body = self._without_shorthand(body, state, target)
         inputs, outputs = inputs_and_outputs(
@@ -204,7 +187,7 @@ class _Reader:
         for number, cells in body:
             last = cells[state] or last
             lines.append(
-                _Line(
+                Line(
                     number,
                     [cells[i] for i in inputs],
                     last,
@@ -239,7 +222,7 @@ class _Reader:
             rows.append((number, [*cells[:state], name, *cells[state + 1 :]]))
         return rows
 
-    def by_state(self, header: list[str], body: Rows) -> tuple[list[str], list[str], list[_Line]]:
+    def by_state(self, header: list[str], body: Rows) -> tuple[list[str], list[str], list[Line]]:
         """A column holds where an input leads, the outputs under an input, or a state's outputs."""
         columns = dict(enumerate(map(heading, header[1:]), 1))
         moore = moore_columns(columns, body)
@@ -297,7 +280,7 @@ class _Reader:
                     output = [""]
                 words = [dict(given).get(name, "-") for name in names]
                 lines.append(
-                    _Line(number, words, cells[0], target, output + [cells[i] for i in moore])
+                    Line(number, words, cells[0], target, output + [cells[i] for i in moore])
                 )
         output_names = ["output"] if mealy or output_columns else []
         output_names += [columns[i].name for i in moore]
@@ -337,126 +320,6 @@ class _Reader:
         if not moves or is_a_row:
             message = "no row names the inputs; start with a header, such as state,0,1"
             raise BadInput.at(self.path, self.header_line, message)
-
-    def table(
-        self, input_names: list[str], output_names: list[str], lines: list[_Line]
-    ) -> FlowTable:
-        given = [(line.number, line.inputs) for line in lines]
-        inputs, in_cubes = self._side(input_names, given, "x", column_words)
-        given = [(line.number, _outputs_of(line)) for line in lines]
-        as_words = partial(output_words, has_gaps=partial(_has_gaps, lines, in_cubes))
-        outputs, out_cubes = self._side(output_names, given, "y", as_words)
-        self._refuse_blank_outputs(given, out_cubes)
-        names = inputs.names + outputs.names
-        if len(set(names)) < len(names):
-            raise BadInput.at(self.path, self.header_line, "two columns have one name; rename one")
-        present = [RESET_MARK.sub("", line.state, count=1) for line in lines]
-        marked = [
-            state
-            for state, line in zip(present, lines, strict=True)
-            if RESET_MARK.match(line.state)
-        ]
-        states = {name: name for name in [*marked[:1], *present] if name not in OPEN}
-        if len(set(marked)) > 1 or not states:
-            raise BadInput.at(
-                self.path, None, "mark one state as the reset state with ->, or none for the first"
-            )
-        # A spreadsheet makes 1 of a state called 01, but leaves the cell 01/0 alone.
-        digits = [name.lstrip("0") for name in states if name.isdigit()]
-        short = {
-            name.lstrip("0"): name
-            for name in states
-            if name.isdigit() and len(set(digits)) == len(digits)
-        }
-        for line in lines:
-            if line.target not in states and line.target not in OPEN:
-                states[line.target] = short.get(line.target.lstrip("0"), line.target)
-        order = {name: index for index, name in enumerate(dict.fromkeys(states.values()))}
-        rows = [
-            Row(line.number, x, order.get(state), order.get(states.get(line.target, "")), y)
-            for line, state, x, y in zip(lines, present, in_cubes, out_cubes, strict=True)
-        ]
-        settled = settle_states(self.path, list(order), rows, self.reading, counted=False)
-        table = tabulate(self.path, inputs, outputs, *settled)
-        self._warn_of_split_state(table)
-        return table
-
-    def _refuse_blank_outputs(self, rows: _Side, cubes: list[Cube]) -> None:
-        """Active-low outputs that are marked only where they act would make a silent machine."""
-        blanks = [number for number, cells in rows if "" in cells]
-        if blanks and not any(cube.value for cube in cubes):
-            message = "no output is ever 1, since a blank is filled with 0; write both 1 and 0"
-            raise BadInput.at(self.path, blanks[0], message)
-
-    def _warn_of_split_state(self, table: FlowTable) -> None:
-        """A misnamed present state takes a row from the right one, and is never entered."""
-        entered = {entry.target for entries in table.entries for entry in entries}
-        gapped = [
-            state
-            for state, entries in enumerate(table.entries)
-            if len(entries) > 1 and any(entry.target is None for entry in entries)
-        ]
-        if len(gapped) == 2 and len(entered.intersection(gapped)) == 1:
-            stray, meant = (table.states[n] for n in sorted(gapped, key=entered.__contains__))
-            message = f"no row leads to {stray!r}, and it and {meant!r} both lack rows"
-            self.reading.warn(self.path, None, f"{message}; are they one state?")
-
-    def _side(
-        self, names: list[str], rows: _Side, port: str, as_words: _AsWords
-    ) -> tuple[Columns, list[Cube]]:
-        """The ports of the input or output columns, and each row's cube over them."""
-        generic = INPUT if port == "x" else OUTPUT
-        ports: list[tuple[str, int | None]] = []
-        texts = [""] * len(rows)
-        for index, name in enumerate(names):
-            column_cells = [(number, cells[index]) for number, cells in rows]
-            words = as_words(name, column_cells, self.path, self.reading)
-            width = len(words[0])
-            plain = (
-                (len(names) == 1 or name.lower() in ("input", "output"))
-                and generic.fullmatch(name)
-                and (len(name) > 1 or width > 1)
-            )
-            if plain:
-                ports.append((port, width))
-            else:
-                ports.append((name or f"{port}{index}", width if width > 1 else None))
-            texts = [text + word for text, word in zip(texts, words, strict=True)]
-        return Columns(tuple(ports)), [Cube.parse(text) for text in texts]
-
-
-def _outputs_of(line: _Line) -> Sequence[str]:
-    """A transition that is marked as open has open outputs, and not blank ones."""
-    is_marked_open = line.target != "" and line.target in OPEN
-    return [cell or "-" for cell in line.outputs] if is_marked_open else line.outputs
-
-
-def _has_gaps(lines: list[_Line], cubes: list[Cube]) -> bool:
-    """Whether the table leaves out transitions, and not just inputs that never come.
-
-    That is so if a state has no row for another state's input, or if no row stays in its state
-    and some input has no row.
-    """
-    by_state: dict[str, set[Cube]] = {}
-    for line, cube in zip(lines, cubes, strict=True):
-        by_state.setdefault(RESET_MARK.sub("", line.state), set()).add(cube)
-    shared = {cube for name in OPEN for cube in by_state.pop(name, ())}
-    stays = any(line.target == RESET_MARK.sub("", line.state) for line in lines)
-    if not stays and all(map(holds_bits, zip(*(line.inputs for line in lines), strict=True))):
-        return not all(_cover_all(own | shared) for own in by_state.values())
-    listed = set(cubes) - shared
-    return any(
-        not any(cube.meets(other) for other in own | shared)
-        for own in by_state.values()
-        for cube in listed - own
-    )
-
-
-def _cover_all(cubes: set[Cube]) -> bool:
-    left = [Cube()]
-    for cube in cubes:
-        left = [rest for part in left for rest in part.without(cube)]
-    return not left
 
 
 def rows_of(table: FlowTable) -> list[list[str]]:
