@@ -246,7 +246,13 @@ def failure(program: str, log: Path) -> ToolError:
     kept = cache_folder() / "failed" / f"{program}-{digest([text])[:8]}.log"
     kept.parent.mkdir(exist_ok=True)
     kept.write_text(text, "utf-8")
-    return ToolFailed(program, (errors[:1] or lines[-1:] or ["it printed nothing"])[0], kept)
+    reason = (errors[:1] or lines[-1:] or ["it printed nothing"])[0]
+    if reason == "thrown Wasm exception":
+        reason = (
+            "it crashed, perhaps because a wheel has only 4 GB of memory; "
+            "try --system-tools, or a smaller part of the design"
+        )
+    return ToolFailed(program, reason, kept)
 
 
 class ToolFailed(ToolError):
