@@ -66,7 +66,8 @@ def _route(design: Any, options: dict[str, Any]) -> dict[str, Any]:
         return {"logic_cells": route_design(hardened, request.target, pins).routing.logic_cells}
 
 
-def _call(command: str, design: Any, options: dict[str, Any]) -> Cost:
+def _call(command: str, design: Any, options: dict[str, Any], cache: str) -> Cost:
+    os.environ["UNFLIP_CACHE"] = cache
     began = _cpu()
     data = (
         _route(design, options) if command == "route" else unflip.bits(design, **options).to_json()
@@ -75,11 +76,16 @@ def _call(command: str, design: Any, options: dict[str, Any]) -> Cost:
 
 
 def _judged(design: Any, **options: Any) -> tuple[Cost, Cost]:
-    """Placing and routing, and then all of `bits` with that in the cache, each in a new process."""
+    """Placing and routing, and then all of `bits` with that in the cache, each in a new process.
+
+    The cache holds nothing else: a second run of `bits` on a small design takes half the time.
+    """
     costs = []
-    for command in ("route", "bits"):
-        with ProcessPoolExecutor(1, get_context("forkserver")) as pool:
-            costs.append(pool.submit(_call, command, design, options | {"output": "bits"}).result())
+    with tempfile.TemporaryDirectory() as cache:
+        for command in ("route", "bits"):
+            with ProcessPoolExecutor(1, get_context("forkserver")) as pool:
+                call = pool.submit(_call, command, design, options | {"output": "bits"}, cache)
+                costs.append(call.result())
     return costs[0], costs[1]
 
 

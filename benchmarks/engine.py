@@ -15,8 +15,9 @@ from unflip.cocotb_tests.native.program import Program, prepare
 from unflip.cocotb_tests.native.workers import Workers
 from unflip.config.options import SchemeName
 from unflip.hdl.faults import Faults
+from unflip.hdl.netlist import Netlist
 
-from . import peers
+from . import peers, real_designs
 from .common import CORPUS, Target, circuit, timed
 
 SECONDS = 1.5
@@ -30,6 +31,7 @@ CASES: tuple[tuple[Path, SchemeName, float], ...] = (
     (circuit("s15850"), "none", 1e-5),
     (CORPUS / "kiss2" / "bbsse.kiss2", "hamming", 5e-3),
 )
+WORD_LEVEL, WORD_LEVEL_RATE = "picorv32", 1e-6
 RATIOS = (
     ("one core", "Verilator", 100),
     ("fault-free", "kyupy", 20),
@@ -48,10 +50,8 @@ def _bare(logic: str, copies: int) -> float:
         horizon *= 2
 
 
-def _campaign(path: Path, scheme: SchemeName, rate: float) -> tuple[Campaign, float]:
+def _campaign(netlist: Netlist, rate: float) -> tuple[Campaign, float]:
     """A campaign of at least `CAMPAIGN_SECONDS` on one core, and its mean time to failure."""
-    # Chung's construction is the larger, and so the harder on the engine.
-    netlist = unflip.harden(path, scheme=scheme, chung=scheme == "hamming")._claimed.netlist
     campaign = Campaign(netlist, Faults(upset_rate=rate), 8 * LANES, 10**8)
     trials.measure(campaign, Workers(1), 1)
     first = trials.measure(replace(campaign, trials=64 * LANES), Workers(1), 1)
@@ -93,9 +93,29 @@ def _two_cores(campaign: Campaign, typical: float) -> tuple[float, float]:
     return one / two, together / alone
 
 
+def _on_word_level_rtl() -> Target:
+    """Verilator's best case: it runs the source, and only one copy of it, with no faults."""
+    real_designs.install()
+    design = real_designs.load(next(d for d in real_designs.DESIGNS if d.name == WORD_LEVEL))
+    source, original = design.source, design.original
+    assert isinstance(source, Netlist) and original is not None
+    campaign, typical = _campaign(source, WORD_LEVEL_RATE)
+    ours = theirs = 0.0
+    for _ in range(ROUNDS):
+        sample = trials.measure(campaign, Workers(1), typical)
+        ours = max(ours, sample.cycles / sample.seconds)
+        theirs = max(theirs, peers.verilator_on_source(source, original.files, SECONDS))
+    return Target(
+        f"{WORD_LEVEL}: a campaign, over Verilator on one fault-free copy of the source",
+        f"{ours / theirs:.2g} times; {ours:.2e} against {theirs:.2e} cycles/s",
+    )
+
+
 def measure() -> Iterator[Target]:
     for path, scheme, rate in CASES:
-        campaign, typical = _campaign(path, scheme, rate)
+        # Chung's construction is the larger, and so the harder on the engine.
+        netlist = unflip.harden(path, scheme=scheme, chung=scheme == "hamming")._claimed.netlist
+        campaign, typical = _campaign(netlist, rate)
         rounds = [_round(campaign, typical) for _ in range(ROUNDS)]
         best = {name: max(speeds[name] for speeds in rounds) for name in rounds[0]}
         for ours, theirs, least in RATIOS:
@@ -111,6 +131,8 @@ def measure() -> Iterator[Target]:
             f"{gain:.2f} times; the bare logic gains {excluded:.2f}",
             gain >= 1.7,
         )
+
+    yield _on_word_level_rtl()
 
     few, many = (
         timed("inject", circuit("s1488"), sim="native", upset_rate=0.01, trials=n, jobs=1).megabytes
