@@ -32,6 +32,8 @@ _TEST_EVERY = 32
 _NEAR_UNDERFLOW = 1e-200
 # Each iteration gains the ratio of the two slowest rates, which is tiny for a stiff chain.
 _INVERSE_ITERATIONS = 6
+# The search for a period takes the states in so many batches.
+_PERIOD_BATCHES = 16
 # The cycles at which a periodic chain is tested for having settled. Each test costs a solve.
 _LAP_TESTS = (512, 1024, 1536, 2048, 3072, 4096)
 
@@ -348,8 +350,16 @@ def _curve(alive: Floats, failed: Floats) -> SurvivalCurve:
 def _period_of(moves: Sparse) -> int:
     """The period of the largest set of states that all lead to each other."""
     _, part = csgraph.connected_components(moves, connection="strong")
-    members = np.flatnonzero(part == np.bincount(part).argmax())
-    inner = moves[members][:, members]
-    depth = csgraph.shortest_path(inner, unweighted=True, indices=0).astype(np.int64)
-    links = inner.tocoo()
-    return int(np.gcd.reduce(depth[links.row] + 1 - depth[links.col], initial=0)) or 1
+    is_member = part == np.bincount(part).argmax()
+    members = np.flatnonzero(is_member)
+    depth = csgraph.shortest_path(moves, unweighted=True, indices=members[0])
+    period = 0
+    # Most chains have no period, and the moves of a few states show that.
+    for states in np.array_split(members, _PERIOD_BATCHES):
+        links = moves[states].tocoo()
+        within = is_member[links.col]
+        slack = depth[states[links.row[within]]] + 1 - depth[links.col[within]]
+        period = int(np.gcd.reduce(slack.astype(np.int64), initial=period))
+        if period == 1:
+            break
+    return period or 1

@@ -15,6 +15,7 @@ import unflip
 from unflip.analysis.markov.arrays import distinct_pairs, more_than, sparse, split_keys
 from unflip.analysis.markov.group_solver import GroupSolver
 from unflip.analysis.markov.solver import Solver
+from unflip.analysis.markov.survival import _period_of
 from unflip.analysis.product.word_classes import least_classes
 
 from .. import oracle
@@ -246,3 +247,13 @@ def test_the_prism_export_sums_to_one_and_has_the_known_mean():
     begin, failed = re.search(r"init (\d+)", text)[1], re.search(r'"failed" = s=(\d+)', text)[1]
     chain = oracle.Chain(begin, lambda state: [pair for pair in rows[state] if pair[0] != failed])
     assert chain.moments()[0] - 1 == approx(222222223.024691, rel=1e-12)
+
+
+@pytest.mark.parametrize("shortcut", [1, 12, 25, 30, 39])
+def test_the_period_is_the_common_divisor_of_a_ring_and_its_shortcut(shortcut):
+    """The last of its 60 states leads back to `shortcut` too. 60 and 61 are outside it."""
+    links = [(state, (state + 1) % 60) for state in range(60)]
+    links += [(59, shortcut), (60, 0), (7, 61), (61, 61)]
+    rows, columns = np.array(links).T
+    moves = sparse(np.full(len(links), 0.3), rows, columns, (62, 62))
+    assert _period_of(moves) == math.gcd(60, 60 - shortcut)
