@@ -85,9 +85,8 @@ def split_header(
     if not _heads_groups(rows, first):
         return sheet[first], sheet[first + 1 :]
     number = sheet[first][0]
-    return (number, _joined(rows[first], rows[first + 1], path, number, reading)), sheet[
-        first + 2 :
-    ]
+    header = _joined(rows[first], rows[first + 1], path, number, reading)
+    return (number, header), sheet[first + 2 :]
 
 
 def _joined(
