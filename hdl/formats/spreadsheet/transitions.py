@@ -2,21 +2,17 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import NamedTuple
 
-from ...cubes import Cube
+from ...cubes import Cube, complement
 from ...elaborate.read_options import ReadOptions
 from ...host.errors import BadInput
 from ...table import Columns, FlowTable, Row, tabulate
 from ..state_names import settle_states
 from .columns import OPEN, Cells, column_words, holds_bits, output_words
-from .headers import (
-    INPUT,
-    OUTPUT,
-    RESET_MARK,
-)
+from .headers import INPUT, OUTPUT, RESET_MARK
 
 _Side = list[tuple[int, Sequence[str]]]
 """Each transition's line, and its cells in the input columns or in the output columns."""
@@ -47,7 +43,7 @@ class Assembler:
         given = [(line.number, line.inputs) for line in lines]
         inputs, in_cubes = self._side(input_names, given, "x", column_words)
         given = [(line.number, _outputs_of(line)) for line in lines]
-        as_words = partial(output_words, has_gaps=partial(_has_gaps, lines, in_cubes))
+        as_words = partial(output_words, has_gaps=cache(lambda: _has_gaps(lines, in_cubes)))
         outputs, out_cubes = self._side(output_names, given, "y", as_words)
         self._refuse_blank_outputs(given, out_cubes)
         names = inputs.names + outputs.names
@@ -146,17 +142,10 @@ def _has_gaps(lines: list[Line], cubes: list[Cube]) -> bool:
     shared = {cube for name in OPEN for cube in by_state.pop(name, ())}
     stays = any(line.target == RESET_MARK.sub("", line.state) for line in lines)
     if not stays and all(map(holds_bits, zip(*(line.inputs for line in lines), strict=True))):
-        return not all(_cover_all(own | shared) for own in by_state.values())
+        return any(complement(own | shared) for own in by_state.values())
     listed = set(cubes) - shared
     return any(
         not any(cube.meets(other) for other in own | shared)
         for own in by_state.values()
         for cube in listed - own
     )
-
-
-def _cover_all(cubes: set[Cube]) -> bool:
-    left = [Cube()]
-    for cube in cubes:
-        left = [rest for part in left for rest in part.without(cube)]
-    return not left

@@ -66,7 +66,7 @@ def top_ports(tree: Mapping[str, Any], reading: ReadOptions, path: Path) -> dict
 
     It also ignores a value for a parameter that the top does not have, so that is refused here.
     """
-    top = next(member for member in tree["members"] if member["kind"] == "Instance")
+    top = _top_of(tree)
     members = top["body"].get("members", [])
     settable = [m["name"] for m in members if m["kind"] == "Parameter" and not m["isLocal"]]
     for name in reading.parameters:
@@ -92,7 +92,7 @@ def top_ports(tree: Mapping[str, Any], reading: ReadOptions, path: Path) -> dict
 
 def top_parameters(tree: Mapping[str, Any]) -> dict[str, str]:
     """The values of those that can be set, and are numbers or strings."""
-    top = next(member for member in tree["members"] if member["kind"] == "Instance")
+    top = _top_of(tree)
     return {
         member["name"]: member["value"]
         for member in top["body"].get("members", [])
@@ -104,8 +104,11 @@ def top_parameters(tree: Mapping[str, Any]) -> dict[str, str]:
 
 def integer_parameters(tree: Mapping[str, Any]) -> frozenset[IntegerParameter]:
     """Those of every instance below the top."""
-    top = next(member for member in tree["members"] if member["kind"] == "Instance")
-    return frozenset(_integers_in(top["body"], ""))
+    return frozenset(_integers_in(_top_of(tree)["body"], ""))
+
+
+def _top_of(tree: Mapping[str, Any]) -> Any:
+    return next(member for member in tree["members"] if member["kind"] == "Instance")
 
 
 def _integers_in(scope: Mapping[str, Any], path: str) -> Iterator[IntegerParameter]:
